@@ -1,0 +1,139 @@
+"""To and from networkx."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from landscapes.checks import as_floats, checked_areas, checked_coordinates, checked_ids
+from landscapes.distances import Links
+from landscapes.errors import LandscapeError, listing
+from landscapes.kernels import KernelLike, as_kernel
+from landscapes.landscape import Landscape
+from landscapes.memory import require_memory
+from landscapes.points import checked_period
+
+if TYPE_CHECKING:
+    import networkx
+
+_BYTES_AN_EDGE = 400
+
+
+def from_networkx(
+    graph: networkx.Graph,
+    *,
+    distance: str | None = None,
+    weight: str | None = None,
+    area: str | None = None,
+) -> Landscape:
+    """A landscape whose patches are the nodes and whose only links are the edges.
+
+    `distance` names the edge attribute that a model's kernel is applied to; `weight` names one
+    that takes the kernel's place. With neither, the attribute called "distance" or "weight" is
+    used, and edges that carry nothing weigh 1. An edge u → v carries dispersal from u to v.
+    Nodes may carry `area` (1 otherwise), and "x" and "y" or "pos".
+    """
+    if graph.is_multigraph():
+        raise LandscapeError("Parallel edges are ambiguous. Merge them into a Graph or DiGraph.")
+    if len(graph) == 0:
+        raise LandscapeError("The graph has no nodes. Add at least one.")
+    ids = checked_ids(graph.nodes, len(graph))
+    nodes = pd.DataFrame([data for _, data in graph.nodes(data=True)], index=range(len(graph)))
+    if area is not None and area not in nodes:
+        raise LandscapeError(f"No node has the attribute {area!r}. Name the one that holds areas.")
+    areas = nodes.pop(area or "area") if (area or "area") in nodes else None
+    xy = None
+    if "x" in nodes and "y" in nodes:
+        xy = checked_coordinates(np.column_stack([nodes.pop("x"), nodes.pop("y")]))
+    elif "pos" in nodes:
+        xy = checked_coordinates(list(nodes.pop("pos")))
+    period = graph.graph.get("period")
+    return Landscape(
+        ids=ids,
+        xy=xy,
+        areas=checked_areas(areas, ids),
+        distances=_links(graph, distance, weight),
+        period=None if period is None or xy is None else checked_period(period, xy),
+        attributes=nodes,
+        crs=graph.graph.get("crs"),
+        name=graph.name or "graph",
+    )
+
+
+def _links(graph: networkx.Graph, distance: str | None, weight: str | None) -> Links:
+    edges = [edge for edge in graph.edges(data=True) if edge[0] != edge[1]]
+    if distance is None and weight is None:
+        carried = {key for *_, data in edges for key in data}
+        if carried and not carried & {"distance", "weight"}:
+            raise LandscapeError(
+                f"The edges carry {listing(sorted(map(str, carried)))}. "
+                "Say which to use with distance=... or weight=...."
+            )
+        distance, weight = (key if key in carried else None for key in ("distance", "weight"))
+    if distance is not None and weight is not None:
+        raise LandscapeError(
+            f"Edges have both {distance!r} and {weight!r}. Pass either distance={distance!r}, "
+            f"to apply the kernel to it, or weight={weight!r}, to use it as it is."
+        )
+    key = distance or weight
+    values = as_floats(f"{key}", [data.get(key, math.nan) if key else 1 for *_, data in edges])
+    bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+    if len(bad):
+        raise LandscapeError(
+            f"{key!r} is missing, infinite or negative on the edges "
+            f"{listing(edges[index][:2] for index in bad)}. Correct it, or remove them."
+        )
+    position = {node: index for index, node in enumerate(graph.nodes)}
+    ends = np.array([(position[u], position[v]) for u, v, _ in edges], int).reshape(-1, 2)
+    if not graph.is_directed():
+        ends, values = np.vstack([ends, ends[:, ::-1]]), np.tile(values, 2)
+    matrix = sparse.csr_array((values, (ends[:, 1], ends[:, 0])), shape=(len(graph), len(graph)))
+    return Links(matrix, weighted=distance is None, directed=graph.is_directed())
+
+
+def to_networkx(
+    land: Landscape, *, max_distance: float | None, kernel: KernelLike | None
+) -> networkx.Graph:
+    """The graph behind `Landscape.to_networkx`."""
+    import networkx
+
+    given = land.distances if isinstance(land.distances, Links) else None
+    profile = None if kernel is None or land.weighted else as_kernel(kernel)
+    if max_distance is not None:
+        matrix = land.distance_matrix(max_distance)
+    elif profile is not None:
+        matrix = land.distance_matrix(profile.reach)
+    elif given is not None:
+        matrix = given.within(math.inf)
+    else:
+        raise LandscapeError("Say which pairs become edges: pass max_distance=... or kernel=....")
+    require_memory(
+        matrix.nnz * _BYTES_AN_EDGE,
+        f"A networkx graph of {matrix.nnz:,} links",
+        "Use a smaller max_distance.",
+    )
+
+    directed = given is not None and given.directed
+    graph = networkx.DiGraph(name=land.name) if directed else networkx.Graph(name=land.name)
+    graph.graph.update({key: getattr(land, key) for key in ("period", "crs") if getattr(land, key)})
+    nodes = land.attributes.assign(area=land.areas)
+    if land.xy is not None:
+        nodes["x"], nodes["y"] = land.xy.T
+    ids = land.ids.tolist()
+    graph.add_nodes_from(zip(ids, nodes.to_dict("records"), strict=True))
+
+    links = matrix.tocoo()
+    keep = slice(None) if directed else links.col < links.row
+    values: dict[str, Any] = {"weight" if land.weighted else "distance": links.data[keep]}
+    if profile is not None:
+        values["weight"] = profile(links.data[keep])
+    records = pd.DataFrame(values).to_dict("records")
+    graph.add_edges_from(
+        (ids[source], ids[target], record)
+        for source, target, record in zip(links.col[keep], links.row[keep], records, strict=True)
+    )
+    return graph

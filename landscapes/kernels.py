@@ -1,0 +1,217 @@
+"""Dispersal kernels: how the weight of a source falls with its distance."""
+
+import dataclasses
+import hashlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from landscapes.errors import LandscapeError, number, unknown
+
+
+class Kernel:
+    """A weight k(d), in 1/area, that counts out to the distance `reach`."""
+
+    kind: ClassVar[str]
+    width: float
+    reach: float
+
+    def __call__(self, distances: ArrayLike) -> np.ndarray:
+        """k(d), without the cut at `reach`."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data from which `kernel_from_dict` rebuilds the kernel."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class _Standard(Kernel):
+    """A kernel that integrates to 1 over the plane, cut where the mass outside is `tail`."""
+
+    width: float
+    _: KW_ONLY
+    tail: float = 1e-4
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            most = 0.5 if field.name == "tail" else math.inf
+            value = number(field.name, getattr(self, field.name), positive=True, most=most)
+            object.__setattr__(self, field.name, value)
+        if not 1e-100 < self.width < 1e100:
+            raise LandscapeError(f"width {self.width:g} is out of range. Give it in metres.")
+
+    @property
+    def reach(self) -> float:  # type: ignore[override]
+        return self.width * self._reach_in_widths()
+
+    def __call__(self, distances: ArrayLike) -> np.ndarray:
+        scaled = np.asarray(distances, dtype=float) / self.width
+        return self._profile(scaled) / (2 * math.pi * self.width**2)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, **dataclasses.asdict(self)}
+
+    def _profile(self, scaled: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _reach_in_widths(self) -> float:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Exponential(_Standard):
+    """k(d) = exp(−d/w) / (2π w²). The mass beyond r is (1 + r/w) exp(−r/w)."""
+
+    kind: ClassVar[str] = "exponential"
+
+    def _profile(self, scaled: np.ndarray) -> np.ndarray:
+        return np.exp(-scaled)
+
+    def _reach_in_widths(self) -> float:
+        from scipy.special import gammainccinv
+
+        return float(gammainccinv(2, self.tail))
+
+
+@dataclass(frozen=True)
+class Gaussian(_Standard):
+    """k(d) = exp(−d²/2w²) / (2π w²), where w is the standard deviation along one axis."""
+
+    kind: ClassVar[str] = "gaussian"
+
+    def _profile(self, scaled: np.ndarray) -> np.ndarray:
+        return np.exp(-0.5 * scaled**2)
+
+    def _reach_in_widths(self) -> float:
+        return math.sqrt(-2 * math.log(self.tail))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FatTailed(_Standard):
+    """The two-dimensional Student t: k(d) = s (1 + d²/w²)^−(s+1) / (π w²), with s = `shape`.
+
+    The mass beyond r is (1 + r²/w²)^−s, so a smaller shape gives a fatter tail.
+    """
+
+    kind: ClassVar[str] = "fat_tailed"
+    shape: float = 1.5
+
+    def _profile(self, scaled: np.ndarray) -> np.ndarray:
+        return 2 * self.shape * (1 + scaled**2) ** -(self.shape + 1)
+
+    def _reach_in_widths(self) -> float:
+        return math.sqrt(math.expm1(min(-math.log(self.tail) / self.shape, 200)))
+
+
+class CustomKernel(Kernel):
+    """Your own function of an array of distances. It is used as it is, and never rescaled.
+
+    Without `reach` it is cut where the share `tail` of its mass lies outside. `width`, which
+    only sets default smoothing, is half the mean dispersal distance, as for the exponential.
+    """
+
+    kind: ClassVar[str] = "custom"
+
+    def __init__(
+        self,
+        function: Callable[[np.ndarray], ArrayLike],
+        *,
+        reach: float | None = None,
+        tail: float = 1e-4,
+    ) -> None:
+        if not callable(function):
+            raise LandscapeError(
+                f"{function!r} is not a kernel. Give one such as Exponential(1000), "
+                "or a function of distance."
+            )
+        self.function = function
+        tail = number("tail", tail, positive=True, most=0.5)
+        farthest = 1e9 if reach is None else number("reach", reach, positive=True)
+        radii = np.geomspace(farthest * 1e-15, farthest, 40_000)
+        with np.errstate(over="ignore"):
+            weights = self(radii)
+        rings = weights * radii**2
+        if not rings.any():
+            raise LandscapeError("The kernel function is 0 at every distance. Check its units.")
+        if reach is None:
+            outside = np.cumsum(rings[::-1])[::-1] / rings.sum()
+            reach = float(radii[np.argmax(outside <= tail)]) if outside[-1] <= tail else math.inf
+            if reach > 1e8:
+                raise LandscapeError(
+                    "The kernel function falls too slowly to be cut by its mass. "
+                    "Give the distance to cut it at: CustomKernel(function, reach=...)."
+                )
+        self.reach = float(reach)
+        self.width = float(np.average(radii, weights=rings * (radii <= reach)) / 2)
+        self.digest = hashlib.sha256(weights.tobytes()).hexdigest()[:16]
+
+    def __call__(self, distances: ArrayLike) -> np.ndarray:
+        distances = np.asarray(distances, dtype=float)
+        try:
+            weights = np.asarray(self.function(distances), dtype=float)
+        except (TypeError, ValueError):  # written for one number, with `if` or `math`
+            weights = np.vectorize(self.function, otypes=[float])(distances)
+        weights = np.broadcast_to(weights, distances.shape)
+        bad = ~(np.isfinite(weights) & (weights >= 0))
+        if bad.any():
+            raise LandscapeError(
+                f"The kernel function gives {weights[bad][0]} at distance {distances[bad][0]:g}. "
+                "Make it finite and not negative there."
+            )
+        return weights
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, "reach": self.reach, "width": self.width, "digest": self.digest}
+
+    def __repr__(self) -> str:
+        return f"CustomKernel(reach={self.reach:g})"
+
+
+@dataclass(frozen=True)
+class _StoredCustomKernel(Kernel):
+    """What a file knows of a custom kernel. Files hold no code, so it cannot be evaluated."""
+
+    kind: ClassVar[str] = "custom"
+    reach: float
+    width: float
+    digest: str
+
+    def __call__(self, distances: ArrayLike) -> np.ndarray:
+        raise LandscapeError(
+            "This model used a custom kernel function, and files do not store code. "
+            "Build the model again with that function."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, **dataclasses.asdict(self)}
+
+
+KernelLike = Kernel | Callable[[np.ndarray], ArrayLike]
+STANDARD_KERNELS = {kernel.kind: kernel for kernel in (Exponential, Gaussian, FatTailed)}
+
+
+def as_kernel(kernel: KernelLike) -> Kernel:
+    """Accept a plain function wherever a kernel is wanted."""
+    return kernel if isinstance(kernel, Kernel) else CustomKernel(kernel)
+
+
+def kernel_from_dict(data: Mapping[str, Any]) -> Kernel:
+    """The kernel that `to_dict` or a scenario file describes."""
+    options = dict(data)
+    kind = options.pop("kind", "exponential")
+    if kind == "custom" and "digest" in options:
+        return _StoredCustomKernel(**options)
+    if not isinstance(kind, str) or kind not in STANDARD_KERNELS:
+        raise LandscapeError(unknown("kernel", kind, STANDARD_KERNELS))
+    known = [field.name for field in dataclasses.fields(STANDARD_KERNELS[kind])]
+    for key in options:
+        if key not in known:
+            raise LandscapeError(unknown(f"option of the {kind} kernel", key, known))
+    if "width" not in options:
+        raise LandscapeError(f"The {kind} kernel needs a width.")
+    return STANDARD_KERNELS[kind](**options)

@@ -1,0 +1,249 @@
+"""The Landscape: patches with ids, areas and places, and the weights between them."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from landscapes.checks import checked_areas, frozen
+from landscapes.distances import Distances, Links
+from landscapes.errors import LandscapeError, listing, number, unknown
+from landscapes.kernels import Kernel, KernelLike, as_kernel
+
+if TYPE_CHECKING:
+    import geopandas
+    import networkx
+
+_CACHED_PAIRS = 20_000_000
+
+
+class Landscape:
+    """A weighted patch graph. It never changes; build one with `lattice`, `read` or `from_*`.
+
+    Attributes:
+        ids: the user's name for each patch, as whole numbers or as text.
+        xy: (patches, 2) coordinates, in metres on a map; None for a graph without any.
+        areas: in square metres on a map.
+        period: the (x, y) size of a periodic landscape; None if its boundaries are open.
+        crs: the coordinate system of `xy`, if it is known.
+        name: a short label for figures and summaries.
+        notes: how the source was understood, a sentence each.
+    """
+
+    def __init__(
+        self,
+        *,
+        ids: np.ndarray,
+        xy: np.ndarray | None,
+        areas: np.ndarray,
+        distances: Distances,
+        period: tuple[float, float] | None = None,
+        attributes: pd.DataFrame | None = None,
+        crs: str | None = None,
+        name: str = "map",
+        notes: Iterable[str] = (),
+    ) -> None:
+        self._ids = frozen(ids)
+        self._xy = None if xy is None else frozen(xy)
+        self._areas = frozen(areas)
+        self._distances = distances
+        self._attributes = attributes
+        self._cache: dict[Any, Any] = {}
+        self.period, self.crs, self.name, self.notes = period, crs, name, tuple(notes)
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self._ids
+
+    @property
+    def xy(self) -> np.ndarray | None:
+        return self._xy
+
+    @property
+    def areas(self) -> np.ndarray:
+        return self._areas
+
+    @property
+    def distances(self) -> Distances:
+        return self._distances
+
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """A copy of the map's other columns, a row a patch."""
+        if self._attributes is None:
+            return pd.DataFrame(index=pd.RangeIndex(len(self)))
+        return self._attributes.copy()
+
+    @property
+    def weighted(self) -> bool:
+        """Whether links carry ready weights, which take the place of any kernel."""
+        return isinstance(self.distances, Links) and self.distances.weighted
+
+    def __len__(self) -> int:
+        return len(self.areas)
+
+    def __repr__(self) -> str:
+        boundaries = "open" if self.period is None else "periodic"
+        place = "no coordinates" if self.xy is None else f"{boundaries} boundaries"
+        area = f"total area {self.areas.sum():,.0f}"
+        return f"<Landscape {self.name!r}: {len(self):,} patches, {area}, {place}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_cache": {}}
+
+    def column(self, name: str) -> np.ndarray:
+        """One of the `attributes`."""
+        attributes = self.attributes
+        if name not in attributes.columns:
+            raise LandscapeError(unknown("column of the map", name, attributes.columns))
+        return attributes[name].to_numpy()
+
+    def positions(self, ids: Iterable[object]) -> np.ndarray:
+        """The index of each of these ids. The number 7 finds "7", but not "007"."""
+        wanted = [str(one) for one in ids]
+        found = pd.Index(self.ids.astype(str)).get_indexer(wanted)
+        if (found < 0).any():
+            missing = listing(np.array(wanted)[found < 0])
+            raise LandscapeError(
+                f"No patch has the id {missing}. The map's ids look like {listing(self.ids[:3])}."
+            )
+        return found
+
+    def replace(
+        self,
+        *,
+        areas: ArrayLike | None = None,
+        attributes: pd.DataFrame | dict[str, Any] | None = None,
+        name: str | None = None,
+    ) -> Self:
+        """A copy with other areas, other attributes or another name."""
+        other = copy.copy(self)
+        other._cache = self._cache  # nothing in it depends on what can be replaced
+        if areas is not None:
+            other._areas = frozen(checked_areas(areas, self.ids))
+        if attributes is not None:
+            other._attributes = pd.DataFrame(attributes).reset_index(drop=True)
+            if len(other._attributes) != len(self):
+                raise LandscapeError(
+                    f"attributes has {len(other._attributes):,} rows for {len(self):,} patches. "
+                    "Give one row a patch."
+                )
+        other.name = self.name if name is None else name
+        return other
+
+    def subset(self, keep: ArrayLike) -> Landscape:
+        """The patches chosen by a mask or by indices, in that order."""
+        try:
+            chosen = np.arange(len(self))[np.asarray(keep)]
+        except IndexError as problem:
+            raise LandscapeError(f"subset needs a mask or indices of patches: {problem}") from None
+        if chosen.ndim != 1 or not 0 < len(chosen) == len(np.unique(chosen)):
+            raise LandscapeError("subset needs at least one patch, and each patch at most once.")
+        return Landscape(
+            ids=self.ids[chosen],
+            xy=None if self.xy is None else self.xy[chosen],
+            areas=self.areas[chosen],
+            distances=self.distances.subset(chosen),
+            period=self.period,
+            attributes=self.attributes.iloc[chosen].reset_index(drop=True),
+            crs=self.crs,
+            name=self.name,
+            notes=self.notes,
+        )
+
+    def distance_matrix(self, max_distance: float) -> sparse.csr_array:
+        """Distances up to a limit, from the column's patch to the row's. Zeros are stored."""
+        self._require_distances()
+        if max_distance != math.inf:
+            max_distance = number("max_distance", max_distance)
+        return self.distances.within(max_distance)
+
+    def nearest_distances(self) -> np.ndarray:
+        """Each patch's distance to the nearest other one."""
+        self._require_distances()
+        return self.distances.nearest()
+
+    def components(self, max_distance: float = math.inf) -> np.ndarray:
+        """A label a patch, shared by those that hops of at most `max_distance` join."""
+        from scipy.sparse.csgraph import connected_components
+
+        whole = self.weighted and max_distance == math.inf
+        links = self.distances.within(math.inf) if whole else self.distance_matrix(max_distance)
+        links.data[:] = 1
+        return connected_components(links, directed=False)[1]
+
+    def kernel_matrix(self, kernel: KernelLike, *, area_exponent: float = 1.0) -> sparse.csr_array:
+        """K[i, j] = A_j^b k(d_ij) for j ≠ i within the kernel's reach, with b = `area_exponent`."""
+        sizes = self.areas ** number("area_exponent", area_exponent, least=-math.inf)
+        matrix = self.weights(as_kernel(kernel))
+        if not matrix.data.flags.writeable:
+            matrix = matrix.copy()
+        for part in _batches(matrix.nnz):
+            matrix.data[part] *= sizes[matrix.indices[part]]
+        return matrix
+
+    def weights(self, kernel: Kernel) -> sparse.csr_array:
+        """k(d_ij) without the areas. Small ones are cached, and then read-only."""
+        recent = self._cache.get("weights", {})
+        if kernel in recent:
+            return recent[kernel]
+        matrix = self.distances.within(math.inf if self.weighted else kernel.reach)
+        if not self.weighted:
+            for part in _batches(matrix.nnz):
+                matrix.data[part] = kernel(matrix.data[part])
+        if matrix.nnz <= _CACHED_PAIRS:
+            matrix.data.flags.writeable = False
+            self._cache["weights"] = dict([*list(recent.items())[-2:], (kernel, matrix)])
+        return matrix
+
+    def kernel_sum(self, kernel: KernelLike, values: ArrayLike) -> np.ndarray:
+        """Σ_{j≠i} k(d_ij) values_j, for `values` of shape (patches,) or (patches, columns)."""
+        return self.weights(as_kernel(kernel)) @ np.asarray(values, dtype=float)
+
+    def boxes(self, side: float) -> np.ndarray:
+        """A label a patch, 0, 1, …, for the square of this side that it lies in.
+
+        Squares start at the lowest x and y, and are numbered along rows, skipping empty ones.
+        """
+        side = number("The side of a box", side, positive=True)
+        if self.xy is None:
+            raise LandscapeError("Boxes need coordinates, and this graph has none.")
+        column, row = np.floor((self.xy - self.xy.min(axis=0)) / side + 1e-9).T
+        return np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
+
+    def to_networkx(
+        self, *, max_distance: float | None = None, kernel: KernelLike | None = None
+    ) -> networkx.Graph:
+        """A graph whose edges carry `distance` and, given a kernel, `weight` = k(distance)."""
+        from landscapes.graphs import to_networkx
+
+        return to_networkx(self, max_distance=max_distance, kernel=kernel)
+
+    def to_geodataframe(self) -> geopandas.GeoDataFrame:
+        """A row a patch, with its id, area, attributes and geometry."""
+        import geopandas
+
+        if self.xy is None:
+            raise LandscapeError("This graph has no coordinates. Use to_networkx instead.")
+        table = self.attributes.assign(id=self.ids, area=self.areas)
+        points = geopandas.points_from_xy(*self.xy.T)
+        return geopandas.GeoDataFrame(table, geometry=points, crs=self.crs)
+
+    def _require_distances(self) -> None:
+        if self.weighted:
+            raise LandscapeError(
+                "This graph's edges carry ready weights, so it has no distances. "
+                "Build it from distances or coordinates to measure them."
+            )
+
+
+def _batches(length: int) -> list[slice]:
+    """Slices that keep the temporary arrays of a large matrix small."""
+    return [slice(start, start + 2**18) for start in range(0, length, 2**18)]

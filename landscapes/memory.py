@@ -1,0 +1,43 @@
+"""Refuse a build that cannot fit in memory, before it starts."""
+
+from pathlib import Path
+
+import psutil
+
+from landscapes.errors import LandscapeError
+
+# psutil reports the host's memory, but a container or a cluster job is killed at its own limit.
+_CONTROL_GROUP = Path("/sys/fs/cgroup")
+
+
+def available_bytes() -> int:
+    """The memory that this process can still take."""
+    limits = [_CONTROL_GROUP / "memory.max", _CONTROL_GROUP / "memory/memory.limit_in_bytes"]
+    for line in _text(Path("/proc/self/cgroup")).splitlines():
+        if line.startswith("0::/"):
+            own = Path(line.removeprefix("0::/"))
+            limits += [_CONTROL_GROUP / group / "memory.max" for group in (own, *own.parents)]
+    used = psutil.Process().memory_info().rss
+    room = [int(text) - used for text in map(_text, limits) if text.isdigit()]
+    return max(0, min([psutil.virtual_memory().available, *room]))
+
+
+def require_memory(
+    needed: float, purpose: str, cure: str, *, error: type[Exception] = LandscapeError
+) -> None:
+    """Raise `error` unless `needed` bytes are free."""
+    if needed < 50e6:
+        return
+    free = available_bytes()
+    if needed > free:
+        raise error(
+            f"{purpose} needs about {needed / 1e9:,.1f} GB of memory, "
+            f"and {free / 1e9:,.1f} GB is free. {cure}"
+        )
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""

@@ -1,0 +1,121 @@
+"""A landscape as plain arrays and a plain description, for files and for comparing."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from landscapes.distances import Centres, Distances, Links
+from landscapes.landscape import Landscape
+from landscapes.regular import Lattice
+
+# A name's dimension and values. Values are numbers, or text as an array of objects.
+Arrays = dict[str, tuple[str, np.ndarray]]
+
+
+def pack(land: Landscape) -> tuple[dict[str, Any], Arrays]:
+    """A description fit for JSON, and one-dimensional arrays. `unpack` is the inverse."""
+    description: dict[str, Any] = {"name": land.name, "notes": list(land.notes)}
+    arrays: Arrays = {}
+    if isinstance(land, Lattice):
+        description |= {
+            "kind": "lattice",
+            "size": list(land.shape),
+            "spacing": land.spacing,
+            "area": float(land.areas[0]),
+            "periodic": land.period is not None,
+        }
+        if np.ptp(land.areas) > 0:
+            arrays["area"] = ("patch", land.areas)
+    else:
+        description |= {"kind": "map", "crs": land.crs, "period": land.period}
+        arrays |= {"id": ("patch", land.ids), "area": ("patch", land.areas)}
+        if land.xy is not None:
+            arrays |= {"x": ("patch", land.xy[:, 0]), "y": ("patch", land.xy[:, 1])}
+        description["distances"] = _pack_distances(land.distances, arrays)
+
+    description["attributes"] = []
+    for index, (name, column) in enumerate(land.attributes.items()):
+        # Users' column names need not be legal in a file, so the arrays are numbered.
+        description["attributes"].append(str(name))
+        key = f"attribute_{index}"
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+            arrays[key] = ("patch", column.to_numpy())
+        elif pd.api.types.is_numeric_dtype(column):
+            arrays[key] = ("patch", column.to_numpy(dtype=float, na_value=np.nan))
+        else:
+            missing = column.isna().to_numpy()
+            text = np.array([str(value) for value in column], dtype=object)
+            arrays[key] = ("patch", np.where(missing, "", text))
+            arrays[f"{key}_missing"] = ("patch", missing)
+    return description, arrays
+
+
+def unpack(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Landscape:
+    """The landscape that `pack` took apart."""
+    land: Landscape
+    if description["kind"] == "lattice":
+        options = [description[key] for key in ("spacing", "area", "periodic")]
+        land = Lattice(tuple(description["size"]), *options).replace(areas=arrays.get("area"))
+    else:
+        period = tuple(description["period"]) if description["period"] else None
+        xy = np.column_stack([arrays["x"], arrays["y"]]) if "x" in arrays else None
+        land = Landscape(
+            ids=arrays["id"],
+            xy=xy,
+            areas=arrays["area"],
+            distances=_unpack_distances(description["distances"], arrays, xy, period),
+            period=period,
+            crs=description["crs"],
+            notes=description["notes"],
+        )
+    columns = {}
+    for index, name in enumerate(description["attributes"]):
+        key = f"attribute_{index}"
+        column = pd.Series(arrays[key])
+        columns[name] = (
+            column.mask(arrays[f"{key}_missing"]) if column.dtype.kind == "O" else column
+        )
+    return land.replace(attributes=columns or None, name=description["name"])
+
+
+def fingerprint(land: Landscape) -> str:
+    """A digest of everything but the name and notes: equal for landscapes that act alike."""
+    description, arrays = pack(land)
+    del description["name"], description["notes"]
+    digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
+    for name, (_, values) in sorted(arrays.items()):
+        digest.update(name.encode())
+        text = values.dtype.kind == "O"
+        digest.update(json.dumps(values.tolist()).encode() if text else values.tobytes())
+    return digest.hexdigest()
+
+
+def _pack_distances(distances: Distances, arrays: Arrays) -> dict[str, Any]:
+    if isinstance(distances, Centres):
+        return {"kind": "centres"}
+    assert isinstance(distances, Links)
+    links = distances.matrix.tocoo()
+    arrays["link_from"] = ("link", links.col.astype(np.int64))
+    arrays["link_to"] = ("link", links.row.astype(np.int64))
+    arrays["link_value"] = ("link", links.data)
+    return {"kind": "links", "weighted": distances.weighted, "directed": distances.directed}
+
+
+def _unpack_distances(
+    description: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    xy: np.ndarray | None,
+    period: tuple[float, float] | None,
+) -> Distances:
+    if description["kind"] == "centres":
+        assert xy is not None
+        return Centres(xy, period)
+    size = len(arrays["area"])
+    ends = (arrays["link_to"], arrays["link_from"])
+    matrix = sparse.csr_array((arrays["link_value"], ends), shape=(size, size))
+    return Links(matrix, description["weighted"], description["directed"])

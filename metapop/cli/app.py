@@ -1,0 +1,64 @@
+"""The `metapop` command, and the one place where errors become messages."""
+
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import metapop
+from metapop.cli import commands
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(metapop.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Host–parasitoid and patch-occupancy dynamics on lattices and real maps."""
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """Run the command line. A user's mistake is one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page has no Greek letters
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="metapop")
+    except (ValueError, OSError, MemoryError) as problem:
+        from landscapes import LandscapeError
+
+        if isinstance(problem, OSError) and problem.strerror:
+            place = f": {problem.filename}" if problem.filename else ""
+            message = f"{problem.strerror}{place}. Check the path, its permissions and free space."
+        elif isinstance(problem, MemoryError):
+            message = "Out of memory. Use a smaller landscape, narrower kernels or fewer steps."
+        elif isinstance(problem, OSError | LandscapeError | metapop.MetapopError):
+            message = str(problem)
+        else:
+            raise
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,56 @@
+"""The colours and furniture that all figures share. The palette is Okabe and Ito's."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from metapop.files import replacing
+
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#000000")
+EMPTY = "#D9D9D9"
+HOST = "#56B4E9"
+PARASITOID = "#D55E00"
+ABSENT = "#FFFFFF"
+INK = "#222222"
+
+
+def state_colours(states: Sequence[str]) -> list[str]:
+    """A colour a state, by its position: the first is the empty one."""
+    others = (HOST, PARASITOID, "#009E73", "#CC79A7", "#E69F00", "#0072B2", "#F0E442", "#000000")
+    return [EMPTY, *(others[index % len(others)] for index in range(len(states) - 1))]
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure, sized in inches, that needs no display and is unknown to pyplot."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def literal(text: object) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def scale_bar(axes: Axes, *, metres: bool = True) -> None:
+    """Draw a bar of a round length, about a fifth of the axes' width."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    left, right = axes.get_xlim()
+    most = abs(right - left) / 4
+    decade = 10 ** math.floor(math.log10(most))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= most * 1.000001)
+    label = f"{length:g}"
+    if metres:
+        label = f"{length / 1000:g} km" if length >= 1000 else f"{label} m"
+    bar = AnchoredSizeBar(axes.transData, length, label, "lower left", pad=0.3, sep=3, color=INK)
+    bar.patch.set(alpha=0.8, linewidth=0)
+    axes.add_artist(bar)
+
+
+def save(figure: Figure, path: str | Path, *, dpi: int = 130) -> Path:
+    """Write the figure whole or not at all, in the format of the path's suffix."""
+    with replacing(Path(path)) as temporary:
+        figure.savefig(temporary, dpi=dpi)
+    return Path(path)

@@ -1,0 +1,1 @@
+"""Scenarios, sweeps, comparisons, persistence and fitting."""
