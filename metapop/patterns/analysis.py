@@ -1,0 +1,136 @@
+"""The whole analysis, from snapshots to measures."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from metapop.errors import MetapopError, MetapopWarning, number, unknown, whole_number
+from metapop.patterns.domains import CENTRES, DomainFinder
+from metapop.patterns.measures import Measures
+from metapop.patterns.raster import make_raster
+from metapop.patterns.record import Record, make_record
+from metapop.patterns.result import Patterns
+from metapop.patterns.tracking import Frame, follow
+
+_NEIGHBOURS_A_WIDTH = 8
+_RADIUS_IN_WIDTHS = 5 / 8
+_BACKGROUND_VORTICES = 10_000
+_BACKGROUND_FRAMES = (5, 200)
+
+
+def analyze_patterns(
+    run: Any,
+    *,
+    landscape: Any = None,
+    width: float | None = None,
+    centre: str = "landscape",
+    radius: float | None = None,
+    burn_in: int | None = None,
+    background_frames: int | None = None,
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+) -> Patterns:
+    """Find the domains, vortices and walls of each snapshot, follow them, and measure them.
+
+    Args:
+        run: a run, or an array (snapshots, patches) of the codes 0, 1 and 2 from any model.
+        landscape: for an array, its landscape or the patches' (x, y).
+        width: the standard deviation of the Gaussian smoothing along one axis, in map units. By
+            default the larger of the widest kernel and 8 median nearest-neighbour distances.
+        centre: the densities about which the domains are divided: the "landscape"'s means, or
+            each "patch"'s own time average, which takes out what the landscape alone explains.
+        radius: how far from a vortex the walls' tangents are taken; 5/8 of `width` by default.
+        burn_in: snapshots before this step are left out; the run's own by default.
+        background_frames: how many random states make the background. By default enough for about
+            10,000 vortices, but from 5 to 200.
+        seed: for the background and the random walks.
+        progress: called with (done, total).
+    """
+    if not isinstance(centre, str) or centre not in CENTRES:
+        raise MetapopError(unknown("centre", centre, CENTRES))
+    seed = whole_number("seed", seed)
+    if background_frames is not None:
+        background_frames = whole_number("background_frames", background_frames, least=1)
+    record = make_record(run, landscape, burn_in)
+    width = _checked_width(record, width)
+    radius = number(
+        "radius", _RADIUS_IN_WIDTHS * width if radius is None else radius, positive=True
+    )
+
+    finder = _domain_finder(record, width, centre, *record.averages())
+    area = finder.raster.area
+    if background_frames is None:
+        # Smoothed white noise has 1 / (4π width²) vortices in unit area.
+        enough = _BACKGROUND_VORTICES * 4 * math.pi * width**2 / area
+        background_frames = int(np.clip(math.ceil(enough), *_BACKGROUND_FRAMES))
+    done, total = itertools.count(1), background_frames + len(record.steps)
+
+    def watch(frames: Iterable[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            yield frame
+            if progress is not None:
+                progress(next(done), total)
+
+    random = watch(follow(_random_states(finder, background_frames, seed), finder, radius))
+    background = Measures(random, range(background_frames), width, area, seed)
+    return Patterns(record, finder, background, radius, watch)
+
+
+def _checked_width(record: Record, width: float | None) -> float:
+    spacing = float(np.median(record.landscape.nearest_distances()))
+    extent = float(np.max(record.landscape.period or np.ptp(record.xy, axis=0)))
+    if extent == 0:
+        raise MetapopError("All patches lie at one spot, so there is no pattern to analyse.")
+    given = width is not None
+    if width is None:
+        width = max(record.widest_kernel, _NEIGHBOURS_A_WIDTH * spacing)
+        if width == 0:
+            raise MetapopError("Most patches share their spot with another. Give a width.")
+    width = number("width", width, positive=True)
+    if width > extent / 2:
+        raise MetapopError(
+            f"The {'' if given else 'default '}smoothing width, {width:g}, is more than half the "
+            f"landscape's length of {extent:g}, and would leave no pattern. "
+            "Give a smaller width, or use a larger landscape."
+        )
+    if width < spacing:
+        warnings.warn(
+            f"The smoothing width, {width:g}, is less than the typical distance between "
+            f"neighbouring patches, {spacing:g}. Is it in the unit of the coordinates?",
+            MetapopWarning,
+            stacklevel=3,
+        )
+    return width
+
+
+def _domain_finder(
+    record: Record, width: float, centre: str, averages: np.ndarray, present: np.ndarray
+) -> DomainFinder:
+    used = present
+    if centre == "patch":
+        # A patch that never changes never departs from its own average, so it says nothing.
+        used = present & ((averages > 0) & (averages < 1)).any(axis=0)
+        if not used.any():
+            raise MetapopError(
+                'centre="patch" needs snapshots that differ. Keep more, or use centre="landscape".'
+            )
+    raster = make_raster(record.xy, record.landscape.period, width, used)
+    if raster.area == 0:
+        raise MetapopError(f"At width {width:g} no patches are joined. Give a larger width.")
+    means, present = averages[:, raster.order], present[raster.order]
+    if centre == "landscape":
+        means = means[:, present].mean(axis=1, keepdims=True)
+    return DomainFinder(raster, width, means, present)
+
+
+def _random_states(finder: DomainFinder, frames: int, seed: int) -> Iterator[np.ndarray]:
+    random = np.random.default_rng([seed, 2])
+    host, parasitoid = finder.means.astype(np.float32)
+    occupied = host + parasitoid
+    for _ in range(frames):
+        chance = random.random(len(finder.present), np.float32)
+        yield (chance < occupied).view(np.uint8) + (chance < parasitoid)

@@ -1,0 +1,155 @@
+"""The snapshots to analyse, from a run or from anywhere else, checked once."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import landscapes
+from landscapes import Landscape
+from metapop.errors import MetapopError, MetapopWarning, listing, whole_number
+from metapop.model import ABSENT
+from metapop.patterns.domains import STATES
+
+_BYTES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The frames of `states` at `steps`, where frame 0 is step `offset`."""
+
+    states: Any
+    landscape: Landscape
+    xy: np.ndarray
+    steps: range
+    offset: int
+    names: tuple[str, ...] = STATES
+    widest_kernel: float = 0.0
+
+    def frames(self, steps: range) -> Iterator[np.ndarray]:
+        """A few are read at a time, each as a flat array of codes."""
+        patches = len(self.landscape)
+        batch = max(1, _BYTES_AT_ONCE // patches)
+        for step in steps[::batch]:
+            part = slice(step - self.offset, min(step + batch, steps.stop) - self.offset)
+            yield from _codes(np.asarray(self.states[part])).reshape(-1, patches)
+
+    def averages(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each patch's share of time as host and as parasitoid, and whether it is always there."""
+        counts = np.zeros((2, len(self.landscape)), np.uint32)
+        present, ever = np.ones(len(self.landscape), bool), np.zeros(len(self.landscape), bool)
+        last_seen = [-1, -1]
+        for step, frame in zip(self.steps, self.frames(self.steps), strict=True):
+            for index in range(2):
+                occupied = frame == index + 1
+                counts[index] += occupied
+                last_seen[index] = step if occupied.any() else last_seen[index]
+            habitat = frame != ABSENT
+            present &= habitat
+            ever |= habitat
+        for name, step in zip(self.names[1:], last_seen, strict=True):
+            if step < self.steps[-1]:
+                raise _extinct(name, max(step + 1, self.steps[0]))
+        if not counts[:, present].any(axis=1).all():
+            raise MetapopError(
+                "The patches that are habitat in every snapshot do not hold both species. "
+                "Set burn_in to a step after the last change of habitat."
+            )
+        if changing := np.count_nonzero(ever & ~present):
+            warnings.warn(
+                f"{changing:,} patches are habitat in only some of the snapshots, and are left "
+                "out. Set burn_in to a step after the last change of habitat to avoid that.",
+                MetapopWarning,
+                stacklevel=3,
+            )
+        return counts / len(self.steps), present
+
+
+def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
+    """`source` is a run, or an array of states with its `landscape` or coordinates."""
+    if burn_in is not None:
+        burn_in = whole_number("burn_in", burn_in)
+    if not hasattr(source, "final_state"):
+        states, landscape = _from_array(source, landscape)
+        return Record(states, landscape, _xy(landscape), _steps(0, len(states), burn_in), 0)
+    if landscape is not None:
+        raise MetapopError("A run has its own landscape. Give landscape only with an array.")
+    names, xy = tuple(source.model.states), _xy(source.landscape)
+    if len(names) != 3:
+        raise MetapopError(
+            f"Patterns are defined for three states, and this model has {len(names)}: "
+            f"{listing(names)}."
+        )
+    for name, code in zip(names[1:], (1, 2), strict=True):
+        if name in source.extinctions and not (source.final_state == code).any():
+            raise _extinct(name, source.extinctions[name])
+    if len(source.states) == 0:
+        raise MetapopError(
+            "This run kept no snapshots. Run it again with keep_last=1000, or at least 1."
+        )
+    offset = int(source.states.steps[0])
+    steps = _steps(offset, len(source.states), source.burn_in if burn_in is None else burn_in)
+    widest = source.model.widest_kernel
+    return Record(source.states, source.landscape, xy, steps, offset, names, widest)
+
+
+def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:
+    if landscape is None:
+        raise MetapopError(
+            "Give a run (metapop.load reads one from a file), or an array of states together with "
+            "landscape=: the patches' (x, y), or a landscape such as landscapes.lattice(size)."
+        )
+    if not isinstance(landscape, Landscape):
+        landscape = landscapes.from_points(landscape)
+    if not hasattr(states, "shape") or hasattr(states, "iloc"):
+        try:
+            states = np.asarray(states)
+        except ValueError:
+            raise MetapopError("Every snapshot must have one state a patch.") from None
+    shape = tuple(states.shape)
+    layouts = [(len(landscape),), *([landscape.shape] if hasattr(landscape, "shape") else [])]
+    if shape in layouts:
+        return np.asarray(states)[None], landscape
+    if shape[1:] not in layouts or shape[0] == 0:
+        wanted = " or ".join(f"(snapshots, {listing(layout)})" for layout in layouts)
+        raise MetapopError(f"The states have shape {shape}. This landscape needs {wanted}.")
+    return states, landscape
+
+
+def _xy(landscape: Landscape) -> np.ndarray:
+    if landscape.xy is None:
+        raise MetapopError(
+            "Patterns need coordinates, and this graph has none. Give its nodes x and y."
+        )
+    return landscape.xy
+
+
+def _steps(first: int, frames: int, burn_in: int | None) -> range:
+    steps = range(max(first, burn_in or 0), first + frames)
+    if not steps:
+        raise MetapopError(
+            f"burn_in={burn_in} leaves no snapshot: the last is at step {steps.stop - 1}. "
+            "Give a smaller burn_in."
+        )
+    return steps
+
+
+def _codes(states: np.ndarray) -> np.ndarray:
+    plain = states.dtype.kind in "iu" and states.min() >= 0 and states.max() <= 2
+    if not plain and (wrong := ~np.isin(states, (0, 1, 2, ABSENT), kind="sort")).any():
+        raise MetapopError(
+            f"States must be 0 (empty), 1 (host), 2 (parasitoid) or {ABSENT} (not habitat), "
+            f"not {listing(dict.fromkeys(map(repr, states[wrong][:1000].tolist())))}."
+        )
+    return np.ascontiguousarray(states, np.uint8)
+
+
+def _extinct(name: str, step: int) -> MetapopError:
+    return MetapopError(
+        f"The state {name!r} is extinct from step {step}, and domains need both species. "
+        "Analyse a run in which both last, or one that ends before that step."
+    )

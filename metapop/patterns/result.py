@@ -1,0 +1,96 @@
+"""The result of a pattern analysis."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from metapop.errors import MetapopError, whole_number
+from metapop.patterns import vortex_number
+from metapop.patterns.domains import DomainFinder
+from metapop.patterns.measures import Measures
+from metapop.patterns.record import Record
+from metapop.patterns.snapshot import Snapshot
+from metapop.patterns.tallies import quotient
+from metapop.patterns.tracking import Frame, follow
+
+
+class Patterns(Measures):
+    """What `analyze_patterns` returns: the measures, and a way back to any snapshot.
+
+    Attributes:
+        background: the same measures of independent random states with the same mean densities.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        finder: DomainFinder,
+        background: Measures,
+        radius: float,
+        watch: Callable[[Iterable[Frame]], Iterator[Frame]],
+    ) -> None:
+        self.landscape, self.background, self.radius = record.landscape, background, radius
+        self._record, self._finder = record, finder
+        frames = watch(self._follow(record.steps))
+        super().__init__(frames, record.steps, background.width, background.area, background.seed)
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        """Pairs created and annihilated a step against the number of `pairs`, and An² + Bn."""
+        return vortex_number.rates(self.frames)
+
+    @property
+    def spectrum(self) -> pd.DataFrame:
+        """The power spectrum of the number of pairs, beside that of a memoryless process."""
+        return vortex_number.spectrum(self.frames["vortices"].to_numpy() / 2)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by name, with those of the background."""
+        shared = ("jump_lengths", "lifetimes", "wall_lengths", "wall_lifetimes", "angles")
+        own = ("frames", *shared, "random_walks", "rates", "spectrum")
+        return {name: getattr(self, name) for name in own} | {
+            f"background_{name}": getattr(self.background, name) for name in shared
+        }
+
+    def summary(self) -> dict[str, float]:
+        """The means, with the same keys for every run. One that the record cannot give is NaN."""
+        own, random, frames = super().summary(), self.background.summary(), self.frames
+        compared = ("vortices", "wall_length", "wall_length_per_vortex")
+        length, per_vortex = own["wall_length"], own["wall_length_per_vortex"]
+        return {
+            **own,
+            **{f"background_{name}": random[name] for name in compared},
+            "wall_length_ratio": quotient(length, random["wall_length"]),
+            "wall_length_excess": length - random["wall_length"],
+            "wall_length_per_vortex_ratio": quotient(per_vortex, random["wall_length_per_vortex"]),
+            **vortex_number.fit_rates(frames),
+            **vortex_number.memory_test(frames["vortices"].to_numpy() / 2),
+        }
+
+    def snapshot(self, step: int | None = None) -> Snapshot:
+        """The domains, vortices and walls at one step, the last by default."""
+        step = self.steps[-1] if step is None else step
+        return next(self.snapshots(first=step, last=step))
+
+    def snapshots(self, *, first: int | None = None, last: int | None = None) -> Iterator[Snapshot]:
+        """Each snapshot in turn, worked out anew. Numbers and ages count from step `first`."""
+        first = self.steps[0] if first is None else whole_number("The first step", first)
+        last = self.steps[-1] if last is None else whole_number("The last step", last)
+        if not self.steps[0] <= first <= last <= self.steps[-1]:
+            asked = f"step {first}" if first == last else f"steps {first} to {last}"
+            raise MetapopError(
+                f"The analysis covers steps {self.steps[0]} to {self.steps[-1]}, not {asked}."
+            )
+        steps = range(first, last + 1)
+        return (
+            Snapshot(step, frame, self._finder, self._record)
+            for step, frame in zip(steps, self._follow(steps), strict=True)
+        )
+
+    def _follow(self, steps: range) -> Iterator[Frame]:
+        order = self._finder.raster.order
+        frames = (
+            np.require(states[order], requirements="W") for states in self._record.frames(steps)
+        )
+        return follow(frames, self._finder, self.radius)

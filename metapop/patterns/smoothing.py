@@ -1,0 +1,53 @@
+"""Gaussian smoothing of a value a patch onto the raster."""
+
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import fft
+
+from metapop.patterns.raster import Raster
+
+# In squared cells, wherever a patch lies among them.
+_SPLINE_VARIANCE = 1 / 3
+
+
+class Smoother:
+    """f(x) = Σ_j g(x − x_j) value_j, for a Gaussian g that sums to 1 over the cells.
+
+    `width` is its standard deviation along one axis.
+    """
+
+    def __init__(self, raster: Raster, width: float, precision: DTypeLike = np.float32) -> None:
+        self.raster, self.precision = raster, np.dtype(precision)
+        negligible = float(np.finfo(self.precision).eps)
+        reach = math.sqrt(-2 * math.log(negligible))
+        self._lengths, spectra = [], []
+        for length, cell in zip(raster.shape, raster.cell[::-1], strict=True):
+            variance = (width / cell) ** 2 - (0 if raster.deposit is None else _SPLINE_VARIANCE)
+            half = math.ceil(reach * math.sqrt(variance)) + 1
+            padded = length if raster.periodic else fft.next_fast_len(length + half, real=True)
+            offsets = np.arange(-half, half + 1)
+            kernel = np.bincount(offsets % padded, np.exp(-(offsets**2) / (2 * variance)), padded)
+            self._lengths.append(padded)
+            spectra.append(fft.fft(kernel / kernel.sum()).real)
+        down, across = spectra[0], spectra[1][: self._lengths[1] // 2 + 1]
+        # The Gaussian wipes out most frequencies, so their columns need no transform.
+        across = across[: np.flatnonzero(across > negligible)[-1] + 1]
+        self._spectrum = np.outer(down, across).astype(self.precision)
+        self._spectrum[np.abs(self._spectrum) < negligible**2] = 0  # subnormal numbers are slow
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """(fields, patches), in the raster's order, to (fields, rows, columns)."""
+        rows, columns = self.raster.shape
+        down, across = self._lengths
+        result = np.empty((len(values), rows, columns), self.precision)
+        for field, cells in zip(result, np.asarray(values, self.precision), strict=True):
+            if self.raster.deposit is not None:
+                cells = self.raster.deposit @ cells
+            waves = fft.rfft(cells.reshape(rows, columns), across)[:, : self._spectrum.shape[1]]
+            waves = fft.fft(waves, down, axis=0)
+            waves *= self._spectrum
+            waves = fft.ifft(waves, axis=0, overwrite_x=True)[:rows]
+            field[:] = fft.irfft(waves, across)[:, :columns]
+        return result

@@ -1,0 +1,137 @@
+"""One analysed snapshot, in map coordinates."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from metapop.errors import MetapopError
+from metapop.files import replacing
+from metapop.patterns.domains import STATES, DomainFinder
+from metapop.patterns.record import Record
+from metapop.patterns.tracing import BETWEEN, WALL_KINDS, WALL_TYPES
+from metapop.patterns.tracking import Frame
+
+if TYPE_CHECKING:
+    import geopandas
+
+
+class Snapshot:
+    """The domains, vortices and walls at one step.
+
+    Attributes:
+        domains: (rows, columns), the code of each cell's domain, or 255 outside the mask.
+            Row 0 has the lowest y.
+        extent: the (left, right, bottom, top) of those cells.
+        names: the names of the three states.
+    """
+
+    def __init__(self, step: int, frame: Frame, finder: DomainFinder, record: Record) -> None:
+        self.step, self.landscape, self.names = step, record.landscape, record.names
+        self.domains = frame.domains
+        self._frame, self._finder, self._raster = frame, finder, finder.raster
+        left, bottom = self._raster.origin - self._raster.cell / 2
+        width, height = self._raster.size
+        self.extent = (float(left), float(left + width), float(bottom), float(bottom + height))
+
+    @property
+    def states(self) -> np.ndarray:
+        """The code of each patch's state, in the landscape's order."""
+        states = np.empty_like(self._frame.states)
+        states[self._raster.order] = self._frame.states
+        return states
+
+    @cached_property
+    def densities(self) -> np.ndarray:
+        """(2, rows, columns): Σ g(x − x_j) [j is host, parasitoid] / Σ g(x − x_j), from 0 to 1."""
+        return self._finder.densities(self._frame.states)
+
+    @cached_property
+    def vortices(self) -> pd.DataFrame:
+        """A row a vortex. Its number `vortex` lasts while it does, and `age` counts its frames."""
+        frame = self._frame
+        x, y = (frame.geometry.xy + self._raster.origin).T
+        return pd.DataFrame(
+            {
+                "step": self.step,
+                "vortex": frame.vortices.ids,
+                "x": x,
+                "y": y,
+                "charge": frame.geometry.charges,
+                "age": frame.vortices.ages,
+                "jump_length": np.nan if frame.changes is None else frame.changes.jumps,
+                **{f"angle_{name}": frame.geometry.angles[:, i] for i, name in enumerate(STATES)},
+            }
+        )
+
+    @cached_property
+    def walls(self) -> pd.DataFrame:
+        """A row a wall, with the numbers of its `positive` and `negative` end vortices.
+
+        Only a wall between two vortices has a lasting number, `wall`, and an `age`.
+        """
+        frame, geometry = self._frame, self._frame.geometry
+        between = geometry.kinds == BETWEEN
+        rank = np.where(between, np.cumsum(between) - 1, -1)
+        return pd.DataFrame(
+            {
+                "step": self.step,
+                "wall": _chosen(frame.walls.ids, rank),
+                "type": np.array(WALL_TYPES)[geometry.types],
+                "kind": np.array(WALL_KINDS)[geometry.kinds],
+                "positive": _chosen(frame.vortices.ids, geometry.ends[:, 0]),
+                "negative": _chosen(frame.vortices.ids, geometry.ends[:, 1]),
+                "length": geometry.lengths,
+                "age": _chosen(frame.walls.ages, rank),
+            }
+        )
+
+    @cached_property
+    def lines(self) -> list[np.ndarray]:
+        """The (x, y) points of each row of `walls`. A line runs on past a periodic seam."""
+        geometry = self._frame.geometry
+        return np.split(geometry.points + self._raster.origin, geometry.starts[1:])[:-1]
+
+    def to_geodataframes(self) -> dict[str, geopandas.GeoDataFrame]:
+        """The `vortices` as points and the `walls` as lines, in the landscape's coordinates."""
+        import geopandas
+        import shapely
+
+        points = shapely.points(self.vortices[["x", "y"]].to_numpy())
+        # A wall that only clips a corner of the mask can be a single point.
+        lines = [shapely.LineString(line if len(line) > 1 else [*line] * 2) for line in self.lines]
+        crs = self.landscape.crs
+        return {
+            "vortices": geopandas.GeoDataFrame(self.vortices.copy(), geometry=points, crs=crs),
+            "walls": geopandas.GeoDataFrame(self.walls.copy(), geometry=lines, crs=crs),
+        }
+
+    def to_geopackage(self, path: str | Path, *, overwrite: bool = False) -> Path:
+        """Write the layers `vortices` and `walls`."""
+        import warnings
+
+        path = Path(path)
+        if path.suffix.lower() != ".gpkg":
+            raise MetapopError(f"A GeoPackage's name ends in .gpkg, and {path.name} does not.")
+        if path.exists() and not overwrite:
+            raise MetapopError(f"{path} exists. Give another name, or overwrite=True.")
+        shapes = {"vortices": "Point", "walls": "LineString"}
+        with replacing(path) as temporary, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            for layer, table in self.to_geodataframes().items():
+                table.to_file(temporary, layer=layer, geometry_type=shapes[layer])
+        return path
+
+    def __repr__(self) -> str:
+        geometry = self._frame.geometry
+        counts = f"{len(geometry.xy):,} vortices, {len(geometry.lengths):,} walls"
+        return f"<Snapshot at step {self.step}: {counts}>"
+
+
+def _chosen(values: np.ndarray, index: np.ndarray) -> pd.arrays.IntegerArray:
+    """`values[index]`, missing where the index is -1."""
+    return pd.arrays.IntegerArray(np.append(values, 0)[index], index < 0)

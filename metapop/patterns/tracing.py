@@ -1,0 +1,282 @@
+"""Vortices and walls: the corners and the boundary lines of the domains.
+
+The corners of a block are numbered counter-clockwise from its lowest cell, and side s joins
+corners s and s + 1. A wall crosses each side whose corners lie in different domains. A block with
+three crossings holds a vortex. A wall's type is the code of the domain that it does not touch.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from metapop.patterns.raster import Raster
+
+WALL_TYPES = ("host-parasitoid", "empty-parasitoid", "empty-host")
+WALL_KINDS = ("between_vortices", "edge", "loop")
+BETWEEN, EDGE, LOOP = range(3)
+
+_MASKED = 16
+_CORNER_ROW, _CORNER_COLUMN = np.array([0, 0, 1, 1]), np.array([0, 1, 1, 0])
+_NEXT_ROW, _NEXT_COLUMN = np.array([-1, 0, 1, 0]), np.array([0, 1, 0, -1])
+_CROSSINGS = np.array([sides.bit_count() for sides in range(16)] + [0])
+_SIDE = np.array([0, 0, 1, 0, 2, 0, 0, 0, 3])  # of a single bit
+# For each type of wall, the normal of its line in the plane of the field.
+_NORMALS = np.array([[0, 1], [math.sqrt(0.75), 0.5], [-math.sqrt(0.75), 0.5]])
+
+
+class Geometry(NamedTuple):
+    """One frame's vortices and walls. Coordinates are measured from the raster's origin."""
+
+    xy: np.ndarray
+    blocks: np.ndarray  # the flat index of each vortex's block
+    charges: np.ndarray  # +1 where empty, host, parasitoid follow counter-clockwise
+    angles: np.ndarray  # (vortices, 3): each domain's sector in degrees
+    types: np.ndarray
+    kinds: np.ndarray
+    ends: np.ndarray  # (walls, 2): the positive and the negative vortex, or -1
+    lengths: np.ndarray
+    points: np.ndarray  # all walls' lines, which run on unbroken across a periodic seam
+    starts: np.ndarray  # wall i is points[starts[i] : starts[i + 1]]
+
+
+def trace(field: np.ndarray, domains: np.ndarray, raster: Raster, radius: float) -> Geometry:
+    """Find the vortices and walls, and the walls' tangents at `radius` from each vortex."""
+    corners = raster.closed(domains, 0)
+    sides = _crossed_sides(corners, raster.blocks)
+    crossed = np.flatnonzero((sides & 15) != 0)
+    xy, blocks, charges = _vortices(field, corners, sides, crossed)
+    walls, points, starts = _walls(field, corners, sides, crossed, xy, blocks, charges)
+    types, kinds, first, last = walls.T
+    lengths, tangents = _measure(walls, points, starts, raster.cell, radius, len(xy))
+    # Round a positive vortex, domain d runs from the wall of type d + 1 to that of type d + 2.
+    turns = (tangents[:, [2, 0, 1]] - tangents[:, [1, 2, 0]]) * charges[:, None]
+    angles = np.degrees(turns) % 360
+    angles[np.isnan(angles).any(axis=1)] = np.nan
+    ends = np.column_stack([first, last])
+    from_negative = np.append(charges, 0)[first] < 0
+    ends[from_negative] = ends[from_negative, ::-1]
+    return Geometry(
+        xy * raster.cell, blocks, charges, angles, types, kinds, ends, lengths, points, starts
+    )
+
+
+@njit(cache=True, nogil=True)
+def _crossed_sides(corners: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """A bit for each crossed side of each block."""
+    sides = np.empty(inside.shape, np.uint8)
+    for row in range(inside.shape[0]):
+        low, high = corners[row], corners[row + 1]
+        for column in range(inside.shape[1]):
+            a, b, c, d = low[column], low[column + 1], high[column + 1], high[column]
+            bits = (a != b) + 2 * (b != c) + 4 * (c != d) + 8 * (d != a)
+            sides[row, column] = bits if inside[row, column] else _MASKED
+    return sides
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _at(field: np.ndarray, row: int, column: int, corner: int) -> tuple[float, float]:
+    row, column = row + _CORNER_ROW[corner], column + _CORNER_COLUMN[corner]
+    row, column = 0 if row == field.shape[1] else row, 0 if column == field.shape[2] else column
+    return float(field[0, row, column]), float(field[1, row, column])
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _height(field: np.ndarray, row: int, column: int, corner: int, wall_type: int) -> float:
+    """A value that changes sign across a wall of this type."""
+    along, across = _at(field, row, column, corner)
+    return along * _NORMALS[wall_type, 0] + across * _NORMALS[wall_type, 1]
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _domain(corners: np.ndarray, row: int, column: int, corner: int) -> int:
+    return np.int64(corners[row + _CORNER_ROW[corner], column + _CORNER_COLUMN[corner]])  # type: ignore[return-value]
+
+
+@njit(cache=True, nogil=True)
+def _vortices(
+    field: np.ndarray, corners: np.ndarray, sides: np.ndarray, crossed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    blocks = crossed[_CROSSINGS[sides.ravel()[crossed]] == 3]
+    xy, charges = np.empty((len(blocks), 2)), np.empty(len(blocks), np.int64)
+    for vortex, block in enumerate(blocks):
+        row, column = divmod(block, sides.shape[1])
+        winding = 0
+        u = v = ux = uy = vx = vy = 0.0
+        for corner in range(4):
+            following = _domain(corners, row, column, (corner + 1) & 3)
+            winding += (following - _domain(corners, row, column, corner) + 4) % 3 - 1
+            along, across = _at(field, row, column, corner)
+            right, up = _CORNER_COLUMN[corner] - 0.5, _CORNER_ROW[corner] - 0.5
+            u, ux, uy = u + along / 4, ux + along * right, uy + along * up
+            v, vx, vy = v + across / 4, vx + across * right, vy + across * up
+        charges[vortex] = winding // 3
+        # The zero of the plane through the four corners, kept within the block.
+        determinant, x, y = ux * vy - uy * vx, 0.0, 0.0
+        if determinant != 0:
+            x, y = (uy * v - vy * u) / determinant, (vx * u - ux * v) / determinant
+        shrink = 0.499 / max(abs(x), abs(y), 0.499)
+        xy[vortex, 0], xy[vortex, 1] = column + 0.5 + x * shrink, row + 0.5 + y * shrink
+    return xy, blocks, charges
+
+
+@njit(cache=True, nogil=True)
+def _exit_of_saddle(
+    field: np.ndarray, corners: np.ndarray, row: int, column: int, entry: int, wall_type: int
+) -> int:
+    """Two walls pass through this block; they leave one of its diagonals whole."""
+    first_whole = corners[row, column] == corners[row + 1, column + 1]
+    if first_whole and corners[row, column + 1] == corners[row + 1, column]:
+        middle = 0.0
+        for corner in range(4):
+            middle += _height(field, row, column, corner, wall_type)
+        first_whole = middle * _height(field, row, column, 0, wall_type) > 0
+    return entry ^ 1 if first_whole else 3 - entry
+
+
+@njit(cache=True, nogil=True)
+def _follow(
+    field: np.ndarray,
+    corners: np.ndarray,
+    sides: np.ndarray,
+    untraced: np.ndarray,
+    points: np.ndarray,
+    count: int,
+    start: tuple[int, int, int],
+) -> tuple[int, int, int, int, int, int]:
+    """Leave a block by a side and add the wall's points, until a vortex, the edge or the start.
+
+    Returns the new count of points, the wall's type, how it ended, its last block, and that
+    block's x and y without wrapping.
+    """
+    row, column, side = start
+    rows, columns = sides.shape
+    x, y, first = column, row, count
+    wall_type = 3 - _domain(corners, row, column, side)
+    wall_type -= _domain(corners, row, column, (side + 1) & 3)
+    while True:
+        other = (side + 1) & 3
+        here = _height(field, row, column, side, wall_type)
+        there = _height(field, row, column, other, wall_type)
+        share = abs(here) / (abs(here) + abs(there) + 1e-300)
+        points[count, 0] = x + _CORNER_COLUMN[side] * (1 - share) + _CORNER_COLUMN[other] * share
+        points[count, 1] = y + _CORNER_ROW[side] * (1 - share) + _CORNER_ROW[other] * share
+        count += 1
+        if count > first + 1 and not untraced[row, column] >> side & 1:
+            return count, wall_type, LOOP, -1, x, y
+        untraced[row, column] &= ~(1 << side)
+        x, y = x + _NEXT_COLUMN[side], y + _NEXT_ROW[side]
+        row, column = row + _NEXT_ROW[side], column + _NEXT_COLUMN[side]
+        row = rows - 1 if row < 0 else 0 if row == rows else row
+        column = columns - 1 if column < 0 else 0 if column == columns else column
+        entry, bits = side ^ 2, sides[row, column]
+        untraced[row, column] &= ~(1 << entry)
+        if _CROSSINGS[bits] == 2:
+            side = _SIDE[bits ^ (1 << entry)]
+        elif bits == 15:
+            side = _exit_of_saddle(field, corners, row, column, entry, wall_type)
+        else:
+            ending = EDGE if bits == _MASKED else BETWEEN
+            return count, wall_type, ending, row * columns + column, x, y
+
+
+@njit(cache=True, nogil=True)
+def _walls(
+    field: np.ndarray,
+    corners: np.ndarray,
+    sides: np.ndarray,
+    crossed: np.ndarray,
+    xy: np.ndarray,
+    blocks: np.ndarray,
+    charges: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each wall's (type, kind, first vortex, last vortex), and its points in cells."""
+    rows, columns = sides.shape
+    untraced, flat = sides.copy(), sides.ravel()
+    remaining = untraced.ravel()
+    # A block holds at most three pieces of wall, and a piece adds at most two points.
+    points, count = np.empty((6 * len(crossed), 2)), 0
+    walls, starts = np.empty((3 * len(crossed), 4), np.int64), [0]
+    # From positive vortices, then negative ones, then in from the edge. What is left is loops.
+    for stage in range(4):
+        origins = blocks[charges == 1 - 2 * stage] if stage < 2 else crossed
+        for block in origins:
+            if remaining[block] == 0:
+                continue
+            for side in range(4):
+                if not remaining[block] >> side & 1:
+                    continue
+                row, column = divmod(block, columns)
+                start, first, last, begin = (row, column, side), -1, -1, count
+                if stage < 2:
+                    first = int(np.searchsorted(blocks, block))
+                    points[count, 0], points[count, 1] = xy[first, 0], xy[first, 1]
+                    count += 1
+                elif stage == 2:
+                    beyond = (row + _NEXT_ROW[side]) % rows, (column + _NEXT_COLUMN[side]) % columns
+                    if flat[beyond[0] * columns + beyond[1]] != _MASKED:
+                        continue
+                    start = (beyond[0], beyond[1], side ^ 2)
+                    # The masked block may lie across the seam of the arrays.
+                    row, column = row + _NEXT_ROW[side], column + _NEXT_COLUMN[side]
+                count, wall_type, kind, end, x, y = _follow(
+                    field, corners, sides, untraced, points, count, start
+                )
+                if kind == BETWEEN:
+                    last = int(np.searchsorted(blocks, end))
+                    points[count, 0] = xy[last, 0] + (x - end % columns)
+                    points[count, 1] = xy[last, 1] + (y - end // columns)
+                    count += 1
+                if stage == 2:
+                    for point in range(begin, count):
+                        points[point, 0] += column - start[1]
+                        points[point, 1] += row - start[0]
+                wall = walls[len(starts) - 1]
+                wall[0], wall[1], wall[2], wall[3] = wall_type, kind, first, last
+                starts.append(count)
+    return walls[: len(starts) - 1], points[:count], np.array(starts)
+
+
+@njit(cache=True, nogil=True)
+def _measure(
+    walls: np.ndarray,
+    points: np.ndarray,
+    starts: np.ndarray,
+    cell: np.ndarray,
+    radius: float,
+    vortices: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Scale the points to map units; return the lengths, and each vortex's tangents by type."""
+    lengths, tangents = np.zeros(len(walls)), np.full((vortices, 3), np.nan)
+    for point in range(len(points)):
+        points[point, 0] *= cell[0]
+        points[point, 1] *= cell[1]
+    for wall in range(len(walls)):
+        first, last = starts[wall], starts[wall + 1] - 1
+        for point in range(first, last):
+            dx, dy = (
+                points[point + 1, 0] - points[point, 0],
+                points[point + 1, 1] - points[point, 1],
+            )
+            lengths[wall] += math.sqrt(dx * dx + dy * dy)
+        if walls[wall, 2] >= 0:
+            tangents[walls[wall, 2], walls[wall, 0]] = _tangent(points, first, last, 1, radius)
+        if walls[wall, 3] >= 0:
+            tangents[walls[wall, 3], walls[wall, 0]] = _tangent(points, last, first, -1, radius)
+    return lengths, tangents
+
+
+@njit(cache=True, nogil=True)
+def _tangent(points: np.ndarray, first: int, last: int, step: int, radius: float) -> float:
+    """The direction in which the line first reaches `radius` from its start; NaN if never."""
+    x = y = 0.0
+    for point in range(first + step, last + step, step):
+        far_x, far_y = points[point, 0] - points[first, 0], points[point, 1] - points[first, 1]
+        if far_x**2 + far_y**2 >= radius**2:
+            dx, dy = far_x - x, far_y - y
+            square, along = dx * dx + dy * dy, x * dx + y * dy
+            share = (math.sqrt(along**2 + square * (radius**2 - x * x - y * y)) - along) / square
+            return math.atan2(y + share * dy, x + share * dx)
+        x, y = far_x, far_y
+    return math.nan
