@@ -36,6 +36,16 @@ class Patterns(Measures):
         super().__init__(frames, record.steps, background.width, background.area, background.seed)
 
     @property
+    def compared_length(self) -> str:
+        """The key of the summary that `wall_length_ratio` is the ratio of.
+
+        An edge cuts the long walls, so that those left between vortices say little about the
+        pattern. All wall length per vortex then takes their place.
+        """
+        whole = self._finder.raster.edge_distances is None
+        return "wall_length" if whole else "wall_length_per_vortex"
+
+    @property
     def rates(self) -> pd.DataFrame:
         """Pairs created and annihilated a step against the number of `pairs`, and An² + Bn."""
         return vortex_number.rates(self.frames)
@@ -54,16 +64,21 @@ class Patterns(Measures):
         }
 
     def summary(self) -> dict[str, float]:
-        """The means, with the same keys for every run. One that the record cannot give is NaN."""
+        """The means, with the same keys for every run. One that the record cannot give is NaN.
+
+        `wall_length_ratio` and `wall_length_excess` compare `compared_length` with the
+        background's. The ratio is 1 for random states and grows with pattern.
+        """
         own, random, frames = super().summary(), self.background.summary(), self.frames
-        compared = ("vortices", "wall_length", "wall_length_per_vortex")
-        length, per_vortex = own["wall_length"], own["wall_length_per_vortex"]
+        lengths, compared = ("wall_length", "wall_length_per_vortex"), self.compared_length
+        ratios = {name: quotient(own[name], random[name]) for name in lengths}
         return {
             **own,
-            **{f"background_{name}": random[name] for name in compared},
-            "wall_length_ratio": quotient(length, random["wall_length"]),
-            "wall_length_excess": length - random["wall_length"],
-            "wall_length_per_vortex_ratio": quotient(per_vortex, random["wall_length_per_vortex"]),
+            **{f"background_{name}": random[name] for name in ("vortices", *lengths)},
+            "wall_length_ratio": ratios[compared],
+            "wall_length_excess": own[compared] - random[compared],
+            "ratio_between_vortices": ratios["wall_length"],
+            "ratio_per_vortex": ratios["wall_length_per_vortex"],
             **vortex_number.fit_rates(frames),
             **vortex_number.memory_test(frames["vortices"].to_numpy() / 2),
         }

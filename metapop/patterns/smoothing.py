@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy import fft
 
 from metapop.patterns.raster import Raster
@@ -18,8 +17,10 @@ class Smoother:
     `width` is its standard deviation along one axis.
     """
 
-    def __init__(self, raster: Raster, width: float, precision: DTypeLike = np.float32) -> None:
-        self.raster, self.precision = raster, np.dtype(precision)
+    def __init__(
+        self, raster: Raster, width: float, precision: type[np.floating] = np.float32
+    ) -> None:
+        self.raster, self.precision = raster, precision
         negligible = float(np.finfo(self.precision).eps)
         reach = math.sqrt(-2 * math.log(negligible))
         self._lengths, spectra = [], []
