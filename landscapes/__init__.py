@@ -2,6 +2,7 @@
 
 from landscapes.errors import LandscapeError, LandscapeWarning
 from landscapes.graphs import from_networkx
+from landscapes.io.reading import from_geodataframe, read
 from landscapes.kernels import CustomKernel, Exponential, FatTailed, Gaussian
 from landscapes.landscape import Landscape
 from landscapes.points import from_points
@@ -17,7 +18,9 @@ __all__ = [
     "LandscapeError",
     "LandscapeWarning",
     "archipelago",
+    "from_geodataframe",
     "from_networkx",
     "from_points",
     "lattice",
+    "read",
 ]

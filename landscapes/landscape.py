@@ -16,6 +16,7 @@ from landscapes.checks import checked_areas, frozen
 from landscapes.distances import Distances, Links
 from landscapes.errors import LandscapeError, listing, number, unknown
 from landscapes.kernels import Kernel, KernelLike, as_kernel
+from landscapes.shapes import Shapes
 
 if TYPE_CHECKING:
     import geopandas
@@ -37,6 +38,9 @@ class Landscape:
         notes: how the source was understood, a sentence each.
     """
 
+    # The geometry in the user's own coordinate system, for a map that was read.
+    shapes: Shapes | None = None
+
     def __init__(
         self,
         *,
@@ -47,6 +51,7 @@ class Landscape:
         period: tuple[float, float] | None = None,
         attributes: pd.DataFrame | None = None,
         crs: str | None = None,
+        shapes: Shapes | None = None,
         name: str = "map",
         notes: Iterable[str] = (),
     ) -> None:
@@ -55,6 +60,7 @@ class Landscape:
         self._areas = frozen(areas)
         self._distances = distances
         self._attributes = attributes
+        self.shapes = shapes
         self._cache: dict[Any, Any] = {}
         self.period, self.crs, self.name, self.notes = period, crs, name, tuple(notes)
 
@@ -154,6 +160,7 @@ class Landscape:
             period=self.period,
             attributes=self.attributes.iloc[chosen].reset_index(drop=True),
             crs=self.crs,
+            shapes=None if self.shapes is None else self.shapes.subset(chosen),
             name=self.name,
             notes=self.notes,
         )
@@ -227,14 +234,23 @@ class Landscape:
         return to_networkx(self, max_distance=max_distance, kernel=kernel)
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
-        """A row a patch, with its id, area, attributes and geometry."""
+        """A row a patch: its id, area, attributes, and geometry in the source's own system.
+
+        An attribute that is called id, area or geometry gets the suffix "_original".
+        """
         import geopandas
 
+        shapes = self.source_shapes()
+        table = beside({"id": self.ids, "area": self.areas}, self.attributes)
+        return geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
+
+    def source_shapes(self) -> Shapes:
+        """The geometry that the landscape was made from: its own points, if it was not read."""
         if self.xy is None:
-            raise LandscapeError("This graph has no coordinates. Use to_networkx instead.")
-        table = self.attributes.assign(id=self.ids, area=self.areas)
-        points = geopandas.points_from_xy(*self.xy.T)
-        return geopandas.GeoDataFrame(table, geometry=points, crs=self.crs)
+            raise LandscapeError(
+                "This landscape has no coordinates, so it has no geometry. Read it with them."
+            )
+        return self.shapes or Shapes(self.xy, None, self.crs, 1.0)
 
     def _require_distances(self) -> None:
         if self.weighted:
@@ -242,6 +258,19 @@ class Landscape:
                 "This graph's edges carry ready weights, so it has no distances. "
                 "Build it from distances or coordinates to measure them."
             )
+
+
+def beside(columns: dict[str, Any], others: pd.DataFrame) -> pd.DataFrame:
+    """The columns and then the others, renamed where a GIS, blind to case, would see a clash."""
+    table = dict(columns)
+    taken = {"geometry", *(name.lower() for name in table)}
+    for label, values in others.items():
+        name = str(label)
+        while name.lower() in taken:
+            name += "_original"
+        taken.add(name.lower())
+        table[name] = values
+    return pd.DataFrame(table)
 
 
 def _batches(length: int) -> list[slice]:

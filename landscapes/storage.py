@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from landscapes.distances import Centres, Distances, Links
+from landscapes.distances import Centres, Distances, Geodesics, Links
 from landscapes.landscape import Landscape
 from landscapes.regular import Lattice
+from landscapes.shapes import Shapes
 
 # A name's dimension and values. Values are numbers, or text as an array of objects.
 Arrays = dict[str, tuple[str, np.ndarray]]
@@ -37,6 +38,8 @@ def pack(land: Landscape) -> tuple[dict[str, Any], Arrays]:
         if land.xy is not None:
             arrays |= {"x": ("patch", land.xy[:, 0]), "y": ("patch", land.xy[:, 1])}
         description["distances"] = _pack_distances(land.distances, arrays)
+        if land.shapes is not None:
+            description["shapes"] = _pack_shapes(land.shapes, arrays)
 
     description["attributes"] = []
     for index, (name, column) in enumerate(land.attributes.items()):
@@ -64,11 +67,13 @@ def unpack(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> 
     else:
         period = tuple(description["period"]) if description["period"] else None
         xy = np.column_stack([arrays["x"], arrays["y"]]) if "x" in arrays else None
+        shapes = _unpack_shapes(description["shapes"], arrays) if "shapes" in description else None
         land = Landscape(
             ids=arrays["id"],
             xy=xy,
             areas=arrays["area"],
-            distances=_unpack_distances(description["distances"], arrays, xy, period),
+            distances=_unpack_distances(description, arrays, xy, period, shapes),
+            shapes=shapes,
             period=period,
             crs=description["crs"],
             notes=description["notes"],
@@ -95,10 +100,38 @@ def fingerprint(land: Landscape) -> str:
     return digest.hexdigest()
 
 
+def _pack_shapes(shapes: Shapes, arrays: Arrays) -> dict[str, Any]:
+    arrays["source_x"] = ("patch", shapes.centres[:, 0])
+    arrays["source_y"] = ("patch", shapes.centres[:, 1])
+    if shapes.outlines is not None:
+        import shapely
+
+        blobs = shapely.to_wkb(shapes.outlines, byte_order=1)
+        arrays["outline_length"] = ("patch", np.array([len(blob) for blob in blobs], np.int64))
+        arrays["outline_wkb"] = ("outline_byte", np.frombuffer(b"".join(blobs), np.uint8))
+    return {"crs": shapes.crs, "scale": shapes.scale}
+
+
+def _unpack_shapes(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Shapes:
+    outlines = None
+    if "outline_wkb" in arrays:
+        import shapely
+
+        blobs = np.split(arrays["outline_wkb"], np.cumsum(arrays["outline_length"])[:-1])
+        outlines = shapely.from_wkb([blob.tobytes() for blob in blobs])
+    centres = np.column_stack([arrays["source_x"], arrays["source_y"]])
+    return Shapes(centres, outlines, description["crs"], description["scale"])
+
+
 def _pack_distances(distances: Distances, arrays: Arrays) -> dict[str, Any]:
     if isinstance(distances, Centres):
         return {"kind": "centres"}
-    assert isinstance(distances, Links)
+    if isinstance(distances, Geodesics):
+        arrays["longitude"] = ("patch", distances.lonlat[:, 0])
+        arrays["latitude"] = ("patch", distances.lonlat[:, 1])
+        return {"kind": "geodesics"}
+    if not isinstance(distances, Links):
+        return {"kind": "edges"}
     links = distances.matrix.tocoo()
     arrays["link_from"] = ("link", links.col.astype(np.int64))
     arrays["link_to"] = ("link", links.row.astype(np.int64))
@@ -107,11 +140,20 @@ def _pack_distances(distances: Distances, arrays: Arrays) -> dict[str, Any]:
 
 
 def _unpack_distances(
-    description: Mapping[str, Any],
+    landscape: Mapping[str, Any],
     arrays: Mapping[str, np.ndarray],
     xy: np.ndarray | None,
     period: tuple[float, float] | None,
+    shapes: Shapes | None,
 ) -> Distances:
+    description = landscape["distances"]
+    if description["kind"] == "geodesics":
+        return Geodesics(np.column_stack([arrays["longitude"], arrays["latitude"]]))
+    if description["kind"] == "edges":
+        from landscapes.edges import Edges
+
+        assert shapes is not None
+        return Edges(shapes.on_plane(landscape["crs"]))
     if description["kind"] == "centres":
         assert xy is not None
         return Centres(xy, period)

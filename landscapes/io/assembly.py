@@ -1,0 +1,300 @@
+"""The steps that every reader shares, from the rows of a file to a Landscape."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from landscapes.checks import checked_areas, checked_ids
+from landscapes.distances import Centres, Distances, Geodesics
+from landscapes.errors import LandscapeError, listing
+from landscapes.io import columns, plausibility
+from landscapes.io.notes import Notes, counted
+from landscapes.io.options import Options
+from landscapes.io.projection import Plane, choose_plane, parsed_crs
+from landscapes.io.tables import Table
+from landscapes.io.units import AREAS, LENGTHS, split_unit
+from landscapes.io.where import chosen_rows
+from landscapes.landscape import Landscape
+from landscapes.shapes import LONLAT, Shapes, moved, reprojected
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a reader found: a row a record and, unless it is a plain table, a geometry each."""
+
+    table: Table
+    geometry: np.ndarray | None = None
+    crs: Any = None
+    # The ids to use if no column holds any; 1, 2, … by default.
+    numbering: np.ndarray | None = None
+
+
+@dataclass
+class _Patches:
+    """The records that are left, and what has been read from them so far."""
+
+    table: Table
+    numbering: np.ndarray
+    outlines: np.ndarray | None = None
+    points: np.ndarray | None = None
+    areas: np.ndarray | None = None
+
+    def take(self, keep: np.ndarray) -> "_Patches":
+        arrays = (self.outlines, self.points, self.areas)
+        others = (None if array is None else array[keep] for array in arrays)
+        return _Patches(self.table.take(keep), self.numbering[keep], *others)
+
+
+def assemble(source: Source, options: Options) -> Landscape:
+    """Choose the rows and columns, check them, and put the patches on a plane in metres."""
+    table, notes = source.table, source.table.notes
+    if len(table) == 0:
+        raise LandscapeError(f"{table.name} holds no patches. Check that it is the right file.")
+    numbering = np.arange(1, len(table) + 1) if source.numbering is None else source.numbering
+    patches = _Patches(table, numbering, source.geometry)
+    if options.where is not None:
+        patches = patches.take(chosen_rows(table, options.where))
+        total = counted(len(table), table.row_word)
+        notes.append(f"where={options.where!r} chose {len(patches.table):,} of {total}.")
+
+    axes = _locate(patches, options)
+    area = None
+    if patches.outlines is None or options.area is not None:
+        area = columns.area_column(patches.table, options.area)
+    patches.areas = None if area is None else patches.table.numbers(area)
+    label = columns.id_column(patches.table, options.id)
+    patches = _complete(patches, label, axes, area, options)
+    ids = _ids(patches, label)
+    if patches.outlines is not None and options.where is None and table.row_word != "patch":
+        from landscapes.io.outlines import warn_of_land_cover
+
+        warn_of_land_cover(patches.outlines, table)
+    if patches.outlines is not None and options.split_parts:
+        patches, ids = _split(patches, ids)
+
+    plane, shapes, xy = _place(patches, source, axes, options)
+    areas, unit_known = _areas(patches, area, plane, shapes, options)
+    distances: Distances
+    if options.distance_file is not None:
+        from landscapes.io.pairs import read_distances
+
+        every = numbering if label is None else table.text(label).to_numpy()
+        records = table.cells.index.get_indexer(patches.table.cells.index)
+        distances = read_distances(options, ids, every, records, xy, plane.file_unit, notes)
+    else:
+        assert shapes is not None and xy is not None
+        distances = _measure(shapes, xy, plane, options, notes)
+    others = [name for name in table.columns if name not in (label, area, *axes)]
+    attributes = pd.DataFrame({name: patches.table.values(name).array for name in others})
+    land = Landscape(
+        ids=ids,
+        xy=xy,
+        areas=checked_areas(areas, ids),
+        distances=distances,
+        attributes=attributes if others else None,
+        crs=plane.crs,
+        shapes=shapes,
+        name=Path(table.name).stem,
+    )
+    stated = options.length_unit is not None or any(split_unit(name)[1] for name in axes)
+    stated |= plane.file_unit is None or source.crs is not None
+    plausibility.check(land, area, notes, length_known=stated, area_known=unit_known)
+    land.notes = tuple(notes)
+    return land
+
+
+def _locate(patches: _Patches, options: Options) -> tuple[str, ...]:
+    """Fill in the points or the outlines, and return the columns that were used."""
+    table, axes = patches.table, None
+    if patches.outlines is not None:
+        from landscapes.io.outlines import points_or_outlines
+
+        options.refuse("a map with geometry", "x", "y")
+        patches.points, patches.outlines = points_or_outlines(patches.outlines, table)
+    elif axes := columns.coordinate_columns(table, options):
+        values = [table.numbers(name, angles=columns.is_angle(name)) for name in axes]
+        patches.points = np.column_stack(values)
+        table.notes.append(f"x is the column {axes[0]!r} and y is {axes[1]!r}.")
+    elif options.distance_file is None:
+        raise columns.no_coordinates(table)
+    if patches.outlines is None:
+        options.refuse("patches without outlines", "split_parts")
+        if options.distance == "edge":
+            raise LandscapeError(
+                f"Distances between edges need outlines, and {table.name} has none. "
+                "Use a file of polygons or a raster, or leave out distance."
+            )
+    return axes or ()
+
+
+def _complete(
+    patches: _Patches, label: str | None, axes: tuple[str, ...], area: str | None, options: Options
+) -> _Patches:
+    table, faults = patches.table, {}
+    if label is not None:
+        faults[f"no {label!r}"] = (table.text(label) == "").to_numpy(dtype=bool)
+    if patches.points is not None:
+        what = f"no {axes[0]!r} or {axes[1]!r}" if axes else "no geometry"
+        faults[what] = ~np.isfinite(patches.points).all(axis=1)
+    if patches.outlines is not None:
+        faults["no geometry, or one of zero area,"] = pd.isna(patches.outlines)
+    if patches.areas is not None:
+        if (negative := patches.areas < 0).any():
+            raise LandscapeError(
+                f"{area!r} is negative in {table.rows(negative)} of {table.name}: "
+                f"{listing(f'{value:g}' for value in patches.areas[negative])}. "
+                "Correct it, or leave the cell empty if it is not known."
+            )
+        faults[f"no {area!r}"] = ~np.isfinite(patches.areas)
+        faults["an area of zero"] = patches.areas == 0
+    bad = np.any([np.zeros(len(table), bool), *faults.values()], axis=0)
+    if not bad.any():
+        return patches
+
+    def named(mask: np.ndarray) -> str:
+        ids = [] if label is None else [one for one in table.text(label)[mask][:5] if one]
+        return table.rows(mask) + (f" (id {listing(ids)})" if ids else "")
+
+    found = "; ".join(f"{what} in {named(mask)}" for what, mask in faults.items() if mask.any())
+    share = f"{bad.sum():,} of {counted(len(table), table.row_word)}"
+    if bad.all():
+        raise LandscapeError(f"Nothing in {table.name} is complete: {found}. Check the columns.")
+    if not options.drop_incomplete:
+        raise LandscapeError(
+            f"{table.name} is incomplete in {share}: {found}. "
+            "Correct them, or pass drop_incomplete=True to leave them out."
+        )
+    table.notes.warn(f"Dropped {share} of {table.name} as incomplete: {found}.")
+    return patches.take(~bad)
+
+
+def _ids(patches: _Patches, label: str | None) -> np.ndarray:
+    table = patches.table
+    if label is None:
+        table.notes.append(f"The ids are the numbers of the {table.row_word}s in the data.")
+        return patches.numbering.astype(np.int64)
+    ids = table.ids(label)
+    repeated = pd.Index(ids).duplicated(keep=False)
+    if repeated.any():
+        raise LandscapeError(
+            f"The ids {listing(pd.unique(ids[repeated]))} are repeated in {label!r} of "
+            f"{table.name} ({table.rows(repeated)}). Give each patch its own, name another "
+            "column with id=..., or pass id=False to number the patches."
+        )
+    table.notes.append(f"The ids are the column {label!r}.")
+    return ids
+
+
+def _split(patches: _Patches, ids: np.ndarray) -> tuple[_Patches, np.ndarray]:
+    import shapely
+
+    parts, owners = shapely.get_parts(patches.outlines, return_index=True)
+    whole = shapely.area(patches.outlines)[owners]
+    split = replace(patches.take(owners), outlines=parts)
+    if split.areas is not None:
+        split.areas = split.areas * shapely.area(parts) / whole
+    if len(parts) == len(ids):
+        return split, ids
+    ranks = np.arange(len(parts)) - np.searchsorted(owners, owners) + 1
+    several = np.bincount(owners)[owners] > 1
+    names = [
+        f"{ids[owner]}-{rank}" if many else str(ids[owner])
+        for owner, rank, many in zip(owners, ranks, several, strict=True)
+    ]
+    patches.table.notes.append(
+        f"{counted(len(ids), 'outline')} gave {len(parts):,} parts, "
+        f"with ids such as {names[several.argmax()]!r}."
+    )
+    return split, checked_ids(names, len(names))
+
+
+def _place(
+    patches: _Patches, source: Source, axes: tuple[str, ...], options: Options
+) -> tuple[Plane, Shapes | None, np.ndarray | None]:
+    notes = patches.table.notes
+    if patches.points is None and patches.outlines is None:
+        options.refuse("a table without coordinates", "crs")
+        return Plane(file_unit=LENGTHS[options.length_unit or "m"]), None, None
+    crs = source.crs if options.crs is None else options.crs
+    if source.crs is not None and options.crs is not None:
+        own = parsed_crs(source.crs)
+        if not own.equals(parsed_crs(crs), ignore_axis_order=True):
+            notes.warn(f"The file says that it is in {own.name}, and crs overrides that.")
+    units = {split_unit(name)[1] for name in axes} & set(LENGTHS)
+    if len(units) > 1:
+        raise LandscapeError(f"{axes[0]!r} and {axes[1]!r} are in different units. Convert one.")
+    unit = _settled("length_unit", options.length_unit, next(iter(units), None), notes)
+    if crs is None and unit is None and any(map(columns.is_angle, axes)):
+        crs = LONLAT
+
+    if patches.outlines is not None:
+        from landscapes.io.outlines import place_outlines
+
+        return place_outlines(patches.outlines, crs, unit, notes)
+    assert patches.points is not None
+    plane = choose_plane(patches.points, crs, unit, notes)
+    shapes = Shapes(patches.points * plane.to_source, None, plane.source_crs, plane.scale)
+    return plane, shapes, moved(shapes.centres, shapes.crs, plane.crs, plane.scale)
+
+
+def _settled(option: str, given: str | None, heading: str | None, notes: Notes) -> str | None:
+    if given and heading and given != heading:
+        notes.warn(f"The header gives the unit {heading}, and {option}={given!r} overrides that.")
+    return given or heading
+
+
+def _areas(
+    patches: _Patches, column: str | None, plane: Plane, shapes: Shapes | None, options: Options
+) -> tuple[np.ndarray, bool]:
+    """Square metres, and whether their unit is known rather than assumed."""
+    notes = patches.table.notes
+    if column is None or patches.areas is None:
+        if shapes is not None and shapes.outlines is not None and options.area is None:
+            from landscapes.io.outlines import true_areas
+
+            options.refuse("areas measured from outlines, unless area names a column", "area_unit")
+            notes.append("The areas were measured from the outlines.")
+            return true_areas(shapes, plane), True
+        options.refuse("a map without a column of areas, which area=... can name", "area_unit")
+        if options.area is False:
+            notes.append("All areas are equal, 1 m².")
+        else:
+            notes.warn(
+                f"No area column was found in {patches.table.name}, so all areas are equal, 1 m². "
+                "Name one with area=..., or pass area=False to accept this."
+            )
+        return np.ones(len(patches.table)), True
+    heading = split_unit(column)[1]
+    heading = f"{heading}2" if f"{heading}2" in AREAS else heading  # as in "area_km"
+    unit = _settled("area_unit", options.area_unit, heading if heading in AREAS else None, notes)
+    if unit is not None:
+        notes.append(f"The areas are the column {column!r}, in {unit}.")
+    else:
+        message = f"The areas are the column {column!r}, which gives no unit: m2 was assumed."
+        if plane.file_unit == 1 and shapes is not None and not set(column) & set("(["):
+            notes.append(message)
+        else:
+            notes.warn(f"{message} Pass area_unit='m2', 'ha' or 'km2' to settle it.")
+    return patches.areas * AREAS[unit or "m2"], unit is not None
+
+
+def _measure(
+    shapes: Shapes, xy: np.ndarray, plane: Plane, options: Options, notes: Notes
+) -> Distances:
+    wide = "The map is too wide for one plane, on which distances are up to "
+    wide += f"{plane.error:.1%} too long."
+    if options.distance == "edge":
+        from landscapes.edges import Edges
+
+        notes.append("Distances are from edge to edge.")
+        if plane.error:
+            notes.warn(f"{wide} That holds for these; distances between centres would be true.")
+        return Edges(shapes.on_plane(plane.crs))
+    if plane.error:
+        notes.append(f"{wide} Distances are therefore true ones, between centres on the ellipsoid.")
+        return Geodesics(reprojected(shapes.centres, shapes.crs, LONLAT))
+    notes.append("Distances are from centre to centre.")
+    return Centres(xy)

@@ -1,0 +1,169 @@
+"""From a text file or a workbook to rows of trimmed cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from landscapes.errors import LandscapeError, listing, unknown
+from landscapes.io import limits
+from landscapes.io.archives import require_small_archive
+from landscapes.io.decoding import decode
+from landscapes.io.numbers import is_number
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_PADDING = " \t\n\xa0\u200b\u2007\u2009\u202f\u3000"
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass
+class Cells:
+    """The rows that are not empty, less their trailing empty cells, and their line numbers."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    description: str
+    delimiter: str | None = None
+    code_page: str | None = None
+    quoted_starts: bool = False
+
+
+def read_cells(path: Path, *, sheet: str | None = None, encoding: str | None = None) -> Cells:
+    """The cells of a delimited text file or of a sheet, whatever the file is called."""
+    if not path.is_file():
+        raise LandscapeError(f"There is no file {path}. Check the path.")
+    limits.require_at_most(
+        path.stat().st_size,
+        limits.TABLE_BYTES,
+        f"{path.name} has {{}} bytes",
+        "Leave out the rows or columns that are not needed.",
+    )
+    data = path.read_bytes()
+    if data.startswith(_WORKBOOK_STARTS):
+        cells = _sheet(path, data, sheet)
+    elif sheet is not None:
+        raise LandscapeError(f"{path.name} is plain text and has no layers. Leave out layer.")
+    else:
+        cells = _delimited(path.name, *decode(data, path.name, encoding))
+    if not cells.rows:
+        raise LandscapeError(f"{path.name} is empty. Check that it is the right file.")
+    return cells
+
+
+def usual_width(rows: list[list[str]]) -> int:
+    """The commonest number of cells in the rows that have several; the larger of equals."""
+    counts = Counter(len(row) for row in rows if len(row) > 1)
+    return max(counts, key=lambda width: (counts[width], width), default=1)
+
+
+def _delimited(name: str, text: str, code_page: str | None) -> Cells:
+    declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
+    if declared:
+        text = text[declared.end() - 1 :]
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # an outline is one long cell
+    delimiter = declared[1] if declared else _delimiter(text)
+    rows, lines = _split(text, delimiter)
+    if '"' in text:
+        _refuse_open_quotes(name, rows, lines, delimiter)
+    description = f"text separated by {DELIMITERS.get(delimiter, delimiter)}"
+    if code_page:
+        description += f", in the code page {code_page}"
+    quoted = text.rstrip().rpartition("\n")[2].startswith('"')
+    return Cells(rows, lines, description, delimiter, code_page, quoted)
+
+
+def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    if delimiter == " ":
+        text = text.replace("\t", " ")
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, lines, line = [], [], 1
+    for raw in reader:
+        row = _trimmed(raw)
+        comment = row and row[0].startswith("#") and (len(row) == 1 or row[0] == "#")
+        if row and not (comment and (len(row) == 1 or delimiter == " ")):
+            rows.append(row)
+            lines.append(line)
+        line = reader.line_num + 1
+    return rows, lines
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    row = [cell.strip(_PADDING) for cell in cells]
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def _delimiter(text: str) -> str:
+    """The separator that gives a header as wide as the rows, and the most numbers under it."""
+    sample = "\n".join(re.findall(r"[^\n]*[^\s,;][^\n]*", text[:2_000_000])[:100])
+
+    def merit(delimiter: str) -> tuple[bool, bool, float]:
+        rows = _split(sample, delimiter)[0]
+        width = usual_width(rows)
+        if width == 1 or 2 * sum(len(row) > 1 for row in rows) < min(len(rows), 4):
+            return False, False, -1.0
+        numbers = [sum(map(is_number, row)) for row in rows]
+        headed = any(numbers) and any(
+            len(row) >= max(2, width - 1) and count == 0
+            for row, count in zip(rows[:30], numbers, strict=False)
+        )
+        share = sum(numbers) / sum(map(len, rows))
+        return headed and delimiter != " ", share > 0 and delimiter in "\t;", share
+
+    return max(DELIMITERS, key=merit)
+
+
+def _refuse_open_quotes(name: str, rows: list[list[str]], lines: list[int], delimiter: str) -> None:
+    """A stray quotation mark swallows the following rows into one cell."""
+    least = max(1, usual_width(rows[:100]) - 1)
+    for row, line in zip(rows, lines, strict=True):
+        for cell in row:
+            if "\n" in cell and any(
+                len(parts) > least and any(is_number(part.strip()) for part in parts)
+                for parts in (later.split(delimiter) for later in cell.split("\n")[1:])
+            ):
+                raise LandscapeError(
+                    f"A quotation mark in row {line} of {name} is not closed, "
+                    "and hides the rows after it. Close or remove it."
+                )
+
+
+def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    if data.startswith(b"PK"):
+        require_small_archive(path)
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if wanted is not None and wanted not in book.sheet_names:
+            raise LandscapeError(unknown(f"sheet of {path.name}", wanted, book.sheet_names))
+        names = book.sheet_names if wanted is None else [wanted]
+        sheets = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
+    except CalamineError as problem:
+        raise LandscapeError(
+            f"{path.name} cannot be read as a workbook ({problem}). Save it again as xlsx or CSV."
+        ) from None
+    tables = [sheet for sheet in sheets if sheet.width > 1 and sheet.height > 1] or sheets
+    if len(tables) > 1:
+        choices = listing((repr(sheet.name) for sheet in tables), most=30)
+        raise LandscapeError(f"{path.name} has the sheets {choices}. Choose one with layer=....")
+    if not tables:
+        return Cells([], [], "")
+    sheet = tables[0]
+    limits.require_at_most(
+        sheet.height * sheet.width,
+        limits.SHEET_CELLS,
+        f"The sheet of {path.name} spans {{}} cells",
+        "Copy the table alone to a new sheet.",
+    )
+    first = sheet.start[0] + 1 if sheet.start else 1
+    rows = [_trimmed([_text(cell) for cell in row]) for row in sheet.to_python()]
+    lines = [line for line, row in enumerate(rows, first) if row]
+    return Cells([row for row in rows if row], lines, f"the sheet {sheet.name!r} of a workbook")
+
+
+def _text(cell: object) -> str:
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

@@ -1,0 +1,146 @@
+"""Which columns hold a map's ids, coordinates and areas."""
+
+import re
+
+from landscapes.errors import LandscapeError, listing
+from landscapes.io.headers import ROW_NAMES
+from landscapes.io.numbers import is_number
+from landscapes.io.options import Options
+from landscapes.io.tables import Table
+from landscapes.io.units import AREAS, split_unit, words
+
+IDS = ("patchid", "idpatch", "patch", "patchno", "patchnumber", "patchcode", "id")
+_LIKELY_IDS = (
+    *("patchname", "siteid", "site", "sitecode", "sitename", "plotid", "plot", "nodeid", "node"),
+    *("name", "code", "label", "objectid", "fid"),
+)
+AREA_NAMES = (
+    *("area", "areas", "size", "patcharea", "patchsize", "shapearea", "surface", "surfacearea"),
+    *("flache", "flaeche", "superficie", "pintaala", "areal", "oppervlakte"),
+)
+_AFFIX = r"(?:utm|point|patch|centroid|cent(?:re|er)|pos|decimal|dec|gps|coord(?:inate)?s?|coor)?"
+_TAIL = r"(?:wgs|etrs|epsg|nad|utm)?\d*"
+_AXES = {
+    "x": ("x|easting|eastings|east|utme", "lon|long|lng|longitude|longitud"),
+    "y": ("y|northing|northings|north|utmn", "lat|latitude|latitud"),
+}
+USUAL = (
+    *IDS,
+    *_LIKELY_IDS,
+    *AREA_NAMES,
+    *(name for kinds in _AXES.values() for kind in kinds for name in kind.split("|")),
+)
+
+
+def is_angle(column: str) -> bool:
+    """Whether the name says that the column holds longitudes or latitudes."""
+    return split_unit(column)[1] == "degree" or any(_names(column, axis, 1) for axis in _AXES)
+
+
+def _names(column: str, axis: str, kind: int) -> bool:
+    pattern = f"{_AFFIX}(?:{_AXES[axis][kind]}){_AFFIX}{_TAIL}"
+    bare = re.sub(r"\s*[(\[].*", "", column)
+    return re.fullmatch(pattern, split_unit(bare)[0]) is not None
+
+
+def coordinate_columns(table: Table, options: Options) -> tuple[str, str] | None:
+    """The x and y columns; None if nothing looks like either."""
+    found: dict[str, list[str]] = {}
+    for axis, given in (("x", options.x), ("y", options.y)):
+        named = table.find(axis, given)
+        usual = [c for c in table.columns if _names(c, axis, 0) or _names(c, axis, 1)]
+        found[axis] = [named] if named else [c for c in usual if not _counts_rows(table, c, usual)]
+    for axis, other in ("xy", "yx"):
+        if getattr(options, other) and len(found[axis]) > 1:
+            found[axis] = [c for c in found[axis] if is_angle(c) == is_angle(found[other][0])]
+    xs, ys = found["x"], found["y"]
+    if not xs and not ys:
+        return None
+    if not xs or not ys:
+        raise no_coordinates(table)
+    if len(xs) > 1 or len(ys) > 1:
+        y = next((name for name in ys if is_angle(name) == is_angle(xs[0])), ys[0])
+        raise LandscapeError(
+            f"{table.name} has several columns of coordinates: {listing(map(repr, xs))} for x, "
+            f"and {listing(map(repr, ys))} for y. Choose a pair, as in x={xs[0]!r}, y={y!r}."
+        )
+    x, y = xs[0], ys[0]
+    if x == y:
+        raise LandscapeError(f"x and y are both {x!r}. Name two columns.")
+    if _names(x, "y", 1) or _names(y, "x", 1):
+        raise LandscapeError(f"x is the longitude and y the latitude. Pass x={y!r}, y={x!r}.")
+    return x, y
+
+
+def _counts_rows(table: Table, column: str, rivals: list[str]) -> bool:
+    """R calls its row names X when it reads back a file that it wrote."""
+    if column != "X" or len(rivals) < 2:
+        return False
+    return table.text(column).tolist() == [str(row + 1) for row in range(len(table))]
+
+
+def no_coordinates(table: Table) -> LandscapeError:
+    """The error for a table in which x and y were not recognised."""
+    if table.headed:
+        found = f"Its columns are {listing(map(repr, table.columns), most=30)}."
+    else:
+        found = f"It has no header, so its columns are called '1' to '{len(table.columns)}'."
+    return LandscapeError(
+        f"No pair of coordinates was recognised in {table.name}. {found} Name them with x=... and "
+        "y=.... A file of distances goes in distance_file=..., beside a file of patches."
+    )
+
+
+def id_column(table: Table, given: str | bool | None) -> str | None:
+    """The column of ids; None if the patches are to be numbered."""
+    if given is not None:
+        return table.find("id", given) if isinstance(given, str) else None
+
+    def named(names: tuple[str, ...]) -> list[str]:
+        found = [column for name in names for column in table.matching([name])]
+        return [c for c in found if split_unit(c)[1] is None and (table.text(c) != "").any()]
+
+    def tells_apart(column: str) -> bool:
+        cells = table.text(column)
+        return bool(cells.is_unique and (cells != "").all())
+
+    if usual := named(IDS):
+        chosen = next(filter(tells_apart, usual), usual[0]) if len(usual) > 1 else usual[0]
+        if len(usual) > 1:
+            table.notes.warn(
+                f"The ids could be {listing(map(repr, usual))}, and {chosen!r} was taken. "
+                "Choose with id=...."
+            )
+        return chosen
+    likely = named(_LIKELY_IDS) + [c for c in table.columns if words(c)[-1:] == ["id"]]
+    if ROW_NAMES in table.cells and not all(map(is_number, table.text(ROW_NAMES).iloc[:100])):
+        likely.append(ROW_NAMES)
+    found = next(filter(tells_apart, likely), None)
+    if found is None and likely and any((table.text(name) != "").any() for name in likely):
+        table.notes.warn(
+            f"{listing(map(repr, likely))} has repeated or missing values, so the patches were "
+            "numbered instead. Pass id=... to use a column, or id=False to accept this."
+        )
+    return found
+
+
+def area_column(table: Table, given: str | bool | None) -> str | None:
+    """The column of areas; None if there is none."""
+    if given is not None:
+        return table.find("area", given) if isinstance(given, str) else None
+    usual, possible = [], []
+    for column in table.columns:
+        stem, unit = split_unit(column)
+        is_usual = stem in AREA_NAMES or (unit in AREAS and (stem == "" or "area" in stem))
+        if is_usual or unit in AREAS or "area" in stem or stem == "a":
+            cells = table.text(column)
+            # An "area" can also be the name of a district.
+            if cells.str.match(r"[^\pL]*[0-9]").any() or (is_usual and (cells == "").all()):
+                (usual if is_usual else possible).append(column)
+    if len(usual) == 1 or not (usual or possible):
+        return usual[0] if usual else None
+    names = usual or possible
+    raise LandscapeError(
+        f"The areas in {table.name} could be in {listing(map(repr, names), most=30)}. "
+        f"Choose, as in area={names[0]!r}, or pass area=False for equal areas."
+    )

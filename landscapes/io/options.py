@@ -1,0 +1,66 @@
+"""The options of `read`, checked once."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from landscapes.errors import LandscapeError, unknown
+from landscapes.io.units import AREAS, LENGTHS, checked_unit
+
+_CHOICES = {
+    "distance": ("centre", "edge"),
+    "raster": (None, "mask", "ids"),
+    "neighbours": (None, 4, 8),
+    "decimal": (None, ".", ","),
+    "split_parts": (False, True),
+    "drop_incomplete": (False, True),
+}
+
+
+@dataclass
+class Options:
+    """See `read` for their meanings."""
+
+    layer: str | None = None
+    id: str | bool | None = None
+    x: str | None = None
+    y: str | None = None
+    area: str | bool | None = None
+    crs: object = None
+    length_unit: str | None = None
+    area_unit: str | None = None
+    where: str | None = None
+    split_parts: bool = False
+    drop_incomplete: bool = False
+    distance: str = "centre"
+    distance_file: str | Path | None = None
+    distance_unit: str | None = None
+    raster: str | None = None
+    neighbours: int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        self.distance = "centre" if self.distance == "center" else self.distance
+        self.layer = None if self.layer is None else str(self.layer)
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                known = [choice for choice in choices if choice is not None]
+                raise LandscapeError(unknown(name, getattr(self, name), known))
+        for name in ("id", "x", "y", "area", "where", "encoding"):
+            value = getattr(self, name)
+            off = value is False and name in ("id", "area")
+            if not (value is None or off or isinstance(value, str)):
+                raise LandscapeError(f"{name} must be text, not {value!r}. Put it in quotes.")
+        self.length_unit = checked_unit("length_unit", self.length_unit, LENGTHS)
+        self.distance_unit = checked_unit("distance_unit", self.distance_unit, LENGTHS)
+        self.area_unit = checked_unit("area_unit", self.area_unit, AREAS)
+        if self.distance_file is None:
+            self.refuse("a map without a distance_file", "distance_unit")
+        elif self.distance == "edge":
+            raise LandscapeError("distance='edge' and distance_file exclude each other. Pass one.")
+
+    def refuse(self, what: str, *names: str) -> None:
+        """An option that would be ignored shows that the file is not what the user thinks."""
+        for name in names:
+            if getattr(self, name) not in (None, False):
+                raise LandscapeError(f"{name} does not apply to {what}. Leave it out.")

@@ -1,0 +1,144 @@
+"""`read` and `from_geodataframe`: the doors to all the readers."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from landscapes.errors import LandscapeError
+from landscapes.io import archives
+from landscapes.io.assembly import Source, assemble
+from landscapes.io.options import Options
+from landscapes.io.patch_tables import read_patch_table
+from landscapes.landscape import Landscape
+
+if TYPE_CHECKING:
+    import geopandas
+
+VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".parquet", ".geoparquet", ".fgb", ".gdb")
+_TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
+_RASTERS = (".tif", ".tiff", ".asc")
+_SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
+_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def read(
+    path: str | Path,
+    *,
+    layer: str | None = None,
+    id: str | Literal[False] | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    area: str | Literal[False] | None = None,
+    crs: str | int | None = None,
+    length_unit: str | None = None,
+    area_unit: str | None = None,
+    where: str | None = None,
+    split_parts: bool = False,
+    drop_incomplete: bool = False,
+    distance: Literal["centre", "edge"] = "centre",
+    distance_file: str | Path | None = None,
+    distance_unit: str | None = None,
+    raster: Literal["mask", "ids"] | None = None,
+    neighbours: Literal[4, 8] | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Landscape:
+    """The patches in a table, a vector file or a raster, in metres and square metres.
+
+    What the file leaves open is an error that names the option to settle it. What was assumed,
+    repaired or dropped is a LandscapeWarning. The landscape's `notes` tell how it was read.
+
+    Args:
+        layer: the layer, the sheet, the band or the file in an archive, if there are several.
+        id: the column of ids; False numbers the patches from 1.
+        x, y: a table's columns of coordinates; x is the easting or longitude.
+        area: the column of areas; False makes them equal. Outlines are measured by default.
+        crs: the system that the file's coordinates are in, such as "EPSG:3067".
+        length_unit: the unit of the coordinates: "m", "km", "cm", "ft", "us-ft" or "mi".
+        area_unit: that of the area column: "m2", "ha", "km2", "cm2", "ft2", "acre" or "mi2".
+        where: an SQL condition that picks the habitat. A raster has the one column `value`.
+        split_parts: make a patch of each part of a multipolygon.
+        drop_incomplete: leave out rows without an id, a place or an area, or of zero area.
+        distance: measure between the centres of patches, or between their edges.
+        distance_file: your own distances, as a square matrix or as rows of id, id, distance.
+        distance_unit: their unit; by default that of the coordinates, or metres.
+        raster: whether cells mark habitat ("mask") or hold the ids of patches ("ids").
+        neighbours: whether the cells of a mask join by sides (4) or also by corners (8).
+        encoding: the code page of a text file or shapefile that does not state it.
+        decimal: the decimal mark, where 1,250 could be either.
+    """
+    given = dict(locals())
+    if not isinstance(given.pop("path"), str | os.PathLike):
+        raise LandscapeError(
+            f"read takes the path of a file, not a {type(path).__name__}. "
+            "For data in memory use from_geodataframe or from_points."
+        )
+    options, path = Options(**given), Path(path).expanduser()
+    if not path.exists():
+        raise LandscapeError(f"There is no file {path}. Check the path.")
+    if path.suffix.lower() not in archives.SUFFIXES:
+        return _read_file(path, options)
+    with archives.unpacked(path, options.layer, VECTORS + _TABLES + _RASTERS) as (inner, layer):
+        return _read_file(inner, replace(options, layer=layer))
+
+
+def from_geodataframe(
+    frame: geopandas.GeoDataFrame,
+    *,
+    id: str | Literal[False] | None = None,
+    area: str | Literal[False] | None = None,
+    crs: str | int | None = None,
+    length_unit: str | None = None,
+    area_unit: str | None = None,
+    where: str | None = None,
+    split_parts: bool = False,
+    drop_incomplete: bool = False,
+    distance: Literal["centre", "edge"] = "centre",
+    distance_file: str | Path | None = None,
+    distance_unit: str | None = None,
+) -> Landscape:
+    """The points or polygons of a GeoDataFrame. The options are those of `read`."""
+    given = dict(locals())
+    from landscapes.io.vectors import frame_source
+
+    return assemble(frame_source(given.pop("frame"), "map"), Options(**given))
+
+
+def _read_file(path: Path, options: Options) -> Landscape:
+    suffix = path.suffix.lower()
+    if suffix in _SIDECARS:
+        raise LandscapeError(f"{path.name} is part of a shapefile. Read {path.stem}.shp instead.")
+    if path.is_dir() and suffix != ".gdb":
+        raise LandscapeError(f"{path} is a folder. Give the path of the map's file in it.")
+    source: Source
+    if driver := _raster_driver(path):
+        from landscapes.io.rasters import read_raster
+
+        return read_raster(path, driver, options)
+    options.refuse(f"{path.name}, which is not a raster", "raster", "neighbours")
+    if suffix in VECTORS:
+        from landscapes.io.vectors import read_vector
+
+        source = read_vector(path, options)
+    else:
+        source, options = read_patch_table(path, options)
+    return assemble(source, options)
+
+
+def _raster_driver(path: Path) -> str | None:
+    """Rasters are known by their first bytes, since ASCII grids go by any name."""
+    if path.is_dir():
+        return None
+    with path.open("rb") as file:
+        start = file.read(1000)
+    if start.startswith(_TIFF_STARTS):
+        return "GTiff"
+    if re.search(rb"(?im)^\W*ncols\s+\d", start) and re.search(rb"(?i)\bnrows\s+\d", start):
+        return "AAIGrid"
+    if re.match(rb"(?i)\s*north:\s*\S+\s+south:", start):
+        return "GRASSASCIIGrid"
+    return None
