@@ -1,0 +1,100 @@
+"""Counts and densities in parts of a run's landscape."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from metapop.errors import MetapopError, number
+from metapop.model import ABSENT
+
+if TYPE_CHECKING:
+    from metapop.run import Run
+
+# The paper's boxes are 64 wide, for a widest kernel of 3.
+KERNELS_A_BOX = 64 / 3
+
+
+def region_densities(
+    run: Run,
+    *,
+    patches: Iterable[object] | None = None,
+    bounds: tuple[float, float, float, float] | None = None,
+) -> pd.DataFrame:
+    """The shares of the states within a region, in the form of `run.series`.
+
+    Give `patches` (their ids, or True or False for every patch) or `bounds` (least x, least y,
+    greatest x, greatest y, edges included). A region made of whole recorded boxes has every step
+    of the run; any other has the steps of the kept snapshots.
+    """
+    inside = _members(run, patches, bounds)
+    if not inside.any():
+        raise MetapopError("The region holds no patch. Check it against the map's ids or xy.")
+    recorded = np.full(len(inside), -1) if run.boxes is None else run.boxes
+    labels = np.unique(recorded[inside])
+    if labels[0] >= 0 and (np.isin(recorded, labels) == inside).all():
+        steps, counts = np.arange(run.steps + 1), np.asarray(run.box_counts)[:, labels]
+    else:
+        steps, counts = snapshot_counts(run, np.where(inside, 0, -1), 0)
+    totals = counts.sum(axis=1)
+    shares = totals / np.maximum(totals.sum(axis=1, keepdims=True), 1)
+    return pd.DataFrame(shares, pd.Index(steps, name="step"), list(run.model.states))
+
+
+def box_labels(run: Run, boxes: float | str | ArrayLike) -> np.ndarray | None:
+    """A label a patch, from a side length, from labels, or from "auto" where that is possible."""
+    land = run.landscape
+    if isinstance(boxes, str) and boxes == "auto":
+        if land.xy is None or not np.ptp(land.xy, axis=0).any():
+            return None
+        extent = np.ptp(land.xy, axis=0).max() if land.period is None else np.max(land.period)
+        side = KERNELS_A_BOX * run.model.widest_kernel or np.inf
+        return land.boxes(min(side, float(extent) / 4 * (1 + 1e-6 * (land.period is None))))
+    if isinstance(boxes, Real):
+        return land.boxes(number("boxes", boxes, positive=True))
+    labels = np.asarray(boxes).ravel()
+    if labels.dtype.kind not in "iu" or len(labels) != len(land) or labels.max() >= len(land):
+        raise MetapopError(
+            f'boxes must be "auto", a side length, or a whole-number label below {len(land):,} '
+            "for each patch, with -1 for a patch in no box."
+        )
+    return labels
+
+
+def snapshot_counts(run: Run, labels: np.ndarray, first_step: int) -> tuple[np.ndarray, np.ndarray]:
+    """The kept steps from `first_step` on, and their counts as (step, box, state)."""
+    steps = np.asarray(run.states.steps)
+    frames = np.flatnonzero(steps >= first_step)
+    states, boxes = len(run.model.states), max(int(labels.max()) + 1, 1)
+    members = np.flatnonzero(labels >= 0)
+    offsets = labels[members].astype(np.intp) * (ABSENT + 1)
+    counts = np.zeros((len(frames), boxes, states), np.int32)
+    for row, frame in zip(counts, frames, strict=True):
+        every = np.bincount(offsets + run.states[frame][members], minlength=boxes * (ABSENT + 1))
+        row[:] = every.reshape(boxes, -1)[:, :states]
+    return steps[frames], counts
+
+
+def _members(run: Run, patches: Iterable[object] | None, bounds: ArrayLike | None) -> np.ndarray:
+    land = run.landscape
+    if (patches is None) == (bounds is None):
+        raise MetapopError("Give the region as either patches= or bounds=.")
+    if patches is not None:
+        single = isinstance(patches, str) or not isinstance(patches, Iterable)
+        given: list[Any] = [patches] if single else list(patches)
+        if np.asarray(given).dtype != bool:
+            return np.isin(np.arange(len(land)), land.positions(given))
+        if np.size(given) != len(land):
+            raise MetapopError(f"Give True or False for each of the {len(land):,} patches.")
+        return np.ravel(given)
+    if land.xy is None:
+        raise MetapopError("This graph has no coordinates. Give the region as patches=.")
+    corners = np.asarray(bounds)
+    if corners.shape != (4,) or corners.dtype.kind not in "iuf":
+        raise MetapopError("bounds must be four numbers: least x, least y, greatest x, greatest y.")
+    return np.asarray(((land.xy >= corners[:2]) & (land.xy <= corners[2:])).all(axis=1))

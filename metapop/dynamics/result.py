@@ -1,0 +1,156 @@
+"""The result of `analyze_dynamics`. What a sweep does not need is computed on first use."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from metapop.dynamics import attractor, corrections, spectra, synchrony, wording
+from metapop.dynamics.eigenvalues import MEASURES, phase_of
+from metapop.dynamics.intervals import MISSING, Estimate, flatten, tabulate
+from metapop.dynamics.poincare import PoincareMap
+from metapop.dynamics.well_mixed import MeanField, has_mean_field, mean_field
+from metapop.errors import MetapopError
+
+if TYPE_CHECKING:
+    from metapop.run import Run
+
+UNFITTED = ("extinct", "too_short", "constant", "degenerate")
+UNSETTLED = ("changing", "burn_in_too_short", "drifting")
+# The status is the first of these among the notes.
+STATUSES = (*UNFITTED, *UNSETTLED, "not_decaying", "few_decay_times", "real_eigenvalues")
+_WORDS = ("status", "notes", "phase", "extinct", "burn_in", "analyzed_steps")
+_TAKEN = {*_WORDS, *MEASURES, "nonlinearity", *synchrony.MEASURES, *corrections.correction_names(2)}
+
+
+def mean_key(state: str) -> str:
+    """The key of a state's mean density: its name, unless a measure has that name."""
+    return f"mean_{state}" if state in _TAKEN else state
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Dynamics:
+    """The oscillation, effective mean field and synchrony of a series of densities.
+
+    `notes` maps a word to a sentence for everything that is missing or doubtful. `poincare` and
+    `synchrony` are None where a note says why. `extinctions` maps a state to a step.
+    """
+
+    run: Run | None
+    whole_series: pd.DataFrame
+    burn_in: int
+    order: int
+    death: float | None
+    extinctions: dict[str, int]
+    poincare: PoincareMap | None = None
+    synchrony: synchrony.Synchrony | None = None
+    measured: dict[str, Estimate] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        """The densities after the burn-in."""
+        return self.whole_series.iloc[self.burn_in :]
+
+    @property
+    def status(self) -> str:
+        """The gravest of the notes on the oscillation, or "ok"."""
+        return next((word for word in STATUSES if word in self.notes), "ok")
+
+    @property
+    def phase(self) -> str:
+        """One of "extinct", "homogeneous", "grey", "patterned" and "undetermined"."""
+        return self._phases()[0]
+
+    @property
+    def sentence(self) -> str:
+        """The phase, the period and the decay time with their uncertainty, in plain words."""
+        return wording.sentence(self)
+
+    @property
+    def memory(self) -> float:
+        return min(self.measured["decay_time"].estimate, len(self.series))
+
+    def summary(self) -> dict[str, Any]:
+        """Every estimate with its `_low` and `_high`. All runs of a model have the same keys."""
+        phases = dict(zip(("phase", "phase_low", "phase_high"), self._phases(), strict=True))
+        return {
+            "status": self.status,
+            "notes": " ".join(self.notes) or "none",
+            **phases,
+            "extinct": ", ".join(self.extinctions) or "none",
+            "burn_in": self.burn_in,
+            "analyzed_steps": len(self.series),
+            **flatten(self.measured),
+        }
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The numbers of `summary()`: a row each, with estimate, low and high."""
+        return tabulate(self.measured)
+
+    @cached_property
+    def corrections(self) -> pd.DataFrame:
+        """κ, μ and their derivatives by both routes, the second in the `stepwise` columns."""
+        poincare = self.fitted()
+        if self.death is None or pd.isna(self.measured["kappa"].estimate):
+            reasons = [text for text in self.notes.values() if text.startswith("κ and μ")]
+            raise MetapopError(reasons[0] if reasons else "κ and μ need a host and a parasitoid.")
+        names = corrections.correction_names(self.order)
+        stepwise = corrections.step_by_step(poincare, self.death, self.order)
+        second = tabulate({name: stepwise.get(name, MISSING) for name in names})
+        second.columns = ["stepwise", "stepwise_low", "stepwise_high"]
+        return self.estimates.loc[names].join(second)
+
+    @cached_property
+    def mean_field(self) -> MeanField | None:
+        """The plain mean field of the run's model and landscape, if the model has one."""
+        if self.run is None or not has_mean_field(self.run.model):
+            return None
+        return mean_field(self.run.model, self.run.landscape)
+
+    @cached_property
+    def spectra(self) -> pd.DataFrame:
+        """The power spectra of the states and of r: series, frequency, power, low, high."""
+        found = [spectra.power_spectra(self.series[list(self.fitted().states)])]
+        if self.synchrony is not None:
+            found.append(spectra.power_spectra(self.synchrony.series[["synchrony"]]))
+        return pd.concat(found, ignore_index=True)
+
+    @cached_property
+    def envelope(self) -> pd.DataFrame:
+        """The amplitude of each state about its mean, at each step."""
+        return spectra.envelope_of(self.series[list(self.fitted().states)])
+
+    @cached_property
+    def attractor(self) -> pd.DataFrame:
+        """The prediction error against the number of delays, each a quarter of the period.
+
+        Without an oscillation the delay is the decay time.
+        """
+        states = list(self.fitted().states)
+        period = self.measured["period"].estimate
+        delay = max(1, round(period / 4 if period < float("inf") else self.memory))
+        if len(self.series) < attractor.shortest_series(delay):
+            raise MetapopError(
+                f"Reconstructing the attractor with a delay of {delay:,} needs "
+                f"{attractor.shortest_series(delay):,} steps after the burn-in, and there are "
+                f"{len(self.series):,}. Give a longer series."
+            )
+        return attractor.reconstruct(self.series[states], delay, self.memory)
+
+    def __repr__(self) -> str:
+        return "\n".join([*wording.lines(self), "", self.sentence])
+
+    def _phases(self) -> list[str]:
+        ratio = self.measured["timescale_ratio"]
+        return ["extinct" if self.extinctions else phase_of(value) for value in ratio]
+
+    def fitted(self) -> PoincareMap:
+        """`poincare`, or an error that says why there is none."""
+        if self.poincare is None:
+            raise MetapopError(self.notes[self.status])
+        return self.poincare

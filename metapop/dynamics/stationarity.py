@@ -1,0 +1,62 @@
+"""Whether the series has settled: every estimate here assumes that it has."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metapop.dynamics.intervals import cosines
+from metapop.dynamics.poincare import varying
+
+SHORTEST = 40
+
+
+def changes_after(events: Iterable[Any], first_step: int, last_step: int) -> int | None:
+    """The last step at which an event or a trend acts within the analysed steps, if any does."""
+    ends = [
+        min(max(event.step, getattr(event, "until", None) or 0), last_step)
+        for event in events
+        if event.step <= last_step
+    ]
+    return max((end for end in ends if end > first_step), default=None)
+
+
+def transient_end(window: pd.DataFrame) -> int | None:
+    """The step until which the start lies farther out than the settled series goes, if it does.
+
+    Distances are in standard deviations of the second half, along its principal axes.
+    """
+    values = window.to_numpy()
+    if len(values) < SHORTEST:
+        return None
+    half = len(values) // 2
+    deviations = values - values[half:].mean(axis=0)
+    _, spread, axes = np.linalg.svd(deviations[half:], full_matrices=False)
+    spread = np.maximum(spread / np.sqrt(half), 1e-7 * values.max() + 1e-300)
+    distance = np.linalg.norm(deviations @ axes.T / spread, axis=1)
+    usual = distance[half:].max()
+    # A short stretch says little about how far a settled series can wander.
+    limit = max(1.5 * usual, 5.0) * (1 + 100 / len(values))
+    if distance[: max(3, len(values) // 100)].max() <= limit:
+        return None
+    farthest = int(distance[: len(values) // 10].argmax())
+    reach = len(values) // 20  # an oscillation passes close by on its way out again
+    outside = np.convolve(distance[farthest:] > usual, np.ones(reach), "full")[reach - 1 :]
+    return int(window.index[farthest + int(outside.argmin())])
+
+
+def drifting(window: pd.DataFrame) -> list[str]:
+    """The states whose level moves over the window by more than their fluctuations explain."""
+    values = window.to_numpy()
+    steps = len(values)
+    if steps < SHORTEST:
+        return []
+    slow = cosines(values, 12)
+    trend = np.abs(slow[0]) > 6 * np.sqrt((slow[1:] ** 2).mean(axis=0))
+    trend &= np.abs(slow[0]) * np.sqrt(2 / steps) > 0.5 * values.std(axis=0)
+    for ordered in (values, values[::-1]):  # a jump near either end is no straight trend
+        rest, end = ordered[: steps // 2], ordered[-(steps // 8) :]
+        shift = np.abs(end.mean(axis=0) - rest.mean(axis=0))
+        trend |= shift > 3 * (1 + 100 / steps) * rest.std(axis=0)
+    return list(window.columns[trend & varying(values)])
