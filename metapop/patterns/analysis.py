@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from metapop.errors import MetapopError, MetapopWarning, number, unknown, whole_number
+from landscapes.distances import Centres
+from landscapes.regular import Lattice
+from metapop.errors import (
+    MetapopError,
+    MetapopWarning,
+    number,
+    spell_checked,
+    unknown,
+    whole_number,
+)
 from metapop.patterns.domains import CENTRES, DomainFinder
 from metapop.patterns.measures import Measures
 from metapop.patterns.raster import make_raster
@@ -18,10 +27,11 @@ from metapop.patterns.tracking import Frame, follow
 
 _NEIGHBOURS_A_WIDTH = 8
 _RADIUS_IN_WIDTHS = 5 / 8
-_BACKGROUND_VORTICES = 10_000
+_BACKGROUND_VORTICES = 5_000
 _BACKGROUND_FRAMES = (5, 200)
 
 
+@spell_checked
 def analyze_patterns(
     run: Any,
     *,
@@ -31,7 +41,7 @@ def analyze_patterns(
     radius: float | None = None,
     burn_in: int | None = None,
     background_frames: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Patterns:
     """Find the domains, vortices and walls of each snapshot, follow them, and measure them.
@@ -46,16 +56,17 @@ def analyze_patterns(
         radius: how far from a vortex the walls' tangents are taken; 5/8 of `width` by default.
         burn_in: snapshots before this step are left out; the run's own by default.
         background_frames: how many random states make the background. By default enough for about
-            10,000 vortices, but from 5 to 200.
-        seed: for the background and the random walks.
+            5,000 vortices, but from 5 to 200.
+        seed: for the background and the random walks. By default the run's own, so that the
+            errors of replicates are independent; 0 for an array.
         progress: called with (done, total).
     """
     if not isinstance(centre, str) or centre not in CENTRES:
         raise MetapopError(unknown("centre", centre, CENTRES))
-    seed = whole_number("seed", seed)
     if background_frames is not None:
         background_frames = whole_number("background_frames", background_frames, least=1)
     record = make_record(run, landscape, burn_in)
+    seed = whole_number("seed", record.seed if seed is None else seed)
     width = _checked_width(record, width)
     radius = number(
         "radius", _RADIUS_IN_WIDTHS * width if radius is None else radius, positive=True
@@ -81,8 +92,11 @@ def analyze_patterns(
 
 
 def _checked_width(record: Record, width: float | None) -> float:
-    spacing = float(np.median(record.landscape.nearest_distances()))
-    extent = float(np.max(record.landscape.period or np.ptp(record.xy, axis=0)))
+    land = record.landscape
+    # Smoothing works between centres, whatever distances the dispersal uses.
+    gaps = land.spacing if isinstance(land, Lattice) else Centres(record.xy, land.period).nearest()
+    spacing = float(np.median(gaps))
+    extent = float(np.max(land.period or np.ptp(record.xy, axis=0)))
     if extent == 0:
         raise MetapopError("All patches lie at one spot, so there is no pattern to analyse.")
     given = width is not None
@@ -102,7 +116,7 @@ def _checked_width(record: Record, width: float | None) -> float:
             f"The smoothing width, {width:g}, is less than the typical distance between "
             f"neighbouring patches, {spacing:g}. Is it in the unit of the coordinates?",
             MetapopWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return width
 

@@ -29,6 +29,7 @@ class Record:
     offset: int
     names: tuple[str, ...] = STATES
     widest_kernel: float = 0.0
+    seed: int = 0
 
     def frames(self, steps: range) -> Iterator[np.ndarray]:
         """A few are read at a time, each as a flat array of codes."""
@@ -64,7 +65,7 @@ class Record:
                 f"{changing:,} patches are habitat in only some of the snapshots, and are left "
                 "out. Set burn_in to a step after the last change of habitat to avoid that.",
                 MetapopWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         return counts / len(self.steps), present
 
@@ -94,7 +95,7 @@ def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
     offset = int(source.states.steps[0])
     steps = _steps(offset, len(source.states), source.burn_in if burn_in is None else burn_in)
     widest = source.model.widest_kernel
-    return Record(source.states, source.landscape, xy, steps, offset, names, widest)
+    return Record(source.states, source.landscape, xy, steps, offset, names, widest, source.seed)
 
 
 def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:

@@ -31,7 +31,7 @@ class Patterns(Measures):
         watch: Callable[[Iterable[Frame]], Iterator[Frame]],
     ) -> None:
         self.landscape, self.background, self.radius = record.landscape, background, radius
-        self._record, self._finder = record, finder
+        self.names, self._record, self._finder = record.names, record, finder
         frames = watch(self._follow(record.steps))
         super().__init__(frames, record.steps, background.width, background.area, background.seed)
 

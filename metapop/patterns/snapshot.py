@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from landscapes.shapes import moved
 from metapop.errors import MetapopError
 from metapop.files import replacing
 from metapop.patterns.domains import STATES, DomainFinder
@@ -97,23 +99,29 @@ class Snapshot:
         return np.split(geometry.points + self._raster.origin, geometry.starts[1:])[:-1]
 
     def to_geodataframes(self) -> dict[str, geopandas.GeoDataFrame]:
-        """The `vortices` as points and the `walls` as lines, in the landscape's coordinates."""
+        """The `vortices` as points and the `walls` as lines, in the system of the map's file.
+
+        Lengths stay in the landscape's unit, which is metres for a map that was read.
+        """
         import geopandas
         import shapely
 
+        source = self.landscape.source_shapes()
+        scale = None if source.scale is None else 1 / source.scale
+
+        def layer(table: pd.DataFrame, shapes: np.ndarray) -> geopandas.GeoDataFrame:
+            geometry = moved(shapes, self.landscape.crs, source.crs, scale)
+            return geopandas.GeoDataFrame(table, geometry=geometry, crs=source.crs)
+
         points = shapely.points(self.vortices[["x", "y"]].to_numpy())
-        # A wall that only clips a corner of the mask can be a single point.
-        lines = [shapely.LineString(line if len(line) > 1 else [*line] * 2) for line in self.lines]
-        crs = self.landscape.crs
+        lines = np.array([shapely.LineString(line) for line in self.lines], object)
         return {
-            "vortices": geopandas.GeoDataFrame(self.vortices.copy(), geometry=points, crs=crs),
-            "walls": geopandas.GeoDataFrame(self.walls.copy(), geometry=lines, crs=crs),
+            "vortices": layer(self.vortices.drop(columns=["x", "y"]), points),
+            "walls": layer(self.walls.copy(), lines),
         }
 
     def to_geopackage(self, path: str | Path, *, overwrite: bool = False) -> Path:
         """Write the layers `vortices` and `walls`."""
-        import warnings
-
         path = Path(path)
         if path.suffix.lower() != ".gpkg":
             raise MetapopError(f"A GeoPackage's name ends in .gpkg, and {path.name} does not.")

@@ -193,7 +193,7 @@ def _walls(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each wall's (type, kind, first vortex, last vortex), and its points in cells."""
     rows, columns = sides.shape
-    untraced, flat = sides.copy(), sides.ravel()
+    untraced = sides.copy()
     remaining = untraced.ravel()
     # A block holds at most three pieces of wall, and a piece adds at most two points.
     points, count = np.empty((6 * len(crossed), 2)), 0
@@ -208,18 +208,19 @@ def _walls(
                 if not remaining[block] >> side & 1:
                     continue
                 row, column = divmod(block, columns)
-                start, first, last, begin = (row, column, side), -1, -1, count
+                start, first, last = (row, column, side), -1, -1
                 if stage < 2:
                     first = int(np.searchsorted(blocks, block))
                     points[count, 0], points[count, 1] = xy[first, 0], xy[first, 1]
                     count += 1
                 elif stage == 2:
-                    beyond = (row + _NEXT_ROW[side]) % rows, (column + _NEXT_COLUMN[side]) % columns
-                    if flat[beyond[0] * columns + beyond[1]] != _MASKED:
-                        continue
-                    start = (beyond[0], beyond[1], side ^ 2)
-                    # The masked block may lie across the seam of the arrays.
+                    # Start in the masked block beyond. Index -1 must stay so, since its corners on
+                    # this side are then the first cells and not the padding.
                     row, column = row + _NEXT_ROW[side], column + _NEXT_COLUMN[side]
+                    row, column = 0 if row == rows else row, 0 if column == columns else column
+                    if sides[row, column] != _MASKED:
+                        continue
+                    start = (row, column, side ^ 2)
                 count, wall_type, kind, end, x, y = _follow(
                     field, corners, sides, untraced, points, count, start
                 )
@@ -228,10 +229,6 @@ def _walls(
                     points[count, 0] = xy[last, 0] + (x - end % columns)
                     points[count, 1] = xy[last, 1] + (y - end // columns)
                     count += 1
-                if stage == 2:
-                    for point in range(begin, count):
-                        points[point, 0] += column - start[1]
-                        points[point, 1] += row - start[0]
                 wall = walls[len(starts) - 1]
                 wall[0], wall[1], wall[2], wall[3] = wall_type, kind, first, last
                 starts.append(count)

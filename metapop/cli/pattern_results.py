@@ -1,0 +1,87 @@
+"""The pattern analysis as `metapop analyze` prints and writes it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from metapop.files import replacing
+
+if TYPE_CHECKING:
+    from metapop.patterns import Patterns
+    from metapop.run import Run
+
+
+def pattern_results(
+    run: Run,
+    out: Path | None,
+    *,
+    width: float | None,
+    centre: str | None,
+    burn_in: int | None,
+    animation: bool,
+    progress: Callable[[int, int], None] | None,
+) -> tuple[dict[str, float], list[str]]:
+    """The summary and its lines for a person. Tables and pictures replace those in `out`."""
+    from metapop.patterns import analyze_patterns
+
+    centre = "landscape" if centre is None else centre
+    patterns = analyze_patterns(run, width=width, centre=centre, burn_in=burn_in, progress=progress)
+    if out is not None:
+        _write(patterns, out, animation)
+    summary = patterns.summary()
+    return summary, _lines(patterns, summary)
+
+
+def _write(patterns: Patterns, out: Path, animation: bool) -> None:
+    from landscapes.io.writing import write_csv
+    from metapop.figures import domains, style
+    from metapop.figures import patterns as figures
+
+    snapshot = patterns.snapshot()
+    tables = patterns.tables() | {"vortices": snapshot.vortices, "walls": snapshot.walls}
+    for name, table in tables.items():
+        with replacing(out / f"{name}.csv") as temporary:
+            write_csv(table, temporary)
+    if domains.in_metres(patterns.landscape):
+        snapshot.to_geopackage(out / "patterns.gpkg", overwrite=True)
+    style.save(domains.plot_domains(snapshot), out / "domains.png")
+    plots = {
+        "jump_lengths": figures.plot_jump_lengths,
+        "lifetimes": figures.plot_lifetimes,
+        "wall_lengths": figures.plot_wall_lengths,
+        "angles": figures.plot_angles,
+        "random_walks": figures.plot_random_walks,
+        "vortex_number": figures.plot_vortex_number,
+    }
+    for name, plot in plots.items():
+        style.save(plot(patterns), out / f"{name}.png")
+    if animation:
+        domains.save_animation(patterns, out / "animation.gif", overwrite=True)
+
+
+def _lines(patterns: Patterns, summary: dict[str, float]) -> list[str]:
+    def shown(name: str, unit: str = "") -> str:
+        value = summary[name]
+        if math.isnan(value):
+            return "unknown"
+        return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") + unit
+
+    compared = patterns.compared_length
+    measure = "walls between vortices" if compared == "wall_length" else "all wall per vortex"
+    angles = zip(patterns.names, ("angle_empty", "angle_host", "angle_parasitoid"), strict=True)
+    rows = {
+        "vortices": f"{shown('vortices')} a snapshot (random: {shown('background_vortices')})",
+        "jump length": shown("jump_length"),
+        "lifetime": shown("lifetime", " steps"),
+        "wall length": f"{shown(compared)} (random: {shown(f'background_{compared}')}), {measure}",
+        "wall length ratio": f"{shown('wall_length_ratio')} (1 without pattern)",
+        "angles at a vortex": ", ".join(f"{name} {shown(key, '°')}" for name, key in angles),
+        "random walk": shown("random_walk_displacement"),
+        "memory, p-value": shown("memory_p_value"),
+    }
+    steps = f"steps {patterns.steps[0]:,} to {patterns.steps[-1]:,}"
+    title = f"Patterns of {steps}, smoothed at width {shown('width')}"
+    return [title, *(f"  {label:<20}{text}" for label, text in rows.items())]
