@@ -139,7 +139,8 @@ class Geodesics:
 
         to_space = pyproj.Transformer.from_crs("EPSG:4979", "EPSG:4978", always_xy=True)
         heights = [0.0] * len(self.lonlat)
-        return Centres(np.column_stack(to_space.transform(*self.lonlat.T.tolist(), heights)))
+        east, north = self.lonlat.T.tolist()
+        return Centres(np.column_stack(to_space.transform(east, north, heights)))
 
     def _between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         import pyproj

@@ -71,7 +71,7 @@ def assemble(source: Source, options: Options) -> Landscape:
     if patches.outlines is not None and options.where is None and table.row_word != "patch":
         from landscapes.io.outlines import warn_of_land_cover
 
-        warn_of_land_cover(patches.outlines, table)
+        warn_of_land_cover(patches.outlines, table, label)
     if patches.outlines is not None and options.split_parts:
         patches, ids = _split(patches, ids)
 
@@ -79,11 +79,11 @@ def assemble(source: Source, options: Options) -> Landscape:
     areas, unit_known = _areas(patches, area, plane, shapes, options)
     distances: Distances
     if options.distance_file is not None:
-        from landscapes.io.pairs import read_distances
+        from landscapes.io.pairs import Records, read_distances
 
-        every = numbering if label is None else table.text(label).to_numpy()
-        records = table.cells.index.get_indexer(patches.table.cells.index)
-        distances = read_distances(options, ids, every, records, xy, plane.file_unit, notes)
+        every = numbering.astype(str) if label is None else table.text(label).to_numpy()
+        records = Records(ids, every, table.cells.index.get_indexer(patches.table.cells.index))
+        distances = read_distances(options, records, xy, plane.file_unit, notes)
     else:
         assert shapes is not None and xy is not None
         distances = _measure(shapes, xy, plane, options, notes)

@@ -59,10 +59,10 @@ def coordinate_columns(table: Table, options: Options) -> tuple[str, str] | None
     if not xs or not ys:
         raise no_coordinates(table)
     if len(xs) > 1 or len(ys) > 1:
-        y = next((name for name in ys if is_angle(name) == is_angle(xs[0])), ys[0])
+        x, y = min(xs, key=is_angle), min(ys, key=is_angle)
         raise LandscapeError(
             f"{table.name} has several columns of coordinates: {listing(map(repr, xs))} for x, "
-            f"and {listing(map(repr, ys))} for y. Choose a pair, as in x={xs[0]!r}, y={y!r}."
+            f"and {listing(map(repr, ys))} for y. Choose a pair, as in x={x!r}, y={y!r}."
         )
     x, y = xs[0], ys[0]
     if x == y:
@@ -128,7 +128,8 @@ def area_column(table: Table, given: str | bool | None) -> str | None:
     """The column of areas; None if there is none."""
     if given is not None:
         return table.find("area", given) if isinstance(given, str) else None
-    usual, possible = [], []
+    usual: list[str] = []
+    possible: list[str] = []
     for column in table.columns:
         stem, unit = split_unit(column)
         is_usual = stem in AREA_NAMES or (unit in AREAS and (stem == "" or "area" in stem))

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely import GeometryType
 
-from landscapes.errors import LandscapeError
+from landscapes.errors import LandscapeError, listing
 from landscapes.io.notes import Notes, counted
 from landscapes.io.projection import Plane, choose_plane, parsed_crs
 from landscapes.io.tables import Table
@@ -101,14 +101,15 @@ def densified(geometry: np.ndarray, crs: Any) -> np.ndarray:
     )
 
 
-def warn_of_land_cover(outlines: np.ndarray, table: Table) -> None:
+def warn_of_land_cover(outlines: np.ndarray, table: Table, label: str | None) -> None:
     """Polygons that mostly touch each other are more likely all land cover than habitat."""
-    if len(outlines) < 4 or not table.columns:
+    classes = [name for name in table.columns if name != label]
+    if len(outlines) < 4 or not classes:
         return
     sample = outlines[:: len(outlines) // 50 + 1]
     found = shapely.STRtree(outlines).query(sample, predicate="intersects")[0]
     if (np.bincount(found) > 1).mean() > 0.8:
         table.notes.warn(
             f"Most polygons of {table.name} touch another, as on a map of all land cover. If only "
-            f"some are habitat, choose them with where=... on the columns {table.columns}."
+            f"some are habitat, choose them with where=... on the columns {listing(classes)}."
         )

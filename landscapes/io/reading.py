@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -77,13 +78,9 @@ def read(
             f"read takes the path of a file, not a {type(path).__name__}. "
             "For data in memory use from_geodataframe or from_points."
         )
-    options, path = Options(**given), Path(path).expanduser()
-    if not path.exists():
-        raise LandscapeError(f"There is no file {path}. Check the path.")
-    if path.suffix.lower() not in archives.SUFFIXES:
-        return _read_file(path, options)
-    with archives.unpacked(path, options.layer, VECTORS + _TABLES + _RASTERS) as (inner, layer):
-        return _read_file(inner, replace(options, layer=layer))
+    options = Options(**given)
+    with opened(Path(path), options.layer) as (file, inner):
+        return _read_file(file, replace(options, layer=inner))
 
 
 def from_geodataframe(
@@ -106,6 +103,16 @@ def from_geodataframe(
     from landscapes.io.vectors import frame_source
 
     return assemble(frame_source(given.pop("frame"), "map"), Options(**given))
+
+
+def opened(path: Path, layer: str | None) -> AbstractContextManager[tuple[Path, str | None]]:
+    """The map's file, unpacked for a while if it is in an archive, and the layer within it."""
+    path = path.expanduser()
+    if not path.exists():
+        raise LandscapeError(f"There is no file {path}. Check the path.")
+    if path.suffix.lower() in archives.SUFFIXES:
+        return archives.unpacked(path, layer, VECTORS + _TABLES + _RASTERS)
+    return nullcontext((path, layer))
 
 
 def _read_file(path: Path, options: Options) -> Landscape:

@@ -1,0 +1,43 @@
+"""A landscape in a few figures."""
+
+from typing import Any
+
+import numpy as np
+
+from landscapes.landscape import Landscape
+
+
+def describe(land: Landscape, max_distance: float | None = None) -> dict[str, Any]:
+    """A flat dict, in metres and square metres.
+
+    `width` and `height` span the centres. Components are joined by hops of at most
+    `max_distance`, which is by default ten median nearest-neighbour distances, to one digit.
+    """
+    nearest = land.nearest_distances()
+    nearest = nearest[np.isfinite(nearest)]
+    if max_distance is None:
+        apart = nearest[nearest > 0]
+        max_distance = float(f"{10 * np.median(apart):.0e}") if len(apart) else 0.0
+    labels = land.components(max_distance)
+    sizes = np.bincount(labels)
+    width, height = (None, None) if land.xy is None else np.ptp(land.xy, axis=0)
+    return {
+        "patches": len(land),
+        "total_area": land.areas.sum(),
+        **_spread("area", land.areas),
+        "width": width,
+        "height": height,
+        **_spread("nearest_distance", nearest),
+        "max_distance": max_distance,
+        "components": len(sizes),
+        "largest_component": sizes.max(),
+        "isolated_patches": (sizes == 1).sum(),
+    }
+
+
+def _spread(name: str, values: np.ndarray) -> dict[str, float | None]:
+    measures = {"min": np.min, "median": np.median, "max": np.max}
+    return {
+        f"{name}_{label}": float(measure(values)) if len(values) else None  # type: ignore[operator]
+        for label, measure in measures.items()
+    }

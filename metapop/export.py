@@ -1,0 +1,127 @@
+"""Per-patch results, written for a GIS or a spreadsheet."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from landscapes import Landscape
+from landscapes.io.writing import write_csv
+from landscapes.landscape import beside
+from metapop.errors import MetapopError
+from metapop.files import replacing
+
+if TYPE_CHECKING:
+    from metapop.run import Run
+
+_LAYER = "patches"
+
+
+def export(run: Run, path: str | Path, *, overwrite: bool = False) -> Path:
+    """Write a row a patch to a GeoPackage (.gpkg) or a CSV file, and return the path.
+
+    The columns are those of `patch_results`, then the map's own, with its geometry in its own
+    coordinate system. A file with other contents is replaced only with `overwrite`.
+    """
+    path = Path(path)
+    kind = path.suffix.lower()
+    if kind not in (".gpkg", ".csv"):
+        raise MetapopError(f"Cannot export to {path.name}. End the name with .gpkg or .csv.")
+    write, same = (_write_csv, _same_bytes) if kind == ".csv" else (_write_layer, _same_layer)
+    with replacing(path) as temporary:
+        write(patch_results(run), run.landscape, temporary)
+        if path.exists() and not overwrite and not same(path, temporary):
+            raise MetapopError(
+                f"{path} exists, and holds something else. Choose another name, or pass overwrite."
+            )
+    return path
+
+
+def patch_results(run: Run) -> pd.DataFrame:
+    """A row a patch: `id`, `area_m2`, `share_<state>` for each state, and `last_state`.
+
+    A share is the kept snapshots with the patch in that state, divided by those in which it is
+    habitat: 0 to 1, or missing if there are none. Snapshots before the run's burn-in are left
+    out. The last state is missing for a patch that is not habitat at the end.
+    """
+    land, states = run.landscape, run.model.states
+    counts = np.zeros((len(states), len(land)), np.int64)
+    used = np.asarray(run.states.steps) >= (run.burn_in or 0)
+    if not used.any():
+        raise MetapopError(
+            "The run kept no snapshots after its burn-in. Run it with keep_last above 0, "
+            "and for more steps than burn_in."
+        )
+    for frame, wanted in zip(run.states, used, strict=True):
+        if wanted:
+            counts += frame == np.arange(len(states), dtype=np.uint8)[:, None]
+    with np.errstate(invalid="ignore"):
+        shares = counts / counts.sum(axis=0)
+    return pd.DataFrame(
+        {
+            "id": land.ids,
+            "area_m2": land.areas,
+            **{f"share_{state}": share for state, share in zip(states, shares, strict=True)},
+            "last_state": pd.Series(run.final_state).map(dict(enumerate(states))),
+        }
+    )
+
+
+def _write_csv(results: pd.DataFrame, land: Landscape, path: Path) -> None:
+    columns = dict(results.items())
+    outlines = None
+    if land.xy is not None:
+        shapes = land.source_shapes()
+        outlines = shapes.outlines
+        columns |= {"x": shapes.centres[:, 0], "y": shapes.centres[:, 1]}
+        if shapes.crs is not None:
+            columns["crs"] = shapes.crs
+    table = beside(columns, land.attributes)
+    if outlines is not None:
+        import shapely
+
+        table["geometry"] = shapely.to_wkt(outlines, rounding_precision=-1)
+    write_csv(table, path)
+
+
+def _write_layer(results: pd.DataFrame, land: Landscape, path: Path) -> None:
+    import warnings
+
+    import geopandas
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    if land.xy is None:
+        raise MetapopError("This landscape has no coordinates. Export it to a .csv file instead.")
+    shapes = land.source_shapes()
+    # A GeoPackage keeps the names fid and geom for itself.
+    table = beside({"fid": 0, "geom": 0, **dict(results.items())}, land.attributes).iloc[:, 2:]
+    frame = geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            # The older version opens in older programs without a warning.
+            frame.to_file(path, layer=_LAYER, driver="GPKG", index=False, VERSION="1.2")
+    except (DataLayerError, DataSourceError) as problem:
+        raise MetapopError(
+            f"The GeoPackage cannot be written: {problem}. Check the folder and its free space."
+        ) from None
+
+
+def _same_bytes(old: Path, new: Path) -> bool:
+    return old.read_bytes() == new.read_bytes()
+
+
+def _same_layer(old: Path, new: Path) -> bool:
+    """By content, since a GeoPackage records when it was written."""
+    import pyogrio
+
+    try:
+        if [name for name, _ in pyogrio.list_layers(old)] != [_LAYER]:
+            return False
+        before, after = pyogrio.read_dataframe(old), pyogrio.read_dataframe(new)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+        return False
+    return bool(before.crs == after.crs and before.to_wkb().equals(after.to_wkb()))
