@@ -93,10 +93,13 @@ def analyze_patterns(
 
 def _checked_width(record: Record, width: float | None) -> float:
     land = record.landscape
-    # Smoothing works between centres, whatever distances the dispersal uses.
-    gaps = land.spacing if isinstance(land, Lattice) else Centres(record.xy, land.period).nearest()
-    spacing = float(np.median(gaps))
-    extent = float(np.max(land.period or np.ptp(record.xy, axis=0)))
+    if isinstance(land, Lattice):
+        spacing, extent = land.spacing, land.spacing * max(land.shape)
+    else:
+        # Smoothing works between centres, whatever distances the dispersal uses.
+        xy = np.asarray(land.xy)
+        spacing = float(np.median(Centres(xy, land.period).nearest()))
+        extent = float(np.max(land.period or np.ptp(xy, axis=0)))
     if extent == 0:
         raise MetapopError("All patches lie at one spot, so there is no pattern to analyse.")
     given = width is not None
@@ -132,7 +135,7 @@ def _domain_finder(
             raise MetapopError(
                 'centre="patch" needs snapshots that differ. Keep more, or use centre="landscape".'
             )
-    raster = make_raster(record.xy, record.landscape.period, width, used)
+    raster = make_raster(record.landscape, width, used)
     if raster.area == 0:
         raise MetapopError(f"At width {width:g} no patches are joined. Give a larger width.")
     means, present = averages[:, raster.order], present[raster.order]

@@ -8,12 +8,15 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
+from landscapes import Landscape
 from landscapes.memory import require_memory
+from landscapes.regular import Lattice
 from metapop.errors import MetapopError
 
 CELLS_A_WIDTH = 4
 MASK_WIDTHS = 2
 _BYTES_A_CELL = 120
+_LEAST_SIDE = 3
 
 Period = tuple[float, float] | None
 
@@ -78,15 +81,21 @@ class Raster:
         return result
 
 
-def make_raster(xy: np.ndarray, period: Period, width: float, used: np.ndarray) -> Raster:
+def make_raster(land: Landscape, width: float, used: np.ndarray) -> Raster:
     """The patches themselves if they fill a grid, and otherwise cells of a quarter width.
 
     Cells farther than two widths from every patch that is `used` are masked.
     """
-    raster = _from_grid(xy, period) or _from_map(xy, period, width)
+    period = land.period
+    if isinstance(land, Lattice) and min(land.shape) >= _LEAST_SIDE:  # spares making its xy
+        cell, inside = np.full(2, land.spacing), np.ones(land.shape, bool)
+        raster = Raster(np.zeros(2), cell, period is not None, inside, slice(None), None)
+    else:
+        xy = np.asarray(land.xy)
+        raster = _from_grid(xy, period) or _from_map(xy, period, width)
     if raster.deposit is None and used.all():
         return raster
-    points = xy[used] - raster.origin
+    points = np.asarray(land.xy)[used] - raster.origin
     if period is not None:
         points = points % period % period
     cells = np.indices(raster.shape).reshape(2, -1)[::-1].T * raster.cell
@@ -101,7 +110,7 @@ def _from_grid(xy: np.ndarray, period: Period) -> Raster | None:
     if not extent.all():
         return None
     columns, rows = ((xy - origin) <= 1e-7 * extent).sum(axis=0)[::-1]
-    if rows * columns != len(xy) or min(rows, columns) < 3:
+    if rows * columns != len(xy) or min(rows, columns) < _LEAST_SIDE:
         return None
     cell = extent / (columns - 1, rows - 1)
     if period is not None and not np.allclose(cell * (columns, rows), period, rtol=1e-6, atol=0):

@@ -11,9 +11,11 @@ import numpy as np
 
 import landscapes
 from landscapes import Landscape
+from landscapes.regular import Lattice
 from metapop.errors import MetapopError, MetapopWarning, listing, whole_number
 from metapop.model import ABSENT
 from metapop.patterns.domains import STATES
+from metapop.run import Run
 
 _BYTES_AT_ONCE = 2**20
 
@@ -24,7 +26,6 @@ class Record:
 
     states: Any
     landscape: Landscape
-    xy: np.ndarray
     steps: range
     offset: int
     names: tuple[str, ...] = STATES
@@ -74,20 +75,19 @@ def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
     """`source` is a run, or an array of states with its `landscape` or coordinates."""
     if burn_in is not None:
         burn_in = whole_number("burn_in", burn_in)
-    if not hasattr(source, "final_state"):
+    if not isinstance(source, Run):
         states, landscape = _from_array(source, landscape)
-        return Record(states, landscape, _xy(landscape), _steps(0, len(states), burn_in), 0)
+        return Record(states, _located(landscape), _steps(0, len(states), burn_in), 0)
     if landscape is not None:
         raise MetapopError("A run has its own landscape. Give landscape only with an array.")
-    names, xy = tuple(source.model.states), _xy(source.landscape)
+    names, landscape = tuple(source.model.states), _located(source.landscape)
     if len(names) != 3:
         raise MetapopError(
             f"Patterns are defined for three states, and this model has {len(names)}: "
             f"{listing(names)}."
         )
-    for name, code in zip(names[1:], (1, 2), strict=True):
-        if name in source.extinctions and not (source.final_state == code).any():
-            raise _extinct(name, source.extinctions[name])
+    if source.extinctions:
+        raise _extinct(*min(source.extinctions.items(), key=lambda extinction: extinction[1]))
     if len(source.states) == 0:
         raise MetapopError(
             "This run kept no snapshots. Run it again with keep_last=1000, or at least 1."
@@ -95,7 +95,7 @@ def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
     offset = int(source.states.steps[0])
     steps = _steps(offset, len(source.states), source.burn_in if burn_in is None else burn_in)
     widest = source.model.widest_kernel
-    return Record(source.states, source.landscape, xy, steps, offset, names, widest, source.seed)
+    return Record(source.states, landscape, steps, offset, names, widest, source.seed)
 
 
 def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:
@@ -112,7 +112,7 @@ def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:
         except ValueError:
             raise MetapopError("Every snapshot must have one state a patch.") from None
     shape = tuple(states.shape)
-    layouts = [(len(landscape),), *([landscape.shape] if hasattr(landscape, "shape") else [])]
+    layouts = [(len(landscape),), *([landscape.shape] if isinstance(landscape, Lattice) else [])]
     if shape in layouts:
         return np.asarray(states)[None], landscape
     if shape[1:] not in layouts or shape[0] == 0:
@@ -121,12 +121,12 @@ def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:
     return states, landscape
 
 
-def _xy(landscape: Landscape) -> np.ndarray:
-    if landscape.xy is None:
+def _located(landscape: Landscape) -> Landscape:
+    if not isinstance(landscape, Lattice) and landscape.xy is None:
         raise MetapopError(
             "Patterns need coordinates, and this graph has none. Give its nodes x and y."
         )
-    return landscape.xy
+    return landscape
 
 
 def _steps(first: int, frames: int, burn_in: int | None) -> range:

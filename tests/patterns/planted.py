@@ -29,7 +29,7 @@ def scattered(patches=1500, side=60, seed=1, **options):
 def traced(function, size=40, periodic=False, radius=5.0):
     """The geometry and raster of a complex function of x + iy, taken as the smoothed field."""
     land = landscapes.lattice(size, periodic=periodic)
-    raster = make_raster(land.xy, land.period, 4.0, np.ones(len(land), bool))
+    raster = make_raster(land, 4.0, np.ones(len(land), bool))
     values = function(places(land)).reshape(land.shape)
     field = np.stack([values.real, values.imag]).astype(np.float32)
     return trace(field, classify(field, raster.inside), raster, radius), raster
