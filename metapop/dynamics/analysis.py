@@ -61,13 +61,15 @@ def analyze_dynamics(
         if death is not None or columns is not None:
             raise MetapopError("death and columns are for tables. Leave them out for a run.")
         series, default = run.series, run.steps // 6 if run.burn_in is None else run.burn_in
-        gone = {s: step for s, step in run.extinctions.items() if series[s].iloc[-1] == 0}
-        transitions = paper_transitions(run.model)
+        burn_in = whole_number("burn_in", default if burn_in is None else burn_in)
+        gone = run.extinctions
+        transitions = paper_transitions(stationarity.model_at(run, burn_in))
         death = None if transitions is None else transitions[2].probability
     else:
         if boxes is not None and not (isinstance(boxes, str) and boxes == "auto"):
             raise MetapopError("A table of densities has no patches to put in boxes. Give a run.")
-        series, default = table_series(run, columns), 0
+        series = table_series(run, columns)
+        burn_in = whole_number("burn_in", 0 if burn_in is None else burn_in)
         gone = table_extinctions(series)
         death = None if death is None else number("death", death, positive=True, most=1)
         if death is not None and not _has_both_species(series):
@@ -78,7 +80,7 @@ def analyze_dynamics(
     result = Dynamics(
         run=simulated,
         whole_series=series,
-        burn_in=whole_number("burn_in", default if burn_in is None else burn_in),
+        burn_in=burn_in,
         order=int(order),
         death=death,
         extinctions=gone,
@@ -208,7 +210,7 @@ def _synchronise(result: Dynamics, boxes: float | str | ArrayLike | None, least:
     run, poincare = result.run, result.poincare
     result.measured |= dict.fromkeys(synchrony.MEASURES, MISSING)
     automatic = isinstance(boxes, str) and boxes == "auto"
-    recorded = run is not None and run.boxes is not None
+    recorded = run is not None and run.boxes is not None and run.boxes.max() > 0
     labels = None
     if run is not None and boxes is not None and not (automatic and recorded):
         labels = box_labels(run, boxes)

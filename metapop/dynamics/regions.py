@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from landscapes.memory import require_memory
 from metapop.errors import MetapopError, number
-from metapop.model import ABSENT
 
 if TYPE_CHECKING:
     from metapop.run import Run
 
 # The paper's boxes are 64 wide, for a widest kernel of 3.
 KERNELS_A_BOX = 64 / 3
+BYTES_AT_ONCE = 2**24
 
 
 def region_densities(
@@ -72,11 +73,17 @@ def snapshot_counts(run: Run, labels: np.ndarray, first_step: int) -> tuple[np.n
     frames = np.flatnonzero(steps >= first_step)
     states, boxes = len(run.model.states), max(int(labels.max()) + 1, 1)
     members = np.flatnonzero(labels >= 0)
-    offsets = labels[members].astype(np.intp) * (ABSENT + 1)
+    offsets = labels[members].astype(np.intp) * (states + 1)
+    cure = "Choose larger boxes."
+    require_memory(16 * len(frames) * boxes * states, "Counting in boxes", cure, error=MetapopError)
     counts = np.zeros((len(frames), boxes, states), np.int32)
-    for row, frame in zip(counts, frames, strict=True):
-        every = np.bincount(offsets + run.states[frame][members], minlength=boxes * (ABSENT + 1))
-        row[:] = every.reshape(boxes, -1)[:, :states]
+    batch = max(1, BYTES_AT_ONCE // len(labels))
+    for start in range(0, len(frames), batch):
+        snapshots = run.states[frames[start : start + batch]]
+        for row, snapshot in zip(counts[start:], snapshots, strict=False):
+            codes = np.minimum(snapshot[members], states)  # absent patches get a spare column
+            every = np.bincount(offsets + codes, minlength=boxes * (states + 1))
+            row[:] = every.reshape(boxes, -1)[:, :states]
     return steps[frames], counts
 
 

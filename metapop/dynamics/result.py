@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from metapop.dynamics import attractor, corrections, spectra, synchrony, wording
+from metapop.dynamics import attractor, corrections, spectra, stationarity, synchrony, wording
 from metapop.dynamics.eigenvalues import MEASURES, phase_of
 from metapop.dynamics.intervals import MISSING, Estimate, flatten, tabulate
 from metapop.dynamics.poincare import PoincareMap
@@ -107,10 +107,14 @@ class Dynamics:
 
     @cached_property
     def mean_field(self) -> MeanField | None:
-        """The plain mean field of the run's model and landscape, if the model has one."""
-        if self.run is None or not has_mean_field(self.run.model):
+        """The plain mean field of the run's model at the end of the burn-in.
+
+        It is None for a table, for another model, and where events alter the habitat.
+        """
+        if self.run is None or not stationarity.keeps_habitat(self.run):
             return None
-        return mean_field(self.run.model, self.run.landscape)
+        model = stationarity.model_at(self.run, self.burn_in)
+        return mean_field(model, self.run.landscape) if has_mean_field(model) else None
 
     @cached_property
     def spectra(self) -> pd.DataFrame:

@@ -1,24 +1,40 @@
 """Whether the series has settled: every estimate here assumes that it has."""
 
-from collections.abc import Iterable
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from metapop.dynamics.intervals import cosines
 from metapop.dynamics.poincare import varying
+from metapop.events.timeline import Timeline
+
+if TYPE_CHECKING:
+    from metapop.model import Model
+    from metapop.run import Run
 
 SHORTEST = 40
 
 
-def changes_after(events: Iterable[Any], first_step: int, last_step: int) -> int | None:
+def model_at(run: Run, step: int) -> Model:
+    """The model as events have left it by a step."""
+    changes = [event for event in run.events if event["kind"] == "change"]
+    return Timeline(changes, run.model, run.landscape, run.seed).model_at(step)
+
+
+def keeps_habitat(run: Run) -> bool:
+    """Whether the landscape is the same at every step."""
+    return all(event["kind"] in ("change", "introduce", "remove") for event in run.events)
+
+
+def changes_after(
+    events: Iterable[Mapping[str, Any]], first_step: int, last_step: int
+) -> int | None:
     """The last step at which an event or a trend acts within the analysed steps, if any does."""
-    ends = [
-        min(max(event.step, getattr(event, "until", None) or 0), last_step)
-        for event in events
-        if event.step <= last_step
-    ]
+    ends = [min(event.get("until", event["step"]), last_step) for event in events]
     return max((end for end in ends if end > first_step), default=None)
 
 

@@ -172,7 +172,9 @@ def plot_mean_field(result: Dynamics, *, steps: int = 200) -> Figure:
     """The simulation beside the plain mean field, started from the same densities."""
     theory = result.mean_field
     if theory is None:
-        raise MetapopError("Only a run of the plain host–parasitoid model has a mean field.")
+        raise MetapopError(
+            "The mean field needs a run of the plain host–parasitoid model on unchanging habitat."
+        )
     series = result.whole_series if result.poincare is None else result.series
     shown = series.head(whole_number("steps", steps, least=1) + 1)
     start = shown.iloc[0]
