@@ -1,11 +1,17 @@
 """The package's error and warning, and the checks of single values that raise them."""
 
-from functools import partial
+import inspect
+from collections.abc import Callable, Iterable
+from functools import partial, wraps
+from typing import ParamSpec, TypeVar
 
 from landscapes import errors
 from landscapes.errors import listing, unknown
 
 __all__ = ["MetapopError", "MetapopWarning", "listing", "number", "unknown", "whole_number"]
+
+Options = ParamSpec("Options")
+Result = TypeVar("Result")
 
 
 class MetapopError(ValueError):
@@ -18,3 +24,23 @@ class MetapopWarning(UserWarning):
 
 number = partial(errors.number, error=MetapopError)
 whole_number = partial(errors.whole_number, error=MetapopError)
+
+
+def check_keys(what: str, given: Iterable[object], known: Iterable[object]) -> None:
+    """Refuse the first of `given` that is not `known`, naming the nearest that is."""
+    choices = list(known)
+    for key in given:
+        if key not in choices:
+            raise MetapopError(unknown(what, key, choices))
+
+
+def spell_checked(function: Callable[Options, Result]) -> Callable[Options, Result]:
+    """Make a function answer a misspelt option with the nearest right one."""
+    known = list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def checked(*arguments: Options.args, **options: Options.kwargs) -> Result:
+        check_keys(f"option of {function.__name__}", options, known)
+        return function(*arguments, **options)
+
+    return checked

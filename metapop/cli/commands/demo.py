@@ -1,0 +1,24 @@
+"""`metapop demo`."""
+
+from pathlib import Path
+
+from metapop.cli.output import Json, Out, Overwrite, show
+
+
+def command(out: Out = None, overwrite: Overwrite = False, as_json: Json = False) -> None:
+    """Run hosts and parasitoids on the synthetic archipelago.
+
+    The results go to the folder metapop-demo, unless --out names another.
+    """
+    import landscapes
+    import metapop
+    from metapop.cli.running import run_scenario
+
+    model = metapop.host_parasitoid(
+        host_rate=100, parasitoid_rate=1400, host_width=1000, parasitoid_width=500, long_range=0.01
+    )
+    options = {"steps": 3000, "burn_in": 500, "keep_last": 200, "seed": 1}
+    folder = out or Path("metapop-demo")
+    land = landscapes.archipelago()
+    _, result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
+    show(result, lines, as_json=as_json)

@@ -1,0 +1,29 @@
+"""How the engine's functions are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Numba's cache watches only a function's own file, though code from others is compiled into it.
+# With a digest of them all in the cache's file names, an update never runs stale code.
+_SOURCES = ("compiled", "decide", "draws", "layout", "near", "step", "tables")
+_DIGEST = hashlib.sha256(
+    b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
+).hexdigest()[:8]
+
+
+def compiled(**options: Any) -> Callable[[Any], Any]:
+    """Compile without fastmath: sums keep their order, whatever the processor's vector width."""
+
+    def decorate(function: Any) -> Any:
+        function.__qualname__ += f"_{_DIGEST}"
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+
+    return decorate
+
+
+# For functions that allocate nothing. Threads would otherwise fight over reference counts.
+inner = compiled(_nrt=False)

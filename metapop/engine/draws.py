@@ -1,0 +1,29 @@
+"""Random numbers as a pure function of seed, step, stream and patch.
+
+The mixing function is the finaliser of SplitMix64 (Steele, Lea & Flood 2014).
+"""
+
+import numpy as np
+
+from metapop.engine.compiled import inner
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inner
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inner
+def derive(key: np.uint64, index: int) -> np.uint64:
+    """An unrelated key for each index."""
+    return _mix(key + np.uint64(index + 1) * _GOLDEN)
+
+
+@inner
+def uniform(key: np.uint64, patch: int) -> float:
+    """A number in [0, 1), with 53 random bits."""
+    return float(np.int64(derive(key, patch) >> np.uint64(11))) * 2.0**-53

@@ -1,0 +1,120 @@
+"""Which patches an event acts on."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from landscapes import Landscape
+from metapop.errors import MetapopError, check_keys, listing, number, whole_number
+
+FILTERS = ("ids", "attributes", "polygon", "min_area", "max_area")
+LIMITS = ("count", "share", "choose", "seed")
+
+
+def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, Any]:
+    """The event's filters and limits as plain data that needs no other file."""
+    result = {key: event[key] for key in (*FILTERS, *LIMITS) if key in event}
+    if "ids" in result:
+        result["ids"] = land.ids[land.positions(as_list(result["ids"]))].tolist()
+    for key in {"min_area", "max_area"} & set(result):
+        result[key] = number(key, result[key])
+    if "attributes" in result:
+        if not isinstance(result["attributes"], Mapping):
+            raise MetapopError("attributes must be a table such as {network = [3, 4]}.")
+        result["attributes"] = {
+            name: _checked_range(wanted) if isinstance(wanted, Mapping) else as_list(wanted)
+            for name, wanted in result["attributes"].items()
+        }
+    if "count" in result and "share" in result:
+        raise MetapopError("Give either count or share, not both.")
+    if "count" in result:
+        result["count"] = whole_number("count", result["count"])
+    if "share" in result:
+        result["share"] = number("share", result["share"], most=1)
+    if "seed" in result:
+        result["seed"] = whole_number("seed", result["seed"])
+    if "choose" in result:
+        check_keys("way to choose", [result["choose"]], ["random", "smallest", "largest"])
+        if "count" not in result and "share" not in result:
+            raise MetapopError("choose needs a count or a share of the patches. Add one.")
+
+    matches = matching(result, land)
+    if not matches.any() and result.get("ids") != []:
+        raise MetapopError(
+            "It matches no patch. Check its filters; areas are in square metres, "
+            "and a polygon is in the map's own coordinates."
+        )
+    if result.get("count", 0) > matches.sum():
+        raise MetapopError(
+            f"count is {result['count']:,}, but only {matches.sum():,} patches match. Lower it."
+        )
+    if "polygon" in result and not is_well_known_text(result["polygon"]):
+        del result["polygon"]
+        result["ids"] = land.ids[matches].tolist()
+    return result
+
+
+def is_well_known_text(polygon: object) -> bool:
+    """Whether this spells a polygon out, and does not name a file."""
+    return isinstance(polygon, str) and polygon.rstrip().endswith(")")
+
+
+def matching(event: Mapping[str, Any], land: Landscape) -> np.ndarray:
+    """The patches that pass every filter. Areas are those of the intact map."""
+    matches = (land.areas >= event.get("min_area", 0)) & (
+        land.areas <= event.get("max_area", np.inf)
+    )
+    if "ids" in event:
+        named = np.zeros(len(land), bool)
+        named[land.positions(event["ids"])] = True
+        matches &= named
+    for name, wanted in event.get("attributes", {}).items():
+        matches &= _has_value(name, pd.Series(land.column(name)), wanted)
+    if "polygon" in event:
+        from landscapes.io.regions import patches_inside
+
+        matches &= patches_inside(land, event["polygon"])
+    return matches
+
+
+def chosen(
+    event: Mapping[str, Any], candidates: np.ndarray, areas: np.ndarray, key: list[int]
+) -> np.ndarray:
+    """The indices of as many `candidates` as the event asks for. Ties are broken at random."""
+    indices = np.flatnonzero(candidates)
+    if "count" not in event and "share" not in event:
+        return indices
+    wanted = event["count"] if "count" in event else math.floor(event["share"] * len(indices) + 0.5)
+    indices = np.random.default_rng(event.get("seed", key)).permutation(indices)
+    sign = {"smallest": 1, "largest": -1, "random": 0}[event.get("choose", "random")]
+    return indices[np.argsort(sign * areas[indices], kind="stable")[:wanted]]
+
+
+def as_list(values: Any) -> list[Any]:
+    """One value or many, as a list of plain Python values."""
+    many = list(values) if pd.api.types.is_list_like(values) else [values]
+    return [value.item() if isinstance(value, np.generic) else value for value in many]
+
+
+def _checked_range(limits: Mapping[str, Any]) -> dict[str, float]:
+    check_keys("limit of an attribute", limits, ["min", "max"])
+    return {key: number(key, value, least=-math.inf) for key, value in limits.items()}
+
+
+def _has_value(name: str, column: pd.Series, wanted: Mapping[str, float] | list[Any]) -> np.ndarray:
+    numbers = pd.to_numeric(column, errors="coerce")
+    if isinstance(wanted, Mapping):
+        return numbers.between(wanted.get("min", -math.inf), wanted.get("max", math.inf)).to_numpy()
+    if not all(isinstance(value, str | int | float) for value in wanted):
+        raise MetapopError(f"The values of {name!r} must be numbers or text.")
+    text = column.astype(str)
+    found = [text == value if isinstance(value, str) else numbers == value for value in wanted]
+    if missing := [value for value, mask in zip(wanted, found, strict=True) if not mask.any()]:
+        raise MetapopError(
+            f"No patch has {listing(missing)} in the column {name!r}. "
+            f"It holds {listing(column.dropna().unique())}."
+        )
+    return np.any([np.zeros(len(column), bool), *found], axis=0)

@@ -1,0 +1,245 @@
+"""A model is data: named states, and the transitions between them."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from landscapes.kernels import STANDARD_KERNELS, Kernel, as_kernel, kernel_from_dict
+from metapop.errors import MetapopError, check_keys, number, unknown
+
+# The code of a patch that is not habitat at that step.
+ABSENT = 255
+MOST_STATES = 100
+RESPONSES = ("linear", "saturating", "sigmoid")
+
+
+@dataclass(frozen=True)
+class Spread:
+    """`source` becomes `target` with probability response(rate × I).
+
+    I is the connectivity to the patches in the state `driver`, which is `target` by default.
+    The responses are "linear", min(1, x); "saturating", 1 − exp(−x); and "sigmoid", x²/(1 + x²).
+    A spread from a state to itself shields the patch from the transitions listed after it.
+    """
+
+    source: str
+    target: str
+    _: KW_ONLY
+    rate: float
+    kernel: Kernel
+    driver: str = ""
+    area_exponent: float = 1.0
+    long_range: float = 0.0
+    response: str = "linear"
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        name = self.name or f"{self.source}_to_{self.target}"
+        if self.response not in RESPONSES:
+            raise MetapopError(unknown("response", self.response, RESPONSES))
+        _set(
+            self,
+            name=name,
+            driver=self.driver or self.target,
+            kernel=as_kernel(self.kernel),
+            rate=number(f"{name}_rate", self.rate),
+            area_exponent=number(f"{name}_area_exponent", self.area_exponent, most=10),
+            long_range=number(f"{name}_long_range", self.long_range, most=1),
+        )
+
+    @property
+    def strength(self) -> float:
+        return self.rate
+
+
+@dataclass(frozen=True)
+class Decay:
+    """`source` becomes `target` with probability min(1, probability / A^area_exponent)."""
+
+    source: str
+    target: str
+    _: KW_ONLY
+    probability: float
+    area_exponent: float = 0.0
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        name = self.name or f"{self.source}_to_{self.target}"
+        exponent = number(f"{name}_area_exponent", self.area_exponent, most=10)
+        probability = decay_probability(f"{name}_probability", self.probability, exponent)
+        _set(self, name=name, area_exponent=exponent, probability=probability)
+
+    @property
+    def strength(self) -> float:
+        return self.probability
+
+
+Transition = Spread | Decay
+
+
+def decay_probability(name: str, value: object, area_exponent: float) -> float:
+    """A decay's probability. One that falls with area is its value at area 1, and may pass 1."""
+    return number(name, value, most=math.inf if area_exponent else 1)
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """States and transitions. Those out of one state are tried in the order given.
+
+    `initial` holds the default starting shares, equal unless given. `quality` names a column of
+    the map that multiplies the areas wherever the model uses them.
+    """
+
+    states: Sequence[str]
+    transitions: Sequence[Transition]
+    _: KW_ONLY
+    initial: Mapping[str, float] | None = None
+    quality: str | None = None
+
+    def __post_init__(self) -> None:
+        states, transitions = tuple(self.states), tuple(self.transitions)
+        named = not isinstance(self.states, str) and all(isinstance(s, str) and s for s in states)
+        if not (named and 2 <= len(states) == len(set(states)) <= MOST_STATES):
+            raise MetapopError(
+                f"states must be 2 to {MOST_STATES} different names, not {self.states!r}."
+            )
+        if not transitions or not all(isinstance(one, Spread | Decay) for one in transitions):
+            raise MetapopError("transitions must be a list of at least one Spread or Decay.")
+        if not isinstance(self.quality, str | None):
+            raise MetapopError(f"quality must name a column of the map, not {self.quality!r}.")
+        _set(self, states=states, transitions=transitions)
+        names = [transition.name for transition in transitions]
+        for transition in transitions:
+            if names.count(transition.name) > 1:
+                raise MetapopError(
+                    f"Two transitions are called {transition.name!r}. Give one another `name`."
+                )
+            for role in ("source", "target", "driver"):
+                self.code(getattr(transition, role, states[0]))
+        if self.initial is not None:
+            _set(self, initial=dict(zip(states, self.shares(self.initial), strict=True)))
+
+    @property
+    def kind(self) -> str:
+        return "custom"
+
+    @property
+    def spreads(self) -> list[Spread]:
+        return [one for one in self.transitions if isinstance(one, Spread)]
+
+    @property
+    def species(self) -> list[str]:
+        """The states that spread, and so can die out."""
+        drivers = {spread.driver for spread in self.spreads}
+        return [state for state in self.states if state in drivers]
+
+    @property
+    def widest_kernel(self) -> float:
+        return max((spread.kernel.width for spread in self.spreads), default=0.0)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The numbers that `replace` can change, by name."""
+        return {
+            f"{transition.name}_{key}": value
+            for transition in self.transitions
+            for key, value in _numbers(transition)
+        }
+
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with other values of some `parameters`."""
+        check_keys("parameter", changes, self.parameters)
+        transitions = []
+        for transition in self.transitions:
+            names = {key: f"{transition.name}_{key}" for key, _ in _numbers(transition)}
+            own = {key: changes[name] for key, name in names.items() if name in changes}
+            of_kernel = {key: own.pop(key) for key in ("width", "shape") if key in own}
+            if of_kernel and isinstance(transition, Spread):
+                own["kernel"] = kernel_from_dict(transition.kernel.to_dict() | of_kernel)
+            transitions.append(dataclasses.replace(transition, **own))
+        return dataclasses.replace(self, transitions=transitions)
+
+    def code(self, state: str) -> int:
+        """The number that stands for a state in arrays."""
+        if state not in self.states:
+            raise MetapopError(unknown("state", state, self.states))
+        return self.states.index(state)
+
+    def shares(self, given: Mapping[str, float]) -> list[float]:
+        """A share for each state. The first state takes what is left, unless it is named."""
+        if not isinstance(given, Mapping):
+            raise MetapopError(f"Shares must be a table of states and numbers, not {given!r}.")
+        check_keys("state", given, self.states)
+        shares = [number(f"The share of {s}", given.get(s, 0), most=1) for s in self.states]
+        if self.states[0] not in given:
+            shares[0] = max(0.0, 1 - sum(shares))
+        if abs(sum(shares) - 1) > 1e-6:
+            raise MetapopError(f"The shares add up to {sum(shares):g}. Make them add up to 1.")
+        return shares
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as in the [model] table of a scenario file."""
+        transitions = []
+        for transition in self.transitions:
+            data = {"kind": type(transition).__name__.lower(), **vars(transition)}
+            if isinstance(transition, Spread):
+                data["kernel"] = transition.kernel.to_dict()
+            transitions.append(data)
+        result = {"kind": "custom", "states": list(self.states), "transitions": transitions}
+        optional = {"initial": self.initial, "quality": self.quality}
+        return result | {key: value for key, value in optional.items() if value is not None}
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> "Model":
+        """The model that `to_dict` or a scenario file describes."""
+        from metapop.standard_models import STANDARD_MODELS
+
+        options = dict(data)
+        kind = options.pop("kind", "custom" if "transitions" in options else "host_parasitoid")
+        check_keys("kind of model", [kind], [*STANDARD_MODELS, "custom"])
+        if kind != "custom":
+            return STANDARD_MODELS[kind](**options)
+        _check_fields("a custom model", Model, options)
+        if not all(isinstance(options[key], list | tuple) for key in ("states", "transitions")):
+            raise MetapopError("A custom model's states and transitions must be lists.")
+        options["transitions"] = [_transition_from_dict(one) for one in options["transitions"]]
+        return Model(**options)
+
+    def __repr__(self) -> str:
+        lines = "".join(f"    {transition},\n" for transition in self.transitions)
+        return f"Model({list(self.states)}, [\n{lines}])"
+
+
+def _numbers(transition: Transition) -> Iterator[tuple[str, float]]:
+    yield from ((key, value) for key, value in vars(transition).items() if type(value) is float)
+    if isinstance(transition, Spread) and transition.kernel.kind in STANDARD_KERNELS:
+        kernel = transition.kernel.to_dict()
+        yield from ((key, kernel[key]) for key in ("width", "shape") if key in kernel)
+
+
+def _transition_from_dict(data: object) -> Transition:
+    if not isinstance(data, Mapping):
+        raise MetapopError(f"A transition must be a table of its options, not {data!r}.")
+    options = dict(data)
+    kind = options.pop("kind", "decay" if "probability" in options else "spread")
+    check_keys("kind of transition", [kind], ["spread", "decay"])
+    build = Spread if kind == "spread" else Decay
+    _check_fields(f"a {kind}", build, options)
+    if isinstance(options.get("kernel"), Mapping):
+        options["kernel"] = kernel_from_dict(options["kernel"])
+    return build(**options)
+
+
+def _check_fields(what: str, record: Any, options: Mapping[str, Any]) -> None:
+    fields = dataclasses.fields(record)
+    check_keys(f"option of {what}", options, [field.name for field in fields])
+    for field in fields:
+        if field.default is dataclasses.MISSING and field.name not in options:
+            raise MetapopError(f"{what.capitalize()} needs `{field.name}`. Add it.")
+
+
+def _set(record: object, **values: object) -> None:
+    for key, value in values.items():
+        object.__setattr__(record, key, value)

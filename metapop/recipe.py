@@ -1,0 +1,117 @@
+"""Everything that decides a run's result, checked once."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from landscapes import Landscape
+from landscapes.memory import require_memory
+from landscapes.storage import fingerprint
+from metapop.errors import MetapopError, whole_number
+from metapop.events.checks import checked_events
+from metapop.events.noise import checked_noise
+from metapop.law import effective_areas
+from metapop.model import Model
+from metapop.states import Initial, starting_state
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The arguments of `simulate`, in the form in which they are stored."""
+
+    model: Model
+    landscape: Landscape
+    steps: int
+    seed: int
+    initial_state: np.ndarray
+    keep_last: int
+    boxes: np.ndarray | None
+    events: list[dict[str, Any]]
+    noise: list[dict[str, Any]]
+    burn_in: int | None
+
+    @property
+    def snapshot_steps(self) -> np.ndarray:
+        return np.arange(self.steps + 1 - self.keep_last, self.steps + 1)
+
+    def settings(self) -> dict[str, Any]:
+        """All but the landscape and the arrays, as plain data."""
+        names = ("steps", "seed", "keep_last", "events", "noise", "burn_in")
+        return {"model": self.model.to_dict()} | {name: getattr(self, name) for name in names}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for recipes that give the same run."""
+        digest = hashlib.sha256(json.dumps(self.settings(), sort_keys=True).encode())
+        digest.update(fingerprint(self.landscape).encode())
+        digest.update(self.initial_state.data)
+        digest.update(b"" if self.boxes is None else self.boxes.data)
+        return digest.hexdigest()
+
+
+def checked_recipe(
+    model: Model,
+    land: Landscape,
+    *,
+    steps: int,
+    seed: int,
+    initial: Initial,
+    keep_last: int | None,
+    boxes: float | ArrayLike | None,
+    events: Sequence[Mapping[str, Any]],
+    noise: Sequence[Mapping[str, Any]],
+    burn_in: int | None,
+) -> Recipe:
+    if not isinstance(model, Model) or not isinstance(land, Landscape):
+        raise MetapopError(
+            f"simulate takes a model and then a landscape, not a {type(model).__name__} and a "
+            f"{type(land).__name__}. Call it as simulate(model, land, steps=...)."
+        )
+    steps, seed = whole_number("steps", steps), whole_number("seed", seed)
+    kept = steps + 1 if keep_last is None else min(whole_number("keep_last", keep_last), steps + 1)
+    if burn_in is not None:
+        burn_in = whole_number("burn_in", burn_in)
+        if burn_in >= max(steps, 1):
+            raise MetapopError(
+                f"burn_in, {burn_in:,}, leaves none of the {steps:,} steps. Lower it."
+            )
+    timed, whole = checked_events(events, model, land, steps)
+    effective_areas(model, whole)
+    state = starting_state(model, land, initial, seed)
+    labels = None if boxes is None else _box_labels(boxes, whole)
+    columns = len(model.states) * (16 + (0 if labels is None else 4 * (int(labels.max()) + 1)))
+    cure = "Use fewer steps" + ("." if labels is None else " or larger boxes.")
+    require_memory(steps * columns, "Recording the counts", cure, error=MetapopError)
+    return Recipe(
+        model=model,
+        landscape=whole,
+        steps=steps,
+        seed=seed,
+        initial_state=np.pad(state, (0, len(whole) - len(land))),
+        keep_last=kept,
+        boxes=labels,
+        events=timed,
+        noise=checked_noise(noise, model, whole),
+        burn_in=burn_in,
+    )
+
+
+def _box_labels(boxes: Any, land: Landscape) -> np.ndarray:
+    if np.ndim(boxes) == 0:
+        return land.boxes(boxes).astype(np.int32)
+    labels = np.asarray(boxes).ravel()
+    if labels.dtype == bool:
+        labels = labels.astype(np.int32) - 1
+    whole = labels.dtype.kind in "iu" and len(labels) == len(land)
+    if not (whole and labels.min() >= -1 and 0 <= labels.max() < 2**31):
+        raise MetapopError(
+            "boxes must be the side of a square, a mask, or a whole number for each patch: "
+            "0, 1, … for its box, and -1 for none. At least one patch must be in a box."
+        )
+    return labels.astype(np.int32)

@@ -1,0 +1,131 @@
+"""A run: the result of a simulation, and how it was made."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from landscapes import Landscape
+from metapop.model import Model, Spread
+from metapop.recipe import Recipe
+from metapop.snapshots import Snapshots
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """What `simulate` and `load` return.
+
+    Attributes:
+        counts: the patches in each state, a row a step from 0 to `steps`.
+        states: the kept snapshots, as (frame, patch) codes, read lazily.
+        final_state: each patch's code at the last step.
+        box_counts: (step, box, state) counts, if `boxes` were asked for.
+        versions: those of metapop and of the libraries that made the run.
+    """
+
+    recipe: Recipe
+    counts: pd.DataFrame
+    states: Snapshots
+    final_state: np.ndarray
+    box_counts: np.ndarray | None
+    versions: dict[str, str]
+
+    @property
+    def model(self) -> Model:
+        return self.recipe.model
+
+    @property
+    def landscape(self) -> Landscape:
+        """The intact landscape, with any patches that events add."""
+        return self.recipe.landscape
+
+    @property
+    def steps(self) -> int:
+        return self.recipe.steps
+
+    @property
+    def seed(self) -> int:
+        return self.recipe.seed
+
+    @property
+    def initial_state(self) -> np.ndarray:
+        """Each patch's code at step 0, before any event."""
+        return self.recipe.initial_state
+
+    @property
+    def boxes(self) -> np.ndarray | None:
+        return self.recipe.boxes
+
+    @property
+    def events(self) -> list[dict[str, Any]]:
+        return self.recipe.events
+
+    @property
+    def noise(self) -> list[dict[str, Any]]:
+        return self.recipe.noise
+
+    @property
+    def burn_in(self) -> int | None:
+        return self.recipe.burn_in
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        """Each state's share of the patches that are habitat at that step; 0 if none is."""
+        return self.counts.div(self.counts.sum(axis=1).clip(lower=1), axis=0)
+
+    @property
+    def extinctions(self) -> dict[str, int]:
+        """For each species that is gone for good at the end, the step since which it has been."""
+        # A state that is empty now lives on if others can still turn into it, as in SEIR.
+        alive = {state for state in self.model.states if self.counts[state].iloc[-1] > 0}
+        for _ in self.model.states:
+            alive |= {
+                one.target
+                for one in self.model.transitions
+                if one.source in alive and (not isinstance(one, Spread) or one.driver in alive)
+            }
+        return {
+            species: int(np.flatnonzero(self.counts[species]).max(initial=-1)) + 1
+            for species in self.model.species
+            if species not in alive
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """Each state's mean share after the burn-in, and each species' step of extinction."""
+        means = self.series.iloc[self.burn_in or 0 :].mean()
+        gone = self.extinctions
+        return means.to_dict() | {
+            f"{one}_extinction_step": gone.get(one) for one in self.model.species
+        }
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one NetCDF file. Another run's file is replaced only with `overwrite`."""
+        from metapop.storage.netcdf import holds, write
+
+        if overwrite or not holds(Path(path), self.recipe, self):
+            write(self, Path(path))
+
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{state} {share:.3f}" for state, share in self.series.iloc[-1].items())
+        gone = "".join(
+            f"\n  {one} died out at step {step:,}" for one, step in self.extinctions.items()
+        )
+        return (
+            f"<Run of {self.model.kind} on {self.landscape.name!r}: {self.steps:,} steps, "
+            f"seed {self.seed}, {len(self.states):,} snapshots\n  last shares: {shares}{gone}>"
+        )
+
+
+def count_table(counts: np.ndarray, model: Model) -> pd.DataFrame:
+    return pd.DataFrame(counts, pd.RangeIndex(len(counts), name="step"), list(model.states))
+
+
+def load(path: str | os.PathLike[str]) -> Run:
+    """Open a saved run. Its snapshots stay in the file until they are asked for."""
+    from metapop.storage.netcdf import read
+
+    return read(Path(path))

@@ -1,0 +1,185 @@
+"""The built-in models."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from landscapes.kernels import Kernel, kernel_from_dict
+from metapop.errors import MetapopError, number, spell_checked
+from metapop.model import Decay, Model, Spread, Transition, decay_probability
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class StandardModel(Model):
+    """A model that remembers the call that made it, and takes its parameters' names from it."""
+
+    builder: str
+    arguments: Mapping[str, Any]
+
+    @property
+    def kind(self) -> str:
+        return self.builder
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        numbers = {key: value for key, value in self.arguments.items() if type(value) is float}
+        del numbers["tail"]  # it sets the accuracy, and is no part of the biology
+        return numbers
+
+    def replace(self, **changes: Any) -> Model:
+        return STANDARD_MODELS[self.builder](**{**self.arguments, **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        given = {key: value for key, value in self.arguments.items() if value is not None}
+        return {"kind": self.builder, **given}
+
+    def __repr__(self) -> str:
+        defaults = STANDARD_MODELS[self.builder]().to_dict()
+        shown = (
+            f"{key}={value!r}"
+            for index, (key, value) in enumerate(self.arguments.items())
+            if index < 5 or value != defaults.get(key)
+        )
+        return f"{self.builder}({', '.join(shown)})"
+
+
+@spell_checked
+def host_parasitoid(
+    *,
+    host_rate: float = 0.63,
+    parasitoid_rate: float = 2.5,
+    host_width: float = 3.0,
+    parasitoid_width: float = 1.5,
+    death: float = 0.9,
+    long_range: float = 0.0,
+    host_death: float = 0.0,
+    host_death_exponent: float = 0.0,
+    joint_rate: float = 0.0,
+    emigration_exponent: float = 1.0,
+    response: str = "linear",
+    kernel: str = "exponential",
+    shape: float | None = None,
+    tail: float = 1e-4,
+    quality: str | None = None,
+) -> Model:
+    """The cycle empty → host → parasitoid → empty of Peltomäki, Rost & Alava (2009).
+
+    The defaults are the paper's patterned lattice case. A share `long_range` of the hosts
+    disperses evenly over the map. Two transitions that the paper lacks are off by default: hosts
+    that escape the parasitoid die out with probability min(1, host_death / A^host_death_exponent),
+    and at `joint_rate` both species reach an empty patch within one step.
+    """
+    given = _checked(locals(), decays={"death": None, "host_death": "host_death_exponent"})
+
+    def spread(name: str, source: str, target: str, long_range: float = 0.0) -> Spread:
+        return Spread(
+            source,
+            target,
+            name=name,
+            rate=given[f"{name}_rate"],
+            kernel=_kernel(given, given[f"{target}_width"]),
+            area_exponent=emigration_exponent,
+            long_range=long_range,
+            response=response,
+        )
+
+    transitions: list[Transition] = [
+        spread("host", "empty", "host", long_range),
+        spread("parasitoid", "host", "parasitoid"),
+        Decay("parasitoid", "empty", name="death", probability=death),
+    ]
+    if host_death:
+        options: dict[str, Any] = {"probability": host_death, "area_exponent": host_death_exponent}
+        transitions.append(Decay("host", "empty", name="host_death", **options))
+    if joint_rate:
+        transitions.append(spread("joint", "empty", "parasitoid"))
+    return StandardModel(
+        ("empty", "host", "parasitoid"),
+        transitions,
+        initial={"host": 0.5, "parasitoid": 0.1},
+        quality=quality,
+        builder="host_parasitoid",
+        arguments=given,
+    )
+
+
+@spell_checked
+def incidence_function(
+    *,
+    rate: float = 5000.0,
+    width: float = 1000.0,
+    emigration_exponent: float = 0.5,
+    extinction: float = 1.5,
+    extinction_exponent: float = 0.2,
+    long_range: float = 0.0,
+    rescue: bool = False,
+    response: str = "saturating",
+    kernel: str = "exponential",
+    shape: float | None = None,
+    tail: float = 1e-4,
+    quality: str | None = None,
+) -> Model:
+    """Hanski's incidence function model of one species, with states "empty" and "occupied".
+
+    Colonisation is C = 1 − exp(−rate × I), with sources weighted by A^emigration_exponent.
+    Extinction is E = min(1, extinction / A^extinction_exponent), or (1 − C) E with `rescue`.
+    """
+    given = _checked(locals(), decays={"extinction": "extinction_exponent"})
+    if not isinstance(rescue, bool):
+        raise MetapopError(f"rescue must be true or false, not {rescue!r}.")
+    arrivals = {"empty": "colonisation"} | ({"occupied": "rescue"} if rescue else {})
+    transitions: list[Transition] = [
+        Spread(
+            source,
+            "occupied",
+            name=name,
+            rate=rate,
+            kernel=_kernel(given, width),
+            area_exponent=emigration_exponent,
+            long_range=long_range,
+            response=response,
+        )
+        for source, name in arrivals.items()
+    ]
+    options: dict[str, Any] = {"probability": extinction, "area_exponent": extinction_exponent}
+    transitions.append(Decay("occupied", "empty", name="extinction", **options))
+    return StandardModel(
+        ("empty", "occupied"),
+        transitions,
+        quality=quality,
+        builder="incidence_function",
+        arguments=given,
+    )
+
+
+STANDARD_MODELS: dict[str, Callable[..., Model]] = {
+    "host_parasitoid": host_parasitoid,
+    "incidence_function": incidence_function,
+}
+
+
+def _checked(arguments: Mapping[str, Any], *, decays: Mapping[str, str | None]) -> dict[str, Any]:
+    """The arguments with their numbers as floats, checked under the names that the user typed."""
+    given = dict(arguments)
+    for key, value in given.items():
+        if key.endswith("exponent"):
+            given[key] = number(key, value, most=10)
+        elif key.endswith(("width", "tail")) or (key == "shape" and value is not None):
+            given[key] = number(key, value, positive=True)
+        elif key.endswith("rate"):
+            given[key] = number(key, value)
+    given["long_range"] = number("long_range", given["long_range"], most=1)
+    for key, exponent in decays.items():
+        given[key] = decay_probability(key, given[key], given[exponent] if exponent else 0)
+    if not isinstance(given["kernel"], str):
+        raise MetapopError(
+            'kernel must be "exponential", "gaussian" or "fat_tailed". '
+            "For a kernel of your own, build a Model from Spread and Decay."
+        )
+    return given
+
+
+def _kernel(given: Mapping[str, Any], width: float) -> Kernel:
+    shape = {} if given["shape"] is None else {"shape": given["shape"]}
+    options = {"kind": given["kernel"], "width": width, "tail": given["tail"]}
+    return kernel_from_dict(options | shape)

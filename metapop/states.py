@@ -1,0 +1,65 @@
+"""The state of every patch, from shares, an array or a column of the map."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from landscapes import Landscape
+from landscapes.regular import Lattice
+from metapop.errors import MetapopError, listing
+from metapop.model import ABSENT, Model
+
+Initial = Mapping[str, float] | str | ArrayLike | None
+_PATCHES_AT_ONCE = 2**20
+
+
+def starting_state(model: Model, land: Landscape, initial: Initial, seed: int) -> np.ndarray:
+    """Each patch's code at step 0. With shares, the patches are drawn independently."""
+    if initial is None:
+        initial = model.initial or dict.fromkeys(model.states, 1 / len(model.states))
+    if isinstance(initial, str):
+        return state_codes(model, land, land.column(initial), f"The column {initial!r}")
+    if not isinstance(initial, Mapping):
+        return state_codes(model, land, initial, "initial")
+    edges = np.cumsum(model.shares(initial))
+    random = np.random.default_rng(seed)
+    state = np.zeros(len(land), np.uint8)
+    for part in np.split(state, range(_PATCHES_AT_ONCE, len(state), _PATCHES_AT_ONCE)):
+        chance = random.random(len(part)) * edges[-1]
+        for edge in edges[:-1]:
+            part += chance >= edge
+    return state
+
+
+def state_codes(
+    model: Model, land: Landscape, given: ArrayLike, what: str, *, absent: bool = False
+) -> np.ndarray:
+    """A uint8 code a patch, from codes or from the states' names."""
+    values = np.asarray(given)
+    if isinstance(land, Lattice) and values.shape == land.shape:
+        values = values.ravel()
+    if values.shape != (len(land),):
+        raise MetapopError(
+            f"{what} has shape {values.shape} for {len(land):,} patches. Give one state a patch."
+        )
+    codes = values
+    if values.dtype.kind not in "biuf":
+        spellings = {state.lower(): code for code, state in enumerate(model.states)}
+        spellings |= {str(code): code for code in range(len(model.states))}
+        spellings |= {state: code for code, state in enumerate(model.states)}
+        text = pd.Series(values).astype(str).str.strip()
+        codes = text.map(spellings).fillna(text.str.lower().map(spellings)).to_numpy(dtype=float)
+    good = (codes >= 0) & (codes < len(model.states))
+    if codes.dtype.kind == "f":
+        good &= codes == np.round(codes)
+    if absent:
+        good |= codes == ABSENT
+    if not good.all():
+        choices = ", ".join(f"{code} or {state!r}" for code, state in enumerate(model.states))
+        raise MetapopError(
+            f"{what} holds {listing(pd.unique(values[~good]))} at the patches "
+            f"{listing(land.ids[~good])}. A state is {choices}."
+        )
+    return codes.astype(np.uint8)

@@ -1,0 +1,129 @@
+"""The folder `NAME.partial`, from which an interrupted run goes on.
+
+Snapshots are only ever appended. The checkpoint says how many of them count, and is replaced
+whole, after they are safely on disk. So whenever the process dies, the folder is usable.
+"""
+
+import json
+import os
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from metapop import __version__
+from metapop.errors import MetapopError
+from metapop.files import replacing
+from metapop.recipe import Recipe
+from metapop.record import Position, Record
+from metapop.snapshots import FrameLog
+
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
+_START_AGAIN = "Choose another place, or start again with overwrite=True (--overwrite)."
+
+
+class Checkpoints:
+    def __init__(self, out: Path) -> None:
+        self.folder = out.with_name(out.name + ".partial")
+        self._checkpoint = self.folder / "checkpoint.npz"
+
+    def stored_seed(self) -> int | None:
+        """The seed of the unfinished run, if there is one."""
+        with suppress(*_DAMAGE), np.load(self._checkpoint) as stored:
+            return json.loads(str(stored["identity"]))["seed"]
+        return None
+
+    @contextmanager
+    def record(self, recipe: Recipe, *, overwrite: bool) -> Iterator[Record]:
+        """Yield the record so far. It is saved if the block fails, and cleared if it succeeds."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._identity = {"recipe": recipe.fingerprint, "seed": recipe.seed, "version": __version__}
+        snapshots = self.folder / "snapshots.bin"
+        with self._locked():
+            snapshots.touch()
+            record = Record(recipe, FrameLog(snapshots.open("r+b"), compressed=True))
+            try:
+                self._restore(record, overwrite)
+                try:
+                    yield record
+                except BaseException:
+                    with suppress(OSError):  # on a full disk the last checkpoint still stands
+                        self.save(record)
+                    raise
+            finally:
+                with suppress(OSError):
+                    record.log.file.close()
+            self._checkpoint.unlink(missing_ok=True)
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def save(self, record: Record) -> None:
+        step, state = record.position
+        record.log.file.flush()
+        os.fsync(record.log.file.fileno())
+        with replacing(self._checkpoint) as temporary:
+            np.savez(
+                temporary,
+                identity=json.dumps(self._identity),
+                state=state,
+                counts=record.counts[: step + 1],
+                box_counts=record.box_counts[: step + 1],
+                ends=record.log.ends[: max(0, step + 1 - record.first_kept) + 1],
+            )
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        lock = filelock.FileLock(self.folder / "lock")
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise MetapopError(
+                f"Another process is running in {self.folder}. Wait, or choose another place."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _restore(self, record: Record, overwrite: bool) -> None:
+        try:
+            stored = self._read(record) if self._checkpoint.exists() else None
+        except MetapopError:
+            if not overwrite:
+                raise
+            stored, record.log.ends = None, [0]
+            self._checkpoint.unlink()
+        if stored is not None:
+            steps = len(stored["counts"])
+            record.counts[:steps], record.box_counts[:steps] = (
+                stored["counts"],
+                stored["box_counts"],
+            )
+            record.position = Position(steps - 1, stored["state"])
+        record.log.file.truncate(record.log.ends[-1])
+        for leftover in self.folder.glob(".*.unfinished.*"):
+            leftover.unlink()
+
+    def _read(self, record: Record) -> dict[str, Any]:
+        try:
+            with np.load(self._checkpoint) as file:
+                stored = dict(file)
+            identity = json.loads(str(stored["identity"]))
+            record.log.ends = stored["ends"].tolist()
+            for _ in record.log.frames(range(len(record.log.ends) - 1)):
+                pass  # reading a frame checks it
+        except _DAMAGE as problem:
+            raise MetapopError(f"{self.folder} is damaged ({problem}). {_START_AGAIN}") from None
+        if identity["version"] != __version__:
+            raise MetapopError(
+                f"{self.folder} was begun by metapop {identity['version']}, whose random numbers "
+                f"may differ. Finish it with that version. Otherwise: {_START_AGAIN}"
+            )
+        if identity != self._identity:
+            raise MetapopError(f"{self.folder} holds a different, unfinished run. {_START_AGAIN}")
+        return stored

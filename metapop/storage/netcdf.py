@@ -1,0 +1,207 @@
+"""A run as one NetCDF-4 file. docs/file-format.md describes it, and is a promise."""
+
+import hashlib
+import json
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from landscapes.storage import pack, unpack
+from metapop.errors import MetapopError
+from metapop.files import replacing
+from metapop.model import ABSENT, Model
+from metapop.recipe import Recipe
+from metapop.run import Run, count_table
+from metapop.snapshots import Snapshots
+from metapop.storage.patient_file import PatientFile
+
+FORMAT, FORMAT_VERSION = "metapop run", 1
+_DESCRIPTIONS = ("settings", "landscape", "versions")
+
+Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
+
+
+def write(run: Run, path: Path) -> None:
+    """Write the whole file or nothing."""
+    description, arrays = pack(run.landscape)
+    variables = _variables(run)
+    variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in arrays.items()}
+    parts = (run.recipe.settings(), description, run.versions)
+    texts = {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
+    checksum = _checksum(texts, {name: values for name, (_, values) in variables.items()})
+    with replacing(path) as temporary, PatientFile(temporary) as output:
+        with h5netcdf.File(output, "w") as file:
+            heading = {"format": FORMAT, "checksum": checksum, **texts}
+            file.attrs.update({name: np.bytes_(text) for name, text in heading.items()})
+            file.attrs["format_version"] = FORMAT_VERSION
+            for name, (axes, values) in variables.items():
+                _put(file, name, axes, values)
+            chunked = {"chunks": (1, len(run.landscape)), "compression": "gzip"}
+            options = chunked if len(run.states) else {}
+            states = file.create_variable("states", ("snapshot", "patch"), np.uint8, **options)
+            codes = [f"{code} {state}" for code, state in enumerate(run.model.states)]
+            states.attrs["codes"] = ", ".join([*codes, f"{ABSENT} no habitat"])
+        output.check()
+        with h5py.File(output, "r+") as file:
+            frames = file["states"].id
+            for index, data in enumerate(run.states.source.deflated(range(len(run.states)))):
+                frames.write_direct_chunk((index, 0), data)
+                output.check()
+        output.check()
+
+
+def read(path: Path) -> Run:
+    with _opened(path) as file:
+        texts = {name: _text(file.attrs[name]) for name in _DESCRIPTIONS}
+        names = [name for name in file if name != "states" and _is_variable(file[name])]
+        arrays = {name: _get(file[name]) for name in names}
+        checksum = _text(file.attrs["checksum"])
+        if _checksum(texts, arrays) != checksum:
+            raise ValueError("its contents do not match their checksum")
+    settings, description, versions = (json.loads(texts[name]) for name in _DESCRIPTIONS)
+    land = unpack(description, {key.removeprefix("landscape_"): one for key, one in arrays.items()})
+    settings["model"] = Model.from_dict(settings["model"])
+    recipe = Recipe(
+        landscape=land, initial_state=arrays["initial_state"], boxes=arrays.get("boxes"), **settings
+    )
+    return Run(
+        recipe=recipe,
+        counts=count_table(arrays["counts"], recipe.model),
+        states=Snapshots(_StoredFrames(path.resolve(), checksum), arrays["snapshot"], len(land)),
+        final_state=arrays["final_state"],
+        box_counts=arrays.get("box_counts"),
+        versions=versions,
+    )
+
+
+def holds(path: Path, recipe: Recipe, result: Run | None = None) -> bool:
+    """Whether this run is in the file already. Anything else in the way is an error."""
+    if not path.exists():
+        return False
+    cure = "Choose another place, or replace it with overwrite=True (--overwrite)."
+    try:
+        stored = read(path)
+    except MetapopError as problem:
+        raise MetapopError(f"{problem}\n{cure}") from None
+    same_result = result is None or result.counts.equals(stored.counts)
+    if stored.recipe.fingerprint != recipe.fingerprint or not same_result:
+        raise MetapopError(f"{path} holds a different run. {cure}")
+    return True
+
+
+def _variables(run: Run) -> Variables:
+    gone = run.extinctions
+    variables: Variables = {
+        "step": (("step",), np.arange(run.steps + 1)),
+        "state": (("state",), np.array(run.model.states, dtype=object)),
+        "snapshot": (("snapshot",), run.states.steps),
+        "series": (("step", "state"), run.series.to_numpy()),
+        "counts": (("step", "state"), run.counts.to_numpy()),
+        "extinction_step": (("state",), np.array([gone.get(s, -1) for s in run.model.states])),
+        "initial_state": (("patch",), run.initial_state),
+        "final_state": (("patch",), run.final_state),
+    }
+    if run.boxes is not None and run.box_counts is not None:
+        variables["boxes"] = (("patch",), run.boxes)
+        variables["box_counts"] = (("step", "box", "state"), run.box_counts)
+    return variables
+
+
+def _put(file: h5netcdf.File, name: str, axes: tuple[str, ...], values: np.ndarray) -> None:
+    """Text and truth values are encoded the way that xarray decodes them."""
+    attributes = {}
+    if values.dtype.kind == "O":
+        encoded = np.array([text.encode() for text in values], dtype="S")
+        values = encoded.view("S1").reshape(len(values), -1)
+        axes, attributes = (*axes, f"string{values.shape[1]}"), {"_Encoding": "utf-8"}
+    elif values.dtype.kind == "b":
+        values, attributes = values.astype(np.int8), {"dtype": "bool"}
+    for axis, length in zip(axes, values.shape, strict=True):
+        if axis not in file.dimensions:
+            file.dimensions[axis] = length
+    options = {"compression": "gzip", "compression_opts": 1} if values.size > 256 else {}
+    variable = file.create_variable(name, axes, values.dtype, data=values, **options)
+    variable.attrs.update({key: np.bytes_(text) for key, text in attributes.items()})
+
+
+def _get(dataset: h5py.Dataset) -> np.ndarray:
+    values = dataset[()]
+    if values.dtype.kind == "S":
+        return np.array([row.tobytes().rstrip(b"\0").decode() for row in values], dtype=object)
+    return values.astype(bool) if "dtype" in dataset.attrs else values
+
+
+def _is_variable(dataset: h5py.Dataset) -> bool:
+    return not _text(dataset.attrs.get("NAME", "")).startswith("This is a netCDF dimension")
+
+
+def _text(value: object) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _checksum(texts: Mapping[str, str], arrays: Mapping[str, np.ndarray]) -> str:
+    """Of all but the snapshots, each of which carries zlib's own checksum."""
+    digest = hashlib.sha256("".join(texts[name] for name in _DESCRIPTIONS).encode())
+    for name, values in sorted(arrays.items()):
+        digest.update(name.encode())
+        text = values.dtype.kind == "O"
+        digest.update(json.dumps(values.tolist()).encode() if text else values.tobytes())
+    return digest.hexdigest()
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    """The file, with any failure to read it turned into one plain error."""
+    if not path.is_file():
+        unfinished = path.with_name(path.name + ".partial").is_dir()
+        cure = "It is unfinished: repeat its command to go on." if unfinished else "Check the path."
+        raise MetapopError(f"There is no run file {path}. {cure}")
+    path.open("rb").close()  # a refused permission is not damage
+    try:
+        with h5py.File(path, "r") as file:
+            if _text(file.attrs.get("format")) != FORMAT:
+                raise MetapopError(f"{path} is not a run saved by metapop. Check the path.")
+            version = int(np.ravel(file.attrs["format_version"])[0])
+            if version > FORMAT_VERSION:
+                raise MetapopError(
+                    f"{path} has format version {version}, and this metapop reads up to "
+                    f"{FORMAT_VERSION}. Upgrade metapop to open it."
+                )
+            yield file
+    except MetapopError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError, zlib.error) as problem:
+        raise MetapopError(
+            f"{path} is damaged, or is not a run ({problem}). Restore a copy, or run it again."
+        ) from None
+
+
+class _StoredFrames:
+    """Opens the file for each request, so that a loaded run holds no handle on it."""
+
+    def __init__(self, path: Path, checksum: str) -> None:
+        self._path, self._checksum = path, checksum
+
+    def frames(self, indices: Iterable[int]) -> Iterator[np.ndarray]:
+        return (np.frombuffer(frame, np.uint8).copy() for _, frame in self._read(indices))
+
+    def deflated(self, indices: Iterable[int]) -> Iterator[bytes]:
+        return (data for data, _ in self._read(indices))
+
+    def _read(self, indices: Iterable[int]) -> Iterator[tuple[bytes, bytes]]:
+        with _opened(self._path) as file:
+            if _text(file.attrs["checksum"]) != self._checksum:
+                raise MetapopError(f"{self._path} now holds another run. Load it again.")
+            states = file["states"]
+            for index in indices:
+                # Read raw, since HDF5 would fill a chunk that damage has hidden with zeros.
+                data = states.id.read_direct_chunk((index, 0))[1]
+                frame = zlib.decompress(data)
+                if len(frame) != states.shape[1]:
+                    raise ValueError(f"snapshot {index} has the wrong size")
+                yield data, frame

@@ -1,0 +1,186 @@
+"""Scenario files: one TOML file whose keys are the Python arguments."""
+
+import inspect
+import tomllib
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+import landscapes
+from landscapes import Landscape
+from landscapes.io.decoding import decode
+from metapop.errors import MetapopError, check_keys
+from metapop.events.selection import is_well_known_text
+from metapop.model import Model
+
+_GENERATORS: dict[str, Callable[..., Landscape]] = {
+    "lattice": landscapes.lattice,
+    "archipelago": landscapes.archipelago,
+}
+# Top-level keys that describe a study, and are no arguments of `simulate`.
+_STUDY_KEYS = ("title", "replicates", "sweep", "alternatives")
+
+Table = dict[str, Any]
+
+
+class _Layout(pydantic.BaseModel, extra="forbid", strict=True):
+    """The shape of the file. Values are checked by the functions that take them."""
+
+    steps: int
+    seed: int | None = None
+    burn_in: int | None = None
+    keep_last: int | None = None
+    threads: int | None = None
+    checkpoint_seconds: float | None = None
+    boxes: float | None = None
+    initial: str | Table | list[int | str] | None = None
+    events: list[Table] = []
+    noise: list[Table] = []
+    landscape: Table
+    model: Table
+    title: str | None = None
+    replicates: int | None = None
+    sweep: Table | None = None
+    alternatives: dict[str, Table] | None = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A scenario file, understood.
+
+    Attributes:
+        landscape: the [landscape] table; `build_landscape` makes the landscape.
+        options: the keyword arguments of `simulate`.
+        study: whichever of title, replicates, sweep and alternatives the file has.
+        folder: where the file's relative paths start.
+    """
+
+    model: Model
+    landscape: Table
+    options: Table
+    study: Table
+    folder: Path
+
+
+def read_scenario(path: str | Path) -> Scenario:
+    """Read and check a scenario file, without building its landscape."""
+    path = Path(path)
+    if not path.is_file():
+        raise MetapopError(f"There is no scenario file {path}. Check the path.")
+    try:
+        text, _ = decode(path.read_bytes(), path.name)
+    except landscapes.LandscapeError:
+        raise MetapopError(f"{path} is not a text file. A scenario is TOML text.") from None
+    try:
+        data = tomllib.loads(text.replace("\xa0=", " =").replace("=\xa0", "= "))
+    except tomllib.TOMLDecodeError as problem:
+        raise MetapopError(f"{path} is not valid TOML: {problem}. {_syntax_cure(text)}") from None
+    try:
+        return scenario_from_dict(data, path.parent)
+    except (MetapopError, landscapes.LandscapeError) as problem:
+        raise MetapopError(f"{path}: {problem}") from None
+
+
+def scenario_from_dict(data: Mapping[str, Any], folder: Path) -> Scenario:
+    check_keys("key", data, _Layout.model_fields)
+    for section in ("landscape", "model"):
+        _refuse_misplaced(data.get(section), section)
+    try:
+        options = _Layout(**data).model_dump(exclude_unset=True)
+    except pydantic.ValidationError as problem:
+        raise MetapopError(_explained(problem)) from None
+    model, landscape = Model.from_dict(options.pop("model")), options.pop("landscape")
+    _landscape_call(landscape, folder)
+    if "events" in options:
+        options["events"] = with_full_paths(options["events"], folder)
+    study = {key: options.pop(key) for key in _STUDY_KEYS if key in options}
+    return Scenario(model, landscape, options, study, folder)
+
+
+def build_landscape(table: Mapping[str, Any], folder: Path) -> Landscape:
+    """The landscape of a [landscape] table whose paths are relative to `folder`."""
+    build, options = _landscape_call(table, folder)
+    return build(**options)
+
+
+def with_full_paths(events: list[Table], folder: Path) -> list[Table]:
+    """The events, with polygon files found from `folder`."""
+    return [
+        event | {"polygon": str(_located(event["polygon"], folder))}
+        if isinstance(event.get("polygon"), str) and not is_well_known_text(event["polygon"])
+        else event
+        for event in events
+    ]
+
+
+def _landscape_call(
+    table: Mapping[str, Any], folder: Path
+) -> tuple[Callable[..., Landscape], Table]:
+    options = dict(table)
+    if ("kind" in options) == ("path" in options):
+        check_keys("key in [landscape]", options, _all_landscape_keys())
+        raise MetapopError(
+            '[landscape] needs one of kind = "lattice", kind = "archipelago" and path = "your map".'
+        )
+    build: Callable[..., Landscape] = landscapes.read
+    if "kind" in options:
+        check_keys("kind of landscape", [options["kind"]], _GENERATORS)
+        build = _GENERATORS[options.pop("kind")]
+    parameters = inspect.signature(build).parameters
+    check_keys("key in [landscape]", options, parameters)
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in options:
+            raise MetapopError(f"[landscape] needs `{name}`. Add it.")
+    if build is landscapes.read:
+        hints = typing.get_type_hints(build)
+        for key, value in options.items():
+            try:
+                pydantic.TypeAdapter(hints[key]).validate_python(value, strict=True)
+            except pydantic.ValidationError as problem:
+                raise MetapopError(_explained(problem, f"{key} in [landscape]")) from None
+            if Path in typing.get_args(hints[key]):
+                options[key] = _located(value, folder)
+    return build, options
+
+
+def _all_landscape_keys() -> list[str]:
+    builders = [landscapes.read, *_GENERATORS.values()]
+    return ["kind", *(key for build in builders for key in inspect.signature(build).parameters)]
+
+
+def _located(name: str, folder: Path) -> Path:
+    path = folder / Path(name).expanduser()
+    portable = folder / name.replace("\\", "/")
+    if any(character < " " for character in name):
+        raise MetapopError(f"The path {name!r} holds a backslash escape. Write it with / instead.")
+    return portable if portable.exists() and not path.exists() else path
+
+
+def _refuse_misplaced(table: object, section: str) -> None:
+    """In TOML a key written below a [section] belongs to it, which is easy to miss."""
+    for key in ("steps", "burn_in", "keep_last", "replicates"):
+        if isinstance(table, Mapping) and key in table:
+            raise MetapopError(f"`{key}` is inside [{section}]. Move it above the first [section].")
+
+
+def _explained(problem: pydantic.ValidationError, place: str = "") -> str:
+    first = problem.errors()[0]
+    place = place or str(first["loc"][0])
+    if first["type"] == "missing":
+        name = f"a [{place}] section" if place in ("landscape", "model") else f"`{place}`"
+        return f"The scenario needs {name}. Add it."
+    if place in ("events", "noise"):
+        return f"`{place}` is a list: head each one with [[{place}]], in double brackets."
+    return f"{place} is {first['input']!r}. {first['msg']}."
+
+
+def _syntax_cure(text: str) -> str:
+    if any(quote in text for quote in "“”‘’"):
+        return 'Use straight quotes ("), not curly ones.'
+    if "\\" in text:
+        return "Write paths with / or in single quotes."
+    return 'Text needs "quotes", decimals a point, and true and false small letters.'
