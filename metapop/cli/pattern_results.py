@@ -41,13 +41,13 @@ def _write(patterns: Patterns, out: Path, animation: bool) -> None:
     from metapop.figures import patterns as figures
 
     snapshot = patterns.snapshot()
-    tables = patterns.tables() | {"vortices": snapshot.vortices, "walls": snapshot.walls}
+    tables = patterns.tables() | {"last_vortices": snapshot.vortices, "last_walls": snapshot.walls}
     for name, table in tables.items():
-        with replacing(out / f"{name}.csv") as temporary:
+        with replacing(out / f"patterns_{name}.csv") as temporary:
             write_csv(table, temporary)
     if domains.in_metres(patterns.landscape):
         snapshot.to_geopackage(out / "patterns.gpkg", overwrite=True)
-    style.save(domains.plot_domains(snapshot), out / "domains.png")
+    style.save(domains.plot_domains(snapshot), out / "patterns_domains.png")
     plots = {
         "jump_lengths": figures.plot_jump_lengths,
         "lifetimes": figures.plot_lifetimes,
@@ -57,9 +57,9 @@ def _write(patterns: Patterns, out: Path, animation: bool) -> None:
         "vortex_number": figures.plot_vortex_number,
     }
     for name, plot in plots.items():
-        style.save(plot(patterns), out / f"{name}.png")
+        style.save(plot(patterns), out / f"patterns_{name}.png")
     if animation:
-        domains.save_animation(patterns, out / "animation.gif", overwrite=True)
+        domains.save_animation(patterns, out / "patterns.gif", overwrite=True)
 
 
 def _lines(patterns: Patterns, summary: dict[str, float]) -> list[str]:

@@ -98,7 +98,12 @@ def test_the_command_lines_results(tmp_path):
     expected = analyze_patterns(run, width=4, burn_in=18)
     assert summary == pytest.approx(expected.summary(), nan_ok=True)
     assert lines[0] == "Patterns of steps 18 to 20, smoothed at width 4"
-    assert pd.read_csv(tmp_path / "frames.csv")["vortices"].mean() == summary["vortices"]
+    assert pd.read_csv(tmp_path / "patterns_frames.csv")["vortices"].mean() == summary["vortices"]
     written = {path.name for path in tmp_path.iterdir()}
-    assert written >= {"domains.png", "animation.gif", "patterns.gpkg", "angles.png", "walls.csv"}
-    assert written >= {f"{name}.csv" for name in expected.tables()}
+    assert written >= {
+        "patterns_domains.png",
+        "patterns.gif",
+        "patterns.gpkg",
+        "patterns_angles.png",
+    }
+    assert written >= {f"patterns_{name}.csv" for name in expected.tables()}
