@@ -1,0 +1,99 @@
+"""Run the tasks that are not yet on disk, saving each as it finishes."""
+
+import warnings
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from metapop.errors import MetapopError, MetapopWarning, whole_number
+from metapop.studies.tasks import store
+from metapop.studies.tasks.identity import task_keys
+from metapop.studies.tasks.local import on_processes, usable_cores
+from metapop.studies.tasks.progress import Progress, reporter
+from metapop.studies.tasks.task import Outcome, Task, carry_out, self_contained
+
+_MOST_NAMED = 10
+
+
+def run_tasks(
+    tasks: Sequence[Task],
+    *,
+    folder: Path | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress = None,
+) -> list[Outcome]:
+    """An outcome for each task, in their order. A failure does not stop the others.
+
+    Args:
+        folder: where each finished task is saved, and looked for first. Failed ones run again.
+        workers: local processes of one thread each, by default one a core. 1 works in this one.
+        scheduler: a Dask client, or a scheduler's address, to use in their place.
+        progress: True for a bar, or a function of (done, total).
+    """
+    workers = checked_workers(workers, scheduler)
+    tasks = self_contained(tasks)
+    keys = task_keys(tasks)
+    outcomes: dict[str, Outcome] = {}
+    groups: dict[int, dict[str, Task]] = {}
+    for key, task in dict(zip(keys, tasks, strict=True)).items():
+        earlier = None if folder is None else store.stored(folder, key)
+        if earlier is not None and earlier.error is None:
+            outcomes[key] = earlier
+        else:
+            # Tasks on one landscape go together, so that a worker is done with it after them.
+            groups.setdefault(id(task.landscape), {})[key] = task
+    missing = [pair for group in groups.values() for pair in group.items()]
+    total = len(outcomes) + len(missing)
+
+    finishing = _finishing([task for _, task in missing], workers, scheduler)
+    with reporter(progress) as report, closing(finishing):
+        report(len(outcomes), total)
+        for index, outcome in finishing:
+            key, task = missing[index]
+            if folder is not None:
+                store.save(folder, key, task, outcome)
+            outcomes[key] = outcome
+            report(len(outcomes), total)
+    return [outcomes[key] for key in keys]
+
+
+def checked_workers(workers: int | None, scheduler: Any) -> int:
+    if workers is not None and scheduler is not None:
+        raise MetapopError("Give workers or a scheduler, not both: a cluster has its own workers.")
+    return usable_cores() if workers is None else whole_number("workers", workers, least=1)
+
+
+def warn_about(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> None:
+    """One warning that names the tasks that failed, and one for those that gave warnings."""
+    pairs = list(zip(tasks, outcomes, strict=True))
+    failed = [(task, outcome.error) for task, outcome in pairs if outcome.error is not None]
+    doubted = [(task, " ".join(outcome.warnings)) for task, outcome in pairs if outcome.warnings]
+    for what, cases, most in (("failed", failed, _MOST_NAMED), ("gave warnings", doubted, 3)):
+        if cases:
+            lines = [f"{len(cases):,} of {len(tasks):,} runs {what}:"]
+            lines += [f"  {named(task.label)}: {text}" for task, text in cases[:most]]
+            lines += [f"  and {len(cases) - most:,} more"] * (len(cases) > most)
+            warnings.warn("\n".join(lines), MetapopWarning, stacklevel=4)
+
+
+def named(label: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in label.items()) or "a run"
+
+
+def _finishing(
+    tasks: Sequence[Task], workers: int, scheduler: Any
+) -> Generator[tuple[int, Outcome], None, None]:
+    if tasks and scheduler is not None:
+        from metapop.studies.tasks.cluster import on_cluster
+
+        yield from on_cluster(tasks, scheduler)
+    elif tasks and workers > 1:
+        yield from on_processes(tasks, min(workers, len(tasks)))
+    else:
+        for index, task in enumerate(tasks):
+            yield (
+                index,
+                carry_out(task.landscape, task.model, task.options, task.seed, task.measure),
+            )

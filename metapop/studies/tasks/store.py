@@ -1,0 +1,72 @@
+"""Finished tasks on disk: one JSON file each, named by the task's key."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from metapop.errors import MetapopError
+from metapop.files import replacing
+from metapop.studies.tasks.identity import canonical
+from metapop.studies.tasks.task import Outcome, Task
+
+
+def save(folder: Path, key: str, task: Task, outcome: Outcome) -> None:
+    """Write the outcome whole or not at all. A failure is kept too, for the record."""
+    record = {
+        "key": key,
+        "label": canonical(task.label),
+        "seed": task.seed,
+        "error": outcome.error,
+        "warnings": list(outcome.warnings),
+        "values": {name: _encoded(value) for name, value in outcome.values.items()},
+    }
+    with replacing(folder / f"{key}.json") as temporary:
+        temporary.write_text(json.dumps(record) + "\n", encoding="utf-8")
+
+
+def stored(folder: Path, key: str) -> Outcome | None:
+    """The saved outcome, or None if its file is missing or damaged."""
+    try:
+        record = json.loads((folder / f"{key}.json").read_bytes())
+        values = {name: _decoded(value) for name, value in record["values"].items()}
+        outcome = Outcome(values, record["error"], tuple(record["warnings"]), reused=True)
+        return outcome if record["key"] == key else None
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep a second study out of the folder. The lock dies with its process."""
+    from filelock import FileLock, Timeout
+
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise MetapopError(
+            f"Another study is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
+    except NotImplementedError:  # some clusters' file systems have no locks
+        pass
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _encoded(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    return {"dtype": value.dtype.name, "shape": value.shape, "data": value.ravel().tolist()}
+
+
+def _decoded(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return np.array(value["data"], value["dtype"]).reshape(value["shape"])

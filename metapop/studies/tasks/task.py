@@ -1,0 +1,176 @@
+"""A task, its outcome, and how one is carried out wherever it lands."""
+
+import dataclasses
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from landscapes import Landscape, LandscapeError, LandscapeWarning
+from metapop.errors import MetapopError, MetapopWarning
+from metapop.events.checks import checked_events, tables
+from metapop.events.selection import is_well_known_text, matching
+from metapop.model import Model
+from metapop.run import Run
+
+Measure = Callable[[Run], Mapping[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`measure(simulate(model, landscape, seed=seed, **options))`.
+
+    `measure` returns a flat dict of numbers, text, None and small numeric arrays. Give tasks the
+    same landscape object, so that a worker gets it once. `label` names the task in messages.
+    """
+
+    model: Model
+    landscape: Landscape
+    options: Mapping[str, Any]
+    seed: int
+    measure: Measure
+    label: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What `measure` returned, or else the `error`. `reused` says that it was read from disk."""
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+    error: str | None = None
+    warnings: Sequence[str] = ()
+    reused: bool = False
+
+
+def self_contained(tasks: Sequence[Task]) -> list[Task]:
+    """The tasks with polygon files turned into patch ids, since workers may share no disk."""
+    resolved: dict[tuple[int, int], list[dict[str, Any]]] = {}
+    result = []
+    for task in tasks:
+        if given := task.options.get("events"):
+            pair = id(given), id(task.landscape)
+            if pair not in resolved:
+                resolved[pair] = _without_files(task)
+            task = dataclasses.replace(task, options={**task.options, "events": resolved[pair]})
+        result.append(task)
+    return result
+
+
+def _without_files(task: Task) -> list[dict[str, Any]]:
+    events = tables("events", task.options["events"])
+    outside = [one for one in events if not is_well_known_text(one.get("polygon", "()"))]
+    if outside:
+        _, whole = checked_events(events, task.model, task.landscape, task.options["steps"])
+        for event in outside:
+            filters: dict[str, Any] = {
+                key: event.pop(key) for key in ("ids", "polygon") if key in event
+            }
+            if "ids" in filters:
+                filters["ids"] = np.atleast_1d(filters["ids"])
+            event["ids"] = whole.ids[matching(filters, whole)].tolist()
+    return events
+
+
+def packed(task: Task) -> bytes:
+    """All of a task but its landscape. Functions of a script or notebook travel by value."""
+    return pickled((task.model, dict(task.options), task.seed, task.measure))
+
+
+def pickled(thing: object) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(thing)
+    except Exception as problem:
+        raise MetapopError(
+            f"A task cannot be sent to a worker: {problem}. Let your function use no open file "
+            "or other live object, or give workers=1."
+        ) from None
+
+
+def carry_out(
+    land: Landscape, model: Model, options: Mapping[str, Any], seed: int, measure: Measure
+) -> Outcome:
+    """Run and measure on one thread. Whatever goes wrong becomes the outcome's error."""
+    from metapop.simulation import simulate
+
+    try:
+        with _ROOM.entered() as heard:
+            run = simulate(model, land, **{**options, "seed": seed, "threads": 1})
+            values = _plain(measure(run))
+    except Exception as problem:
+        return failure(problem)
+    return Outcome(values, warnings=tuple(dict.fromkeys(heard)))
+
+
+def failure(problem: BaseException) -> Outcome:
+    ours = isinstance(problem, MetapopError | LandscapeError)
+    return Outcome(error=str(problem) if ours else f"{type(problem).__name__}: {problem}")
+
+
+def _plain(values: object) -> dict[str, Any]:
+    if not isinstance(values, Mapping):
+        raise MetapopError(f"An analysis must return a dict, not a {type(values).__name__}.")
+    result = {}
+    for name, value in values.items():
+        if not (value is None or isinstance(value, str)):
+            array = np.asarray(value)
+            if array.dtype.kind not in "biuf":
+                raise MetapopError(
+                    f"The result {name!r} is a {type(value).__name__}. Return numbers or text."
+                )
+            value = array if array.ndim else array.item()
+        result[str(name)] = value
+    return result
+
+
+class _Room:
+    """One BLAS thread, and each task's warnings kept apart.
+
+    Both settings belong to the whole process, and a Dask worker may run tasks on several threads.
+    So the first to enter makes them, and the last to leave undoes them.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._settings = threading.Lock(), ExitStack()
+        self._heard: dict[int, list[str]] = {}
+
+    @contextmanager
+    def entered(self) -> Iterator[list[str]]:
+        with self._lock:
+            if not self._heard:
+                self._prepare()
+            heard = self._heard[threading.get_ident()] = []
+        try:
+            yield heard
+        finally:
+            with self._lock:
+                self._heard.pop(threading.get_ident(), None)
+                if not self._heard:
+                    self._settings.close()
+
+    def _prepare(self) -> None:
+        import scipy.linalg  # noqa: F401  (its BLAS can be limited only once it is loaded)
+        from threadpoolctl import threadpool_limits
+
+        self._settings.enter_context(threadpool_limits(1))
+        self._settings.enter_context(warnings.catch_warnings())
+        for category in (MetapopWarning, LandscapeWarning):
+            warnings.simplefilter("always", category)
+        usual = warnings.showwarning
+
+        def note(message: Any, category: Any, *place: Any, **more: Any) -> None:
+            heard = self._heard.get(threading.get_ident())
+            if heard is not None and issubclass(category, MetapopWarning | LandscapeWarning):
+                heard.append(str(message))
+            else:
+                usual(message, category, *place, **more)
+
+        warnings.showwarning = note
+
+
+_ROOM = _Room()
