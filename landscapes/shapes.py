@@ -49,7 +49,9 @@ def reprojected(points: np.ndarray, source: str | None, target: str | None) -> n
     """(x, y) rows in another coordinate system; infinite where they have no place in it."""
     if source == target:
         return points
-    return np.column_stack(_transformer(source, target).transform(*points.T.tolist()))
+    # pyproj takes an array of one number for a scalar, of which NumPy warns.
+    x, y = points.T.tolist() if len(points) == 1 else points.T
+    return np.column_stack(_transformer(source, target).transform(x, y))
 
 
 def moved(

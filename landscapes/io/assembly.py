@@ -150,6 +150,8 @@ def _complete(
             )
         faults[f"no {area!r}"] = ~np.isfinite(patches.areas)
         faults["an area of zero"] = patches.areas == 0
+    if not table.typed:
+        faults["a summary of other rows"] = columns.summary_rows(table, label)
     bad = np.any([np.zeros(len(table), bool), *faults.values()], axis=0)
     if not bad.any():
         return patches

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,10 +79,13 @@ def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
     if delimiter == " ":
         text = text.replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, lines, line = [], [], 1
+    rows: list[list[str]] = []
+    lines, line = [], 1
     for raw in reader:
         row = _trimmed(raw)
-        comment = row and row[0].startswith("#") and (len(row) == 1 or row[0] == "#")
+        if delimiter == " " and row[:1] == ["#"] and not rows and not any(map(is_number, row)):
+            row = row[1:]  # NumPy writes the header as a comment
+        comment = (len(row) == 1 and row[0].startswith(("# ", "##", "```"))) or row[:1] == ["#"]
         if row and not (comment and (len(row) == 1 or delimiter == " ")):
             rows.append(row)
             lines.append(line)
@@ -107,10 +111,14 @@ def _delimiter(text: str) -> str:
             return False, False, -1.0
         numbers = [sum(map(is_number, row)) for row in rows]
         headed = any(numbers) and any(
-            len(row) >= max(2, width - 1) and count == 0
+            sum(map(bool, row)) >= max(2, width - 1)
+            and count == 0
+            and not re.search("[;\t]", "".join(row))
             for row, count in zip(rows[:30], numbers, strict=False)
         )
         share = sum(numbers) / sum(map(len, rows))
+        if delimiter == " " and all(row[0].endswith((",", ";")) for row in rows[-2:]):
+            share = 0.0  # the spaces only pad another separator
         return headed and delimiter != " ", share > 0 and delimiter in "\t;", share
 
     return max(DELIMITERS, key=merit)
@@ -166,4 +174,6 @@ def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell)
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

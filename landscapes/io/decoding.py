@@ -30,6 +30,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     """The text with plain line ends, and the code page if it had to be guessed."""
     guess = None
     chosen = encoding or _evident(data)
+    if chosen is None and (mended := _mostly_utf8(data)):
+        data, chosen, guess = mended, "utf-8", "utf-8 mixed with cp1252"
     if chosen is None:
         chosen = guess = _code_page(data)
     try:
@@ -40,7 +42,10 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
         raise LandscapeError(
             f"{name} is not valid {chosen} text. Save it as UTF-8, or pass its encoding=...."
         ) from None
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = unicodedata.normalize(
+        "NFC", re.sub('\0+(?=[,;\t\r\n"]|$)', "", text) if "\0" in text else text
+    )
     if re.search("[\0-\x08]", text[:100_000]):
         raise LandscapeError(
             f"{name} is not a text table, nor a known kind of map file. Save it as CSV, xlsx, "
@@ -64,13 +69,24 @@ def _evident(data: bytes) -> str | None:
     return "utf-8"
 
 
+def _mostly_utf8(data: bytes) -> bytes | None:
+    """The mended bytes of a UTF-8 file into which a few Windows letters were pasted."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = "[\udc80-\udcff]"
+    if len(re.findall(stray, text)) > len(re.findall("[\x80-\ud7ff]", text)):
+        return None
+    return re.sub(
+        stray, lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text
+    ).encode()
+
+
 def _code_page(data: bytes) -> str:
     lines = b"\n".join([line for line in data.splitlines() if not line.isascii()][:500])
     for encoding, alphabets in _ALPHABETS:
         text = unicodedata.normalize("NFC", lines.decode(encoding, "replace"))
         letters = set(re.sub(f"[\0-\x7f{_SIGNS}]", "", text).lower())
         # A sign within a word, a capital after a small letter or a run of accents is a misreading.
-        odd = re.search(r"[a-z][³±“”…€£§©À-ÖØ-Þ][a-z]|[a-z][“”]\b|[À-ÿ]{4}", text)
+        odd = re.search(r"[a-z][³±“”…€£§©À-ÖØ-Þ][a-z]|[A-Za-z][“”][a-z]|[À-ÿ]{4}", text)
         if not odd and any(letters <= set(alphabet) for alphabet in alphabets):
             return encoding
     from charset_normalizer import from_bytes

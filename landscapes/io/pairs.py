@@ -50,7 +50,13 @@ class Records:
     @staticmethod
     def _spelling(name: str, known: set[str]) -> str:
         """R writes the heading 7 as X7, and some programs write it as 7.0."""
-        forms = (name, unguarded(name), name.removeprefix("X"), re.sub(r"\.0+$", "", name))
+        forms = (
+            name,
+            unguarded(name),
+            name.removeprefix("X"),
+            name.removesuffix(".0"),
+            f"{name}.0",
+        )
         return next((form for form in forms if form in known), name)
 
 
@@ -102,10 +108,10 @@ def _is_list(rows: list[list[str]], size: int) -> bool:
     """Three columns are a list, unless they are the matrix of a very small map."""
     if max(map(len, rows)) != 3:
         return False
-    if len(rows) != 3 or size > 3:
+    if size > 3 or len(rows) not in (3, size + 1):
         return True
-    corner = 3 - size
-    diagonal = [row[i] if i < len(row) else "" for i, row in enumerate(rows)][corner:]
+    body, labels = rows[-size:], 3 - size
+    diagonal = [[*row, "", ""][labels + index] for index, row in enumerate(body)]
     return not all(re.fullmatch("[0.,]*|NA", cell) for cell in diagonal)
 
 
@@ -144,9 +150,9 @@ def _matrix(
     rows, sizes = cells.rows, {len(records.every), len(records.ids)}
     # A matrix starts on its diagonal, so anything but 0 there is a heading.
     top = rows[0]
-    starts_empty = re.fullmatch("[0.,]*(e[+-]0+)?|na", top[0].lower()) is not None
+    starts_square = len(top) == len(rows) and re.fullmatch(r"0[0.,]*(e\+0+)?", top[0].lower())
     worded = any(not is_number(c) and c.lower() not in (*MISSING, *_UNREACHABLE) for c in top[1:])
-    headed = worded or (len(rows) not in sizes and (len(rows) - 1 in sizes or not starts_empty))
+    headed = worded or (len(rows) not in sizes and len(top) > 1 and not starts_square)
     body, lines = rows[headed:], cells.lines[headed:]
     size, width = len(body), max(map(len, body), default=0)
     across = top[-size:] if headed else None
@@ -164,9 +170,11 @@ def _matrix(
         raise LandscapeError(
             f"The diagonal of {file} is not 0, so it does not hold distances. Check the file."
         )
-    for half in (np.triu_indices(size, 1), np.tril_indices(size, -1)):
-        if not np.nan_to_num(values[half]).any() and np.nan_to_num(values).any():
-            values[half] = np.nan  # a triangle, padded with zeros
+    halves = (np.triu_indices(size, 1), np.tril_indices(size, -1))
+    blank = [half for half in halves if not (np.abs(values[half]) > 0).any()]
+    values[np.isnan(values)] = np.inf
+    if len(blank) == 1:  # a triangle, padded with zeros or nothing, stands for both directions
+        values[blank[0]] = np.nan
     return np.repeat(down, size), np.tile(along, size), values.ravel()
 
 

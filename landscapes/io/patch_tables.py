@@ -22,6 +22,10 @@ def read_patch_table(path: Path, options: Options) -> tuple[Source, Options]:
         encoding=options.encoding,
         decimal=options.decimal,
     )
+    filled = np.any([table.text(name) != "" for name in table.columns], axis=0)
+    if not filled.all():
+        table.notes.append(f"There is nothing but NA or dashes in {table.rows(~filled)}.")
+        table = table.take(filled)
     if not table.headed and options.distance_file is not None and not any(named):
         if len(table.columns) != 2:
             raise columns.no_coordinates(table)

@@ -16,7 +16,21 @@ def check(
     if land.xy is None or land.shapes is None or len(land) < 2:
         return
     points = land.shapes.outlines is None
-    if area is not None:
+    if not points and not length_known and area is None and np.median(land.areas) < 1:
+        notes.warn(
+            f"Taken as metres, the median outline covers only {np.median(land.areas):.2g} m². "
+            "Pass length_unit='km' if they are kilometres, or length_unit='m' if this is right."
+        )
+    if area is not None and not points and not area_known:
+        import shapely
+
+        ratio = np.median(land.areas / shapely.area(land.shapes.on_plane(land.crs)))
+        if not 0.02 < ratio < 5:
+            notes.warn(
+                f"Taken as m², {area!r} is typically {ratio:.2g} times the area of the outline. "
+                "State its area_unit, or leave out area to measure the outlines."
+            )
+    elif area is not None:
         _check_areas(land, land.xy, area, notes, length_known, area_known)
     if points and not length_known and isinstance(land.distances, Centres):
         gaps = land.nearest_distances()

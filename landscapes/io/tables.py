@@ -106,7 +106,7 @@ class Table:
         if self.typed and pd.api.types.is_numeric_dtype(self.cells[column]):
             return self.cells[column].to_numpy(dtype=float, na_value=np.nan)
         cells = self.text(column)
-        mark = self._decimal_mark(column, cells)
+        mark = self._decimal_mark(column, cells, angles)
         values = numbers.to_floats(cells, mark)
         bad = values.isna() & ~numbers.is_missing(cells)
         if angles and bad.any():
@@ -152,12 +152,12 @@ class Table:
         return pd.Series([unguarded(cell) or None for cell in cells.tolist()], index=cells.index)
 
     @cached_property
-    def _evident_marks(self) -> set[str]:
+    def _numeric_sample(self) -> pd.Series:
         columns = (self.text(name).iloc[:1000] for name in self.columns)
         numeric = (c for c in columns if all(numbers.is_number(cell) for cell in c if cell))
-        return set().union(*map(numbers.evident_marks, numeric))
+        return pd.concat([pd.Series([""], dtype=TEXT), *numeric])
 
-    def _decimal_mark(self, column: str, cells: pd.Series) -> str:
+    def _decimal_mark(self, column: str, cells: pd.Series, small: bool) -> str:
         if self.decimal is not None:
             return self.decimal
         if marks := numbers.evident_marks(cells):
@@ -168,14 +168,19 @@ class Table:
             return "."
         # What is left is like 1,250 or 1.250: a thousand and more, or one and a quarter.
         used = {mark for mark in ".," if cells[doubtful].str.contains(mark, regex=False).any()}
+        if small:
+            return max(used)
         if used == {"."} and self.delimiter in (None, ","):
             return "."
-        if self.delimiter is not None and len(self._evident_marks) == 1:
-            return next(iter(self._evident_marks))
-        if used == {"."} and self.delimiter != ";":
+        elsewhere = numbers.evident_marks(self._numeric_sample)
+        if self.delimiter is not None and len(elsewhere) == 1:
+            return elsewhere.pop()
+        commas = self._numeric_sample.str.contains(",").any()
+        alike = doubtful.equals(numeric)
+        if used == {"."} and not commas and (alike or self.delimiter != ";"):
             return "."
-        if self.delimiter == ";" and len(used) == 1 and doubtful.equals(numeric):
-            return used.pop()
+        if used == {","} and self.delimiter == ";" and alike:
+            return ","
         raise LandscapeError(
             f"{cells[doubtful].iloc[0]!r} in {column!r} of {self.name} ({self.rows(doubtful)}) "
             "could hold a decimal mark or a thousands mark. Pass decimal=',' or decimal='.'."
@@ -200,9 +205,12 @@ def read_table(
     cells = read_cells(path, sheet=sheet, encoding=encoding)
     notes = Notes([f"{path.name} is {cells.description}."])
     names, start = split_header(cells, {key(name) for name in expected}, path.name, notes)
-    frame = pd.DataFrame(cells.rows[start:], index=cells.lines[start:], dtype=object)
-    headed = names is not None
-    names = names or [str(place + 1) for place in range(frame.shape[1])]
-    frame = frame.reindex(columns=range(len(names))).astype(TEXT).fillna("").set_axis(names, axis=1)
-    frame = frame.drop(columns=[name for name in names if not name])
+    rows, headed = cells.rows[start:], names is not None
+    names = names or [str(place + 1) for place in range(max(map(len, rows)))]
+    columns = {
+        name: pd.array([row[place] if place < len(row) else "" for row in rows], dtype=TEXT)
+        for place, name in enumerate(names)
+        if name
+    }
+    frame = pd.DataFrame(columns, index=cells.lines[start:])
     return Table(frame, path.name, notes, decimal, cells.delimiter, cells.code_page, headed)

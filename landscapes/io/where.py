@@ -25,6 +25,8 @@ def chosen_rows(table: Table, condition: str) -> np.ndarray:
 
     used = [name for name in table.columns if name.lower() in condition.lower()]
     frame = pd.DataFrame({name: table.values(name) for name in used}, index=table.cells.index)
+    for name in frame.select_dtypes("float32"):
+        frame[name] = frame[name].to_numpy().astype(str).astype(float)  # so that 0.7 equals 0.7
     try:
         with closing(sqlite3.connect(":memory:")) as database:
             frame.reset_index(drop=True).to_sql("patches", database, index_label="(position)")

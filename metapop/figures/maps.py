@@ -99,7 +99,7 @@ def _draw_components(figure: Figure, axes: Axes, land: Landscape, max_distance: 
     draw_patches(axes, land, np.minimum(np.argsort(order)[labels], len(largest)), colours=colours)
     names = [f"{sizes[label]:,} patches" for label in largest]
     if rest := len(sizes) - len(largest):
-        names.append(f"{rest:,} more" if largest else "single patches")
+        names.append(f"{rest:,} smaller ones" if largest else "single patches")
     figure.legend(
         handles=[Patch(color=c, label=name) for c, name in zip(colours, names, strict=False)],
         title=f"Components at {max_distance:,.6g} m",

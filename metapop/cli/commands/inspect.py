@@ -50,8 +50,9 @@ def command(
 
     The picture is MAP-map.png, in the current folder unless --out names another.
     """
+    given = dict(locals())
     own = ("path", "max_distance", "out", "overwrite", "as_json")
-    options = {name: value for name, value in locals().items() if name not in own}
+    options = {name: value for name, value in given.items() if name not in own}
     options |= {name: False for name in ("id", "area") if options[name] in ("false", "False")}
 
     import landscapes
@@ -93,7 +94,8 @@ def _with_flags(message: str, options: dict[str, Any]) -> str:
         value = {"True": "", "False": " false", "...": " ..."}.get(match[2] or "", " ")
         return f"--{match[1].replace('_', '-')}{value}"
 
-    return re.sub(rf"\b({'|'.join(options)})=(True|False|\.\.\.)?", flag, message)
+    spelled = re.sub(rf"\b({'|'.join(options)})=(True|False|\.\.\.)?", flag, message)
+    return spelled.replace("', --y", "' --y")
 
 
 def _draw(land: Any, max_distance: float, path: Path, overwrite: bool) -> Path:
