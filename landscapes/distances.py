@@ -120,7 +120,10 @@ class Centres:
         return squares
 
     def nearest(self) -> np.ndarray:
-        return self._tree.query(self._tree.data, k=2)[0][:, 1]
+        tree, result = self._tree, np.empty(len(self.points))
+        # In the tree's order, each search finds the last one's nodes still in the cache.
+        result[tree.indices] = tree.query(tree.data[tree.indices], k=2)[0][:, 1]
+        return result
 
     def subset(self, keep: np.ndarray) -> "Centres":
         return Centres(self.points[keep], self.period)

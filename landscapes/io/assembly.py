@@ -11,11 +11,12 @@ from landscapes.checks import checked_areas, checked_ids
 from landscapes.distances import Centres, Distances, Geodesics
 from landscapes.errors import LandscapeError, listing
 from landscapes.io import columns, plausibility
+from landscapes.io.areas import square_metres
 from landscapes.io.notes import Notes, counted
 from landscapes.io.options import Options
 from landscapes.io.projection import Plane, choose_plane, parsed_crs
 from landscapes.io.tables import Table
-from landscapes.io.units import AREAS, LENGTHS, split_unit
+from landscapes.io.units import LENGTHS, settled_unit, split_unit
 from landscapes.io.where import chosen_rows
 from landscapes.landscape import Landscape
 from landscapes.shapes import LONLAT, Shapes, moved, reprojected
@@ -76,7 +77,14 @@ def assemble(source: Source, options: Options) -> Landscape:
         patches, ids = _split(patches, ids)
 
     plane, shapes, xy = _place(patches, source, axes, options)
-    areas, unit_known = _areas(patches, area, plane, shapes, options)
+    areas, unit_known = square_metres(
+        table=patches.table,
+        column=area,
+        values=patches.areas,
+        plane=plane,
+        shapes=shapes,
+        options=options,
+    )
     distances: Distances
     if options.distance_file is not None:
         from landscapes.io.pairs import Records, read_distances
@@ -228,7 +236,7 @@ def _place(
     units = {split_unit(name)[1] for name in axes} & set(LENGTHS)
     if len(units) > 1:
         raise LandscapeError(f"{axes[0]!r} and {axes[1]!r} are in different units. Convert one.")
-    unit = _settled("length_unit", options.length_unit, next(iter(units), None), notes)
+    unit = settled_unit("length_unit", options.length_unit, next(iter(units), None), notes)
     if crs is None and unit is None and any(map(columns.is_angle, axes)):
         crs = LONLAT
 
@@ -240,47 +248,6 @@ def _place(
     plane = choose_plane(patches.points, crs, unit, notes)
     shapes = Shapes(patches.points * plane.to_source, None, plane.source_crs, plane.scale)
     return plane, shapes, moved(shapes.centres, shapes.crs, plane.crs, plane.scale)
-
-
-def _settled(option: str, given: str | None, heading: str | None, notes: Notes) -> str | None:
-    if given and heading and given != heading:
-        notes.warn(f"The header gives the unit {heading}, and {option}={given!r} overrides that.")
-    return given or heading
-
-
-def _areas(
-    patches: _Patches, column: str | None, plane: Plane, shapes: Shapes | None, options: Options
-) -> tuple[np.ndarray, bool]:
-    """Square metres, and whether their unit is known rather than assumed."""
-    notes = patches.table.notes
-    if column is None or patches.areas is None:
-        if shapes is not None and shapes.outlines is not None and options.area is None:
-            from landscapes.io.outlines import true_areas
-
-            options.refuse("areas measured from outlines, unless area names a column", "area_unit")
-            notes.append("The areas were measured from the outlines.")
-            return true_areas(shapes, plane), True
-        options.refuse("a map without a column of areas, which area=... can name", "area_unit")
-        if options.area is False:
-            notes.append("All areas are equal, 1 m².")
-        else:
-            notes.warn(
-                f"No area column was found in {patches.table.name}, so all areas are equal, 1 m². "
-                "Name one with area=..., or pass area=False to accept this."
-            )
-        return np.ones(len(patches.table)), True
-    heading = split_unit(column)[1]
-    heading = f"{heading}2" if f"{heading}2" in AREAS else heading  # as in "area_km"
-    unit = _settled("area_unit", options.area_unit, heading if heading in AREAS else None, notes)
-    if unit is not None:
-        notes.append(f"The areas are the column {column!r}, in {unit}.")
-    else:
-        message = f"The areas are the column {column!r}, which gives no unit: m2 was assumed."
-        if plane.file_unit == 1 and shapes is not None and not set(column) & set("(["):
-            notes.append(message)
-        else:
-            notes.warn(f"{message} Pass area_unit='m2', 'ha' or 'km2' to settle it.")
-    return patches.areas * AREAS[unit or "m2"], unit is not None
 
 
 def _measure(

@@ -1,10 +1,13 @@
 """From a text file or a workbook to rows of trimmed cells."""
 
 import csv
+import gc
 import io
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +29,7 @@ class Cells:
     rows: list[list[str]]
     lines: list[int]
     description: str
+    untrimmed_widths: list[int]
     delimiter: str | None = None
     code_page: str | None = None
     quoted_starts: bool = False
@@ -65,22 +69,35 @@ def _delimited(name: str, text: str, code_page: str | None) -> Cells:
         text = text[declared.end() - 1 :]
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # an outline is one long cell
     delimiter = declared[1] if declared else _delimiter(text)
-    rows, lines = _split(text, delimiter)
+    with _collector_paused():
+        rows, lines, widths = _split(text, delimiter)
     if '"' in text:
         _refuse_open_quotes(name, rows, lines, delimiter)
     description = f"text separated by {DELIMITERS.get(delimiter, delimiter)}"
     if code_page:
         description += f", in the code page {code_page}"
     quoted = text.rstrip().rpartition("\n")[2].startswith('"')
-    return Cells(rows, lines, description, delimiter, code_page, quoted)
+    return Cells(rows, lines, description, widths, delimiter, code_page, quoted)
 
 
-def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Searching a million new lists for cycles, again and again, takes longer than making them."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
+def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int], list[int]]:
     if delimiter == " ":
         text = text.replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
-    lines, line = [], 1
+    lines, widths, line = [], [], 1
     for raw in reader:
         row = _trimmed(raw)
         if delimiter == " " and row[:1] == ["#"] and not rows and not any(map(is_number, row)):
@@ -89,8 +106,9 @@ def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
         if row and not (comment and (len(row) == 1 or delimiter == " ")):
             rows.append(row)
             lines.append(line)
+            widths.append(len(row if delimiter == " " else raw))
         line = reader.line_num + 1
-    return rows, lines
+    return rows, lines, widths
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -110,11 +128,11 @@ def _delimiter(text: str) -> str:
         if width == 1 or 2 * sum(len(row) > 1 for row in rows) < min(len(rows), 4):
             return False, False, -1.0
         numbers = [sum(map(is_number, row)) for row in rows]
-        headed = any(numbers) and any(
-            sum(map(bool, row)) >= max(2, width - 1)
-            and count == 0
-            and not re.search("[;\t]", "".join(row))
-            for row, count in zip(rows[:30], numbers, strict=False)
+        wide = [i for i, row in enumerate(rows) if sum(map(bool, row)) >= max(2, width - 1)]
+        data = next((i for i, row in enumerate(rows) if numbers[i] and len(row) >= width), 0)
+        headed = any(
+            index < data and not numbers[index] and not re.search("[;\t]", "".join(rows[index]))
+            for index in wide
         )
         share = sum(numbers) / sum(map(len, rows))
         if delimiter == " " and all(row[0].endswith((",", ";")) for row in rows[-2:]):
@@ -159,7 +177,7 @@ def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
         choices = listing((repr(sheet.name) for sheet in tables), most=30)
         raise LandscapeError(f"{path.name} has the sheets {choices}. Choose one with layer=....")
     if not tables:
-        return Cells([], [], "")
+        return Cells([], [], "", [])
     sheet = tables[0]
     limits.require_at_most(
         sheet.height * sheet.width,
@@ -170,7 +188,8 @@ def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
     first = sheet.start[0] + 1 if sheet.start else 1
     rows = [_trimmed([_text(cell) for cell in row]) for row in sheet.to_python()]
     lines = [line for line, row in enumerate(rows, first) if row]
-    return Cells([row for row in rows if row], lines, f"the sheet {sheet.name!r} of a workbook")
+    description = f"the sheet {sheet.name!r} of a workbook"
+    return Cells([row for row in rows if row], lines, description, [sheet.width] * len(lines))
 
 
 def _text(cell: object) -> str:

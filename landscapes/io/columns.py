@@ -139,6 +139,7 @@ def area_column(table: Table, given: str | bool | None) -> str | None:
     for column in table.columns:
         stem, unit = split_unit(column)
         is_usual = stem in AREA_NAMES or (unit in AREAS and (stem == "" or "area" in stem))
+        is_usual &= key(column) != "ac" and not re.match("log|ln|sqrt", stem)
         if is_usual or unit in AREAS or "area" in stem or stem == "a":
             cells = table.text(column)
             # An "area" can also be the name of a district.

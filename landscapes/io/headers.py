@@ -34,7 +34,15 @@ def split_header(
         start += 1
     if start == len(rows):
         raise LandscapeError(f"{file} has a header and no rows. Check that it is the right file.")
-    if _lacks_heading_for_row_names(cells, start, len(names)):
+    # Separators at the end of the header stand for columns without a heading.
+    spare = len(names) < cells.untrimmed_widths[place]
+    names += [""] * (cells.untrimmed_widths[place] - len(names))
+    if not spare and _lacks_heading_for_row_names(cells, start, len(names)):
+        tell = notes.append if cells.quoted_starts else notes.warn
+        tell(
+            f"The rows of {file} have a cell more than its header. The first was taken for R's "
+            f"row name, so {names[0]!r} begins with {rows[start][1]!r}."
+        )
         names.insert(0, "")
     _refuse_ragged(cells, start, len(names), file)
 
@@ -85,17 +93,15 @@ def _note_title(cells: Cells, count: int, notes: Notes) -> None:
 def _lacks_heading_for_row_names(cells: Cells, start: int, width: int) -> bool:
     """R's write.table puts a name before each row, and nothing above them."""
     rows = cells.rows[start:]
-    if cells.delimiter is None or any(len(row) != width + 1 for row in rows):
+    if any(len(row) != width + 1 for row in rows):
         return False
     if len({row[0] for row in rows}) < len(rows):
         return False
+    if cells.quoted_starts:
+        return True
     # Unquoted decimal commas, or a last column without a heading, also make rows one cell longer.
     counting = all(row[0] == str(number) for number, row in enumerate(rows, 1))
-    labelled = key(cells.rows[start - 1][0]).endswith(("id", "patch", "site", "name", "no", "nr"))
-    labels_follow = len({row[1] for row in rows}) == len(rows)
-    if cells.quoted_starts:
-        return counting or not labelled or (labels_follow and not is_number(rows[0][1]))
-    return counting and (not is_number(rows[0][1]) or (not labelled and cells.delimiter != ","))
+    return counting and (cells.delimiter != "," or not is_number(rows[0][1]))
 
 
 def _refuse_ragged(

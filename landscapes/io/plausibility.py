@@ -6,6 +6,7 @@ import pandas as pd
 from landscapes.distances import Centres
 from landscapes.errors import LandscapeError, listing
 from landscapes.io.notes import Notes, counted
+from landscapes.io.units import key
 from landscapes.landscape import Landscape
 
 
@@ -39,6 +40,8 @@ def check(
                 f"Taken as metres, neighbouring patches are only {usual:.2g} m apart. "
                 "Pass length_unit='km' if they are kilometres, or length_unit='m' if this is right."
             )
+    if points:
+        _check_zones(land, land.xy, notes)
     shared = pd.Index(land.xy[:, 0] + 1j * land.xy[:, 1]).duplicated(keep=False)
     if shared.any():
         notes.warn(
@@ -53,6 +56,20 @@ def check(
                 f"The ids {listing(land.ids[far])} lie {offsets[far].min() / 1000:,.0f} km or more "
                 "from the middle of the map. Check for slips, and for 0 or -9999 meaning unknown."
             )
+
+
+def _check_zones(land: Landscape, xy: np.ndarray, notes: Notes) -> None:
+    """Eastings of different UTM zones look like those of one."""
+    if not ((xy[:, 0] > 100_000) & (xy[:, 0] < 900_000)).all():
+        return
+    for name, values in land.attributes.items():
+        if key(name) in ("zone", "utmzone", "zoneutm"):
+            zones = values.astype(str).str.extract(r"^(\d\d?) ?[A-Z]?$")[0]
+            if zones.notna().all() and zones.nunique() > 1:
+                notes.warn(
+                    f"If {name!r} holds UTM zones ({listing(zones.unique())}), distances between "
+                    "them are wrong. Convert the coordinates to one zone, or to degrees."
+                )
 
 
 def _check_areas(

@@ -1,8 +1,12 @@
 """Patches from a raster: a mask of habitat, or a map of patch ids."""
 
+import shutil
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -30,7 +34,8 @@ def read_raster(path: Path, driver: str, options: Options) -> Landscape:
     """Each patch gets the outline of its cells, and the attribute `cells`."""
     options.refuse("a raster", "id", "x", "y", "area", "area_unit", "encoding", "decimal")
     notes = Notes()
-    values, valid, transform, crs = _band(path, driver, options.layer, notes)
+    with _without_mark(path) as plain:
+        values, valid, transform, crs = _band(plain, driver, options.layer, notes)
     present = np.sort(pd.unique(values[valid]))
     wanted = _habitat_values(present, path.name, options, notes)
     habitat = valid & np.isin(values, wanted)
@@ -65,6 +70,28 @@ def read_raster(path: Path, driver: str, options: Options) -> Landscape:
     shares = shapely.area(land.shapes.outlines)
     counts = np.rint(shares / shares.sum() * cells.sum()).astype(np.int64)
     return land.replace(attributes={"cells": counts})
+
+
+@contextmanager
+def _without_mark(path: Path) -> Iterator[Path]:
+    """The file or, since GDAL reads no grid with a byte-order mark, a copy without it."""
+    with path.open("rb") as file:
+        encoding = {b"\xef\xbb": "utf-8-sig", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}.get(
+            file.read(2)
+        )
+    if encoding is None:
+        yield path
+        return
+    with TemporaryDirectory(prefix="landscapes-") as folder:
+        copy = Path(folder, path.name)
+        with (
+            path.open(encoding=encoding, errors="replace") as text,
+            copy.open("w", encoding="utf-8") as plain,
+        ):
+            shutil.copyfileobj(text, plain)
+        if path.with_suffix(".prj").exists():
+            shutil.copy(path.with_suffix(".prj"), folder)
+        yield copy
 
 
 def _band(

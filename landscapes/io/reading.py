@@ -144,6 +144,7 @@ def _raster_driver(path: Path) -> str | None:
         start = file.read(1000)
     if start.startswith(_TIFF_STARTS):
         return "GTiff"
+    start = start.replace(b"\0", b"")  # UTF-16
     if re.search(rb"(?im)^\W*ncols\s+\d", start) and re.search(rb"(?i)\bnrows\s+\d", start):
         return "AAIGrid"
     if re.match(rb"(?i)\s*north:\s*\S+\s+south:", start):

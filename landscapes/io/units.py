@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 from landscapes.errors import LandscapeError, unknown
+from landscapes.io.notes import Notes
 
 LENGTHS = {"m": 1.0, "km": 1000.0, "cm": 0.01, "ft": 0.3048, "us-ft": 1200 / 3937, "mi": 1609.344}
 AREAS = {
@@ -22,7 +23,7 @@ _WORDS = {
     "ft": "ft foot feet",
     "us-ft": "usft ftus ussurveyfoot ussurveyfeet",
     "mi": "mi mile miles",
-    "ha": "ha hectare hectares hectareas hektar hect has",
+    "ha": "ha hectare hectares hectareas hektar",
     "acre": "acre acres ac",
     "degree": "deg degree degrees dd decimaldegrees",
 }
@@ -70,3 +71,10 @@ def checked_unit(option: str, given: object, known: dict[str, float]) -> str | N
     if unit not in known:
         raise LandscapeError(unknown(option, given, known))
     return unit
+
+
+def settled_unit(option: str, given: str | None, heading: str | None, notes: Notes) -> str | None:
+    """The unit that the option gives, or else the one in the header."""
+    if given and heading and given != heading:
+        notes.warn(f"The header gives the unit {heading}, and {option}={given!r} overrides that.")
+    return given or heading

@@ -66,8 +66,9 @@ def read_vector(path: Path, options: Options) -> Source:
 
 
 def _unreadable(path: Path, problem: object) -> LandscapeError:
+    reason = str(problem).partition(";")[0].rstrip(".")
     return LandscapeError(
-        f"{path.name} cannot be read as a {path.suffix} file: {problem}. "
+        f"{path.name} cannot be read as a {path.suffix} file: {reason}. "
         "Export it again from your GIS, best as a GeoPackage."
     )
 
@@ -119,6 +120,8 @@ def _layer(path: Path, options: Options, notes: Notes) -> Source:
     if "KML" in info["driver"]:
         empty = [name for name in frame if frame[name].isna().all() and name != "geometry"]
         frame = frame.drop(columns=[*_KML_FIELDS, *empty], errors="ignore")
+        if "Name" in frame and frame["Name"].is_unique and frame["Name"].notna().all():
+            frame = frame.rename(columns={"id": "placemark"})  # programs make those up
     if path.suffix.lower() == ".shp":
         if not _beside(path, ".dbf"):
             warnings.warn(f"{path.stem}.dbf is missing, so there are no columns.", stacklevel=1)

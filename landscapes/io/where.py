@@ -25,6 +25,13 @@ def chosen_rows(table: Table, condition: str) -> np.ndarray:
 
     used = [name for name in table.columns if name.lower() in condition.lower()]
     frame = pd.DataFrame({name: table.values(name) for name in used}, index=table.cells.index)
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        ordered = rf"(?<!\w){re.escape(name)}\W?\s*(?:[<>]=?|between)\s*[-.\d]"
+        if re.search(ordered, condition, re.IGNORECASE):
+            raise LandscapeError(
+                f"{name!r} holds text ({listing(frame[name].unique())}), in which 10 comes before "
+                f"9. Correct it, or compare CAST({name} AS REAL) in where."
+            )
     for name in frame.select_dtypes("float32"):
         frame[name] = frame[name].to_numpy().astype(str).astype(float)  # so that 0.7 equals 0.7
     try:

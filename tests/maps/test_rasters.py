@@ -50,6 +50,12 @@ def test_ids_in_a_grid_of_any_name(tmp_path):
     assert landscapes.read(path, raster="ids", split_parts=True).column("cells").tolist() == [1] * 4
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_grid_saved_by_a_text_editor(tmp_path, encoding):
+    path = write(tmp_path, grid("1 1 0\n0 1 0\n").encode(encoding), "a.asc")
+    assert landscapes.read(path).areas.tolist() == [300]
+
+
 def test_classes(tmp_path):
     path = tiff(tmp_path, [[3, 3, 5, 0, 0.7]])
     assert landscapes.read(path, where="value IN (0, 3)").areas.tolist() == [200, 100]

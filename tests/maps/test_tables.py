@@ -64,7 +64,12 @@ def test_gzip(tmp_path):
 
 @pytest.mark.parametrize(
     ("encoding", "word"),
-    [("cp1252", "Eckerö"), ("cp1250", "Třeboň"), ("mac_roman", "Åland-Föglö"), ("cp850", "Föglö")],
+    [
+        ("cp1252", "Eckerö"),
+        ("cp1250", "Třeboň"),
+        ("mac_roman", "Åland-Föglö"),
+        ("cp850", "Mäntsälä"),
+    ],
 )
 def test_a_guessed_code_page_is_reported_and_can_be_stated(tmp_path, encoding, word):
     path = write(tmp_path, CLEAN.replace("Eckerö-3", word).encode(encoding))
@@ -120,7 +125,7 @@ def test_plain_parquet(tmp_path):
         (EUROPEAN.replace(";80", ";80.5").replace("1200", "1200,5"), "decimal mark ','"),
         ("x,y,area,Size\n1000,2000,5,6\n", "'area', 'Size'.*area="),
         ("x,y,area,area\n1000,2000,5,6\n", "could be in 'area', 'area"),
-        ("x,y,log_area\n1000,2000,5\n", "'log_area'.*area=False"),
+        ("x,y,log_area_ha\n1000,2000,5\n", "'log_area_ha'.*area=False"),
         ("X,Y,Lat,Lon\n1000,2000,60.1,20.1\n", "'X', 'Lon' for x.*x='X', y='Y'"),
         ("a,b\n1000,2000\n", "'a', 'b'.*x="),
         ("1000,2000\n3000,4000\n", "no header"),
@@ -209,6 +214,23 @@ def test_other_columns_keep_their_kind(tmp_path):
     attributes = landscapes.read(path).attributes
     assert attributes.iloc[0].tolist() == ["01", 3, 0.5]
     assert attributes.iloc[1].isna().tolist() == [True, False, True]
+
+
+def test_row_names_without_quotes_are_reported(tmp_path):
+    with warned("row name, so 'id' begins with '007'"):
+        assert_clean(landscapes.read(write(tmp_path, SAME["write.table"].replace('"', ""))))
+
+
+def test_remarks_in_a_column_without_a_heading(tmp_path):
+    path = write(tmp_path, SAME["trailing separator"].replace("80,", "80,check"))
+    assert landscapes.read(path).column("column 5")[2] == "check"
+
+
+def test_text_is_not_compared_as_if_it_were_numbers(tmp_path):
+    path = write(tmp_path, "x,y,area,plants\n1000,0,99,9\n2000,0,99,10\n3000,0,99,?\n")
+    with refused("holds text"):
+        landscapes.read(path, where="plants > 5")
+    assert landscapes.read(path, where="CAST(plants AS REAL) > 5").ids.tolist() == [1, 2]
 
 
 def test_a_header_may_hold_years(tmp_path):

@@ -132,6 +132,8 @@ def test_small_plots_need_only_their_unit(tmp_path):
     ("points", "header", "options", "message"),
     [
         (ISLANDS * 1e4, "x,y,area", {}, "median of 'area' is only 1 m²"),
+        (ISLANDS * 1e4, "x,y,Area (1000 ha)", {}, "factor, which was not applied"),
+        ([("33,4e5", 6e6), ("34,5e5", 6e6)], "zone,x,y,area_ha", {}, r"UTM zones \(33, 34"),
         (ISLANDS + 6000, "x,y,other", {"area": False}, "length_unit='km'"),
         (ISLANDS, "lon,lat,size", {}, "m2 was assumed|median of"),
         (ISLANDS * 1e4, "x,y,area_ha", {"crs": 3067}, "far from where that system is used"),

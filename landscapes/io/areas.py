@@ -1,0 +1,55 @@
+"""A map's areas in square metres: from a column, from outlines, or all equal."""
+
+import re
+
+import numpy as np
+
+from landscapes.io.options import Options
+from landscapes.io.projection import Plane
+from landscapes.io.tables import Table
+from landscapes.io.units import AREAS, settled_unit, split_unit, words
+from landscapes.shapes import Shapes
+
+
+def square_metres(
+    table: Table,
+    column: str | None,
+    values: np.ndarray | None,
+    plane: Plane,
+    shapes: Shapes | None,
+    options: Options,
+) -> tuple[np.ndarray, bool]:
+    """The areas, and whether their unit is known rather than assumed."""
+    notes = table.notes
+    if column is None or values is None:
+        if shapes is not None and shapes.outlines is not None and options.area is None:
+            from landscapes.io.outlines import true_areas
+
+            options.refuse("areas measured from outlines, unless area names a column", "area_unit")
+            notes.append("The areas were measured from the outlines.")
+            return true_areas(shapes, plane), True
+        options.refuse("a map without a column of areas, which area=... can name", "area_unit")
+        if options.area is False:
+            notes.append("All areas are equal, 1 m².")
+        else:
+            notes.warn(
+                f"No area column was found in {table.name}, so all areas are equal, 1 m². "
+                "Name one with area=..., or pass area=False to accept this."
+            )
+        return np.ones(len(table)), True
+    heading = split_unit(column)[1]
+    heading = f"{heading}2" if f"{heading}2" in AREAS else heading  # as in "area_km"
+    unit = settled_unit(
+        "area_unit", options.area_unit, heading if heading in AREAS else None, notes
+    )
+    if any(re.fullmatch("x?10+|thousands?|millions?", word) for word in words(column)):
+        notes.warn(f"{column!r} seems to name a factor, which was not applied. Multiply by it.")
+    if unit is not None:
+        notes.append(f"The areas are the column {column!r}, in {unit}.")
+    else:
+        message = f"The areas are the column {column!r}, which gives no unit: m2 was assumed."
+        if plane.file_unit == 1 and shapes is not None and not set(column) & set("(["):
+            notes.append(message)
+        else:
+            notes.warn(f"{message} Pass area_unit='m2', 'ha' or 'km2' to settle it.")
+    return values * AREAS[unit or "m2"], unit is not None
