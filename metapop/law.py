@@ -1,12 +1,14 @@
 """The definition of a step. The engine draws from exactly this law, by other means."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from metapop.errors import MetapopError, listing
-from metapop.model import ABSENT, Model, Spread, Transition
+from metapop.model import ABSENT, Model, Spread
 from metapop.states import state_codes
 
 
@@ -18,35 +20,53 @@ def transition_probabilities(model: Model, land: Landscape, state: ArrayLike) ->
     """
     codes = state_codes(model, land, state, "state", absent=True)
     areas = np.where(codes == ABSENT, 0, effective_areas(model, land))
-    unmoved = (codes[:, None] == np.arange(len(model.states))).astype(float)
-    moved = np.zeros_like(unmoved)
+    shares = (codes[:, None] == np.arange(len(model.states))).astype(float)
+
+    def connectivity_of(spread: Spread) -> np.ndarray:
+        return connectivity(spread, land, areas, shares[:, model.code(spread.driver)])
+
+    return np.ascontiguousarray(next_shares(model, shares, areas, connectivity_of))
+
+
+def next_shares(
+    model: Model,
+    shares: np.ndarray,
+    areas: np.ndarray,
+    connectivity_of: Callable[[Spread], np.ndarray],
+) -> np.ndarray:
+    """The probability of each state one step after `shares`, both as (cases, states).
+
+    A case is any patch at any time, with its area and its connectivity for each spread.
+    """
+    unmoved, moved = shares.copy(order="F"), np.zeros(shares.shape, order="F")
     for transition in model.transitions:
+        if isinstance(transition, Spread):
+            chance = respond(transition.response, transition.rate * connectivity_of(transition))
+        else:
+            by_area = powers(areas, -transition.area_exponent)
+            chance = np.minimum(1, transition.probability * by_area)
         source, target = model.code(transition.source), model.code(transition.target)
-        flow = unmoved[:, source] * _chance(transition, model, land, areas, codes)
+        flow = unmoved[:, source] * chance
         unmoved[:, source] -= flow
         moved[:, target] += flow
     return unmoved + moved
 
 
-def _chance(
-    transition: Transition, model: Model, land: Landscape, areas: np.ndarray, codes: np.ndarray
-) -> np.ndarray:
-    if not isinstance(transition, Spread):
-        return np.minimum(1, transition.probability * powers(areas, -transition.area_exponent))
-    sources = codes == model.code(transition.driver)
-    pressure = transition.rate * connectivity(transition, land, areas, sources)
-    return respond(transition.response, pressure)
-
-
 def connectivity(
     spread: Spread, land: Landscape, areas: np.ndarray, sources: np.ndarray
 ) -> np.ndarray:
-    """I = (1 − ε) Σ_j A_j^b k(d_ij) [j is a source] + ε S Σ_j A_j^b [j is a source] / Σ_j A_j^b."""
+    """I = (1 − ε) Σ_j A_j^b k(d_ij) s_j + ε S Σ_j A_j^b s_j / Σ_j A_j^b.
+
+    `sources` holds s, as (patches,) or (times, patches): 1 for a source and 0 for any other patch,
+    or in between where its state is not known.
+    """
     sizes = powers(areas, spread.area_exponent)
-    local = land.kernel_sum(spread.kernel, sizes * sources)
+    emigrants = sizes * sources
+    local = land.kernel_sum(spread.kernel, emigrants.T).T
     if spread.long_range == 0 or not sizes.any():
         return local
-    everywhere = full_connectivity(spread, land, areas) * (sizes * sources).sum() / sizes.sum()
+    share = emigrants.sum(axis=-1, keepdims=True) / sizes.sum()
+    everywhere = full_connectivity(spread, land, areas) * share
     return (1 - spread.long_range) * local + spread.long_range * everywhere
 
 

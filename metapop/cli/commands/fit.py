@@ -1,0 +1,153 @@
+"""`metapop fit`: a scenario's model, fitted to field surveys."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import metapop
+from metapop.cli.output import Json, Out, Overwrite, progress_bar, show
+
+if TYPE_CHECKING:
+    from metapop.studies.fitting import Fit
+
+Span = tuple[int, int] | None
+
+
+def _column(holding: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=f"Surveys: the column of {holding}.")
+
+
+def command(
+    scenario: Annotated[
+        Path, typer.Argument(metavar="SCENARIO.toml", help="The map, and the model to start from.")
+    ],
+    surveys: Annotated[
+        Path, typer.Argument(metavar="SURVEYS", help="A long or wide table of the surveys.")
+    ],
+    map: Annotated[Path | None, typer.Option(help="A map file for the scenario's `path`.")] = None,
+    fixed: Annotated[
+        list[str] | None, typer.Option(metavar="NAME[=VALUE]", help="Hold a parameter; repeatable.")
+    ] = None,
+    free: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Also fit one that is switched off; repeatable."),
+    ] = None,
+    years: Annotated[
+        Span, typer.Option(metavar="FIRST LAST", help="Fit only the steps between these years.")
+    ] = None,
+    score: Annotated[
+        Span, typer.Option(metavar="FIRST LAST", help="Also give the log loss between these.")
+    ] = None,
+    unvisited: Annotated[
+        str, typer.Option(help="What unvisited sources count as: empty, previous or average.")
+    ] = "empty",
+    patch: Annotated[str | None, _column("patch ids")] = None,
+    year: Annotated[str | None, _column("years")] = None,
+    state: Annotated[str | None, _column("states")] = None,
+    count: Annotated[str | None, _column("one species' counts; true if columns are years")] = None,
+    host: Annotated[str | None, _column("the host's counts")] = None,
+    parasitoid: Annotated[str | None, _column("the parasitoid's counts")] = None,
+    parasitoid_unknown: Annotated[
+        list[int] | None,
+        typer.Option(metavar="YEAR", help="Surveys: a year when it was not sought; repeatable."),
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="Surveys: the sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Surveys: the code page.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="Surveys: the decimal mark.")] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a scenario's model to field surveys, by maximum likelihood.
+
+    The fitted scenario, tables and pictures go to the folder SCENARIO-fit, unless --out names
+    another.
+    """
+    import hashlib
+
+    from landscapes.storage import fingerprint
+    from metapop.cli.result_folder import ResultFolder
+    from metapop.studies.fitting import fit, read_surveys
+    from metapop.studies.fitting.result import loss_line
+    from metapop.studies.fitting.scenario_file import PATHS, refuse_to_replace, scenario_files
+    from metapop.studies.scenario import _located, build_landscape, read_scenario
+
+    given = read_scenario(scenario)
+    if unused := [key for key in ("events", "noise") if given.options.get(key)]:
+        message = f"The fit and the fitted scenario leave out the {' and the '.join(unused)}."
+        warnings.warn(message, metapop.MetapopWarning, stacklevel=1)
+    table = given.landscape
+    if map is not None:
+        table = ({} if "kind" in table else table) | {"path": str(map.resolve())}
+    land = build_landscape(table, given.folder)
+    visits = read_surveys(
+        surveys,
+        patch=patch,
+        year=year,
+        state=state,
+        count=True if count and count.lower() == "true" else count,
+        host=host,
+        parasitoid=parasitoid,
+        parasitoid_unknown=parasitoid_unknown or (),
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    options: dict[str, Any] = {"fixed": _held(fixed or [], given.model.parameters)}
+    options |= {"free": free or [], "years": years, "unvisited": unvisited}
+    run = {"steps": given.options["steps"], "seed": given.options.get("seed", 1)}
+    origin = {"version": metapop.__version__, "model": given.model.to_dict(), "score": score}
+    origin["surveys_sha256"] = hashlib.sha256(visits.to_csv().encode()).hexdigest()
+    origin["landscape"] = fingerprint(land)
+    out = out or Path(f"{scenario.stem}-fit")
+    folder = ResultFolder(out, "fit", origin | options | run, overwrite=overwrite)
+
+    with progress_bar("Fit and intervals") as progress:
+        fitted = fit(given.model, land, visits, **options, progress=progress)
+    held_out = None if score is None else fitted.score(years=score)
+    table = table | {key: _located(table[key], given.folder) for key in PATHS if key in table}
+    written = out / "scenario.toml"
+    files = scenario_files(fitted, written, table, **run)
+    if not overwrite:
+        refuse_to_replace(files)  # it is there to be edited
+    result = fitted.summary() | {"held_out": held_out, "messages": fitted.notes}
+    with folder.writing() as place:
+        assert place is not None
+        (place / written.name).write_bytes(files[written])
+        _write_tables_and_pictures(fitted, place)
+        folder.summary = result
+    lines = [*visits.attrs["notes"], "", repr(fitted), ""]
+    lines += [] if held_out is None else [f"Scored: {loss_line(held_out)}", ""]
+    lines.append(f"Tables and pictures are in {out}. Run the fitted model: metapop run {written}")
+    show(result | {"scenario": written}, lines, as_json=as_json)
+
+
+def _held(texts: list[str], parameters: dict[str, float]) -> dict[str, float]:
+    from metapop.errors import check_keys
+
+    held = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        check_keys("parameter", [name], parameters)
+        try:
+            held[name] = float(value) if equals else parameters[name]
+        except ValueError:
+            raise metapop.MetapopError(
+                f"--fixed {text} does not end in a number. Write it as {name}=0.5."
+            ) from None
+    return held
+
+
+def _write_tables_and_pictures(fitted: "Fit", folder: Path) -> None:
+    from landscapes.io.writing import write_csv
+    from metapop.figures import fitting, style
+
+    write_csv(fitted.parameters.reset_index(), folder / "parameters.csv")
+    if len(fitted.impossible):
+        write_csv(fitted.impossible, folder / "impossible.csv")
+    for name in ("occupancy", "calibration", "colonisation"):
+        if len(table := getattr(fitted, name)):
+            write_csv(table, folder / f"{name}.csv")
+            style.save(getattr(fitting, f"plot_{name}")(fitted), folder / f"{name}.png")

@@ -1,0 +1,101 @@
+"""Pictures of the result of `fit`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from metapop.errors import MetapopError
+from metapop.figures import style
+
+if TYPE_CHECKING:
+    from metapop.studies.fitting import Fit
+
+PREDICTED = style.PALETTE[0]
+_PANELS_IN_A_ROW = 3
+
+
+def plot_occupancy(result: Fit) -> Figure:
+    """Each state's observed share by year, against the prediction from the year before."""
+    states = result.model.states[1:]
+    figure = style.new_figure(8, 1.4 + 2.2 * len(states))
+    panels = figure.subplots(len(states), sharex=True, squeeze=False).ravel()
+    for axes, state in zip(panels, states, strict=True):
+        rows = result.occupancy[result.occupancy["state"] == state].set_index("year")
+        rows = rows.reindex(np.union1d(rows.index, rows.index[:-1] + 1))  # break lines at gaps
+        _with_bars(axes, rows.index, rows, "predicted", "s", "predicted, with its 95% range")
+        axes.plot(rows["observed"], "o-", color=style.INK, markersize=4, label="observed")
+        axes.set(ylabel=f"share {style.literal(state)}", ylim=(0, None))
+    panels[0].set_title("Occupancy, predicted one year ahead")
+    panels[-1].set_xlabel("year")
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panels[-1].ticklabel_format(axis="x", useOffset=False)
+    _legend(figure, panels[0])
+    return figure
+
+
+def plot_calibration(result: Fit) -> Figure:
+    """How often each change happened, against its predicted probability."""
+    changes = list(result.calibration.groupby(["before", "after"], sort=False))
+    figure, panels = _panels(len(changes), "Calibration")
+    for axes, (_, rows) in zip(panels, changes, strict=True):
+        top = min(1.02, 1.08 * rows[["predicted", "observed_high"]].to_numpy().max())
+        axes.plot([0, top], [0, top], color=PREDICTED, linewidth=1, label="perfect agreement")
+        _with_bars(axes, rows["predicted"], rows, "observed", "o", "observed, with 95% interval")
+        axes.set(xlim=(0, top), ylim=(0, top), title=_change(rows))
+        axes.set(xlabel="predicted probability", ylabel="observed frequency")
+    _legend(figure, panels[0])
+    return figure
+
+
+def plot_colonisation(result: Fit) -> Figure:
+    """How often patches were colonised, against their connectivity in the year before."""
+    spreads = list(result.colonisation.groupby("transition", sort=False))
+    figure, panels = _panels(len(spreads), "Colonisation against connectivity")
+    for axes, (_, rows) in zip(panels, spreads, strict=True):
+        connectivity = rows["connectivity"]
+        axes.plot(connectivity, rows["predicted"], ".-", color=PREDICTED, label="predicted")
+        _with_bars(axes, connectivity, rows, "observed", "o", "observed, with 95% interval")
+        axes.set(xlabel="connectivity I", ylabel="share colonised", title=_change(rows))
+        if connectivity.max() > 20 * connectivity.min() > 0:
+            axes.set_xscale("log")
+        else:
+            axes.ticklabel_format(axis="x", scilimits=(-2, 3), useMathText=True)
+        axes.set_ylim(bottom=0)
+    _legend(figure, panels[0])
+    return figure
+
+
+def _panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
+    if not count:
+        raise MetapopError(f"{title}: no observed step could have made such a change.")
+    rows = math.ceil(count / _PANELS_IN_A_ROW)
+    columns = math.ceil(count / rows)
+    figure = style.new_figure(max(5.5, 3.7 * columns), 0.9 + 3.2 * rows)
+    figure.suptitle(title)
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def _with_bars(
+    axes: Axes, x: pd.Series | pd.Index, rows: pd.DataFrame, name: str, marker: str, label: str
+) -> None:
+    bars = [abs(rows[f"{name}_{end}"] - rows[name]) for end in ("low", "high")]
+    colour = PREDICTED if name == "predicted" else style.INK
+    axes.errorbar(
+        x, rows[name], bars, fmt=marker, color=colour, markersize=4, elinewidth=1, label=label
+    )
+
+
+def _change(rows: pd.DataFrame) -> str:
+    return style.literal(f"{rows['before'].iloc[0]} → {rows['after'].iloc[0]}")
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False)

@@ -1,0 +1,100 @@
+"""The observed steps that a model cannot make: which, why, and what would allow them."""
+
+import numpy as np
+import pandas as pd
+
+from landscapes.io.notes import counted
+from metapop.errors import listing
+from metapop.model import Model, Spread, Transition
+from metapop.studies.fitting.likelihood import FLOOR, Likelihood
+
+_OPTIONS = {("host", "empty"): "host_death", ("empty", "parasitoid"): "joint_rate"}
+_OPTIONS |= {("empty", "host"): "host_rate", ("host", "parasitoid"): "parasitoid_rate"}
+_OPTIONS |= {("parasitoid", "empty"): "death"}
+_OPTIONS |= {("empty", "occupied"): "rate", ("occupied", "empty"): "extinction"}
+
+
+def impossible_steps(model: Model, likelihood: Likelihood) -> pd.DataFrame:
+    """A row a step at the floor: patch, year (at its end), before, after and reason."""
+    observed = likelihood.observed
+    steps = np.flatnonzero(likelihood.probabilities(model) <= FLOOR)
+    time, patch = observed.time[steps], observed.patch[steps]
+    before, after = observed.possible[time, patch], observed.after[steps]
+    stayed = (before & after).any(axis=1)
+    exists, has_source, in_reach = stayed.copy(), stayed.copy(), stayed.copy()
+    for one in model.transitions:
+        fits = before[:, model.code(one.source)] & after[:, model.code(one.target)]
+        fits &= one.strength > 0
+        exists |= fits
+        if isinstance(one, Spread):
+            fits &= observed.shares[:, :, model.code(one.driver)].sum(axis=1)[time] > 0
+        has_source |= fits
+        if isinstance(one, Spread):
+            fits &= one.rate * likelihood.connectivity(one)[steps] > FLOOR**0.5
+        in_reach |= fits
+    reasons = ["no_transition", "no_source", "out_of_reach"]
+    return pd.DataFrame(
+        {
+            "patch": likelihood.land.ids[patch],
+            "year": observed.years[time + 1],
+            "before": [observed.name(states) for states in before],
+            "after": [observed.name(states) for states in after],
+            "reason": np.select([~exists, ~has_source, ~in_reach], reasons, "clipped"),
+        }
+    )
+
+
+def explanation(model: Model, impossible: pd.DataFrame, steps: int) -> str:
+    """The count, the cause and the cure of each kind of impossible step."""
+    lines = [
+        f"The model cannot make {len(impossible):,} of the {counted(steps, 'observed step')}. "
+        f"Each counts as a probability of {FLOOR:g}, which adds "
+        f"{-np.log(FLOOR) * len(impossible) / steps:.3g} to the log loss, and tells nothing about "
+        "the parameters."
+    ]
+    for (before, after, reason), rows in impossible.groupby(["before", "after", "reason"]):
+        first = rows.iloc[0]
+        lines.append(
+            f"  {before} to {after}, {counted(len(rows), 'time')} (first the patch "
+            f"{first['patch']} in {first['year']}): {_cure(model, before, after, reason)}"
+        )
+    return "\n".join(lines)
+
+
+def _cure(model: Model, before: str, after: str, reason: str) -> str:
+    if reason == "no_source":
+        return (
+            "no patch was a source the year before. If the sources went unseen, try "
+            "unvisited='previous'. For arrivals from outside the map, build a Model with a Decay "
+            "for this change."
+        )
+    if reason == "out_of_reach":
+        far = "long_range above 0, "
+        if model.kind == "host_parasitoid" and after != "host":
+            far = "long_range on this Spread in a Model of your own, "
+        return f"no source was within the kernel's reach. Allow it with {far}or a smaller tail."
+    if reason == "clipped":
+        ways_out = [one for one in model.transitions if one.source in before.split(" or ")]
+        cures = dict.fromkeys(_softer(one) for one in ways_out if one.target != after)
+        return f"another change has probability 1 there. Allow it with {' or '.join(cures)}."
+    options = [
+        option
+        for (source, target), option in _OPTIONS.items()
+        if source in before.split(" or ") and target in after.split(" or ")
+        if option in model.parameters
+    ]
+    if options:
+        return f"the model has no such change. Allow it with {listing(options[:1])} above 0."
+    source, target = before.split(" or ")[0], after.split(" or ")[0]
+    return (
+        "the model has no such change. Allow it in a Model of your own, with a Spread or with "
+        f"Decay({source!r}, {target!r}, probability=0.1)."
+    )
+
+
+def _softer(transition: Transition) -> str:
+    if isinstance(transition, Spread):
+        return "response='saturating'" if transition.response == "linear" else "a lower rate"
+    if transition.area_exponent:
+        return f"a smaller exponent for {transition.name} (or check the smallest areas)"
+    return f"a probability of {transition.name} below 1"

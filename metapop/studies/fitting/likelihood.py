@@ -1,0 +1,115 @@
+"""The probability of each observed step, from the one definition in `metapop.law`."""
+
+import dataclasses
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from landscapes import Landscape
+from landscapes.distances import SLACK, Distances
+from landscapes.kernels import Kernel
+from landscapes.regular import Lattice
+from metapop import law
+from metapop.model import Model, Spread
+from metapop.studies.fitting.observations import Observations
+
+# What a step counts as if the model gives it less. Leaving such steps out would reward a model
+# for making them impossible.
+FLOOR = 1e-9
+_SPARE_REACH = 1.2
+
+
+class Likelihood:
+    """The observed steps under any values of one model's parameters."""
+
+    def __init__(self, model: Model, land: Landscape, observed: Observations) -> None:
+        self.land, self.observed = land, observed
+        self._measured = _remembering(land)
+        self._areas = law.effective_areas(model, land)
+        self.areas = self._areas[observed.patch]
+        self._connectivity = lru_cache(maxsize=4 * len(model.transitions))(self._summed)
+
+    def connectivity(self, spread: Spread, reach: float | None = None) -> np.ndarray:
+        """I at the start of each step, with the kernel cut at `reach` if that is given."""
+        kernel = spread.kernel
+        if reach is not None and reach != kernel.reach:
+            kernel = _CutAt(kernel, reach)
+        return self._connectivity(kernel, spread.driver, spread.area_exponent, spread.long_range)
+
+    def predicted(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
+        """(steps, states): the probability of each state at the end of each step.
+
+        `cut_as` keeps that model's pairs of patches in reach, so that a derivative with respect
+        to a width does not see the jump when a pair crosses the cut.
+        """
+        reaches = {one.name: one.kernel.reach for one in cut_as.spreads} if cut_as else {}
+        return law.next_shares(
+            model,
+            self.observed.before,
+            self.areas,
+            lambda spread: self.connectivity(spread, reaches.get(spread.name)),
+        )
+
+    def probabilities(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
+        """The probability of what was seen at the end of each step."""
+        return (self.predicted(model, cut_as=cut_as) * self.observed.after).sum(axis=1)
+
+    def _summed(self, kernel: Kernel, driver: str, exponent: float, far: float) -> np.ndarray:
+        observed = self.observed
+        spread = Spread(
+            driver, driver, rate=1, kernel=kernel, area_exponent=exponent, long_range=far
+        )
+        sources = observed.shares[:-1, :, observed.states.index(driver)]
+        sums = law.connectivity(spread, self._measured, self._areas, sources)
+        return sums[observed.time, observed.patch]
+
+
+def losses(probabilities: np.ndarray) -> np.ndarray:
+    """−ln p for each step."""
+    return -np.log(np.maximum(probabilities, FLOOR))
+
+
+@dataclasses.dataclass(frozen=True)
+class _CutAt(Kernel):
+    kernel: Kernel
+    reach: float
+
+    def __call__(self, distances: ArrayLike) -> np.ndarray:
+        return self.kernel(distances)
+
+
+class _Remembered:
+    """Distances that are measured again only when the reach outgrows all before it."""
+
+    def __init__(self, distances: Distances) -> None:
+        self._distances = distances
+        self.nearest, self.subset = distances.nearest, distances.subset
+        self._measured: dict[float, sparse.csr_array] = {}
+        self._cut = lru_cache(maxsize=3)(self._trimmed)
+
+    def within(self, radius: float) -> sparse.csr_array:
+        kept = self._cut(radius)
+        return sparse.csr_array((kept.data.copy(), kept.indices, kept.indptr), shape=kept.shape)
+
+    def _trimmed(self, radius: float) -> sparse.csr_array:
+        # A narrow kernel gets a list of its own, and need not sift that of a wide one.
+        enough = [limit for limit in self._measured if radius <= limit <= 2 * radius]
+        limit = min(enough, default=radius * _SPARE_REACH)
+        if not enough:
+            self._measured = dict(list(self._measured.items())[-2:])
+            self._measured[limit] = self._distances.within(limit)
+        wide = self._measured[limit]
+        if wide.data.max(initial=0) <= radius:
+            return wide
+        kept = np.flatnonzero(wide.data <= radius * SLACK)
+        starts = np.searchsorted(kept, wide.indptr).astype(wide.indptr.dtype)
+        return sparse.csr_array((wide.data[kept], wide.indices[kept], starts), shape=wide.shape)
+
+
+def _remembering(land: Landscape) -> Landscape:
+    if isinstance(land, Lattice) or land.weighted:
+        return land
+    distances = _Remembered(land.distances)
+    return Landscape(ids=land.ids, xy=land.xy, areas=land.areas, distances=distances)  # type: ignore[arg-type]

@@ -1,0 +1,157 @@
+"""The result of `fit`."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metapop.errors import whole_number
+from metapop.files import replacing
+from metapop.studies.fitting import agreement
+from metapop.studies.fitting.likelihood import Likelihood
+from metapop.studies.fitting.observations import observe
+from metapop.studies.fitting.scoring import Score, warn
+
+_STATUSES = ("not_converged", "impossible", "undetermined", "bound", "years_differ")
+
+
+class Fit:
+    """A fitted model, the uncertainty of its parameters, and how well it agrees with the surveys.
+
+    Attributes:
+        parameters: a row for each fitted parameter. `low` and `high` take the patches as
+            independent, and `robust_low` and `robust_high` only the years. `status` is "ok",
+            "bound" or "undetermined".
+        fixed: the values of the other parameters.
+        aic: 2 × fitted parameters − 2 × `log_likelihood`.
+        impossible: a row for each observed step that the model cannot make.
+        occupancy, calibration, colonisation: what was predicted, beside what was seen.
+        last_survey: the year of `last_state`.
+        notes: a word and a sentence for everything that is missing, assumed or doubtful.
+    """
+
+    def __init__(
+        self,
+        score: Score,
+        parameters: pd.DataFrame,
+        converged: bool,
+        visits: pd.DataFrame,
+        unvisited: str,
+    ) -> None:
+        model, likelihood = score.model, score.likelihood
+        self.model, self.landscape = model, likelihood.land
+        self.parameters, self.converged = parameters, bool(converged)
+        self.fixed = {k: v for k, v in model.parameters.items() if k not in parameters.index}
+        self.log_likelihood = -score.log_loss * likelihood.observed.counts["steps"]
+        self.aic = 2 * len(parameters) - 2 * self.log_likelihood
+        self.impossible, self.notes = score.impossible, score.notes
+        self.occupancy = agreement.occupancy(model, likelihood)
+        self.calibration = agreement.calibration(model, likelihood)
+        self.colonisation = agreement.colonisation(model, likelihood)
+        self._observed, self._visits, self._unvisited = likelihood.observed, visits, unvisited
+        self._score = self._numbers(score)
+        self._everything = observe(model, self.landscape, visits, None, unvisited)
+        self.last_survey = int(self._everything.years[-1])
+
+    def summary(self) -> dict[str, Any]:
+        """The estimates with `_low` and `_high`, the quality of the fit, and what was counted."""
+        result: dict[str, Any] = {
+            "status": next((word for word in _STATUSES if word in self.notes), "ok"),
+            "notes": " ".join(self.notes) or "none",
+            "converged": self.converged,
+        }
+        for name, row in self.parameters.drop(columns="status").iterrows():
+            result[str(name)] = float(row.pop("estimate"))
+            result |= {f"{name}_{column}": float(value) for column, value in row.items()}
+        quality = {"log_likelihood": self.log_likelihood, "aic": self.aic}
+        quality["dispersion"] = agreement.dispersion(self.occupancy)[0]
+        return result | quality | self._score
+
+    def score(self, *, years: Sequence[int]) -> dict[str, Any]:
+        """The log loss on the steps between two other years of the same surveys, and its counts.
+
+        `constant_log_loss` is the one to beat: that of giving every change, in every patch, the
+        frequency that it had in the fitted years.
+        """
+        observed = observe(self.model, self.landscape, self._visits, years, self._unvisited)
+        score = Score.of(self.model, Likelihood(self.model, self.landscape, observed))
+        span = f"From {observed.years[0]} to {observed.years[-1]}: "
+        warn({word: span + sentence for word, sentence in score.notes.items()}, stacklevel=3)
+        return self._numbers(score)
+
+    def last_state(self, *, seed: int = 1) -> np.ndarray:
+        """Each patch's code in the last survey, fitted or not, for `simulate`'s `initial`.
+
+        Patches that were not visited follow `unvisited`, and what is still open is drawn.
+        """
+        shares = self._everything.shares[-1]
+        chance = np.random.default_rng(whole_number("seed", seed)).random((len(shares), 1))
+        return (chance >= shares.cumsum(axis=1)[:, :-1]).sum(axis=1).astype(np.uint8)
+
+    def write_scenario(
+        self,
+        path: str | Path,
+        *,
+        landscape: Mapping[str, Any] | None = None,
+        steps: int = 100,
+        seed: int = 1,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write a scenario file that runs the fitted model on from the last survey.
+
+        `landscape` holds the arguments that read the map, as in a scenario's [landscape] table.
+        Without it, the patches are written to a table beside the file.
+        """
+        from metapop.studies.fitting.scenario_file import refuse_to_replace, scenario_files
+
+        files = scenario_files(self, Path(path), landscape, steps=steps, seed=seed)
+        if not overwrite:
+            refuse_to_replace(files)
+        for file, content in files.items():
+            with replacing(file) as temporary:
+                temporary.write_bytes(content)
+        return Path(path)
+
+    def _numbers(self, score: Score) -> dict[str, Any]:
+        observed = score.likelihood.observed
+        return {
+            "first_year": int(observed.years[0]),
+            "last_year": int(observed.years[-1]),
+            "log_loss": score.log_loss,
+            "constant_log_loss": agreement.constant_log_loss(self._observed, observed),
+            "impossible": len(score.impossible),
+            **observed.counts,
+        }
+
+    def __repr__(self) -> str:
+        score = self._score
+        lines = [
+            f"Fit of the {self.model.kind} model to {score['steps']:,} steps, "
+            f"from {score['first_year']} to {score['last_year']}",
+            "",
+        ]
+        if len(self.parameters):
+            table = self.parameters.rename_axis(None)
+            lines += [table.to_string(float_format="{:.4g}".format, na_rep="-"), ""]
+        if self.fixed:
+            held = ", ".join(f"{name}={value:g}" for name, value in self.fixed.items())
+            lines += textwrap.wrap(f"Held fixed: {held}", 100)
+        lines.append(f"Log-likelihood {self.log_likelihood:,.2f}, AIC {self.aic:,.2f}")
+        lines.append(loss_line(score))
+        for note in self.notes.values():
+            lines += ["", *map(_wrapped, note.splitlines())]
+        return "\n".join(lines)
+
+
+def _wrapped(line: str) -> str:
+    return textwrap.fill(line, 100, subsequent_indent="    " * line.startswith(" "))
+
+
+def loss_line(score: Mapping[str, Any]) -> str:
+    return (
+        f"Log loss {score['log_loss']:.4f} on {score['steps']:,} steps from {score['first_year']} "
+        f"to {score['last_year']}, against {score['constant_log_loss']:.4f} for constant rates"
+    )

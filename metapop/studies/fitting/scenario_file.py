@@ -1,0 +1,112 @@
+"""A fitted model as a scenario file that starts from the last survey."""
+
+import os
+import tempfile
+import textwrap
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from landscapes import Landscape, LandscapeWarning
+from landscapes.distances import Centres
+from landscapes.io.writing import write_csv
+from landscapes.regular import Lattice
+from metapop.errors import MetapopError, MetapopWarning, listing, whole_number
+from metapop.model import Model
+from metapop.studies.fitting.result import Fit
+from metapop.studies.scenario import build_landscape
+
+PATHS = ("path", "distance_file")
+
+
+def scenario_files(
+    fitted: Fit, path: Path, landscape: Mapping[str, Any] | None, *, steps: int, seed: int
+) -> dict[Path, bytes]:
+    """The content of the scenario file at `path`, and of its table of patches if it needs one."""
+    model, land = fitted.model, fitted.landscape
+    run = {"seed": whole_number("seed", seed), "steps": whole_number("steps", steps)}
+    if any(spread.kernel.kind == "custom" for spread in model.spreads):
+        raise MetapopError("A file cannot hold a custom kernel. Give the model to simulate.")
+    files: dict[Path, bytes] = {}
+    if landscape is not None:
+        table = {key: value for key, value in landscape.items() if value is not None}
+        paths = {key: Path(table[key]).expanduser().resolve() for key in PATHS if key in table}
+        _check_same_patches(table | {key: str(file) for key, file in paths.items()}, Path(), land)
+        table |= {key: _seen_from(path.parent.resolve(), file) for key, file in paths.items()}
+    elif isinstance(land, Lattice) and model.quality is None and np.ptp(land.areas) == 0:
+        table = {"kind": "lattice", "size": list(land.shape), "spacing": land.spacing}
+        table |= {"area": float(land.areas[0]), "periodic": land.period is not None}
+    else:
+        beside = path.with_name(f"{path.stem}-patches.csv")
+        table, files[beside] = _patch_table(beside.name, model, land)
+    tables = tomli_w.dumps({"landscape": table, "model": model.to_dict()})
+    files[path] = f"{tomli_w.dumps(run)}\n{_start(fitted, seed)}\n\n{tables}".encode()
+    return files
+
+
+def refuse_to_replace(files: Mapping[Path, bytes]) -> None:
+    for file, content in files.items():
+        if file.exists() and file.read_bytes() != content:
+            raise MetapopError(
+                f"{file} holds something else. Choose another place, or ask to overwrite it."
+            )
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    """A relative path if the two share a folder, so that they can be moved together."""
+    together = folder.parts[:2] == file.parts[:2]
+    return Path(os.path.relpath(file, folder) if together else file).as_posix()
+
+
+def _start(fitted: Fit, seed: int) -> str:
+    """The lines of the file that give `initial`."""
+    model, codes, year = fitted.model, fitted.last_state(seed=seed), fitted.last_survey
+    if absent := [name for name in model.species if model.code(name) not in codes]:
+        warnings.warn(
+            f"The scenario starts from the survey of {year}, where no patch is in the state "
+            f"{listing(map(repr, absent))}, so it cannot spread. Change `initial` to introduce it.",
+            MetapopWarning,
+            stacklevel=4,
+        )
+    key = ", ".join(f"{code} is {state!r}" for code, state in enumerate(model.states))
+    comment = f"The survey of {year} with its gaps filled in, in the map's order: {key}."
+    rows = (", ".join(map(str, codes[start : start + 30])) for start in range(0, len(codes), 30))
+    lines = [f"# {line}" for line in textwrap.wrap(comment, 96)]
+    return "\n".join([*lines, "initial = [", *(f"    {row}," for row in rows), "]"])
+
+
+def _patch_table(name: str, model: Model, land: Landscape) -> tuple[dict[str, Any], bytes]:
+    """The [landscape] table for a file of the patches, and that file's content."""
+    if land.xy is None or land.period is not None or not isinstance(land.distances, Centres):
+        raise MetapopError(
+            "A table of coordinates cannot hold this landscape's distances. Give the options that "
+            "read it, as in landscape={'path': 'patches.gpkg', 'distance': 'edge'}."
+        )
+    columns = {"patch": land.ids, "x": land.xy[:, 0], "y": land.xy[:, 1], "area": land.areas}
+    table = {"path": name, "id": "patch", "x": "x", "y": "y", "area": "area"}
+    table |= {"length_unit": "m", "area_unit": "m2"}
+    patches = pd.DataFrame(columns)
+    if model.quality is not None:
+        patches[model.quality] = land.column(model.quality)
+    with tempfile.TemporaryDirectory() as folder:
+        write_csv(patches, Path(folder, name))
+        _check_same_patches(table, Path(folder), land)
+        return table, Path(folder, name).read_bytes()
+
+
+def _check_same_patches(table: Mapping[str, Any], folder: Path, land: Landscape) -> None:
+    """`initial` goes by position, so the file must give these patches in this order."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LandscapeWarning)
+        other = build_landscape(table, folder)
+    same = np.array_equal(other.ids.astype(str), land.ids.astype(str))
+    if not (same and np.allclose(other.areas, land.areas)):
+        raise MetapopError(
+            f"That landscape's {len(other):,} patches are not the {len(land):,} that were fitted, "
+            "with the same areas and in the same order. Give the options that read that map."
+        )

@@ -1,0 +1,42 @@
+"""Surveys with a known truth, drawn straight from `transition_probabilities`."""
+
+import numpy as np
+import pandas as pd
+
+import landscapes
+import metapop
+
+ONE_SPECIES = metapop.incidence_function(
+    rate=3000, width=200, emigration_exponent=0.5, extinction=1.2, extinction_exponent=0.2
+)
+TWO_SPECIES = metapop.host_parasitoid(
+    host_rate=40, parasitoid_rate=110, host_width=200, parasitoid_width=120, death=0.6
+)
+
+
+def meadows(patches=250, seed=0, **options):
+    """Clusters of patches, 50 of them a square kilometre, with areas of about 600 m²."""
+    random = np.random.default_rng(seed)
+    centres = random.uniform(0, 1000 * np.sqrt(patches / 50), (patches // 8, 2))
+    xy = centres[random.integers(len(centres), size=patches)] + random.normal(0, 120, (patches, 2))
+    return landscapes.from_points(xy, areas=600 * random.lognormal(0, 1, patches), **options)
+
+
+def simulated(model, land, years=10, seed=0):
+    """(years, patches) of codes."""
+    random = np.random.default_rng(seed)
+    states = [random.integers(len(model.states), size=len(land))]
+    for _ in range(years - 1):
+        edges = metapop.transition_probabilities(model, land, states[-1]).cumsum(axis=1)
+        states.append((random.random((len(land), 1)) >= edges[:, :-1]).sum(axis=1))
+    return np.array(states)
+
+
+def long_table(land, states, first=2000):
+    years = np.repeat(first + np.arange(len(states)), len(land))
+    columns = {"patch": np.tile(land.ids, len(states)), "year": years}
+    return pd.DataFrame(columns | {"state": np.ravel(states)})
+
+
+def surveyed(model, land, years=10, seed=0):
+    return long_table(land, simulated(model, land, years, seed))
