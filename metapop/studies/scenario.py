@@ -90,7 +90,7 @@ def scenario_from_dict(data: Mapping[str, Any], folder: Path) -> Scenario:
     for section in ("landscape", "model"):
         _refuse_misplaced(data.get(section), section)
     try:
-        options = _Layout(**data).model_dump(exclude_unset=True)
+        options = _Layout(**_with_swept_landscape(data)).model_dump(exclude_unset=True)
     except pydantic.ValidationError as problem:
         raise MetapopError(_explained(problem)) from None
     model, landscape = Model.from_dict(options.pop("model")), options.pop("landscape")
@@ -105,6 +105,40 @@ def build_landscape(table: Mapping[str, Any], folder: Path) -> Landscape:
     """The landscape of a [landscape] table whose paths are relative to `folder`."""
     build, options = _landscape_call(table, folder)
     return build(**options)
+
+
+def landscape_builder(table: Mapping[str, Any], folder: Path) -> Callable[..., Landscape]:
+    """`build_landscape` as a function whose signature holds the keys that a sweep may change."""
+
+    def build(**changes: Any) -> Landscape:
+        return build_landscape({**table, **changes}, folder)
+
+    keys = inspect.signature(_landscape_call(table, folder)[0]).parameters
+    optional = [
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None) for key in keys
+    ]
+    build.__signature__ = inspect.Signature(optional)  # type: ignore[attr-defined]
+    return build
+
+
+def with_swept_keys(table: Mapping[str, Any], sweep: Mapping[str, Any]) -> Table:
+    """A landscape's table, which need not repeat a `size` or `path` that [sweep] lists."""
+    key = "size" if table.get("kind") == "lattice" else None if "kind" in table else "path"
+    values = sweep.get(key or "")
+    if isinstance(values, Mapping):
+        values = [values.get("start")]
+    return {key or "": values[0], **table} if isinstance(values, list) and values else dict(table)
+
+
+def _with_swept_landscape(data: Mapping[str, Any]) -> Table:
+    """The file, with the first of the swept landscapes standing in for one that it lacks."""
+    sweep, table = data.get("sweep"), data.get("landscape", {})
+    if not (isinstance(sweep, Mapping) and isinstance(table, Mapping)):
+        return dict(data)
+    if not table and isinstance(sweep.get("landscapes"), Mapping):
+        table = next((one for one in sweep["landscapes"].values() if isinstance(one, Mapping)), {})
+    table = with_swept_keys(table, sweep)
+    return {**data, "landscape": table} if table else dict(data)
 
 
 def with_full_paths(events: list[Table], folder: Path) -> list[Table]:

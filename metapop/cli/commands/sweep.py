@@ -1,0 +1,101 @@
+"""`metapop sweep`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from metapop.cli.output import Json, Out, Overwrite
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from metapop.studies.sweep_result import Sweep
+
+
+def command(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A scenario with a [sweep].")],
+    out: Out = None,
+    workers: Annotated[int | None, typer.Option(help="Processes; by default one a core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    compare: Annotated[
+        bool,
+        typer.Option("--compare", help="Compare the map with its lattice and with null maps."),
+    ] = False,
+    map: Annotated[
+        Path | None, typer.Option("--map", help="A map file to use for the study's `path`.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Run a grid of parameters and landscapes. After an interruption, the same command goes on.
+
+    The results go to the folder STUDY-sweep, or STUDY-comparison, unless --out names another.
+    If any run fails, the others are finished and the exit status is 1.
+    """
+    from metapop.cli.output import show
+    from metapop.figures.comparison import plot_comparison
+    from metapop.figures.style import save
+    from metapop.studies import study_file
+    from metapop.studies.scenario import read_scenario
+
+    scenario = read_scenario(study)
+    folder = out or Path(f"{study.stem}-{'comparison' if compare else 'sweep'}")
+    how: dict[str, Any] = {"out": folder, "overwrite": overwrite, "progress": True}
+    how |= {"workers": workers, "scheduler": scheduler}
+    result: Any
+    try:
+        if compare:
+            from metapop.studies.comparison import compare_landscapes
+
+            result = compare_landscapes(**study_file.comparison_arguments(scenario, map), **how)
+            runs, figures = result.sweep, {"comparison": plot_comparison(result)}
+        else:
+            from metapop.studies.sweeps import sweep
+
+            result = runs = sweep(**study_file.sweep_arguments(scenario, map), **how)
+            figures = _figures(runs)
+    except KeyboardInterrupt:
+        print("Stopped. The same command computes the runs that are missing.", file=sys.stderr)
+        raise
+
+    tables = ["results.csv", "results.nc", "means.csv", *["comparison.csv"] * compare]
+    files = [folder / name for name in tables]
+    files += [save(figure, folder / f"{name}.png") for name, figure in figures.items()]
+    counts = runs.summary()
+    computed = counts["finished"] - counts["reused"]
+    lines = [
+        repr(result),
+        f"Computed {computed:,} runs and reused {counts['reused']:,}.",
+        f"Wrote {', '.join(path.name for path in files)} in {folder}",
+    ]
+    details = {"computed": computed, "failures": runs.failures.to_dict("records"), "files": files}
+    show(result.summary() | details, lines, as_json=as_json)
+    if counts["failed"]:
+        raise typer.Exit(1)
+
+
+def _figures(result: "Sweep") -> dict[str, "Figure"]:
+    """Those of the standard figures that suit the sweep's axes and measures."""
+    from contextlib import suppress
+
+    from metapop.errors import MetapopError
+    from metapop.figures import sweeps
+
+    measured = set(result.means.dropna(axis="columns", how="all"))
+    plots = {
+        "means": ("replicates", sweeps.plot_means),
+        "phases": ("phase", sweeps.plot_phases),
+        "rates": ("kappa", sweeps.plot_measures),
+        "gradients": ("dkappa_dh", sweeps.plot_gradients),
+        "walls": ("wall_length_ratio", lambda r: sweeps.plot_measures(r, "wall_length_ratio")),
+    }
+    figures = {}
+    for name, (needed, plot) in plots.items():
+        if needed in measured:
+            with suppress(MetapopError):  # too few axes for it, or too many
+                figures[name] = plot(result)  # type: ignore[operator]
+    return figures

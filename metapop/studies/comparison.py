@@ -1,0 +1,119 @@
+"""`compare_landscapes`: one model on a map, on its equivalent lattice, and on null maps."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from landscapes import Landscape
+from landscapes.distances import Centres, Geodesics
+from landscapes.io.writing import write_csv
+from landscapes.regular import Lattice
+from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.files import replacing
+from metapop.law import mean_connectivity
+from metapop.model import Model
+from metapop.patterns.analysis import _checked_width
+from metapop.patterns.record import Record
+from metapop.run import Run
+from metapop.studies.comparison_result import LANDSCAPES, Comparison
+from metapop.studies.grid import Value
+from metapop.studies.measuring import Analyses
+from metapop.studies.null_maps import NullMaps
+from metapop.studies.sweeps import Study
+from metapop.studies.tasks import Progress
+
+
+@spell_checked
+def compare_landscapes(
+    model: Model,
+    land: Landscape,
+    *,
+    steps: int,
+    replicates: int = 8,
+    seed: int | None = None,
+    burn_in: int | None = None,
+    keep_last: int = 300,
+    width: float | None = None,
+    region_area: float | None = None,
+    initial: Mapping[str, float] | None = None,
+    boxes: float | ArrayLike | None = None,
+    noise: Sequence[Mapping[str, Any]] = (),
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress = None,
+) -> Comparison:
+    """How much of the pattern comes from the landscape, and how much forms by itself?
+
+    The model runs on the map; with its areas shuffled; with its positions made uniform; and on a
+    lattice of the same patch count, density and mean area. Each replicate draws new null maps.
+
+    Args:
+        keep_last: the snapshots in which patterns are measured.
+        width: the smoothing width on all four. By default the map's own default, or the
+            lattice's spacing if that is larger.
+        region_area: the area over which the null maps spread their patches, in square metres.
+            By default that of the convex hull of the patches' centres.
+        initial: shares by state.
+        boxes: the side of the boxes for synchrony.
+
+    The other options are those of `sweep`.
+    """
+    if not isinstance(model, Model) or not isinstance(land, Landscape):
+        raise MetapopError("compare_landscapes takes a model and then one landscape.")
+    if not isinstance(initial, Mapping | None) or np.ndim(boxes):  # type: ignore[arg-type]
+        raise MetapopError(
+            "The null maps have other patches, so initial must be shares by state, "
+            "and boxes the side of a square."
+        )
+    nulls = NullMaps(land, model, region_area)
+    if not (isinstance(land, Lattice) or isinstance(land.distances, Centres | Geodesics)):
+        warnings.warn(
+            "This map's distances are not those between centres, as the lattice's and the uniform "
+            "map's are. Their difference from the map includes that.",
+            MetapopWarning,
+            stacklevel=3,
+        )
+
+    analyses: dict[str, Any] = {"dynamics": {}, "pressures": _pressures}
+    if len(model.states) == 3:
+        keep_last = whole_number("keep_last", keep_last, least=2)
+        record = Record(None, land, range(0), 0, widest_kernel=model.widest_kernel)
+        checked = _checked_width(record, width)
+        width = max(checked, nulls.spacing) if width is None else checked
+        analyses["patterns"] = {"width": width}
+        analyses["moving"] = {"kind": "patterns", "width": width, "centre": "patch"}
+    else:
+        keep_last, width = 0, None
+
+    def at(values: dict[str, Value], own_seed: int) -> tuple[Model, Landscape]:
+        kind = str(values["landscape"])
+        if kind in ("map", "lattice"):
+            return model, land if kind == "map" else nulls.lattice
+        return model, getattr(nulls, kind)(np.random.default_rng([own_seed, 4]))
+
+    options: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "keep_last": keep_last}
+    options |= {"initial": initial, "boxes": boxes, "events": (), "noise": noise}
+    chosen = Analyses.checked(analyses, model)
+    count = whole_number("replicates", replicates, least=2)
+    study = Study(model, {"landscape": list(LANDSCAPES)}, at, options, chosen, count)
+    runs = study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
+    result = Comparison(runs, name=land.name, width=width, spacing=nulls.spacing)
+    if out is not None:
+        with replacing(Path(out) / "comparison.csv") as temporary:
+            write_csv(result.table, temporary)
+    return result
+
+
+def _pressures(run: Run) -> dict[str, float]:
+    """Rate × S for each spread: what the mean patch would feel if all the others were sources."""
+    return {
+        f"{spread.name}_pressure": spread.rate * mean_connectivity(spread, run.model, run.landscape)
+        for spread in run.model.spreads
+    }

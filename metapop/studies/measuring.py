@@ -1,0 +1,106 @@
+"""The analyses that reduce each run of a sweep to one row."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from metapop.dynamics import analyze_dynamics
+from metapop.errors import MetapopError, check_keys
+from metapop.model import Model
+from metapop.patterns import analyze_patterns
+from metapop.run import Run
+from metapop.studies.tasks.identity import canonical, digest
+
+_BUILT_IN: dict[str, Any] = {"dynamics": analyze_dynamics, "patterns": analyze_patterns}
+_NOT_FOR_SWEEPS = ("run", "landscape", "progress", "death", "columns")
+
+
+@dataclass(frozen=True)
+class Analyses:
+    """By name, a function of a run, or the `kind` and options of a built-in analysis."""
+
+    chosen: dict[str, Any]
+
+    @classmethod
+    def checked(cls, given: Any, model: Model) -> "Analyses":
+        chosen = {name: _checked(name, one) for name, one in _by_name(given).items()}
+        kinds = [one["kind"] for one in chosen.values() if not callable(one)]
+        if "patterns" in kinds and len(model.states) != 3:
+            raise MetapopError(
+                f"Patterns are defined for three states, and this model has {len(model.states)}. "
+                "Leave patterns out of the analyses."
+            )
+        return cls(chosen)
+
+    @property
+    def need_snapshots(self) -> bool:
+        return any(
+            callable(one) or one["kind"] == "patterns" or "boxes" in one
+            for one in self.chosen.values()
+        )
+
+    def described(self) -> dict[str, Any]:
+        """Plain data for the record. Of a function, only a digest is kept."""
+        return {
+            name: {"function": digest(one)} if callable(one) else canonical(one)
+            for name, one in self.chosen.items()
+        }
+
+    def __call__(self, run: Run) -> dict[str, Any]:
+        row = run.summary() | {"extinct": ", ".join(run.extinctions) or "none"}
+        for name in sorted(self.chosen, key=lambda name: (callable(self.chosen[name]), name)):
+            one = self.chosen[name]
+            row |= _own(name, one, run, row) if callable(one) else _built_in(name, one, run)
+        return row
+
+
+def _built_in(name: str, analysis: dict[str, Any], run: Run) -> dict[str, Any]:
+    options = dict(analysis)
+    kind = options.pop("kind")
+    if kind == "patterns" and run.extinctions:
+        return {}  # an extinction is a result, and leaves no pattern to measure
+    prefix = "" if name == kind else f"{name}_"
+    return {prefix + key: one for key, one in _BUILT_IN[kind](run, **options).summary().items()}
+
+
+def _own(name: str, function: Any, run: Run, row: Mapping[str, Any]) -> dict[str, Any]:
+    found = function(run)
+    found = dict(found) if isinstance(found, Mapping) else {name: found}
+    for key, value in found.items():
+        if np.ndim(value):
+            raise MetapopError(f"{name} gives an array for {key!r}. Return one number a key.")
+        if key in row:
+            raise MetapopError(f"{name} gives {key!r}, which is a column already. Rename it.")
+    return found
+
+
+def _by_name(given: Any) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        return dict(given)
+    result: dict[str, Any] = {}
+    for one in given if isinstance(given, list | tuple) else [given]:
+        name = getattr(one, "__name__", "own").strip("<>") if callable(one) else one
+        if not isinstance(name, str) or name in result:
+            raise MetapopError(
+                'analyses must be different names or functions, such as ["dynamics", "patterns"], '
+                'or a table of them, such as {"patterns": {"width": 8}}.'
+            )
+        result[name] = one if callable(one) else {}
+    return result
+
+
+def _checked(name: str, analysis: Any) -> Any:
+    if callable(analysis):
+        return analysis
+    if not isinstance(analysis, Mapping):
+        raise MetapopError(f"The analysis {name} needs a table of options, which may be empty.")
+    options = {key: value for key, value in analysis.items() if value is not None}
+    kind = options.pop("kind", name)
+    check_keys("analysis", [kind], _BUILT_IN)
+    every = inspect.signature(_BUILT_IN[kind]).parameters
+    known = [key for key in every if key not in _NOT_FOR_SWEEPS]
+    check_keys(f"option of the {kind} analysis", options, known)
+    return {"kind": kind, **options}

@@ -1,0 +1,72 @@
+"""From a scenario file with a [sweep] to the arguments of `sweep` or `compare_landscapes`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from metapop.errors import MetapopError, listing
+from metapop.studies.scenario import Scenario, build_landscape, landscape_builder, with_swept_keys
+
+# These change how one run is carried out, and not its result.
+_FOR_ONE_RUN = ("threads", "checkpoint_seconds")
+_NO_AXES = ("replicates", "analyses", "landscapes")
+
+
+def sweep_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[str, Any]:
+    """`map_path` takes the place of the [landscape]'s own."""
+    table = scenario.study.get("sweep")
+    if table is None and "replicates" not in scenario.study:
+        raise MetapopError(
+            "The file has nothing to sweep. Add a [sweep] section with a line such as "
+            "parasitoid_rate = [1.3, 2.5], or use `metapop run`."
+        )
+    table = table or {}
+    over = {key: values for key, values in table.items() if key not in _NO_AXES}
+    if misplaced := over.keys() & {"steps", "burn_in", "keep_last", "boxes", "initial"}:
+        raise MetapopError(
+            f"`{min(misplaced)}` is inside [sweep], and cannot be swept. "
+            "Give it one value, above the first [section]."
+        )
+    if map_path is not None and ("landscapes" in table or "path" in over):
+        raise MetapopError("This sweep names its own landscapes. Leave --map out.")
+    land: Any = landscape_builder(_landscape(scenario, map_path), scenario.folder)
+    if "landscapes" in table:
+        named = table["landscapes"]
+        if not (isinstance(named, Mapping) and all(isinstance(t, Mapping) for t in named.values())):
+            raise MetapopError("Give each landscape a section of its own: [sweep.landscapes.NAME].")
+        land = {
+            name: landscape_builder(with_swept_keys(one, over), scenario.folder)
+            for name, one in named.items()
+        }
+    chosen = {"analyses": table["analyses"]} if "analyses" in table else {}
+    return {"land": land, "over": over, **chosen, **_shared(scenario)}
+
+
+def comparison_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[str, Any]:
+    """The arguments of `compare_landscapes`."""
+    if unused := [key for key in scenario.study.get("sweep", {}) if key != "replicates"]:
+        raise MetapopError(
+            f"A comparison is of one model on one map. Take {listing(unused)} out of [sweep]."
+        )
+    arguments = _shared(scenario)
+    if arguments.pop("events", None):
+        raise MetapopError(
+            "Events name patches and places that the null maps lack. Take them out to compare."
+        )
+    return {"land": build_landscape(_landscape(scenario, map_path), scenario.folder), **arguments}
+
+
+def _landscape(scenario: Scenario, map_path: Path | None) -> dict[str, Any]:
+    table = scenario.landscape
+    if map_path is None:
+        return table
+    return ({} if "kind" in table else table) | {"path": str(map_path.resolve())}
+
+
+def _shared(scenario: Scenario) -> dict[str, Any]:
+    arguments = {key: one for key, one in scenario.options.items() if key not in _FOR_ONE_RUN}
+    places = (scenario.study, scenario.study.get("sweep", {}))
+    counts = [place["replicates"] for place in places if "replicates" in place]
+    if counts and counts[0] != counts[-1]:
+        raise MetapopError(f"replicates is given twice, as {counts[0]} and {counts[1]}. Keep one.")
+    return {"model": scenario.model, **arguments} | ({"replicates": counts[0]} if counts else {})

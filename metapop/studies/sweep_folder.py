@@ -1,0 +1,142 @@
+"""A sweep on disk. docs/sweeps.md describes the folder, and is a promise."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from landscapes.io.writing import write_csv
+from metapop.errors import MetapopError, listing
+from metapop.files import replacing
+from metapop.studies.sweep_result import Sweep
+from metapop.studies.tasks import store
+from metapop.studies.tasks.running import named
+
+FORMAT, FORMAT_VERSION = "metapop sweep", 1
+_RECORD, _TABLE, _DATASET = "sweep.json", "results.csv", "results.nc"
+# What the command and a comparison make from the results, and must not outlast them.
+_DERIVED = (
+    "means.csv",
+    "comparison.csv",
+    *(f"{name}.png" for name in ("means", "phases", "rates", "gradients", "walls", "comparison")),
+)
+_CURE = "Choose another folder, or allow it with --overwrite (overwrite=True in Python)."
+
+Record = dict[str, Any]
+
+
+def read(folder: Path) -> Sweep:
+    record = _record(folder)
+    outcomes = [store.stored(folder / "tasks", task["key"]) for task in record["tasks"]]
+    return Sweep(record, outcomes, folder)
+
+
+def stored_seed(folder: Path) -> int | None:
+    try:
+        return _record(folder)["settings"]["seed"]
+    except MetapopError:
+        return None
+
+
+def begin(folder: Path, record: Record, *, overwrite: bool) -> None:
+    """Claim the folder. A sweep may take over from one whose finished runs it all contains."""
+    results = [folder / name for name in (_TABLE, _DATASET, *_DERIVED) if (folder / name).exists()]
+    obstacle = None
+    if (folder / _RECORD).exists():
+        try:
+            obstacle = _difference(folder, _record(folder), record)
+        except MetapopError:
+            if not overwrite:
+                raise
+            obstacle = _RECORD
+    elif results:
+        obstacle = f"{listing(path.name for path in results)}, of no sweep that is recorded there"
+    if obstacle is not None:
+        if not overwrite:
+            raise MetapopError(f"{folder} holds {obstacle}. {_CURE}")
+        for path in results:
+            path.unlink()
+    with replacing(folder / _RECORD) as temporary:
+        whole = {"format": FORMAT, "format_version": FORMAT_VERSION, **record}
+        temporary.write_text(json.dumps(whole, indent=1) + "\n", encoding="utf-8")
+    for scrap in [*folder.glob(".*.unfinished.*"), *folder.glob("tasks/.*.unfinished.*")]:
+        scrap.unlink()
+
+
+def finish(folder: Path, result: Sweep) -> None:
+    for name, table in ((_TABLE, result.table), ("means.csv", result.means)):
+        with replacing(folder / name) as temporary:
+            write_csv(table, temporary)
+    # NetCDF would take a slash in a state's name for a group.
+    names = {name: str(name).replace("/", "_") for name in result.dataset.variables}
+    dataset = result.dataset.rename({old: new for old, new in names.items() if old != new})
+    with replacing(folder / _DATASET) as temporary:
+        labelled = dataset.assign_attrs(format=FORMAT, format_version=FORMAT_VERSION)
+        labelled.to_netcdf(temporary, engine="h5netcdf")
+
+
+def _record(folder: Path) -> Record:
+    path = folder / _RECORD
+    if not path.is_file():
+        raise MetapopError(
+            f"{folder} is not a sweep's folder: it has no {_RECORD}. Check the path."
+        )
+    try:
+        record = json.loads(path.read_bytes())
+        newer = record["format"] == FORMAT and record["format_version"] > FORMAT_VERSION
+        sound = newer or _is_sound(record)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        sound = False
+    if not sound:
+        raise MetapopError(
+            f"{path} is damaged, or not a sweep's. Run the sweep again with --overwrite "
+            "(overwrite=True in Python), which reuses its finished runs."
+        )
+    if newer:
+        raise MetapopError(
+            f"{folder} has sweep format {record['format_version']}, and this metapop reads up to "
+            f"{FORMAT_VERSION}. Upgrade metapop-graph."
+        )
+    return record
+
+
+def _is_sound(record: Record) -> bool:
+    axes, tasks = record["axes"], record["tasks"]
+    return (
+        record["format"] == FORMAT
+        and {"seed", "states"} <= record["settings"].keys()
+        and 0 < len(tasks) == record["replicates"] * math.prod(map(len, axes.values()))
+        and all(re.fullmatch("[0-9a-f]+", task["key"]) for task in tasks)
+        and all({"replicate", "seed"} < task.keys() for task in tasks)
+        and all(task["values"].keys() == axes.keys() for task in tasks)
+    )
+
+
+def _difference(folder: Path, earlier: Record, record: Record) -> str | None:
+    """In words, why some finished run of the earlier sweep is not among this one's."""
+    keys = {task["key"] for task in record["tasks"]}
+    others = (task for task in earlier["tasks"] if task["key"] not in keys)
+    lost = next((task for task in others if _is_finished(folder, task["key"])), None)
+    if lost is None:
+        return None
+    if earlier["axes"].keys() != record["axes"].keys():
+        return f"a sweep over {listing(earlier['axes']) or 'replicates alone'}"
+    before, now = (_flat(one["settings"]) for one in (earlier, record))
+    if changed := [key for key in before | now if before.get(key) != now.get(key)]:
+        return f"a sweep that differs in {listing(changed)}"
+    label = lost["values"] | {"replicate": lost["replicate"]}
+    if any(task["values"] | {"replicate": task["replicate"]} == label for task in record["tasks"]):
+        return "a sweep on a different landscape, or with different files for its events"
+    return f"runs that this sweep leaves out, such as {named(label)}"
+
+
+def _is_finished(folder: Path, key: str) -> bool:
+    outcome = store.stored(folder / "tasks", key)
+    return outcome is not None and outcome.error is None
+
+
+def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
+    model = settings.get("model", {})
+    return {**model, **{key: value for key, value in settings.items() if key != "model"}}

@@ -1,0 +1,185 @@
+"""`sweep`: one model over a grid of parameters and landscapes, with replicates."""
+
+import os
+import secrets
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from landscapes import Landscape, LandscapeError
+from landscapes.storage import fingerprint
+from metapop import __version__
+from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.model import Model
+from metapop.recipe import checked_recipe
+from metapop.states import Initial
+from metapop.studies import sweep_folder
+from metapop.studies.grid import Axes, Grid, Source, Value, check_size, points
+from metapop.studies.measuring import Analyses
+from metapop.studies.sweep_result import Sweep
+from metapop.studies.tasks import Progress, Task, run_tasks, task_keys, task_seed, warn_about
+from metapop.studies.tasks.identity import canonical
+from metapop.studies.tasks.running import checked_workers
+from metapop.studies.tasks.store import locked
+from metapop.studies.tasks.task import self_contained
+
+_SNAPSHOTS = 1000
+
+
+@spell_checked
+def sweep(
+    model: Model,
+    land: Source | Mapping[str, Source],
+    over: Mapping[str, Any] | None = None,
+    *,
+    steps: int,
+    replicates: int = 1,
+    seed: int | None = None,
+    analyses: Any = ("dynamics",),
+    burn_in: int | None = None,
+    keep_last: int | None = None,
+    initial: Initial = None,
+    boxes: float | ArrayLike | None = None,
+    events: Sequence[Mapping[str, Any]] = (),
+    noise: Sequence[Mapping[str, Any]] = (),
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress = None,
+) -> Sweep:
+    """Run and analyse the model at every combination of the values in `over`.
+
+    Args:
+        land: a landscape; a function that builds one, such as `landscapes.archipelago`; or
+            several of these by name, which adds the axis "landscape".
+        over: lists of values for parameters of the model, of the function or of a lattice.
+        replicates: how many runs each point gets.
+        seed: with a run's own values and replicate, it gives that run's seed. Without one, that
+            of the sweep in `out` is used, or one is drawn and recorded.
+        analyses: "dynamics", "patterns" and functions from a run to a dict of numbers; or a dict
+            that gives them options, such as {"patterns": {"width": 8}}.
+        burn_in: the steps that the analyses leave out; by default a sixth of them.
+        keep_last: the snapshots that the analyses get; by default 1,000 if any uses them.
+        initial, boxes, events, noise: as in `simulate`.
+        out: a folder. Each run is saved there, and the same call computes only what is missing.
+        overwrite: replace the results of a different sweep in `out`.
+        workers: local processes, by default one a core. With 1 the runs stay in this process.
+        scheduler: a Dask client, or a scheduler's address, to run on in their place.
+        progress: True for a bar with the time left, or a function of (done, total).
+    """
+    grid = Grid(model, land, {} if over is None else over)
+    chosen = Analyses.checked(analyses, model)
+    if keep_last is None:
+        keep_last = _SNAPSHOTS if chosen.need_snapshots else 0
+    options: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "keep_last": keep_last}
+    options |= {"initial": initial, "boxes": boxes, "events": events, "noise": noise}
+    study = Study(model, grid.axes, lambda values, _: grid.at(values), options, chosen, replicates)
+    return study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
+
+
+def load_sweep(path: str | os.PathLike[str]) -> Sweep:
+    """Open a sweep's folder. One that is unfinished, or still running, gives the runs it has."""
+    result = sweep_folder.read(Path(path))
+    counts = result.summary()
+    if counts["missing"]:
+        warnings.warn(
+            f"{path} lacks {counts['missing']:,} of its {counts['runs']:,} runs. "
+            "Run the sweep again to add them.",
+            MetapopWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+@dataclass(frozen=True)
+class Study:
+    """A grid of runs. `at` gives the model and the landscape for a run's values and seed."""
+
+    model: Model
+    axes: Axes
+    at: Callable[[dict[str, Value], int], tuple[Model, Landscape]]
+    options: dict[str, Any]
+    analyses: Analyses
+    replicates: int
+
+    def run(
+        self, seed: int | None, out: str | os.PathLike[str] | None, overwrite: bool, **how: Any
+    ) -> Sweep:
+        """`how` holds the workers, scheduler and progress of `run_tasks`."""
+        checked_workers(how["workers"], how["scheduler"])
+        folder = None if out is None else Path(out)
+        if folder is not None and folder.exists() and not folder.is_dir():
+            raise MetapopError(f"{folder} is a file. A sweep's results need a folder.")
+        if seed is None and folder is not None:
+            seed = sweep_folder.stored_seed(folder)
+        seed = secrets.randbits(32) if seed is None else whole_number("seed", seed)
+        tasks = self._tasks(seed)
+        record = self._record(seed, tasks)
+        with nullcontext() if folder is None else locked(folder):
+            if folder is not None:
+                sweep_folder.begin(folder, record, overwrite=overwrite)
+            outcomes = run_tasks(tasks, folder=folder and folder / "tasks", **how)
+            result = Sweep(record, outcomes, folder)
+            if folder is not None:
+                sweep_folder.finish(folder, result)
+        warn_about(tasks, outcomes)
+        return result
+
+    def _tasks(self, seed: int) -> list[Task]:
+        replicates = whole_number("replicates", self.replicates, least=1)
+        check_size(self.axes, replicates)
+        options = dict(self.options)
+        if options["burn_in"] is None:
+            options["burn_in"] = whole_number("steps", options["steps"]) // 6
+        tasks = []
+        for values in points(self.axes):
+            for replicate in range(replicates):
+                own = task_seed(seed, values, replicate)
+                label = values | {"replicate": replicate}
+                tasks.append(Task(*self.at(values, own), options, own, self.analyses, label))
+        _refuse_hopeless(tasks)
+        return self_contained(tasks)
+
+    def _record(self, seed: int, tasks: list[Task]) -> sweep_folder.Record:
+        fixed = {key: one for key, one in self.model.to_dict().items() if key not in self.axes}
+        settings = {"version": __version__, "seed": seed, "model": fixed}
+        settings |= {"states": list(self.model.states), **canonical(tasks[0].options)}
+        lands = {id(task.landscape): task.landscape for task in tasks}
+        places = {identity: place for place, identity in enumerate(lands)}
+        return {
+            "settings": settings | {"analyses": self.analyses.described()},
+            "axes": self.axes,
+            "replicates": int(self.replicates),
+            "landscapes": [
+                {"name": land.name, "patches": len(land), "fingerprint": fingerprint(land)}
+                for land in lands.values()
+            ],
+            "tasks": [
+                {
+                    "values": {name: task.label[name] for name in self.axes},
+                    "replicate": task.label["replicate"],
+                    "seed": task.seed,
+                    "landscape": places[id(task.landscape)],
+                    "key": key,
+                }
+                for task, key in zip(tasks, task_keys(tasks), strict=True)
+            ],
+        }
+
+
+def _refuse_hopeless(tasks: list[Task]) -> None:
+    """Options that suit none of the landscapes are one mistake, and not many failed runs."""
+    problems = []
+    for task in {id(task.landscape): task for task in tasks}.values():
+        try:
+            checked_recipe(task.model, task.landscape, seed=task.seed, **task.options)
+            return
+        except (MetapopError, LandscapeError) as problem:
+            problems.append(problem)
+    raise problems[0]
