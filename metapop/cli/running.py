@@ -1,12 +1,14 @@
-"""One run into a folder, as `metapop run` and `metapop demo` make it."""
+"""A run or a scenario study into a folder, as `metapop run` and `metapop demo` make it."""
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from landscapes import Landscape
 from metapop.cli.output import progress_bar
+from metapop.errors import MetapopError
 from metapop.figures.run import plot_run
 from metapop.figures.style import save
 from metapop.model import Model
@@ -38,3 +40,42 @@ def run_scenario(
     ]
     about = {"landscape": land.name, "patches": len(run.landscape), "steps": run.steps}
     return run, summary | about | {"seed": run.seed, "run": path, "figure": picture}, lines
+
+
+def run_study(
+    model: Model, land: Landscape, options: Mapping[str, Any], folder: Path, *, overwrite: bool
+) -> tuple[dict[str, Any], list[str]]:
+    """A scenario study and its report: the result as data, and as lines for a person."""
+    from metapop.report import is_report_of, write_page
+    from metapop.studies import alternatives_file, findings
+    from metapop.studies.alternatives import compare_alternatives, load_alternatives
+
+    report, stale = folder / "report.html", False
+    if report.exists() and not overwrite:
+        # The page of the study that is there goes with it, if this one may take its place.
+        with suppress(MetapopError):
+            stale = is_report_of(load_alternatives(folder), report)
+        if not stale:
+            raise MetapopError(
+                f"{report} is about something else. Choose another --out, or add --overwrite."
+            )
+    try:
+        study = compare_alternatives(
+            model, land, **options, out=folder, overwrite=overwrite, progress=True
+        )
+    except KeyboardInterrupt:
+        print("Stopped. The same command goes on with the runs that are missing.", file=sys.stderr)
+        raise
+    write_page(
+        study, report, title=None, source=alternatives_file.NAME, overwrite=overwrite or stale
+    )
+    result = {
+        "landscape": land.name,
+        "patches": len(land),
+        **{key: study.options[key] for key in ("steps", "burn_in", "replicates", "seed")},
+        "outcomes": study.outcomes.to_dict("records"),
+        "findings": findings.findings(study),
+        "study": folder / alternatives_file.NAME,
+        "report": report,
+    }
+    return result, [*findings.lines(study), f"The tables are in {folder}. Open {report}"]

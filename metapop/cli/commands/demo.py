@@ -6,13 +6,14 @@ from metapop.cli.output import Json, Out, Overwrite, show
 
 
 def command(out: Out = None, overwrite: Overwrite = False, as_json: Json = False) -> None:
-    """Run hosts and parasitoids on the synthetic archipelago.
+    """Run hosts and parasitoids on the synthetic archipelago, and write a report.
 
     The results go to the folder metapop-demo, unless --out names another.
     """
     import landscapes
     import metapop
     from metapop.cli.running import run_scenario
+    from metapop.report import write_page
 
     model = metapop.host_parasitoid(
         host_rate=100, parasitoid_rate=1400, host_width=1000, parasitoid_width=500, long_range=0.01
@@ -20,5 +21,8 @@ def command(out: Out = None, overwrite: Overwrite = False, as_json: Json = False
     options = {"steps": 3000, "burn_in": 500, "keep_last": 200, "seed": 1}
     folder = out or Path("metapop-demo")
     land = landscapes.archipelago()
-    _, result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
-    show(result, lines, as_json=as_json)
+    run, result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
+    report, title = folder / "report.html", "Hosts and parasitoids on a synthetic archipelago"
+    page = write_page(run, report, title=title, source="run.nc", overwrite=overwrite)
+    lines = [lines[0], *page.findings, lines[-1], f"Open the report in a browser: {report}"]
+    show(result | {"findings": page.findings, "report": report}, lines, as_json=as_json)

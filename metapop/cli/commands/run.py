@@ -2,11 +2,12 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from metapop.cli.output import Json, Out, Overwrite
+import metapop
+from metapop.cli.output import Json, Out, Overwrite, show
 
 
 def command(
@@ -15,28 +16,70 @@ def command(
     map: Annotated[
         Path | None, typer.Option("--map", help="A map file to use for the scenario's `path`.")
     ] = None,
-    threads: Annotated[int | None, typer.Option(help="By default, all cores.")] = None,
+    threads: Annotated[int | None, typer.Option(help="One run: by default, all cores.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="A study: runs at a time; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A study: a Dask scheduler to run on.")
+    ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Run a scenario. After an interruption, the same command goes on.
 
+    A file with [alternatives.NAME] tables or with `replicates` is a study, and ends with a report.
     The results go to the folder SCENARIO-results, unless --out names another.
     """
-    from metapop.cli.output import show
-    from metapop.cli.running import run_scenario
-    from metapop.errors import MetapopWarning
+    from metapop.cli.running import run_scenario, run_study
+    from metapop.studies.rates import warn_about_rates
     from metapop.studies.scenario import build_landscape, read_scenario
 
     given = read_scenario(scenario)
+    study = "alternatives" in given.study or (
+        given.study.get("replicates", 1) != 1 and "sweep" not in given.study
+    )
     if "sweep" in given.study:
-        message = "The [sweep] is for `metapop sweep`. This is one run with the values in [model]."
-        warnings.warn(message, MetapopWarning, stacklevel=1)
+        _warn("The [sweep] is for `metapop sweep`. This uses the values in [model].")
+    if not study and (workers, scheduler) != (None, None):
+        raise metapop.MetapopError(
+            "--workers and --scheduler are for a study. One run takes --threads."
+        )
     table = given.landscape
     if map is not None:
         table = ({} if "kind" in table else table) | {"path": str(map.resolve())}
     land = build_landscape(table, given.folder)
+    warn_about_rates(given.model, land)
     options = given.options | ({} if threads is None else {"threads": threads})
     folder = out or Path(f"{scenario.stem}-results")
-    _, result, lines = run_scenario(given.model, land, options, folder, overwrite=overwrite)
+    if study:
+        options = _study_options(options, given.study, given.folder)
+        options |= {"workers": workers, "scheduler": scheduler}
+        result, lines = run_study(given.model, land, options, folder, overwrite=overwrite)
+    else:
+        _, result, lines = run_scenario(given.model, land, options, folder, overwrite=overwrite)
     show(result, lines, as_json=as_json)
+
+
+def _study_options(options: dict[str, Any], study: dict[str, Any], folder: Path) -> dict[str, Any]:
+    from metapop.studies.scenario import with_full_paths
+
+    for key in ("threads", "checkpoint_seconds", "boxes"):
+        if options.pop(key, None) is not None:
+            _warn(f"`{key}` is for one run, and a study ignores it.")
+    alternatives = {name: dict(one) for name, one in study.get("alternatives", {}).items()}
+    for name, changes in alternatives.items():
+        events = changes.get("events", [])
+        if not isinstance(events, list) or not all(isinstance(one, dict) for one in events):
+            raise metapop.MetapopError(
+                f"The events of {name!r} are a list: head each one with "
+                "[[alternatives.NAME.events]], in double brackets."
+            )
+        if events:
+            changes["events"] = with_full_paths(events, folder)
+    stated = {key: study[key] for key in ("title", "replicates") if key in study}
+    return options | stated | {"alternatives": alternatives}
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, metapop.MetapopWarning, stacklevel=2)

@@ -1,0 +1,33 @@
+"""`metapop report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metapop.cli.output import Json, Out, Overwrite, show
+
+
+def command(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="RESULT", help="A saved run, study or sweep, or its folder."),
+    ],
+    out: Out = None,
+    title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write one HTML page about a run, a scenario study or a sweep.
+
+    The page is report.html beside the result, unless --out names another folder.
+    """
+    from metapop.report import open_result, write_page
+
+    result, name = open_result(source)
+    path = (out or (source if source.is_dir() else source.parent)) / "report.html"
+    if out is not None and out.suffix.lower() in (".html", ".htm") and not out.is_dir():
+        path = out
+    page = write_page(result, path, title=title, source=name, overwrite=overwrite)
+    about = {"report": path, "bytes": path.stat().st_size, "findings": page.findings}
+    show(about, [*page.findings, f"Wrote {path}"], as_json=as_json)

@@ -1,0 +1,124 @@
+"""One self-contained HTML page for a run, a scenario study or a sweep."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from metapop.errors import MetapopError, spell_checked
+from metapop.files import replacing
+from metapop.report.page import ORIGIN_MARK, Page
+from metapop.run import Run, load
+from metapop.studies import alternatives_file
+from metapop.studies.outcomes import Alternatives
+from metapop.studies.sweep_result import Sweep
+
+__all__ = ["write_report"]
+
+Result = Run | Alternatives | Sweep
+
+
+@spell_checked
+def write_report(
+    result: Result | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write the findings, the map, the curves and tables, and how to repeat them; return `path`.
+
+    `result` is a run, a scenario study or a sweep, or the file or folder of a saved one. The
+    report of the same result is replaced freely, and any other file only with `overwrite`.
+    """
+    source = None
+    if isinstance(result, str | os.PathLike):
+        result, source = open_result(Path(result))
+    write_page(result, Path(path), title=title, source=source, overwrite=overwrite)
+    return Path(path)
+
+
+def write_page(
+    result: Result, path: Path, *, title: str | None, source: str | None, overwrite: bool
+) -> Page:
+    """`write_report`, for a result that is saved under the name `source`."""
+    if not isinstance(result, Run | Alternatives | Sweep):
+        raise MetapopError(
+            f"A report is of a run, a scenario study or a sweep, not of a {type(result).__name__}."
+        )
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise MetapopError(f"A report is one HTML file. Name it such as report.html, not {path}.")
+    if path.exists() and not overwrite and not is_report_of(result, path):
+        raise MetapopError(
+            f"{path} exists, and is not the report of this result. "
+            "Choose another place, or replace it with overwrite=True (--overwrite)."
+        )
+    page = _page(result, title, source)
+    with replacing(path) as temporary:
+        temporary.write_bytes(page.html(_origin(result)).encode(errors="replace"))
+    return page
+
+
+def open_result(path: Path) -> tuple[Result, str]:
+    """What is saved in a file or folder, and the name to load it by from beside it."""
+    import h5py
+
+    from metapop.studies.sweeps import load_sweep
+
+    if path.is_dir():
+        found = [
+            name
+            for name in (alternatives_file.NAME, "sweep.json", "run.nc")
+            if (path / name).exists()
+        ]
+        if len(found) != 1:
+            cure = f"Name one: {' or '.join(found)}." if found else "Check the path, or finish it."
+            raise MetapopError(
+                f"{path} holds {'more than one' if found else 'no'} finished result. {cure}"
+            )
+        path = path / found[0]
+    if path.name in ("sweep.json", "results.csv", "results.nc"):
+        return load_sweep(path.parent), path.resolve().parent.name
+    if path.suffix.lower() == ".toml":
+        raise MetapopError(f"{path} is a scenario. Run it first, and give its folder of results.")
+    kind: Any = None
+    try:
+        with h5py.File(path, "r") as file:
+            kind = file.attrs.get("format")
+    except OSError:
+        pass  # the reader says what is wrong
+    is_study = (
+        path.name == alternatives_file.NAME if kind is None else kind == alternatives_file.FORMAT
+    )
+    return alternatives_file.read(path) if is_study else load(path), path.name
+
+
+def is_report_of(result: Result, path: Path) -> bool:
+    with path.open("rb") as file:
+        mark = re.search(ORIGIN_MARK.format(r"(\w+)").encode(), file.read(400))
+    return mark is not None and mark[1].decode() == _origin(result)
+
+
+def _origin(result: Result) -> str:
+    if isinstance(result, Alternatives):
+        return alternatives_file.origin(result)
+    if isinstance(result, Run):
+        content = result.recipe.fingerprint.encode() + result.final_state.tobytes()
+    else:
+        content = result.table.to_csv().encode(errors="replace")
+    return hashlib.sha256(content).hexdigest()
+
+
+def _page(result: Result, title: str | None, source: str | None) -> Page:
+    if isinstance(result, Run):
+        from metapop.report.of_run import run_page
+
+        return run_page(result, title, source)
+    if isinstance(result, Alternatives):
+        from metapop.report.of_alternatives import alternatives_page
+
+        return alternatives_page(result, title, source)
+    from metapop.report.of_sweep import sweep_page
+
+    return sweep_page(result, title, source)

@@ -1,0 +1,156 @@
+"""The report of a scenario study."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from metapop.figures import scenarios
+from metapop.report import parts
+from metapop.report.page import Block, Page, Picture, Player, Points, Table
+from metapop.report.player import Layer, player, room_for_frames
+from metapop.studies import findings
+from metapop.studies.design import BASELINE
+from metapop.studies.outcomes import BOUNDS, DIFFERENCES, Alternatives
+from metapop.studies.persistence import subject
+
+_HEADINGS = {
+    "extinction_probability": "probability of extinction",
+    "median_extinction_step": "median step of extinction",
+    "restricted_mean_extinction_step": "mean steps survived, within the run",
+    "patches": "patches occupied",
+    "share": "share of existing patches",
+}
+_TOP, _MOST_MAPPED_SPECIES = 10, 3
+_SCRIPT = """\
+import metapop
+
+study = metapop.load_alternatives({source!r})
+again = metapop.compare_alternatives(
+    study.model, study.landscape, study.alternatives, **study.options
+)
+"""
+
+
+def alternatives_page(study: Alternatives, title: str | None, source: str | None) -> Page:
+    model, land = study.model, study.landscape
+    settings = study.design.settings()
+    script = _SCRIPT.format(source=source or "study.nc")
+    found = [Points(name, sentences) for name, sentences in findings.findings(study).items()]
+    sections: dict[str, list[Block]] = {
+        "Findings": [*found, findings.key(study)],
+        "What was changed": _changes(study),
+        "Map": [_player(study)],
+        "Over time": _curves(study),
+        "Outcomes": [_outcomes(study, species) for species in model.species],
+        "Differences": _differences(study) if study.alternatives else [],
+        "Patches": _patches(study),
+        "Persistence": parts.persistence_blocks(model, land),
+        "How to repeat it": parts.repeat_blocks(script, settings, land.notes, study.versions),
+    }
+    title = title or study.title or f"Scenario study: {land.name}"
+    return Page(title, findings.heading(study), sections, parts.cautions(model, land))
+
+
+def _changes(study: Alternatives) -> list[Block]:
+    blocks: list[Block] = []
+    if shared := parts.changes_in_words(study.options):
+        blocks.append(Points("In the baseline and in every alternative", shared))
+    for name, changes in study.alternatives.items():
+        blocks.append(Points(name, parts.changes_in_words(changes) or ["Nothing."]))
+    return blocks
+
+
+def _player(study: Alternatives) -> Player:
+    steps, lands = study.arrays["snapshot"], study.design.landscapes
+    room = min(len(steps), room_for_frames(study.landscape, len(lands)))
+    chosen = np.linspace(0, len(steps) - 1, room).round().astype(int)
+    layers = [
+        Layer(name, land, study.arrays["states"][row, chosen, : len(land)])
+        for row, (name, land) in enumerate(lands.items())
+    ]
+    caption = "The first replicate of each alternative: one possible course, not the average."
+    return player(layers, steps[chosen], study.model.states, caption)
+
+
+def _curves(study: Alternatives) -> list[Block]:
+    band = "Bands are 95% intervals at each step."
+    patches = Picture.of(scenarios.plot_occupancy(study), f"The mean of the replicates. {band}")
+    if study.replicates["extinction_step"].isna().all():
+        return [patches, "No species died out in any replicate."]
+    caption = f"The probability of being gone for good by each step. {band}"
+    return [patches, Picture.of(scenarios.plot_extinction(study), caption)]
+
+
+def _outcomes(study: Alternatives, species: str) -> Table:
+    steps = study.options["steps"]
+
+    def cell(row: Any) -> str:
+        if row["measure"] != "median_extinction_step":
+            return parts.interval(*(row[bound] for bound in BOUNDS))
+        middle, low, high = (
+            f"{row[bound]:,.0f}" if math.isfinite(row[bound]) else f"> {steps:,}"
+            for bound in BOUNDS
+        )
+        return middle if low == high else f"{middle} ({low} to {high})"
+
+    caption = f"Outcomes for {subject(species)} within {steps:,} steps, with 95% intervals."
+    return Table(caption, ["", *_HEADINGS.values()], _rows(study, species, list(_HEADINGS), cell))
+
+
+def _differences(study: Alternatives) -> list[Block]:
+    measures = [one for one in _HEADINGS if one != "median_extinction_step"]
+    caption = (
+        "Each alternative minus the baseline, with 95% intervals. Replicates share their seeds, "
+        "and are compared in pairs. An interval that crosses 0 shows no clear difference."
+    )
+    blocks: list[Block] = [Picture.of(scenarios.plot_differences(study), caption)]
+    for species in study.model.species:
+        rows = _rows(study, species, measures, _difference)[1:]
+        header = ["", *(_HEADINGS[one] for one in measures)]
+        blocks.append(Table(f"Differences for {subject(species)}.", header, rows))
+    return blocks
+
+
+def _difference(row: Any) -> str:
+    return parts.interval(*(row[column] for column in DIFFERENCES))
+
+
+def _rows(study: Alternatives, species: str, measures: list[str], cell: Any) -> list[list[str]]:
+    table = study.outcomes
+    table = table[(table["species"] == species) & table["measure"].isin(measures)]
+    return [
+        [name, *map(cell, own.to_dict("records"))]
+        for name, own in table.groupby("alternative", sort=False)
+    ]
+
+
+def _patches(study: Alternatives) -> list[Block]:
+    blocks: list[Block] = []
+    first, last = study.design.first_kept, study.options["steps"]
+    for species in study.model.species[:_MOST_MAPPED_SPECIES]:
+        table = study.patches[study.patches["species"] == species]
+        if not table["estimate"].any():
+            continue
+        if study.landscape.xy is not None:
+            caption = (
+                f"The share of steps {first:,} to {last:,} in which {subject(species)} "
+                "held each patch. A destroyed patch counts as unoccupied."
+            )
+            blocks.append(
+                Picture.of(scenarios.plot_patch_occupancy(study, species=species), caption)
+            )
+        changed = table[table["alternative"] != BASELINE]
+        largest = changed.loc[changed["difference"].abs().nlargest(_TOP).index]
+        rows = [
+            [str(row["id"]), row["alternative"], parts.figure(row["estimate"]), _difference(row)]
+            for row in largest.to_dict("records")
+            if row["difference"]
+        ]
+        if rows:
+            caption = (
+                f"The largest changes for {subject(species)}. They are picked from all the "
+                "patches, so chance makes some look larger than they are."
+            )
+            blocks.append(Table(caption, ["patch", "alternative", "occupancy", "change"], rows, 2))
+    return blocks

@@ -1,0 +1,175 @@
+"""The report of one run."""
+
+import numpy as np
+
+from landscapes import LandscapeError
+from metapop.dynamics import analyze_dynamics
+from metapop.dynamics.result import STATUSES
+from metapop.dynamics.wording import CAVEATS, LABELS
+from metapop.errors import MetapopError
+from metapop.figures.domains import plot_domains
+from metapop.figures.dynamics import plot_oscillations
+from metapop.figures.run import plot_run
+from metapop.patterns import analyze_patterns
+from metapop.report import parts
+from metapop.report.page import Block, Page, Picture, Player, Points, Table
+from metapop.report.player import Layer, player, room_for_frames
+from metapop.run import Run
+from metapop.studies.findings import amount
+from metapop.studies.persistence import subject
+
+_PATTERN_FRAMES, _PATTERN_PATCHES = 50, 1_100_000
+_SCRIPT = """\
+import metapop
+
+run = metapop.load({source!r})
+again = metapop.simulate(
+    run.model, run.landscape, steps={run.steps}, seed={run.seed}, burn_in={run.burn_in},
+    keep_last={run.recipe.keep_last}, initial=run.initial_state, events=run.events, noise=run.noise,
+)
+"""
+
+
+def run_page(run: Run, title: str | None, source: str | None) -> Page:
+    land, model = run.landscape, run.model
+    with parts.quietly():
+        rhythm, dynamics = _dynamics(run)
+        pattern, patterns = _patterns(run)
+    changes = parts.changes_in_words({"events": run.events, "noise": run.noise})
+    script = _SCRIPT.format(source=source or "run.nc", run=run)
+    caption = "The last state, and each state's share of the patches that exist, over time."
+    sections: dict[str, list[Block]] = {
+        "Findings": [
+            Points("", [*_fates(run), *rhythm, *pattern]),
+            "This is one run. Another seed gives other details, and may give another fate.",
+        ],
+        "What was changed": [Points("", changes)] if changes else [],
+        "Map": [_player(run)],
+        "Over time": [Picture.of(plot_run(run), caption), _means(run), *dynamics],
+        "Patterns": patterns,
+        "Persistence": [] if _grows(run) else parts.persistence_blocks(model, land),
+        "How to repeat it": parts.repeat_blocks(
+            script, run.recipe.settings(), land.notes, run.versions
+        ),
+    }
+    names = ["one species" if one == "occupied" else one for one in model.species]
+    default = f"{' and '.join(names) or 'a run'}: {land.name}"
+    subtitle = f"{land.name}: {len(land):,} patches, {run.steps:,} steps, seed {run.seed}"
+    return Page(
+        title or default[0].upper() + default[1:], subtitle, sections, parts.cautions(model, land)
+    )
+
+
+def _grows(run: Run) -> bool:
+    """Whether the run's landscape holds patches that were not there at the start."""
+    return any(event["kind"] == "add" for event in run.events)
+
+
+def _fates(run: Run) -> list[str]:
+    first, gone, summary = run.burn_in or 0, run.extinctions, run.summary()
+    sentences = []
+    for species in run.model.species:
+        who = subject(species)
+        who = who[0].upper() + who[1:]
+        if species in gone:
+            step = gone[species]
+            sentences.append(f"{who} died out at step {step:,}." if step else f"{who} was absent.")
+            continue
+        counts = run.counts[species].iloc[first:]
+        sentences.append(
+            f"{who} survived. Over steps {first:,} to {run.steps:,} it held "
+            f"{amount(counts.mean())} patches on average, or {summary[species]:.1%} of them, and between "
+            f"{counts.min():,} and {counts.max():,} at a time."
+        )
+    before, after = run.counts.sum(axis=1).iloc[[0, -1]]
+    if before != after:
+        sentences.append(f"The habitat went from {before:,} patches to {after:,}.")
+    return sentences
+
+
+def _means(run: Run) -> Table:
+    first, summary = run.burn_in or 0, run.summary()
+    rows = [
+        [state, f"{summary[state]:.1%}", amount(counts.mean()), f"{counts.iloc[-1]:,}"]
+        for state, counts in run.counts.iloc[first:].items()
+    ]
+    header = ["state", "mean share", "mean patches", "patches at the end"]
+    return Table(f"Steps {first:,} to {run.steps:,}.", header, rows)
+
+
+def _player(run: Run) -> Player:
+    land, kept = run.landscape, run.states.steps
+    if len(kept) == 0:
+        layer = Layer("run", land, [run.final_state])
+        return player([layer], [run.steps], run.model.states, "The run kept only its last state.")
+    room = min(room_for_frames(land), len(kept))
+    # Consecutive steps show waves moving; steps far apart are needed only to span what happened.
+    moments = [event["step"] for event in run.events] + list(run.extinctions.values())
+    if any(step > kept[0] for step in moments):
+        chosen = np.linspace(0, len(kept) - 1, room).round().astype(int)
+    else:
+        chosen = np.arange(len(kept) - room, len(kept))
+    steps = kept[chosen]
+    layer = Layer("run", land, run.states.source.frames(chosen.tolist()))
+    caption = f"{len(steps):,} snapshots, from step {steps[0]:,} to {steps[-1]:,}."
+    return player([layer], steps, run.model.states, caption)
+
+
+def _dynamics(run: Run) -> tuple[list[str], list[Block]]:
+    if run.extinctions or run.steps == 0:
+        return [], []
+    try:
+        result = analyze_dynamics(run)
+    except (MetapopError, LandscapeError) as problem:
+        return [], [f"The oscillation was not analysed. {problem}"]
+    if result.poincare is None:
+        return [], [result.sentence]
+    estimates = result.estimates.dropna(subset="estimate")
+    rows = [
+        [label, parts.interval(*estimates.loc[name, ["estimate", "low", "high"]])]
+        for name, label in LABELS.items()
+        if name in estimates.index
+    ]
+    caption = f"The oscillation from step {result.burn_in:,} on, with 95% intervals."
+    blocks: list[Block] = [Table(caption, ["measure", "estimate"], rows)]
+    blocks += [text for word, text in result.notes.items() if word in (*STATUSES, *CAVEATS)]
+    if result.synchrony is not None:
+        caption = "The densities, the amplitude of their swings, and their synchrony."
+        blocks.append(Picture.of(plot_oscillations(result), caption))
+    return [result.sentence], blocks
+
+
+def _patterns(run: Run) -> tuple[list[str], list[Block]]:
+    if len(run.model.states) != 3 or run.extinctions:
+        return [], []
+    if len(run.landscape) > _PATTERN_PATCHES:
+        return [], ["Left out for so large a landscape. “metapop analyze” measures them."]
+    try:
+        first = max(run.burn_in or 0, run.steps + 1 - _PATTERN_FRAMES)
+        result = analyze_patterns(run, burn_in=first)
+    except (MetapopError, LandscapeError) as problem:
+        return [], [f"The patterns were not analysed. {problem}"]
+    summary = result.summary()
+    labels = {
+        "width": "smoothing width",
+        "vortices": "vortices in a snapshot",
+        "background_vortices": "the same among random states",
+        "wall_length_ratio": "wall length ÷ that among random states",
+    }
+    rows = [[label, parts.figure(summary[key])] for key, label in labels.items()]
+    caption = (
+        "The last state, and the domains in which each state is commoner than usual. "
+        "A vortex is a point where all three domains meet."
+    )
+    span = f"Steps {result.steps[0]:,} to {result.steps[-1]:,}. “metapop analyze” measures more."
+    blocks: list[Block] = [
+        Picture.of(plot_domains(result), caption),
+        Table(span, ["measure", "value"], rows),
+    ]
+    if np.isnan(ratio := summary["wall_length_ratio"]):
+        return [], blocks
+    sentence = (
+        f"The spatial pattern of the last {len(result.steps):,} steps measures {ratio:.1f} "
+        "(the wall length ratio), where randomly scattered states give about 1."
+    )
+    return [sentence], blocks

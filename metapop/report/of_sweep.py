@@ -1,0 +1,129 @@
+"""The report of a sweep."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from metapop.errors import MetapopError
+from metapop.figures import sweeps
+from metapop.report import parts
+from metapop.report.page import Block, Page, Picture, Points, Table
+from metapop.studies.persistence import subject
+from metapop.studies.sweep_result import Sweep
+
+_MOST_ROWS, _MOST_FAILURES = 1000, 20
+_MEASURES = {
+    "extinct_share": "share of runs with an extinction",
+    "timescale_ratio": "time-scale ratio ν",
+    "period": "period (steps)",
+    "wall_length_ratio": "wall length ÷ random",
+}
+_PLOTS: list[tuple[str, Callable[..., Any], str]] = [
+    ("replicates", sweeps.plot_means, "The means of the replicates, with 95% intervals."),
+    ("phase", sweeps.plot_phases, "The phase at each point."),
+    ("kappa", sweeps.plot_measures, "The effective rates of the host and of the parasitoid."),
+]
+_SCRIPT = """\
+import metapop
+
+result = metapop.load_sweep({source!r})
+result.table  # a row a run, with its values and its own seed
+"""
+
+
+def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
+    counts, settings = result.summary(), dict(result.settings)
+    means = result.means.dropna(axis="columns", how="all")
+    pictures: list[Block] = []
+    for needed, plot, caption in _PLOTS:
+        if needed in means and counts["finished"]:
+            with suppress(MetapopError):  # too few axes for this figure, or too many
+                pictures.append(Picture.of(plot(result), caption))
+    versions = {"metapop": settings.pop("version")}
+    table = {"replicates": result.replicates, "analyses": settings.pop("analyses"), **result.axes}
+    del settings["states"]
+    name = source or (result.folder.name if result.folder else "FOLDER")
+    sections: dict[str, list[Block]] = {
+        "Findings": [Points("", _findings(result, means)), "Brackets hold 95% intervals."],
+        "Curves": pictures,
+        "Table": _table(result, means),
+        "Failed runs": _failures(result),
+        "How to repeat it": [
+            "A sweep keeps neither its landscapes nor their snapshots. With your [landscape] "
+            "added to the settings below, “metapop sweep” repeats it. For the map of one run, give "
+            "that run's values and seed to “metapop run”, and make a report of the result.",
+            *parts.repeat_blocks(
+                _SCRIPT.format(source=name), settings | {"sweep": table}, (), versions
+            ),
+        ],
+    }
+    cautions = [
+        f"{counts[key]:,} of the {counts['runs']:,} runs {words}, and are left out of the means."
+        for key, words in (("failed", "failed"), ("missing", "have not been run yet"))
+        if counts[key]
+    ]
+    subtitle = (
+        f"{counts['points']:,} points × {counts['replicates']:,} replicates of "
+        f"{settings['steps']:,} steps, seed {result.seed}"
+    )
+    default = f"Sweep over {' and '.join(result.axes) or 'replicates'}"
+    return Page(title or default, subtitle, sections, cautions)
+
+
+def _findings(result: Sweep, means: pd.DataFrame) -> list[str]:
+    finished = result.table[result.table["error"] == ""]
+    if finished.empty:
+        return ["No run has finished."]
+    died = int((finished["extinct"] != "none").sum())
+    sentences = [f"A species died out in {died:,} of {len(finished):,} runs."]
+    if not died:
+        sentences = [f"No species died out in any of the {len(finished):,} runs."]
+    for state in (one for one in result.settings["states"][1:4] if one in means):
+        low, high = (means.loc[index] for index in (means[state].idxmin(), means[state].idxmax()))
+        held = f"The share of patches held by {subject(state)}"
+        if len(means) == 1:
+            sentences.append(f"{held} is {_cell(low, state)}.")
+        else:
+            ends = (f"{_cell(row, state)} at {_point(result, row)}" for row in (low, high))
+            sentences.append(f"{held} runs from {', to '.join(ends)}.")
+    if "phase" in means:
+        phases = (f"{word} at {n:,}" for word, n in means["phase"].value_counts().items())
+        sentences.append(f"Of the {len(means):,} points, the phase is {', '.join(phases)}.")
+    return sentences
+
+
+def _point(result: Sweep, row: pd.Series) -> str:
+    return ", ".join(f"{name} = {_value(row[name])}" for name in result.axes)
+
+
+def _value(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _cell(row: pd.Series, name: str) -> str:
+    ends = (row.get(f"{name}_{end}", float("nan")) for end in ("low", "high"))
+    return parts.interval(row[name], *ends)
+
+
+def _table(result: Sweep, means: pd.DataFrame) -> list[Block]:
+    headings = {state: state for state in result.settings["states"][1:4]} | _MEASURES
+    headings = {name: words for name, words in headings.items() if name in means}
+    labels = [*result.axes, *["phase"] * ("phase" in means)]
+    rows = [
+        [*(_value(row[name]) for name in labels), *(_cell(row, name) for name in headings)]
+        for _, row in means.head(_MOST_ROWS).iterrows()
+    ]
+    caption = (
+        "The means of the replicates, with 95% intervals. The file means.csv has every measure"
+    )
+    caption += f", and all {len(means):,} points." if len(means) > _MOST_ROWS else "."
+    return [Table(caption, [*labels, *headings.values()], rows, len(labels))]
+
+
+def _failures(result: Sweep) -> list[Block]:
+    failures = result.failures.head(_MOST_FAILURES)
+    rows = [[_value(cell) for cell in row] for row in failures.itertuples(index=False)]
+    caption = f"{len(rows):,} of {len(result.failures):,}."
+    return [Table(caption, list(failures), rows, failures.shape[1])] if rows else []

@@ -1,0 +1,100 @@
+"""The data behind the map with its time slider, cut to a size that can be sent by mail."""
+
+import base64
+import math
+import zlib
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from landscapes import Landscape
+from landscapes.regular import Lattice
+from metapop.figures.style import state_colours
+from metapop.report.page import Player
+
+_MOST_FRAMES, _MOST_CELLS = 201, 10_000_000
+_MOST_PATCHES, _MOST_SIDE = 40_000, 512
+
+
+class Layer(NamedTuple):
+    """One choice of the map: a name, and a state a patch for each step shown."""
+
+    name: str
+    landscape: Landscape
+    frames: Iterable[np.ndarray]
+
+
+def room_for_frames(land: Landscape, layers: int = 1) -> int:
+    return int(np.clip(_MOST_CELLS // (len(_shown(land)) * layers), 2, _MOST_FRAMES))
+
+
+def player(
+    layers: Sequence[Layer], steps: Iterable[int], states: Sequence[str], caption: str
+) -> Player:
+    lands = list({id(layer.landscape): layer.landscape for layer in layers}.values())
+    packed = []
+    for name, land, frames in layers:
+        shown, cells, counts = _shown(land), [], []
+        for frame in frames:
+            cells.append(frame[shown].tobytes())
+            counts.append([int(np.count_nonzero(frame == code)) for code in range(len(states))])
+        text = base64.b64encode(zlib.compress(b"".join(cells), 4)).decode()
+        packed.append({"name": name, "place": lands.index(land), "frames": text, "counts": counts})
+    land = lands[0]
+    if (drawn := len(_shown(land))) < len(land):
+        caption += f" Only {drawn:,} of the {len(land):,} patches are drawn; all are counted."
+    if not isinstance(land, Lattice):
+        caption += " Larger patches have larger discs, not to scale."
+        if land.xy is None:
+            caption += " This graph has no coordinates, so its patches are laid out in rows."
+    data = {
+        "states": list(states),
+        "colours": state_colours(states),
+        "steps": [int(step) for step in steps],
+        "places": [_place(land) for land in lands],
+        "layers": packed,
+    }
+    return Player(data, caption)
+
+
+def _grid(land: Lattice) -> list[np.ndarray]:
+    every = math.ceil(max(land.shape) / _MOST_SIDE)
+    return [np.arange(0, size, every) for size in land.shape]
+
+
+def _shown(land: Landscape) -> np.ndarray:
+    if isinstance(land, Lattice):
+        rows, columns = _grid(land)
+        return (rows[:, None] * land.shape[1] + columns).ravel()
+    if len(land) <= _MOST_PATCHES:
+        return np.arange(len(land))
+    return np.sort(np.random.default_rng(0).choice(len(land), _MOST_PATCHES, replace=False))
+
+
+def _place(land: Landscape) -> dict[str, Any]:
+    if isinstance(land, Lattice):
+        extent = [size * land.spacing for size in land.shape[::-1]]
+        shape = [len(one) for one in _grid(land)]
+        return {"patches": len(land), "shape": shape, "extent": extent, "unit": ""}
+    shown = _shown(land)
+    if land.xy is None:
+        side = math.ceil(math.sqrt(len(shown) * 1.5))
+        xy = np.column_stack(np.divmod(np.arange(len(shown)), side)[::-1]) * [1.0, -1.0]
+    else:
+        xy = land.xy[shown]
+    xy = xy - xy.min(axis=0)
+    longest = float(xy.max()) or 1.0
+    x, y = xy.round(4 - math.floor(math.log10(longest))).T.tolist()
+    areas = land.areas[shown]
+    return {
+        "patches": len(land),
+        "extent": np.maximum(xy.max(axis=0), longest / 1000).tolist(),
+        "unit": None if land.xy is None else "" if land.period else "m",
+        "x": x,
+        "y": y,
+        # As text, since JavaScript would round a long number.
+        "ids": [str(one) for one in land.ids[shown]],
+        "areas": [float(f"{area:.4g}") for area in areas],
+        "sizes": ((areas / np.median(areas)).clip(0.1, 100) ** 0.2).round(2).tolist(),
+    }

@@ -1,0 +1,159 @@
+"""A scenario study on disk. docs/scenarios.md describes the format, and is a promise."""
+
+import hashlib
+import json
+import secrets
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from landscapes.io.writing import write_csv
+from landscapes.storage import fingerprint, pack, unpack
+from metapop import __version__
+from metapop.errors import MetapopError, listing
+from metapop.files import replacing
+from metapop.model import Model
+from metapop.storage.patient_file import PatientFile
+from metapop.studies.design import Design
+from metapop.studies.outcomes import Alternatives
+
+FORMAT, FORMAT_VERSION = "metapop study", 1
+NAME = "study.nc"
+TABLES = ("outcomes", "extinction", "series", "patches", "replicates")
+_SEED = Path("tasks", "seed.txt")
+_DIMENSIONS = {
+    "counts": ("alternative", "replicate", "step", "state"),
+    "extinction_step": ("alternative", "replicate", "species"),
+    "seed": ("replicate",),
+    "occupancy": ("alternative", "species", "bound", "any_patch"),
+    "difference": ("alternative", "species", "bound", "any_patch"),
+    "snapshot": ("snapshot",),
+    "states": ("alternative", "snapshot", "any_patch"),
+}
+_DESCRIPTIONS = ("settings", "landscape", "versions", "title")
+_CURE = "Choose another place, or replace it with overwrite=True (--overwrite)."
+
+
+def save(study: Alternatives, path: Path, *, overwrite: bool) -> None:
+    import xarray
+
+    if path.is_dir():
+        raise MetapopError(f"{path} is a folder. Name a file, such as {path / NAME}.")
+    if path.exists() and not overwrite and origin(_in_the_way(path)) != origin(study):
+        raise MetapopError(f"{path} holds a different study. {_CURE}")
+    description, arrays = pack(study.landscape)
+    variables = {name: (axes, study.arrays[name]) for name, axes in _DIMENSIONS.items()}
+    variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in arrays.items()}
+    parts = (study.design.settings(), description, study.versions, study.title)
+    heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": origin(study)}
+    heading |= {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
+    dataset: Any = xarray.Dataset(variables, attrs=heading)
+    large = [name for name, (_, one) in variables.items() if one.size > 256 and one.dtype != object]
+    with replacing(path) as temporary, PatientFile(temporary) as output:
+        encoding = {name: {"zlib": True, "complevel": 1} for name in large}
+        dataset.to_netcdf(output, engine="h5netcdf", encoding=encoding)
+        output.check()
+
+
+def read(path: Path) -> Alternatives:
+    import xarray
+
+    if not path.is_file():
+        unfinished = (path.parent / _SEED).exists()
+        cure = "It is unfinished: repeat its command to go on." if unfinished else "Check the path."
+        raise MetapopError(f"There is no study file {path}. {cure}")
+    path.open("rb").close()  # a refused permission is not damage
+    try:
+        with xarray.open_dataset(path, engine="h5netcdf") as file:
+            if file.attrs.get("format") != FORMAT:
+                raise MetapopError(f"{path} is not a study saved by metapop. Check the path.")
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise MetapopError(
+                    f"{path} is in study format {version}, and this metapop reads up to "
+                    f"{FORMAT_VERSION}. Upgrade metapop-graph."
+                )
+            arrays = {str(name): one.values for name, one in file.variables.items()}
+            return _study(arrays, file.attrs)
+    except MetapopError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as problem:
+        raise MetapopError(
+            f"{path} is damaged, or is not a study ({problem}). Restore a copy, or run it again."
+        ) from None
+
+
+def origin(study: Alternatives) -> str:
+    """Equal for studies with the same design and results, whatever their titles."""
+    return _checksum(study.design.settings(), pack(study.landscape)[1], study.arrays)
+
+
+def unstated_seed(folder: Path | None) -> int:
+    """A new seed, unless a study in this folder has one."""
+    if folder is not None:
+        with suppress(OSError, ValueError):
+            return int((folder / _SEED).read_text())
+        with suppress(MetapopError):
+            return read(folder / NAME).options["seed"]
+    return secrets.randbits(32)
+
+
+def begin(folder: Path, design: Design, *, overwrite: bool) -> None:
+    """Claim the folder. A study may take over from one whose runs it all contains."""
+    if not overwrite and (folder / NAME).exists():
+        if changed := _differences(_in_the_way(folder / NAME), design):
+            raise MetapopError(
+                f"{folder} holds a study that differs in {listing(changed)}. {_CURE}"
+            )
+    elif not overwrite and (found := [one for one in TABLES if (folder / f"{one}.csv").exists()]):
+        raise MetapopError(f"{folder} already holds {found[0]}.csv. {_CURE}")
+    with replacing(folder / _SEED) as temporary:
+        temporary.write_text(f"{design.options['seed']}\n")
+
+
+def finish(folder: Path, study: Alternatives) -> None:
+    save(study, folder / NAME, overwrite=True)
+    for name in TABLES:
+        with replacing(folder / f"{name}.csv") as temporary:
+            write_csv(getattr(study, name), temporary)
+
+
+def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Alternatives:
+    settings, description, versions, title = (json.loads(attributes[n]) for n in _DESCRIPTIONS)
+    of_land = {
+        name.removeprefix("landscape_"): one.astype(object) if one.dtype.kind in "UT" else one
+        for name, one in arrays.items()
+        if name.startswith("landscape_")
+    }
+    land, results = unpack(description, of_land), {name: arrays[name] for name in _DIMENSIONS}
+    if _checksum(settings, pack(land)[1], results) != attributes["checksum"]:
+        raise ValueError("its contents do not match their checksum")
+    model, alternatives = Model.from_dict(settings.pop("model")), settings.pop("alternatives")
+    return Alternatives(Design(model, land, alternatives, settings), results, title, versions)
+
+
+def _checksum(settings: dict[str, Any], of_land: Any, results: dict[str, np.ndarray]) -> str:
+    digest = hashlib.sha256(json.dumps(settings).encode())
+    places = [of_land[name][1].astype(float) for name in ("area", "x", "y") if name in of_land]
+    for values in (*places, *(results[name] for name in _DIMENSIONS)):
+        digest.update(values.tobytes())
+    return digest.hexdigest()
+
+
+def _in_the_way(path: Path) -> Alternatives:
+    try:
+        return read(path)
+    except MetapopError as problem:
+        raise MetapopError(f"{problem}\n{_CURE}") from None
+
+
+def _differences(earlier: Alternatives, design: Design) -> list[str]:
+    """Whatever keeps some run of the earlier study from being among this one's."""
+    before, now = (json.loads(json.dumps(one.settings())) for one in (earlier.design, design))
+    old, new = before.pop("alternatives"), now.pop("alternatives")
+    before["replicates"] = max(before["replicates"], now["replicates"])
+    changed = [key for key in now if before[key] != now[key]]
+    changed += [f"alternatives.{name}" for name in old if old[name] != new.get(name)]
+    changed += ["landscape"] * (fingerprint(earlier.landscape) != fingerprint(design.landscape))
+    return changed + ["version"] * (earlier.versions["metapop"] != __version__)

@@ -1,0 +1,149 @@
+"""The design of a scenario study: a baseline, and what each alternative changes in it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from landscapes import Landscape, LandscapeError
+from metapop.errors import MetapopError, check_keys, whole_number
+from metapop.events.checks import checked_events, tables
+from metapop.events.timeline import Timeline
+from metapop.model import Model
+from metapop.recipe import checked_recipe
+from metapop.states import starting_state
+
+BASELINE = "baseline"
+_CHANGES = ("events", "noise", "model", "initial")
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The arguments of `compare_alternatives`, as plain data that needs no other file."""
+
+    model: Model
+    landscape: Landscape
+    alternatives: dict[str, Table]
+    options: Table
+
+    @property
+    def names(self) -> list[str]:
+        return [BASELINE, *self.alternatives]
+
+    @property
+    def first_kept(self) -> int:
+        """The first step that counts towards a patch's occupancy."""
+        options = self.options
+        return max(options["burn_in"], options["steps"] + 1 - options["keep_last"])
+
+    def settings(self) -> Table:
+        """All but the landscape, laid out as in a scenario file."""
+        return self.options | {"model": self.model.to_dict(), "alternatives": self.alternatives}
+
+    def model_of(self, name: str) -> Model:
+        changes = self.alternatives.get(name, {}).get("model")
+        return self.model.replace(**changes) if changes else self.model
+
+    def arguments_of(self, name: str) -> Table:
+        """The options of `simulate`. An alternative's events and noise follow the baseline's."""
+        own, shared = self.alternatives.get(name, {}), self.options
+        return {
+            **{key: shared[key] for key in ("steps", "burn_in", "keep_last")},
+            **{key: [*shared[key], *own.get(key, [])] for key in ("events", "noise")},
+            "initial": own.get("initial", shared["initial"]),
+        }
+
+    @cached_property
+    def landscapes(self) -> dict[str, Landscape]:
+        """With the patches that events add. The baseline's patches come first in each."""
+        return {
+            name: checked_events(
+                self.arguments_of(name)["events"], self.model, self.landscape, self.options["steps"]
+            )[1]
+            for name in self.names
+        }
+
+
+def checked_design(model: Model, land: Landscape, alternatives: object, options: Table) -> Design:
+    """Refuse whatever would fail, before any replicate is run."""
+    if not isinstance(model, Model) or not isinstance(land, Landscape):
+        raise MetapopError("Call it as compare_alternatives(model, land, alternatives, steps=...).")
+    if not isinstance(alternatives, Mapping):
+        raise MetapopError('alternatives must be a table such as {"road": {"events": [...]}}.')
+    if not model.species:
+        raise MetapopError("This model has no Spread, and so no species to follow. Add one.")
+    steps = whole_number("steps", options["steps"], least=1)
+    burn_in = steps // 2 if options["burn_in"] is None else options["burn_in"]
+    kept = steps + 1 if options["keep_last"] is None else options["keep_last"]
+    shared = {
+        "steps": steps,
+        "replicates": whole_number("replicates", options["replicates"], least=2),
+        "seed": whole_number("seed", options["seed"]),
+        "burn_in": whole_number("burn_in", burn_in),
+        "keep_last": whole_number("keep_last", kept, least=1),
+        "initial": options["initial"],
+        **{key: tables(key, options[key]) for key in ("events", "noise")},
+    }
+    shared |= _portable(Design(model, land, {}, shared), BASELINE)
+    checked = {}
+    for name, changes in alternatives.items():
+        if not isinstance(name, str) or not name.strip() or name.strip().lower() == BASELINE:
+            raise MetapopError(
+                f"An alternative cannot be called {name!r}. Give it a name in words; the baseline "
+                "is the scenario without any alternative, and is always run."
+            )
+        try:
+            own = _checked_changes(changes, model)
+            whole = _portable(Design(model, land, {name: own}, shared), name)
+        except (MetapopError, LandscapeError) as problem:
+            raise MetapopError(f"Alternative {name!r}: {problem}") from None
+        for key in {"events", "noise"} & set(own):
+            own[key] = whole[key][len(shared[key]) :]
+        if "initial" in own:
+            own["initial"] = whole["initial"]
+        checked[name] = _plain(own)
+    return Design(model, land, checked, shared)
+
+
+def _checked_changes(changes: object, model: Model) -> Table:
+    if not isinstance(changes, Mapping):
+        raise MetapopError('It must be a table of what differs, such as {"events": [...]}.')
+    for key in changes:
+        if key in model.parameters:
+            raise MetapopError(f"Put {key} in the alternative's `model` table: model.{key} = ….")
+    check_keys("key", changes, _CHANGES)
+    own = {key: value for key, value in changes.items() if value is not None}
+    if not isinstance(own.get("model", {}), Mapping):
+        raise MetapopError("`model` must be a table of the parameters that differ.")
+    return own | {key: tables(key, own[key]) for key in ("events", "noise") if key in own}
+
+
+def _portable(design: Design, name: str) -> Table:
+    """An alternative's events, noise and initial state, checked and in the order given."""
+    model, land, given = design.model_of(name), design.landscape, design.arguments_of(name)
+    recipe = checked_recipe(model, land, **given, seed=0, boxes=None)
+    Timeline(recipe.events, model, recipe.landscape, 0)
+    events = list(given["events"])
+    in_time = sorted(range(len(events)), key=lambda index: events[index]["step"])
+    for index, checked in zip(in_time, recipe.events, strict=True):
+        if "xy" not in events[index]:  # new patches keep their places, which the map lacks
+            events[index] = checked
+    initial = given["initial"]
+    if not isinstance(initial, Mapping | str | None):
+        initial = starting_state(model, land, initial, 0)
+    return _plain({"events": events, "noise": recipe.noise, "initial": initial})
+
+
+def _plain(data: Table) -> Table:
+    def convert(value: Any) -> Any:
+        if isinstance(value, pd.DataFrame):
+            return value.to_dict("list")
+        return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()
+
+    return json.loads(json.dumps(data, default=convert))

@@ -1,0 +1,199 @@
+"""The result of `compare_alternatives`: tidy tables of estimates and paired differences."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from landscapes import Landscape
+from metapop.model import Model
+from metapop.studies import replicate_statistics as statistics
+from metapop.studies.design import BASELINE, Design
+
+BOUNDS = ("estimate", "low", "high")
+DIFFERENCES = ("difference", "difference_low", "difference_high")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Alternatives:
+    """A scenario study. Its tables have a block of rows for each alternative and species.
+
+    `estimate`, `low` and `high` give a measure with its 95% interval. `difference`,
+    `difference_low` and `difference_high` give the alternative minus the baseline, paired by
+    replicate; they are missing for the baseline itself.
+    """
+
+    design: Design
+    # By the names in studies/alternatives_file.py.
+    arrays: dict[str, np.ndarray]
+    title: str | None
+    versions: dict[str, str]
+
+    @property
+    def model(self) -> Model:
+        """The baseline's."""
+        return self.design.model
+
+    @property
+    def landscape(self) -> Landscape:
+        return self.design.landscape
+
+    @property
+    def alternatives(self) -> dict[str, dict[str, Any]]:
+        """What each alternative changes in the baseline."""
+        return self.design.alternatives
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments of `compare_alternatives` that repeat the study."""
+        return self.design.options
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """A row for each `measure`, where T is the step from which a species is gone for good.
+
+        - extinction_probability: P(T ≤ steps), from 0 to 1.
+        - median_extinction_step: infinite if it lies beyond the run. It has no difference.
+        - restricted_mean_extinction_step: the mean of min(T, steps), which counts the survivors.
+        - patches: the mean number of patches occupied, from the burn-in on.
+        - share: the same as a share of the patches that exist at each step, from 0 to 1.
+        """
+        steps = self.options["steps"]
+
+        def block(row: int, column: int) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+            times, baseline = self._times[[row, 0], :, column]
+            yield "extinction_probability", *_risks(times <= steps, baseline <= steps)
+            yield "median_extinction_step", statistics.median_time(times), np.full(3, np.nan)
+            yield (
+                "restricted_mean_extinction_step",
+                statistics.restricted_mean(times, steps),
+                statistics.paired_restricted_means(times, baseline, steps),
+            )
+            for measure in ("patches", "share"):
+                yield measure, *_means(measure, *self._averages[measure][[row, 0], :, column])
+
+        return self._table("measure", block)
+
+    @cached_property
+    def extinction(self) -> pd.DataFrame:
+        """A row a `step`: the probability that the species is gone for good by then."""
+        steps = self.options["steps"]
+
+        def block(row: int, column: int) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+            gone = (statistics.extinct_by(self._times[one, :, column], steps) for one in (row, 0))
+            yield np.arange(steps + 1), *_risks(*gone)
+
+        return self._table("step", block)
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        """A row a `step`: the number of patches occupied."""
+
+        def block(row: int, column: int) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+            counts = self._occupied[[row, 0], :, :, column]
+            yield np.arange(counts.shape[2]), *_means("patches", *counts)
+
+        return self._table("step", block)
+
+    @cached_property
+    def patches(self) -> pd.DataFrame:
+        """A row a patch `id`: the share of the kept steps after the burn-in that it is occupied.
+
+        A patch that is destroyed, or is not in the baseline, counts there as unoccupied.
+        """
+
+        def block(row: int, column: int) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+            ids = self.design.landscapes[self.design.names[row]].ids
+            own, gaps = (self.arrays[name][row, column] for name in ("occupancy", "difference"))
+            yield ids, own[:, : len(ids)], gaps[:, : len(ids)]
+
+        return self._table("id", block)
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        """A row a replicate: its seed, extinction_step (missing if it survived), patches, share."""
+        row, column, replicate = np.indices(self._times.swapaxes(1, 2).shape).reshape(3, -1)
+        times = self._times[row, replicate, column]
+        return pd.DataFrame(
+            {
+                "alternative": np.array(self.design.names, object)[row],
+                "species": np.array(self.model.species, object)[column],
+                "replicate": replicate,
+                "seed": self.arrays["seed"][replicate],
+                "extinction_step": pd.array(np.where(times < np.inf, times, np.nan), "Int64"),
+                **{name: one[row, replicate, column] for name, one in self._averages.items()},
+            }
+        )
+
+    def summary(self) -> dict[str, float]:
+        """`outcomes` as `<alternative>.<species>_<measure>`, with `_low`, `_difference`, …."""
+        return {
+            f"{row['alternative']}.{row['species']}_{row['measure']}_{column}".removesuffix(
+                "_estimate"
+            ): row[column]
+            for row in self.outcomes.to_dict("records")
+            for column in (*BOUNDS, *DIFFERENCES)
+            if not np.isnan(row[column])
+        }
+
+    @property
+    def sentences(self) -> list[str]:
+        """The findings in plain words, one for each alternative and species."""
+        from metapop.studies.findings import findings
+
+        return [sentence for group in findings(self).values() for sentence in group]
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one NetCDF file. Another study's file is replaced only with `overwrite`."""
+        from metapop.studies.alternatives_file import save
+
+        save(self, Path(path), overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        from metapop.studies.findings import lines
+
+        return "\n".join(lines(self))
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        steps = self.arrays["extinction_step"]
+        return np.where(steps < 0, np.inf, steps)
+
+    @cached_property
+    def _occupied(self) -> np.ndarray:
+        return self.arrays["counts"][..., [self.model.code(one) for one in self.model.species]]
+
+    @cached_property
+    def _averages(self) -> dict[str, np.ndarray]:
+        late = slice(self.options["burn_in"], None)
+        occupied = self._occupied[:, :, late]
+        habitat = self.arrays["counts"][:, :, late].sum(axis=3, keepdims=True).clip(1)
+        return {"patches": occupied.mean(axis=2), "share": (occupied / habitat).mean(axis=2)}
+
+    def _table(
+        self, key: str, block: Callable[[int, int], Iterator[tuple[Any, np.ndarray, np.ndarray]]]
+    ) -> pd.DataFrame:
+        parts = []
+        for row, name in enumerate(self.design.names):
+            for column, species in enumerate(self.model.species):
+                for labels, estimates, differences in block(row, column):
+                    if name == BASELINE:
+                        differences = np.full(differences.shape, np.nan)
+                    numbers = zip((*BOUNDS, *DIFFERENCES), [*estimates, *differences], strict=True)
+                    heading = {"alternative": name, "species": species, key: np.atleast_1d(labels)}
+                    parts.append(pd.DataFrame(heading | dict(numbers)))
+        return pd.concat(parts, ignore_index=True)
+
+
+def _risks(gone: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return statistics.proportion(gone), statistics.paired_proportions(gone, baseline)
+
+
+def _means(measure: str, values: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    most = 1 if measure == "share" else np.inf
+    return statistics.mean(values, (0, most)), statistics.mean(values - baseline, (-most, most))

@@ -1,0 +1,214 @@
+"""Persistence without simulating: capacities, thresholds and the patches that matter."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from landscapes import Landscape
+from landscapes.regular import Lattice
+from metapop.errors import MetapopError, number, spell_checked
+from metapop.events.selection import as_list
+from metapop.law import effective_areas
+from metapop.model import Model
+from metapop.studies.invasion import Invasion, arrivals, rate_name
+
+
+@spell_checked
+def analyze_persistence(
+    model: Model,
+    land: Landscape,
+    *,
+    networks: str | ArrayLike | None = None,
+    max_distance: float | None = None,
+) -> "Persistence":
+    """Find how well a landscape can hold each species, from eigenvalues alone.
+
+    The capacity (Hanski & Ovaskainen 2000) is the leading eigenvalue of
+    M[i, j] = h_i A_i^x A_j^b k(d_ij), j ≠ i, where x and b are the model's extinction and
+    emigration exponents. h is 1, or for a parasitoid the occupancy of its host when alone. The
+    capacity is 0 or more, in area^(x + b − 1).
+
+    The threshold is the rate at which a rare species just holds its own: its extinction
+    parameter ÷ its capacity, unless that probability is clipped at 1. It ignores chance and
+    clumping, so a simulated species needs more.
+
+    Args:
+        networks: the sub-networks, as a column of the map or a label a patch. A patch without
+            a label is in none.
+        max_distance: or let hops up to this length join them; by default the width of the
+            widest kernel. A lattice is by default one network.
+    """
+    if not isinstance(model, Model) or not isinstance(land, Landscape):
+        raise MetapopError("Call it as analyze_persistence(model, land), with the model first.")
+    if networks is not None and max_distance is not None:
+        raise MetapopError("Give either networks or max_distance, not both.")
+    labels = None
+    if networks is not None:
+        given: Any = land.column(networks) if isinstance(networks, str) else networks
+        if np.shape(given) != (len(land),):
+            raise MetapopError(
+                f"networks must name a column, or give a label to each of {len(land):,} patches."
+            )
+        labels = pd.Series(given).reset_index(drop=True)
+    elif max_distance is not None:
+        labels = _joined(land, number("max_distance", max_distance))
+    areas = effective_areas(model, land)
+    invasions = {
+        species: Invasion.of(model, species, land, areas)
+        for species in model.species
+        if arrivals(model, species)
+    }
+    if not invasions:
+        raise MetapopError(
+            "The capacity is defined for a species that spreads by itself, with one kernel, into "
+            "empty patches or those of such a host. This model has none, so simulate it."
+        )
+    found = {species: _Found.of(invasion) for species, invasion in invasions.items()}
+    return Persistence(model, land, invasions, found, labels)
+
+
+@dataclass(frozen=True)
+class _Found:
+    capacity: float
+    threshold: float
+    contributions: np.ndarray
+
+    @classmethod
+    def of(cls, invasion: Invasion) -> "_Found":
+        capacity, contributions = invasion.capacity()
+        return cls(capacity, invasion.threshold(capacity), contributions)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Persistence:
+    """What `analyze_persistence` returns. The sub-networks are worked out on first use."""
+
+    model: Model
+    landscape: Landscape
+    _invasions: dict[str, Invasion]
+    _found: dict[str, _Found]
+    _given_labels: pd.Series | None
+
+    @property
+    def species(self) -> list[str]:
+        """Those of the model's species that the theory covers."""
+        return list(self._found)
+
+    def summary(self) -> dict[str, float]:
+        """`<species>_capacity` and `<species>_threshold`, for the whole landscape."""
+        return {
+            f"{species}_{measure}": getattr(found, measure)
+            for species, found in self._found.items()
+            for measure in ("capacity", "threshold")
+        }
+
+    @property
+    def networks(self) -> pd.DataFrame:
+        """A row a species and sub-network, taken alone: patches, area, capacity and threshold."""
+        return self._by_network[0].copy()
+
+    @property
+    def patches(self) -> pd.DataFrame:
+        """A row a species and patch: id, area, network and two contributions, from 0 to 1.
+
+        `contribution` is u_i v_i / (u · v), with u and v the leading left and right eigenvectors:
+        to first order, the share of the capacity that is lost with the patch. It adds up to 1
+        over the map, and `network_contribution` does so over each sub-network that has any
+        capacity.
+        """
+        land = self.landscape
+        tables = [
+            pd.DataFrame(
+                {
+                    "species": species,
+                    "id": land.ids,
+                    "area": land.areas,
+                    "network": self._labels,
+                    "contribution": found.contributions,
+                    "network_contribution": self._by_network[1][species],
+                }
+            )
+            for species, found in self._found.items()
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def capacity_without(self, ids: Iterable[object]) -> dict[str, float]:
+        """Each species' capacity once these patches are destroyed, computed afresh."""
+        areas = effective_areas(self.model, self.landscape).copy()
+        areas[self.landscape.positions(as_list(ids))] = 0
+        return {
+            species: Invasion.of(self.model, species, self.landscape, areas).capacity()[0]
+            for species in self.species
+        }
+
+    @property
+    def sentences(self) -> list[str]:
+        """For each species, its rate against its threshold, in plain words."""
+        return [self._sentence(species) for species in self.species]
+
+    def __repr__(self) -> str:
+        rows = [
+            f"  {species}: capacity {found.capacity:.4g}, threshold {found.threshold:.4g}"
+            for species, found in self._found.items()
+        ]
+        return "\n".join([f"Persistence on {self.landscape.name!r}", *rows, "", *self.sentences])
+
+    def _sentence(self, species: str) -> str:
+        spread, threshold = self._invasions[species].spread, self._found[species].threshold
+        who = subject(species)
+        if threshold == 0:
+            return f"Left alone, {who} persists at any rate."
+        if spread.response == "sigmoid":
+            return f"With the sigmoid response, {who} cannot invade from rarity at any rate."
+        if threshold == np.inf:
+            return f"No rate lets {who} persist: it has no patches in reach of one another."
+        rate = f"{rate_name(self.model, spread)} = {spread.rate:,.6g}"
+        needed = f"{float(f'{threshold:.3g}'):,g}"
+        if spread.rate <= threshold:
+            return f"At {rate} {who} cannot invade: its threshold is {needed}."
+        return (
+            f"At {rate} {who} is above its threshold of {needed}, so it can invade at least the "
+            "best part of the landscape."
+        )
+
+    @cached_property
+    def _labels(self) -> pd.Series:
+        land = self.landscape
+        if self._given_labels is not None:
+            return self._given_labels
+        if isinstance(land, Lattice):
+            return pd.Series(np.zeros(len(land), int))
+        return _joined(land, np.inf if land.weighted else self.model.widest_kernel)
+
+    @cached_property
+    def _by_network(self) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+        codes, names = pd.factorize(self._labels)
+        codes = np.where(codes < 0, len(names), codes)
+        rows, contributions = [], {}
+        for species, invasion in self._invasions.items():
+            shares = contributions[species] = np.full(len(codes), np.nan)
+            for name, (members, coupling) in zip(
+                names, invasion.coupling.parts(codes), strict=False
+            ):
+                whole = len(members) == len(codes)
+                part = invasion.part(members, coupling)
+                found = self._found[species] if whole else _Found.of(part)
+                shares[members] = found.contributions
+                area = self.landscape.areas[members].sum()
+                rows.append((species, name, len(members), area, found.capacity, found.threshold))
+        columns = ["species", "network", "patches", "area", "capacity", "threshold"]
+        return pd.DataFrame(rows, columns=columns), contributions
+
+
+def subject(species: str) -> str:
+    """A state's name as it reads in a sentence."""
+    return "the species" if species == "occupied" else f"the {species}"
+
+
+def _joined(land: Landscape, max_distance: float) -> pd.Series:
+    return pd.Series(land.components(max_distance))

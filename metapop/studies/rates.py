@@ -1,0 +1,124 @@
+"""A quick look at whether a model's rates suit the density of a landscape's habitat."""
+
+import warnings
+
+import numpy as np
+
+from landscapes import Landscape
+from landscapes.distances import Centres, Geodesics
+from landscapes.regular import Lattice
+from metapop.errors import MetapopWarning
+from metapop.law import effective_areas, powers
+from metapop.model import Decay, Model, Spread
+from metapop.studies.invasion import Invasion, arrivals, decay_chance, decays, rate_name
+from metapop.studies.persistence import subject
+
+# A landscape of more patches than this is judged on a sample.
+_WHOLE, _SAMPLE = 10_000, 300
+_NEARLY_ALL, _FEW_SOURCES = 0.9, 0.1
+# Chances of colonising a patch in a step, when all the others are sources.
+_HARDLY, _SLOWLY, _BRISKLY = 0.01, 0.05, 5
+
+
+def warn_about_rates(model: Model, land: Landscape) -> None:
+    for problem in rate_problems(model, land):
+        warnings.warn(problem, MetapopWarning, stacklevel=2)
+
+
+def rate_problems(model: Model, land: Landscape) -> list[str]:
+    """A sentence for each rate that is far too low, or clipped nearly everywhere."""
+    areas = effective_areas(model, land)
+    sample = np.arange(min(len(land), _WHOLE))
+    if len(land) > _WHOLE:
+        sample = np.random.default_rng(0).integers(len(land), size=_SAMPLE)
+    problems = []
+    for species in model.species:
+        spreads = arrivals(model, species)
+        if spreads and spreads[0].rate > 0:
+            problems.append(_spread_problem(model, spreads, land, areas, sample))
+        problems += [_decay_problem(model, one, areas[sample]) for one in decays(model, species)]
+    return [problem for problem in problems if problem]
+
+
+def _spread_problem(
+    model: Model, spreads: list[Spread], land: Landscape, areas: np.ndarray, sample: np.ndarray
+) -> str | None:
+    spread = spreads[0]
+    named, who = f"{rate_name(model, spread)} = {spread.rate:,.6g}", subject(spread.target)
+    full = _full_connectivity(spread, land, areas, sample)
+    if np.mean(full == 0) >= _NEARLY_ALL and not (land.weighted and full.any()):
+        return (
+            f"The kernel of {who}, of width {spread.kernel.width:,.6g}, reaches next to no patch "
+            "from another, so it can hardly spread at any rate. On a map, widths are in metres."
+        )
+    staying = np.ones(len(sample))
+    for decay in decays(model, spread.target):
+        staying *= 1 - decay_chance(decay, areas[sample])
+    lasting = bool((staying == 1).any())
+    # The patches that one occupied patch gives rise to, for each unit of rate.
+    offspring = full / (_SLOWLY if lasting else 1 - staying)
+    lowest = 1 / offspring.mean()
+    highest = max(_BRISKLY / np.quantile(full[full > 0], 1 - _NEARLY_ALL), 2 * lowest)
+    cure = f"On this landscape, try {_rounded(lowest)} to {_rounded(highest)}."
+    if np.mean(spread.rate * _FEW_SOURCES * full >= 1) >= _NEARLY_ALL:
+        limit = "clipped at 1" if spread.response == "linear" else "near its limit of 1"
+        return (
+            f"{named} is so high that the probability is {limit} nearly everywhere, even with "
+            f"only {_FEW_SOURCES:.0%} of the patches as sources. {cure}"
+        )
+    if lasting:
+        if spread.rate * full.mean() >= _HARDLY:
+            return None
+        return f"{named} is so low that {who} hardly spreads. {cure}"
+    if spread.rate >= lowest / 2:
+        return None
+    if len(land) <= _WHOLE:
+        invasion = Invasion.of(model, spread.target, land, areas)
+        threshold = invasion.threshold(invasion.capacity()[0])
+    else:
+        threshold = 0 if len(spreads) > 1 else 1 / offspring.max()
+    if spread.rate >= threshold:
+        return None
+    return f"{named} is far below what {who} needs to persist, so expect it to die out. {cure}"
+
+
+def _decay_problem(model: Model, decay: Decay, areas: np.ndarray) -> str | None:
+    if not decay.area_exponent or np.mean(decay_chance(decay, areas) == 1) < _NEARLY_ALL:
+        return None
+    name = decay.name if decay.name in model.parameters else f"{decay.name}_probability"
+    most = np.median(areas) ** decay.area_exponent
+    return (
+        f"{name} = {decay.probability:,.6g} is so high that the probability is clipped at 1 "
+        f"nearly everywhere. On this landscape, try {_rounded(most / 100)} to {_rounded(most)}."
+    )
+
+
+def _full_connectivity(
+    spread: Spread, land: Landscape, areas: np.ndarray, sample: np.ndarray
+) -> np.ndarray:
+    """I at the sampled patches when every patch is a source."""
+    kernel, exponent, large = spread.kernel, spread.area_exponent, len(land) > _WHOLE
+    if isinstance(land, Lattice) and large:
+        full = np.full(len(sample), land.stencil(kernel).sum() * np.mean(areas[sample] ** exponent))
+    elif large and land.xy is not None and isinstance(land.distances, Centres | Geodesics):
+        order = np.argsort(land.xy[:, 0])
+        x, y = land.xy[order].T.copy()
+        sizes, full = powers(areas, exponent)[order], np.zeros(len(sample))
+        reach = np.inf if land.period else kernel.reach
+        for index, patch in enumerate(sample):
+            across, up = land.xy[patch]
+            strip = slice(*np.searchsorted(x, [across - reach, across + reach]))
+            gaps = np.abs([x[strip] - across, y[strip] - up])
+            if land.period:
+                period = np.array(land.period)[:, None]
+                gaps = np.minimum(gaps % period, -gaps % period)
+            squares = gaps[0] ** 2 + gaps[1] ** 2
+            near = (squares <= kernel.reach**2) & (order[strip] != patch)
+            full[index] = kernel(np.sqrt(squares[near])) @ sizes[strip][near]
+    else:
+        full = land.kernel_sum(kernel, powers(areas, exponent))[sample]
+    return (1 - spread.long_range) * full + spread.long_range * full.mean()
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.10g}"
