@@ -60,6 +60,9 @@ def draw_patches(
         outlined = land.shapes is not None and land.shapes.outlines is not None
         artist = _outlines(axes, land) if outlined else _discs(axes, land, land.xy)
         artist.set(cmap=palette, norm=scale, array=shown, rasterized=len(land) > 5000)
+        # Patches along one line would otherwise get axes of no height.
+        middle, half = axes.dataLim.get_points().mean(axis=0), max(*axes.dataLim.size, 1) / 8
+        axes.update_datalim([middle - half, middle + half])
         axes.margins(0.04)
         axes.autoscale_view()
     axes.set(aspect="equal", xticks=[], yticks=[])

@@ -76,6 +76,18 @@ def test_only_the_same_result_is_overwritten_unasked(tmp_path, run, name):
     assert export(other, tmp_path / name, overwrite=True).read_bytes() != before
 
 
+def test_only_the_time_as_habitat_counts(tmp_path, run):
+    events = [
+        {"kind": "destroy", "step": 10, "ids": ["007"]},
+        {"kind": "add", "step": 5, "xy": [[27.001, 60.438]], "areas": [900], "ids": ["new"]},
+    ]
+    changed = simulated(run.landscape, events=events)
+    back = geopandas.read_file(export(changed, tmp_path / "a.gpkg"))
+    assert back["last_state"].isna().tolist() == [True, False, False, False]
+    np.testing.assert_allclose(back.filter(regex="^share_").sum(axis=1), 1)
+    assert shapely.equals(back.geometry[1], run.landscape.to_geodataframe().geometry[1])
+
+
 def test_what_cannot_be_exported(tmp_path, run):
     with pytest.raises(metapop.MetapopError, match=r"\.gpkg or \.csv"):
         export(run, tmp_path / "a.shp")
