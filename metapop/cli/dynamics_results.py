@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from landscapes import LandscapeError
 from metapop.dynamics import Dynamics, wording
 from metapop.dynamics.densities import CLOCKS, SPELLINGS
 from metapop.errors import MetapopError, listing
@@ -34,7 +35,11 @@ def read_densities(
             numeric = pd.api.types.is_numeric_dtype(values)
             # In a column that starts with a number, the reader can name the cell that is none.
             strict = not numeric and table.text(name).str.match(r"[-+.,\d]").iloc[0]
-            frame[name] = table.numbers(name) if strict else values.to_numpy()
+            try:
+                frame[name] = table.numbers(name) if strict else values.to_numpy()
+            except LandscapeError as problem:  # a map may have gaps, but a series may not
+                cure = "or name the columns of densities with --column"
+                raise MetapopError(str(problem).replace("or leave it empty", cure)) from None
     for name in columns:
         if name not in frame:
             frame[name] = table.numbers(str(table.find("density", name)))
@@ -63,7 +68,7 @@ def dynamics_results(result: Dynamics, out: Path | None) -> tuple[dict[str, Any]
             fewest = table[table["sufficient"]].groupby("state", sort=False)["delays"].min()
             summary |= {f"delays_{state}": count for state, count in fewest.items()}
             counts = ", ".join(f"{count} for {state}" for state, count in fewest.items())
-            lines.append(f"  Delay coordinates needed to predict the next step: {counts}")
+            lines.append(f"  Delay coordinates beyond which prediction gains little: {counts}")
     summary["sentence"] = result.sentence
     if out is not None:
         _write(result, tables, out)

@@ -108,8 +108,8 @@ def _fit(result: Dynamics) -> None:
         notes["extinct"] = "Nothing is fitted to a series that ends in extinction."
     elif len(window) < needed:
         notes["too_short"] = (
-            f"Only {len(window):,} steps are left after a burn-in of {result.burn_in:,}, and a "
-            f"fit needs {needed}. Give a longer series or a shorter burn_in."
+            f"The series is too short: a fit needs {needed} steps, and a burn-in of "
+            f"{result.burn_in:,} leaves {len(window)}. Give a longer series or a shorter burn_in."
         )
     elif not states:
         notes["constant"] = "The densities do not change, so there is nothing to fit."
@@ -127,7 +127,7 @@ def _fit(result: Dynamics) -> None:
     if poincare is not None:
         means = poincare.means()
         measures = poincare.oscillation() | {"nonlinearity": poincare.nonlinearity()}
-        noise = poincare.noise(min(measures["decay_time"].estimate, len(window)))
+        noise = poincare.noise()
         _describe_fit(measures, len(window), notes)
     result.measured |= {mean_key(state): mean for state, mean in means.items()} | measures
     result.measured |= {f"noise_{state}": value for state, value in noise.items()}
@@ -235,11 +235,11 @@ def _synchronise(result: Dynamics, boxes: float | str | ArrayLike | None, least:
         [run.model.code(state) for state in poincare.states],
         envelope_of(result.series[[first]])[first].loc[steps],
         min_patches=least,
-        memory=result.memory,
+        memory=poincare.memory,
     )
     if result.synchrony is None:
         result.notes["too_few_boxes"] = (
-            f"Synchrony needs two boxes with at least {least} patches and changing densities. "
+            f"Synchrony needs two boxes with at least {least} patches and every species. "
             "Choose other boxes, or a lower min_patches."
         )
         return

@@ -33,7 +33,8 @@ def reconstruct(series: pd.DataFrame, delay: int, memory: float) -> pd.DataFrame
         found = []
         for delays in range(1, MOST_DELAYS + 1):
             squares = _misses(history[:, :delays], values[now + 1]) ** 2
-            relative = errors(squares, memory=memory) / max(squares.mean(), 1e-300)
+            influence = squares / max(squares.mean(), 1e-300) - values[now + 1] ** 2
+            relative = errors(influence, memory=memory)
             found.append(interval(np.sqrt(squares.mean()) * np.exp(relative / 2)))
         limit = max(NEARLY_BEST * min(found).estimate, found[0].estimate / 20)
         rows += [(state, n, delay, *one, one.estimate <= limit) for n, one in enumerate(found, 1)]

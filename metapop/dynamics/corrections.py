@@ -51,7 +51,7 @@ def from_map(poincare: PoincareMap, death: float, order: int) -> dict[str, Estim
     first = gradients_of(centre, rates, poincare.matrix_draws.transpose(0, 2, 1), death)
     second = None
     if order == 2 and poincare.quadratic is not None:
-        second = _curvatures(poincare.centre, poincare.quadratic.draws(), death)
+        second = _curvatures(poincare.centre, poincare.quadratic.draws(poincare.memory), death)
     return _named(rates, first, second)
 
 
@@ -65,8 +65,8 @@ def step_by_step(poincare: PoincareMap, death: float, order: int) -> dict[str, E
     if linear is None:
         return {}
     quadratic = fit_polynomial(deviations, rates, 2) if order == 2 else None
-    draws = linear.draws()
-    second = None if quadratic is None else quadratic.draws()[:, 3:] * SECOND
+    draws = linear.draws(poincare.memory)
+    second = None if quadratic is None else quadratic.draws(poincare.memory)[:, 3:] * SECOND
     return _named(draws[:, 0], draws[:, 1:], second)
 
 

@@ -41,6 +41,10 @@ def table_series(table: object, columns: Sequence[str] | None) -> pd.DataFrame:
     clocks = [name for name in frame if CLOCKS.fullmatch(name.lower()) and name not in wanted]
     counters = [name for name in frame if name not in wanted and _numbers_rows(frame[name])]
     names = list(dict.fromkeys(wanted)) or [n for n in frame if n not in clocks + counters]
+    if remarks := [name for name in names if not wanted and _is_remark(frame[name])]:
+        names = [name for name in names if name not in remarks]
+        message = f"These columns hold no numbers, and were left out: {listing(remarks)}."
+        warnings.warn(message, MetapopWarning, stacklevel=3)
     for name in names:
         if name not in frame:
             raise MetapopError(unknown("column", name, frame.columns))
@@ -100,6 +104,14 @@ def _usual_names(names: list[str]) -> dict[str, str]:
         for usual, given in found.items()
         if len(given) == 1 and (pair or len(given[0]) > 1)
     }
+
+
+def _is_remark(column: pd.Series) -> bool:
+    if any(str(column.name).lower() in spellings for spellings in SPELLINGS.values()):
+        return False
+    if pd.api.types.is_numeric_dtype(column):
+        return bool(column.isna().all())
+    return not column.astype(str).str.fullmatch(r"\s*[-+.,\d][\d.,eE+\-% ]*").any()
 
 
 def _numbers_rows(column: pd.Series) -> bool:

@@ -31,6 +31,9 @@ class PoincareMap:
         self.values = series.to_numpy()[:, self._columns]
         self.centre = self.values.mean(axis=0)
         self.matrix = linear.coefficients[1:, self._columns].T
+        # Whatever depends on the amplitude stays correlated for about the slowest decay time.
+        slowest = measures_of(eigenvalues_of(self.matrix))["decay_time"][0]
+        self.memory = float(min(slowest, len(series)))
 
     @classmethod
     def fit(cls, series: pd.DataFrame, states: list[str]) -> "PoincareMap | None":
@@ -84,7 +87,7 @@ class PoincareMap:
 
     @cached_property
     def matrix_draws(self) -> np.ndarray:
-        return self._linear.draws()[:, 1:, self._columns].transpose(0, 2, 1)
+        return self._linear.draws(self.memory)[:, 1:, self._columns].transpose(0, 2, 1)
 
     @cached_property
     def eigenvalue_draws(self) -> np.ndarray:
@@ -105,7 +108,7 @@ class PoincareMap:
         kicks = self._linear.widened
         echo = np.linalg.pinv(np.eye(len(self.states)) - self.matrix)
         influence = kicks + kicks[:, self._columns] @ echo.T @ self._linear.coefficients[1:]
-        return self._series.to_numpy().mean(axis=0) + errors(influence)
+        return self._series.to_numpy().mean(axis=0) + errors(influence, memory=self.memory)
 
     def means(self) -> dict[str, Estimate]:
         """The time average of every column."""
@@ -117,12 +120,12 @@ class PoincareMap:
         measures = measures_of(leading(self.eigenvalue_draws))
         return {name: interval(draws) for name, draws in measures.items()}
 
-    def noise(self, memory: float) -> dict[str, Estimate]:
+    def noise(self) -> dict[str, Estimate]:
         """The standard deviation of every column's residual, in the unit of the densities."""
         steps, count = self._linear.weights.shape
         squares = self._linear.residuals**2 * steps / (steps - count)
         variance = squares.mean(axis=0)
-        relative = errors(squares, memory=memory) / np.maximum(variance, 1e-300)
+        relative = errors(squares, memory=self.memory) / np.maximum(variance, 1e-300)
         draws = np.sqrt(variance) * np.exp(relative / 2)
         return dict(zip(self._series.columns, map(interval, draws.T), strict=True))
 
@@ -146,7 +149,7 @@ class PoincareMap:
             rows = coefficients.transpose(0, 2, 1)
             return (((rows @ overlap) * rows).sum(axis=2) / variance).mean(axis=1)
 
-        draws = self.quadratic.draws()[:, flat:]
+        draws = self.quadratic.draws(self.memory)[:, flat:]
         chance = explained(draws - draws[0]).mean()
         shares = explained(draws) - 2 * chance  # a draw holds the fit's error and its own
         shares[0] += chance

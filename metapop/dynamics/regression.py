@@ -17,10 +17,10 @@ class Polynomial:
     weights: np.ndarray  # (step, term): coefficients = weights.T @ targets
     widened: np.ndarray  # the residuals, with what the fit absorbed at each step put back
 
-    def draws(self) -> np.ndarray:
+    def draws(self, memory: float) -> np.ndarray:
         """Plausible coefficients, (draw, term, target). The first draw is the estimate."""
         influence = len(self.weights) * self.weights[:, :, None] * self.widened[:, None, :]
-        return self.coefficients + errors(influence)
+        return self.coefficients + errors(influence, memory=memory)
 
 
 def terms(deviations: np.ndarray, order: int) -> np.ndarray:

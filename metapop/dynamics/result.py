@@ -70,10 +70,6 @@ class Dynamics:
         """The phase, the period and the decay time with their uncertainty, in plain words."""
         return wording.sentence(self)
 
-    @property
-    def memory(self) -> float:
-        return min(self.measured["decay_time"].estimate, len(self.series))
-
     def summary(self) -> dict[str, Any]:
         """Every estimate with its `_low` and `_high`. All runs of a model have the same keys."""
         phases = dict(zip(("phase", "phase_low", "phase_high"), self._phases(), strict=True))
@@ -135,16 +131,16 @@ class Dynamics:
 
         Without an oscillation the delay is the decay time.
         """
-        states = list(self.fitted().states)
+        states, memory = list(self.fitted().states), self.fitted().memory
         period = self.measured["period"].estimate
-        delay = max(1, round(period / 4 if period < float("inf") else self.memory))
+        delay = max(1, round(period / 4 if period < float("inf") else memory))
         if len(self.series) < attractor.shortest_series(delay):
             raise MetapopError(
                 f"Reconstructing the attractor with a delay of {delay:,} needs "
                 f"{attractor.shortest_series(delay):,} steps after the burn-in, and there are "
                 f"{len(self.series):,}. Give a longer series."
             )
-        return attractor.reconstruct(self.series[states], delay, self.memory)
+        return attractor.reconstruct(self.series[states], delay, memory)
 
     def __repr__(self) -> str:
         return "\n".join([*wording.lines(self), "", self.sentence])

@@ -50,7 +50,8 @@ def measure_synchrony(
     `codes` are the states that span the phase space, and `amplitude` has a value a step.
     """
     patches = np.einsum("tbs->tb", counts)
-    changing = (counts != counts[0]).any(axis=0)[:, codes].any(axis=1)
+    # A box that has lost a species moves along a line, and its angle is no phase.
+    changing = (counts[len(counts) // 2 :] != counts[-1]).any(axis=0)[:, codes].all(axis=1)
     usable = (patches.min(axis=0) >= min_patches) & changing
     if usable.sum() < 2:
         return None

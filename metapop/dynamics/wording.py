@@ -49,7 +49,7 @@ def sentence(result: Dynamics) -> str:
         return f"The phase is extinct: the {fate}, so there is no period or decay time."
     if result.poincare is None:
         reason = result.notes[result.status]
-        return f"The phase is undetermined: {reason[0].lower()}{reason[1:]}"
+        return f"The phase is undetermined. {reason}"
     ratio, period, decay, real = (
         result.measured[name]
         for name in ("timescale_ratio", "period", "decay_time", "eigenvalue_real")

@@ -80,8 +80,8 @@ def plot_poincare(result: Dynamics) -> Figure:
         axes.scatter(*present.T[:2], following[:, index], **dots)
         if names[1:]:
             axes.plot_wireframe(*mesh, plane, color=style.INK, linewidth=0.4, alpha=0.6)
-            axes.set(xlabel=names[0], ylabel=names[1], zlabel=f"next {names[index]}")
-            axes.set_box_aspect(None, zoom=0.85)
+            axes.set(xlabel=names[0], ylabel=names[1], title=f"next {names[index]}")
+            axes.set_box_aspect(None, zoom=0.9)
             axes.locator_params(nbins=4)
         else:
             axes.plot(mesh[0], plane, color=style.INK, linewidth=1)
@@ -189,8 +189,8 @@ def plot_mean_field(result: Dynamics, *, steps: int = 200) -> Figure:
     axes["parasitoid"].set_xlabel("step")
     plane, cloud = axes["plane"], series.tail(MOST_POINTS)
     plane.plot(cloud.host, cloud.parasitoid, ".", color=style.INK, markersize=2, label="simulation")
-    path = theory.limit_cycle() if theory.regime == "limit_cycle" else orbit
-    plane.plot(path.host, path.parasitoid, ".", color=THEORY, markersize=2, label="mean field")
+    path = theory.limit_cycle().head(100) if theory.regime == "limit_cycle" else orbit
+    plane.plot(path.host, path.parasitoid, color=THEORY, linewidth=0.8, label="mean field")
     rest = theory.fixed_points.iloc[-1]
     plane.plot(rest.host, rest.parasitoid, "x", color=THEORY, label="its fixed point")
     plane.set(xlabel="host", ylabel="parasitoid")

@@ -55,6 +55,7 @@ def test_each_analysis_can_be_switched_off(analyze, tmp_path):
     assert (dynamics["patterns"], dynamics["dynamics"]["mean_field_mu"]) == (None, 2.5)
     assert patterns["dynamics"] is None
     assert patterns["patterns"]["vortices"] >= 0
+    assert "Did you mean 'patch'" in analyze("run.nc", "--centre", "pach", status=2)
     assert "Both" in analyze("run.nc", "--no-patterns", "--no-dynamics", status=2)
 
 
@@ -66,12 +67,13 @@ def test_dynamics_survive_where_patterns_cannot_be_analysed(analyze, tmp_path):
     assert "three" in analyze("run.nc", "--no-dynamics", status=2)
 
 
+@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 def test_a_table_as_a_spreadsheet_saves_it(analyze, tmp_path):
     table = rotation(0.9, 0.4, 200, 1).set_axis(["Host", "Parasitoid"], axis=1)
-    table.assign(site="Åland").to_csv(
+    table.assign(site="Åland", frost=-3).to_csv(
         tmp_path / "t.csv", sep=";", decimal=",", encoding="utf-16", index_label="Year"
     )
-    assert "'site' holds 'Åland'" in analyze("t.csv", status=2)
+    assert "'frost' holds '-3'" in analyze("t.csv", status=2)
     options = ("--column", "Host", "--column", "Parasitoid", "--death", 0.9, "--json")
     found = json.loads(analyze("t.csv", *options))["dynamics"]
     expected = metapop.analyze_dynamics(table, death=0.9).summary()

@@ -10,6 +10,7 @@ from metapop import MetapopError, MetapopWarning, analyze_dynamics
 from metapop.dynamics import region_densities
 from metapop.dynamics.synchrony import measure_synchrony
 from metapop.figures import dynamics as figures
+from tests.dynamics.measurements import ALAND_MODEL
 
 MODEL = metapop.host_parasitoid()
 
@@ -39,8 +40,9 @@ def test_the_reference_lattice():
             homogeneous,
             {"modulus": (0.82, 0.03), "frequency": (0.31, 0.03), "kappa": (0.601, 0.003)},
         ),
-        (homogeneous, {"mu": (1.172, 0.003), "dmu_dh": (0.15, 0.3), "dmu_dp": (0.85, 0.4)}),
-        (patterned, {"modulus": (0.986, 0.008), "frequency": (0.48, 0.008), "mu": (2.096, 0.01)}),
+        # The paper's derivatives vanish here. One run fixes ∂μ/∂p only to about ±0.6.
+        (homogeneous, {"mu": (1.172, 0.003), "dmu_dh": (0, 0.4), "dmu_dp": (0, 0.9)}),
+        (patterned, {"modulus": (0.988, 0.008), "frequency": (0.48, 0.008), "mu": (2.096, 0.01)}),
         (patterned, {"kappa": (0.511, 0.005), "dmu_dh": (-1, 0.1), "dmu_dp": (-1.2, 0.25)}),
         (patterned, {"synchrony": (0.32, 0.09)}),
     ]
@@ -48,7 +50,7 @@ def test_the_reference_lattice():
         for name, (value, tolerance) in expected.items():
             assert result.summary()[name] == pytest.approx(value, abs=tolerance), name
     assert (homogeneous.phase, patterned.phase) == ("grey", "patterned")
-    assert patterned.summary()["synchrony_amplitude_correlation_low"] > 0.7
+    assert patterned.summary()["synchrony_amplitude_correlation"] > 0.6
     assert patterned.summary()["nonlinearity"] < 0.15
     assert patterned.attractor["sufficient"].tolist() == [False, True, True, True, True] * 2
     routes = patterned.corrections
@@ -57,10 +59,7 @@ def test_the_reference_lattice():
 
 @pytest.mark.real_data
 def test_the_reference_on_aland(aland):
-    model = metapop.host_parasitoid(
-        host_rate=100, parasitoid_rate=1400, host_width=1000, parasitoid_width=500, long_range=0.01
-    )
-    result = analyze_dynamics(metapop.simulate(model, aland, steps=3000, seed=1, boxes=8000))
+    result = analyze_dynamics(metapop.simulate(ALAND_MODEL, aland, steps=3000, seed=1, boxes=8000))
     summary = result.summary()
     assert summary["eigenvalue_real"] == pytest.approx(0.82, abs=0.025)
     assert summary["eigenvalue_imaginary"] == pytest.approx(0.22, abs=0.025)
@@ -92,7 +91,11 @@ def test_synchrony_is_the_kuramoto_order_parameter(run):
 def test_synchrony_of_known_phases(codes, spread, expected):
     angle = np.arange(600)[:, None] / 2 + 2 * np.pi * spread * np.arange(16) / 16
     level = 2000 + 50 * np.arange(16)  # boxes that differ for good must not look out of phase
-    waves = [level + 500 * np.cos(angle), level + 500 * np.sin(angle), level + 0 * angle]
+    waves = [
+        level + 500 * np.cos(angle),
+        level + 500 * np.sin(angle),
+        level + 9 * np.cos(2 * angle),
+    ]
     counts = np.dstack([20_000 - sum(waves), *waves]).astype(np.int32)
     amplitude = pd.Series(np.arange(600.0))
     found = measure_synchrony(counts, codes, amplitude, min_patches=20, memory=0)

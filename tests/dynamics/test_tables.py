@@ -54,6 +54,8 @@ def test_rows_that_are_not_one_step_apart():
 def test_columns_picks_the_densities():
     table = TABLE.assign(site="north")
     assert analyze_dynamics(table, columns=["host"]).poincare.states == ("host",)
+    with pytest.warns(MetapopWarning, match="left out: site"):
+        assert analyze_dynamics(table).poincare.states == ("host", "parasitoid")
 
 
 @pytest.mark.parametrize(
@@ -62,7 +64,7 @@ def test_columns_picks_the_densities():
         (TABLE.drop(index=7), {}, "from 6 to 8"),
         (TABLE.assign(step=TABLE.index // 2), {}, "more than once"),
         (TABLE.mask(TABLE.iloc[4] == TABLE), {}, "'host' holds nothing in data row 5"),
-        (TABLE.assign(site="north"), {}, "'site' holds 'north'"),
+        (TABLE.assign(host="many"), {}, "'host' holds 'many'"),
         (TABLE.assign(host=-999), {}, "holds '-999'"),
         (TABLE, {"columns": ["hots"]}, "Did you mean 'host'"),
         (TABLE.set_axis(["a", "b"], axis=1), {"death": 0.9}, "Rename"),

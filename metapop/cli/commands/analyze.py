@@ -57,7 +57,8 @@ def command(
     from metapop.cli.dynamics_results import dynamics_results, read_densities
     from metapop.cli.pattern_results import pattern_results
     from metapop.cli.result_folder import ResultFolder
-    from metapop.errors import number, whole_number
+    from metapop.errors import number, unknown, whole_number
+    from metapop.patterns.domains import CENTRES
 
     if not (patterns or dynamics):
         raise metapop.MetapopError("Both analyses are switched off. Leave one of them on.")
@@ -65,6 +66,8 @@ def command(
         raise metapop.MetapopError("--animation writes a file. Add --out DIR.")
     if burn_in is not None:
         whole_number("--burn-in", burn_in)
+    if centre is not None and centre not in CENTRES:
+        raise metapop.MetapopError(unknown("--centre", centre, CENTRES))
     if width is not None:
         number("--width", width, positive=True)
     source = source / "run.nc" if source.is_dir() else source
