@@ -9,9 +9,8 @@ import numba
 
 # Numba's cache watches only a function's own file, though code from others is compiled into it.
 # With a digest of them all in the cache's file names, an update never runs stale code.
-_SOURCES = ("compiled", "decide", "draws", "layout", "near", "step", "tables")
 _DIGEST = hashlib.sha256(
-    b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:8]
 
 
@@ -26,4 +25,6 @@ def compiled(**options: Any) -> Callable[[Any], Any]:
 
 
 # For functions that allocate nothing. Threads would otherwise fight over reference counts.
-inner = compiled(_nrt=False)
+inner = compiled(_nrt=False, forceinline=True)
+# The same, for one that is too large to copy into each of its callers.
+outer = compiled(_nrt=False)

@@ -27,3 +27,13 @@ def derive(key: np.uint64, index: int) -> np.uint64:
 def uniform(key: np.uint64, patch: int) -> float:
     """A number in [0, 1), with 53 random bits."""
     return float(np.int64(derive(key, patch) >> np.uint64(11))) * 2.0**-53
+
+
+@inner
+def fill(chance: np.ndarray, spare: np.ndarray, key: np.uint64, patch: int) -> None:
+    """For each patch a number in (0, 1), to within 2⁻³², and 32 more random bits."""
+    for x in range(len(chance)):
+        bits = derive(key, patch + x)
+        spare[x] = np.uint32(bits)
+        middle = np.float32(np.uint32(bits >> np.uint64(32))) + np.float32(0.5)
+        chance[x] = min(middle * np.float32(2.0**-32), np.float32(1 - 2.0**-24))

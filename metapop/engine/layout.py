@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 LINEAR, SATURATING, SIGMOID = range(3)
-# Work arrays are padded to a multiple of this, so that vector loops need no scalar ending.
+# Work arrays are padded to a multiple of this, since vector loops run past their end.
 LANES = 64
+STRIP_LANES = 16
+# Three blocks of the near field cover a span of 512 and its margins.
+BLOCK = 3 * LANES
 
-# A transition. A decay is a spread whose near field is given and whose far field is empty.
+# A transition.
 RULE = np.dtype(
     [
         ("source", np.uint8),
@@ -21,6 +24,8 @@ RULE = np.dtype(
         ("response", np.int64),
         ("rank", np.int64),  # its place among the transitions out of its source state
         ("radius", np.int64),  # of the near field on a lattice; −1 where there is none
+        ("first_strip", np.int64),
+        ("last_strip", np.int64),
         ("unit", np.float64),  # what a stored weight of 1 stands for
         ("everywhere", np.float64),  # the long-range connectivity if every patch is a source
     ],
@@ -28,10 +33,13 @@ RULE = np.dtype(
 )
 
 # A neighbour, at offsets[0] in the state array. It is also a slot of the alias table over the far
-# neighbours, which gives itself with probability `keep`, and otherwise the one at offsets[1].
-ENTRY = np.dtype([("offsets", np.int32, 2), ("weight", np.float32), ("keep", np.float32)])
+# neighbours, which gives itself with probability keep / 2³², and otherwise the one at offsets[1].
+ENTRY = np.dtype([("offsets", np.int32, 2), ("weight", np.float32), ("keep", np.uint32)])
 
-# The far neighbours of a patch are entries[start:stop], and weigh `far` in all.
+# A stretch of a row of a lattice's far field, and the weight of all the strips after it.
+STRIP = np.dtype([("offset", np.int64), ("beyond", np.float64)])
+
+# The far neighbours of a patch are entries[start:stop].
 ROW = np.dtype([("start", np.int64), ("stop", np.int64)])
 
 
@@ -53,9 +61,11 @@ class Plan(NamedTuple):
     spans: np.ndarray  # (row, first column, last column + 1): the units of work
     entries: np.ndarray
     rows: np.ndarray  # a ROW a patch, or one for the whole lattice
-    far: np.ndarray
+    far: np.ndarray  # the weight of a patch's far neighbours
     taps: np.ndarray  # lattice: one quadrant of the near stencil, as (rule, across, down)
-    tap_counts: np.ndarray
+    heights: np.ndarray  # the taps in each of its columns
+    strips: np.ndarray  # lattice: the far field again, heaviest strip first
+    strip_weights: np.ndarray
     scatter_starts: np.ndarray  # map: each source's near targets, as (rule, span, source)
     scatter_targets: np.ndarray
     scatter_weights: np.ndarray
@@ -73,11 +83,15 @@ class Scratch(NamedTuple):
 
     chance: np.ndarray
     threshold: np.ndarray
-    spots: np.ndarray
+    spare: np.ndarray
+    picks: np.ndarray
+    ceiling: np.ndarray
+    ones: np.ndarray
     near: np.ndarray
-    folded: np.ndarray
+    whole_sums: np.ndarray
+    real_sums: np.ndarray
     happens: np.ndarray
-    undecided: np.ndarray
+    verdicts: np.ndarray
     queue: np.ndarray
     tally: np.ndarray
 
@@ -92,8 +106,8 @@ class Pressure(NamedTuple):
     near: np.ndarray
     far: np.ndarray
     factors: np.ndarray
-    scale: float
-    background: float
+    scale: np.float32
+    background: np.float32
 
 
 class Sources(NamedTuple):
@@ -104,3 +118,10 @@ class Sources(NamedTuple):
     position: int
     entries: np.ndarray
     rows: np.ndarray
+
+
+def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Zeros that start on a cache line, which vector loads and separate threads both want."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

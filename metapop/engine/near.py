@@ -3,57 +3,61 @@
 import numpy as np
 
 from metapop.engine.compiled import inner
-from metapop.engine.layout import LANES, Grid, Plan
+from metapop.engine.layout import BLOCK, LANES, Plan
+from metapop.engine.vectors import load, repeat, store, where_equal
+
+_WIDE = 2 * LANES
 
 
 @inner
 def convolve(
     near: np.ndarray,
-    folded: np.ndarray,
+    work: np.ndarray,
     state: np.ndarray,
-    sizes: np.ndarray,
+    sizes: np.ndarray | None,
     position: int,
-    grid: Grid,
-    plan: Plan,
-    index: int,
+    stride: int,
+    taps: np.ndarray,
+    heights: np.ndarray,
     rule: np.void,
 ) -> None:
-    """On a lattice. Rows above and below are added first, as they have the same weights."""
-    radius, driver = rule["radius"], rule["driver"]
-    length = (len(near) + 2 * radius + LANES - 1) // LANES * LANES
-    for down in range(radius + 1):
-        up_at, down_at = (
-            position - radius - down * grid.stride,
-            position - radius + down * grid.stride,
-        )
-        above, below, both = state[up_at:], state[down_at:], folded[down]
-        if rule["sized"]:
-            size_above, size_below = sizes[up_at:], sizes[down_at:]
-            for x in range(length):
-                upper = size_above[x] * np.float32(above[x] == driver)
-                both[x] = upper + size_below[x] * np.float32(below[x] == driver)
-        else:
-            for x in range(length):
-                both[x] = np.float32(above[x] == driver) + np.float32(below[x] == driver)
+    """On a lattice, using the symmetry of the stencil, whose quadrant is `taps`.
 
-    column = folded[-1]
-    near[:] = 0
-    for across in range(radius + 1):
-        taps = plan.taps[index, across]
-        if plan.tap_counts[index, across] == 0:
-            break
-        for down in range(0, plan.tap_counts[index, across], 4):
-            a, b, c, d = folded[down], folded[down + 1], folded[down + 2], folded[down + 3]
-            p, q, r, s = taps[down], taps[down + 1], taps[down + 2], taps[down + 3]
-            if down == 0:
-                for x in range(length):
-                    column[x] = (p * a[x] + q * b[x]) + (r * c[x] + s * d[x])
-            else:
-                for x in range(length):
-                    column[x] += (p * a[x] + q * b[x]) + (r * c[x] + s * d[x])
-        left, right = column[radius - across :], column[radius + across :]
-        for x in range(len(near)):
-            near[x] += left[x] + right[x]
+    The sums are in the type of `work`: uint16, or float32 if the sources have `sizes`.
+    """
+    radius, driver = rule["radius"], rule["driver"]
+    zero, one = repeat(work.dtype.type(0), LANES), repeat(work.dtype.type(1), LANES)
+    # `work` holds one block of each folded pair of rows, and then each column's sums in full.
+    columns, length = (radius + 1) * BLOCK, (len(near) + 2 * radius + BLOCK - 1) // BLOCK * BLOCK
+    for x in range(0, length, BLOCK):
+        for down in range(radius + 1):
+            for part in range(0, BLOCK, LANES):
+                middle = position - radius + x + part
+                above, below = middle - down * stride, middle + down * stride
+                upper = lower = one
+                if sizes is not None:
+                    upper, lower = load(sizes, above, LANES), load(sizes, below, LANES)
+                both = where_equal(state, above, driver, upper)
+                if down:
+                    both += where_equal(state, below, driver, lower)
+                store(work, down * BLOCK + part, both)
+        for across in range(radius + 1):
+            first = second = third = zero
+            for down in range(heights[across]):
+                weight = repeat(work.dtype.type(taps[across, down]), LANES)
+                first += weight * load(work, down * BLOCK, LANES)
+                second += weight * load(work, down * BLOCK + LANES, LANES)
+                third += weight * load(work, down * BLOCK + 2 * LANES, LANES)
+            store(work, columns + across * length + x, first)
+            store(work, columns + across * length + x + LANES, second)
+            store(work, columns + across * length + x + 2 * LANES, third)
+    for x in range(0, len(near), _WIDE):
+        middle = columns + radius + x
+        field = load(work, middle, _WIDE)
+        for across in range(1, radius + 1):
+            middle += length
+            field += load(work, middle - across, _WIDE) + load(work, middle + across, _WIDE)
+        store(near, x, field)
 
 
 @inner

@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from landscapes import Landscape
+from landscapes.checks import frozen
 from landscapes.kernels import Kernel
 from landscapes.memory import require_memory
 from landscapes.regular import Lattice
-from metapop.engine.layout import ENTRY, ROW, Grid, Plan
+from metapop.engine.layout import ENTRY, ROW, RULE, STRIP, STRIP_LANES, Grid, Plan, aligned
 from metapop.engine.tables import fill_rows, fill_scatter
 from metapop.errors import MetapopError
 
 _SPAN = 512
 _LARGEST_RADIUS = 47
-# The pressure left to the far field. One look at a neighbour settles a linear response, so it
-# can afford more than the others, which must sum. Set by the benchmarks.
-_LINEAR_GAP, _CURVED_GAP = 0.2, 0.02
+# By response: the pressure of a row that needs no near field, and that left to the far field of
+# any other. Sampling the far field is cheap, but a sigmoid must sum it. Set by the benchmarks.
+_LIMITS = {"linear": (1.0, 0.2), "saturating": (0.7, 0.3), "sigmoid": (0.03, 0.03)}
 
 
 class Need(NamedTuple):
@@ -30,22 +31,21 @@ class Need(NamedTuple):
     kernel: Kernel
     area_exponent: float
     rate: float
-    linear: bool
+    response: str
 
     def limits(self, unit: float) -> tuple[float, float]:
         """In stored weights: the row that needs no near field, and the far field of the others."""
         full = 1 / max(self.rate * unit, 1e-300)
-        gap = full * (_LINEAR_GAP if self.linear else _CURVED_GAP)
-        return (full if self.linear else gap), gap
+        harmless, gap = _LIMITS[self.response]
+        return full * harmless, full * gap
 
 
 class Prepared(NamedTuple):
-    """A plan, with each rule's `unit` and `radius`."""
+    """A plan, and rules whose `unit`, `radius` and strips are filled in."""
 
     grid: Grid
     plan: Plan
-    units: list[float]
-    radii: list[int]
+    rules: np.ndarray
 
 
 def planning_rate(rate: float) -> float:
@@ -63,16 +63,13 @@ def prepare(
 
 
 def _for_lattice(needs: tuple[Need | None, ...], land: Lattice, area: float) -> Prepared:
-    stencils, units, near = {}, [1.0] * len(needs), {}
+    rules, stencils, near = _blank_rules(len(needs)), {}, {}
     for index, need in enumerate(needs):
         if need is not None:
-            stencil = land.stencil(need.kernel)
-            peak = stencil.max() or 1.0
-            units[index] = peak * area**need.area_exponent
-            stencils[index] = stencil / peak
-            near[index] = _take_near(stencils[index], *need.limits(units[index]))
-    radii = [len(near.get(index, ())) - 1 for index in range(len(needs))]
-    widest = max(0, *radii)
+            stencil, size = land.stencil(need.kernel), area**need.area_exponent
+            near[index], stencils[index], quantum = _split(stencil, *need.limits(size))
+            rules[index]["unit"], rules[index]["radius"] = quantum * size, len(near[index]) - 1
+    widest = max(0, int(rules["radius"].max()))
 
     rows, columns = land.shape
     margin_rows, margin_columns = (
@@ -89,48 +86,68 @@ def _for_lattice(needs: tuple[Need | None, ...], land: Lattice, area: float) -> 
             np.tile(edges[1:], rows),
         ]
     )
-    plan = _blank_plan(
-        len(needs),
-        spans,
-        sum(int(np.count_nonzero(stencil)) for stencil in stencils.values()),
-        rows=1,
-        taps=widest + 1,
-    )._replace(far=np.zeros((len(needs), _SPAN)))
+    entries = sum(int(np.count_nonzero(stencil)) for stencil in stencils.values())
+    plan = _blank_plan(len(needs), spans, entries, rows=1, taps=widest + 1)
+    plan = plan._replace(far=aligned((len(needs), _SPAN), np.float32))
 
     first = 0
     for index, stencil in stencils.items():
-        down, across = np.nonzero(stencil)
-        starts, order = np.array([0, len(down)]), np.arange(len(down))
+        down, across = (np.arange(length) - length // 2 for length in stencil.shape)
+        offsets = down[:, None] * stride + across
+        places, values = offsets[stencil > 0].astype(np.int32), stencil[stencil > 0]
+        starts, order = np.array([0, len(values)]), np.arange(len(values), dtype=np.int32)
         tables = plan.entries, first, plan.rows[index], plan.far[index]
-        fill_rows(starts, order, stencil[down, across], np.ones(len(down)), np.inf, 0.0, *tables)
-        offsets = (down - stencil.shape[0] // 2) * stride + across - stencil.shape[1] // 2
-        own = plan.entries[first : first + len(down)]
-        own["offsets"] = offsets[own["offsets"]]
-        first += len(down)
+        fill_rows(starts, order, frozen(values), np.ones(len(values)), np.inf, 0.0, *tables)
+        own = plan.entries[first : first + len(values)]
+        own["offsets"] = places[own["offsets"]]
+        first += len(values)
         plan.far[index] = plan.far[index, 0]
-        for column, taps in enumerate(near[index]):
-            plan.taps[index, column, : len(taps)] = taps
-            plan.tap_counts[index, column] = len(taps)
-    return Prepared(grid, plan, units, radii)
+        taps = near[index]
+        plan.taps[index, : len(taps), : len(taps)] = taps
+        plan.heights[index] = ((plan.taps[index] > 0) * np.arange(1, widest + 2)).max(axis=1)
+
+        strips, weights = _strips(stencil, offsets)
+        rules[index]["first_strip"] = len(plan.strips)
+        rules[index]["last_strip"] = len(plan.strips) + len(strips)
+        joined = aligned((len(plan.strip_weights) + len(weights),), np.float32)
+        joined[:] = np.concatenate([plan.strip_weights, weights])
+        plan = plan._replace(strips=np.concatenate([plan.strips, strips]), strip_weights=joined)
+    return Prepared(grid, plan, rules)
 
 
-def _take_near(stencil: np.ndarray, harmless: float, gap: float) -> list[np.ndarray]:
-    """Move a disc out of the stencil, and return its quadrant, a column at a time."""
-    if stencil.sum() <= harmless:
-        return []
+def _split(
+    stencil: np.ndarray, harmless: float, gap: float
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The near field's quadrant, the far field, and the weight that 1 stands for in both.
+
+    Near weights are rounded down to whole numbers that add up to less than 2¹⁶, since such sums are
+    exact and twice as fast. What the rounding leaves goes to the far field.
+    """
+    quantum = stencil.sum() / 65_000 or 1.0
+    stencil = stencil / quantum
+    if stencil.sum() * quantum <= harmless:
+        return np.zeros((0, 0)), stencil, quantum
     down, across = (np.abs(np.arange(length) - length // 2) for length in stencil.shape)
-    for radius in range(1, _LARGEST_RADIUS + 1):
-        # Columns are summed four rows at a time, so their heights are rounded up to that.
-        heights = [4 * (math.isqrt(radius**2 - x**2) // 4 + 1) for x in range(radius + 1)]
-        inside = down[:, None] < np.array([*heights, 0])[np.minimum(across, radius + 1)]
-        if stencil[~inside].sum() <= gap:
-            break
-    quadrant = np.pad(stencil[down[0] :, across[0] :], (0, heights[0]))
-    quadrant[0] /= 2  # the middle row and column are folded onto themselves
-    quadrant[:, 0] /= 2
-    stencil[inside] = 0
-    columns = [quadrant[:height, x] for x, height in enumerate(heights)]
-    return columns + [np.zeros(0)] * (heights[0] - len(columns))
+    squares = down[:, None] ** 2 + across**2
+    ring = np.ceil(np.sqrt(squares) - 0.5).astype(int)
+    left = stencil.sum() - np.cumsum(np.bincount(ring.ravel(), np.floor(stencil).ravel()))
+    radius = min(int((left * quantum > gap).sum()), _LARGEST_RADIUS, len(left) - 1)
+    near = np.floor(stencil) * (ring <= radius)
+    quadrant = np.pad(near[down[0] :, across[0] :], (0, radius + 1))[: radius + 1, : radius + 1]
+    return quadrant.T, stencil - near, quantum
+
+
+def _strips(stencil: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The stencil cut into stretches of rows, heaviest first, and their weights end to end."""
+    weights = np.pad(stencil, [(0, 0), (0, -stencil.shape[1] % STRIP_LANES)]).reshape(
+        -1, STRIP_LANES
+    )
+    totals = weights.sum(axis=1)
+    order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
+    strips = np.zeros(len(order), STRIP)
+    strips["offset"] = offsets[:, ::STRIP_LANES].ravel()[order]
+    strips["beyond"][:-1] = np.cumsum(totals[order][::-1])[-2::-1]
+    return strips, weights[order].ravel()
 
 
 def _for_map(
@@ -149,17 +166,23 @@ def _for_map(
     spans = np.column_stack([np.zeros(workers, np.int64), edges[:-1], edges[1:]])
     plan = _blank_plan(len(needs), spans, pairs, rows=size, taps=0)
 
-    units, row_starts, first = [1.0] * len(needs), {}, 0
+    rules, row_starts, first = _blank_rules(len(needs)), {}, 0
     for index, need in enumerate(needs):
         if need is not None:
             matrix, sizes = matrices.pop(index), areas**need.area_exponent
-            units[index] = float(matrix.data.max(initial=0) * sizes.max()) or 1.0
+            unit = rules[index]["unit"] = float(matrix.data.max(initial=0) * sizes.max()) or 1.0
             starts = matrix.indptr.astype(np.int64)
-            values = matrix.data.view()
-            values.flags.writeable = False  # one compiled version serves cached and fresh ones
+            values = frozen(matrix.data)  # one compiled version serves cached and fresh ones
             tables = plan.entries, first, plan.rows[index], plan.far[index]
-            limits = need.limits(units[index])
-            fill_rows(starts, matrix.indices, values, sizes / units[index], *limits, *tables)
+            limits = need.limits(unit)
+            fill_rows(
+                starts,
+                matrix.indices.astype(np.int32, copy=False),
+                values,
+                sizes / unit,
+                *limits,
+                *tables,
+            )
             row_starts[index] = first + starts[:-1]
             first += matrix.nnz
 
@@ -174,7 +197,13 @@ def _for_map(
         for span, (_, start, stop) in enumerate(spans):
             lists = plan.scatter_starts[index, span], plan.scatter_targets, plan.scatter_weights
             link = fill_scatter(plan.entries, own, plan.rows[index], start, stop, link, *lists)
-    return Prepared(Grid(False, False, 1, size, 0, 0, size), plan, units, [-1] * len(needs))
+    return Prepared(Grid(False, False, 1, size, 0, 0, size), plan, rules)
+
+
+def _blank_rules(count: int) -> np.ndarray:
+    rules = np.zeros(count, RULE)
+    rules["radius"] = -1
+    return rules
 
 
 def _blank_plan(rules: int, spans: np.ndarray, entries: int, *, rows: int, taps: int) -> Plan:
@@ -182,9 +211,11 @@ def _blank_plan(rules: int, spans: np.ndarray, entries: int, *, rows: int, taps:
         spans=spans.astype(np.int64),
         entries=np.zeros(entries, ENTRY),
         rows=np.zeros((rules, rows), ROW),
-        far=np.zeros((rules, rows)),
-        taps=np.zeros((rules, taps, taps), np.float32),
-        tap_counts=np.zeros((rules, taps), np.int64),
+        far=np.zeros((rules, rows), np.float32),
+        taps=np.zeros((rules, taps, taps), np.uint16),
+        heights=np.zeros((rules, taps), np.int64),
+        strips=np.zeros(0, STRIP),
+        strip_weights=np.zeros(0, np.float32),
         scatter_starts=np.zeros((rules, 0, 0), np.int64),
         scatter_targets=np.zeros(0, np.uint32),
         scatter_weights=np.zeros(0, np.float32),

@@ -3,12 +3,34 @@
 import numpy as np
 from numba import prange
 
-from metapop.engine.compiled import compiled, inner
-from metapop.engine.decide import MOVED, bracket, decay, move, pick, sum_further, thresholds
-from metapop.engine.draws import derive, uniform
-from metapop.engine.layout import LINEAR, Grid, Habitat, Plan, Pressure, Scratch, Sources
+from metapop.engine.compiled import compiled, inner, outer
+from metapop.engine.decide import (
+    CLIPPED,
+    MOVED,
+    UNCLIPPED,
+    bracket,
+    decay,
+    enqueue,
+    move,
+    thresholds,
+)
+from metapop.engine.draws import derive, fill
+from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
+from metapop.engine.layout import (
+    LINEAR,
+    SATURATING,
+    Grid,
+    Habitat,
+    Plan,
+    Pressure,
+    Scratch,
+    Sources,
+)
 from metapop.engine.near import convolve, scatter
 from metapop.model import ABSENT
+
+# A pressure that settles anything, and still cannot overflow single precision.
+_CERTAIN = 1e30
 
 
 @inner
@@ -32,6 +54,39 @@ def _mirror(state: np.ndarray, grid: Grid, row: int, first: int, last: int) -> N
 
 
 @inner
+def _spread(
+    happens: np.ndarray,
+    new: np.ndarray,
+    pressure: Pressure,
+    sources: Sources,
+    rule: np.void,
+    plan: Plan,
+    scratch: Scratch,
+    worker: int,
+    key: np.uint64,
+    patch: int,
+) -> None:
+    """Decide a spread along a span whose near field is known."""
+    verdicts, queue = scratch.verdicts[worker, : len(new)], scratch.queue[worker]
+    ceiling = scratch.ceiling[worker] if len(pressure.factors) else scratch.ones[worker]
+    bracket(happens, verdicts, new, pressure, ceiling, rule)
+    waiting = queue[: enqueue(queue, verdicts, UNCLIPPED)]
+    if rule["response"] == LINEAR:
+        pick_one(
+            happens, waiting, pressure, sources, rule, scratch.spare[worker], scratch.picks[worker]
+        )
+        waiting = queue[: enqueue(queue, verdicts, CLIPPED)]
+    else:  # nothing clips the other responses
+        waiting = queue[: len(waiting) + enqueue(queue[len(waiting) :], verdicts, CLIPPED)]
+    if rule["response"] == SATURATING:
+        pick_arrivals(happens, waiting, pressure, sources, rule, key, patch)
+    elif len(plan.strips):
+        sum_strips(happens, waiting, pressure, sources, rule, plan.strips, plan.strip_weights)
+    else:
+        sum_neighbours(happens, waiting, pressure, sources, rule)
+
+
+@outer
 def _step_spans(
     worker: int,
     state: np.ndarray,
@@ -66,36 +121,33 @@ def _step_spans(
                 continue
             if rule["rank"] != rank:  # a patch has one state, so rules of one rank share numbers
                 rank = rule["rank"]
-                stream = derive(key, 2 * rank)
-                for x in range(length):
-                    chance[x] = uniform(stream, patch + x)
+                fill(chance[:length], scratch.spare[worker], derive(key, 2 * rank), patch)
             threshold, local = chance, factors[index, patch : patch + length]
             if rule["response"] != LINEAR or len(local):
-                threshold = scratch.threshold[worker]
-                thresholds(threshold, chance, new, local, rule)
+                threshold = scratch.threshold[worker, :length]
+                thresholds(threshold, scratch.ceiling[worker], chance, local, rule)
             if not rule["spreads"]:
                 decay(happens, threshold, sizes[position:], rule, scale)
                 move(new, happens, rule)
                 continue
 
-            near = scratch.near[worker, :length]
-            rows, far = plan.rows[index], plan.far[index]
+            near, rows, far = scratch.near[worker, :length], plan.rows[index], plan.far[index]
+            taps, heights, stride = plan.taps[index], plan.heights[index], grid.stride
             if not grid.is_lattice:
                 rows, far = rows[first:last], far[first:last]
                 scatter(near, state, sizes, plan.scatter_starts[index, span], plan, rule)
-            elif rule["radius"] >= 0:
-                folded = scratch.folded[worker]
-                convolve(near, folded, state, sizes, position, grid, plan, index, rule)
-            else:
+            elif rule["radius"] < 0:
                 near[:] = 0
+            elif rule["sized"]:
+                work = scratch.real_sums[worker]
+                convolve(near, work, state, sizes, position, stride, taps, heights, rule)
+            else:
+                whole = scratch.whole_sums[worker]
+                convolve(near, whole, state, None, position, stride, taps, heights, rule)
             pressure = Pressure(threshold, near, far, local, scale, backgrounds[index])
             sources = Sources(state, sizes, position, plan.entries, rows)
-            queue = scratch.queue[worker]
-            queue = queue[: bracket(happens, new, pressure, rule, scratch.undecided[worker], queue)]
-            if rule["response"] == LINEAR:
-                picks, spots = derive(key, 2 * rank + 1), scratch.spots[worker]
-                queue = queue[: pick(happens, queue, pressure, sources, rule, picks, patch, spots)]
-            sum_further(happens, queue, pressure, sources, rule)
+            picks = derive(key, 2 * rank + 1)
+            _spread(happens, new, pressure, sources, rule, plan, scratch, worker, picks, patch)
             move(new, happens, rule)
 
         for x in range(length):
@@ -125,8 +177,8 @@ def _prepare(
     for index in range(len(rules)):
         rule = rules[index]
         active = counts[rule["source"]] > 0 and counts[rule["driver"]] > 0
-        scales[index] = strengths[index] * rule["unit"] * active
-        backgrounds[index] = strengths[index] * rule["everywhere"] * active
+        scales[index] = min(strengths[index] * rule["unit"], _CERTAIN) * active
+        backgrounds[index] = min(strengths[index] * rule["everywhere"], _CERTAIN) * active
         if backgrounds[index] > 0 and rule["shared"]:
             share, own, drives = 0.0, shares[index], rule["drives"]
             for position in range(len(own)):
@@ -156,7 +208,7 @@ def advance(
 
     counts[0] is given; the following rows, and `frames` unless its rows are empty, are filled.
     """
-    scales, backgrounds = np.empty(len(rules)), np.empty(len(rules))
+    scales, backgrounds = np.empty(len(rules), np.float32), np.empty(len(rules), np.float32)
     workers, states = len(scratch.tally), counts.shape[1]
     for done in range(len(strengths)):
         step = first_step + done

@@ -2,16 +2,17 @@
 
 import weakref
 from collections.abc import Mapping
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from landscapes import Landscape
 from landscapes.regular import Lattice
-from metapop.engine.layout import LANES, RULE, Habitat, Scratch
+from metapop.engine.layout import BLOCK, LANES, Habitat, Scratch, aligned
 from metapop.engine.plan import Need, Prepared, planning_rate, prepare
 from metapop.engine.step import advance
-from metapop.engine.threads import available_threads, thread_pool
+from metapop.engine.threads import Pacer, available_threads
 from metapop.law import effective_areas, full_connectivity, powers
 from metapop.model import ABSENT, MOST_STATES, RESPONSES, Model, Spread
 
@@ -31,6 +32,7 @@ class Stepper:
         least = _SITES_A_THREAD if isinstance(land, Lattice) else _PATCHES_A_THREAD
         workers = threads or min(available_threads(), len(land) // least)
         self._workers = max(1, min(workers, len(land), 1024))
+        self._pacer = Pacer()
         self._key: Any = None
         self._remaining: np.ndarray | None = None
 
@@ -52,7 +54,7 @@ class Stepper:
                 one.kernel,
                 one.area_exponent,
                 planning_rate(one.rate * headroom.get(one.name, 1)),
-                one.response == "linear",
+                one.response,
             )
             if isinstance(one, Spread)
             else None
@@ -88,29 +90,19 @@ class Stepper:
         """
         grid, size = self._prepared.grid, len(self._land)
         table = np.column_stack([strengths[one.name] for one in self._transitions])
-        local = np.ones((len(self._transitions), size if factors else 0))
+        local = np.ones((len(self._transitions), size if factors else 0), np.float32)
         for index, transition in enumerate(self._transitions):
             local[index] = factors.get(transition.name, 1)
         counts = np.empty((len(table) + 1, self._states), np.int64)
         counts[0] = [np.count_nonzero(state == code) for code in range(self._states)]
         frames = np.empty((len(table), size if keep_frames else 0), np.uint8)
         self._lay_out(state, self._buffers[first_step % 2], wrap=True)
-        with thread_pool(self._workers) as threaded:
-            advance(
-                self._buffers,
-                counts,
-                frames,
-                grid,
-                self._rules,
-                self._prepared.plan,
-                self._habitat,
-                self._scratch,
-                table,
-                local,
-                self._seed,
-                first_step,
-                threaded,
-            )
+        fixed = grid, self._rules, self._prepared.plan, self._habitat, self._scratch
+        with closing(self._pacer.stretches(len(table), self._workers)) as stretches:
+            for start, stop, threaded in stretches:
+                results = self._buffers, counts[start:], frames[start:]
+                conditions = table[start:stop], local, self._seed, first_step + start
+                advance(*results, *fixed, *conditions, threaded)
         last = self._interior(self._buffers[(first_step + len(table)) % 2])
         return last.flatten(), counts[1:], frames
 
@@ -120,23 +112,28 @@ class Stepper:
             cached = key, prepare(key[0], self._land, areas, self._workers)
             if len(cached[1].plan.entries) <= _CACHED_ENTRIES:
                 _PLANS[self._land] = cached
-        self._prepared = grid, plan, _, radii = cached[1]
+        self._prepared = grid, plan, rules = cached[1]
         # Vector loops read a little past the last row.
-        cells = (grid.rows + 2 * grid.margin_rows) * grid.stride + 2 * LANES
+        cells = (grid.rows + 2 * grid.margin_rows) * grid.stride + 2 * BLOCK
         self._buffers = np.full((2, cells), ABSENT, np.uint8)
         longest = int((plan.spans[:, 2] - plan.spans[:, 1]).max())
-        shape = (self._workers, (longest + 2 * max(0, *radii)) // LANES * LANES + LANES)
+        radius = max(0, int(rules["radius"].max()))
+        shape = (self._workers, (longest + 2 * radius) // LANES * LANES + 2 * LANES)
+        sums = (self._workers, (radius + 1) * (shape[1] + 2 * BLOCK) if grid.is_lattice else 0)
         self._scratch = Scratch(
-            chance=_aligned(shape, np.float64),
-            threshold=_aligned(shape, np.float64),
-            spots=_aligned(shape, np.float64),
-            near=_aligned(shape, np.float32),
-            folded=_aligned((shape[0], max(radii) + 2, shape[1]), np.float32),
-            happens=_aligned(shape, np.uint8),
-            undecided=_aligned(shape, np.uint8),
-            queue=_aligned(shape, np.uint32),
-            tally=_aligned((self._workers, MOST_STATES + 4), np.int64),
+            **{
+                name: aligned(shape, np.float32)
+                for name in ("chance", "threshold", "ceiling", "near", "ones")
+            },
+            **{name: aligned(shape, np.uint8) for name in ("happens", "verdicts")},
+            picks=aligned(shape, np.int32),
+            spare=aligned(shape, np.uint32),
+            queue=aligned(shape, np.uint32),
+            whole_sums=aligned(sums, np.uint16),
+            real_sums=aligned(sums, np.float32),
+            tally=aligned((self._workers, MOST_STATES + 4), np.int64),
         )
+        self._scratch.ones[:] = 1
 
     def _set_rules(self, model: Model, ranks: list[int], intact: np.ndarray) -> None:
         areas = intact if self._remaining is None else intact * self._remaining
@@ -145,11 +142,11 @@ class Stepper:
         planned = intact.max() if self._prepared.grid.is_lattice else intact
         reduced = bool(((areas < planned) & (areas > 0)).any())
 
-        self._rules = np.zeros(len(ranks), RULE)
+        self._rules = self._prepared.rules.copy()
         sizes, shares = {}, {}
         for index, (rule, one) in enumerate(zip(self._rules, self._transitions, strict=True)):
             rule["source"], rule["target"] = model.code(one.source), model.code(one.target)
-            rule["rank"], rule["radius"] = ranks[index], self._prepared.radii[index]
+            rule["rank"] = ranks[index]
             if not isinstance(one, Spread):
                 rule["driver"], rule["unit"] = rule["source"], largest**-one.area_exponent
                 if uneven and one.area_exponent:
@@ -158,7 +155,7 @@ class Stepper:
             rule["spreads"], rule["driver"] = True, model.code(one.driver)
             rule["drives"][rule["driver"]] = 1
             rule["response"] = RESPONSES.index(one.response)
-            rule["unit"] = self._prepared.units[index] * (1 - one.long_range)
+            rule["unit"] *= 1 - one.long_range
             if reduced and one.area_exponent:
                 sizes[index] = powers(areas / planned, one.area_exponent)
             if one.long_range:
@@ -193,10 +190,3 @@ class Stepper:
         grid = self._prepared.grid
         rows = cells[grid.margin_rows * grid.stride :][: grid.rows * grid.stride]
         return rows.reshape(grid.rows, -1)[:, grid.margin_columns :][:, : grid.columns]
-
-
-def _aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """Zeros that start on a cache line, which vector loads and separate threads both want."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

@@ -72,7 +72,7 @@ def _alias_table(entries: np.ndarray, total: float, heights: np.ndarray, stack: 
     short, tall = 0, size
     for k in range(size):
         heights[k] = entries[k]["weight"] * (size / total)
-        entries[k]["keep"], entries[k]["offsets"][1] = 1, entries[k]["offsets"][0]
+        entries[k]["keep"], entries[k]["offsets"][1] = 0, entries[k]["offsets"][0]
         if heights[k] < 1:
             stack[short] = k
             short += 1
@@ -81,8 +81,11 @@ def _alias_table(entries: np.ndarray, total: float, heights: np.ndarray, stack: 
             stack[tall] = k
     while short > 0 and tall < size:
         low, high = stack[short - 1], stack[tall]
-        entries[low]["keep"], entries[low]["offsets"][1] = heights[low], entries[high]["offsets"][0]
-        heights[high] -= 1 - heights[low]
+        entries[low]["keep"], entries[low]["offsets"][1] = (
+            np.uint32(heights[low] * 2.0**32),
+            entries[high]["offsets"][0],
+        )
+        heights[high] = max(0.0, heights[high] - (1 - heights[low]))
         if heights[high] < 1:
             stack[short - 1] = high
             tall += 1

@@ -1,0 +1,141 @@
+"""Settle the queued patches: by sampling the far field where that is exact, else by summing it."""
+
+import math
+
+import numpy as np
+
+from metapop.engine.compiled import inner
+from metapop.engine.draws import derive, uniform
+from metapop.engine.layout import STRIP_LANES, Pressure, Sources
+from metapop.engine.vectors import load, repeat, total, where_equal
+
+
+@inner
+def _neighbour(entries: np.ndarray, start: int, stop: int, bits: np.uint32) -> int:
+    """The offset of a far neighbour, drawn by weight from its alias table."""
+    spot = np.uint64(bits) * np.uint64(stop - start)
+    entry = entries[np.uint64(start) + (spot >> np.uint64(32))]
+    return entry["offsets"][np.uint8(np.uint32(spot) >= entry["keep"])]
+
+
+@inner
+def pick_one(
+    happens: np.ndarray,
+    queue: np.ndarray,
+    pressure: Pressure,
+    sources: Sources,
+    rule: np.void,
+    spare: np.ndarray,
+    picks: np.ndarray,
+) -> None:
+    """For a linear response that is not clipped: one neighbour, drawn by weight, stands for all."""
+    threshold, near, far, _, scale, background = pressure
+    state, sizes, position, entries, rows = sources
+    # Short loops let the processor wait for many cache misses at once.
+    if len(rows) == 1:
+        start, stop = rows[0]["start"], rows[0]["stop"]
+        for turn in range(len(queue)):
+            picks[turn] = _neighbour(entries, start, stop, spare[queue[turn]])
+    else:
+        for turn in range(len(queue)):
+            row = rows[queue[turn]]
+            picks[turn] = _neighbour(entries, row["start"], row["stop"], spare[queue[turn]])
+    driver = rule["driver"]
+    for turn in range(len(queue)):
+        happens[queue[turn]] = state[np.uint64(position + queue[turn] + picks[turn])] == driver
+    if rule["sized"]:
+        for turn in range(len(queue)):
+            x = queue[turn]
+            size = sizes[position + x + picks[turn]]
+            happens[x] &= threshold[x] < background + scale * near[x] + scale * far[x] * size
+
+
+@inner
+def pick_arrivals(
+    happens: np.ndarray,
+    queue: np.ndarray,
+    pressure: Pressure,
+    sources: Sources,
+    rule: np.void,
+    key: np.uint64,
+    patch: int,
+) -> None:
+    """For 1 − exp(−x), which is the chance of any arrival in a Poisson process of length x.
+
+    The threshold is the first arrival. Each one within the far field comes from a neighbour drawn
+    by weight, and counts if that is a source.
+    """
+    threshold, near, far, factors, scale, background = pressure
+    state, sizes, position, entries, rows = sources
+    for x in queue:
+        row, own = rows[x if len(rows) > 1 else 0], derive(key, patch + x)
+        left = background + scale * near[x] + scale * far[x] - threshold[x]
+        left, draws, found = float(left * factors[x] if len(factors) else left), 0, False
+        while left > 0 and not found:
+            bits = np.uint32(derive(own, draws))
+            at = position + x + _neighbour(entries, row["start"], row["stop"], bits)
+            found = state[at] == rule["driver"]
+            if rule["sized"]:
+                found &= uniform(own, draws + 1) < sizes[at]
+            left += math.log(1 - uniform(own, draws + 2))
+            draws += 3
+        happens[x] = found
+
+
+@inner
+def _shortfall(pressure: Pressure, x: int) -> float:
+    """The weight of far sources above which the transition happens."""
+    low = pressure.background + pressure.scale * pressure.near[x]
+    return float(pressure.threshold[x] - low) / pressure.scale
+
+
+@inner
+def sum_neighbours(
+    happens: np.ndarray, queue: np.ndarray, pressure: Pressure, sources: Sources, rule: np.void
+) -> None:
+    """On a map: add far neighbours, heaviest first, until a bound decides."""
+    state, sizes, position, entries, rows = sources
+    drives, sized = rule["drives"], rule["sized"]
+    for x in queue:
+        row, far, needed = rows[x], float(pressure.far[x]), _shortfall(pressure, x)
+        for start in range(row["start"], row["stop"], 16):
+            found = seen = 0.0
+            for k in range(np.uint64(start), np.uint64(min(start + 16, row["stop"]))):
+                at = np.uint64(position + x + entries[k]["offsets"][0])
+                weight = np.float64(entries[k]["weight"])
+                seen += weight
+                found += weight * drives[state[at]] * (sizes[at] if sized else 1.0)
+            needed -= found
+            far -= seen
+            if needed < 0 or needed >= far:
+                break
+        happens[x] = needed < 0
+
+
+@inner
+def sum_strips(
+    happens: np.ndarray,
+    queue: np.ndarray,
+    pressure: Pressure,
+    sources: Sources,
+    rule: np.void,
+    strips: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """On a lattice: the same, a strip of neighbours at a time."""
+    state, sizes, driver, sized = sources.state, sources.sizes, rule["driver"], rule["sized"]
+    for x in queue:
+        needed = _shortfall(pressure, x)
+        for start in range(rule["first_strip"], rule["last_strip"], 16):
+            stop = min(start + 16, rule["last_strip"])
+            found = repeat(np.float32(0), STRIP_LANES)
+            for k in range(np.uint64(start), np.uint64(stop)):
+                at = sources.position + x + strips[k]["offset"]
+                weight = load(weights, k * np.uint64(STRIP_LANES), STRIP_LANES)
+                if sized:
+                    weight = weight * load(sizes, at, STRIP_LANES)
+                found += where_equal(state, at, driver, weight)
+            needed -= total(found)
+            if needed < 0 or needed >= strips[stop - 1]["beyond"]:
+                break
+        happens[x] = needed < 0

@@ -1,0 +1,142 @@
+"""Vectors of a fixed number of lanes, for the loops that Numba does not vectorise well.
+
+They are LLVM's generic vectors, which it splits to fit any processor. The lanes are fixed here, so
+a sum has the same order, and the same rounding, everywhere. Indices are not checked.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        lane = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, vector.lanes))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int) -> Any:
+    """Of the vector that starts at arguments[0][arguments[1]]."""
+    array, index = signature.args[:2]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    start = builder.gep(data, [context.cast(builder, arguments[1], index, types.intp)])
+    return builder.bitcast(start, context.get_value_type(Vector(array.dtype, lanes)).as_pointer())
+
+
+def _repeated(builder: Any, value: Any, lanes: int) -> Any:
+    blank = ir.Constant(ir.VectorType(value.type, lanes), None)
+    first = builder.insert_element(blank, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(
+        first, blank, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
+    )
+
+
+@intrinsic(prefer_literal=True)
+def _load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, lanes.literal_value)
+        return builder.load(address, align=1)
+
+    return Vector(array.dtype, lanes.literal_value)(array, index, lanes), build
+
+
+@intrinsic
+def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, value = (
+            _address(context, builder, signature, arguments, vector.lanes),
+            arguments[2],
+        )
+        if vector.dtype != array.dtype:
+            value = builder.uitofp(value, context.get_value_type(Vector(array.dtype, vector.lanes)))
+        builder.store(value, address, align=1)
+
+    return types.void(array, index, vector), build
+
+
+@intrinsic(prefer_literal=True)
+def _repeat(_: Any, value: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeated(builder, arguments[0], lanes.literal_value)
+
+    return Vector(value, lanes.literal_value)(value, lanes), build
+
+
+@intrinsic
+def _where_equal(_: Any, codes: Any, index: Any, code: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        found = builder.load(
+            _address(context, builder, signature, arguments, vector.lanes), align=1
+        )
+        equal = builder.icmp_unsigned("==", found, _repeated(builder, arguments[2], vector.lanes))
+        return builder.select(equal, arguments[3], ir.Constant(arguments[3].type, None))
+
+    return vector(codes, index, codes.dtype, vector), build
+
+
+@intrinsic
+def _total(_: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, lanes = arguments[0], vector.lanes
+        while lanes > 1:
+            lanes //= 2
+            picks = ir.VectorType(ir.IntType(32), lanes)
+            halves = (picks(list(range(start, start + lanes))) for start in (0, lanes))
+            value = builder.fadd(*(builder.shuffle_vector(value, value, half) for half in halves))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return vector.dtype(vector), build
+
+
+@intrinsic
+def _equal_bits(_: Any, codes: Any, index: Any, code: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        found = builder.load(_address(context, builder, signature, arguments, 64), align=1)
+        equal = builder.icmp_unsigned("==", found, _repeated(builder, arguments[2], 64))
+        return builder.bitcast(equal, ir.IntType(64))
+
+    return types.uint64(codes, index, codes.dtype), build
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            prefix = "f" if isinstance(left.dtype, types.Float) else ""
+            return getattr(builder, prefix + instruction)(*arguments)
+
+        return left(left, right), build
+
+    # Numba wants these two signatures to be the same, annotations included.
+    @overload(operation, inline="always")
+    def choose(left, right):  # type: ignore[no-untyped-def]
+        if isinstance(left, Vector) and left == right:
+            return lambda left, right: apply(left, right)
+
+
+_define(operator.add, "add")
+_define(operator.iadd, "add")
+_define(operator.mul, "mul")
+
+# load(array, index, lanes): that many elements, from the index on.
+load: Any = _load
+# store(array, index, vector): unsigned lanes are converted if the array holds floats.
+store: Any = _store
+# repeat(value, lanes): the value in every lane.
+repeat: Any = _repeat
+# where_equal(codes, index, code, vector): the lanes whose code, from the index on, is this; else 0.
+where_equal: Any = _where_equal
+# total(vector): the sum of its floats, by halves.
+total: Any = _total
+# equal_bits(codes, index, code): a bit for each of 64 codes from the index on, set if it is this.
+equal_bits: Any = _equal_bits
