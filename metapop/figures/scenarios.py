@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from landscapes import Landscape
 from metapop.errors import MetapopError, check_keys
 from metapop.figures import style
 from metapop.figures.maps import draw_patches
@@ -57,6 +58,7 @@ def plot_differences(study: Alternatives) -> Figure:
                 axes.hlines(place, found.difference_low, found.difference_high, colour, lw=2)
                 axes.plot(found.difference, place, "o", color=colour)
             axes.set(xlabel=_of(one, label), ylim=(len(names) - 0.5, -0.5))
+            axes.xaxis.set_major_locator(MaxNLocator(5))
             axes.set_yticks(range(len(names)), [_short(name) for name in names])
             axes.spines[["top", "right"]].set_visible(False)
     return figure
@@ -69,7 +71,7 @@ def plot_patch_occupancy(study: Alternatives, *, species: str | None = None) -> 
     table = table[table["species"] == species]
     columns = min(len(names), 2 if len(names) <= 4 else 3)
     rows = -(-len(names) // columns)
-    figure = style.new_figure(10.5 if columns > 1 else 7, rows * (4.3 if columns < 3 else 3) + 0.4)
+    figure = style.new_figure(10.5 if columns > 1 else 7, rows * _height(study.landscape, columns))
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     largest = max(float(table["difference"].abs().fillna(0).max()), 0.01)
     for index, (name, axes) in enumerate(zip(names, panels, strict=False)):
@@ -89,7 +91,7 @@ def plot_contributions(result: Persistence, *, species: str | None = None) -> Fi
     species = _chosen(species, result.species)
     table = result.patches
     table = table[table["species"] == species]
-    figure = style.new_figure(10.5, 4.6)
+    figure = style.new_figure(10.5, _height(result.landscape, 2))
     titles = {"contribution": "the whole map", "network_contribution": "its own sub-network"}
     for (column, title), axes in zip(titles.items(), figure.subplots(1, 2), strict=True):
         logarithms = np.log10(table[column].fillna(0).clip(lower=1e-6))
@@ -97,6 +99,12 @@ def plot_contributions(result: Persistence, *, species: str | None = None) -> Fi
         bar = _finish_map(axes, artist, f"A patch's part in {title}", "share of the capacity")
         bar.set_ticks([-6, -4, -2, 0], labels=["≤ 0.0001%", "0.01%", "1%", "100%"])
     return figure
+
+
+def _height(land: Landscape, columns: int) -> float:
+    """Of a row of maps with their colour bars, in inches."""
+    across, up = (1, 1) if land.xy is None else np.ptp(land.xy, axis=0) + 1e-9
+    return (min(10.5 / columns, 7) - 1.1) * float(np.clip(up / across, 0.6, 1.1)) + 0.5
 
 
 def _finish_map(axes: Axes, artist: Any, title: str, label: str) -> Any:
@@ -145,7 +153,7 @@ def _curves(
 def _look(index: int) -> dict[str, Any]:
     """The baseline is black; the alternatives differ in colour, and then in dashes."""
     if index == 0:
-        return {"color": style.INK, "linewidth": 1.4}
+        return {"color": style.INK, "linewidth": 1.4, "zorder": 3}
     dashes = ("-", "--", ":", "-.")[(index - 1) // 6 % 4]
     return {"color": style.PALETTE[(index - 1) % 6], "linestyle": dashes, "linewidth": 1.4}
 

@@ -39,7 +39,7 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
     found = [Points(name, sentences) for name, sentences in findings.findings(study).items()]
     sections: dict[str, list[Block]] = {
         "Findings": [*found, findings.key(study)],
-        "What was changed": _changes(study),
+        "What was simulated": _changes(study),
         "Map": [_player(study)],
         "Over time": _curves(study),
         "Outcomes": [_outcomes(study, species) for species in model.species],
@@ -49,11 +49,13 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
         "How to repeat it": parts.repeat_blocks(script, settings, land.notes, study.versions),
     }
     title = title or study.title or f"Scenario study: {land.name}"
-    return Page(title, findings.heading(study), sections, parts.cautions(model, land))
+    return Page(
+        title, findings.heading(study), sections, parts.cautions(model, land, study.alternatives)
+    )
 
 
 def _changes(study: Alternatives) -> list[Block]:
-    blocks: list[Block] = []
+    blocks: list[Block] = [parts.model_in_words(study.model)]
     if shared := parts.changes_in_words(study.options):
         blocks.append(Points("In the baseline and in every alternative", shared))
     for name, changes in study.alternatives.items():
@@ -140,7 +142,7 @@ def _patches(study: Alternatives) -> list[Block]:
             blocks.append(
                 Picture.of(scenarios.plot_patch_occupancy(study, species=species), caption)
             )
-        changed = table[table["alternative"] != BASELINE]
+        changed = table[(table["alternative"] != BASELINE) & (table["estimate"] > 0)]
         largest = changed.loc[changed["difference"].abs().nlargest(_TOP).index]
         rows = [
             [str(row["id"]), row["alternative"], parts.figure(row["estimate"]), _difference(row)]
@@ -149,8 +151,8 @@ def _patches(study: Alternatives) -> list[Block]:
         ]
         if rows:
             caption = (
-                f"The largest changes for {subject(species)}. They are picked from all the "
-                "patches, so chance makes some look larger than they are."
+                f"The largest changes among the patches that {subject(species)} still uses. They "
+                "are picked from many, so chance makes some look larger than they are."
             )
             blocks.append(Table(caption, ["patch", "alternative", "occupancy", "change"], rows, 2))
     return blocks

@@ -15,10 +15,12 @@ from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
 from metapop.run import Run
+from metapop.states import starting_state
 from metapop.studies.findings import amount
 from metapop.studies.persistence import subject
 
 _PATTERN_FRAMES, _PATTERN_PATCHES = 50, 1_100_000
+_TITLES = {"host_parasitoid": "Host and parasitoid", "incidence_function": "One species"}
 _SCRIPT = """\
 import metapop
 
@@ -37,13 +39,15 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
         pattern, patterns = _patterns(run)
     changes = parts.changes_in_words({"events": run.events, "noise": run.noise})
     script = _SCRIPT.format(source=source or "run.nc", run=run)
+    if not np.array_equal(run.initial_state, starting_state(model, land, None, run.seed)):
+        changes.insert(0, "The starting state is the run's own, and is kept only in its file.")
     caption = "The last state, and each state's share of the patches that exist, over time."
     sections: dict[str, list[Block]] = {
         "Findings": [
             Points("", [*_fates(run), *rhythm, *pattern]),
             "This is one run. Another seed gives other details, and may give another fate.",
         ],
-        "What was changed": [Points("", changes)] if changes else [],
+        "What was simulated": [parts.model_in_words(model), *[Points("", changes)] * bool(changes)],
         "Map": [_player(run)],
         "Over time": [Picture.of(plot_run(run), caption), _means(run), *dynamics],
         "Patterns": patterns,
@@ -52,11 +56,13 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
             script, run.recipe.settings(), land.notes, run.versions
         ),
     }
-    names = ["one species" if one == "occupied" else one for one in model.species]
-    default = f"{' and '.join(names) or 'a run'}: {land.name}"
+    default = f"{_TITLES.get(model.kind, 'A run')}: {land.name}"
     subtitle = f"{land.name}: {len(land):,} patches, {run.steps:,} steps, seed {run.seed}"
     return Page(
-        title or default[0].upper() + default[1:], subtitle, sections, parts.cautions(model, land)
+        title or default,
+        subtitle,
+        sections,
+        parts.cautions(model, land, {}),
     )
 
 
@@ -78,8 +84,8 @@ def _fates(run: Run) -> list[str]:
         counts = run.counts[species].iloc[first:]
         sentences.append(
             f"{who} survived. Over steps {first:,} to {run.steps:,} it held "
-            f"{amount(counts.mean())} patches on average, or {summary[species]:.1%} of them, and between "
-            f"{counts.min():,} and {counts.max():,} at a time."
+            f"{amount(counts.mean())} patches on average, or {summary[species]:.1%} of them, and "
+            f"between {counts.min():,} and {counts.max():,} at a time."
         )
     before, after = run.counts.sum(axis=1).iloc[[0, -1]]
     if before != after:

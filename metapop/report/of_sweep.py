@@ -79,7 +79,7 @@ def _findings(result: Sweep, means: pd.DataFrame) -> list[str]:
     died = int((finished["extinct"] != "none").sum())
     sentences = [f"A species died out in {died:,} of {len(finished):,} runs."]
     if not died:
-        sentences = [f"No species died out in any of the {len(finished):,} runs."]
+        sentences = ["No species died out in any run."]
     for state in (one for one in result.settings["states"][1:4] if one in means):
         low, high = (means.loc[index] for index in (means[state].idxmin(), means[state].idxmax()))
         held = f"The share of patches held by {subject(state)}"
@@ -89,8 +89,8 @@ def _findings(result: Sweep, means: pd.DataFrame) -> list[str]:
             ends = (f"{_cell(row, state)} at {_point(result, row)}" for row in (low, high))
             sentences.append(f"{held} runs from {', to '.join(ends)}.")
     if "phase" in means:
-        phases = (f"{word} at {n:,}" for word, n in means["phase"].value_counts().items())
-        sentences.append(f"Of the {len(means):,} points, the phase is {', '.join(phases)}.")
+        phases = (f"{n:,} {word}" for word, n in means["phase"].value_counts().items())
+        sentences.append(f"Points by phase: {', '.join(phases)}.")
     return sentences
 
 

@@ -16,10 +16,16 @@ from metapop.figures.scenarios import plot_contributions
 from metapop.model import Model
 from metapop.report.page import Block, Code, Picture, Points, Table
 from metapop.studies.persistence import analyze_persistence, subject
-from metapop.studies.rates import rate_problems
+from metapop.studies.rates import study_problems
 
 _MOST_PATCHES, _TOP = 50_000, 10
 _MOST_CHARACTERS = 100_000
+_MODELS = {
+    "host_parasitoid": "Hosts colonise empty patches, the parasitoid invades host patches, and "
+    "those then die out. A patch that holds the parasitoid is not counted for the host.",
+    "incidence_function": "One species colonises empty patches from nearby ones, and dies out "
+    "locally (the incidence function model).",
+}
 
 
 def figure(value: Any) -> str:
@@ -43,12 +49,12 @@ def interval(estimate: float, low: float, high: float) -> str:
     return "{} ({} to {})".format(*texts)
 
 
-def cautions(model: Model, land: Landscape) -> list[str]:
+def cautions(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> list[str]:
     found = []
     if land.name.startswith("synthetic archipelago"):
         found.append("This map is synthetic: it shows no real place.")
     try:
-        return found + rate_problems(model, land)
+        return found + study_problems(model, land, alternatives)
     except LandscapeError:  # a stored custom kernel cannot be evaluated
         return found
 
@@ -80,12 +86,13 @@ def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
         Points("", result.sentences),
         Table("The whole landscape.", ["species", "capacity", "threshold rate"], rows),
     ]
-    species = result.species[0]
+    at_risk = [one for one in result.species if summary[f"{one}_threshold"] > 0]
+    species = (at_risk or result.species)[0]
     if isinstance(land, Lattice) or summary[f"{species}_capacity"] == 0:
         return blocks
     if land.xy is not None:
         caption = f"Where the capacity for {subject(species)} lies."
-        blocks.append(Picture.of(plot_contributions(result), caption))
+        blocks.append(Picture.of(plot_contributions(result, species=species), caption))
     patches, networks = (
         one[one["species"] == species] for one in (result.patches, result.networks)
     )
@@ -100,10 +107,21 @@ def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
             for row in networks.nlargest(_TOP, "capacity").to_dict("records")
         ]
         hops = "links" if land.weighted else f"hops of up to {figure(model.widest_kernel)} m"
-        caption = f"The best of the {len(networks):,} sub-networks that {hops} join, each alone."
+        caption = f"Its best sub-networks, each alone, of the {len(networks):,} that {hops} join."
         header = ["sub-network", "patches", "area (m²)", "capacity", "threshold rate"]
         blocks.append(Table(caption, header, rows))
     return blocks
+
+
+def model_in_words(model: Model) -> str:
+    cycle = _MODELS.get(model.kind, f"Each patch is {' or '.join(model.states)}.")
+    usual = Model.from_dict({"kind": model.kind}).to_dict() if model.kind in _MODELS else {}
+    numbers = model.parameters
+    values = [f"{key} {one:,.6g}" for key, one in numbers.items() if one or usual.get(key) != 0]
+    if usual:
+        choices = {key: one for key, one in model.to_dict().items() if key not in numbers}
+        values += [f"{key} {one}" for key, one in choices.items() if one != usual.get(key)]
+    return f"{cycle} The parameters are {'; '.join(values)}."
 
 
 def changes_in_words(changes: Mapping[str, Any]) -> list[str]:
@@ -185,8 +203,8 @@ def repeat_blocks(
     made = ", ".join(f"{name} {version}" for name, version in versions.items())
     blocks: list[Block] = [
         f"Made with {made}. With these versions, the same seed gives the same numbers.",
-        Code("In Python, from the saved result, which holds the landscape too", script),
-        Code("All settings, as in a scenario file without its [landscape]", text, folded=True),
+        Code("In Python, from the saved result", script),
+        Code("The settings, as in a scenario file without its [landscape]", text, folded=True),
     ]
     return [*blocks, Points("How the map was read", notes)] if notes else blocks
 

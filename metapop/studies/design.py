@@ -102,7 +102,9 @@ def checked_design(model: Model, land: Landscape, alternatives: object, options:
             own = _checked_changes(changes, model)
             whole = _portable(Design(model, land, {name: own}, shared), name)
         except (MetapopError, LandscapeError) as problem:
-            raise MetapopError(f"Alternative {name!r}: {problem}") from None
+            counted = shared["events"] and str(problem).startswith("Event")
+            hint = " (The baseline's events are counted first.)" if counted else ""
+            raise MetapopError(f"Alternative {name!r}: {problem}{hint}") from None
         for key in {"events", "noise"} & set(own):
             own[key] = whole[key][len(shared[key]) :]
         if "initial" in own:

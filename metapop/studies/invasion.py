@@ -1,11 +1,13 @@
 """A rare species' growth: where it can settle, how fast it is lost, and the rate that it needs."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from landscapes import Landscape
+from metapop.errors import MetapopWarning
 from metapop.law import connectivity, powers, respond
 from metapop.model import Decay, Model, Spread
 from metapop.studies.capacity import Coupling
@@ -151,6 +153,14 @@ def _equilibrium(model: Model, species: str, land: Landscape, areas: np.ndarray)
         # Relative to the peak, so that a species on its way out is followed down to nothing.
         if occupancy.max() < _SETTLED:
             return np.zeros(len(areas))
-        if np.abs(occupancy - before).max() < _SETTLED * occupancy.max():
+        change = np.abs(occupancy - before).max() / occupancy.max()
+        if change < _SETTLED:
             break
+    if change > 100 * _SETTLED:
+        warnings.warn(
+            f"The {species} is so near its own threshold that its equilibrium was not reached. "
+            "The figures for the species that live on it are too hopeful.",
+            MetapopWarning,
+            stacklevel=2,
+        )
     return occupancy

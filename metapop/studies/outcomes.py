@@ -74,8 +74,8 @@ class Alternatives:
                 statistics.restricted_mean(times, steps),
                 statistics.paired_restricted_means(times, baseline, steps),
             )
-            for measure in ("patches", "share"):
-                yield measure, *_means(measure, *self._averages[measure][[row, 0], :, column])
+            for measure, most in (("patches", self._most_patches), ("share", 1)):
+                yield measure, *_means(*self._averages[measure][[row, 0], :, column], most=most)
 
         return self._table("measure", block)
 
@@ -96,7 +96,7 @@ class Alternatives:
 
         def block(row: int, column: int) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
             counts = self._occupied[[row, 0], :, :, column]
-            yield np.arange(counts.shape[2]), *_means("patches", *counts)
+            yield np.arange(counts.shape[2]), *_means(*counts, most=self._most_patches)
 
         return self._table("step", block)
 
@@ -159,6 +159,10 @@ class Alternatives:
 
         return "\n".join(lines(self))
 
+    @property
+    def _most_patches(self) -> int:
+        return self.arrays["states"].shape[-1]
+
     @cached_property
     def _times(self) -> np.ndarray:
         steps = self.arrays["extinction_step"]
@@ -194,6 +198,5 @@ def _risks(gone: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return statistics.proportion(gone), statistics.paired_proportions(gone, baseline)
 
 
-def _means(measure: str, values: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    most = 1 if measure == "share" else np.inf
+def _means(values: np.ndarray, baseline: np.ndarray, *, most: int) -> tuple[np.ndarray, np.ndarray]:
     return statistics.mean(values, (0, most)), statistics.mean(values - baseline, (-most, most))

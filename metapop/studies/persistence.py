@@ -165,6 +165,8 @@ class Persistence:
             return f"Left alone, {who} persists at any rate."
         if spread.response == "sigmoid":
             return f"With the sigmoid response, {who} cannot invade from rarity at any rate."
+        if not self._invasions[species].room.any():
+            return f"No rate lets {who} persist, since {subject(spread.source)} cannot."
         if threshold == np.inf:
             return f"No rate lets {who} persist: it has no patches in reach of one another."
         rate = f"{rate_name(self.model, spread)} = {spread.rate:,.6g}"

@@ -1,13 +1,16 @@
 """A quick look at whether a model's rates suit the density of a landscape's habitat."""
 
 import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from landscapes import Landscape
+from landscapes import Landscape, LandscapeError
 from landscapes.distances import Centres, Geodesics
 from landscapes.regular import Lattice
-from metapop.errors import MetapopWarning
+from metapop.errors import MetapopError, MetapopWarning
 from metapop.law import effective_areas, powers
 from metapop.model import Decay, Model, Spread
 from metapop.studies.invasion import Invasion, arrivals, decay_chance, decays, rate_name
@@ -20,9 +23,20 @@ _NEARLY_ALL, _FEW_SOURCES = 0.9, 0.1
 _HARDLY, _SLOWLY, _BRISKLY = 0.01, 0.05, 5
 
 
-def warn_about_rates(model: Model, land: Landscape) -> None:
-    for problem in rate_problems(model, land):
+def warn_about_rates(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> None:
+    for problem in study_problems(model, land, alternatives):
         warnings.warn(problem, MetapopWarning, stacklevel=2)
+
+
+def study_problems(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> list[str]:
+    """The baseline's `rate_problems`, and the new ones that each alternative's model brings."""
+    shared, added = rate_problems(model, land), []
+    for name, changes in alternatives.items():
+        if changes.get("model") and isinstance(changes["model"], Mapping):
+            with suppress(MetapopError, LandscapeError):  # the study explains what it refuses
+                own = rate_problems(model.replace(**changes["model"]), land)
+                added += [f"Alternative {name!r}: {one}" for one in own if one not in shared]
+    return shared + added
 
 
 def rate_problems(model: Model, land: Landscape) -> list[str]:

@@ -1,5 +1,6 @@
 """`metapop run`."""
 
+import shlex
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -49,7 +50,7 @@ def command(
     if map is not None:
         table = ({} if "kind" in table else table) | {"path": str(map.resolve())}
     land = build_landscape(table, given.folder)
-    warn_about_rates(given.model, land)
+    warn_about_rates(given.model, land, given.study.get("alternatives", {}))
     options = given.options | ({} if threads is None else {"threads": threads})
     folder = out or Path(f"{scenario.stem}-results")
     if study:
@@ -58,6 +59,7 @@ def command(
         result, lines = run_study(given.model, land, options, folder, overwrite=overwrite)
     else:
         _, result, lines = run_scenario(given.model, land, options, folder, overwrite=overwrite)
+        lines.append(f"For a page to hand on: metapop report {shlex.quote(str(folder))}")
     show(result, lines, as_json=as_json)
 
 

@@ -4,6 +4,8 @@
 const ABSENT = 255;
 const WIDTH = 1600;
 const MARGIN = 50;
+const ZOOM = 3;
+const MOST_ZOOM = 81;
 const byId = (id) => document.getElementById(id);
 const grouped = (number) => number.toLocaleString("en");
 
@@ -16,12 +18,9 @@ async function unpack(text) {
 class MapView {
   constructor(canvas, data, place) {
     Object.assign(this, { canvas, data, place, context: canvas.getContext("2d") });
-    const [across, up] = place.extent;
-    this.scale = Math.min((WIDTH - 2 * MARGIN) / across, 1000 / up);
+    this.fit();
     canvas.width = WIDTH;
-    canvas.height = Math.ceil(up * this.scale) + 2 * MARGIN + 30;
-    this.left = (WIDTH - across * this.scale) / 2;
-    this.bottom = MARGIN + up * this.scale;
+    canvas.height = Math.ceil(this.bottom) + MARGIN + 30;
     this.size = place.shape ? place.shape[0] * place.shape[1] : place.x.length;
     if (!place.shape) {
       const usual = Math.min(11, Math.max(1, 26 / Math.cbrt(this.size / 4)));
@@ -29,6 +28,26 @@ class MapView {
       // Large discs go first, so that they hide no small ones and no state is favoured.
       this.order = [...this.radii.keys()].sort((one, other) => this.radii[other] - this.radii[one]);
     }
+  }
+
+  fit() {
+    const [across, up] = this.place.extent;
+    this.zoom = 1;
+    this.scale = Math.min((WIDTH - 2 * MARGIN) / across, 1000 / up);
+    this.left = (WIDTH - across * this.scale) / 2;
+    this.bottom = MARGIN + up * this.scale;
+  }
+
+  zoomIn(event) {
+    const [x, y] = this.pointed(event);
+    this.zoom *= ZOOM;
+    this.scale *= ZOOM;
+    this.left = x + (this.left - x) * ZOOM;
+    this.bottom = y + (this.bottom - y) * ZOOM;
+  }
+
+  pointed(event) {
+    return [event.offsetX, event.offsetY].map((pixels) => (pixels * WIDTH) / this.canvas.clientWidth);
   }
 
   draw(codes) {
@@ -53,7 +72,7 @@ class MapView {
     small.getContext("2d").putImageData(image, 0, 0);
     const [across, up] = this.place.extent.map((length) => length * this.scale);
     this.context.imageSmoothingEnabled = false;
-    this.context.drawImage(small, this.left, MARGIN, across, up);
+    this.context.drawImage(small, this.left, this.bottom - up, across, up);
   }
 
   drawDiscs(codes) {
@@ -61,7 +80,7 @@ class MapView {
     context.strokeStyle = "#666";
     for (const patch of this.order) {
       const [x, y] = this.centre(patch);
-      const radius = radii[patch];
+      const radius = radii[patch] * this.zoom ** 0.4;
       context.beginPath();
       if (codes[patch] === ABSENT) {
         context.moveTo(x - radius, y - radius);
@@ -97,11 +116,11 @@ class MapView {
 
   nearest(event) {
     if (this.place.shape) return -1;
-    const zoom = WIDTH / this.canvas.clientWidth;
+    const [across, down] = this.pointed(event);
     let [best, least] = [-1, 30];
     for (let patch = 0; patch < this.size; patch++) {
       const [x, y] = this.centre(patch);
-      const distance = Math.hypot(x - event.offsetX * zoom, y - event.offsetY * zoom);
+      const distance = Math.hypot(x - across, y - down);
       if (distance < least) [best, least] = [patch, distance];
     }
     return best;
@@ -136,7 +155,8 @@ async function start() {
     showLegend(data, counts, absent, place.shape ? "□" : "×");
     byId("step").textContent = `step ${grouped(data.steps[frame])}`;
     slider.setAttribute("aria-valuetext", byId("step").textContent);
-    byId("patch").textContent = place.shape ? "" : "Point at a patch to see its id.";
+    byId("whole").disabled = view.zoom === 1;
+    byId("patch").textContent = `Double-click to zoom.${place.shape ? "" : " Point at a patch for its id."}`;
   }
 
   function advance() {
@@ -153,6 +173,14 @@ async function start() {
   play.onclick = () => {
     timer = timer ? clearInterval(timer) : setInterval(advance, 160);
     play.textContent = timer ? "Pause" : "Play";
+  };
+  canvas.ondblclick = (event) => {
+    if (view.zoom < MOST_ZOOM) view.zoomIn(event);
+    show();
+  };
+  byId("whole").onclick = () => {
+    view.fit();
+    show();
   };
   canvas.onpointermove = canvas.onpointerdown = (event) => {
     const patch = view.nearest(event);

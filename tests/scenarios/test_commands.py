@@ -1,0 +1,122 @@
+import json
+import runpy
+from pathlib import Path
+
+import geopandas
+import pytest
+import shapely
+from matplotlib.figure import Figure
+from PIL import Image
+from typer.testing import CliRunner
+
+import metapop
+from metapop.cli.app import app
+from metapop.studies.tasks import running
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+PIXEL = Image.new("1", (1, 1))
+SCENARIO = """
+seed = 1
+steps = 20
+{top}
+[landscape]
+kind = "lattice"
+size = 8
+[model]
+parasitoid_rate = {rate}
+"""
+
+
+@pytest.fixture(autouse=True)
+def here_and_in_this_process(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(running, "usable_cores", lambda: 1)
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """Drawing takes most of a report's time, and test_reports.py has seen to it."""
+    monkeypatch.setattr(Figure, "savefig", lambda _, target, **__: PIXEL.save(target, "png"))
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False).stdout
+
+
+def test_the_demo_ends_with_a_page_about_a_synthetic_map():
+    lines = invoke("demo").splitlines()
+    page = Path("metapop-demo", "report.html")
+    assert "synthetic" in lines[0]
+    assert lines[-1].endswith(str(page))
+    text = page.read_text(encoding="utf-8")
+    assert "This map is synthetic" in text
+    assert text.count("archipelago") == text.count("synthetic archipelago")
+
+
+def test_the_example_study(without_pictures):
+    text = (EXAMPLES / "archipelago_study.toml").read_text(encoding="utf-8")
+    Path("road.toml").write_text(text.replace("replicates = 30", "replicates = 2"))
+    result = json.loads(invoke("run", "road.toml", "--json"))
+    assert len(result["findings"]) == 5
+    assert len(result["outcomes"]) == 5 * 2 * 5
+    assert Path(result["report"]).is_file()
+
+
+def test_a_study_grows_in_its_folder_with_its_page(without_pictures):
+    def run(top, rate=1.5, *flags):
+        Path("s.toml").write_text(SCENARIO.format(top=top, rate=rate))
+        invoke("run", "s.toml", *flags)
+        return Path("s-results", "report.html").read_text(encoding="utf-8")
+
+    assert "2 replicates" in run("replicates = 2")
+    assert "3 replicates" in run("replicates = 3")
+    with pytest.raises(metapop.MetapopError, match="differs in model"):
+        run("replicates = 3", 2)
+    assert "parasitoid_rate 2;" in run("replicates = 3", 2, "--overwrite")
+    result = json.loads(
+        invoke("report", "s-results", "--out", "pages", "--title", "Mine", "--json")
+    )
+    assert result["findings"][0].startswith("baseline: The host")
+    assert "<h1>Mine</h1>" in Path(result["report"]).read_text(encoding="utf-8")
+
+
+def test_an_alternatives_polygon_is_found_beside_the_file(without_pictures):
+    Path("study").mkdir()
+    with pytest.warns(UserWarning, match="crs"):
+        geopandas.GeoSeries([shapely.box(-1, -1, 9, 1.5)]).to_file("study/road.gpkg")
+    road = '[[alternatives.road.events]]\nkind = "destroy"\nstep = 1\npolygon = "road.gpkg"'
+    Path("study/s.toml").write_text(SCENARIO.format(top="replicates = 2", rate=1.5) + road)
+    invoke("run", "study/s.toml")
+    assert "destroy 16 patches" in Path("s-results", "report.html").read_text(encoding="utf-8")
+
+
+def test_a_hopeless_rate_is_warned_about_and_still_run(without_pictures):
+    Path("s.toml").write_text(SCENARIO.format(top="", rate=0.1))
+    with pytest.warns(metapop.MetapopWarning, match="parasitoid_rate = 0.1 is far below"):
+        result = json.loads(invoke("run", "s.toml", "--json"))
+    assert result["parasitoid_extinction_step"] > 0
+
+
+def example(name):
+    summary = runpy.run_path(str(EXAMPLES / f"{name}.py"))["study"].summary()
+    assert len(list(Path().glob("*/report.html"))) == 1
+    return summary
+
+
+def test_habitat_loss(without_pictures):
+    summary = example("habitat_loss")
+    order = ["most important first", "at random", "smallest first", "baseline"]
+    ends = [summary[f"{name}.occupied_patches_{end}"] for name in order for end in ("low", "high")]
+    assert ends == sorted(ends)
+
+
+def test_reintroduction(without_pictures):
+    summary = example("reintroduction")
+    risk = "parasitoid_extinction_probability"
+    assert summary[f"the 10 best patches.{risk}_high"] < summary[f"1 patch at random.{risk}_low"]
+
+
+def test_patch_protection(without_pictures):
+    summary = example("patch_protection")
+    best = summary["most capacity for the area.occupied_patches_low"]
+    assert best > max(summary[f"{n} patches.occupied_patches_high"] for n in ("largest", "random"))

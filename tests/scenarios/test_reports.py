@@ -1,0 +1,226 @@
+import html
+import os
+import re
+import shutil
+import tomllib
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import landscapes
+import metapop
+from metapop import MetapopError, write_report
+from metapop.studies.scenario import scenario_from_dict
+
+# Harmless if they did run: they only set a flag, and name no host.
+NAME = '</script><img src=x onerror="window.ran=1">$\\bad{$ {{7*7}}'
+ID = "<b onmouseover='window.ran=1'>&amp;</b><!--"
+MODEL = metapop.host_parasitoid(
+    host_rate=100, parasitoid_rate=400, host_width=1000, parasitoid_width=500
+)
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium")
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        chromium = driver.chromium.launch(executable_path=program, args=QUIET)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a report from its file. It must ask for nothing else, and raise or log no error."""
+    page, requests, errors, opened = browser.new_page(), [], [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda message: errors.append(message.text))
+
+    def open_report(path):
+        opened.append(path.as_uri())
+        page.goto(path.as_uri())
+        if page.locator("#player").count():
+            page.locator("#legend span").first.wait_for()
+        assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+        return page
+
+    yield open_report
+    page.close()
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == opened
+    assert errors == []
+
+
+@pytest.fixture(scope="module")
+def run_report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    events = [
+        {"kind": "destroy", "step": 100, "count": 24},
+        {"kind": "change", "step": 10, "until": 20, "death": 0.8},
+    ]
+    land, model = landscapes.lattice((24, 32)), metapop.host_parasitoid(parasitoid_rate=1.6)
+    run = metapop.simulate(model, land, steps=150, seed=1, events=events, out=folder / "run.nc")
+    return run, write_report(folder, folder / "report.html")
+
+
+@pytest.fixture(scope="module")
+def study_report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    xy = [[0, 0], [600, 0], [0, 600], [600, 600], [300, 300]]
+    land = landscapes.from_points(xy, areas=5000, ids=["a", "b", "c", "007", ID], name=NAME)
+    alternatives = {NAME: {"events": [{"kind": "destroy", "step": 5, "ids": [ID]}]}}
+    study = metapop.compare_alternatives(
+        MODEL, land, alternatives, steps=10, replicates=3, seed=1, title=NAME, out=folder, workers=1
+    )
+    return study, write_report(folder, folder / "report.html")
+
+
+def picture(page):
+    return page.evaluate("document.getElementById('map').toDataURL()")
+
+
+def code_blocks(path):
+    text = path.read_text(encoding="utf-8")
+    return [html.unescape(block) for block in re.findall("<pre>(.*?)</pre>", text, re.DOTALL)]
+
+
+def test_the_slider_shows_each_steps_true_state(run_report, visit):
+    run, path = run_report
+    page = visit(path)
+    assert page.locator("h2").first.inner_text() == "Findings"
+    assert "from 768 patches to 744" in page.locator(".findings").inner_text()
+    colours = {(217, 217, 217): 0, (86, 180, 233): 1, (213, 94, 0): 2, (0, 0, 0): 255}
+    read_cells = """() => {
+        const context = document.getElementById("map").getContext("2d", {willReadFrequently: true});
+        const copy = context.getImageData(0, 0, 1600, 1100).data, side = 1000 / 24;
+        return [...Array(768).keys()].map((cell) => {
+            const x = Math.floor(800 + (cell % 32 - 15.5) * side);
+            const y = Math.floor(1050 - (Math.floor(cell / 32) + 0.5) * side);
+            return [...copy.subarray(4 * (1600 * y + x), 4 * (1600 * y + x) + 3)];
+        });
+    }"""
+    for step in (7, 120):
+        page.locator("#slider").fill(str(step))
+        assert page.locator("#step").inner_text() == f"step {step}"
+        assert f"host: {run.counts['host'][step]}" in page.locator("#legend").inner_text()
+    drawn = [colours[tuple(pixel)] for pixel in page.evaluate(read_cells)]
+    assert drawn == run.states[120].tolist() != run.states[7].tolist()
+    page.locator("#play").click()
+    page.locator("#step").filter(has_not_text="step 120").wait_for()
+
+
+def test_names_and_ids_stay_text_and_the_controls_work(study_report, visit):
+    page = visit(study_report[1])
+    assert page.title() == page.locator("h1").inner_text() == NAME
+    assert page.locator("#layer option").all_text_contents() == ["baseline", NAME]
+    assert ID in page.locator("td").all_text_contents()
+    pictures = [picture(page)]
+    page.locator("#layer").select_option(index=1)
+    pictures.append(picture(page))
+    size = page.locator("#map").bounding_box()
+    centre = {"x": size["width"] / 2, "y": size["width"] * 550 / 1600}
+    page.locator("#map").hover(position=centre)
+    assert page.locator("#patch").inner_text() == f"Patch {ID}, area 5,000 m²: no habitat"
+    page.locator("#slider").fill("0")
+    pictures.append(picture(page))
+    page.locator("#map").dblclick(position=centre)
+    assert len({*pictures, picture(page)}) == 4
+    page.locator("#whole").click()
+    assert picture(page) == pictures[-1]
+    assert page.evaluate("window.ran") is None
+    assert page.locator("b, img[src=x]").count() == 0
+    assert page.locator("script").count() == 2
+
+
+def test_a_runs_page_says_how_to_repeat_it(run_report, monkeypatch):
+    run, path = run_report
+    script, settings = code_blocks(path)
+    monkeypatch.chdir(path.parent)
+    exec(script, names := {})
+    assert names["again"].counts.equals(run.counts)
+    given = scenario_from_dict(tomllib.loads(f"{settings}\n[landscape]\npath = 'a'"), path.parent)
+    assert metapop.simulate(given.model, run.landscape, **given.options).counts.equals(run.counts)
+
+
+def test_a_studys_page_says_how_to_repeat_it(study_report, monkeypatch):
+    study, path = study_report
+    script, settings = code_blocks(path)
+    assert tomllib.loads(settings)["alternatives"] == study.alternatives
+    monkeypatch.chdir(path.parent)
+    exec(script.replace("**study.options", "**study.options, workers=1"), names := {})
+    assert names["again"].outcomes.equals(study.outcomes)
+
+
+def test_a_sweeps_page(tmp_path, visit):
+    def fussy(run):
+        if run.model.parameters["parasitoid_rate"] == 1:
+            raise ValueError(NAME)
+        return 1
+
+    over = {"parasitoid_rate": [0.1, 1, 1.5]}
+    options = {"steps": 60, "replicates": 2, "seed": 1, "workers": 1, "analyses": [fussy]}
+    with pytest.warns(metapop.MetapopWarning, match="failed"):
+        metapop.sweep(
+            metapop.host_parasitoid(), landscapes.lattice(24), over, **options, out=tmp_path
+        )
+    page = visit(write_report(tmp_path, tmp_path / "report.html"))
+    findings = page.locator(".findings").inner_text()
+    assert "died out in 2 of 4 runs" in findings
+    assert "2 of the 6 runs failed" in findings
+    assert f"ValueError: {NAME}" in page.locator("td").all_text_contents()
+    assert page.locator("img").count() == 1
+
+
+def test_a_graph_without_coordinates_or_snapshots(tmp_path, visit):
+    graph = nx.cycle_graph(9)
+    nx.set_edge_attributes(graph, 0.3, "weight")
+    land = landscapes.from_networkx(graph, weight="weight")
+    model = metapop.incidence_function(rate=0.01, extinction=0.9)
+    run = metapop.simulate(model, land, steps=30, seed=1, keep_last=0)
+    page = visit(write_report(run, tmp_path / "report.html"))
+    findings = page.locator(".findings").inner_text()
+    assert f"The species died out at step {run.extinctions['occupied']}." in findings
+    assert "rate = 0.01 is far below" in findings
+    assert page.locator("#slider").is_disabled()
+
+
+def test_only_a_results_own_page_is_replaced(run_report, study_report, tmp_path):
+    run, page = run_report
+    with pytest.raises(MetapopError, match="not the report of this result"):
+        write_report(study_report[0], page)
+    with pytest.raises(MetapopError, match="HTML"):
+        write_report(run, page.with_name("run.nc"), overwrite=True)
+    with pytest.raises(MetapopError, match="no finished result"):
+        write_report(tmp_path, page)
+    copy = write_report(run, shutil.copy(page, tmp_path / "copy.html"), title="Renamed")
+    assert "<h1>Renamed</h1>" in copy.read_text(encoding="utf-8")
+
+
+def test_a_huge_map_is_thinned_but_counted_whole():
+    from metapop.report.player import Layer, player, room_for_frames
+
+    land = landscapes.lattice(2048)
+    state = np.random.default_rng(1).integers(3, size=len(land), dtype=np.uint8)
+    shown = player([Layer("run", land, [state])], [0], MODEL.states, "")
+    (layer,) = shown.data["layers"]
+    assert layer["counts"] == [np.bincount(state).tolist()]
+    assert len(layer["frames"]) * room_for_frames(land) < 5e6
+    assert "Only 262,144 of the 4,194,304" in shown.caption
+
+
+@pytest.mark.real_data
+def test_alands_page_is_small(aland, tmp_path):
+    model = MODEL.replace(parasitoid_rate=1400, long_range=0.01)
+    run = metapop.simulate(model, aland, steps=1000, seed=1)
+    assert write_report(run, tmp_path / "report.html").stat().st_size < 10e6
