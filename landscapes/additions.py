@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from landscapes.checks import as_floats, checked_areas, checked_coordinates, checked_ids
 from landscapes.distances import Centres, Distances, Geodesics
-from landscapes.edges import Edges
 from landscapes.errors import LandscapeError
 from landscapes.landscape import Landscape
 from landscapes.shapes import LONLAT, moved, reprojected
@@ -28,6 +27,8 @@ def with_patches(
 
     Areas are in square metres. Among outlines a new patch is a disc of its area.
     """
+    from landscapes.edges import Edges
+
     if not isinstance(land.distances, Centres | Geodesics | Edges) or land.xy is None:
         raise LandscapeError(
             "This map's distances were given, so a new patch has none. "

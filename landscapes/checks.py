@@ -78,4 +78,4 @@ def as_floats(name: str, values: ArrayLike) -> np.ndarray:
     try:
         return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as problem:
-        raise LandscapeError(f"{name} must be numbers: {problem}") from None
+        raise LandscapeError(f"{name} must be numbers ({problem}).") from None

@@ -10,11 +10,11 @@ from landscapes.memory import require_memory
 from landscapes.points import from_points
 
 _MEDIAN_AREA, _LOG_AREA_DEVIATION = 633.0, 1.5
-_NETWORK_PATCHES, _NETWORK_SPREAD = 34, 900.0
-_CLUMP_PATCHES, _CLUMP_SPREAD = 4.0, 115.0
-_NETWORKS_A_SQUARE_METRE = 0.17e-6
-_STRAY_SHARE = 0.05
-_LEAST_GAP = 35.0
+_NETWORK_PATCHES, _NETWORK_SPREAD = 34, 950.0
+_CLUMP_PATCHES, _CLUMP_SPREAD = 3.6, 124.0
+_NETWORKS_A_SQUARE_METRE = 0.145e-6
+_STRAY_SHARE, _STRAY_SPREAD = 0.105, 2000.0
+_LEAST_GAP = 39.0
 _REMOTE_GAP = 8200.0
 
 
@@ -31,7 +31,7 @@ def archipelago(*, patches: int = 4000, seed: int = 1) -> Landscape:
     outliers = min(8, patches // 400)
     centres, islands = _network_centres(max(1, patches // _NETWORK_PATCHES), random)
     xy, networks = _meadows(centres, patches - outliers, random)
-    xy = np.vstack([xy, _outliers(xy, outliers, random)])
+    xy = _with_outliers(xy, outliers, random)
     remote = np.full(outliers, -1)
     return from_points(
         xy - xy.min(axis=0),
@@ -71,7 +71,7 @@ def _meadows(
     clump_network = random.choice(len(centres), clumps, p=richness / richness.sum())
     clump_xy = centres[clump_network] + random.normal(0, _NETWORK_SPREAD, (clumps, 2))
     clump = np.sort(random.integers(clumps, size=count))
-    spread = np.where(random.random(count) < _STRAY_SHARE, 1500.0, _CLUMP_SPREAD)
+    spread = np.where(random.random(count) < _STRAY_SHARE, _STRAY_SPREAD, _CLUMP_SPREAD)
     xy = clump_xy[clump] + random.normal(size=(count, 2)) * spread[:, None]
     for _ in range(10):  # meadows closer than this would have been mapped as one
         crowded = np.unique(KDTree(xy).query_pairs(_LEAST_GAP, output_type="ndarray")[:, 1])
@@ -79,9 +79,10 @@ def _meadows(
     return xy, clump_network[clump]
 
 
-def _outliers(xy: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    """Lone patches, each beyond the outermost patch in its own direction."""
-    angles = (np.arange(count) + random.random()) * 2 * math.pi / max(count, 1)
-    directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    gaps = _REMOTE_GAP * 0.8 ** random.permutation(count)
-    return xy[np.argmax(xy @ directions.T, axis=0)] + directions * gaps[:, None]
+def _with_outliers(xy: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """Add lone patches, ever more remote, each beyond the outermost one in its own direction."""
+    angles = (random.permutation(count) + random.random()) * 2 * math.pi / max(count, 1)
+    for angle, gap in zip(angles, _REMOTE_GAP * 0.75 ** np.arange(count)[::-1], strict=True):
+        direction = np.array([math.cos(angle), math.sin(angle)])
+        xy = np.vstack([xy, xy[np.argmax(xy @ direction)] + direction * gap])
+    return xy

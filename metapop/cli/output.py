@@ -20,7 +20,7 @@ Overwrite = Annotated[
 
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:
     """Print `result` as strict JSON, or `lines` for a person."""
-    print(json.dumps(_plain(result), indent=2, allow_nan=False) if as_json else "\n".join(lines))
+    print(json.dumps(plain(result), indent=2, allow_nan=False) if as_json else "\n".join(lines))
 
 
 @contextmanager
@@ -42,13 +42,14 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """The value in the types that JSON has; what is not finite becomes None."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, Path) else value

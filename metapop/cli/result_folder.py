@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from metapop.cli.output import _plain
+from metapop.cli.output import plain
 from metapop.errors import MetapopError, listing
 from metapop.files import replacing
 
@@ -21,7 +21,7 @@ class ResultFolder:
     ) -> None:
         self.summary: Mapping[str, Any] = {}
         self._out, self._name, self._overwrite = out, f"{name}.json", overwrite
-        self._origin = _plain(origin)
+        self._origin = plain(origin)
         self._earlier: list[str] = []
         if out is None or not (out / self._name).exists():
             return
@@ -57,7 +57,7 @@ class ResultFolder:
             for file in self._earlier:
                 if file not in files and (out / file).is_file():
                     (out / file).unlink()
-            record = {"origin": self._origin, "files": files, "summary": _plain(self.summary)}
+            record = {"origin": self._origin, "files": files, "summary": plain(self.summary)}
             with replacing(out / self._name) as temporary:
                 temporary.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
             for file in files:

@@ -133,7 +133,9 @@ def assert_exact(outcomes, model, land, state):
     assert agrees(outcomes, metapop.transition_probabilities(model, land, state), state)
     for index in range(len(model.transitions)):
         for factor in (0.97, 1.03):
-            wrong = metapop.transition_probabilities(with_strength(model, index, factor), land, state)
+            wrong = metapop.transition_probabilities(
+                with_strength(model, index, factor), land, state
+            )
             assert not agrees(outcomes, wrong, state), (model.transitions[index].name, factor)
 
 
