@@ -15,13 +15,14 @@ if TYPE_CHECKING:
     from metapop.studies.comparison_result import Comparison
 
 _NAMES = ("the\nmap", "areas\nshuffled", "positions\nuniform", "equivalent\nlattice")
-_MEASURES = ("wall_length_ratio", "moving_wall_length_ratio", "timescale_ratio")
+_MEASURES = ("fixed_variance", "moving_variance", "wall_length_ratio", "timescale_ratio")
+_BY_CHANCE = {"fixed_variance": 0, "moving_variance": 0, "wall_length_ratio": 1}
 
 
 def plot_comparison(result: Comparison) -> Figure:
     """The main measures on the four landscapes: means, 95% intervals and, faintly, each run."""
     table, runs = result.table, result.sweep.table
-    wanted = [*_MEASURES, *result.sweep.settings["states"][1:3], "extinct_share"]
+    wanted = [*_MEASURES, *result.sweep.settings["states"][1:3][-1:], "extinct_share"]
     names = [name for name in wanted if name in set(table["measure"])]
     figure, panels = panel_grid(len(names), 3.9, 3.1)
     places = np.arange(len(_NAMES))
@@ -36,8 +37,8 @@ def plot_comparison(result: Comparison) -> Figure:
                 axes.text(place, 0.5, "none", ha="center", color="0.45", transform=where)
         axes.plot(places, rows["estimate"], "o", color=style.PALETTE[0])
         draw_intervals(axes, places, rows[["low", "high"]], {"color": style.PALETTE[0]})
-        if name.endswith("wall_length_ratio"):
-            axes.axhline(1, color="0.6", linestyle=":", linewidth=0.8)
+        if name in _BY_CHANCE:
+            axes.axhline(_BY_CHANCE[name], color="0.6", linestyle=":", linewidth=0.8)
         if name == _MEASURES[1]:
             axes.sharey(panels[0])
         if name == "timescale_ratio":

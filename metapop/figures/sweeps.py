@@ -18,6 +18,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import FixedLocator
 
 from metapop.errors import MetapopError, check_keys, listing
 from metapop.figures import style
@@ -45,7 +46,9 @@ _LABELS = {
     "modulus": "modulus ρ",
     "synchrony": "synchrony r",
     "wall_length_ratio": "wall length ÷ random",
-    "moving_wall_length_ratio": "the same, about each patch's mean",
+    "moving_wall_length_ratio": "wall length ÷ random,\nabout each patch's own mean",
+    "fixed_variance": "variance that stays in place",
+    "moving_variance": "variance that moves",
     "extinct_share": "share of runs with an extinction",
 }
 _USUAL = ("timescale_ratio", "frequency", "synchrony", "wall_length_ratio")
@@ -177,6 +180,7 @@ def draw_intervals(axes: Axes, places: Any, ends: pd.DataFrame, look: dict[str, 
 def ratio_scale(axes: Axes) -> None:
     """ν spans decades and can be 0. The dotted lines are the limits of the grey phase."""
     axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+    axes.yaxis.set_major_locator(FixedLocator([0, 1, 4, 10, 30, 100, 300, 1000, 10_000]))
     axes.yaxis.set_major_formatter("{x:g}")
     for limit in (1, 4):
         axes.axhline(limit, color="0.6", linestyle=":", linewidth=0.8, zorder=0)

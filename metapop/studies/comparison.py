@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from metapop.patterns.record import Record
 from metapop.run import Run
 from metapop.studies.comparison_result import LANDSCAPES, Comparison
 from metapop.studies.grid import Value
+from metapop.studies.imprint import pattern_variances
 from metapop.studies.measuring import Analyses
 from metapop.studies.null_maps import NullMaps
 from metapop.studies.sweeps import Study
@@ -81,16 +83,16 @@ def compare_landscapes(
             stacklevel=3,
         )
 
+    keep_last = whole_number("keep_last", keep_last, least=2)
+    usual = _checked_width(
+        Record(None, land, range(0), 0, widest_kernel=model.widest_kernel), width
+    )
+    width = max(usual, nulls.spacing) if width is None else usual
     analyses: dict[str, Any] = {"dynamics": {}, "pressures": _pressures}
+    analyses["variances"] = partial(pattern_variances, width=width)
     if len(model.states) == 3:
-        keep_last = whole_number("keep_last", keep_last, least=2)
-        record = Record(None, land, range(0), 0, widest_kernel=model.widest_kernel)
-        checked = _checked_width(record, width)
-        width = max(checked, nulls.spacing) if width is None else checked
         analyses["patterns"] = {"width": width}
         analyses["moving"] = {"kind": "patterns", "width": width, "centre": "patch"}
-    else:
-        keep_last, width = 0, None
 
     def at(values: dict[str, Value], own_seed: int) -> tuple[Model, Landscape]:
         kind = str(values["landscape"])

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy.special import stdtrit
 
 from metapop.dynamics.intervals import MISSING, Estimate, flatten
 from metapop.studies.pooling import ENDS
+from metapop.studies.replicate_statistics import proportion
 from metapop.studies.sweep_result import Sweep
 
 LANDSCAPES = {
@@ -21,6 +23,7 @@ LANDSCAPES = {
 }
 _MEASURES = (
     *("modulus", "frequency", "timescale_ratio", "synchrony"),
+    *("fixed_variance", "moving_variance"),
     *("vortex_density", "wall_length_ratio", "moving_wall_length_ratio"),
 )
 
@@ -30,11 +33,11 @@ class Comparison:
 
     Attributes:
         sweep: every run, along the axis "landscape".
-        width: the smoothing width, or None for a model without patterns.
+        width: the smoothing width.
         spacing: that of the equivalent lattice.
     """
 
-    def __init__(self, sweep: Sweep, *, name: str, width: float | None, spacing: float) -> None:
+    def __init__(self, sweep: Sweep, *, name: str, width: float, spacing: float) -> None:
         self.sweep, self.name, self.width, self.spacing = sweep, name, width, spacing
 
     @cached_property
@@ -42,10 +45,11 @@ class Comparison:
         """A row a measure and landscape: estimate, low, high, and the replicates that have it."""
         runs, means = self.sweep.table, self.sweep.means.set_index("landscape")
         pressures = [name for name in runs if name.endswith("_pressure")]
-        rows: list[tuple[Any, ...]] = [
-            ("extinct_share", kind, *_proportion(row.extinct_share, row.replicates), row.replicates)
-            for kind, row in means.iterrows()
-        ]
+        rows: list[tuple[Any, ...]] = []
+        for kind in LANDSCAPES:
+            ended = runs[(runs["landscape"] == kind) & (runs["error"] == "")]
+            share = proportion(ended["extinct"].to_numpy() != "none") if len(ended) else MISSING
+            rows.append(("extinct_share", kind, *share, len(ended)))
         for name in [*pressures, *self.sweep.settings["states"][1:], *_MEASURES]:
             if name in means and means[name].notna().any():
                 counts = runs[name].notna().groupby(runs["landscape"]).sum()
@@ -57,49 +61,46 @@ class Comparison:
 
     @cached_property
     def shares(self) -> dict[str, Estimate]:
-        """Parts of the map's excess wall length, R − 1, where R is its `wall_length_ratio`.
+        """The two answers. Each may lie outside 0 to 1, and is NaN where the map has no pattern.
 
-        `self_formed_share` is (R on the lattice − 1) / (R − 1). `moving_share` is the same with R
-        about each patch's own time average, on the map. They may lie outside 0 to 1, and are NaN
-        unless R is clearly above 1.
+        `landscape_share` is fixed ÷ (fixed + moving) variance on the map. `lattice_share` is
+        (R on the lattice − 1) ÷ (R on the map − 1), where R is the `wall_length_ratio`.
         """
-        whole, lattice = self._excess("map"), self._excess("lattice")
-        moving = self._excess("map", "moving_wall_length_ratio")
-        both = whole.index.intersection(moving.index)
+        fixed, moving = (self._values("map", f"{part}_variance") for part in ("fixed", "moving"))
+        lattice, whole = (self._values(one, "wall_length_ratio") - 1 for one in ("lattice", "map"))
         return {
-            "self_formed_share": fieller(lattice.to_numpy(), whole.to_numpy(), paired=False),
-            "moving_share": fieller(moving[both].to_numpy(), whole[both].to_numpy(), paired=True),
+            "landscape_share": fieller(fixed, fixed + moving, paired=True),
+            "lattice_share": fieller(lattice, whole, paired=False),
         }
 
     @property
     def sentence(self) -> str:
         """The answer, in plain words."""
-        died = self.sweep.means.set_index("landscape")["extinct_share"]
-        parts = []
-        if died.any():
-            places = (f"{died[kind]:.0%} ({LANDSCAPES[kind]})" for kind in died.index[died > 0])
-            parts.append(f"Runs in which a species died out: {', '.join(places)}.")
-        if self.width is None:
-            return " ".join([*parts, "Patterns need three states, so only dynamics are compared."])
-        alone, moving = self.shares.values()
-        if len(self._excess("map")) < 2:
-            return " ".join([*parts, "Too few runs on the map have a pattern to measure."])
-        if math.isnan(alone.estimate) and math.isnan(moving.estimate):
-            parts.append("The map's walls are not clearly longer than those of random states,")
-            return " ".join([*parts, "so there is no pattern to share out."])
+        return " ".join([*self._on_patterns(), *self._on_extinctions()])
+
+    def _on_patterns(self) -> Iterator[str]:
+        fixed, alone = self.shares.values()
+        if len(self._values("map", "fixed_variance")) < 2:
+            yield "Too few runs on the map have a pattern to measure."
+        elif math.isnan(fixed.estimate):
+            yield "The map's densities do not clearly vary more than those of random states."
+        else:
+            yield (
+                f"Of the pattern's variance on the map, {_percent(fixed)} stays in place and so "
+                "comes from the landscape; the rest moves, and forms by itself."
+            )
         if not math.isnan(alone.estimate):
-            parts.append(
-                f"The equivalent lattice forms {_percent(alone)} of the map's excess wall length "
-                "by itself; the difference is the landscape's doing."
-            )
-        elif died["lattice"] > 0.5:
-            parts.append("So without the map's structure the species mostly do not last.")
-        if not math.isnan(moving.estimate):
-            parts.append(
-                f"On the map, {_percent(moving)} of the excess is left when each patch's own "
-                "average is taken out: that part moves, and is no fixed imprint of the patches."
-            )
-        return " ".join(parts)
+            yield f"The equivalent lattice has {_percent(alone)} of the map's excess wall length."
+
+    def _on_extinctions(self) -> Iterator[str]:
+        died = self.sweep.means.set_index("landscape")["extinct_share"]
+        if not died.any():
+            return
+        places = (f"{LANDSCAPES[kind]} {died[kind]:.0%}" for kind in died.index[died > 0])
+        yield f"Runs with an extinction, which have no pattern or oscillation: {', '.join(places)}."
+        steps = self.sweep.table.filter(like="_extinction_step").astype(float)
+        if steps.min(axis=1).max() <= self.sweep.settings["burn_in"]:
+            yield "All died out within the burn-in, so other initial shares may let them last."
 
     def summary(self) -> dict[str, Any]:
         """The two shares, and each estimate of `table` as `<landscape>_<measure>`."""
@@ -120,13 +121,13 @@ class Comparison:
         ]
         cells = np.reshape(text, (-1, len(LANDSCAPES)))
         wide = pd.DataFrame(cells, table["measure"].unique(), list(LANDSCAPES))
-        smoothing = "" if self.width is None else f", smoothing {self.width:.4g}"
+        smoothing = f", smoothing {self.width:.4g}"
         heading = f"{self.name}: {self.sweep.replicates} replicates{smoothing}, 95% intervals"
         return "\n".join([heading, wide.to_string(), "", textwrap.fill(self.sentence, 100)])
 
-    def _excess(self, kind: str, measure: str = "wall_length_ratio") -> pd.Series:
+    def _values(self, kind: str, measure: str) -> np.ndarray:
         runs = self.sweep.table.reindex(columns=["landscape", measure])
-        return runs.loc[runs["landscape"] == kind, measure].dropna() - 1
+        return runs.loc[runs["landscape"] == kind, measure].dropna().to_numpy()
 
 
 def fieller(top: np.ndarray, bottom: np.ndarray, *, paired: bool) -> Estimate:
@@ -146,14 +147,5 @@ def fieller(top: np.ndarray, bottom: np.ndarray, *, paired: bool) -> Estimate:
     return Estimate(float(top.mean() / bottom.mean()), float((b - half) / a), float((b + half) / a))
 
 
-def _proportion(share: float, count: int) -> Estimate:
-    from scipy.stats import binomtest
-
-    if not count:
-        return MISSING
-    low, high = binomtest(round(share * count), count).proportion_ci()
-    return Estimate(share, low, high)
-
-
 def _percent(share: Estimate) -> str:
-    return f"{share.estimate:.0%} ({share.low:.0%} to {share.high:.0%})"
+    return f"{share.estimate:z.0%} ({share.low:z.0%} to {share.high:z.0%})".replace("-", "−")

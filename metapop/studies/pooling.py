@@ -11,9 +11,11 @@ from metapop.dynamics.eigenvalues import phase_of
 ENDS = ("", "_low", "_high")
 # One replicate can make these infinite, so they are averaged as x / (1 + x).
 _UNBOUNDED = ("timescale_ratio", "decay_time", "period")
+_NEVER_NEGATIVE = ("modulus", "frequency", "imaginary", "_step", "_length", "_ratio", "_density")
+_SETTINGS = ("replicate", "seed", "burn_in", "analyzed_steps", "frames")
 
 
-def pooled(table: pd.DataFrame, axes: Collection[str]) -> pd.DataFrame:
+def pooled(table: pd.DataFrame, axes: Collection[str], states: Collection[str]) -> pd.DataFrame:
     """Each measure's mean over the replicates that have it, and Student's interval of the mean.
 
     Where only one replicate has the measure, the interval is that run's own, if it has one.
@@ -27,6 +29,10 @@ def pooled(table: pd.DataFrame, axes: Collection[str]) -> pd.DataFrame:
     for name in measures(table, axes):
         own = table.reindex(columns=[name + end for end in ENDS]).astype(float)
         found = _interval(own, point, unbounded=name.endswith(_UNBOUNDED))
+        if name in (*states, "synchrony"):
+            found = [one.clip(0, 1) for one in found]
+        elif name.endswith(_NEVER_NEGATIVE) and not (own[name] < 0).any():
+            found = [one.clip(lower=0) for one in found]
         result |= dict(zip(own.columns, found, strict=True))
     if "timescale_ratio" in result:
         phases = result["timescale_ratio"].map(phase_of)
@@ -40,7 +46,7 @@ def measures(table: pd.DataFrame, axes: Collection[str]) -> list[str]:
     return [
         name
         for name in table.select_dtypes(["number", "bool"])
-        if name not in {*axes, "replicate", "seed", *ends}
+        if name not in {*axes, *_SETTINGS, *ends}
     ]
 
 

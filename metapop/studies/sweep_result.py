@@ -58,7 +58,7 @@ class Sweep:
 
         `phase` is "extinct" where most replicates died out, and else follows the mean ν.
         """
-        return pooled(self.table, self.axes)
+        return pooled(self.table, self.axes, self.settings["states"])
 
     @cached_property
     def dataset(self) -> xarray.Dataset:

@@ -1,15 +1,16 @@
 """Seeds and keys that depend on what a task is, and never on where it stands in a list."""
 
 import dataclasses
+import dis
 import functools
 import hashlib
-import inspect
 import json
 import os
-import sysconfig
+import sys
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
-from types import CodeType, FunctionType, MethodType, ModuleType
+from pathlib import Path
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,6 @@ from landscapes.storage import fingerprint
 from metapop import __version__
 from metapop.model import Model
 from metapop.studies.tasks.task import Task, pickled, self_contained
-
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
 def task_seed(seed: int, values: Mapping[str, Any], replicate: int) -> int:
@@ -91,7 +90,7 @@ def _composite(value: Any, plain: Any) -> Any:
 def _parts_of_code(value: Any) -> Any:
     """What a function or other object is made of, so that editing it changes the key."""
     if isinstance(value, ModuleType):
-        return value.__name__
+        return value.__name__ if _is_library(value) else [value.__name__, _source(value)]
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):
@@ -102,7 +101,7 @@ def _parts_of_code(value: Any) -> Any:
         own = {} if _is_library(value) else vars(value)
         return [value.__qualname__, {k: v for k, v in own.items() if isinstance(v, FunctionType)}]
     if isinstance(value, FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        cells = [_content(cell) for cell in value.__closure__ or ()]
         if _is_library(value):
             return [value.__module__, value.__qualname__, cells]
         used = {name: value.__globals__.get(name) for name in _names(value.__code__)}
@@ -119,15 +118,34 @@ def _parts_of_code(value: Any) -> Any:
         return type(value)
 
 
+def _content(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:  # a variable that has no value yet
+        return None
+
+
+def _source(module: ModuleType) -> str:
+    path = Path(getattr(module, "__file__", None) or "")
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
+
+
 def _names(code: CodeType) -> set[str]:
+    """The globals that the code reads."""
+    reads = (
+        one for one in dis.get_instructions(code) if one.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+    )
     inner = (_names(one) for one in code.co_consts if isinstance(one, CodeType))
-    return set(code.co_names).union(*inner)
+    return {one.argval for one in reads}.union(*inner)
 
 
 def _is_library(thing: Any) -> bool:
-    """Whether a function or class is installed code, for which its name stands."""
-    package = str(thing.__module__).partition(".")[0]
-    if package in ("metapop", "landscapes", "builtins"):
+    """Whether a function, class or module is installed code, for which its name stands."""
+    name = thing.__name__ if isinstance(thing, ModuleType) else str(thing.__module__)
+    package = name.partition(".")[0]
+    if package in ("metapop", "landscapes", *sys.stdlib_module_names):
         return True
-    source = getattr(inspect.getmodule(thing), "__file__", None) or ""
-    return package != "__main__" and source.startswith(_LIBRARIES)
+    source = getattr(sys.modules.get(name), "__file__", None) or ""
+    return package != "__main__" and not {"site-packages", "dist-packages"}.isdisjoint(
+        Path(source).parts
+    )
