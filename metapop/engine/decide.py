@@ -13,13 +13,11 @@ import math
 import numpy as np
 
 from metapop.engine.compiled import inner
-from metapop.engine.layout import LANES, SATURATING, SIGMOID, Pressure
-from metapop.engine.vectors import equal_bits, load, repeat, store
+from metapop.engine.layout import LANES, LINEAR, SATURATING, SIGMOID, Pressure
+from metapop.engine.vectors import bytes_of, equal_bits, less_bits, load, repeat, store
 
 # Marks a patch that has made its transition, and hides it from the later ones.
 MOVED = 128
-# The verdicts on patches between the bounds: the upper one is within the ceiling, or beyond it.
-UNCLIPPED, CLIPPED = 1, 2
 
 # For each byte, the places of its set bits, in eight slots, and how many they are.
 _BITS = (np.arange(256)[:, None] >> np.arange(8)) & 1
@@ -68,38 +66,44 @@ def decay(
 @inner
 def bracket(
     happens: np.ndarray,
-    verdicts: np.ndarray,
+    queue: np.ndarray,
+    clipped: np.ndarray,
     new: np.ndarray,
     pressure: Pressure,
     ceiling: np.ndarray,
     rule: np.void,
-) -> None:
-    """Decide by the lower bound, and mark the patches that lie between the bounds."""
-    threshold, near, far, _, scale, background = pressure
-    source = rule["source"]
-    for x in range(len(new)):
-        low = background + scale * near[x]
-        needed, eligible, limit = threshold[x], new[x] == source, ceiling[x]
-        high = low + scale * far[x]
-        happens[x] = needed < low
-        undecided = np.uint8(eligible & (needed >= low) & (needed < high))
-        verdicts[x] = undecided + (undecided & np.uint8(high > limit))
+) -> tuple[int, int]:
+    """Decide by the lower bound, and list and count the patches that lie between the bounds.
+
+    They go to `queue`, or to `clipped` if a linear response's upper bound is above the ceiling.
+    """
+    scale, background = repeat(pressure.scale, LANES), repeat(pressure.background, LANES)
+    source, linear, waiting, set_aside = rule["source"], rule["response"] == LINEAR, 0, 0
+    for x in range(0, len(new), LANES):
+        needed = load(pressure.threshold, x, LANES)
+        low = background + scale * load(pressure.near, x, LANES)
+        high = low + scale * load(pressure.far, x, LANES)
+        below = less_bits(needed, low)
+        store(happens, x, bytes_of(below))
+        undecided = equal_bits(new, x, source) & less_bits(needed, high) & ~below
+        undecided &= ~np.uint64(0) >> np.uint64(max(0, x + LANES - len(new)))
+        over = undecided & less_bits(load(ceiling, x, LANES), high) if linear else np.uint64(0)
+        waiting = _append(queue, waiting, undecided ^ over, x)
+        if over:
+            set_aside = _append(clipped, set_aside, over, x)
+    return waiting, set_aside
 
 
 @inner
-def enqueue(queue: np.ndarray, verdicts: np.ndarray, wanted: int) -> int:
-    """List the places that have this verdict, and count them."""
-    waiting = 0
-    for start in range(0, len(verdicts), LANES):
-        bits = equal_bits(verdicts, start, np.uint8(wanted))
-        bits &= ~np.uint64(0) >> np.uint64(max(0, start + LANES - len(verdicts)))
-        if bits:
-            for part in range(0, LANES, 8):
-                byte = (bits >> np.uint64(part)) & np.uint64(255)
-                places = load(_PLACES, byte * np.uint64(8), 8) + repeat(np.uint32(start + part), 8)
-                store(queue, waiting, places)
-                waiting += _HOW_MANY[byte]
-    return waiting
+def _append(queue: np.ndarray, length: int, bits: np.uint64, first: int) -> int:
+    """Add the places of the set bits, counted from `first`, and return the new length."""
+    start = repeat(np.uint32(first), 8)
+    for part in range(8):
+        byte = (bits >> np.uint64(8 * part)) & np.uint64(255)
+        store(queue, length, start + load(_PLACES, byte * np.uint64(8), 8))
+        start += repeat(np.uint32(8), 8)
+        length += _HOW_MANY[byte]
+    return length
 
 
 @inner

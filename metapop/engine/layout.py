@@ -91,7 +91,7 @@ class Scratch(NamedTuple):
     whole_sums: np.ndarray
     real_sums: np.ndarray
     happens: np.ndarray
-    verdicts: np.ndarray
+    clipped: np.ndarray
     queue: np.ndarray
     tally: np.ndarray
 

@@ -26,7 +26,7 @@ def convolve(
     The sums are in the type of `work`: uint16, or float32 if the sources have `sizes`.
     """
     radius, driver = rule["radius"], rule["driver"]
-    zero, one = repeat(work.dtype.type(0), LANES), repeat(work.dtype.type(1), LANES)
+    zero, one = repeat(work.dtype.type(0), LANES), repeat(np.uint8(1), LANES)
     # `work` holds one block of each folded pair of rows, and then each column's sums in full.
     columns, length = (radius + 1) * BLOCK, (len(near) + 2 * radius + BLOCK - 1) // BLOCK * BLOCK
     for x in range(0, length, BLOCK):
@@ -34,13 +34,16 @@ def convolve(
             for part in range(0, BLOCK, LANES):
                 middle = position - radius + x + part
                 above, below = middle - down * stride, middle + down * stride
-                upper = lower = one
-                if sizes is not None:
-                    upper, lower = load(sizes, above, LANES), load(sizes, below, LANES)
-                both = where_equal(state, above, driver, upper)
-                if down:
-                    both += where_equal(state, below, driver, lower)
-                store(work, down * BLOCK + part, both)
+                if sizes is None:
+                    count = where_equal(state, above, driver, one)
+                    if down:
+                        count += where_equal(state, below, driver, one)
+                    store(work, down * BLOCK + part, count)
+                else:
+                    both = where_equal(state, above, driver, load(sizes, above, LANES))
+                    if down:
+                        both += where_equal(state, below, driver, load(sizes, below, LANES))
+                    store(work, down * BLOCK + part, both)
         for across in range(radius + 1):
             first = second = third = zero
             for down in range(heights[across]):

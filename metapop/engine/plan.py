@@ -14,7 +14,7 @@ from landscapes.checks import frozen
 from landscapes.kernels import Kernel
 from landscapes.memory import require_memory
 from landscapes.regular import Lattice
-from metapop.engine.layout import ENTRY, ROW, RULE, STRIP, STRIP_LANES, Grid, Plan, aligned
+from metapop.engine.layout import ENTRY, LANES, ROW, RULE, STRIP, STRIP_LANES, Grid, Plan, aligned
 from metapop.engine.tables import fill_rows, fill_scatter
 from metapop.errors import MetapopError
 
@@ -211,7 +211,7 @@ def _blank_plan(rules: int, spans: np.ndarray, entries: int, *, rows: int, taps:
         spans=spans.astype(np.int64),
         entries=np.zeros(entries, ENTRY),
         rows=np.zeros((rules, rows), ROW),
-        far=np.zeros((rules, rows), np.float32),
+        far=np.zeros((rules, rows + LANES), np.float32),
         taps=np.zeros((rules, taps, taps), np.uint16),
         heights=np.zeros((rules, taps), np.int64),
         strips=np.zeros(0, STRIP),

@@ -4,16 +4,7 @@ import numpy as np
 from numba import prange
 
 from metapop.engine.compiled import compiled, inner, outer
-from metapop.engine.decide import (
-    CLIPPED,
-    MOVED,
-    UNCLIPPED,
-    bracket,
-    decay,
-    enqueue,
-    move,
-    thresholds,
-)
+from metapop.engine.decide import MOVED, bracket, decay, move, thresholds
 from metapop.engine.draws import derive, fill
 from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
 from metapop.engine.layout import (
@@ -67,17 +58,14 @@ def _spread(
     patch: int,
 ) -> None:
     """Decide a spread along a span whose near field is known."""
-    verdicts, queue = scratch.verdicts[worker, : len(new)], scratch.queue[worker]
+    queue, clipped = scratch.queue[worker], scratch.clipped[worker]
     ceiling = scratch.ceiling[worker] if len(pressure.factors) else scratch.ones[worker]
-    bracket(happens, verdicts, new, pressure, ceiling, rule)
-    waiting = queue[: enqueue(queue, verdicts, UNCLIPPED)]
+    queued, set_aside = bracket(happens, queue, clipped, new, pressure, ceiling, rule)
+    waiting = queue[:queued]
     if rule["response"] == LINEAR:
-        pick_one(
-            happens, waiting, pressure, sources, rule, scratch.spare[worker], scratch.picks[worker]
-        )
-        waiting = queue[: enqueue(queue, verdicts, CLIPPED)]
-    else:  # nothing clips the other responses
-        waiting = queue[: len(waiting) + enqueue(queue[len(waiting) :], verdicts, CLIPPED)]
+        spare, picks = scratch.spare[worker], scratch.picks[worker]
+        pick_one(happens, waiting, pressure, sources, rule, spare, picks)
+        waiting = clipped[:set_aside]
     if rule["response"] == SATURATING:
         pick_arrivals(happens, waiting, pressure, sources, rule, key, patch)
     elif len(plan.strips):

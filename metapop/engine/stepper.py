@@ -125,10 +125,9 @@ class Stepper:
                 name: aligned(shape, np.float32)
                 for name in ("chance", "threshold", "ceiling", "near", "ones")
             },
-            **{name: aligned(shape, np.uint8) for name in ("happens", "verdicts")},
+            **{name: aligned(shape, np.uint32) for name in ("spare", "queue", "clipped")},
+            happens=aligned(shape, np.uint8),
             picks=aligned(shape, np.int32),
-            spare=aligned(shape, np.uint32),
-            queue=aligned(shape, np.uint32),
             whole_sums=aligned(sums, np.uint16),
             real_sums=aligned(sums, np.float32),
             tally=aligned((self._workers, MOST_STATES + 4), np.int64),

@@ -58,7 +58,8 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
             arguments[2],
         )
         if vector.dtype != array.dtype:
-            value = builder.uitofp(value, context.get_value_type(Vector(array.dtype, vector.lanes)))
+            widen = builder.uitofp if isinstance(array.dtype, types.Float) else builder.zext
+            value = widen(value, context.get_value_type(Vector(array.dtype, vector.lanes)))
         builder.store(value, address, align=1)
 
     return types.void(array, index, vector), build
@@ -108,6 +109,23 @@ def _equal_bits(_: Any, codes: Any, index: Any, code: Any) -> Any:
     return types.uint64(codes, index, codes.dtype), build
 
 
+@intrinsic
+def _less_bits(_: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(64))
+
+    return types.uint64(left, right), build
+
+
+@intrinsic
+def _bytes_of(_: Any, bits: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), 64))
+        return builder.zext(flags, ir.VectorType(ir.IntType(8), 64))
+
+    return Vector(types.uint8, 64)(types.uint64), build
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -130,7 +148,7 @@ _define(operator.mul, "mul")
 
 # load(array, index, lanes): that many elements, from the index on.
 load: Any = _load
-# store(array, index, vector): unsigned lanes are converted if the array holds floats.
+# store(array, index, vector): unsigned lanes are widened to the array's type.
 store: Any = _store
 # repeat(value, lanes): the value in every lane.
 repeat: Any = _repeat
@@ -140,3 +158,7 @@ where_equal: Any = _where_equal
 total: Any = _total
 # equal_bits(codes, index, code): a bit for each of 64 codes from the index on, set if it is this.
 equal_bits: Any = _equal_bits
+# less_bits(left, right): a bit for each of 64 lanes of floats, set if the left one is less.
+less_bits: Any = _less_bits
+# bytes_of(bits): 64 lanes of 0 or 1.
+bytes_of: Any = _bytes_of
