@@ -25,7 +25,6 @@ study = metapop.compare_alternatives(
     land,
     alternatives,
     steps=80,
-    replicates=40,
     seed=1,
     initial={"host": 0.8},
     title="A parasitoid reintroduction",

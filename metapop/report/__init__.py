@@ -66,6 +66,8 @@ def open_result(path: Path) -> tuple[Result, str]:
 
     from metapop.studies.sweeps import load_sweep
 
+    if path.suffix.lower() == ".csv" and path.is_file():
+        path = path.parent
     if path.is_dir():
         found = [
             name
@@ -78,10 +80,12 @@ def open_result(path: Path) -> tuple[Result, str]:
                 f"{path} holds {'more than one' if found else 'no'} finished result. {cure}"
             )
         path = path / found[0]
-    if path.name in ("sweep.json", "results.csv", "results.nc"):
+    if path.name in ("sweep.json", "results.nc"):
         return load_sweep(path.parent), path.resolve().parent.name
     if path.suffix.lower() == ".toml":
         raise MetapopError(f"{path} is a scenario. Run it first, and give its folder of results.")
+    if path.suffix.lower() != ".nc" and not h5py.is_hdf5(path):
+        raise MetapopError(f"{path} is not a saved run, study or sweep. Check the path.")
     kind: Any = None
     try:
         with h5py.File(path, "r") as file:

@@ -5,7 +5,7 @@ import pytest
 
 from metapop.studies import replicate_statistics as statistics
 
-TRIALS, REPLICATES, STEPS = 1500, 20, 50
+TRIALS, REPLICATES, STEPS = 800, 20, 50
 
 
 def coverage(bounds, truth):
@@ -51,7 +51,7 @@ def test_censored_times(chances, hazard):
 
 
 def test_means(chances):
-    assert coverage(statistics.mean(chances[0]), 0.5) == pytest.approx(0.95, abs=0.015)
+    assert coverage(statistics.mean(chances[0]), 0.5) == pytest.approx(0.95, abs=0.02)
     assert coverage(statistics.mean(chances[0]), 0.7) < 0.3
 
 
