@@ -37,6 +37,11 @@ def from_networkx(
     used, and edges that carry nothing weigh 1. An edge u → v carries dispersal from u to v.
     Nodes may carry `area` (1 otherwise), and "x" and "y" or "pos".
     """
+    if not hasattr(graph, "is_multigraph"):
+        raise LandscapeError(
+            f"from_networkx takes a networkx graph, not a {type(graph).__name__}. "
+            "For a matrix, build one with networkx.from_numpy_array."
+        )
     if graph.is_multigraph():
         raise LandscapeError("Parallel edges are ambiguous. Merge them into a Graph or DiGraph.")
     if len(graph) == 0:
@@ -51,7 +56,7 @@ def from_networkx(
         xy = checked_coordinates(np.column_stack([nodes.pop("x"), nodes.pop("y")]))
     elif "pos" in nodes:
         xy = checked_coordinates(list(nodes.pop("pos")))
-    period = graph.graph.get("period")
+    period, crs = graph.graph.get("period"), graph.graph.get("crs")
     return Landscape(
         ids=ids,
         xy=xy,
@@ -59,8 +64,8 @@ def from_networkx(
         distances=_links(graph, distance, weight),
         period=None if period is None or xy is None else checked_period(period, xy),
         attributes=nodes,
-        crs=graph.graph.get("crs"),
-        name=graph.name or "graph",
+        crs=None if crs is None else str(crs),
+        name=str(graph.name or "graph"),
     )
 
 

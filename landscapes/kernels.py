@@ -124,7 +124,7 @@ class CustomKernel(Kernel):
         reach: float | None = None,
         tail: float = 1e-4,
     ) -> None:
-        if not callable(function):
+        if not callable(function) or isinstance(function, type):
             raise LandscapeError(
                 f"{function!r} is not a kernel. Give one such as Exponential(1000), "
                 "or a function of distance."
@@ -139,6 +139,11 @@ class CustomKernel(Kernel):
         if not rings.any():
             raise LandscapeError("The kernel function is 0 at every distance. Check its units.")
         if reach is None:
+            if rings[0] > 0.99 * rings.max():  # as for 1/d³: any cut by mass would leave no reach
+                raise LandscapeError(
+                    "The kernel function has no finite mass near distance 0, so it cannot be cut "
+                    "by it. Give the distance to cut it at: CustomKernel(function, reach=...)."
+                )
             outside = np.cumsum(rings[::-1])[::-1] / rings.sum()
             reach = float(radii[np.argmax(outside <= tail)]) if outside[-1] <= tail else math.inf
             if reach > 1e8:

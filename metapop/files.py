@@ -6,6 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from metapop.errors import MetapopError
+
+
+def run_file(given: str | os.PathLike[str]) -> Path:
+    """Where a run is to be written."""
+    path = Path(given).expanduser()
+    if path.is_dir():
+        raise MetapopError(f"{path} is a folder. Name a file, such as {path / 'run.nc'}.")
+    return path
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:

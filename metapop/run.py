@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from metapop.events.timeline import Timeline
+from metapop.files import run_file
 from metapop.model import Model, Spread
 from metapop.recipe import Recipe
 from metapop.snapshots import Snapshots
@@ -82,10 +84,13 @@ class Run:
         """For each species that is gone for good at the end, the step since which it has been."""
         # A state that is empty now lives on if others can still turn into it, as in SEIR.
         alive = {state for state in self.model.states if self.counts[state].iloc[-1] > 0}
+        changes = [event for event in self.events if event["kind"] == "change"]
+        last = Timeline(changes, self.model, self.landscape, self.seed).model_at(self.steps)
+        possible = [one for one in last.transitions if one.strength > 0]
         for _ in self.model.states:
             alive |= {
                 one.target
-                for one in self.model.transitions
+                for one in possible
                 if one.source in alive and (not isinstance(one, Spread) or one.driver in alive)
             }
         return {
@@ -106,8 +111,9 @@ class Run:
         """Write one NetCDF file. Another run's file is replaced only with `overwrite`."""
         from metapop.storage.netcdf import holds, write
 
-        if overwrite or not holds(Path(path), self.recipe, self):
-            write(self, Path(path))
+        file = run_file(path)
+        if overwrite or not holds(file, self.recipe, self):
+            write(self, file)
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{state} {share:.3f}" for state, share in self.series.iloc[-1].items())
@@ -128,4 +134,4 @@ def load(path: str | os.PathLike[str]) -> Run:
     """Open a saved run. Its snapshots stay in the file until they are asked for."""
     from metapop.storage.netcdf import read
 
-    return read(Path(path))
+    return read(Path(path).expanduser())

@@ -22,6 +22,7 @@ from metapop.engine.stepper import Stepper
 from metapop.errors import MetapopError, number, spell_checked, whole_number
 from metapop.events.noise import Weather
 from metapop.events.timeline import Timeline
+from metapop.files import run_file
 from metapop.model import Model
 from metapop.recipe import Recipe, checked_recipe
 from metapop.record import Record
@@ -73,12 +74,17 @@ def simulate(
     """
     if threads is not None:
         threads = whole_number("threads", threads, least=1)
+    if progress is not None and not callable(progress):
+        raise MetapopError(
+            f"progress must be a function of (done, total), such as print, not {progress!r}."
+        )
+    file = None if out is None else run_file(out)
     interval = number("checkpoint_seconds", checkpoint_seconds)
     recipe = checked_recipe(
         model,
         land,
         steps=steps,
-        seed=_unstated_seed(out, overwrite) if seed is None else seed,
+        seed=_unstated_seed(file, overwrite) if seed is None else seed,
         initial=initial,
         keep_last=keep_last,
         boxes=boxes,
@@ -87,8 +93,8 @@ def simulate(
         burn_in=burn_in,
     )
     driver = _Driver(recipe, threads, progress)
-    if out is not None:
-        return _simulate_to_file(driver, Path(out), overwrite, interval)
+    if file is not None:
+        return _simulate_to_file(driver, file, overwrite, interval)
     record = Record(recipe, FrameLog.temporary(recipe.keep_last * len(recipe.landscape)))
     for _ in driver.batches(record):
         pass
@@ -160,8 +166,6 @@ def _simulate_to_file(driver: _Driver, out: Path, overwrite: bool, interval: flo
     from metapop.storage import netcdf
     from metapop.storage.checkpoints import Checkpoints
 
-    if out.is_dir():
-        raise MetapopError(f"{out} is a folder. Name a file, such as {out / 'run.nc'}.")
     if not overwrite and netcdf.holds(out, driver.recipe):
         return load(out)
     checkpoints = Checkpoints(out)
@@ -175,16 +179,18 @@ def _simulate_to_file(driver: _Driver, out: Path, overwrite: bool, interval: flo
         # Built inside the folder, so that a kill leaves no large stray file beside the results.
         assembled = checkpoints.folder / out.name
         netcdf.write(_finished(driver.recipe, record), assembled)
+        if not overwrite:
+            netcdf.holds(out, driver.recipe)  # another run may have been saved there meanwhile
         os.replace(assembled, out)
     return load(out)
 
 
-def _unstated_seed(out: str | os.PathLike[str] | None, overwrite: bool) -> int:
+def _unstated_seed(out: Path | None, overwrite: bool) -> int:
     """A new seed, unless the same call has drawn one before."""
     if out is not None:
         from metapop.storage.checkpoints import Checkpoints
 
-        if (stored := Checkpoints(Path(out)).stored_seed()) is not None:
+        if (stored := Checkpoints(out).stored_seed()) is not None:
             return stored
         if not overwrite:
             with suppress(MetapopError):

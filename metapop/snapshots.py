@@ -16,6 +16,20 @@ from metapop.errors import MetapopError
 
 _IN_MEMORY_BYTES = 32 * 2**20
 _UNCOMPRESSED_BYTES = 2**30
+_ARRAY_METHODS = {
+    "all",
+    "any",
+    "astype",
+    "copy",
+    "flatten",
+    "max",
+    "mean",
+    "min",
+    "ravel",
+    "reshape",
+    "sum",
+    "tolist",
+}
 
 
 class FrameSource(Protocol):
@@ -29,7 +43,7 @@ class FrameSource(Protocol):
 class Snapshots(NDArrayOperatorsMixin):
     """A read-only (frame, patch) array of state codes, which loads only the frames asked for.
 
-    `steps` holds each frame's step. NumPy's functions and operators load all of it.
+    `steps` holds each frame's step. NumPy's functions, operators and usual methods load all of it.
     """
 
     dtype = np.dtype(np.uint8)
@@ -37,6 +51,15 @@ class Snapshots(NDArrayOperatorsMixin):
 
     def __init__(self, source: FrameSource, steps: np.ndarray, patches: int) -> None:
         self.source, self.steps, self.shape = source, steps, (len(steps), patches)
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _ARRAY_METHODS:
+            raise AttributeError(f"Snapshots have no {name!r}. Load them first: run.states[:].")
+        return lambda *arguments, **options: getattr(self[:], name)(*arguments, **options)
 
     def __len__(self) -> int:
         return self.shape[0]

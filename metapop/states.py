@@ -19,6 +19,8 @@ def starting_state(model: Model, land: Landscape, initial: Initial, seed: int) -
     """Each patch's code at step 0. With shares, the patches are drawn independently."""
     if initial is None:
         initial = model.initial or dict.fromkeys(model.states, 1 / len(model.states))
+    if isinstance(initial, pd.Series) and initial.index.isin(model.states).all():
+        initial = initial.to_dict()  # a row of a run's series
     if isinstance(initial, str):
         return state_codes(model, land, land.column(initial), f"The column {initial!r}")
     if not isinstance(initial, Mapping):
@@ -44,6 +46,8 @@ def state_codes(
         raise MetapopError(
             f"{what} has shape {values.shape} for {len(land):,} patches. Give one state a patch."
         )
+    if isinstance(given, pd.Series):
+        _require_map_order(given.index, land, what)
     codes = values
     if values.dtype.kind not in "biuf":
         spellings = {state.lower(): code for code, state in enumerate(model.states)}
@@ -63,3 +67,15 @@ def state_codes(
             f"{listing(land.ids[~good])}. A state is {choices}."
         )
     return codes.astype(np.uint8)
+
+
+def _require_map_order(labels: pd.Index, land: Landscape, what: str) -> None:
+    """Labels in another order may be ids or old row numbers, and a guess could be wrong."""
+    if labels.equals(pd.RangeIndex(len(land))) or labels.nlevels > 1:
+        return
+    names, ids = labels.astype(str), pd.Index(land.ids.astype(str))
+    if names.isin(ids).all() and (names != ids).any():
+        raise MetapopError(
+            f"{what} is labelled with the patches' ids, but not in the map's order. Pass "
+            "series.loc[land.ids] to go by the labels, or series.to_numpy() to go by position."
+        )

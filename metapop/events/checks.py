@@ -25,6 +25,8 @@ _OPTIONS = {
 
 def tables(what: str, given: object) -> list[dict[str, Any]]:
     """One mapping or a list of them, as a list of copies."""
+    if given is None:
+        return []
     many = [given] if isinstance(given, Mapping) else given
     if not isinstance(many, list | tuple) or not all(isinstance(one, Mapping) for one in many):
         raise MetapopError(f"{what} must be a list of tables (dicts), not {given!r}.")

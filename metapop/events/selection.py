@@ -81,20 +81,31 @@ def matching(event: Mapping[str, Any], land: Landscape) -> np.ndarray:
 
 
 def chosen(
-    event: Mapping[str, Any], candidates: np.ndarray, areas: np.ndarray, key: list[int]
+    event: Mapping[str, Any],
+    candidates: np.ndarray,
+    areas: np.ndarray,
+    key: list[int],
+    taken: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The indices of as many `candidates` as the event asks for. Ties are broken at random."""
+    """The indices of as many `candidates` as the event asks for. Ties are broken at random.
+
+    A count or share passes over the patches that are `taken`.
+    """
     indices = np.flatnonzero(candidates)
     if "count" not in event and "share" not in event:
         return indices
     wanted = event["count"] if "count" in event else math.floor(event["share"] * len(indices) + 0.5)
     indices = np.random.default_rng(event.get("seed", key)).permutation(indices)
+    if taken is not None:
+        indices = indices[~taken[indices]]
     sign = {"smallest": 1, "largest": -1, "random": 0}[event.get("choose", "random")]
     return indices[np.argsort(sign * areas[indices], kind="stable")[:wanted]]
 
 
 def as_list(values: Any) -> list[Any]:
     """One value or many, as a list of plain Python values."""
+    if isinstance(values, set | frozenset):  # whose order differs between processes
+        values = sorted(values, key=str)
     many = list(values) if pd.api.types.is_list_like(values) else [values]
     return [value.item() if isinstance(value, np.generic) else value for value in many]
 

@@ -26,11 +26,7 @@ class Timeline:
         self._on_patches = [event for event in events if event["kind"] != "change"]
         self.stops = sorted({event["step"] for event in events})
         self.remaining: np.ndarray | None = None
-        self._added = {
-            index: self._choose(index, np.ones(len(land), bool), land.areas)
-            for index, event in enumerate(self._on_patches)
-            if event["kind"] == "add"
-        }
+        self._added = self._choose_additions()
         if self._added:
             self.remaining = np.ones(len(land))
             self.remaining[np.concatenate(list(self._added.values()))] = 0
@@ -90,6 +86,20 @@ class Timeline:
                 state[(state == ABSENT) & (left > 0)] = 0
                 state[left == 0] = ABSENT
 
+    def _choose_additions(self) -> dict[int, np.ndarray]:
+        """By event, the patches that it adds. A count or share takes none that another adds."""
+        limited = {
+            index: "count" in event or "share" in event
+            for index, event in enumerate(self._on_patches)
+            if event["kind"] == "add"
+        }
+        added, taken = {}, np.zeros(len(self._land), bool)
+        for index in sorted(limited, key=limited.__getitem__):
+            others = taken if limited[index] else None
+            added[index] = self._choose(index, np.ones_like(taken), self._land.areas, others)
+            taken[added[index]] = True
+        return added
+
     def _change_habitat(self, index: int, left: np.ndarray) -> None:
         event, areas = self._on_patches[index], self._land.areas
         if event["kind"] == "add":
@@ -110,15 +120,18 @@ class Timeline:
             result = code(event["species"])
         state[self._choose(index, eligible, self._land.areas * left)] = result
 
-    def _choose(self, index: int, eligible: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    def _choose(
+        self, index: int, eligible: np.ndarray, areas: np.ndarray, taken: np.ndarray | None = None
+    ) -> np.ndarray:
         event = self._on_patches[index]
         candidates = eligible & matching(event, self._land)
         wanted = event.get("count", 0 if event.get("ids") == [] or event["kind"] == "remove" else 1)
-        if candidates.sum() < wanted:
+        found = np.count_nonzero(candidates if taken is None else candidates & ~taken)
+        if found < wanted:
             warnings.warn(
                 f"The {event['kind']} event at step {event['step']} found only "
-                f"{candidates.sum():,} patches that it could act on.",
+                f"{found:,} patches that it could act on.",
                 MetapopWarning,
                 stacklevel=2,
             )
-        return chosen(event, candidates, areas, [self._seed, 2, index])
+        return chosen(event, candidates, areas, [self._seed, 2, index], taken)

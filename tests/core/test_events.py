@@ -210,3 +210,28 @@ def test_local_noise_reaches_the_run():
 def test_noise_on_a_width_is_refused():
     with pytest.raises(MetapopError, match="Use host_rate, parasitoid_rate, death"):
         simulate(STILL, ROW, steps=1, noise={"parameter": "host_width", "deviation": 1})
+
+
+@pytest.mark.parametrize("choose", ["largest", "random"])
+def test_each_addition_brings_patches_of_its_own(choose):
+    waves = [{"kind": "add", "step": step, "count": 4, "choose": choose} for step in (1, 2)]
+    run = after(*waves, {"kind": "add", "step": 4, "xy": [50, 50], "areas": 5000, "ids": "z"})
+    assert run.counts.sum(axis=1).tolist() == [2, 6, 10, 10, 11, 11]
+    assert missing(run, 3) == "z"
+
+
+def test_a_set_of_ids_is_stored_in_one_order_and_none_means_no_events():
+    assert after({"kind": "destroy", "step": 1, "ids": set("gfedcba")}).events[0]["ids"] == list(
+        "abcdefg"
+    )
+    assert simulate(STILL, ROW, steps=1, events=None, noise=None).events == []
+
+
+def test_a_transition_that_is_switched_off_keeps_no_species_alive():
+    spread = metapop.Spread("empty", "full", rate=0, kernel=landscapes.Gaussian(1))
+    arrival = Decay("empty", "full", name="arrival", probability=0)
+    model = Model(["empty", "full"], [spread, arrival, Decay("full", "empty", probability=1)])
+    options = {"steps": 3, "initial": {"full": 1}}
+    assert simulate(model, ROW, **options).extinctions == {"full": 1}
+    switched_on = {"kind": "change", "step": 3, "arrival_probability": 0.1}
+    assert simulate(model, ROW, **options, events=switched_on).extinctions == {}

@@ -9,6 +9,7 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import landscapes
@@ -167,3 +168,27 @@ def test_memory_does_not_grow_with_the_snapshots(to_file, tmp_path):
 def test_every_public_name_exists():
     for package in (metapop, landscapes):
         assert all(callable(getattr(package, name)) for name in package.__all__)
+
+
+def test_a_series_as_the_start_is_not_read_against_its_labels():
+    land = landscapes.from_points([[0, 0], [1, 1], [2, 2]], ids=list("abc"))
+
+    def start(initial):
+        return simulate(host_parasitoid(), land, steps=0, initial=initial).final_state.tolist()
+
+    by_id = pd.Series({"c": 2, "a": 0, "b": 1})
+    with pytest.raises(metapop.MetapopError, match="not in the map's order"):
+        start(by_id)
+    assert start(by_id.loc[land.ids]) == start(pd.Series([0, 1, 2])) == [0, 1, 2]
+    assert start(pd.Series({"empty": 0.0, "host": 1.0, "parasitoid": 0.0})) == [1, 1, 1]
+
+
+def test_snapshots_have_an_arrays_usual_methods():
+    run = simulate(host_parasitoid(), landscapes.lattice(8), steps=4, seed=1)
+    np.testing.assert_array_equal(run.states.reshape(-1, 8, 8)[-1].ravel(), run.final_state)
+    assert (run.states.size, run.states.max()) == (5 * 64, 2)
+
+
+def test_progress_that_is_no_function_is_refused():
+    with pytest.raises(metapop.MetapopError, match="progress must be a function"):
+        simulate(host_parasitoid(), landscapes.lattice(8), steps=1, progress=True)

@@ -131,3 +131,18 @@ def test_the_archipelago_has_the_shape_of_aland(seed):
 @pytest.mark.parametrize("patches", [1, 2, 50, 900])
 def test_an_archipelago_of_any_size(patches):
     assert len(landscapes.archipelago(patches=patches)) == patches
+
+
+def test_a_power_law_needs_a_reach_and_is_not_cut_to_nothing():
+    with pytest.raises(landscapes.LandscapeError, match="near distance 0"):
+        landscapes.CustomKernel(lambda distance: distance**-3)
+    assert landscapes.CustomKernel(lambda distance: distance**-3, reach=5).reach == 5
+    finite = landscapes.CustomKernel(lambda distance: np.exp(-distance) / distance)
+    assert finite.reach == pytest.approx(np.log(1e4), rel=0.01)
+
+
+def test_what_is_no_kernel_or_no_graph_is_refused():
+    with pytest.raises(landscapes.LandscapeError, match="not a kernel"):
+        landscapes.lattice(3).kernel_matrix(landscapes.Exponential)
+    with pytest.raises(landscapes.LandscapeError, match="takes a networkx graph"):
+        landscapes.from_networkx(np.eye(3))

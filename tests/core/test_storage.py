@@ -246,3 +246,32 @@ def test_a_newer_format_is_refused(tmp_path):
         file.attrs["format_version"] = 99
     with pytest.raises(MetapopError, match=r"version 99.*Upgrade"):
         load(tmp_path / "run.nc")
+
+
+def test_a_run_saved_while_another_is_under_way_is_not_overwritten(tmp_path):
+    other, out = simulate(host_parasitoid(), LAND, steps=1, seed=1), tmp_path / "run.nc"
+    with pytest.raises(MetapopError, match="different run"):
+        simulate(
+            host_parasitoid(), LAND, steps=2, seed=2, out=out, progress=lambda *_: other.save(out)
+        )
+    assert load(out).seed == 1
+
+
+def test_a_path_may_start_at_home_and_may_not_be_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    simulate(host_parasitoid(), LAND, steps=1, out="~/a.nc").save("~/b.nc")
+    assert sorted(path.name for path in (tmp_path / "home").iterdir()) == ["a.nc", "b.nc"]
+    with pytest.raises(MetapopError, match="is a folder"):
+        load("~/b.nc").save(tmp_path / "home", overwrite=True)
+
+
+def test_a_graph_with_a_coordinate_system_object_is_saved(tmp_path):
+    import pyproj
+
+    graph = networkx.Graph([(0, 1)], crs=pyproj.CRS(3067))
+    run = simulate(
+        host_parasitoid(), landscapes.from_networkx(graph), steps=1, out=tmp_path / "a.nc"
+    )
+    assert run.landscape.crs == "EPSG:3067"
