@@ -4,7 +4,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from metapop.studies.fitting.likelihood import FLOOR
 from metapop.studies.fitting.search import Search, Trial
 
 _NUDGE = 1e-4
@@ -50,7 +49,7 @@ class Curvature:
 def _second_derivatives(search: Search, best: Trial) -> np.ndarray:
     """Σ ∇²p/p, without the jumps at the kernel's cut and the kinks where p is clipped."""
     space, here, centre = search.space, search.space.model(best.point), best.probabilities
-    inverse = (centre > FLOOR) / np.maximum(centre, FLOOR)
+    inverse = best.inverse
     inside = (best.point > space.lowest) & (best.point + 2 * _NUDGE < space.highest)
 
     def change(*indices: int) -> np.ndarray:

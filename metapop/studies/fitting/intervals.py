@@ -12,6 +12,7 @@ from metapop.studies.fitting.search import Search, Trial
 
 NORMAL = float(ndtri(0.975))
 FEWEST_YEARS = 4
+_TOLERANCE = 0.01
 
 
 class Intervals:
@@ -48,7 +49,7 @@ class Intervals:
         space, point = self._search.space, self._best.point
         near_bound = np.minimum(point - space.lowest, space.highest - point) < 3 * self._errors
         few_events = space.logarithmic & (self._curvature.events < 25)
-        return near_bound | few_events | (self._errors > np.where(space.of_kernel, 0.25, 1))
+        return near_bound | few_events | (self._errors > space.strides / 5)
 
     def _profile_end(self, index: int, side: int) -> float:
         """Where the likelihood, maximised over the other parameters, has fallen by 1.92."""
@@ -67,7 +68,9 @@ class Intervals:
             if trial.loss > inside.loss + 2:
                 plain = search.moved(inside, index, trial.point[index])
                 trial = plain if plain.loss < trial.loss else trial
-            trial, _ = search.descend(trial, others, tolerance=0.02)
+            trial, settled = search.descend(trial, others, _TOLERANCE)
+            if (trial.floored & ~best.floored).any():
+                trial, _ = search.recovered(trial, settled, others, _TOLERANCE)
             self.lowest = trial if trial.loss < self.lowest.loss else self.lowest
             root = np.sqrt(2 * max(trial.loss - best.loss, 0))
             if abs(root - NORMAL) < 0.03:

@@ -29,8 +29,13 @@ class Trial:
     probabilities: np.ndarray
 
     @property
-    def impossible(self) -> int:
-        return int((self.probabilities <= FLOOR).sum())
+    def floored(self) -> np.ndarray:
+        return self.probabilities <= FLOOR
+
+    @property
+    def inverse(self) -> np.ndarray:
+        """The derivative of each step's log-probability with respect to its probability."""
+        return ~self.floored / np.maximum(self.probabilities, FLOOR)
 
 
 class Search:
@@ -50,7 +55,7 @@ class Search:
     def scores(self, trial: Trial, moving: np.ndarray) -> np.ndarray:
         """(steps, moving parameters): the derivatives of each step's log-probability."""
         space, here = self.space, self.space.model(trial.point)
-        inverse = (trial.probabilities > FLOOR) / np.maximum(trial.probabilities, FLOOR)
+        inverse = trial.inverse
         scores = np.zeros((len(inverse), moving.sum()), order="F")
         # Widths come last, while the other parameters can still use the present weights.
         columns = sorted(enumerate(np.flatnonzero(moving)), key=lambda c: space.of_kernel[c[1]])
@@ -67,38 +72,63 @@ class Search:
         space = self.space
         everything = np.ones(len(space.names), bool)
         best, settled = self.descend(trial, everything)
-        # A step at the floor has no slope to draw the search back. So come at it from the side
-        # where it is possible: with lower rates, or with wider kernels.
-        for retreat in (-0.7 * space.may_vanish, 0.4 * (space.kinds == "width")):
-            other = self.at(best.point + retreat) if best.impossible else best
-            if other.impossible < best.impossible:
-                other, other_settled = self.descend(other, everything)
-                if other.loss < best.loss:
-                    best, settled = other, other_settled
+        best, settled = self.recovered(best, settled, everything)
+        # Clipping can make a second peak, at a kernel so wide that nothing is clipped.
+        widths, spreads = space.kinds == "width", space.model(best.point).spreads
+        if widths.any() and any(spread.response == "linear" for spread in spreads):
+            narrow = self.at(best.point - np.log(3) * widths - 1.5 * (space.kinds == "rate"))
+            other = self.recovered(*self.descend(narrow, everything, careful=True), everything)
+            if other[0].loss < best.loss - NEGLIGIBLE:
+                best, settled = other
         # A logarithm only ever approaches 0.
         for index in np.flatnonzero(space.may_vanish).tolist():
             vanished = self.moved(best, index, space.lowest[index])
             best = vanished if vanished.loss < best.loss else best
         return best, settled
 
-    def descend(
-        self, trial: Trial, moving: np.ndarray, tolerance: float = TOLERANCE
+    def recovered(
+        self, best: Trial, settled: bool, moving: np.ndarray, tolerance: float = TOLERANCE
     ) -> tuple[Trial, bool]:
-        """The nearest maximum over the `moving` parameters, and whether it was reached."""
+        """The same maximum, or a higher one where fewer steps are impossible.
+
+        A step at the floor has no slope to draw the search back. So come at it from the side
+        where it is possible, with lower rates or wider kernels, and stay on that side.
+        """
+        space = self.space
+        for retreat in (-1.5 * space.may_vanish, 0.5 * (space.kinds == "width")):
+            other = self.at(best.point + retreat * moving) if best.floored.any() else best
+            if (best.floored & ~other.floored).any():
+                other, other_settled = self.descend(other, moving, tolerance, careful=True)
+                if other.loss < best.loss:
+                    best, settled = other, other_settled
+        return best, settled
+
+    def descend(
+        self,
+        trial: Trial,
+        moving: np.ndarray,
+        tolerance: float = TOLERANCE,
+        *,
+        careful: bool = False,
+    ) -> tuple[Trial, bool]:
+        """The nearest maximum over the `moving` parameters, and whether it was reached.
+
+        A `careful` search makes no possible step impossible.
+        """
         if not moving.any():
             return trial, True
         for _ in range(MOST_ITERATIONS):
             step, promised = self._newton_step(trial, moving)
             if promised < tolerance:
                 return trial, True
-            better = self._along(trial, step, promised)
+            better = self._along(trial, step, promised, careful)
             gain, trial = trial.loss - better.loss, better
             if gain < tolerance:
                 kernels = moving & self.space.of_kernel
                 if promised < NEGLIGIBLE or not kernels.any():
                     return trial, promised < NEGLIGIBLE or self._is_peak(trial, moving)
                 # The kernel's cut is in the way: a colonised patch is about to lose its source.
-                better, settled = self.descend(trial, moving & ~kernels, tolerance)
+                better, settled = self.descend(trial, moving & ~kernels, tolerance, careful=careful)
                 gain, trial = trial.loss - better.loss, better
                 if gain < NEGLIGIBLE:
                     return trial, settled and self._is_peak(trial, kernels)
@@ -120,18 +150,22 @@ class Search:
         step[moving] = best * strides
         return step, float(slope @ best - best @ curvature @ best / 2)
 
-    def _along(self, trial: Trial, step: np.ndarray, promised: float) -> Trial:
+    def _along(self, trial: Trial, step: np.ndarray, promised: float, careful: bool) -> Trial:
         """A better point along the step, or else the same one."""
+
+        def better(best: Trial, fraction: float) -> Trial:
+            other = self.at(trial.point + fraction * step)
+            refused = careful and (other.floored & ~trial.floored).any()
+            return other if other.loss < best.loss and not refused else best
+
         best = trial
         for fraction in (1, 0.5, 0.2, 0.05, 0.01, 0.001):
-            other = self.at(trial.point + fraction * step)
-            best = other if other.loss < best.loss else best
+            best = better(best, fraction)
             gain = trial.loss - best.loss
             if gain > 0.3 * fraction * promised or promised * fraction < TOLERANCE:
                 break
         if 1.25 * promised < gain < 2:  # the curvature was overrated, so the peak lies further on
-            other = self.at(trial.point + step / max(2 - gain / promised, 0.3))
-            best = other if other.loss < best.loss else best
+            best = better(best, 1 / max(2 - gain / promised, 0.3))
         return best
 
     def _is_peak(self, trial: Trial, moving: np.ndarray) -> bool:
