@@ -26,7 +26,8 @@ def starting_state(model: Model, land: Landscape, initial: Initial, seed: int) -
     if not isinstance(initial, Mapping):
         return state_codes(model, land, initial, "initial")
     edges = np.cumsum(model.shares(initial))
-    random = np.random.default_rng(seed)
+    # A stream of its own, since users draw their maps from default_rng(seed) too.
+    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[4, 4]))
     state = np.zeros(len(land), np.uint8)
     for part in np.split(state, range(_PATCHES_AT_ONCE, len(state), _PATCHES_AT_ONCE)):
         chance = random.random(len(part)) * edges[-1]

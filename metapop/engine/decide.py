@@ -13,11 +13,14 @@ import math
 import numpy as np
 
 from metapop.engine.compiled import inner
-from metapop.engine.layout import LANES, LINEAR, SATURATING, SIGMOID, Pressure
+from metapop.engine.layout import LANES, SATURATING, SIGMOID, Pressure
 from metapop.engine.vectors import bytes_of, equal_bits, less_bits, load, repeat, store
 
 # Marks a patch that has made its transition, and hides it from the later ones.
 MOVED = 128
+# By response, the upper bound up to which the far field is sampled. Above it a linear response is
+# clipped, and a saturating one could have too many arrivals to draw. A sigmoid is always summed.
+_SAMPLED_UP_TO = np.array([1, 40, 0], np.float32)
 
 # For each byte, the places of its set bits, in eight slots, and how many they are.
 _BITS = (np.arange(256)[:, None] >> np.arange(8)) & 1
@@ -66,8 +69,8 @@ def decay(
 @inner
 def bracket(
     happens: np.ndarray,
-    queue: np.ndarray,
-    clipped: np.ndarray,
+    sampled: np.ndarray,
+    summed: np.ndarray,
     new: np.ndarray,
     pressure: Pressure,
     ceiling: np.ndarray,
@@ -75,10 +78,11 @@ def bracket(
 ) -> tuple[int, int]:
     """Decide by the lower bound, and list and count the patches that lie between the bounds.
 
-    They go to `queue`, or to `clipped` if a linear response's upper bound is above the ceiling.
+    They go to `sampled` if the far field can be sampled for them, and otherwise to `summed`.
     """
     scale, background = repeat(pressure.scale, LANES), repeat(pressure.background, LANES)
-    source, linear, waiting, set_aside = rule["source"], rule["response"] == LINEAR, 0, 0
+    source, waiting, set_aside = rule["source"], 0, 0
+    limit = repeat(_SAMPLED_UP_TO[rule["response"]], LANES)
     for x in range(0, len(new), LANES):
         needed = load(pressure.threshold, x, LANES)
         low = background + scale * load(pressure.near, x, LANES)
@@ -87,10 +91,10 @@ def bracket(
         store(happens, x, bytes_of(below))
         undecided = equal_bits(new, x, source) & less_bits(needed, high) & ~below
         undecided &= ~np.uint64(0) >> np.uint64(max(0, x + LANES - len(new)))
-        over = undecided & less_bits(load(ceiling, x, LANES), high) if linear else np.uint64(0)
-        waiting = _append(queue, waiting, undecided ^ over, x)
+        over = undecided & less_bits(limit * load(ceiling, x, LANES), high)
+        waiting = _append(sampled, waiting, undecided ^ over, x)
         if over:
-            set_aside = _append(clipped, set_aside, over, x)
+            set_aside = _append(summed, set_aside, over, x)
     return waiting, set_aside
 
 

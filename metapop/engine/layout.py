@@ -91,8 +91,8 @@ class Scratch(NamedTuple):
     whole_sums: np.ndarray
     real_sums: np.ndarray
     happens: np.ndarray
-    clipped: np.ndarray
-    queue: np.ndarray
+    sampled: np.ndarray
+    summed: np.ndarray
     tally: np.ndarray
 
 

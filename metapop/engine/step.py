@@ -9,7 +9,6 @@ from metapop.engine.draws import derive, fill
 from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
 from metapop.engine.layout import (
     LINEAR,
-    SATURATING,
     Grid,
     Habitat,
     Plan,
@@ -58,20 +57,19 @@ def _spread(
     patch: int,
 ) -> None:
     """Decide a spread along a span whose near field is known."""
-    queue, clipped = scratch.queue[worker], scratch.clipped[worker]
+    sampled, summed = scratch.sampled[worker], scratch.summed[worker]
     ceiling = scratch.ceiling[worker] if len(pressure.factors) else scratch.ones[worker]
-    queued, set_aside = bracket(happens, queue, clipped, new, pressure, ceiling, rule)
-    waiting = queue[:queued]
+    to_sample, to_sum = bracket(happens, sampled, summed, new, pressure, ceiling, rule)
+    sampled, summed = sampled[:to_sample], summed[:to_sum]
     if rule["response"] == LINEAR:
         spare, picks = scratch.spare[worker], scratch.picks[worker]
-        pick_one(happens, waiting, pressure, sources, rule, spare, picks)
-        waiting = clipped[:set_aside]
-    if rule["response"] == SATURATING:
-        pick_arrivals(happens, waiting, pressure, sources, rule, key, patch)
-    elif len(plan.strips):
-        sum_strips(happens, waiting, pressure, sources, rule, plan.strips, plan.strip_weights)
+        pick_one(happens, sampled, pressure, sources, rule, spare, picks)
     else:
-        sum_neighbours(happens, waiting, pressure, sources, rule)
+        pick_arrivals(happens, sampled, pressure, sources, rule, key, patch)
+    if len(plan.strips):
+        sum_strips(happens, summed, pressure, sources, rule, plan.strips, plan.strip_weights)
+    else:
+        sum_neighbours(happens, summed, pressure, sources, rule)
 
 
 @outer

@@ -125,7 +125,7 @@ class Stepper:
                 name: aligned(shape, np.float32)
                 for name in ("chance", "threshold", "ceiling", "near", "ones")
             },
-            **{name: aligned(shape, np.uint32) for name in ("spare", "queue", "clipped")},
+            **{name: aligned(shape, np.uint32) for name in ("spare", "sampled", "summed")},
             happens=aligned(shape, np.uint8),
             picks=aligned(shape, np.int32),
             whole_sums=aligned(sums, np.uint16),
@@ -149,7 +149,8 @@ class Stepper:
             if not isinstance(one, Spread):
                 rule["driver"], rule["unit"] = rule["source"], largest**-one.area_exponent
                 if uneven and one.area_exponent:
-                    sizes[index] = np.minimum(powers(areas / largest, -one.area_exponent), 1e38)
+                    rule["unit"] = 1
+                    sizes[index] = np.minimum(powers(areas, -one.area_exponent), 1e38)
                 continue
             rule["spreads"], rule["driver"] = True, model.code(one.driver)
             rule["drives"][rule["driver"]] = 1

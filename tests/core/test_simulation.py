@@ -192,3 +192,21 @@ def test_snapshots_have_an_arrays_usual_methods():
 def test_progress_that_is_no_function_is_refused():
     with pytest.raises(metapop.MetapopError, match="progress must be a function"):
         simulate(host_parasitoid(), landscapes.lattice(8), steps=1, progress=True)
+
+
+def test_the_starting_state_is_independent_of_a_map_drawn_with_the_same_seed():
+    areas = np.random.default_rng(1).uniform(1, 2, 576)
+    run = simulate(host_parasitoid(), SMALL.replace(areas=areas), steps=0, seed=1)
+    assert abs(np.corrcoef(areas, run.final_state)[0, 1]) < 0.15
+
+
+def test_extreme_rates_and_exponents():
+    model = metapop.incidence_function(rate=1e12, width=1, extinction=0)
+    lone = (np.arange(40 * 40) == 0).astype(int)
+    land = landscapes.lattice(40)
+    expected = metapop.transition_probabilities(model, land, lone).argmax(axis=1)
+    assert (simulate(model, land, steps=1, initial=lone).final_state == expected).all()
+
+    model = metapop.incidence_function(rate=0, extinction=1, extinction_exponent=10)
+    pair = landscapes.from_points([[0, 0], [1, 1]], areas=[1, 1e5])
+    assert simulate(model, pair, steps=1, initial=[1, 1]).final_state.tolist() == [0, 1]
