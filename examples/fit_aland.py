@@ -66,10 +66,15 @@ def main() -> None:
     warnings.simplefilter("ignore", metapop.MetapopWarning)  # each fit prints its own notes
     land, path = read_map(folder), folder / "TotalPatchDat.csv"
 
-    butterfly = read_surveys(path, count="MelC")
-    report(
-        "The butterfly", metapop.fit(metapop.incidence_function(), land, butterfly, years=FITTED)
-    )
+    butterfly, start = read_surveys(path, count="MelC"), metapop.incidence_function()
+    for options in (
+        {},
+        {"unvisited": "previous"},
+        {"unvisited": "average"},
+        {"free": "long_range"},
+    ):
+        fitted = metapop.fit(start, land, butterfly, years=FITTED, **options)
+        report(f"The butterfly {options or ''}".strip(), fitted)
 
     # No Cotesia at all is recorded in these two years, which is read as no search for it.
     both = read_surveys(path, host="MelC", parasitoid="CotP", parasitoid_unknown=[2009, 2018])

@@ -65,6 +65,10 @@ def plot_colonisation(result: Fit) -> Figure:
         axes.set(xlabel="connectivity I", ylabel="share colonised", title=_change(rows))
         if connectivity.max() > 20 * connectivity.min() > 0:
             axes.set_xscale("log")
+        elif connectivity.min() == 0 and connectivity.max() > 20 * connectivity.median() > 0:
+            decade = 10 ** math.ceil(math.log10(connectivity.max() / 1e4))
+            axes.set_xscale("symlog", linthresh=decade)
+            axes.set_xlim(-decade / 4, 2 * connectivity.max())
         else:
             axes.ticklabel_format(axis="x", scilimits=(-2, 3), useMathText=True)
         axes.set_ylim(bottom=0)

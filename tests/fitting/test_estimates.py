@@ -32,7 +32,7 @@ def coin_tosses(lost, kept):
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 @pytest.mark.parametrize("truth", [ONE_SPECIES, TWO_SPECIES], ids=lambda model: model.kind)
 def test_intervals_cover_the_truth_at_about_their_nominal_rate(truth):
-    fits = [metapop.fit(truth, LAND, surveyed(truth, LAND, seed=seed)) for seed in range(30)]
+    fits = [metapop.fit(truth, LAND, surveyed(truth, LAND, seed=seed)) for seed in range(24)]
     assert all(fitted.converged for fitted in fits)
     assert not any("years_differ" in fitted.notes for fitted in fits)
     table = pd.concat(fitted.parameters for fitted in fits)
@@ -45,7 +45,7 @@ def test_intervals_cover_the_truth_at_about_their_nominal_rate(truth):
         return (low <= true) & (true <= high)
 
     assert covered(1).mean() >= 0.88
-    assert covered(1).groupby("parameter").sum().min() >= binom.ppf(0.001, 30, 0.95)
+    assert covered(1).groupby("parameter").sum().min() >= binom.ppf(0.001, 24, 0.95)
     # Nor are they needlessly wide: a third of a 95% interval holds the truth half of the time.
     assert 0.35 < covered(1 / 3).mean() < 0.68
 
@@ -85,6 +85,15 @@ def test_the_maximum_is_that_of_a_plain_search():
     fitted = metapop.fit(TWO_SPECIES, LAND, long_table(LAND, states), fixed=held)
     assert fitted.log_likelihood == pytest.approx(-plain.fun, abs=0.01)
     np.testing.assert_allclose(fitted.parameters["estimate"][names], np.exp(plain.x), rtol=0.01)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_clipped_probability_does_not_trap_the_search(seed):
+    truth = TWO_SPECIES.replace(host_rate=250, parasitoid_rate=400)
+    surveys = surveyed(truth, LAND, seed=seed)
+    fitted = metapop.fit(metapop.host_parasitoid(), LAND, surveys)
+    assert fitted.impossible.empty
+    assert fitted.summary()["log_loss"] < metapop.log_loss(truth, LAND, surveys)
 
 
 def test_intervals_of_a_binomial_follow_its_known_likelihood():

@@ -70,8 +70,9 @@ def command(
     from landscapes.storage import fingerprint
     from metapop.cli.result_folder import ResultFolder
     from metapop.studies.fitting import fit, read_surveys
-    from metapop.studies.fitting.result import loss_line
+    from metapop.studies.fitting.result import describe, loss_line
     from metapop.studies.fitting.scenario_file import PATHS, refuse_to_replace, scenario_files
+    from metapop.studies.fitting.scoring import ROUTINE
     from metapop.studies.scenario import _located, build_landscape, read_scenario
 
     given = read_scenario(scenario)
@@ -118,7 +119,9 @@ def command(
         (place / written.name).write_bytes(files[written])
         _write_tables_and_pictures(fitted, place)
         folder.summary = result
-    lines = [*visits.attrs["notes"], "", repr(fitted), ""]
+    lines = [*visits.attrs["notes"], "", describe(fitted, ROUTINE), ""]
+    if warned := [word for word in fitted.notes if word not in ROUTINE]:
+        lines += [f"Mind the warnings, which are also in fit.json: {', '.join(warned)}", ""]
     lines += [] if held_out is None else [f"Scored: {loss_line(held_out)}", ""]
     lines.append(f"Tables and pictures are in {out}. Run the fitted model: metapop run {written}")
     show(result | {"scenario": written}, lines, as_json=as_json)

@@ -49,8 +49,8 @@ def explanation(model: Model, impossible: pd.DataFrame, steps: int) -> str:
     lines = [
         f"The model cannot make {len(impossible):,} of the {counted(steps, 'observed step')}. "
         f"Each counts as a probability of {FLOOR:g}, which adds "
-        f"{-np.log(FLOOR) * len(impossible) / steps:.3g} to the log loss, and tells nothing about "
-        "the parameters."
+        f"{-np.log(FLOOR) * len(impossible) / steps:.3g} to the log loss. The parameters cannot "
+        "account for such steps, so where there are many, do not trust the model's forecasts."
     ]
     for (before, after, reason), rows in impossible.groupby(["before", "after", "reason"]):
         first = rows.iloc[0]

@@ -1,7 +1,7 @@
 """The result of `fit`."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -127,23 +127,29 @@ class Fit:
         }
 
     def __repr__(self) -> str:
-        score = self._score
-        lines = [
-            f"Fit of the {self.model.kind} model to {score['steps']:,} steps, "
-            f"from {score['first_year']} to {score['last_year']}",
-            "",
-        ]
-        if len(self.parameters):
-            table = self.parameters.rename_axis(None)
-            lines += [table.to_string(float_format="{:.4g}".format, na_rep="-"), ""]
-        if self.fixed:
-            held = ", ".join(f"{name}={value:g}" for name, value in self.fixed.items())
-            lines += textwrap.wrap(f"Held fixed: {held}", 100)
-        lines.append(f"Log-likelihood {self.log_likelihood:,.2f}, AIC {self.aic:,.2f}")
-        lines.append(loss_line(score))
-        for note in self.notes.values():
-            lines += ["", *map(_wrapped, note.splitlines())]
-        return "\n".join(lines)
+        return describe(self, self.notes)
+
+
+def describe(fitted: Fit, words: Iterable[str]) -> str:
+    """The result as plain text, with those of its notes that are among `words`."""
+    score = fitted.summary()
+    lines = [
+        f"Fit of the {fitted.model.kind} model to {score['steps']:,} steps, "
+        f"from {score['first_year']} to {score['last_year']}",
+        "",
+    ]
+    if len(fitted.parameters):
+        table = fitted.parameters.rename_axis(None)
+        lines += [table.to_string(float_format="{:.4g}".format, na_rep="-"), ""]
+    if fitted.fixed:
+        held = ", ".join(f"{name}={value:g}" for name, value in fitted.fixed.items())
+        lines += textwrap.wrap(f"Held fixed: {held}", 100)
+    lines.append(f"Log-likelihood {fitted.log_likelihood:,.2f}, AIC {fitted.aic:,.2f}")
+    lines.append(loss_line(score))
+    for word in words:
+        if word in fitted.notes:
+            lines += ["", *map(_wrapped, fitted.notes[word].splitlines())]
+    return "\n".join(lines)
 
 
 def _wrapped(line: str) -> str:
