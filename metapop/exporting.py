@@ -98,6 +98,9 @@ def _write_layer(results: pd.DataFrame, land: Landscape, path: Path) -> None:
     shapes = land.source_shapes()
     # A GeoPackage keeps the names fid and geom for itself.
     table = beside({"fid": 0, "geom": 0, **dict(results.items())}, land.attributes).iloc[:, 2:]
+    # It has no type for these.
+    table = table.astype(dict.fromkeys(table.select_dtypes("timedelta"), "string"))
+    table = table.astype(dict.fromkeys(table.select_dtypes("float16"), float))
     frame = geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
     try:
         with warnings.catch_warnings():

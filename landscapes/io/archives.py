@@ -97,6 +97,9 @@ def _choose(
                 return named[0], rest
     prose = ("readme", "licen", "citation", "metadata")
     maps = [name for name in maps if not name.name.lower().startswith(prose)]
+    others = [name for name in maps if name.suffix.lower() != ".txt"]
+    if len(others) == 1 and others[0].suffix.lower() in (".shp", ".gpkg", ".kml", ".tif"):
+        maps = others  # the text files only describe it
     if len(maps) == 1:
         return maps[0], layer
     if not maps:

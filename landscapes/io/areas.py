@@ -1,13 +1,16 @@
 """A map's areas in square metres: from a column, from outlines, or all equal."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
+from landscapes.errors import listing
+from landscapes.io.columns import AREA_NAMES
 from landscapes.io.options import Options
 from landscapes.io.projection import Plane
 from landscapes.io.tables import Table
-from landscapes.io.units import AREAS, settled_unit, split_unit, words
+from landscapes.io.units import AREAS, key, settled_unit, split_unit, words
 from landscapes.shapes import Shapes
 
 
@@ -44,12 +47,30 @@ def square_metres(
     )
     if any(re.fullmatch("x?10+|thousands?|millions?", word) for word in words(column)):
         notes.warn(f"{column!r} seems to name a factor, which was not applied. Multiply by it.")
+    if heading is None and plane.scale is None and plane.file_unit is not None:
+        notes.warn(
+            f"If a GIS measured {column!r} in the map's own projection, it may be as distorted as "
+            "that is. Read the polygons without area=..., to have their true areas measured."
+        )
     if unit is not None:
         notes.append(f"The areas are the column {column!r}, in {unit}.")
     else:
         message = f"The areas are the column {column!r}, which gives no unit: m2 was assumed."
-        if plane.file_unit == 1 and shapes is not None and not set(column) & set("(["):
+        # Any other name may hold a unit that is not known here.
+        plain = key(column) in AREA_NAMES or len(column) == 1
+        if hinted := _units_elsewhere(table):
+            message += f" Elsewhere the file mentions {listing(hinted)}."
+        if plane.file_unit == 1 and shapes is not None and plain and not hinted:
             notes.append(message)
         else:
             notes.warn(f"{message} Pass area_unit='m2', 'ha' or 'km2' to settle it.")
     return values * AREAS[unit or "m2"], unit is not None
+
+
+def _units_elsewhere(table: Table) -> list[str]:
+    """The units of area, other than m², in the table's title or in a column of units."""
+    columns = table.matching(["unit", "units", "area_unit", "area_units"])
+    texts = [table.title, *(cell for name in columns for cell in table.text(name).unique()[:20])]
+    pairs = (pair for text in texts for pair in pairwise(["", *words(text)]))
+    units = {split_unit(" ".join(pair))[1] for pair in pairs}
+    return [unit for unit in AREAS if unit in units and unit != "m2"]

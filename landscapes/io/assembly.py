@@ -14,7 +14,7 @@ from landscapes.io import columns, plausibility
 from landscapes.io.areas import square_metres
 from landscapes.io.notes import Notes, counted
 from landscapes.io.options import Options
-from landscapes.io.projection import Plane, choose_plane, parsed_crs
+from landscapes.io.projection import Plane, choose_plane, parsed_crs, same_crs
 from landscapes.io.tables import Table
 from landscapes.io.units import LENGTHS, settled_unit, split_unit
 from landscapes.io.where import chosen_rows
@@ -61,7 +61,11 @@ def assemble(source: Source, options: Options) -> Landscape:
         total = counted(len(table), table.row_word)
         notes.append(f"where={options.where!r} chose {len(patches.table):,} of {total}.")
 
-    axes = _locate(patches, options)
+    crs = source.crs if options.crs is None else options.crs
+    if source.crs is not None and options.crs is not None and not same_crs(source.crs, crs):
+        own = parsed_crs(source.crs).name
+        notes.warn(f"The file says that it is in {own}, and crs overrides that.")
+    axes = _locate(patches, crs, options)
     area = None
     if patches.outlines is None or options.area is not None:
         area = columns.area_column(patches.table, options.area)
@@ -76,7 +80,7 @@ def assemble(source: Source, options: Options) -> Landscape:
     if patches.outlines is not None and options.split_parts:
         patches, ids = _split(patches, ids)
 
-    plane, shapes, xy = _place(patches, source, axes, options)
+    plane, shapes, xy = _place(patches, crs, axes, options)
     areas, unit_known = square_metres(
         table=patches.table,
         column=area,
@@ -87,7 +91,8 @@ def assemble(source: Source, options: Options) -> Landscape:
     )
     distances: Distances
     if options.distance_file is not None:
-        from landscapes.io.pairs import Records, read_distances
+        from landscapes.io.pairs import read_distances
+        from landscapes.io.records import Records
 
         every = numbering.astype(str) if label is None else table.text(label).to_numpy()
         records = Records(ids, every, table.cells.index.get_indexer(patches.table.cells.index))
@@ -114,13 +119,15 @@ def assemble(source: Source, options: Options) -> Landscape:
     return land
 
 
-def _locate(patches: _Patches, options: Options) -> tuple[str, ...]:
+def _locate(patches: _Patches, crs: Any, options: Options) -> tuple[str, ...]:
     """Fill in the points or the outlines, and return the columns that were used."""
     table, axes = patches.table, None
     if patches.outlines is not None:
-        from landscapes.io.outlines import points_or_outlines
+        from landscapes.io.outlines import points_or_outlines, unwrapped
 
         options.refuse("a map with geometry", "x", "y")
+        if table.row_word != "patch":  # a raster's long sides are real
+            patches.outlines = unwrapped(patches.outlines, crs, table)
         patches.points, patches.outlines = points_or_outlines(patches.outlines, table)
     elif axes := columns.coordinate_columns(table, options):
         values = [table.numbers(name, angles=columns.is_angle(name)) for name in axes]
@@ -222,17 +229,12 @@ def _split(patches: _Patches, ids: np.ndarray) -> tuple[_Patches, np.ndarray]:
 
 
 def _place(
-    patches: _Patches, source: Source, axes: tuple[str, ...], options: Options
+    patches: _Patches, crs: Any, axes: tuple[str, ...], options: Options
 ) -> tuple[Plane, Shapes | None, np.ndarray | None]:
     notes = patches.table.notes
     if patches.points is None and patches.outlines is None:
         options.refuse("a table without coordinates", "crs")
         return Plane(file_unit=LENGTHS[options.length_unit or "m"]), None, None
-    crs = source.crs if options.crs is None else options.crs
-    if source.crs is not None and options.crs is not None:
-        own = parsed_crs(source.crs)
-        if not own.equals(parsed_crs(crs), ignore_axis_order=True):
-            notes.warn(f"The file says that it is in {own.name}, and crs overrides that.")
     units = {split_unit(name)[1] for name in axes} & set(LENGTHS)
     if len(units) > 1:
         raise LandscapeError(f"{axes[0]!r} and {axes[1]!r} are in different units. Convert one.")

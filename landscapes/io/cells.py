@@ -33,6 +33,8 @@ class Cells:
     delimiter: str | None = None
     code_page: str | None = None
     quoted_starts: bool = False
+    # A workbook's own numbers that, as text, could be taken for thousands: 1.234.
+    exact: frozenset[str] = frozenset()
 
 
 def read_cells(path: Path, *, sheet: str | None = None, encoding: str | None = None) -> Cells:
@@ -186,10 +188,15 @@ def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
         "Copy the table alone to a new sheet.",
     )
     first = sheet.start[0] + 1 if sheet.start else 1
-    rows = [_trimmed([_text(cell) for cell in row]) for row in sheet.to_python()]
+    stored = sheet.to_python()
+    rows = [_trimmed([_text(cell) for cell in row]) for row in stored]
+    small = (str(c) for row in stored for c in row if isinstance(c, float) and abs(c) < 1000)
+    exact = frozenset(number for number in small if number[-4:-3] == ".")
     lines = [line for line, row in enumerate(rows, first) if row]
     description = f"the sheet {sheet.name!r} of a workbook"
-    return Cells([row for row in rows if row], lines, description, [sheet.width] * len(lines))
+    return Cells(
+        [row for row in rows if row], lines, description, [sheet.width] * len(lines), exact=exact
+    )
 
 
 def _text(cell: object) -> str:

@@ -24,7 +24,9 @@ _SUMMARIES = (
     *("total", "totals", "grandtotal", "sum", "mean", "average", "median"),
     *("summe", "gesamt", "summa", "yhteensa", "totaal", "totale"),
 )
-_AFFIX = r"(?:utm|point|patch|centroid|cent(?:re|er)|pos|decimal|dec|gps|coord(?:inate)?s?|coor)?"
+_AFFIX = (
+    r"(?:utm|point|inside|patch|centroid|cent(?:re|er)|pos|decimal|dec|gps|coord(?:inate)?s?|coor)?"
+)
 _TAIL = r"(?:wgs|etrs|epsg|nad|utm)?\d*"
 _AXES = {
     "x": ("x|easting|eastings|east|utme", "lon|long|lng|longitude|longitud"),

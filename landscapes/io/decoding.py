@@ -46,7 +46,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     text = unicodedata.normalize(
         "NFC", re.sub('\0+(?=[,;\t\r\n"]|$)', "", text) if "\0" in text else text
     )
-    if re.search("[\0-\x08]", text[:100_000]):
+    if re.search("[\0-\x08]", text[:100_000]) or text.startswith("<?xml"):
         raise LandscapeError(
             f"{name} is not a text table, nor a known kind of map file. Save it as CSV, xlsx, "
             "GeoPackage, shapefile, GeoJSON, KML, GeoParquet, GeoTIFF or an ASCII grid."

@@ -86,19 +86,36 @@ def true_areas(shapes: Shapes, plane: Plane) -> np.ndarray:
     if plane.equal_area is None:
         return shapely.area(shapes.outlines) * (plane.scale or 1.0) ** 2
     return shapely.area(
-        moved(densified(shapes.geometry(), shapes.crs), shapes.crs, plane.equal_area)
+        moved(_densified(shapes.geometry(), shapes.crs), shapes.crs, plane.equal_area)
     )
 
 
-def densified(geometry: np.ndarray, crs: Any) -> np.ndarray:
+def _densified(geometry: np.ndarray, crs: Any) -> np.ndarray:
     """The same outlines with short sides, since a straight side bends in another projection."""
-    if not parsed_crs(crs).is_geographic:
-        return shapely.segmentize(geometry, _LONGEST_SIDE)
+    unit = _METRES_A_DEGREE if parsed_crs(crs).is_geographic else 1.0
+    return shapely.segmentize(geometry, _LONGEST_SIDE / unit)
+
+
+def unwrapped(geometry: np.ndarray, crs: Any, table: Table) -> np.ndarray:
+    """The geometry, with any side from 179° to −179° taken the short way, to 181°."""
     west, _, east, _ = shapely.bounds(geometry).T
-    # A side from 179° to −179° crosses the date line, and must not be filled in the long way.
-    return shapely.segmentize(
-        geometry, np.where(east - west > 180, 720, _LONGEST_SIDE / _METRES_A_DEGREE)
-    )
+    wide = (east - west > 180) & (west >= -180) & (east <= 360)
+    if crs is None or not wide.any() or not parsed_crs(crs).is_geographic:
+        return geometry
+    geometry, crossing = geometry.copy(), np.zeros(len(geometry), bool)
+    for index in np.flatnonzero(wide):
+        rings = shapely.get_rings(shapely.get_parts(geometry[index]))
+        steps = (np.abs(np.diff(shapely.get_coordinates(ring)[:, 0])) for ring in rings)
+        if any(((step > 180) & (step < 360)).any() for step in steps):
+            points = shapely.get_coordinates(geometry[index])
+            points[points[:, 0] < east[index] - 180, 0] += 360
+            geometry[index] = shapely.set_coordinates(shapely.force_2d(geometry[index]), points)
+            crossing[index] = True
+    if crossing.any():
+        table.notes.append(
+            f"Longitudes were continued across the date line in {table.rows(crossing)}."
+        )
+    return geometry
 
 
 def warn_of_land_cover(outlines: np.ndarray, table: Table, label: str | None) -> None:

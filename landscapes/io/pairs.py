@@ -1,7 +1,6 @@
 """The user's own distances: a square matrix, or a list of pairs such as Conefor's."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,50 +13,17 @@ from landscapes.io.cells import Cells, read_cells
 from landscapes.io.notes import Notes, counted
 from landscapes.io.numbers import MISSING, is_number
 from landscapes.io.options import Options
+from landscapes.io.records import Records
 from landscapes.io.tables import TEXT, Table
 from landscapes.io.units import LENGTHS, key, split_unit
-from landscapes.io.writing import unguarded
 
 _UNREACHABLE = ("inf", "+inf", "infinity")
-
-
-@dataclass(frozen=True)
-class Records:
-    """The patches that a distance file can refer to.
-
-    Attributes:
-        ids: those of the patches that are kept.
-        every: the ids of all rows of the map's file, as text, with those left out.
-        rows: each kept patch's place in `every`.
-    """
-
-    ids: np.ndarray
-    every: np.ndarray
-    rows: np.ndarray
-
-    def positions(self, labels: np.ndarray, file: str) -> np.ndarray:
-        """Each label's patch; −1 for one that was left out."""
-        codes, names = pd.factorize(labels)
-        known = {*self.ids.astype(str), *self.every}
-        names = [self._spelling(name, known) for name in names]
-        if strangers := [name for name in names if name not in known]:
-            raise LandscapeError(
-                f"{file} names the ids {listing(strangers)}, which the map does not have. Its ids "
-                f"look like {listing(self.ids[:3])}. Name the map's column of ids with id=...."
-            )
-        return pd.Index(self.ids.astype(str)).get_indexer(names)[codes]
-
-    @staticmethod
-    def _spelling(name: str, known: set[str]) -> str:
-        """R writes the heading 7 as X7, and some programs write it as 7.0."""
-        forms = (
-            name,
-            unguarded(name),
-            name.removeprefix("X"),
-            name.removesuffix(".0"),
-            f"{name}.0",
-        )
-        return next((form for form in forms if form in known), name)
+# The headings of a list, as R, ArcGIS, QGIS and Linkage Mapper write them.
+_ROLES = (
+    "(from|source|origin|in|input)(f?id|patch|core|node)?|var1|(patch|core|node|id)(id)?1",
+    "(to|target|destination|near)(f?id|patch|core|node)?|var2|(patch|core|node|id)(id)?2",
+    ".*(dist|distance|cost|length)|value",
+)
 
 
 def read_distances(
@@ -68,7 +34,7 @@ def read_distances(
     cells = read_cells(path, encoding=options.encoding)
     _skip_title(cells)
     heading = None
-    if _is_list(cells.rows, len(records.every)):
+    if _keep_named_columns(cells, notes) or _is_list(cells.rows, len(records.every)):
         source, target, values, heading = _list(cells, path.name, records, options)
         notes.append(f"Distances are the pairs listed in {path.name}.")
     else:
@@ -86,6 +52,11 @@ def read_distances(
     unit = options.distance_unit or heading
     metres = LENGTHS[unit] if unit else map_unit or 1.0
     notes.append(f"One unit of {path.name} is {metres:g} m.")
+    if unit is None and metres != 1:
+        notes.warn(
+            f"{path.name} gives no unit, so that of the coordinates was assumed, {metres:g} m. "
+            "Settle it with distance_unit=...."
+        )
     if unit is None:
         _doubt_unit(values * metres, None if xy is None else xy[source] - xy[target], notes)
     return _links(source, target, values * metres, records, path.name, notes)
@@ -101,7 +72,24 @@ def _skip_title(cells: Cells) -> None:
         and is_title(*cells.rows[:2])
         and len(cells.rows[0]) != len(cells.rows[1])
     ):
-        del cells.rows[0], cells.lines[0]
+        del cells.rows[0], cells.lines[0], cells.untrimmed_widths[0]
+
+
+def _keep_named_columns(cells: Cells, notes: Notes) -> bool:
+    """Cut a list down to from, to and distance, if its header names them among other columns."""
+    names = [split_unit(cell)[0] for cell in cells.rows[0]]
+    found = [
+        [place for place, name in enumerate(names) if re.fullmatch(role, name)] for role in _ROLES
+    ]
+    if any(len(places) != 1 for places in found) or len(cells.rows) < 2:
+        return False
+    if max(map(len, cells.rows)) > cells.untrimmed_widths[0]:
+        return False  # nothing shows which column lacks its heading
+    cells.rows = [
+        [row[place] if place < len(row) else "" for (place,) in found] for row in cells.rows
+    ]
+    notes.append(f"The columns for from, to and distance are {listing(map(repr, cells.rows[0]))}.")
+    return True
 
 
 def _is_list(rows: list[list[str]], size: int) -> bool:
@@ -121,7 +109,9 @@ def _numbers(
     column = pd.Series(texts, index=lines, dtype=TEXT)
     endless = column.str.lower().isin(_UNREACHABLE).to_numpy()
     frame = pd.DataFrame({"distance": column.mask(endless, "")})
-    table = Table(frame, file, decimal=options.decimal, delimiter=cells.delimiter)
+    table = Table(
+        frame, file, decimal=options.decimal, delimiter=cells.delimiter, exact=cells.exact
+    )
     return np.where(endless, np.inf, table.numbers("distance"))
 
 
@@ -151,6 +141,9 @@ def _matrix(
     # A matrix starts on its diagonal, so anything but 0 there is a heading.
     top = rows[0]
     starts_square = len(top) == len(rows) and re.fullmatch(r"0[0.,]*(e\+0+)?", top[0].lower())
+    # Circuitscape, though, puts a 0 in the corner between the ids.
+    if starts_square and len(rows) not in sizes and records.has(top[1:]):
+        starts_square = False
     worded = any(not is_number(c) and c.lower() not in (*MISSING, *_UNREACHABLE) for c in top[1:])
     headed = worded or (len(rows) not in sizes and len(top) > 1 and not starts_square)
     body, lines = rows[headed:], cells.lines[headed:]
@@ -168,7 +161,8 @@ def _matrix(
     down, along = _matrix_order(firsts if labelled else None, across, size, records, file, notes)
     if (values[(down[:, None] == along) & (along >= 0)] > 0).any():
         raise LandscapeError(
-            f"The diagonal of {file} is not 0, so it does not hold distances. Check the file."
+            f"The diagonal of {file} is not 0. Give distances with their diagonal, "
+            "as R's as.matrix writes them."
         )
     halves = (np.triu_indices(size, 1), np.tril_indices(size, -1))
     blank = [half for half in halves if not (np.abs(values[half]) > 0).any()]
@@ -188,6 +182,8 @@ def _matrix_order(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The patch of each row and of each column."""
 
+    doubtful: list[str] = []
+
     def names(labels: list[str] | None) -> list[str] | None:
         """The labels, unless they only count, as R's and pandas' do, and are not the map's."""
         counting = (
@@ -197,13 +193,19 @@ def _matrix_order(
         if labels is None or labels not in counting:
             return labels
         known = set(records.every)
-        return (
-            labels
-            if all(one in known or one.removeprefix("X") in known for one in labels)
-            else None
-        )
+        bare = [one if one in known else one.removeprefix("X") for one in labels]
+        if not known.issuperset(bare):
+            return None
+        if len(records.every) == size and bare != list(records.every):
+            doubtful.append(labels[0])
+        return labels
 
     down, across = names(down), names(across)
+    if doubtful:
+        notes.warn(
+            f"The labels of {file} count from {doubtful[0]}, and were taken for the map's ids, "
+            "which are in another order. If they only number the map's rows, remove them."
+        )
     if labels := down or across:
         notes.append(f"Distances are the matrix in {file}, matched to the patches by id.")
         if across and [key(one) for one in across] == [key(one) for one in labels]:

@@ -8,6 +8,7 @@ from landscapes.errors import LandscapeError, listing
 from landscapes.io.notes import Notes, counted
 from landscapes.io.units import key
 from landscapes.landscape import Landscape
+from landscapes.shapes import LONLAT
 
 
 def check(
@@ -56,6 +57,13 @@ def check(
                 f"The ids {listing(land.ids[far])} lie {offsets[far].min() / 1000:,.0f} km or more "
                 "from the middle of the map. Check for slips, and for 0 or -9999 meaning unknown."
             )
+            return
+    origin = ~land.shapes.centres.any(axis=1)
+    if land.shapes.crs == LONLAT and origin.any() and land.nearest_distances()[origin].max() > 5e5:
+        notes.warn(
+            f"The id {listing(land.ids[origin])} lies at longitude 0, latitude 0, far from the "
+            "others. If that means unknown, leave the cells empty."
+        )
 
 
 def _check_zones(land: Landscape, xy: np.ndarray, notes: Notes) -> None:

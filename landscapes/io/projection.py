@@ -55,6 +55,14 @@ def parsed_crs(given: Any) -> CRS:
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
+def same_crs(first: Any, second: Any) -> bool:
+    """Whether they have one definition or one code, since the EPSG register revises definitions."""
+    one, other = parsed_crs(first), parsed_crs(second)
+    code = one.to_json_dict().get("id")
+    same_code = code is not None and code == other.to_json_dict().get("id")
+    return same_code or one.equals(other, ignore_axis_order=True)
+
+
 def choose_plane(points: np.ndarray, given: Any, unit: str | None, notes: Notes) -> Plane:
     """The plane for a map that spans these points, in the system `given` and the `unit`."""
     crs = None if given is None else parsed_crs(given)

@@ -27,6 +27,7 @@ from landscapes.landscape import Landscape
 from landscapes.memory import require_memory
 
 _BYTES_A_CELL = 24
+_USUAL_NODATA = (127, 255, 999, 9999, 32767, 65535, 99999, 2**31 - 1, 2**32 - 1)
 _JOINS = {4: ndimage.generate_binary_structure(2, 1), 8: np.ones((3, 3))}
 
 
@@ -185,13 +186,19 @@ def _habitat_values(present: np.ndarray, name: str, options: Options, notes: Not
             raise LandscapeError(
                 f"{name} holds several values: {shown}. If they are the ids of patches, pass "
                 f"raster='ids'. If they are classes, pick the habitat, as in where='value = "
-                f"{wanted[-1]:.10g}', or pass raster='mask' to take every value but 0."
+                f"{wanted[0]:.10g}', or pass raster='mask' to take every value but 0."
             )
         if wanted.min() < 0:
             raise LandscapeError(
                 f"{name} holds {wanted.min():g}, which may mean no data. "
                 "Pick the habitat with where=..., such as 'value > 0'."
             )
+    top = float(wanted[-1])
+    if options.where is None and len(wanted) > 1 and top in _USUAL_NODATA and wanted[-2] < top - 1:
+        notes.warn(
+            f"{name} holds {top:.0f}, which often means no data and was taken for habitat. "
+            f"Settle it with where='value > 0 AND value < {top:.0f}', or where='value > 0'."
+        )
     notes.append(f"Habitat is the cells with the value {shown}.")
     return wanted
 

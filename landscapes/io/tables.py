@@ -36,6 +36,8 @@ class Table:
     headed: bool = True
     typed: bool = False
     row_word: str = "row"
+    title: str = ""
+    exact: frozenset[str] = frozenset()
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str, **options: object) -> "Table":
@@ -106,8 +108,10 @@ class Table:
         if self.typed and pd.api.types.is_numeric_dtype(self.cells[column]):
             return self.cells[column].to_numpy(dtype=float, na_value=np.nan)
         cells = self.text(column)
-        mark = self._decimal_mark(column, cells, angles)
+        exact = cells.isin(self.exact)
+        mark = self._decimal_mark(column, cells.mask(exact, ""), angles)
         values = numbers.to_floats(cells, mark)
+        values[exact] = cells[exact].astype(float)
         bad = values.isna() & ~numbers.is_missing(cells)
         if angles and bad.any():
             values[bad] = cells[bad].map(numbers.to_degrees).astype(float)
@@ -125,6 +129,11 @@ class Table:
         """A column as it is spelled: whole numbers if that loses nothing, and otherwise text."""
         cells = self.text(column)
         numeric = not self.typed or pd.api.types.is_numeric_dtype(self.cells[column])
+        if self.cells[column].dtype.kind == "f" and (self.cells[column].abs() > 2**53).any():
+            raise LandscapeError(
+                f"The ids in {column!r} of {self.name} are too long to keep their last digits as "
+                "decimal numbers, or beside missing ones. Store them as text, or pass id=False."
+            )
         if numeric and cells.str.fullmatch("0|-?[1-9][0-9]{0,17}").all():
             return cells.to_numpy(dtype=object).astype(np.int64)
         labels = cells.tolist() if self.typed else [unguarded(cell) for cell in cells.tolist()]
@@ -213,4 +222,6 @@ def read_table(
         if name
     }
     frame = pd.DataFrame(columns, index=cells.lines[start:])
-    return Table(frame, path.name, notes, decimal, cells.delimiter, cells.code_page, headed)
+    table = Table(frame, path.name, notes, decimal, cells.delimiter, cells.code_page, headed)
+    title = " ".join(cell for row in cells.rows[: start - headed] for cell in row)
+    return replace(table, title=title, exact=cells.exact)

@@ -23,7 +23,7 @@ _WORDS = {
     "ft": "ft foot feet",
     "us-ft": "usft ftus ussurveyfoot ussurveyfeet",
     "mi": "mi mile miles",
-    "ha": "ha hectare hectares hectareas hektar",
+    "ha": "ha hectare hectares hectareas hektar hect hecta hectar hm2",
     "acre": "acre acres ac",
     "degree": "deg degree degrees dd decimaldegrees",
 }
@@ -31,7 +31,7 @@ _SPELLINGS = {word: unit for unit, words in _WORDS.items() for word in words.spl
 _SPELLINGS |= {
     form.format(word): f"{unit}2"
     for word, unit in _SPELLINGS.items()
-    for form in ("{}2", "sq{}", "square{}", "{}sq")
+    for form in ("{}2", "sq{}", "square{}", "{}sq", "q{}")
     if f"{unit}2" in AREAS
 }
 

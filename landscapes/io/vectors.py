@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj.exceptions import CRSError
 
 from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io.assembly import Source
@@ -104,6 +105,10 @@ def _layer(path: Path, options: Options, notes: Notes) -> Source:
         raise LandscapeError(unknown(f"layer of {path.name}", options.layer, layers))
     if not layers:
         raise LandscapeError(f"{path.name} has no layer with geometry. Check the file.")
+    if options.layer is None and len(layers) > 1 and path.suffix.lower() == ".kml":
+        # Google Earth nests folders, and the outer ones hold nothing themselves.
+        filled = [name for name in layers if pyogrio.read_info(location, layer=name)["features"]]
+        layers = filled or layers[:1]
     if options.layer is None and len(layers) > 1:
         raise LandscapeError(
             f"{path.name} has the layers {listing(map(repr, layers), most=30)}. "
@@ -111,9 +116,7 @@ def _layer(path: Path, options: Options, notes: Notes) -> Source:
         )
     layer = options.layer or layers[0]
     info = pyogrio.read_info(location, layer=layer)
-    frame = pyogrio.read_dataframe(
-        location, layer=layer, encoding=options.encoding, fid_as_index=True, on_invalid="fix"
-    )
+    frame = _features(location, layer, info["crs"], options)
     numbers = frame.index.to_numpy()
     frame = frame.reset_index(drop=True)
     notes.append(f"{path.name} is read as {info['driver']}, layer {layer!r}.")
@@ -133,6 +136,35 @@ def _layer(path: Path, options: Options, notes: Notes) -> Source:
     # The format's own numbers are the user's ids, unless they only count from 0.
     own = bool(key) or (info["driver"] == "GeoJSON" and (numbers != np.arange(len(frame))).any())
     return replace(frame_source(frame, path.name, notes), numbering=numbers if own else None)
+
+
+def _features(path: Path, layer: str, crs: str | None, options: Options) -> geopandas.GeoDataFrame:
+    settings = {"layer": layer, "encoding": options.encoding, "fid_as_index": True}
+    try:
+        frame = pyogrio.read_dataframe(path, on_invalid="fix", **settings)
+    except CRSError:
+        columns = pyogrio.read_dataframe(path, read_geometry=False, **settings)
+        blobs = pyogrio.raw.read(path, layer=layer, columns=[])[2]
+        geometry = geopandas.GeoSeries.from_wkb(blobs, index=columns.index, on_invalid="fix")
+        definition = None if options.crs is not None else _definition(crs, path)
+        return geopandas.GeoDataFrame(columns, geometry=geometry, crs=definition)
+    if frame.crs is not None and frame.crs.name.lower().startswith("undefined geographic"):
+        return frame.set_crs(None, allow_override=True)  # a GeoPackage's way of having none
+    return frame
+
+
+def _definition(code: str | None, path: Path) -> str:
+    """Each library has its own copy of the EPSG register, and pyproj's can be the oldest."""
+    import rasterio
+
+    try:
+        with rasterio.Env():
+            return str(rasterio.CRS.from_user_input(code).to_wkt())
+    except rasterio.errors.CRSError:
+        raise LandscapeError(
+            f"{path.name} is in {str(code)[:80]}, which is not known here. "
+            "Upgrade pyproj, or pass the system as crs=...."
+        ) from None
 
 
 def _as_utf8(frame: geopandas.GeoDataFrame) -> geopandas.GeoDataFrame:

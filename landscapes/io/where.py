@@ -1,8 +1,13 @@
-"""Choosing rows by an SQL condition, in the same way for every kind of file."""
+"""Choosing rows by an SQL condition, in the same way for every kind of file.
+
+SQLite gives a meaning to nearly anything, and a slip tends to be true of every row. So the
+condition is checked first, and each column is given the type that the condition treats it as.
+"""
 
 import re
 import sqlite3
 from contextlib import closing
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,29 +16,27 @@ from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io.tables import Table
 
 _ALLOWED = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!\w)"
+_TOKEN = re.compile(rf"""(?:'[^']*')+|(?:"[^"]*")+|`[^`]*`|\[[^\]]*\]|{_NUMBER}|\w+|[<>=!]+|\S""")
+_ORDERS = ("<", "<=", ">", ">=", "between")
+_COMPARISONS = (*_ORDERS, "=", "==", "!=", "<>", "in", "is", "like", "glob")
+_TRUTHS = {"true": 1, "t": 1, "false": 0, "f": 0}
 
 
 def chosen_rows(table: Table, condition: str) -> np.ndarray:
     """A mask of the rows that meet the condition. None at all is an error."""
-    # SQLite would take & and | for arithmetic, and a misspelled "column" for text.
-    if re.search("[&|]", re.sub(r"'[^']*'|\"[^\"]*\"", "", condition)):
+    tokens = _TOKEN.findall(condition)
+    if {"&", "|"} & set(tokens):
         raise LandscapeError(f"where={condition!r} is SQL. Write AND and OR for & and |.")
-    compared = r'"([^"]*)"\s*(?:[=<>!]|(?:not|in|is|like|between)\b)'
-    for name in re.findall(compared, re.sub("'[^']*'", "", condition), re.IGNORECASE):
-        if name.lower() not in map(str.lower, table.columns):
-            raise LandscapeError(unknown("column in where", name, table.columns))
-
-    used = [name for name in table.columns if name.lower() in condition.lower()]
-    frame = pd.DataFrame({name: table.values(name) for name in used}, index=table.cells.index)
-    for name in frame.select_dtypes(exclude=["number", "bool"]):
-        ordered = rf"(?<!\w){re.escape(name)}\W?\s*(?:[<>]=?|between)\s*[-.\d]"
-        if re.search(ordered, condition, re.IGNORECASE):
-            raise LandscapeError(
-                f"{name!r} holds text ({listing(frame[name].unique())}), in which 10 comes before "
-                f"9. Correct it, or compare CAST({name} AS REAL) in where."
-            )
-    for name in frame.select_dtypes("float32"):
-        frame[name] = frame[name].to_numpy().astype(str).astype(float)  # so that 0.7 equals 0.7
+    clauses = _clauses(tokens)
+    uses: dict[str, list[str]] = {}
+    for clause in clauses:
+        for name in _columns(clause, table):
+            uses.setdefault(name, []).extend(clause)
+    frame = pd.DataFrame(
+        {name: _as_compared(table.values(name), name, used) for name, used in uses.items()},
+        index=table.cells.index,
+    )
     try:
         with closing(sqlite3.connect(":memory:")) as database:
             frame.reset_index(drop=True).to_sql("patches", database, index_label="(position)")
@@ -43,12 +46,88 @@ def chosen_rows(table: Table, condition: str) -> np.ndarray:
             found = database.execute(f"SELECT [(position)] FROM patches WHERE ({condition}\n)")
             positions = [position for (position,) in found]
     except (sqlite3.Error, pd.errors.DatabaseError) as problem:
-        raise LandscapeError(
-            f"where={condition!r} cannot be applied to {table.name}: {problem}. Write an SQL "
-            "condition, such as \"cover = 'meadow' AND quality > 2\", on the columns "
-            f"{listing(table.columns, most=30)}."
-        ) from None
+        raise _inapplicable(table, condition, problem) from None
+    for clause in clauses:
+        if not _columns(clause, table):
+            raise _inapplicable(
+                table, condition, f"{' '.join(clause).strip('( )')} names no column"
+            )
+        chained = sum(token[0] in "<>=!" for token in clause) > 1
+        if chained and not {"case", "iif", "then"} & set(map(str.lower, clause)):
+            raise _inapplicable(table, condition, "comparisons must be joined by AND")
     if not positions:
-        seen = "".join(f" {name} holds {listing(frame[name].unique(), most=12)}." for name in used)
+        seen = "".join(f" {name} holds {listing(frame[name].unique(), most=12)}." for name in uses)
         raise LandscapeError(f"Nothing in {table.name} meets where={condition!r}.{seen} Change it.")
     return np.isin(np.arange(len(table)), positions)
+
+
+def _inapplicable(table: Table, condition: str, problem: object) -> LandscapeError:
+    names = listing((f'"{name}"' for name in table.columns), most=30)
+    return LandscapeError(
+        f"where={condition!r} cannot be applied to {table.name}: {problem}. Write an SQL "
+        "condition, such as cover = 'meadow' AND \"Area (ha)\" > 2, with single quotes round "
+        f"text and double quotes round unusual names. The columns are {names}."
+    )
+
+
+def _clauses(tokens: list[str]) -> list[list[str]]:
+    """The parts that AND and OR join."""
+    clauses: list[list[str]] = [[]]
+    in_range = False
+    for token in tokens:
+        word = token.lower()
+        if word == "or" or (word == "and" and not in_range):
+            clauses.append([])
+        else:
+            clauses[-1].append(token)
+            in_range = word == "between" or (in_range and word != "and")
+    return clauses
+
+
+def _columns(clause: list[str], table: Table) -> list[str]:
+    """The columns that a clause names. Before its comparison, double quotes must hold one."""
+    known = {name.lower(): name for name in table.columns}
+    found, compared = [], False
+    for token in clause:
+        compared |= token.lower() in _COMPARISONS
+        if token[0] == "'" or re.fullmatch(_NUMBER, token):
+            continue
+        name = token[1:-1].replace('""', '"') if token[0] in '"`[' else token
+        if name.lower() in known:
+            found.append(name if name in table.columns else known[name.lower()])
+        elif token[0] == '"' and not compared and not found:
+            raise LandscapeError(unknown("column in where", name, table.columns))
+    return found
+
+
+def _as_compared(values: pd.Series, name: str, tokens: list[str]) -> pd.Series:
+    """The column as numbers, truth values, dates or text, by what the tokens set against it."""
+    if values.dtype == "float32":  # so that 0.7 equals 0.7
+        return pd.Series(values.to_numpy().astype(str).astype(float), index=values.index)
+    if pd.api.types.is_numeric_dtype(values):
+        return values.astype(float) if "/" in tokens else values  # SQLite's 1 / 2 is 0
+    if values.dtype.kind == "M":
+        days = (values.dropna() == values.dropna().dt.normalize()).all()
+        values = values.dt.strftime("%Y-%m-%d" if days else "%Y-%m-%d %H:%M:%S")
+    words = [token.lower() for token in tokens]
+    quoted = any(word[0] in "'\"" and word[1:-1] != name.lower() for word in words)
+    called = any(
+        after == "(" and word.isalpha() and word not in ("in", "not")
+        for word, after in pairwise(words)
+    )
+    if quoted or called or {"null", "like", "glob"} & set(words):
+        return values
+    text = values.dropna().astype(str).str.strip().str.lower()
+    text = text[text != ""]
+    if text.isin(_TRUTHS).all():
+        return text.map(_TRUTHS).reindex(values.index)
+    # Longer digits would lose their last ones.
+    if text.str.fullmatch(r"[+-]?[0-9]{1,15}(\.[0-9]*)?").all():
+        return text.astype(float).reindex(values.index)
+    ordered = set(words) & set(_ORDERS) and any(re.fullmatch(_NUMBER, word) for word in words)
+    if ordered or {"true", "false"} & set(words) or not set(words) & set(_COMPARISONS):
+        raise LandscapeError(
+            f"{name!r} holds text ({listing(values.unique())}), and where treats it as a number. "
+            f"Correct it, compare it with text in single quotes, or write CAST({name} AS REAL)."
+        )
+    return values

@@ -230,7 +230,7 @@ def repacked(land):
 def test_geometry_and_distances_survive(copy, kind):
     frame = meadows().to_crs(4326)
     if kind == "wide":
-        frame.geometry = shapely.points([(0, 0), (50, 10), (20, 60)])
+        frame.geometry = shapely.points([(1, 1), (50, 10), (20, 60)])
     options = {"area": False} if kind == "wide" else {"distance": kind}
     land = landscapes.from_geodataframe(frame, **options)
     part = land.subset([2, 0]).replace(name="part")

@@ -94,7 +94,9 @@ def _with_flags(message: str, options: dict[str, Any]) -> str:
         value = {"True": "", "False": " false", "...": " ..."}.get(match[2] or "", " ")
         return f"--{match[1].replace('_', '-')}{value}"
 
-    spelled = re.sub(rf"\b({'|'.join(options)})=(True|False|\.\.\.)?", flag, message)
+    pattern = rf"\b({'|'.join(options)})=(True|False|\.\.\.)?"
+    condition = repr(options["where"])  # which may itself hold area=5
+    spelled = condition.join(re.sub(pattern, flag, part) for part in message.split(condition))
     return spelled.replace("', --y", "' --y")
 
 
