@@ -130,7 +130,7 @@ def _locate(patches: _Patches, crs: Any, options: Options) -> tuple[str, ...]:
             patches.outlines = unwrapped(patches.outlines, crs, table)
         patches.points, patches.outlines = points_or_outlines(patches.outlines, table)
     elif axes := columns.coordinate_columns(table, options):
-        values = [table.numbers(name, angles=columns.is_angle(name)) for name in axes]
+        values = [columns.coordinates(table, name, options) for name in axes]
         patches.points = np.column_stack(values)
         table.notes.append(f"x is the column {axes[0]!r} and y is {axes[1]!r}.")
     elif options.distance_file is None:

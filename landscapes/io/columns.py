@@ -28,6 +28,8 @@ _AFFIX = (
     r"(?:utm|point|inside|patch|centroid|cent(?:re|er)|pos|decimal|dec|gps|coord(?:inate)?s?|coor)?"
 )
 _TAIL = r"(?:wgs|etrs|epsg|nad|utm)?\d*"
+_SYSTEMS = "wgs|etrs|epsg|nad|utm|osgb|grid|zone|sweref|kkj|gk|lv95|lambert|east|north"
+_NEGATIVE_HEMISPHERES = (["w"], ["west"], ["s"], ["south"])
 _AXES = {
     "x": ("x|easting|eastings|east|utme", "lon|long|lng|longitude|longitud"),
     "y": ("y|northing|northings|north|utmn", "lat|latitude|latitud"),
@@ -43,6 +45,22 @@ USUAL = (
 def is_angle(column: str) -> bool:
     """Whether the name says that the column holds longitudes or latitudes."""
     return split_unit(column)[1] == "degree" or any(_names(column, axis, 1) for axis in _AXES)
+
+
+def coordinates(table: Table, column: str, options: Options) -> np.ndarray:
+    """A column's numbers, heeding what its header says in brackets."""
+    values = table.numbers(column, angles=is_angle(column))
+    remark = " ".join(re.findall(r"[(\[](.*?)[)\]]", column))
+    if is_angle(column):
+        return -np.abs(values) if words(remark)[-1:] in _NEGATIVE_HEMISPHERES else values
+    rest, unit = split_unit(remark)
+    understood = not rest or (re.search(_SYSTEMS, rest) is not None) or (unit and rest.isalpha())
+    if not understood and options.length_unit is None:
+        table.notes.warn(
+            f"{remark!r} in the header {column!r} is no unit that is known here, and the column "
+            f"was read as {unit or 'm'}. Convert it, or confirm its unit with length_unit=...."
+        )
+    return values
 
 
 def _names(column: str, axis: str, kind: int) -> bool:

@@ -18,6 +18,8 @@ from landscapes.io.tables import TEXT, Table
 from landscapes.io.units import LENGTHS, key, split_unit
 
 _UNREACHABLE = ("inf", "+inf", "infinity")
+_MANY_ZEROS = 0.25
+_TOUCHING = "which means that the patches touch. Write NA or Inf for a pair that cannot be reached."
 # The headings of a list, as R, ArcGIS, QGIS and Linkage Mapper write them.
 _ROLES = (
     "(from|source|origin|in|input)(f?id|patch|core|node)?|var1|(patch|core|node|id)(id)?1",
@@ -169,6 +171,9 @@ def _matrix(
     values[np.isnan(values)] = np.inf
     if len(blank) == 1:  # a triangle, padded with zeros or nothing, stands for both directions
         values[blank[0]] = np.nan
+    zeros = np.count_nonzero((values == 0) & (down[:, None] != along))
+    if 0 < zeros <= _MANY_ZEROS * size * (size - 1):
+        notes.warn(f"{file} has {counted(zeros, 'distance')} of 0, {_TOUCHING}")
     return np.repeat(down, size), np.tile(along, size), values.ravel()
 
 
@@ -258,11 +263,8 @@ def _links(
     start, end = np.divmod(lengths.index.to_numpy(), size)
     if len(alone := np.setdiff1d(np.arange(size), np.concatenate([start, end]))):
         notes.warn(f"{file} links the ids {listing(records.ids[alone])} to no other patch.")
-    if (lengths == 0).mean() > 0.25:
-        notes.warn(
-            f"{(lengths == 0).mean():.0%} of the distances in {file} are 0, which means that the "
-            "patches touch. Write NA or Inf for a pair that cannot be reached."
-        )
+    if (share := (lengths == 0).mean()) > _MANY_ZEROS:
+        notes.warn(f"{share:.0%} of the distances in {file} are 0, {_TOUCHING}")
     notes.append(f"{len(lengths) / (size * (size - 1)):.0%} of all pairs are linked.")
     matrix = sparse.csr_array((lengths.to_numpy(), (end, start)), shape=(size, size))
     return Links(matrix, directed=directed)

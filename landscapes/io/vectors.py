@@ -1,5 +1,6 @@
 """Vector files and GeoDataFrames."""
 
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -133,9 +134,14 @@ def _layer(path: Path, options: Options, notes: Notes) -> Source:
     key = info.get("fid_column")
     if key and key.lower() != "fid" and key not in frame:
         frame.insert(0, key, numbers)
-    # The format's own numbers are the user's ids, unless they only count from 0.
-    own = bool(key) or (info["driver"] == "GeoJSON" and (numbers != np.arange(len(frame))).any())
+    own = bool(key) or (info["driver"] == "GeoJSON" and _states_ids(path, numbers))
     return replace(frame_source(frame, path.name, notes), numbering=numbers if own else None)
+
+
+def _states_ids(path: Path, numbers: np.ndarray) -> bool:
+    """Whether the features' numbers are in the file. GDAL counts from 0 where they are not."""
+    counting = (numbers == np.arange(len(numbers))).all()
+    return not counting or re.search(rb'"id"\s*:\s*0\s*[,}]', path.read_bytes()) is not None
 
 
 def _features(path: Path, layer: str, crs: str | None, options: Options) -> geopandas.GeoDataFrame:
