@@ -48,12 +48,9 @@ def coverage(replicates):
         ]
         table = pd.concat(fitted.parameters for fitted in fits)
         true = table.index.map(truth.parameters)
-        covered = {
-            "low to high": (table["low"] <= true) & (true <= table["high"]),
-            "robust": (table["robust_low"] <= true) & (true <= table["robust_high"]),
-        }
+        covered = (table["low"] <= true) & (true <= table["high"])
         print(f"\n{truth.kind}: the share of {replicates} intervals that hold the truth")
-        print(pd.DataFrame(covered).groupby("parameter", sort=False).mean().to_string())
+        print(covered.groupby("parameter", sort=False).mean().to_string())
         print(pd.Series([fitted.summary()["status"] for fitted in fits]).value_counts().to_string())
 
 
