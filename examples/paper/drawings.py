@@ -134,6 +134,7 @@ def synchrony_by_size(done):
     figure = Figure(figsize=(5.8, 4.4), layout="constrained")
     axes = figure.subplots()
     means = done.sizes.means.dropna(subset="synchrony").set_index("size")
+    means = means[means.index % done.setting.box == 0]  # other sizes have cut boxes
     for rate, rows in means.groupby("parasitoid_rate"):
         with_intervals(axes, rows, "synchrony", label=rf"$\lambda_p$ = {rate}")
     sizes = np.unique(means.index)
@@ -160,8 +161,8 @@ def aland_widths(done):
     left, right = figure.subplots(1, 2, width_ratios=[3, 2])
     for state, colour in (("host", BLUE), ("parasitoid", RED)):
         left.plot(done.aland_run.series[state].tail(400), color=colour, linewidth=1, label=state)
-    left.set(xlabel="step", ylabel="share of patches", ylim=(0, None))
-    left.legend(frameon=False, loc="center right")
+    left.set(xlabel="step", ylabel="share of patches", ylim=(0, 0.7))
+    left.legend(frameon=False, loc="upper right", ncols=2)
     means = done.aland_widths.means.iloc[0]
     ratios = {
         f"ratio{end}": [means[f"at_{width}_wall_length_ratio{end}"] for width in ALAND_WIDTHS]

@@ -50,7 +50,7 @@ FULL = Setting(
     grid_frames=100,
     replicates=4,
     host_rates=(0.3, HOST_RATE, 1.25, 1.875, 2.5, 3.125),
-    parasitoid_rates=(1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.7, 1.9, 2.1, 2.3, 2.5, 3.0, 3.5),
+    parasitoid_rates=(0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.7, 1.9, 2.1, 2.3, 2.5, 3.0, 3.5),
 )
 QUICK = Setting(
     size=128,
@@ -62,7 +62,7 @@ QUICK = Setting(
     grid_frames=50,
     replicates=3,
     host_rates=(HOST_RATE, 1.25, 1.875, 2.5),
-    parasitoid_rates=(1.0, 1.15, 1.3, 1.5, 1.7, 1.9, 2.2, 2.5),
+    parasitoid_rates=(0.9, 1.15, 1.3, 1.5, 1.7, 1.9, 2.2, 2.5),
 )
 
 

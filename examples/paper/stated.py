@@ -28,9 +28,9 @@ def table(done):
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def shown(row, name):
+def shown(row, name, digits=3):
     value, low, high = (row.get(name + end, np.nan) for end in ("", "_low", "_high"))
-    return f"{value:.3g} ({low:.3g} to {high:.3g})".replace("-", "−")
+    return f"{value:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})".replace("-", "−")
 
 
 def two_cases(done):
@@ -38,6 +38,9 @@ def two_cases(done):
     for words, name, *values in OF_BOTH_CASES:
         for rate, value in zip((HOMOGENEOUS, PATTERNED), values, strict=True):
             yield f"{words}, λ_p = {rate}", value, shown(means.loc[rate], name)
+    for rate, value in ((HOMOGENEOUS, "about 40"), (PATTERNED, "a little under 120")):
+        edges = means.loc[rate].filter(regex="^wall_length") * 4 / np.pi
+        yield f"Wall length in cell edges (× 4/π), λ_p = {rate}", value, shown(edges, "wall_length")
     lifetimes = means["lifetime"]
     ratio = lifetimes[PATTERNED] / lifetimes[HOMOGENEOUS]
     yield "Lifetime at 2.5 ÷ lifetime at 1.3", "typically 10", f"{ratio:.2g}, of the means"
@@ -50,7 +53,7 @@ def patterned_case(done):
     angles = done.patterns[PATTERNED].angles
     for domain, value in (("empty", 160), ("host", 160), ("parasitoid", 60)):
         counts = angles[angles["domain"] == domain].set_index("angle")["count"]
-        found = f"mean {shown(means, f'angle_{domain}')}, commonest {counts.idxmax():g}"
+        found = f"mean {shown(means, f'angle_{domain}', 4)}, commonest {counts.idxmax():g}"
         yield f"Angle of the {domain} domain in degrees, λ_p = 2.5", f"typically {value}", found
 
     dynamics = done.dynamics[PATTERNED]

@@ -3,10 +3,12 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from landscapes import lattice
 from metapop.dynamics import analyze_dynamics
 from metapop.errors import MetapopError, check_keys
 from metapop.model import Model
@@ -60,10 +62,18 @@ class Analyses:
 def _built_in(name: str, analysis: dict[str, Any], run: Run) -> dict[str, Any]:
     options = dict(analysis)
     kind = options.pop("kind")
-    if kind == "patterns" and run.extinctions:
-        return {}  # an extinction is a result, and leaves no pattern to measure
     prefix = "" if name == kind else f"{name}_"
+    if kind == "patterns" and run.extinctions:  # a result, and no failure
+        return {prefix + key: None for key in _pattern_keys()}
     return {prefix + key: one for key, one in _BUILT_IN[kind](run, **options).summary().items()}
+
+
+@cache
+def _pattern_keys() -> list[str]:
+    """Those of any summary, so that a sweep has its columns even if every run dies out."""
+    states = np.random.default_rng(0).integers(3, size=(2, 256))
+    found = analyze_patterns(states, landscape=lattice(16), width=2, background_frames=1)
+    return list(found.summary())
 
 
 def _own(name: str, function: Any, run: Run, row: Mapping[str, Any]) -> dict[str, Any]:

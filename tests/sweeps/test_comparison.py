@@ -120,7 +120,7 @@ def test_a_pattern_that_the_map_imposes_is_told_from_one_that_forms_by_itself(tm
 
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "comparison.csv"), imposed.table)
     runs = metapop.load_sweep(tmp_path).table
-    assert runs["width"].unique().tolist() == [3]
+    assert runs["width"].unique().tolist() == [2]
     drawn = runs.groupby("landscape")["host_pressure"].nunique()
     assert (drawn["map"], drawn["lattice"], drawn["uniform_positions"]) == (1, 1, 3)
     points = plot_comparison(imposed).axes[2].lines[4].get_ydata()

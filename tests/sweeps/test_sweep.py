@@ -64,6 +64,8 @@ def test_an_extinction_is_a_result_and_no_failure():
     assert result.table["extinct"].tolist() == ["parasitoid", "none"]
     assert result.table["fine_vortices"].isna().tolist() == [True, False]
     assert result.means["phase"][0] == "extinct" != result.means["phase"][1]
+    all_gone = sweep({"parasitoid_rate": [0.2]}, analyses=analyses, keep_last=3)
+    assert list(all_gone.table) == list(result.table)
 
 
 def test_a_failure_is_named_and_tried_again(tmp_path):

@@ -1,5 +1,6 @@
 """Tasks on Dask distributed. Workers need metapop installed, and no disk in common."""
 
+import logging
 import pickle
 import uuid
 import warnings
@@ -101,8 +102,14 @@ def _connected(scheduler: Any) -> Iterator[Any]:
             f"No Dask scheduler answers at {scheduler} ({problem}). Give the address that "
             "`dask scheduler` prints, such as tcp://host:8786."
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        # Closing a client whose scheduler is gone logs a traceback that tells the user nothing.
+        log = logging.getLogger("distributed.client")
+        log.disabled, before = True, log.disabled
+        client.close()
+        log.disabled = before
 
 
 @contextmanager
