@@ -3,8 +3,10 @@
 The workers' start is counted, and so is saving each run.
 """
 
+import os
 import tempfile
 import warnings
+from functools import partial
 
 import landscapes
 import metapop
@@ -33,10 +35,15 @@ def main():
     warnings.simplefilter("ignore", metapop.MetapopWarning)
     sweep(1, steps=60)  # compiles the engine
     runs = len(RATES) * REPLICATES
-    one, two = (seconds(lambda count=count: sweep(count), repeats=1) for count in (1, 2))
     print(f"{runs} runs of 3,000 steps on a 512 × 512 lattice, with the analysis of dynamics")
-    print(f"one thread   {60 * runs / one:6.1f} runs a minute")
-    print(f"two workers  {60 * runs / two:6.1f} runs a minute, {one / two:.2f}× (target 1.7×)")
+    times = []
+    for label, workers in (("one thread", 1), ("two workers", 2)):
+        before = sum(os.times()[:4])
+        times.append(seconds(partial(sweep, workers), repeats=1))
+        # Well below the number of workers, this shows that the machine was not quiet.
+        cores = (sum(os.times()[:4]) - before) / times[-1]
+        print(f"{label:<12} {60 * runs / times[-1]:5.1f} runs a minute, on {cores:.2f} cores")
+    print(f"ratio {times[0] / times[1]:.2f}× (target 1.7×)")
 
 
 if __name__ == "__main__":

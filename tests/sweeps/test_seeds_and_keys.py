@@ -8,7 +8,7 @@ import pytest
 import landscapes
 import metapop
 from metapop.studies.tasks import Task, run_tasks, task_keys, task_seed
-from metapop.studies.tasks.progress import Clock
+from metapop.studies.tasks.progress import Clock, reporter
 
 MODEL = metapop.host_parasitoid()
 XY = np.random.default_rng(0).uniform(0, 10, (60, 2))
@@ -114,3 +114,14 @@ def test_the_time_left_ignores_runs_done_before():
 def test_a_seed_is_made_as_the_docs_promise():
     expected = hashlib.sha256(b'[7,{"a":2,"b":0.5},3]').hexdigest()[:12]
     assert task_seed(7, {"b": 0.5, "a": 2.0}, 3) == int(expected, 16)
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_the_bar_is_redrawn_only_in_a_terminal(capsys, monkeypatch, terminal):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    with reporter(True) as report:
+        for done in range(4):
+            report(done, 3)
+    text = capsys.readouterr().err
+    assert f"[{'#' * 10}{'-' * 20}] 1/3 runs, 0:00:00 left" in text
+    assert text.count("\n") == (1 if terminal else 3)

@@ -9,8 +9,6 @@ import typer
 from metapop.cli.output import Json, Out, Overwrite
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from metapop.studies.sweep_result import Sweep
 
 
@@ -78,7 +76,7 @@ def command(
         raise typer.Exit(1)
 
 
-def _figures(result: "Sweep") -> dict[str, "Figure"]:
+def _figures(result: "Sweep") -> dict[str, Any]:
     """Those of the standard figures that suit the sweep's axes and measures."""
     from contextlib import suppress
 

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
-import metapop
 from landscapes import Landscape
+from metapop import __version__
 from metapop.errors import MetapopError, MetapopWarning
 from metapop.studies.tasks.task import Outcome, Task, carry_out, failure, packed, pickled
 
@@ -48,7 +48,7 @@ def on_cluster(tasks: Sequence[Task], scheduler: Any) -> Generator[tuple[int, Ou
     lands = {id(task.landscape): task.landscape for task in tasks}
     places = {identity: place for place, identity in enumerate(lands)}
     name = f"metapop-{uuid.uuid4().hex}"
-    orders = [(name, places[id(t.landscape)], metapop.__version__, packed(t)) for t in tasks]
+    orders = [(name, places[id(t.landscape)], __version__, packed(t)) for t in tasks]
     with _connected(scheduler) as client, _shared(client, name, list(lands.values())):
         keys = [f"{name}-{index}" for index in range(len(tasks))]
         futures = client.map(_carry_out, *zip(*orders, strict=True), key=keys, batch_size=500)
@@ -74,9 +74,9 @@ def _outcome(future: Any) -> Outcome:
 
 
 def _carry_out(name: str, place: int, version: str, task: bytes) -> Outcome:
-    if version != metapop.__version__:
+    if version != __version__:
         raise MetapopError(
-            f"A worker has metapop {metapop.__version__}, and the study {version}. "
+            f"A worker has metapop {__version__}, and the study {version}. "
             "Install the same version everywhere."
         )
     maps: Any = distributed.get_worker().plugins[name]

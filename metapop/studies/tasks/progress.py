@@ -1,6 +1,7 @@
 """A bar of finished tasks with the time left, or a line now and then in a log file."""
 
 import datetime
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +10,9 @@ from metapop.errors import MetapopError
 
 # True for the bar, or a function of (done, total).
 Progress = Callable[[int, int], None] | bool | None
-_LOG_SECONDS = 30
+_CELLS = 30
+# Between lines of a log, and between redrawings of a live bar.
+_PAUSE_SECONDS = {False: 30.0, True: 0.1}
 
 
 @contextmanager
@@ -43,24 +46,20 @@ class Clock:
 
 @contextmanager
 def _bar() -> Iterator[Callable[[int, int], None]]:
-    from rich.console import Console
-    from rich.progress import BarColumn
-    from rich.progress import Progress as Bar
-
-    console, clock = Console(stderr=True), Clock()
-    if console.is_terminal or console.is_jupyter:
-        with Bar(BarColumn(), "{task.description}", console=console, redirect_stdout=False) as bar:
-            row = bar.add_task("", total=None)
-            yield lambda done, total: bar.update(
-                row, completed=done, total=total, description=clock.text(done, total), refresh=True
-            )
-        return
+    """Plain text on standard error, so that it is the same in a terminal, a notebook and a log."""
+    live = sys.stderr.isatty() or "ipykernel" in sys.modules
+    clock = Clock()
     printed: list[float] = []
 
-    def log(done: int, total: int) -> None:
-        text = clock.text(done, total)
-        if len(printed) < 2 or done == total or time.monotonic() > printed[-1] + _LOG_SECONDS:
-            printed.append(time.monotonic())
-            console.out(text, highlight=False)
+    def show(done: int, total: int) -> None:
+        text, now = clock.text(done, total), time.monotonic()
+        if len(printed) < 2 or done == total or now > printed[-1] + _PAUSE_SECONDS[live]:
+            printed.append(now)
+            line = f"[{'#' * (_CELLS * done // max(total, 1)):-<{_CELLS}}] {text}"
+            print(f"\r{line:<79}" if live else f"{line}\n", end="", file=sys.stderr, flush=True)
 
-    yield log
+    try:
+        yield show
+    finally:
+        if live and printed:
+            print(file=sys.stderr)
