@@ -14,7 +14,7 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.layout import LANES, SATURATING, SIGMOID, Pressure
-from metapop.engine.vectors import bytes_of, equal_bits, less_bits, load, repeat, store
+from metapop.engine.vectors import bytes_of, count_bits, equal_bits, less_bits, load, repeat, store
 
 # Marks a patch that has made its transition, and hides it from the later ones.
 MOVED = 128
@@ -22,10 +22,25 @@ MOVED = 128
 # clipped, and a saturating one could have too many arrivals to draw. A sigmoid is always summed.
 _SAMPLED_UP_TO = np.array([1, 40, 0], np.float32)
 
-# For each byte, the places of its set bits, in eight slots, and how many they are.
+# For each byte, the places of its set bits, in eight slots.
 _BITS = (np.arange(256)[:, None] >> np.arange(8)) & 1
 _PLACES = np.argsort(1 - _BITS, kind="stable").astype(np.uint32).ravel()
-_HOW_MANY = _BITS.sum(axis=1).astype(np.uint8)
+
+
+@inner
+def _in_state(codes: np.ndarray, start: int, code: int) -> np.uint64:
+    """A bit for each of the next 64 patches, or as many as are left, set if it has this code."""
+    beyond = np.uint64(max(0, start + LANES - len(codes)))
+    return equal_bits(codes, start, np.uint8(code)) & (~np.uint64(0) >> beyond)
+
+
+@inner
+def count(codes: np.ndarray, code: int) -> int:
+    """The patches that have this code. Up to 63 bytes past their end are read, and ignored."""
+    total = 0
+    for start in range(0, len(codes), LANES):
+        total += count_bits(_in_state(codes, start, code))
+    return total
 
 
 @inner
@@ -89,8 +104,7 @@ def bracket(
         high = low + scale * load(pressure.far, x, LANES)
         below = less_bits(needed, low)
         store(happens, x, bytes_of(below))
-        undecided = equal_bits(new, x, source) & less_bits(needed, high) & ~below
-        undecided &= ~np.uint64(0) >> np.uint64(max(0, x + LANES - len(new)))
+        undecided = _in_state(new, x, source) & less_bits(needed, high) & ~below
         over = undecided & less_bits(limit * load(ceiling, x, LANES), high)
         waiting = _append(sampled, waiting, undecided ^ over, x)
         if over:
@@ -106,7 +120,7 @@ def _append(queue: np.ndarray, length: int, bits: np.uint64, first: int) -> int:
         byte = (bits >> np.uint64(8 * part)) & np.uint64(255)
         store(queue, length, start + load(_PLACES, byte * np.uint64(8), 8))
         start += repeat(np.uint32(8), 8)
-        length += _HOW_MANY[byte]
+        length += count_bits(byte)
     return length
 
 

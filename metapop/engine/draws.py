@@ -32,8 +32,10 @@ def uniform(key: np.uint64, patch: int) -> float:
 @inner
 def fill(chance: np.ndarray, spare: np.ndarray, key: np.uint64, patch: int) -> None:
     """For each patch a number in (0, 1), to within 2⁻³², and 32 more random bits."""
+    counter = key + np.uint64(patch) * _GOLDEN  # as in `derive`, with one product less a patch
     for x in range(len(chance)):
-        bits = derive(key, patch + x)
+        counter += _GOLDEN
+        bits = _mix(counter)
         spare[x] = np.uint32(bits)
         middle = np.float32(np.uint32(bits >> np.uint64(32))) + np.float32(0.5)
         chance[x] = min(middle * np.float32(2.0**-32), np.float32(1 - 2.0**-24))

@@ -94,6 +94,7 @@ class Scratch(NamedTuple):
     sampled: np.ndarray
     summed: np.ndarray
     tally: np.ndarray
+    claimed: np.ndarray  # the first column counts the spans of its share that have been taken
 
 
 class Pressure(NamedTuple):

@@ -3,8 +3,9 @@
 import numpy as np
 from numba import prange
 
+from metapop.engine.claims import claim
 from metapop.engine.compiled import compiled, inner, outer
-from metapop.engine.decide import MOVED, bracket, decay, move, thresholds
+from metapop.engine.decide import MOVED, bracket, count, decay, move, thresholds
 from metapop.engine.draws import derive, fill
 from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
 from metapop.engine.layout import (
@@ -90,10 +91,15 @@ def _step_spans(
     states: int,
 ) -> None:
     """One worker's part of a step."""
-    workers, chance, tally = len(scratch.tally), scratch.chance[worker], scratch.tally[worker]
-    tally[:] = 0
-    spans = len(plan.spans)
-    for span in range(worker * spans // workers, (worker + 1) * spans // workers):
+    chance, tally = scratch.chance[worker], scratch.tally[worker]
+    tally[:states] = 0
+    share, span, stop = worker, 0, 0
+    while True:
+        span += 1
+        if span >= stop:
+            share, span, stop = claim(scratch.claimed, len(plan.spans), worker, share)
+            if span >= stop:
+                return
         row, first, last = plan.spans[span, 0], plan.spans[span, 1], plan.spans[span, 2]
         length, patch = last - first, row * grid.columns + first
         position = (row + grid.margin_rows) * grid.stride + grid.margin_columns + first
@@ -139,10 +145,7 @@ def _step_spans(
         for x in range(length):
             new[x] &= np.uint8(MOVED - 1) | np.uint8(MOVED * (new[x] == ABSENT))
         for code in range(states):
-            count = np.int32(0)
-            for x in range(length):
-                count = np.int32(count + (new[x] == np.uint8(code)))
-            tally[code] += count
+            tally[code] += count(new, code)
         if grid.periodic:
             _mirror(following, grid, row, first, last)
         if len(frame):
@@ -201,6 +204,8 @@ def advance(
         state, following, frame = buffers[step % 2], buffers[1 - step % 2], frames[done]
         key = derive(seed, step)
         _prepare(scales, backgrounds, strengths[done], rules, counts[done], state, habitat.shares)
+        for worker in range(workers):
+            scratch.claimed[worker, 0] = 0
         # fmt: off
         if threaded:
             for worker in prange(workers):

@@ -14,10 +14,12 @@ from metapop.engine.plan import Need, Prepared, planning_rate, prepare
 from metapop.engine.step import advance
 from metapop.engine.threads import Pacer, available_threads
 from metapop.law import effective_areas, full_connectivity, powers
-from metapop.model import ABSENT, MOST_STATES, RESPONSES, Model, Spread
+from metapop.model import ABSENT, RESPONSES, Model, Spread
 
 # Fewer patches than this do not repay a thread.
 _SITES_A_THREAD, _PATCHES_A_THREAD = 8192, 1500
+# Between workers' scratch, so that the processor does not prefetch what another core is writing.
+_APART = 4096
 _CACHED_ENTRIES = 20_000_000
 # The last plan of each live landscape, which replicates share.
 _PLANS: weakref.WeakKeyDictionary[Landscape, tuple[Any, Prepared]] = weakref.WeakKeyDictionary()
@@ -118,8 +120,11 @@ class Stepper:
         self._buffers = np.full((2, cells), ABSENT, np.uint8)
         longest = int((plan.spans[:, 2] - plan.spans[:, 1]).max())
         radius = max(0, int(rules["radius"].max()))
-        shape = (self._workers, (longest + 2 * radius) // LANES * LANES + 2 * LANES)
-        sums = (self._workers, (radius + 1) * (shape[1] + 2 * BLOCK) if grid.is_lattice else 0)
+        shape = (self._workers, (longest + 2 * radius) // LANES * LANES + 2 * LANES + _APART)
+        sums = (
+            self._workers,
+            (radius + 1) * (longest + 2 * radius + 2 * BLOCK) + _APART if grid.is_lattice else 0,
+        )
         self._scratch = Scratch(
             **{
                 name: aligned(shape, np.float32)
@@ -130,7 +135,8 @@ class Stepper:
             picks=aligned(shape, np.int32),
             whole_sums=aligned(sums, np.uint16),
             real_sums=aligned(sums, np.float32),
-            tally=aligned((self._workers, MOST_STATES + 4), np.int64),
+            claimed=aligned((self._workers, _APART), np.int64),
+            tally=aligned((self._workers, _APART), np.int64),
         )
         self._scratch.ones[:] = 1
 

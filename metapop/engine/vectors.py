@@ -126,6 +126,14 @@ def _bytes_of(_: Any, bits: Any) -> Any:
     return Vector(types.uint8, 64)(types.uint64), build
 
 
+@intrinsic
+def _count_bits(_: Any, bits: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), build
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -162,3 +170,5 @@ equal_bits: Any = _equal_bits
 less_bits: Any = _less_bits
 # bytes_of(bits): 64 lanes of 0 or 1.
 bytes_of: Any = _bytes_of
+# count_bits(bits): how many are set.
+count_bits: Any = _count_bits
