@@ -1,12 +1,13 @@
 """Settle the queued patches: by sampling the far field where that is exact, else by summing it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.draws import derive, uniform
-from metapop.engine.layout import STRIP_LANES, Pressure, Sources
+from metapop.engine.layout import STRIP_LANES, STRIPS_AT_ONCE, Pressure, Sources
 from metapop.engine.vectors import load, repeat, total, where_equal
 
 
@@ -113,6 +114,24 @@ def sum_neighbours(
 
 
 @inner
+def _strip(
+    sources: Sources,
+    position: int,
+    strips: np.ndarray,
+    weights: np.ndarray,
+    index: np.uint64,
+    driver: np.uint8,
+    sized: bool,
+) -> Any:
+    """The weights of the sources in one strip."""
+    at = position + strips[index]["offset"]
+    weight = load(weights, index * np.uint64(STRIP_LANES), STRIP_LANES)
+    if sized:
+        weight = weight * load(sources.sizes, at, STRIP_LANES)
+    return where_equal(sources.state, at, driver, weight)
+
+
+@inner
 def sum_strips(
     happens: np.ndarray,
     queue: np.ndarray,
@@ -123,19 +142,16 @@ def sum_strips(
     weights: np.ndarray,
 ) -> None:
     """On a lattice: the same, a strip of neighbours at a time."""
-    state, sizes, driver, sized = sources.state, sources.sizes, rule["driver"], rule["sized"]
+    driver, sized = rule["driver"], rule["sized"]
     for x in queue:
         needed = _shortfall(pressure, x)
-        for start in range(rule["first_strip"], rule["last_strip"], 16):
-            stop = min(start + 16, rule["last_strip"])
-            found = repeat(np.float32(0), STRIP_LANES)
-            for k in range(np.uint64(start), np.uint64(stop)):
-                at = sources.position + x + strips[k]["offset"]
-                weight = load(weights, k * np.uint64(STRIP_LANES), STRIP_LANES)
-                if sized:
-                    weight = weight * load(sizes, at, STRIP_LANES)
-                found += where_equal(state, at, driver, weight)
-            needed -= total(found)
-            if needed < 0 or needed >= strips[stop - 1]["beyond"]:
+        at = sources.position + x
+        for start in range(rule["first_strip"], rule["last_strip"], STRIPS_AT_ONCE):
+            even = odd = repeat(np.float32(0), STRIP_LANES)  # two sums, so that neither waits
+            for k in range(start, start + STRIPS_AT_ONCE, 2):
+                even += _strip(sources, at, strips, weights, np.uint64(k), driver, sized)
+                odd += _strip(sources, at, strips, weights, np.uint64(k + 1), driver, sized)
+            needed -= total(even + odd)
+            if needed < 0 or needed >= strips[start + STRIPS_AT_ONCE - 1]["beyond"]:
                 break
         happens[x] = needed < 0

@@ -7,7 +7,7 @@ import numpy as np
 LINEAR, SATURATING, SIGMOID = range(3)
 # Work arrays are padded to a multiple of this, since vector loops run past their end.
 LANES = 64
-STRIP_LANES = 16
+STRIP_LANES, STRIPS_AT_ONCE = 16, 16
 # Three blocks of the near field cover a span of 512 and its margins.
 BLOCK = 3 * LANES
 

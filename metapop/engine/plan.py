@@ -14,11 +14,22 @@ from landscapes.checks import frozen
 from landscapes.kernels import Kernel
 from landscapes.memory import require_memory
 from landscapes.regular import Lattice
-from metapop.engine.layout import ENTRY, LANES, ROW, RULE, STRIP, STRIP_LANES, Grid, Plan, aligned
+from metapop.engine.layout import (
+    ENTRY,
+    LANES,
+    ROW,
+    RULE,
+    STRIP,
+    STRIP_LANES,
+    STRIPS_AT_ONCE,
+    Grid,
+    Plan,
+    aligned,
+)
 from metapop.engine.tables import fill_rows, fill_scatter
 from metapop.errors import MetapopError
 
-_SPAN = 512
+_SPAN, _TILE_ROWS = 512, 128
 _LARGEST_RADIUS = 47
 # By response: the pressure of a row that needs no near field, and that left to the far field of
 # any other. Sampling the far field is cheap, but a sigmoid must sum it. Set by the benchmarks.
@@ -86,6 +97,8 @@ def _for_lattice(needs: tuple[Need | None, ...], land: Lattice, area: float) -> 
             np.tile(edges[1:], rows),
         ]
     )
+    # Tile by tile, so that the rows that a span reads are still in the cache from the last one.
+    spans = spans[np.lexsort((spans[:, 1], spans[:, 0] // _TILE_ROWS))]
     entries = sum(int(np.count_nonzero(stencil)) for stencil in stencils.values())
     plan = _blank_plan(len(needs), spans, entries, rows=1, taps=widest + 1)
     plan = plan._replace(far=aligned((len(needs), _SPAN), np.float32))
@@ -147,7 +160,9 @@ def _strips(stencil: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.nd
     strips = np.zeros(len(order), STRIP)
     strips["offset"] = offsets[:, ::STRIP_LANES].ravel()[order]
     strips["beyond"][:-1] = np.cumsum(totals[order][::-1])[-2::-1]
-    return strips, weights[order].ravel()
+    blanks = -len(strips) % STRIPS_AT_ONCE
+    padded = np.pad(weights[order], [(0, blanks), (0, 0)])
+    return np.concatenate([strips, np.zeros(blanks, STRIP)]), padded.ravel()
 
 
 def _for_map(

@@ -48,6 +48,7 @@ class Pacer:
 
     def __init__(self) -> None:
         self._pace = {True: 0.0, False: 0.0}  # seconds a step, with threads and without
+        self._last = {True: math.inf, False: math.inf}
         self._trial_due = 0.0
 
     def stretches(self, steps: int, workers: int) -> Generator[tuple[int, int, bool], None, None]:
@@ -63,7 +64,9 @@ class Pacer:
                 stop = min(steps, start + length)
                 yield start, stop, threaded
                 spent = time.perf_counter() - began
-                self._pace[threaded], start = spent / (stop - start), stop
+                # The better of the last two, so that one hiccup does not turn the threads off.
+                pace, start = spent / (stop - start), stop
+                self._pace[threaded], self._last[threaded] = min(pace, self._last[threaded]), pace
                 if trial:
                     self._trial_due = began + min(60 * spent, 1.0)
             if not allowed:

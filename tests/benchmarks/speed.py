@@ -10,6 +10,7 @@ import itertools
 import subprocess
 import sys
 import tomllib
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -101,6 +102,7 @@ print([line for line in open("/proc/self/status") if "VmHWM" in line][0].split()
 
 
 def main():
+    warnings.simplefilter("ignore", landscapes.LandscapeWarning)
     for rate in (1.3, 2.5):
         on_the_lattice(f"512² lattice, λ_p = {rate}", 3000, 300, parasitoid_rate=rate)
     on_the_map(sys.argv[1] if sys.argv[1:] else None)
