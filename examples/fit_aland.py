@@ -13,8 +13,7 @@ from pathlib import Path
 
 import landscapes
 import metapop
-from metapop import Decay, Spread
-from metapop.studies.fitting import Fit, read_surveys
+from metapop import Decay, Spread, read_surveys
 
 FITTED, HELD_OUT = (2000, 2013), (2013, 2018)
 
@@ -44,7 +43,7 @@ def every_change() -> metapop.Model:
     return metapop.Model(["empty", "host", "parasitoid"], transitions)
 
 
-def report(title: str, fitted: Fit) -> None:
+def report(title: str, fitted) -> None:
     score = fitted.score(years=HELD_OUT)
     print(f"\n{title}\n{'=' * len(title)}\n{fitted}\n")
     print(
@@ -53,7 +52,7 @@ def report(title: str, fitted: Fit) -> None:
     )
 
 
-def report_dynamics(fitted: Fit) -> None:
+def report_dynamics(fitted) -> None:
     start = {"host": 0.2, "parasitoid": 0.02}
     run = metapop.simulate(fitted.model, fitted.landscape, steps=3000, seed=1, initial=start)
     print(f"\n{metapop.analyze_dynamics(run, burn_in=500)}")

@@ -12,18 +12,18 @@ from metapop.model import ABSENT, Model, Spread
 from metapop.states import state_codes
 
 
-def transition_probabilities(model: Model, land: Landscape, state: ArrayLike) -> np.ndarray:
+def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLike) -> np.ndarray:
     """The probability of each state at the next step, as (patches, states).
 
     Given `state`, the patches change independently. A patch with the code 255 is not habitat:
     it feeds no other, and its row is 0.
     """
-    codes = state_codes(model, land, state, "state", absent=True)
-    areas = np.where(codes == ABSENT, 0, effective_areas(model, land))
+    codes = state_codes(model, landscape, state, "state", absent=True)
+    areas = np.where(codes == ABSENT, 0, effective_areas(model, landscape))
     shares = (codes[:, None] == np.arange(len(model.states))).astype(float)
 
     def connectivity_of(spread: Spread) -> np.ndarray:
-        return connectivity(spread, land, areas, shares[:, model.code(spread.driver)])
+        return connectivity(spread, landscape, areas, shares[:, model.code(spread.driver)])
 
     return np.ascontiguousarray(next_shares(model, shares, areas, connectivity_of))
 

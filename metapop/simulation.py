@@ -24,13 +24,12 @@ from metapop.events.noise import Weather
 from metapop.events.timeline import Timeline
 from metapop.files import run_file
 from metapop.model import Model
+from metapop.progress import Progress, reporter
 from metapop.recipe import Recipe, checked_recipe
 from metapop.record import Record
 from metapop.run import Run, count_table, load
 from metapop.snapshots import FrameLog, Snapshots
 from metapop.states import Initial
-
-Progress = Callable[[int, int], None]
 
 # Steps are taken in batches of this many patch updates, or of this many bytes of snapshots.
 _BATCH_UPDATES, _BATCH_BYTES, _BATCH_STEPS = 2**26, 2**23, 1000
@@ -39,7 +38,7 @@ _BATCH_UPDATES, _BATCH_BYTES, _BATCH_STEPS = 2**26, 2**23, 1000
 @spell_checked
 def simulate(
     model: Model,
-    land: Landscape,
+    landscape: Landscape,
     *,
     steps: int,
     seed: int | None = None,
@@ -53,7 +52,7 @@ def simulate(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     checkpoint_seconds: float = 30.0,
-    progress: Progress | None = None,
+    progress: Progress = None,
 ) -> Run:
     """Run a model on a landscape.
 
@@ -70,19 +69,15 @@ def simulate(
         out: a NetCDF file to write. The run then checkpoints every `checkpoint_seconds`, and
             the same call goes on where it stopped, or returns the finished run.
         overwrite: replace a different run that is at `out`.
-        progress: called with the steps done and the steps in all.
+        progress: True for a bar, or a function of (done, total).
     """
     if threads is not None:
         threads = whole_number("threads", threads, least=1)
-    if progress is not None and not callable(progress):
-        raise MetapopError(
-            f"progress must be a function of (done, total), such as print, not {progress!r}."
-        )
     file = None if out is None else run_file(out)
     interval = number("checkpoint_seconds", checkpoint_seconds)
     recipe = checked_recipe(
         model,
-        land,
+        landscape,
         steps=steps,
         seed=_unstated_seed(file, overwrite) if seed is None else seed,
         initial=initial,
@@ -92,19 +87,22 @@ def simulate(
         noise=noise,
         burn_in=burn_in,
     )
-    driver = _Driver(recipe, threads, progress)
-    if file is not None:
-        return _simulate_to_file(driver, file, overwrite, interval)
-    record = Record(recipe, FrameLog.temporary(recipe.keep_last * len(recipe.landscape)))
-    for _ in driver.batches(record):
-        pass
+    with reporter(progress, "steps") as report:
+        driver = _Driver(recipe, threads, report)
+        if file is not None:
+            return _simulate_to_file(driver, file, overwrite, interval)
+        record = Record(recipe, FrameLog.temporary(recipe.keep_last * len(recipe.landscape)))
+        for _ in driver.batches(record):
+            pass
     return _finished(recipe, record)
 
 
 class _Driver:
     """Takes a record to the last step, in batches that end wherever an event falls."""
 
-    def __init__(self, recipe: Recipe, threads: int | None, progress: Progress | None) -> None:
+    def __init__(
+        self, recipe: Recipe, threads: int | None, progress: Callable[[int, int], None]
+    ) -> None:
         self.recipe, self._progress = recipe, progress
         model, land, seed = recipe.model, recipe.landscape, recipe.seed
         self._timeline = Timeline(recipe.events, model, land, seed)
@@ -120,8 +118,7 @@ class _Driver:
         else:
             self._timeline.replay(record.position.step)
         while True:
-            if self._progress is not None:
-                self._progress(record.position.step, self.recipe.steps)
+            self._progress(record.position.step, self.recipe.steps)
             if record.position.step == self.recipe.steps:
                 return
             self._advance(record)

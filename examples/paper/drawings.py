@@ -9,18 +9,24 @@ from matplotlib.figure import Figure
 
 import metapop
 from metapop.dynamics import mean_field, region_densities
-from metapop.figures.comparison import plot_comparison
-from metapop.figures.domains import plot_domains
-from metapop.figures.dynamics import plot_attractor, plot_oscillations, plot_poincare, plot_spectra
-from metapop.figures.patterns import (
+from metapop.figures import (
     plot_angles,
+    plot_attractor,
+    plot_comparison,
+    plot_domains,
+    plot_gradients,
     plot_jump_lengths,
     plot_lifetimes,
+    plot_means,
+    plot_measures,
+    plot_oscillations,
+    plot_phases,
+    plot_poincare,
     plot_random_walks,
+    plot_run,
+    plot_spectra,
     plot_vortex_number,
 )
-from metapop.figures.run import plot_run
-from metapop.figures.sweeps import plot_gradients, plot_means, plot_measures, plot_phases
 
 BLUE, RED, GREY = "#0072B2", "#D55E00", "#777777"
 LABELS = {"host_rate": r"$\lambda_h$", "parasitoid_rate": r"$\lambda_p$"}

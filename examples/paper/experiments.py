@@ -158,7 +158,11 @@ class Experiments:
         """The paper does not give its smoothing width on Åland, so several are tried."""
         analyses = {f"at_{width}": {"kind": "patterns", "width": width} for width in ALAND_WIDTHS}
         options = {"analyses": {"dynamics": {}, **analyses}, "keep_last": self.setting.grid_frames}
-        options |= {"model": ALAND_MODEL, "land": self.aland, "replicates": self.setting.replicates}
+        options |= {
+            "model": ALAND_MODEL,
+            "land": self.aland,
+            "replicates": self.setting.replicates,
+        }
         return self._sweep(f"{self._map}-widths", {}, **options)
 
     @cached_property

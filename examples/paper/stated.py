@@ -7,14 +7,21 @@ from experiments import ALAND_WIDTHS, HOMOGENEOUS, PATTERNED
 PHASE_ORDER = ["extinct", "homogeneous", "grey", "patterned"]
 # A measure's name in words, its column, and the paper's value at λ_p = 1.3 and at 2.5.
 OF_BOTH_CASES = [
+    ("Share of hosts", "host", "–", "–"),
+    ("Share of parasitoids", "parasitoid", "–", "–"),
+    ("Vortices in a snapshot", "vortices", "–", "–"),
     ("Mean jump of a vortex", "jump_length", "9.2", "3.6"),
     ("Mean lifetime of a vortex", "lifetime", "2.9", "8.7"),
     ("The same, without one-frame vortices", "lifetime_beyond_one", "–", "–"),
     ("Wall length ÷ random", "wall_length_ratio", "about 1", "about 3"),
     ("Mean wall length", "wall_length", "about 40", "a little under 120"),
     ("Random-walk displacement", "random_walk_displacement", "20", "9"),
+    ("Error removed by memory in the vortex number", "memory_gain", "–", "needs memory"),
     ("Modulus ρ", "modulus", "below 1", "below 1"),
+    ("Frequency φ", "frequency", "–", "roughly the mean field's"),
     ("Time-scale ratio ν", "timescale_ratio", "small", "large"),
+    ("Effective κ", "kappa", "–", "–"),
+    ("Effective μ", "mu", "–", "–"),
     ("∂μ/∂h", "dmu_dh", "about 0", "–"),
     ("∂μ/∂p", "dmu_dp", "about 0", "below 0"),
 ]
@@ -113,6 +120,9 @@ def phase_order(done):
 
 def aland(done):
     means, name = done.aland_widths.means.iloc[0], done.aland.name
+    for state in ("host", "parasitoid"):
+        yield f"{name}: share of {state}s", "–", shown(means, state)
+    yield f"{name}: time-scale ratio ν", "patterned", shown(means, "timescale_ratio")
     for part, value in (("real", "0.84"), ("imaginary", "0.17")):
         yield f"{name}: eigenvalue, {part} part", value, shown(means, f"eigenvalue_{part}")
     for width in ALAND_WIDTHS:

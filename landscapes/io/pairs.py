@@ -171,7 +171,7 @@ def _matrix(
     values[np.isnan(values)] = np.inf
     if len(blank) == 1:  # a triangle, padded with zeros or nothing, stands for both directions
         values[blank[0]] = np.nan
-    zeros = np.count_nonzero((values == 0) & (down[:, None] != along))
+    zeros = int(((values == 0) & (down[:, None] != along)).sum())
     if 0 < zeros <= _MANY_ZEROS * size * (size - 1):
         notes.warn(f"{file} has {counted(zeros, 'distance')} of 0, {_TOUCHING}")
     return np.repeat(down, size), np.tile(along, size), values.ravel()

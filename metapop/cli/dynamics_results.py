@@ -69,7 +69,7 @@ def dynamics_results(result: Dynamics, out: Path | None) -> tuple[dict[str, Any]
             summary |= {f"delays_{state}": count for state, count in fewest.items()}
             counts = ", ".join(f"{count} for {state}" for state, count in fewest.items())
             lines.append(f"  Delay coordinates beyond which prediction gains little: {counts}")
-    summary["sentence"] = result.sentence
+    summary["findings"] = result.findings
     if out is not None:
         _write(result, tables, out)
     return summary, lines

@@ -1,9 +1,8 @@
-"""What all commands share: results on standard output, progress on standard error."""
+"""What all commands share: their options, and how results are printed."""
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,25 +20,6 @@ Overwrite = Annotated[
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:
     """Print `result` as strict JSON, or `lines` for a person."""
     print(json.dumps(plain(result), indent=2, allow_nan=False) if as_json else "\n".join(lines))
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of (done, total) that moves a bar showing the time left."""
-    from rich import progress
-    from rich.console import Console
-
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(elapsed_when_finished=True),
-        console=Console(stderr=True),
-        redirect_stdout=False,
-        disable=False,
-    ) as bar:
-        task = bar.add_task(label, total=None, visible=False)
-        yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
 
 
 def plain(value: Any) -> Any:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ from metapop.files import replacing
 
 if TYPE_CHECKING:
     from metapop.patterns import Patterns
+    from metapop.progress import Progress
     from metapop.run import Run
 
 
@@ -22,7 +22,7 @@ def pattern_results(
     centre: str | None,
     burn_in: int | None,
     animation: bool,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress,
 ) -> tuple[dict[str, float], list[str]]:
     """The summary and its lines for a person. Tables and pictures replace those in `out`."""
     from metapop.patterns import analyze_patterns

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from landscapes import Landscape
-from metapop.cli.output import progress_bar
 from metapop.errors import MetapopError
 from metapop.figures.run import plot_run
 from metapop.figures.style import save
@@ -22,8 +21,7 @@ def run_scenario(
     """The run, its summary, and the summary as lines for a person."""
     path = folder / "run.nc"
     try:
-        with progress_bar("Steps") as progress:
-            run = simulate(model, land, **options, out=path, overwrite=overwrite, progress=progress)
+        run = simulate(model, land, **options, out=path, overwrite=overwrite, progress=True)
     except (KeyboardInterrupt, OSError):
         if path.with_name("run.nc.partial").is_dir():
             print("Stopped. The same command goes on from the last checkpoint.", file=sys.stderr)

@@ -66,9 +66,9 @@ class Dynamics:
         return self._phases()[0]
 
     @property
-    def sentence(self) -> str:
+    def findings(self) -> list[str]:
         """The phase, the period and the decay time with their uncertainty, in plain words."""
-        return wording.sentence(self)
+        return [wording.sentence(self)]
 
     def summary(self) -> dict[str, Any]:
         """Every estimate with its `_low` and `_high`. All runs of a model have the same keys."""
@@ -143,7 +143,7 @@ class Dynamics:
         return attractor.reconstruct(self.series[states], delay, memory)
 
     def __repr__(self) -> str:
-        return "\n".join([*wording.lines(self), "", self.sentence])
+        return "\n".join([*wording.lines(self), "", *self.findings])
 
     def _phases(self) -> list[str]:
         ratio = self.measured["timescale_ratio"]

@@ -147,7 +147,7 @@ def has_mean_field(model: Model) -> bool:
     )
 
 
-def mean_field(model: Model, land: Landscape) -> MeanField:
+def mean_field(model: Model, landscape: Landscape) -> MeanField:
     """The plain mean field of the host–parasitoid model on a landscape.
 
     κ and μ are the rates times the mean connectivity S. On a periodic lattice S is, as in the
@@ -165,10 +165,14 @@ def mean_field(model: Model, land: Landscape) -> MeanField:
         )
 
     def total(spread: Spread) -> float:
-        if isinstance(land, Lattice) and land.period is not None and spread.kernel.kind != "custom":
-            sizes = effective_areas(model, land) ** spread.area_exponent
-            return spread.rate * float(sizes.mean()) / land.spacing**2
-        return spread.rate * mean_connectivity(spread, model, land)
+        if (
+            isinstance(landscape, Lattice)
+            and landscape.period is not None
+            and spread.kernel.kind != "custom"
+        ):
+            sizes = effective_areas(model, landscape) ** spread.area_exponent
+            return spread.rate * float(sizes.mean()) / landscape.spacing**2
+        return spread.rate * mean_connectivity(spread, model, landscape)
 
     host, parasitoid, death = transitions
     return MeanField(kappa=total(host), mu=total(parasitoid), death=death.probability)

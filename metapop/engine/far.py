@@ -84,7 +84,7 @@ def pick_arrivals(
 
 
 @inner
-def _shortfall(pressure: Pressure, x: int) -> float:
+def _shortfall(pressure: Pressure, x: int) -> Any:
     """The weight of far sources above which the transition happens."""
     low = pressure.background + pressure.scale * pressure.near[x]
     return float(pressure.threshold[x] - low) / pressure.scale

@@ -49,5 +49,5 @@ def plot_comparison(result: Comparison) -> Figure:
     count = result.sweep.replicates
     figure.suptitle(f"{style.literal(result.name)}: means of {count} replicates, 95% intervals")
     room = int(figure.get_figwidth() * 12)
-    figure.supxlabel(textwrap.fill(result.sentence, room), size="medium")
+    figure.supxlabel(textwrap.fill(" ".join(result.findings), room), size="medium")
     return figure

@@ -21,7 +21,7 @@ PREDICTED = style.PALETTE[0]
 _PANELS_IN_A_ROW = 3
 
 
-def plot_occupancy(result: Fit) -> Figure:
+def plot_surveys(result: Fit) -> Figure:
     """Each state's observed share by year, against the prediction from the year before."""
     states = result.model.states[1:]
     figure = style.new_figure(8, 1.4 + 2.2 * len(states))

@@ -72,24 +72,24 @@ def draw_patches(
 
 
 def plot_map(
-    land: Landscape,
+    landscape: Landscape,
     values: ArrayLike | None = None,
     *,
     label: str = "",
     max_distance: float | None = None,
 ) -> Figure:
     """The patches, coloured by `values` or by their component at hops of `max_distance`."""
-    width, height = np.ptp(land.xy, axis=0) + 1e-9 if land.xy is not None else (1, 1)
+    width, height = np.ptp(landscape.xy, axis=0) + 1e-9 if landscape.xy is not None else (1, 1)
     figure = style.new_figure(8, float(np.clip(7 * height / width, 3, 8)) + 1)
     axes = figure.add_subplot()
-    axes.set_title(style.literal(f"{land.name}: {len(land):,} patches"))
+    axes.set_title(style.literal(f"{landscape.name}: {len(landscape):,} patches"))
     if values is not None:
-        artist = draw_patches(axes, land, values)
+        artist = draw_patches(axes, landscape, values)
         figure.colorbar(artist, ax=axes, label=style.literal(label), shrink=0.7)
     elif max_distance is not None:
-        _draw_components(figure, axes, land, max_distance)
+        _draw_components(figure, axes, landscape, max_distance)
     else:
-        draw_patches(axes, land)
+        draw_patches(axes, landscape)
     return figure
 
 

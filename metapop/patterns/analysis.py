@@ -3,11 +3,12 @@
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from landscapes import Landscape
 from landscapes.distances import Centres
 from landscapes.regular import Lattice
 from metapop.errors import (
@@ -24,6 +25,7 @@ from metapop.patterns.raster import make_raster
 from metapop.patterns.record import Record, make_record
 from metapop.patterns.result import Patterns
 from metapop.patterns.tracking import Frame, follow
+from metapop.progress import Progress, reporter
 
 _NEIGHBOURS_A_WIDTH = 8
 _RADIUS_IN_WIDTHS = 5 / 8
@@ -42,7 +44,7 @@ def analyze_patterns(
     burn_in: int | None = None,
     background_frames: int | None = None,
     seed: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress = None,
 ) -> Patterns:
     """Find the domains, vortices and walls of each snapshot, follow them, and measure them.
 
@@ -59,7 +61,7 @@ def analyze_patterns(
             5,000 vortices, but from 5 to 200.
         seed: for the background and the random walks. By default the run's own, so that the
             errors of replicates are independent; 0 for an array.
-        progress: called with (done, total).
+        progress: True for a bar, or a function of (done, total).
     """
     if not isinstance(centre, str) or centre not in CENTRES:
         raise MetapopError(unknown("centre", centre, CENTRES))
@@ -67,7 +69,7 @@ def analyze_patterns(
         background_frames = whole_number("background_frames", background_frames, least=1)
     record = make_record(run, landscape, burn_in)
     seed = whole_number("seed", record.seed if seed is None else seed)
-    width = _checked_width(record, width)
+    width = checked_width(record.landscape, record.widest_kernel, width)
     radius = number(
         "radius", _RADIUS_IN_WIDTHS * width if radius is None else radius, positive=True
     )
@@ -83,16 +85,16 @@ def analyze_patterns(
     def watch(frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame in frames:
             yield frame
-            if progress is not None:
-                progress(next(done), total)
+            report(next(done), total)
 
-    random = watch(follow(_random_states(finder, background_frames, seed), finder, radius))
-    background = Measures(random, range(background_frames), width, area, seed)
-    return Patterns(record, finder, background, radius, watch)
+    with reporter(progress, "snapshots") as report:
+        random = watch(follow(_random_states(finder, background_frames, seed), finder, radius))
+        background = Measures(random, range(background_frames), width, area, seed)
+        return Patterns(record, finder, background, radius, watch)
 
 
-def _checked_width(record: Record, width: float | None) -> float:
-    land = record.landscape
+def checked_width(land: Landscape, widest_kernel: float, width: float | None) -> float:
+    """The smoothing width that is given, or else the default one."""
     if isinstance(land, Lattice):
         spacing, extent = land.spacing, land.spacing * max(land.shape)
     else:
@@ -104,7 +106,7 @@ def _checked_width(record: Record, width: float | None) -> float:
         raise MetapopError("All patches lie at one spot, so there is no pattern to analyse.")
     given = width is not None
     if width is None:
-        width = max(record.widest_kernel, _NEIGHBOURS_A_WIDTH * spacing)
+        width = max(widest_kernel, _NEIGHBOURS_A_WIDTH * spacing)
         if width == 0:
             raise MetapopError("Most patches share their spot with another. Give a width.")
     width = number("width", width, positive=True)

@@ -48,7 +48,7 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
             "This is one run. Another seed gives other details, and may give another fate.",
         ],
         "What was simulated": [parts.model_in_words(model), *[Points("", changes)] * bool(changes)],
-        "Map": [_player(run)],
+        "Map": [run_player(run)],
         "Over time": [Picture.of(plot_run(run), caption), _means(run), *dynamics],
         "Patterns": patterns,
         "Persistence": [] if _grows(run) else parts.persistence_blocks(model, land),
@@ -103,7 +103,7 @@ def _means(run: Run) -> Table:
     return Table(f"Steps {first:,} to {run.steps:,}.", header, rows)
 
 
-def _player(run: Run) -> Player:
+def run_player(run: Run) -> Player:
     land, kept = run.landscape, run.states.steps
     if len(kept) == 0:
         layer = Layer("run", land, [run.final_state])
@@ -129,7 +129,7 @@ def _dynamics(run: Run) -> tuple[list[str], list[Block]]:
     except (MetapopError, LandscapeError) as problem:
         return [], [f"The oscillation was not analysed. {problem}"]
     if result.poincare is None:
-        return [], [result.sentence]
+        return [], [*result.findings]
     estimates = result.estimates.dropna(subset="estimate")
     rows = [
         [label, parts.interval(*estimates.loc[name, ["estimate", "low", "high"]])]
@@ -142,7 +142,7 @@ def _dynamics(run: Run) -> tuple[list[str], list[Block]]:
     if result.synchrony is not None:
         caption = "The densities, the amplitude of their swings, and their synchrony."
         blocks.append(Picture.of(plot_oscillations(result), caption))
-    return [result.sentence], blocks
+    return result.findings, blocks
 
 
 def _patterns(run: Run) -> tuple[list[str], list[Block]]:

@@ -6,14 +6,19 @@ from typing import Any
 
 import pandas as pd
 
+from landscapes import LandscapeError
 from metapop.errors import MetapopError
 from metapop.figures import sweeps
 from metapop.report import parts
+from metapop.report.of_run import run_player
 from metapop.report.page import Block, Page, Picture, Points, Table
+from metapop.report.player import room_for_frames
+from metapop.simulation import simulate
 from metapop.studies.persistence import subject
 from metapop.studies.sweep_result import Sweep
 
 _MOST_ROWS, _MOST_FAILURES = 1000, 20
+_FRAMES, _MOST_UPDATES = 60, 2 * 10**9
 _MEASURES = {
     "extinct_share": "share of runs with an extinction",
     "timescale_ratio": "time-scale ratio ν",
@@ -47,13 +52,13 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
     name = source or (result.folder.name if result.folder else "FOLDER")
     sections: dict[str, list[Block]] = {
         "Findings": [Points("", _findings(result, means)), "Brackets hold 95% intervals."],
+        "Map": _map(result),
         "Curves": pictures,
         "Table": _table(result, means),
         "Failed runs": _failures(result),
         "How to repeat it": [
-            "A sweep keeps neither its landscapes nor their snapshots. With your [landscape] "
-            "added to the settings below, “metapop sweep” repeats it. For the map of one run, give "
-            "that run's values and seed to “metapop run”, and make a report of the result.",
+            "With your [landscape] added to the settings below, “metapop sweep” repeats the sweep. "
+            "For a closer look at any run, give its values and seed to “metapop run”.",
             *parts.repeat_blocks(
                 _SCRIPT.format(source=name), settings | {"sweep": table}, (), versions
             ),
@@ -70,6 +75,31 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
     )
     default = f"Sweep over {' and '.join(result.axes) or 'replicates'}"
     return Page(title or default, subtitle, sections, cautions)
+
+
+def _map(result: Sweep) -> list[Block]:
+    """A sweep keeps no snapshots, so one of its runs is made again."""
+    if result.start is None:
+        return ["There is no map until the sweep has been run to its end."]
+    try:
+        start, settings = result.start(), result.settings
+        steps = min(settings["steps"], _MOST_UPDATES // len(start.landscape))
+        with parts.quietly():
+            run = simulate(
+                start.model,
+                start.landscape,
+                steps=steps,
+                seed=start.seed,
+                initial=start.initial_state,
+                keep_last=min(_FRAMES, room_for_frames(start.landscape)),
+                events=[event for event in settings["events"] or () if event["step"] <= steps],
+                noise=settings["noise"],
+            )
+    except (MetapopError, LandscapeError) as problem:
+        return [f"There is no map. {problem}"]
+    rows = result.table[result.table["seed"] == run.seed]
+    where = f", at {_point(result, rows.iloc[0])}" if result.axes and len(rows) else ""
+    return [f"One of the runs{where}, on {run.landscape.name}.", run_player(run)]
 
 
 def _findings(result: Sweep, means: pd.DataFrame) -> list[str]:

@@ -83,7 +83,7 @@ def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
     blocks: list[Block] = [
         "These figures come from eigenvalues, for the landscape and the rates before any event. "
         "They ignore chance and clumping, so a species needs more than its threshold to last.",
-        Points("", result.sentences),
+        Points("", result.findings),
         Table("The whole landscape.", ["species", "capacity", "threshold rate"], rows),
     ]
     at_risk = [one for one in result.species if summary[f"{one}_threshold"] > 0]

@@ -30,7 +30,7 @@ _FILM_FRAMES, _FILM_CELLS = 101, 2_500_000
 @spell_checked
 def compare_alternatives(
     model: Model,
-    land: Landscape,
+    landscape: Landscape,
     alternatives: Mapping[str, Mapping[str, Any]],
     *,
     steps: int,
@@ -74,7 +74,7 @@ def compare_alternatives(
     options = {"steps": steps, "replicates": replicates, "burn_in": burn_in, "keep_last": keep_last}
     options |= {"seed": alternatives_file.unstated_seed(folder) if seed is None else seed}
     given = {"initial": initial, "events": events, "noise": noise}
-    design = checked_design(model, land, alternatives, options | given)
+    design = checked_design(model, landscape, alternatives, options | given)
     tasks = _tasks(design)
     with nullcontext() if folder is None else locked(folder):
         if folder is not None:

@@ -18,8 +18,7 @@ from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_nu
 from metapop.files import replacing
 from metapop.law import mean_connectivity
 from metapop.model import Model
-from metapop.patterns.analysis import _checked_width
-from metapop.patterns.record import Record
+from metapop.patterns.analysis import checked_width
 from metapop.run import Run
 from metapop.studies.comparison_result import LANDSCAPES, Comparison
 from metapop.studies.grid import Value
@@ -33,7 +32,7 @@ from metapop.studies.tasks import Progress
 @spell_checked
 def compare_landscapes(
     model: Model,
-    land: Landscape,
+    landscape: Landscape,
     *,
     steps: int,
     replicates: int = 8,
@@ -67,15 +66,15 @@ def compare_landscapes(
 
     The other options are those of `sweep`.
     """
-    if not isinstance(model, Model) or not isinstance(land, Landscape):
+    if not isinstance(model, Model) or not isinstance(landscape, Landscape):
         raise MetapopError("compare_landscapes takes a model and then one landscape.")
     if not isinstance(initial, Mapping | None) or np.ndim(boxes):  # type: ignore[arg-type]
         raise MetapopError(
             "The null maps have other patches, so initial must be shares by state, "
             "and boxes the side of a square."
         )
-    nulls = NullMaps(land, model, region_area)
-    if not (isinstance(land, Lattice) or isinstance(land.distances, Centres | Geodesics)):
+    nulls = NullMaps(landscape, model, region_area)
+    if not (isinstance(landscape, Lattice) or isinstance(landscape.distances, Centres | Geodesics)):
         warnings.warn(
             "This map's distances are not those between centres, as the lattice's and the uniform "
             "map's are. Their difference from the map includes that.",
@@ -84,9 +83,7 @@ def compare_landscapes(
         )
 
     keep_last = whole_number("keep_last", keep_last, least=2)
-    usual = _checked_width(
-        Record(None, land, range(0), 0, widest_kernel=model.widest_kernel), width
-    )
+    usual = checked_width(landscape, model.widest_kernel, width)
     width = max(usual, nulls.spacing) if width is None else usual
     analyses: dict[str, Any] = {"dynamics": {}, "pressures": _pressures}
     analyses["variances"] = partial(pattern_variances, width=width)
@@ -97,7 +94,7 @@ def compare_landscapes(
     def at(values: dict[str, Value], own_seed: int) -> tuple[Model, Landscape]:
         kind = str(values["landscape"])
         if kind in ("map", "lattice"):
-            return model, land if kind == "map" else nulls.lattice
+            return model, landscape if kind == "map" else nulls.lattice
         return model, getattr(nulls, kind)(np.random.default_rng([own_seed, 4]))
 
     options: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "keep_last": keep_last}
@@ -106,7 +103,7 @@ def compare_landscapes(
     count = whole_number("replicates", replicates, least=2)
     study = Study(model, {"landscape": list(LANDSCAPES)}, at, options, chosen, count)
     runs = study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
-    result = Comparison(runs, name=land.name, width=width, spacing=nulls.spacing)
+    result = Comparison(runs, name=landscape.name, width=width, spacing=nulls.spacing)
     if out is not None:
         with replacing(Path(out) / "comparison.csv") as temporary:
             write_csv(result.table, temporary)

@@ -74,9 +74,9 @@ class Comparison:
         }
 
     @property
-    def sentence(self) -> str:
+    def findings(self) -> list[str]:
         """The answer, in plain words."""
-        return " ".join([*self._on_patterns(), *self._on_extinctions()])
+        return [*self._on_patterns(), *self._on_extinctions()]
 
     def _on_patterns(self) -> Iterator[str]:
         fixed, alone = self.shares.values()
@@ -123,7 +123,9 @@ class Comparison:
         wide = pd.DataFrame(cells, table["measure"].unique(), list(LANDSCAPES))
         smoothing = f", smoothing {self.width:.4g}"
         heading = f"{self.name}: {self.sweep.replicates} replicates{smoothing}, 95% intervals"
-        return "\n".join([heading, wide.to_string(), "", textwrap.fill(self.sentence, 100)])
+        return "\n".join(
+            [heading, wide.to_string(), "", textwrap.fill(" ".join(self.findings), 100)]
+        )
 
     def _values(self, kind: str, measure: str) -> np.ndarray:
         runs = self.sweep.table.reindex(columns=["landscape", measure])

@@ -142,7 +142,7 @@ class Alternatives:
         }
 
     @property
-    def sentences(self) -> list[str]:
+    def findings(self) -> list[str]:
         """The findings in plain words, one for each alternative and species."""
         from metapop.studies.findings import findings
 

@@ -21,7 +21,7 @@ from metapop.studies.invasion import Invasion, arrivals, rate_name
 @spell_checked
 def analyze_persistence(
     model: Model,
-    land: Landscape,
+    landscape: Landscape,
     *,
     networks: str | ArrayLike | None = None,
     max_distance: float | None = None,
@@ -43,23 +43,25 @@ def analyze_persistence(
         max_distance: or let hops up to this length join them; by default the width of the
             widest kernel. A lattice is by default one network.
     """
-    if not isinstance(model, Model) or not isinstance(land, Landscape):
-        raise MetapopError("Call it as analyze_persistence(model, land), with the model first.")
+    if not isinstance(model, Model) or not isinstance(landscape, Landscape):
+        raise MetapopError(
+            "Call it as analyze_persistence(model, landscape), with the model first."
+        )
     if networks is not None and max_distance is not None:
         raise MetapopError("Give either networks or max_distance, not both.")
     labels = None
     if networks is not None:
-        given: Any = land.column(networks) if isinstance(networks, str) else networks
-        if np.shape(given) != (len(land),):
+        given: Any = landscape.column(networks) if isinstance(networks, str) else networks
+        if np.shape(given) != (len(landscape),):
             raise MetapopError(
-                f"networks must name a column, or give a label to each of {len(land):,} patches."
+                f"networks must name a column, or label each of the {len(landscape):,} patches."
             )
         labels = pd.Series(given).reset_index(drop=True)
     elif max_distance is not None:
-        labels = _joined(land, number("max_distance", max_distance))
-    areas = effective_areas(model, land)
+        labels = _joined(landscape, number("max_distance", max_distance))
+    areas = effective_areas(model, landscape)
     invasions = {
-        species: Invasion.of(model, species, land, areas)
+        species: Invasion.of(model, species, landscape, areas)
         for species in model.species
         if arrivals(model, species)
     }
@@ -69,7 +71,7 @@ def analyze_persistence(
             "empty patches or those of such a host. This model has none, so simulate it."
         )
     found = {species: _Found.of(invasion) for species, invasion in invasions.items()}
-    return Persistence(model, land, invasions, found, labels)
+    return Persistence(model, landscape, invasions, found, labels)
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class Persistence:
         }
 
     @property
-    def sentences(self) -> list[str]:
+    def findings(self) -> list[str]:
         """For each species, its rate against its threshold, in plain words."""
         return [self._sentence(species) for species in self.species]
 
@@ -156,7 +158,7 @@ class Persistence:
             f"  {species}: capacity {found.capacity:.4g}, threshold {found.threshold:.4g}"
             for species, found in self._found.items()
         ]
-        return "\n".join([f"Persistence on {self.landscape.name!r}", *rows, "", *self.sentences])
+        return "\n".join([f"Persistence on {self.landscape.name!r}", *rows, "", *self.findings])
 
     def _sentence(self, species: str) -> str:
         spread, threshold = self._invasions[species].spread, self._found[species].threshold

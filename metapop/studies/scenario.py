@@ -65,6 +65,12 @@ class Scenario:
     study: Table
     folder: Path
 
+    def landscape_at(self, path: Path | None) -> Table:
+        """The [landscape] table, with this map file in the place of its own if one is given."""
+        if path is None:
+            return self.landscape
+        return ({} if "kind" in self.landscape else self.landscape) | {"path": str(path.resolve())}
+
 
 def read_scenario(path: str | Path) -> Scenario:
     """Read and check a scenario file, without building its landscape."""
@@ -144,7 +150,7 @@ def _with_swept_landscape(data: Mapping[str, Any]) -> Table:
 def with_full_paths(events: list[Table], folder: Path) -> list[Table]:
     """The events, with polygon files found from `folder`."""
     return [
-        event | {"polygon": str(_located(event["polygon"], folder))}
+        event | {"polygon": str(located(event["polygon"], folder))}
         if isinstance(event.get("polygon"), str) and not is_well_known_text(event["polygon"])
         else event
         for event in events
@@ -177,7 +183,7 @@ def _landscape_call(
             except pydantic.ValidationError as problem:
                 raise MetapopError(_explained(problem, f"{key} in [landscape]")) from None
             if Path in typing.get_args(hints[key]):
-                options[key] = _located(value, folder)
+                options[key] = located(value, folder)
     return build, options
 
 
@@ -186,7 +192,7 @@ def _all_landscape_keys() -> list[str]:
     return ["kind", *(key for build in builders for key in inspect.signature(build).parameters)]
 
 
-def _located(name: str, folder: Path) -> Path:
+def located(name: str, folder: Path) -> Path:
     path = folder / Path(name).expanduser()
     portable = folder / name.replace("\\", "/")
     if any(character < " " for character in name):

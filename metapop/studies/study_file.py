@@ -29,7 +29,7 @@ def sweep_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[st
         )
     if map_path is not None and ("landscapes" in table or "path" in over):
         raise MetapopError("This sweep names its own landscapes. Leave --map out.")
-    land: Any = landscape_builder(_landscape(scenario, map_path), scenario.folder)
+    land: Any = landscape_builder(scenario.landscape_at(map_path), scenario.folder)
     if "landscapes" in table:
         named = table["landscapes"]
         if not (isinstance(named, Mapping) and all(isinstance(t, Mapping) for t in named.values())):
@@ -39,7 +39,7 @@ def sweep_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[st
             for name, one in named.items()
         }
     chosen = {"analyses": table["analyses"]} if "analyses" in table else {}
-    return {"land": land, "over": over, **chosen, **_shared(scenario)}
+    return {"landscape": land, "over": over, **chosen, **_shared(scenario)}
 
 
 def comparison_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[str, Any]:
@@ -53,14 +53,10 @@ def comparison_arguments(scenario: Scenario, map_path: Path | None = None) -> di
         raise MetapopError(
             "Events name patches and places that the null maps lack. Take them out to compare."
         )
-    return {"land": build_landscape(_landscape(scenario, map_path), scenario.folder), **arguments}
-
-
-def _landscape(scenario: Scenario, map_path: Path | None) -> dict[str, Any]:
-    table = scenario.landscape
-    if map_path is None:
-        return table
-    return ({} if "kind" in table else table) | {"path": str(map_path.resolve())}
+    return {
+        "landscape": build_landscape(scenario.landscape_at(map_path), scenario.folder),
+        **arguments,
+    }
 
 
 def _shared(scenario: Scenario) -> dict[str, Any]:

@@ -4,20 +4,24 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from landscapes.io.writing import write_csv
 from metapop.errors import MetapopError, listing
 from metapop.files import replacing
+from metapop.run import load
 from metapop.studies.sweep_result import Sweep
 from metapop.studies.tasks import store
 from metapop.studies.tasks.running import named
 
 FORMAT, FORMAT_VERSION = "metapop sweep", 1
 _RECORD, _TABLE, _DATASET = "sweep.json", "results.csv", "results.nc"
+START = "start.nc"
 # What the command and a comparison make from the results, and must not outlast them.
 _DERIVED = (
+    START,
     "means.csv",
     "comparison.csv",
     *(f"{name}.png" for name in ("means", "phases", "rates", "gradients", "walls", "comparison")),
@@ -30,7 +34,8 @@ Record = dict[str, Any]
 def read(folder: Path) -> Sweep:
     record = _record(folder)
     outcomes = [store.stored(folder / "tasks", task["key"]) for task in record["tasks"]]
-    return Sweep(record, outcomes, folder)
+    start = partial(load, folder / START) if (folder / START).is_file() else None
+    return Sweep(record, outcomes, folder, start)
 
 
 def stored_seed(folder: Path) -> int | None:
@@ -66,6 +71,8 @@ def begin(folder: Path, record: Record, *, overwrite: bool) -> None:
 
 
 def finish(folder: Path, result: Sweep) -> None:
+    if result.start is not None:
+        result.start().save(folder / START, overwrite=True)
     for name, table in ((_TABLE, result.table), ("means.csv", result.means)):
         with replacing(folder / name) as temporary:
             write_csv(table, temporary)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from metapop.run import Run
 from metapop.studies.pooling import pooled
 from metapop.studies.tasks import Outcome
 
@@ -32,12 +33,18 @@ class Sweep:
     """
 
     def __init__(
-        self, record: Mapping[str, Any], outcomes: Sequence[Outcome | None], folder: Path | None
+        self,
+        record: Mapping[str, Any],
+        outcomes: Sequence[Outcome | None],
+        folder: Path | None,
+        start: Callable[[], Run] | None = None,
     ) -> None:
         self.axes: dict[str, list[Any]] = dict(record["axes"])
         self.settings: dict[str, Any] = dict(record["settings"])
         self.replicates: int = record["replicates"]
         self.folder = folder
+        # Step 0 of one of the runs, from which a report makes its map.
+        self.start = start
         known = [outcome or Outcome(error=NOT_RUN) for outcome in outcomes]
         self._reused = sum(one.reused and one.error is None for one in known)
         self.table = _table(record["tasks"], known, list(self.axes))

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,21 @@ from metapop import __version__
 from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_number
 from metapop.model import Model
 from metapop.recipe import checked_recipe
+from metapop.run import Run
 from metapop.states import Initial
 from metapop.studies import sweep_folder
 from metapop.studies.grid import Axes, Grid, Source, Value, check_size, points
 from metapop.studies.measuring import Analyses
 from metapop.studies.sweep_result import Sweep
-from metapop.studies.tasks import Progress, Task, run_tasks, task_keys, task_seed, warn_about
+from metapop.studies.tasks import (
+    Outcome,
+    Progress,
+    Task,
+    run_tasks,
+    task_keys,
+    task_seed,
+    warn_about,
+)
 from metapop.studies.tasks.identity import canonical
 from metapop.studies.tasks.running import checked_workers
 from metapop.studies.tasks.store import locked
@@ -34,7 +44,7 @@ _SNAPSHOTS = 1000
 @spell_checked
 def sweep(
     model: Model,
-    land: Source | Mapping[str, Source],
+    landscape: Source | Mapping[str, Source],
     over: Mapping[str, Any] | None = None,
     *,
     steps: int,
@@ -56,7 +66,7 @@ def sweep(
     """Run and analyse the model at every combination of the values in `over`.
 
     Args:
-        land: a landscape; a function that builds one, such as `landscapes.archipelago`; or
+        landscape: a landscape; a function that builds one, such as `landscapes.archipelago`; or
             several of these by name, which adds the axis "landscape".
         over: lists of values for parameters of the model, of the function or of a lattice.
         replicates: how many runs each point gets.
@@ -73,7 +83,7 @@ def sweep(
         scheduler: a Dask client, or a scheduler's address, to run on in their place.
         progress: True for a bar with the time left, or a function of (done, total).
     """
-    grid = Grid(model, land, {} if over is None else over)
+    grid = Grid(model, landscape, {} if over is None else over)
     chosen = Analyses.checked(analyses, model)
     if keep_last is None:
         keep_last = _SNAPSHOTS if chosen.need_snapshots else 0
@@ -125,7 +135,7 @@ class Study:
             if folder is not None:
                 sweep_folder.begin(folder, record, overwrite=overwrite)
             outcomes = run_tasks(tasks, folder=folder and folder / "tasks", **how)
-            result = Sweep(record, outcomes, folder)
+            result = Sweep(record, outcomes, folder, _example(tasks, outcomes))
             if folder is not None:
                 sweep_folder.finish(folder, result)
         warn_about(tasks, outcomes)
@@ -171,6 +181,20 @@ class Study:
                 for task, key in zip(tasks, task_keys(tasks), strict=True)
             ],
         }
+
+
+def _example(tasks: list[Task], outcomes: Sequence[Outcome]) -> Callable[[], Run] | None:
+    """The start of the middle run among those in which every species lasted, or else finished."""
+    finished = [pair for pair in zip(tasks, outcomes, strict=True) if pair[1].error is None]
+    lasting = [pair for pair in finished if pair[1].values.get("extinct") == "none"] or finished
+    return partial(_start, lasting[len(lasting) // 2][0]) if lasting else None
+
+
+def _start(task: Task) -> Run:
+    from metapop.simulation import simulate
+
+    options = {"seed": task.seed, "initial": task.options["initial"]}
+    return simulate(task.model, task.landscape, steps=0, keep_last=0, **options)
 
 
 def _refuse_hopeless(tasks: list[Task]) -> None:

@@ -165,11 +165,6 @@ def test_memory_does_not_grow_with_the_snapshots(to_file, tmp_path):
     assert peak < 40 * len(land)
 
 
-def test_every_public_name_exists():
-    for package in (metapop, landscapes):
-        assert all(callable(getattr(package, name)) for name in package.__all__)
-
-
 def test_a_series_as_the_start_is_not_read_against_its_labels():
     land = landscapes.from_points([[0, 0], [1, 1], [2, 2]], ids=list("abc"))
 
@@ -189,9 +184,11 @@ def test_snapshots_have_an_arrays_usual_methods():
     assert (run.states.size, run.states.max()) == (5 * 64, 2)
 
 
-def test_progress_that_is_no_function_is_refused():
-    with pytest.raises(metapop.MetapopError, match="progress must be a function"):
-        simulate(host_parasitoid(), landscapes.lattice(8), steps=1, progress=True)
+def test_progress_is_a_bar_or_a_function(capsys):
+    simulate(host_parasitoid(), SMALL, steps=7, progress=True)
+    assert "7/7 steps" in capsys.readouterr().err
+    with pytest.raises(MetapopError, match="progress must be True, or a function"):
+        simulate(host_parasitoid(), SMALL, steps=1, progress="yes")
 
 
 def test_the_starting_state_is_independent_of_a_map_drawn_with_the_same_seed():

@@ -39,7 +39,7 @@ def test_both_analyses_and_their_files(command, tmp_path):
     printed = command("analyze", "run.nc", "--burn-in", 100, "--out", "found").stdout
     expected = metapop.analyze_dynamics(run, burn_in=100, boxes="auto")
     assert "Patterns of steps" in printed
-    assert printed.splitlines()[-1] == expected.sentence
+    assert printed.splitlines()[-1] == expected.findings[0]
     table = pd.read_csv(tmp_path / "found" / "dynamics_estimates.csv", index_col="name")
     pd.testing.assert_frame_equal(table, expected.estimates)
     names = {path.name for path in (tmp_path / "found").iterdir()}

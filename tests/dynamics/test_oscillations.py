@@ -92,7 +92,7 @@ def test_real_eigenvalues_are_a_result(modulus, words):
     assert (summary["status"], summary["phase"]) == ("real_eigenvalues", "homogeneous")
     assert (summary["timescale_ratio"], summary["frequency"], summary["period"]) == (0, 0, np.inf)
     assert summary["modulus"] == pytest.approx(0.8, abs=0.04)
-    assert words in result.sentence
+    assert words in result.findings[0]
 
 
 def test_what_cannot_be_fitted_has_a_word_and_the_same_keys():
@@ -115,7 +115,7 @@ def test_what_cannot_be_fitted_has_a_word_and_the_same_keys():
         assert "nan" not in repr(result)
         with pytest.raises(MetapopError):
             result.spectra  # noqa: B018
-    assert "parasitoid died out at step 200" in analyze_dynamics(cases[0][1]).sentence
+    assert "parasitoid died out at step 200" in analyze_dynamics(cases[0][1]).findings[0]
 
 
 def test_a_growing_oscillation_has_no_decay_time():
@@ -123,7 +123,7 @@ def test_a_growing_oscillation_has_no_decay_time():
     result = analyze_dynamics({"host": 0.4 + path.real, "parasitoid": 0.1 + path.imag})
     assert (result.status, result.phase) == ("not_decaying", "patterned")
     assert result.summary()["modulus"] == pytest.approx(1.002)
-    assert "does not fade" in result.sentence
+    assert "does not fade" in result.findings[0]
 
 
 def test_a_short_burn_in_is_noticed_and_the_advice_cures_it():
@@ -132,7 +132,7 @@ def test_a_short_burn_in_is_noticed_and_the_advice_cures_it():
     with pytest.warns(MetapopWarning, match="burn-in of 0 is too short") as caught:
         result = analyze_dynamics(table)
     assert result.status == "burn_in_too_short"
-    assert "caution" in result.sentence
+    assert "caution" in result.findings[0]
     advised = int(str(caught[0].message).split()[-1].rstrip("."))
     assert 40 < advised < 200
     assert analyze_dynamics(table, burn_in=advised).status == "ok"

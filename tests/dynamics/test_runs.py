@@ -10,7 +10,7 @@ from metapop import MetapopError, MetapopWarning, analyze_dynamics
 from metapop.dynamics import region_densities
 from metapop.dynamics.synchrony import measure_synchrony
 from metapop.figures import dynamics as figures
-from tests.dynamics.measurements import ALAND_MODEL
+from tests.core.test_simulation import ALAND_MODEL
 
 MODEL = metapop.host_parasitoid()
 
@@ -71,7 +71,7 @@ def test_the_reference_on_aland(aland):
 def test_a_small_lattice_is_curved(run):
     result = analyze_dynamics(run)
     assert result.summary()["nonlinearity_low"] > 0.4
-    assert "far from linear" in result.sentence
+    assert "far from linear" in result.findings[0]
 
 
 def test_synchrony_is_the_kuramoto_order_parameter(run):

@@ -7,7 +7,7 @@ import pytest
 import landscapes
 import metapop
 from metapop import MetapopError, MetapopWarning
-from metapop.figures.fitting import plot_calibration, plot_colonisation, plot_occupancy
+from metapop.figures.fitting import plot_calibration, plot_colonisation, plot_surveys
 from metapop.studies.scenario import build_landscape, read_scenario
 from tests.fitting.surveys import TWO_SPECIES, long_table, meadows, simulated
 
@@ -38,7 +38,7 @@ def test_the_tables_hold_plain_counts_and_predictions(fitted):
 
 def test_the_pictures_show_the_tables(fitted):
     drawn = {
-        plot_occupancy: (2, fitted.occupancy.query("state == 'host'")),
+        plot_surveys: (2, fitted.occupancy.query("state == 'host'")),
         plot_calibration: (3, fitted.calibration.query("before == 'empty'")),
         plot_colonisation: (2, fitted.colonisation.query("before == 'empty'")),
     }

@@ -93,7 +93,7 @@ def test_habitat_loss_shows_in_counts_where_shares_hide_it():
     study = compare({"loss": LOSS}, MODEL.replace(extinction=0), initial={"occupied": 1})
     assert outcome(study, "loss", "share")["difference"] == 0
     assert outcome(study, "loss", "patches")["difference"] == -30
-    assert "30.0 patches fewer" in study.sentences[1]
+    assert "30.0 patches fewer" in study.findings[1]
     assert outcome(study, "loss", "median_extinction_step")["estimate"] == np.inf
 
 
@@ -103,7 +103,7 @@ def test_an_alternative_that_changes_nothing_differs_in_nothing():
     study = compare({"idle": idle}, noise=noise, **LOSS)
     assert (study.patches["difference"].dropna() == 0).all()
     assert study.replicates["patches"].nunique() > 1
-    assert "No clear difference" in study.sentences[1]
+    assert "No clear difference" in study.findings[1]
 
 
 def test_a_species_that_is_released_later_is_not_extinct_before():
@@ -112,7 +112,7 @@ def test_a_species_that_is_released_later_is_not_extinct_before():
     study = compare({"release": release}, model, landscapes.lattice(6), initial={"host": 1})
     times = study.replicates.query("species == 'parasitoid'").groupby("alternative")
     assert times["extinction_step"].max().to_dict() == {"baseline": 0, "release": 9}
-    assert "The parasitoid is absent from the start." in study.sentences
+    assert "The parasitoid is absent from the start." in study.findings
 
 
 def test_a_saved_study_repeats_itself_without_its_files(tmp_path):

@@ -182,7 +182,7 @@ def test_mistakes_are_explained():
     )
     with pytest.raises(MetapopError, match="simulate it"):
         analyze_persistence(latent, land)
-    with pytest.raises(MetapopError, match="each of 5 patches"):
+    with pytest.raises(MetapopError, match="each of the 5 patches"):
         analyze_persistence(SPECIES, land, networks=[1, 2])
     with pytest.raises(MetapopError, match="model first"):
         analyze_persistence(land, SPECIES)

@@ -180,6 +180,10 @@ def test_a_sweeps_page(tmp_path, visit):
     assert "2 of the 6 runs failed" in findings
     assert f"ValueError: {NAME}" in page.locator("td").all_text_contents()
     assert page.locator("img").count() == 1
+    assert (
+        "One of the runs, at parasitoid_rate = 1.5" in page.locator("main, body").first.inner_text()
+    )
+    assert page.locator("input[type=range]").get_attribute("max") == "59"
 
 
 def test_a_graph_without_coordinates_or_snapshots(tmp_path, visit):

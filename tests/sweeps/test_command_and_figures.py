@@ -50,7 +50,7 @@ def test_landscapes_and_ranges_in_a_study_file(tmp_path):
     text += '[sweep.landscapes.grid]\nkind = "lattice"\nsize = 8\n'
     text += '[sweep.landscapes.mine]\npath = "map.csv"\nlength_unit = "m"\narea_unit = "m2"\n'
     given = sweep_arguments(scenario(tmp_path, HEAD + text))
-    grid = Grid(given["model"], given["land"], given["over"])
+    grid = Grid(given["model"], given["landscape"], given["over"])
     assert grid.axes == {"landscape": ["grid", "mine"], "host_rate": [0.1, 0.2, 0.3, 0.4]}
     model, land = grid.at({"landscape": "mine", "host_rate": 0.3})
     assert (model.parameters["host_rate"], len(land)) == (0.3, 3)
@@ -82,7 +82,7 @@ def test_the_example_sweeps_start(name):
 
 def test_the_example_comparison_is_understood():
     given = comparison_arguments(read_scenario(EXAMPLES / "landscape_comparison.toml"))
-    assert (len(given["land"]), given["replicates"]) == (4000, 8)
+    assert (len(given["landscape"]), given["replicates"]) == (4000, 8)
 
 
 @pytest.fixture(scope="module")

@@ -150,7 +150,7 @@ def test_the_shares_and_the_sentence_follow_from_the_runs():
         "positions uniform 100%",
         "within the burn-in",
     ):
-        assert words in result.sentence
+        assert words in " ".join(result.findings)
 
 
 def test_one_species_is_compared_without_patterns():

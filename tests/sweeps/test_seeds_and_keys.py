@@ -7,8 +7,8 @@ import pytest
 
 import landscapes
 import metapop
+from metapop.progress import Clock, reporter
 from metapop.studies.tasks import Task, run_tasks, task_keys, task_seed
-from metapop.studies.tasks.progress import Clock, reporter
 
 MODEL = metapop.host_parasitoid()
 XY = np.random.default_rng(0).uniform(0, 10, (60, 2))
@@ -106,7 +106,7 @@ def test_outcomes_come_back_from_disk_as_they_were(tmp_path):
 
 def test_the_time_left_ignores_runs_done_before():
     times = iter([0, 10])
-    clock = Clock(lambda: next(times))
+    clock = Clock("runs", lambda: next(times))
     assert clock.text(90, 100) == "90/100 runs"
     assert clock.text(92, 100) == "92/100 runs, 0:00:40 left"
 
@@ -119,7 +119,7 @@ def test_a_seed_is_made_as_the_docs_promise():
 @pytest.mark.parametrize("terminal", [False, True])
 def test_the_bar_is_redrawn_only_in_a_terminal(capsys, monkeypatch, terminal):
     monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
-    with reporter(True) as report:
+    with reporter(True, "runs") as report:
         for done in range(4):
             report(done, 3)
     text = capsys.readouterr().err

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, progress_bar, show
+from metapop.cli.output import Json, Out, Overwrite, show
 
 
 def _option(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -99,19 +99,19 @@ def command(
         with folders["dynamics"].writing() as place:
             result["dynamics"], lines = dynamics_results(found, place)
             folders["dynamics"].summary = result["dynamics"]
-        lines += ["", found.sentence]
+        lines += ["", *found.findings]
     if patterns:
         analysed = False
         try:
             if not is_run:
                 raise metapop.MetapopError("A table of densities has no patches. Give a saved run.")
-            with folders["patterns"].writing() as place, progress_bar("Patterns") as progress:
+            with folders["patterns"].writing() as place:
                 result["patterns"], shown = pattern_results(
                     data,
                     place,
                     burn_in=burn_in,
                     animation=animation,
-                    progress=progress,
+                    progress=True,
                     **of_patterns,
                 )
                 folders["patterns"].summary, analysed = result["patterns"], True

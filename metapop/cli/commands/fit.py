@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, progress_bar, show
+from metapop.cli.output import Json, Out, Overwrite, show
 
 if TYPE_CHECKING:
     from metapop.studies.fitting import Fit
@@ -73,15 +73,13 @@ def command(
     from metapop.studies.fitting.result import describe, loss_line
     from metapop.studies.fitting.scenario_file import PATHS, refuse_to_replace, scenario_files
     from metapop.studies.fitting.scoring import ROUTINE
-    from metapop.studies.scenario import _located, build_landscape, read_scenario
+    from metapop.studies.scenario import build_landscape, located, read_scenario
 
     given = read_scenario(scenario)
     if unused := [key for key in ("events", "noise") if given.options.get(key)]:
         message = f"The fit and the fitted scenario leave out the {' and the '.join(unused)}."
         warnings.warn(message, metapop.MetapopWarning, stacklevel=1)
-    table = given.landscape
-    if map is not None:
-        table = ({} if "kind" in table else table) | {"path": str(map.resolve())}
+    table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
     visits = read_surveys(
         surveys,
@@ -105,10 +103,9 @@ def command(
     out = out or Path(f"{scenario.stem}-fit")
     folder = ResultFolder(out, "fit", origin | options | run, overwrite=overwrite)
 
-    with progress_bar("Fit and intervals") as progress:
-        fitted = fit(given.model, land, visits, **options, progress=progress)
+    fitted = fit(given.model, land, visits, **options, progress=True)
     held_out = None if score is None else fitted.score(years=score)
-    table = table | {key: _located(table[key], given.folder) for key in PATHS if key in table}
+    table = table | {key: located(table[key], given.folder) for key in PATHS if key in table}
     written = out / "scenario.toml"
     files = scenario_files(fitted, written, table, **run)
     if not overwrite:
@@ -150,7 +147,12 @@ def _write_tables_and_pictures(fitted: "Fit", folder: Path) -> None:
     write_csv(fitted.parameters.reset_index(), folder / "parameters.csv")
     if len(fitted.impossible):
         write_csv(fitted.impossible, folder / "impossible.csv")
-    for name in ("occupancy", "calibration", "colonisation"):
+    plots = {
+        "occupancy": fitting.plot_surveys,
+        "calibration": fitting.plot_calibration,
+        "colonisation": fitting.plot_colonisation,
+    }
+    for name, plot in plots.items():
         if len(table := getattr(fitted, name)):
             write_csv(table, folder / f"{name}.csv")
-            style.save(getattr(fitting, f"plot_{name}")(fitted), folder / f"{name}.png")
+            style.save(plot(fitted), folder / f"{name}.png")

@@ -46,9 +46,7 @@ def command(
         raise metapop.MetapopError(
             "--workers and --scheduler are for a study. One run takes --threads."
         )
-    table = given.landscape
-    if map is not None:
-        table = ({} if "kind" in table else table) | {"path": str(map.resolve())}
+    table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
     warn_about_rates(given.model, land, given.study.get("alternatives", {}))
     options = given.options | ({} if threads is None else {"threads": threads})

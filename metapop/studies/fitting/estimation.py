@@ -1,6 +1,6 @@
 """`fit` and `log_loss`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 from scipy.special import chdtrc
@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 from landscapes import Landscape
 from metapop.errors import MetapopError, listing, spell_checked
 from metapop.model import Model
+from metapop.progress import Progress, reporter
 from metapop.studies.fitting import agreement
 from metapop.studies.fitting.intervals import FEWEST_YEARS, Intervals
 from metapop.studies.fitting.likelihood import Likelihood
@@ -24,14 +25,14 @@ _MOST_SEARCHES = 3
 @spell_checked
 def fit(
     model: Model,
-    land: Landscape,
+    landscape: Landscape,
     surveys: Surveys,
     *,
     fixed: Fixed = (),
     free: Iterable[str] = (),
     years: Sequence[int] | None = None,
     unvisited: str = "empty",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress = None,
 ) -> Fit:
     """The maximum-likelihood values of a model's parameters, given year-to-year surveys.
 
@@ -45,25 +46,26 @@ def fit(
         years: (first, last), to fit only the steps between these two surveys.
         unvisited: what a patch that was not visited counts as among the sources: "empty", its
             "previous" state, or the "average" of that year's visited patches.
+        progress: True for a bar, or a function of (done, total).
     """
-    visits = _visits("fit", model, land, surveys)
-    model, names = choose(model, land, fixed, free)
-    likelihood = Likelihood(model, land, observe(model, land, visits, years, unvisited))
-    search = Search(likelihood, Space(model, land, names))
+    visits = _visits("fit", model, landscape, surveys)
+    model, names = choose(model, landscape, fixed, free)
+    likelihood = Likelihood(model, landscape, observe(model, landscape, visits, years, unvisited))
+    search = Search(likelihood, Space(model, landscape, names))
 
     def report(done: int) -> None:
-        if progress is not None:
-            progress(1 + done, 1 + len(names))
+        show(1 + done, 1 + len(names))
 
-    report(-1)
-    start = search.starting_point()
-    for _ in range(_MOST_SEARCHES):
-        best, settled = search.maximum(start)
-        report(0)
-        intervals = Intervals(search, best, report)
-        start = intervals.lowest  # a profile can come upon a higher peak
-        if highest := start.loss > best.loss - NEGLIGIBLE:
-            break
+    with reporter(progress, "stages") as show:
+        report(-1)
+        start = search.starting_point()
+        for _ in range(_MOST_SEARCHES):
+            best, settled = search.maximum(start)
+            report(0)
+            intervals = Intervals(search, best, report)
+            start = intervals.lowest  # a profile can come upon a higher peak
+            if highest := start.loss > best.loss - NEGLIGIBLE:
+                break
     score = Score.of(search.space.model(best.point), likelihood)
     uneven = _uneven_years(agreement.occupancy(score.model, likelihood))
     table = intervals.table(years_differ=bool(uneven))
@@ -76,7 +78,7 @@ def fit(
 @spell_checked
 def log_loss(
     model: Model,
-    land: Landscape,
+    landscape: Landscape,
     surveys: Surveys,
     *,
     years: Sequence[int] | None = None,
@@ -87,8 +89,10 @@ def log_loss(
     p is the probability that the model gives to what was seen, given the year before. A step that
     the model cannot make counts as p = 1e-9, with a warning. The options are those of `fit`.
     """
-    visits = _visits("log_loss", model, land, surveys)
-    score = Score.of(model, Likelihood(model, land, observe(model, land, visits, years, unvisited)))
+    visits = _visits("log_loss", model, landscape, surveys)
+    score = Score.of(
+        model, Likelihood(model, landscape, observe(model, landscape, visits, years, unvisited))
+    )
     warn(score.notes, stacklevel=4)
     return score.log_loss
 

@@ -7,8 +7,8 @@
 This is the machinery under the studies, and no part of the public interface.
 """
 
+from metapop.progress import Progress
 from metapop.studies.tasks.identity import task_keys, task_seed
-from metapop.studies.tasks.progress import Progress
 from metapop.studies.tasks.running import run_tasks, warn_about
 from metapop.studies.tasks.task import Outcome, Task
 

@@ -19,7 +19,7 @@ try:
     import distributed
 except ImportError:
     raise MetapopError(
-        'A scheduler needs Dask. Install it with: pip install "metapop-graph[cluster]"'
+        'A scheduler needs Dask. In a clone of metapop, run: pip install ".[cluster]"'
     ) from None
 
 _CONNECT_SECONDS = 15

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from metapop.errors import MetapopError, MetapopWarning, whole_number
+from metapop.progress import Progress, reporter
 from metapop.studies.tasks import store
 from metapop.studies.tasks.identity import task_keys
 from metapop.studies.tasks.local import on_processes, usable_cores
-from metapop.studies.tasks.progress import Progress, reporter
 from metapop.studies.tasks.task import Outcome, Task, carry_out, self_contained
 
 _MOST_NAMED = 10
@@ -51,7 +51,7 @@ def run_tasks(
     total = len(outcomes) + len(missing)
 
     finishing = _finishing([task for _, task in missing], workers, scheduler)
-    with reporter(progress) as report, closing(finishing):
+    with reporter(progress, "runs") as report, closing(finishing):
         report(len(outcomes), total)
         for index, outcome in finishing:
             key, task = missing[index]

@@ -1,4 +1,4 @@
-"""A bar of finished tasks with the time left, or a line now and then in a log file."""
+"""A bar with the time left, or a line now and then in a log file."""
 
 import datetime
 import sys
@@ -16,11 +16,12 @@ _PAUSE_SECONDS = {False: 30.0, True: 0.1}
 
 
 @contextmanager
-def reporter(progress: Progress) -> Iterator[Callable[[int, int], None]]:
+def reporter(progress: Progress, unit: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of (done, total), whichever form `progress` has."""
     if callable(progress):
         yield progress
     elif progress is True:
-        with _bar() as show:
+        with _bar(unit) as show:
             yield show
     elif progress is None or progress is False:
         yield lambda done, total: None
@@ -29,15 +30,15 @@ def reporter(progress: Progress) -> Iterator[Callable[[int, int], None]]:
 
 
 class Clock:
-    """The time left at the mean pace so far. Tasks done before the start do not count."""
+    """The time left at the mean pace so far. Work done before the start does not count."""
 
-    def __init__(self, now: Callable[[], float] = time.monotonic) -> None:
-        self._now = now
+    def __init__(self, unit: str, now: Callable[[], float] = time.monotonic) -> None:
+        self._unit, self._now = unit, now
         self._start: tuple[float, int] | None = None
 
     def text(self, done: int, total: int) -> str:
         self._start = began, before = self._start or (self._now(), done)
-        count = f"{done:,}/{total:,} runs"
+        count = f"{done:,}/{total:,} {self._unit}"
         if done in (before, total):
             return count
         left = (self._now() - began) * (total - done) / (done - before)
@@ -45,10 +46,10 @@ class Clock:
 
 
 @contextmanager
-def _bar() -> Iterator[Callable[[int, int], None]]:
+def _bar(unit: str) -> Iterator[Callable[[int, int], None]]:
     """Plain text on standard error, so that it is the same in a terminal, a notebook and a log."""
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
-    clock = Clock()
+    clock = Clock(unit)
     printed: list[float] = []
 
     def show(done: int, total: int) -> None:
