@@ -180,7 +180,7 @@ def cyclic(states):
     ],
 )
 def test_other_models_and_their_figures(model, dimensions, phase):
-    land = landscapes.lattice(64)
+    land = landscapes.lattice(160)  # on a small one, cycles swing until a species is lost
     result = analyze_dynamics(metapop.simulate(model, land, steps=900, seed=1, boxes=16))
     summary = result.summary()
     assert (len(result.poincare.states), result.phase) == (dimensions, phase)
