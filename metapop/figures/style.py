@@ -1,5 +1,6 @@
 """The colours and furniture that all figures share. The palette is Okabe and Ito's."""
 
+import io
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,9 +24,18 @@ def state_colours(states: Sequence[str]) -> list[str]:
     return [EMPTY, *(others[index % len(others)] for index in range(len(states) - 1))]
 
 
+class _NotebookFigure(Figure):
+    """A notebook draws plain figures only once pyplot has been used, and shows text until then."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
     """A figure, sized in inches, that needs no display and is unknown to pyplot."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return _NotebookFigure(figsize=(width, height), layout="constrained")
 
 
 def literal(text: object) -> str:

@@ -74,6 +74,11 @@ def open_result(path: Path) -> tuple[Result, str]:
             for name in (alternatives_file.NAME, "sweep.json", "run.nc")
             if (path / name).exists()
         ]
+        if not found and (path / "fit.json").exists():
+            raise MetapopError(
+                f"{path} holds a fit, and a report is of a run, a scenario study or a sweep. "
+                f"Run {path / 'scenario.toml'}, and give its folder of results."
+            )
         if len(found) != 1:
             cure = f"Name one: {' or '.join(found)}." if found else "Check the path, or finish it."
             raise MetapopError(

@@ -84,6 +84,10 @@ def read_scenario(path: str | Path) -> Scenario:
     try:
         data = tomllib.loads(text.replace("\xa0=", " =").replace("=\xa0", "= "))
     except tomllib.TOMLDecodeError as problem:
+        if path.suffix.lower() in (".csv", ".tsv", ".geojson", ".kml", ".asc"):
+            raise MetapopError(
+                f"{path} holds data, and is no scenario. Give the scenario's TOML file first."
+            ) from None
         raise MetapopError(f"{path} is not valid TOML: {problem}. {_syntax_cure(text)}") from None
     try:
         return scenario_from_dict(data, path.parent)
@@ -202,8 +206,15 @@ def located(name: str, folder: Path) -> Path:
 
 def _refuse_misplaced(table: object, section: str) -> None:
     """In TOML a key written below a [section] belongs to it, which is easy to miss."""
-    for key in ("steps", "burn_in", "keep_last", "replicates"):
-        if isinstance(table, Mapping) and key in table:
+    if not isinstance(table, Mapping):
+        return
+    keys = ["steps", "burn_in", "keep_last", "replicates", "boxes"]
+    if section == "model":  # an archipelago has a seed of its own
+        keys.append("seed")
+    if "states" not in table:  # a custom model has starting shares of its own
+        keys.append("initial")
+    for key in keys:
+        if key in table:
             raise MetapopError(f"`{key}` is inside [{section}]. Move it above the first [section].")
 
 

@@ -1,10 +1,11 @@
 """From a scenario file with a [sweep] to the arguments of `sweep` or `compare_landscapes`."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from metapop.errors import MetapopError, listing
+from metapop.errors import MetapopError, MetapopWarning, listing
 from metapop.studies.scenario import Scenario, build_landscape, landscape_builder, with_swept_keys
 
 # These change how one run is carried out, and not its result.
@@ -15,6 +16,8 @@ _NO_AXES = ("replicates", "analyses", "landscapes")
 def sweep_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[str, Any]:
     """`map_path` takes the place of the [landscape]'s own."""
     table = scenario.study.get("sweep")
+    if table is None and "alternatives" in scenario.study:
+        raise MetapopError("The file has alternatives and no [sweep]. Use `metapop run` for it.")
     if table is None and "replicates" not in scenario.study:
         raise MetapopError(
             "The file has nothing to sweep. Add a [sweep] section with a line such as "
@@ -60,6 +63,9 @@ def comparison_arguments(scenario: Scenario, map_path: Path | None = None) -> di
 
 
 def _shared(scenario: Scenario) -> dict[str, Any]:
+    if scenario.study.get("alternatives"):
+        message = "The [alternatives] are for `metapop run`. This uses the baseline alone."
+        warnings.warn(message, MetapopWarning, stacklevel=3)
     arguments = {key: one for key, one in scenario.options.items() if key not in _FOR_ONE_RUN}
     places = (scenario.study, scenario.study.get("sweep", {}))
     counts = [place["replicates"] for place in places if "replicates" in place]

@@ -70,7 +70,7 @@ def command(
         raise metapop.MetapopError(unknown("--centre", centre, CENTRES))
     if width is not None:
         number("--width", width, positive=True)
-    source = source / "run.nc" if source.is_dir() else source
+    source = _file_to_analyze(source)
     with source.open("rb") as file:
         is_run = file.read(4) == b"\x89HDF" or source.suffix.lower() == ".nc"
         file.seek(0)
@@ -124,3 +124,22 @@ def command(
     if out is not None:
         typer.echo(f"Tables and pictures are in {out}", err=True)
     show(result, lines, as_json=as_json)
+
+
+def _file_to_analyze(source: Path) -> Path:
+    """The run in a folder, or the file itself, unless it is plainly something else."""
+    if source.suffix.lower() == ".toml" and source.is_file():
+        raise metapop.MetapopError(
+            f"{source} is a scenario. Run it first, and give its folder of results."
+        )
+    if not source.is_dir():
+        return source
+    if (source / "run.nc").exists():
+        return source / "run.nc"
+    for name, kind in (("study.nc", "scenario study"), ("sweep.json", "sweep")):
+        if (source / name).exists():
+            raise metapop.MetapopError(
+                f"{source} holds a {kind}, and `metapop analyze` takes one run. "
+                "Its measures are in the folder's CSV files, and `metapop report` shows them."
+            )
+    raise metapop.MetapopError(f"{source} holds no finished run. Check the path, or finish it.")

@@ -58,6 +58,10 @@ def command(
     import landscapes
     from landscapes.description import describe
 
+    if path.suffix.lower() == ".toml":
+        raise landscapes.LandscapeError(
+            f"{path} is a scenario. Give the map that its [landscape] names as `path`."
+        )
     if distance not in ("centre", "center", "edge"):
         raise landscapes.LandscapeError(
             "--distance is centre or edge. The dispersal distance is --max-distance."
