@@ -131,7 +131,8 @@ def count_table(counts: np.ndarray, model: Model) -> pd.DataFrame:
 
 
 def load(path: str | os.PathLike[str]) -> Run:
-    """Open a saved run. Its snapshots stay in the file until they are asked for."""
+    """Open a run's file, or the folder of `metapop run`. Snapshots are read when asked for."""
     from metapop.storage.netcdf import read
 
-    return read(Path(path).expanduser())
+    file = Path(path).expanduser()
+    return read(file / "run.nc" if file.is_dir() else file)

@@ -41,7 +41,7 @@ def test_the_command_runs_what_python_runs_and_keeps_it(command, tmp_path):
     (tmp_path / "small.toml").write_text(TEXT.replace("1.5", "2"), encoding="utf-8")
     refusal = command("run", "small.toml", "--out", "here", status=2)
     assert ("--overwrite" in refusal.stderr, refusal.stdout) == (True, "")
-    assert metapop.load(tmp_path / "here" / "run.nc").series.equals(run.series)
+    assert metapop.load(tmp_path / "here").series.equals(run.series)
 
 
 @pytest.mark.real_data
