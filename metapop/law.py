@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from metapop.errors import MetapopError, listing
-from metapop.model import ABSENT, Model, Spread
+from metapop.model import ABSENT, Decay, Model, Spread
 from metapop.states import state_codes
 
 
@@ -43,8 +43,7 @@ def next_shares(
         if isinstance(transition, Spread):
             chance = respond(transition.response, transition.rate * connectivity_of(transition))
         else:
-            by_area = powers(areas, -transition.area_exponent)
-            chance = np.minimum(1, transition.probability * by_area)
+            chance = decay_chance(transition, areas)
         source, target = model.code(transition.source), model.code(transition.target)
         flow = unmoved[:, source] * chance
         unmoved[:, source] -= flow
@@ -79,6 +78,11 @@ def full_connectivity(spread: Spread, land: Landscape, areas: np.ndarray) -> flo
 def mean_connectivity(spread: Spread, model: Model, land: Landscape) -> float:
     """S on the intact landscape."""
     return full_connectivity(spread, land, effective_areas(model, land))
+
+
+def decay_chance(decay: Decay, areas: np.ndarray) -> np.ndarray:
+    """min(1, e / A^x)."""
+    return np.minimum(1, decay.probability * powers(areas, -decay.area_exponent))
 
 
 def respond(response: str, pressure: np.ndarray) -> np.ndarray:

@@ -55,6 +55,15 @@ class Recipe:
         return digest.hexdigest()
 
 
+def require_model_and_landscape(function: str, model: object, land: object, rest: str) -> None:
+    """Refuse swapped or wrong arguments. `rest` is the remainder of the right call."""
+    if not isinstance(model, Model) or not isinstance(land, Landscape):
+        raise MetapopError(
+            f"{function} takes a model and then a landscape, not a {type(model).__name__} and a "
+            f"{type(land).__name__}. Call it as {function}(model, land, {rest})."
+        )
+
+
 def checked_recipe(
     model: Model,
     land: Landscape,
@@ -68,11 +77,7 @@ def checked_recipe(
     noise: Sequence[Mapping[str, Any]],
     burn_in: int | None,
 ) -> Recipe:
-    if not isinstance(model, Model) or not isinstance(land, Landscape):
-        raise MetapopError(
-            f"simulate takes a model and then a landscape, not a {type(model).__name__} and a "
-            f"{type(land).__name__}. Call it as simulate(model, land, steps=...)."
-        )
+    require_model_and_landscape("simulate", model, land, "steps=...")
     steps, seed = whole_number("steps", steps), whole_number("seed", seed)
     kept = steps + 1 if keep_last is None else min(whole_number("keep_last", keep_last), steps + 1)
     if burn_in is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from landscapes import Landscape
 from metapop.errors import MetapopWarning
-from metapop.law import connectivity, powers, respond
+from metapop.law import connectivity, decay_chance, powers, respond
 from metapop.model import Decay, Model, Spread
 from metapop.studies.capacity import Coupling
 
@@ -33,10 +33,6 @@ def arrivals(model: Model, species: str) -> list[Spread]:
 
 def decays(model: Model, species: str) -> list[Decay]:
     return [one for one in model.transitions if isinstance(one, Decay) and one.source == species]
-
-
-def decay_chance(decay: Decay, areas: np.ndarray) -> np.ndarray:
-    return np.minimum(1, decay.probability * powers(areas, -decay.area_exponent))
 
 
 def rate_name(model: Model, spread: Spread) -> str:

@@ -11,9 +11,9 @@ from landscapes import Landscape, LandscapeError
 from landscapes.distances import Centres, Geodesics
 from landscapes.regular import Lattice
 from metapop.errors import MetapopError, MetapopWarning
-from metapop.law import effective_areas, powers
+from metapop.law import decay_chance, effective_areas, powers
 from metapop.model import Decay, Model, Spread
-from metapop.studies.invasion import Invasion, arrivals, decay_chance, decays, rate_name
+from metapop.studies.invasion import Invasion, arrivals, decays, rate_name
 from metapop.studies.persistence import subject
 
 # A landscape of more patches than this is judged on a sample.

@@ -19,8 +19,11 @@ def mean(values: np.ndarray, limits: tuple[float, float] = (-np.inf, np.inf)) ->
 
 
 def proportion(happened: np.ndarray) -> np.ndarray:
-    """Wilson's score interval, which is not empty at 0 or 1."""
-    count, share = len(happened), happened.mean(axis=0)
+    return wilson(happened.mean(axis=0), len(happened))
+
+
+def wilson(share: np.ndarray, count: np.ndarray | int) -> np.ndarray:
+    """Wilson's score interval for a share of `count` trials, which is not empty at 0 or 1."""
     centre = (share * count + _Z**2 / 2) / (count + _Z**2)
     margin = _Z * np.sqrt(count * share * (1 - share) + _Z**2 / 4) / (count + _Z**2)
     low, high = np.where(share == 0, 0, centre - margin), np.where(share == 1, 1, centre + margin)

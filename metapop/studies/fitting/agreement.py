@@ -7,6 +7,7 @@ from metapop.model import Model
 from metapop.studies.fitting.intervals import NORMAL
 from metapop.studies.fitting.likelihood import Likelihood, losses
 from metapop.studies.fitting.observations import Observations
+from metapop.studies.replicate_statistics import wilson
 
 MOST_BINS = 12
 _FEWEST_IN_A_BIN = 30
@@ -104,11 +105,8 @@ def _binned(
     rank = steps["connectivity"].rank(method="min")
     groups = steps.groupby((rank - 1) * bins // max(len(steps), 1))
     table = groups.mean().assign(before=source, after=target, steps=groups.size())
-    # Wilson's interval for a proportion.
-    share, pull = table["observed"], NORMAL**2 / table["steps"]
-    margin = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    table["observed_low"] = ((share + pull / 2 - margin) / (1 + pull)).clip(0, share)
-    table["observed_high"] = ((share + pull / 2 + margin) / (1 + pull)).clip(share, 1)
+    _, low, high = wilson(table["observed"].to_numpy(), table["steps"].to_numpy())
+    table["observed_low"], table["observed_high"] = low, high
     return table
 
 

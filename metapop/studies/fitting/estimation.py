@@ -6,9 +6,10 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, listing, spell_checked
+from metapop.errors import listing, spell_checked
 from metapop.model import Model
 from metapop.progress import Progress, reporter
+from metapop.recipe import require_model_and_landscape
 from metapop.studies.fitting import agreement
 from metapop.studies.fitting.intervals import FEWEST_YEARS, Intervals
 from metapop.studies.fitting.likelihood import Likelihood
@@ -98,11 +99,7 @@ def log_loss(
 
 
 def _visits(function: str, model: Model, land: Landscape, surveys: Surveys) -> pd.DataFrame:
-    if not isinstance(model, Model) or not isinstance(land, Landscape):
-        raise MetapopError(
-            f"{function} takes a model and then a landscape, not a {type(model).__name__} and a "
-            f"{type(land).__name__}. Call it as {function}(model, land, surveys)."
-        )
+    require_model_and_landscape(function, model, land, "surveys")
     return read_surveys(surveys)
 
 
