@@ -7,8 +7,12 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.draws import derive, uniform
-from metapop.engine.layout import STRIP_LANES, STRIPS_AT_ONCE, Pressure, Sources
-from metapop.engine.vectors import load, repeat, total, where_equal
+from metapop.engine.layout import LANES, STRIP_LANES, STRIPS_AT_ONCE, Plan, Pressure, Sources
+from metapop.engine.vectors import as_pairs, load, repeat, total, weigh_pairs, where_equal
+
+# So many rough strips cannot overflow 16 bits.
+_ROUGH_AT_ONCE = 128
+_PAIRS = LANES // 2
 
 
 @inner
@@ -114,6 +118,36 @@ def sum_neighbours(
 
 
 @inner
+def sum_roughly(
+    happens: np.ndarray,
+    queue: np.ndarray,
+    pressure: Pressure,
+    sources: Sources,
+    rule: np.void,
+    plan: Plan,
+) -> int:
+    """On a lattice: bound the far field by weights rounded down to bytes, which decides most.
+
+    The others move to the front of the queue, and their number is returned.
+    """
+    offsets, weights = plan.rough_offsets, plan.rough_weights
+    first, last, driver = rule["first_rough"], rule["last_rough"], rule["driver"]
+    ones, left = repeat(np.uint16(0x0101), _PAIRS), 0
+    for x in queue:
+        needed, at = _shortfall(pressure, x), sources.position + x
+        for start in range(first, last, _ROUGH_AT_ONCE):
+            sums = repeat(np.uint16(0), _PAIRS)
+            for k in range(np.uint64(start), np.uint64(min(start + _ROUGH_AT_ONCE, last))):
+                own = load(weights, k * np.uint64(LANES), LANES)
+                found = where_equal(sources.state, at + offsets[k], driver, own)
+                sums += weigh_pairs(as_pairs(found), ones)
+            needed -= rule["rough_unit"] * total(sums)
+        happens[x], queue[left] = needed < 0, x
+        left += (needed >= 0) & (needed < rule["rough_slack"])
+    return left
+
+
+@inner
 def _strip(
     sources: Sources,
     position: int,
@@ -141,7 +175,7 @@ def sum_strips(
     strips: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """On a lattice: the same, a strip of neighbours at a time."""
+    """On a lattice: add strips of far neighbours, heaviest first, until a bound decides."""
     driver, sized = rule["driver"], rule["sized"]
     for x in queue:
         needed = _shortfall(pressure, x)

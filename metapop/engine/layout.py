@@ -26,6 +26,10 @@ RULE = np.dtype(
         ("radius", np.int64),  # of the near field on a lattice; −1 where there is none
         ("first_strip", np.int64),
         ("last_strip", np.int64),
+        ("first_rough", np.int64),
+        ("last_rough", np.int64),
+        ("rough_unit", np.float64),  # the weight that 1 stands for in a rough strip
+        ("rough_slack", np.float64),  # the far weight that the rough strips leave out
         ("unit", np.float64),  # what a stored weight of 1 stands for
         ("everywhere", np.float64),  # the long-range connectivity if every patch is a source
     ],
@@ -63,9 +67,13 @@ class Plan(NamedTuple):
     rows: np.ndarray  # a ROW a patch, or one for the whole lattice
     far: np.ndarray  # the weight of a patch's far neighbours
     taps: np.ndarray  # lattice: one quadrant of the near stencil, as (rule, across, down)
-    heights: np.ndarray  # the taps in each of its columns
+    row_scales: np.ndarray  # the factor that the taps of one of its rows share
+    tap_pairs: np.ndarray  # the taps without it, a byte each, two rows to a 16-bit number
+    heights: np.ndarray  # the pairs in each column
     strips: np.ndarray  # lattice: the far field again, heaviest strip first
     strip_weights: np.ndarray
+    rough_offsets: np.ndarray  # lattice: most of it once more, in longer strips of bytes
+    rough_weights: np.ndarray
     scatter_starts: np.ndarray  # map: each source's near targets, as (rule, span, source)
     scatter_targets: np.ndarray
     scatter_weights: np.ndarray

@@ -1,12 +1,32 @@
 """The near field: the sum over the heaviest neighbours, for a span of patches."""
 
+from typing import Any
+
 import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.layout import BLOCK, LANES, Plan
-from metapop.engine.vectors import load, repeat, store, where_equal
+from metapop.engine.vectors import load, pair, repeat, store, weigh_pairs, where_equal
 
 _WIDE = 2 * LANES
+
+
+@inner
+def _fold(
+    state: np.ndarray, middle: int, down: int, stride: int, driver: np.uint8, scales: np.ndarray
+) -> Any:
+    """The sources this many rows above and below a stretch, each counted as its row's scale."""
+    scale = repeat(scales[down], LANES)
+    count = where_equal(state, middle - down * stride, driver, scale)
+    if down:
+        count += where_equal(state, middle + down * stride, driver, scale)
+    return count
+
+
+@inner
+def _padded(near: np.ndarray, radius: int) -> int:
+    """The whole blocks that cover a span and its margins."""
+    return (len(near) + 2 * radius + BLOCK - 1) // BLOCK * BLOCK
 
 
 @inner
@@ -14,52 +34,77 @@ def convolve(
     near: np.ndarray,
     work: np.ndarray,
     state: np.ndarray,
-    sizes: np.ndarray | None,
+    position: int,
+    stride: int,
+    taps: np.ndarray,
+    scales: np.ndarray,
+    heights: np.ndarray,
+    rule: np.void,
+) -> None:
+    """On a lattice, in 16 bits and two rows at a time, using the symmetry of the stencil."""
+    radius, driver, length = rule["radius"], rule["driver"], _padded(near, rule["radius"])
+    # `work` holds one block of each pair of folded rows, and then each column's sums in full.
+    columns = (radius // 2 + 1) * BLOCK
+    for x in range(0, length, BLOCK):
+        for rows in range(radius // 2 + 1):
+            for part in range(0, BLOCK, LANES):
+                middle = position - radius + x + part
+                even = _fold(state, middle, 2 * rows, stride, driver, scales)
+                odd = _fold(state, middle, 2 * rows + 1, stride, driver, scales)
+                store(work, rows * BLOCK + part, pair(even, odd))
+        for across in range(radius + 1):
+            first = second = third = repeat(np.uint16(0), LANES)
+            for rows in range(heights[across]):
+                weights = repeat(taps[across, rows], LANES)
+                first += weigh_pairs(weights, load(work, rows * BLOCK, LANES))
+                second += weigh_pairs(weights, load(work, rows * BLOCK + LANES, LANES))
+                third += weigh_pairs(weights, load(work, rows * BLOCK + 2 * LANES, LANES))
+            store(work, columns + across * length + x, first)
+            store(work, columns + across * length + x + LANES, second)
+            store(work, columns + across * length + x + 2 * LANES, third)
+    _add_columns(near, work[columns:], radius, length)
+
+
+@inner
+def convolve_sizes(
+    near: np.ndarray,
+    work: np.ndarray,
+    state: np.ndarray,
+    sizes: np.ndarray,
     position: int,
     stride: int,
     taps: np.ndarray,
     heights: np.ndarray,
     rule: np.void,
 ) -> None:
-    """On a lattice, using the symmetry of the stencil, whose quadrant is `taps`.
-
-    The sums are in the type of `work`: uint16, or float32 if the sources have `sizes`.
-    """
-    radius, driver = rule["radius"], rule["driver"]
-    zero, one = repeat(work.dtype.type(0), LANES), repeat(np.uint8(1), LANES)
-    # `work` holds one block of each folded pair of rows, and then each column's sums in full.
-    columns, length = (radius + 1) * BLOCK, (len(near) + 2 * radius + BLOCK - 1) // BLOCK * BLOCK
-    for x in range(0, length, BLOCK):
+    """The same in single precision, for sources that differ in size."""
+    radius, driver, length = rule["radius"], rule["driver"], _padded(near, rule["radius"])
+    columns = (radius + 1) * LANES
+    for x in range(0, length, LANES):
+        middle = position - radius + x
         for down in range(radius + 1):
-            for part in range(0, BLOCK, LANES):
-                middle = position - radius + x + part
-                above, below = middle - down * stride, middle + down * stride
-                if sizes is None:
-                    count = where_equal(state, above, driver, one)
-                    if down:
-                        count += where_equal(state, below, driver, one)
-                    store(work, down * BLOCK + part, count)
-                else:
-                    both = where_equal(state, above, driver, load(sizes, above, LANES))
-                    if down:
-                        both += where_equal(state, below, driver, load(sizes, below, LANES))
-                    store(work, down * BLOCK + part, both)
+            above, below = middle - down * stride, middle + down * stride
+            both = where_equal(state, above, driver, load(sizes, above, LANES))
+            if down:
+                both += where_equal(state, below, driver, load(sizes, below, LANES))
+            store(work, down * LANES, both)
         for across in range(radius + 1):
-            first = second = third = zero
-            for down in range(heights[across]):
-                weight = repeat(work.dtype.type(taps[across, down]), LANES)
-                first += weight * load(work, down * BLOCK, LANES)
-                second += weight * load(work, down * BLOCK + LANES, LANES)
-                third += weight * load(work, down * BLOCK + 2 * LANES, LANES)
-            store(work, columns + across * length + x, first)
-            store(work, columns + across * length + x + LANES, second)
-            store(work, columns + across * length + x + 2 * LANES, third)
+            column = repeat(np.float32(0), LANES)
+            for down in range(min(2 * heights[across], radius + 1)):
+                column += repeat(taps[across, down], LANES) * load(work, down * LANES, LANES)
+            store(work, columns + across * length + x, column)
+    _add_columns(near, work[columns:], radius, length)
+
+
+@inner
+def _add_columns(near: np.ndarray, columns: np.ndarray, radius: int, length: int) -> None:
+    """Shift each column's sums left and right by its distance, and add them up."""
     for x in range(0, len(near), _WIDE):
-        middle = columns + radius + x
-        field = load(work, middle, _WIDE)
+        middle = radius + x
+        field = load(columns, middle, _WIDE)
         for across in range(1, radius + 1):
             middle += length
-            field += load(work, middle - across, _WIDE) + load(work, middle + across, _WIDE)
+            field += load(columns, middle - across, _WIDE) + load(columns, middle + across, _WIDE)
         store(near, x, field)
 
 

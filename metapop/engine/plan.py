@@ -14,14 +14,13 @@ from landscapes.checks import frozen
 from landscapes.kernels import Kernel
 from landscapes.memory import require_memory
 from landscapes.regular import Lattice
+from metapop.engine import stencils
 from metapop.engine.layout import (
     ENTRY,
     LANES,
     ROW,
     RULE,
     STRIP,
-    STRIP_LANES,
-    STRIPS_AT_ONCE,
     Grid,
     Plan,
     aligned,
@@ -30,7 +29,6 @@ from metapop.engine.tables import fill_rows, fill_scatter
 from metapop.errors import MetapopError
 
 _SPAN, _TILE_ROWS = 512, 128
-_LARGEST_RADIUS = 47
 # By response: the pressure of a row that needs no near field, and that left to the far field of
 # any other. Sampling the far field is cheap, but a sigmoid must sum it. Set by the benchmarks.
 _LIMITS = {"linear": (1.0, 0.2), "saturating": (0.7, 0.3), "sigmoid": (0.03, 0.03)}
@@ -74,18 +72,19 @@ def prepare(
 
 
 def _for_lattice(needs: tuple[Need | None, ...], land: Lattice, area: float) -> Prepared:
-    rules, stencils, near = _blank_rules(len(needs)), {}, {}
+    rules, splits = _blank_rules(len(needs)), {}
     for index, need in enumerate(needs):
         if need is not None:
-            stencil, size = land.stencil(need.kernel), area**need.area_exponent
-            near[index], stencils[index], quantum = _split(stencil, *need.limits(size))
-            rules[index]["unit"], rules[index]["radius"] = quantum * size, len(near[index]) - 1
-    widest = max(0, int(rules["radius"].max()))
+            size = area**need.area_exponent
+            split = splits[index] = stencils.split(land.stencil(need.kernel), *need.limits(size))
+            rules[index]["unit"] = split.quantum * size
+            rules[index]["radius"] = len(split.quadrant) - 1
+    far = {index: split.far for index, split in splits.items()}
+    widest = max(0, int(rules["radius"].max())) | 1  # rows are read in pairs
 
     rows, columns = land.shape
     margin_rows, margin_columns = (
-        max([widest] + [stencil.shape[axis] // 2 for stencil in stencils.values()])
-        for axis in (0, 1)
+        max([widest] + [stencil.shape[axis] // 2 for stencil in far.values()]) for axis in (0, 1)
     )
     stride = columns + 2 * margin_columns
     grid = Grid(True, land.period is not None, rows, columns, margin_rows, margin_columns, stride)
@@ -99,12 +98,12 @@ def _for_lattice(needs: tuple[Need | None, ...], land: Lattice, area: float) -> 
     )
     # Tile by tile, so that the rows that a span reads are still in the cache from the last one.
     spans = spans[np.lexsort((spans[:, 1], spans[:, 0] // _TILE_ROWS))]
-    entries = sum(int(np.count_nonzero(stencil)) for stencil in stencils.values())
+    entries = sum(int(np.count_nonzero(stencil)) for stencil in far.values())
     plan = _blank_plan(len(needs), spans, entries, rows=1, taps=widest + 1)
     plan = plan._replace(far=aligned((len(needs), _SPAN), np.float32))
 
     first = 0
-    for index, stencil in stencils.items():
+    for index, stencil in far.items():
         down, across = (np.arange(length) - length // 2 for length in stencil.shape)
         offsets = down[:, None] * stride + across
         places, values = offsets[stencil > 0].astype(np.int32), stencil[stencil > 0]
@@ -115,54 +114,38 @@ def _for_lattice(needs: tuple[Need | None, ...], land: Lattice, area: float) -> 
         own["offsets"] = places[own["offsets"]]
         first += len(values)
         plan.far[index] = plan.far[index, 0]
-        taps = near[index]
-        plan.taps[index, : len(taps), : len(taps)] = taps
-        plan.heights[index] = ((plan.taps[index] > 0) * np.arange(1, widest + 2)).max(axis=1)
-
-        strips, weights = _strips(stencil, offsets)
-        rules[index]["first_strip"] = len(plan.strips)
-        rules[index]["last_strip"] = len(plan.strips) + len(strips)
-        joined = aligned((len(plan.strip_weights) + len(weights),), np.float32)
-        joined[:] = np.concatenate([plan.strip_weights, weights])
-        plan = plan._replace(strips=np.concatenate([plan.strips, strips]), strip_weights=joined)
+        _set_taps(plan, index, splits[index])
+        plan = _with_strips(plan, rules[index], stencil, offsets)
     return Prepared(grid, plan, rules)
 
 
-def _split(
-    stencil: np.ndarray, harmless: float, gap: float
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The near field's quadrant, the far field, and the weight that 1 stands for in both.
-
-    Near weights are rounded down to whole numbers that add up to less than 2¹⁶, since such sums are
-    exact and twice as fast. What the rounding leaves goes to the far field.
-    """
-    quantum = stencil.sum() / 65_000 or 1.0
-    stencil = stencil / quantum
-    if stencil.sum() * quantum <= harmless:
-        return np.zeros((0, 0)), stencil, quantum
-    down, across = (np.abs(np.arange(length) - length // 2) for length in stencil.shape)
-    squares = down[:, None] ** 2 + across**2
-    ring = np.ceil(np.sqrt(squares) - 0.5).astype(int)
-    left = stencil.sum() - np.cumsum(np.bincount(ring.ravel(), np.floor(stencil).ravel()))
-    radius = min(int((left * quantum > gap).sum()), _LARGEST_RADIUS, len(left) - 1)
-    near = np.floor(stencil) * (ring <= radius)
-    quadrant = np.pad(near[down[0] :, across[0] :], (0, radius + 1))[: radius + 1, : radius + 1]
-    return quadrant.T, stencil - near, quantum
+def _set_taps(plan: Plan, index: int, split: stencils.Split) -> None:
+    taps, pairs = plan.taps[index], plan.tap_pairs[index]
+    taps[: len(split.quadrant), : len(split.quadrant)] = split.quadrant
+    plan.row_scales[index, : len(split.row_scales)] = split.row_scales
+    pairs.view(np.uint8)[:] = taps / plan.row_scales[index]
+    plan.heights[index] = ((pairs > 0) * np.arange(1, pairs.shape[1] + 1)).max(axis=1)
 
 
-def _strips(stencil: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The stencil cut into stretches of rows, heaviest first, and their weights end to end."""
-    weights = np.pad(stencil, [(0, 0), (0, -stencil.shape[1] % STRIP_LANES)]).reshape(
-        -1, STRIP_LANES
+def _with_strips(plan: Plan, rule: np.void, far: np.ndarray, offsets: np.ndarray) -> Plan:
+    """The plan with a rule's strips added, and the rule told where they are."""
+    strips, weights = stencils.fine_strips(far, offsets)
+    starts, rough, unit = stencils.rough_strips(far, offsets)
+    rule["first_strip"], rule["first_rough"] = len(plan.strips), len(plan.rough_offsets)
+    rule["last_strip"] = rule["first_strip"] + len(strips)
+    rule["last_rough"] = rule["first_rough"] + len(starts)
+    rule["rough_unit"], rule["rough_slack"] = unit, far.sum() - unit * rough.sum()
+    return plan._replace(
+        strips=np.concatenate([plan.strips, strips]),
+        strip_weights=_joined(plan.strip_weights, weights),
+        rough_offsets=_joined(plan.rough_offsets, starts),
+        rough_weights=_joined(plan.rough_weights, rough),
     )
-    totals = weights.sum(axis=1)
-    order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
-    strips = np.zeros(len(order), STRIP)
-    strips["offset"] = offsets[:, ::STRIP_LANES].ravel()[order]
-    strips["beyond"][:-1] = np.cumsum(totals[order][::-1])[-2::-1]
-    blanks = -len(strips) % STRIPS_AT_ONCE
-    padded = np.pad(weights[order], [(0, blanks), (0, 0)])
-    return np.concatenate([strips, np.zeros(blanks, STRIP)]), padded.ravel()
+
+
+def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    both = aligned((len(first) + len(second),), first.dtype.type)
+    return np.concatenate([first, second], out=both)
 
 
 def _for_map(
@@ -227,10 +210,14 @@ def _blank_plan(rules: int, spans: np.ndarray, entries: int, *, rows: int, taps:
         entries=np.zeros(entries, ENTRY),
         rows=np.zeros((rules, rows), ROW),
         far=np.zeros((rules, rows + LANES), np.float32),
-        taps=np.zeros((rules, taps, taps), np.uint16),
+        taps=np.zeros((rules, taps, taps), np.float32),
+        row_scales=np.ones((rules, taps), np.uint8),
+        tap_pairs=np.zeros((rules, taps, taps // 2), np.uint16),
         heights=np.zeros((rules, taps), np.int64),
         strips=np.zeros(0, STRIP),
         strip_weights=np.zeros(0, np.float32),
+        rough_offsets=np.zeros(0, np.int64),
+        rough_weights=np.zeros(0, np.uint8),
         scatter_starts=np.zeros((rules, 0, 0), np.int64),
         scatter_targets=np.zeros(0, np.uint32),
         scatter_weights=np.zeros(0, np.float32),

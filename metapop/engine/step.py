@@ -7,7 +7,7 @@ from metapop.engine.claims import claim
 from metapop.engine.compiled import compiled, inner, outer
 from metapop.engine.decide import MOVED, bracket, count, decay, move, thresholds
 from metapop.engine.draws import derive, fill
-from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
+from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_roughly, sum_strips
 from metapop.engine.layout import (
     LINEAR,
     Grid,
@@ -17,7 +17,7 @@ from metapop.engine.layout import (
     Scratch,
     Sources,
 )
-from metapop.engine.near import convolve, scatter
+from metapop.engine.near import convolve, convolve_sizes, scatter
 from metapop.model import ABSENT
 
 # A pressure that settles anything, and still cannot overflow single precision.
@@ -68,6 +68,8 @@ def _spread(
     else:
         pick_arrivals(happens, sampled, pressure, sources, rule, key, patch)
     if len(plan.strips):
+        if not rule["sized"]:
+            summed = summed[: sum_roughly(happens, summed, pressure, sources, rule, plan)]
         sum_strips(happens, summed, pressure, sources, rule, plan.strips, plan.strip_weights)
     else:
         sum_neighbours(happens, summed, pressure, sources, rule)
@@ -124,18 +126,19 @@ def _step_spans(
                 continue
 
             near, rows, far = scratch.near[worker, :length], plan.rows[index], plan.far[index]
-            taps, heights, stride = plan.taps[index], plan.heights[index], grid.stride
+            heights, stride = plan.heights[index], grid.stride
             if not grid.is_lattice:
                 rows, far = rows[first:last], far[first:last]
                 scatter(near, state, sizes, plan.scatter_starts[index, span], plan, rule)
             elif rule["radius"] < 0:
                 near[:] = 0
             elif rule["sized"]:
-                work = scratch.real_sums[worker]
-                convolve(near, work, state, sizes, position, stride, taps, heights, rule)
+                work, taps = scratch.real_sums[worker], plan.taps[index]
+                convolve_sizes(near, work, state, sizes, position, stride, taps, heights, rule)
             else:
-                whole = scratch.whole_sums[worker]
-                convolve(near, whole, state, None, position, stride, taps, heights, rule)
+                whole, pairs = scratch.whole_sums[worker], plan.tap_pairs[index]
+                row_scales = plan.row_scales[index]
+                convolve(near, whole, state, position, stride, pairs, row_scales, heights, rule)
             pressure = Pressure(threshold, near, far, local, scale, backgrounds[index])
             sources = Sources(state, sizes, position, plan.entries, rows)
             picks = derive(key, 2 * rank + 1)

@@ -14,6 +14,8 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import landscapes
 import metapop
 from metapop.studies.scenario import build_landscape
@@ -23,7 +25,7 @@ PAPER = {"host_rate": 0.63, "host_width": 3, "parasitoid_width": 1.5, "death": 0
 ALAND = tomllib.loads((Path(__file__).parents[2] / "examples" / "aland.toml").read_text("utf-8"))
 
 
-def compare(label, values, land, baseline, steps, plain_steps):
+def compare(label, values, land, baseline, steps, plain_steps, turns=7):
     """Both sides start from the same settled state, and take turns."""
     model = metapop.host_parasitoid(**values)
     start = metapop.simulate(model, land, steps=200, seed=1, keep_last=0).final_state
@@ -32,7 +34,7 @@ def compare(label, values, land, baseline, steps, plain_steps):
         return metapop.simulate(model, land, steps=steps, seed=1, initial=start, keep_last=0)
 
     rounds = [
-        (seconds(engine, 1), seconds(lambda: baseline(start, plain_steps), 1)) for _ in range(3)
+        (seconds(engine, 1), seconds(lambda: baseline(start, plain_steps), 1)) for _ in range(turns)
     ]
     ours, theirs = (min(times) for times in zip(*rounds, strict=True))
     ours, theirs = ours / steps, theirs / plain_steps
@@ -44,25 +46,24 @@ def compare(label, values, land, baseline, steps, plain_steps):
     return theirs / ours
 
 
-def on_the_lattice(label, steps, plain_steps, **values):
-    values = PAPER | values
-    return compare(
-        label, values, landscapes.lattice(512), fft_loop(512, **values), steps, plain_steps
-    )
+def on_the_lattice(label, values, steps=1000, plain_steps=100, turns=7):
+    values, land = PAPER | values, landscapes.lattice(512)
+    return compare(label, values, land, fft_loop(512, **values), steps, plain_steps, turns)
 
 
 def phase_diagram():
     rates = itertools.product([0.3, 0.63, 1.25, 2, 3.125], [1.1, 1.5, 2.5, 4])
-    ratios = {}
+    points = {}
     for (host, parasitoid), widths in itertools.product(rates, [(3, 1.5), (1.5, 3)]):
         values = {"host_rate": host, "parasitoid_rate": parasitoid}
         values |= {"host_width": widths[0], "parasitoid_width": widths[1]}
-        ratios[host, parasitoid, widths] = on_the_lattice("", 300, 30, **values)
-    worst = min(ratios, key=ratios.get)
-    print(
-        f"phase diagram, {len(ratios)} points: {ratios[worst]:.1f}× to {max(ratios.values()):.1f}×;"
-    )
-    print(f"  slowest at λ_h, λ_p, widths = {worst}")
+        points[f"  {host}, {parasitoid}, {widths}"] = values
+    ratios = {name: on_the_lattice("", values, 300, 30, 3) for name, values in points.items()}
+    least, most = min(ratios.values()), max(ratios.values())
+    print(f"phase diagram, {len(ratios)} points, timed briefly: {least:.1f}× to {most:.1f}×")
+    print("  the slowest λ_h, λ_p and widths, timed in full:")
+    for name in sorted(ratios, key=ratios.get)[:4]:
+        on_the_lattice(name, points[name])
 
 
 def on_the_map(path):
@@ -103,8 +104,11 @@ print([line for line in open("/proc/self/status") if "VmHWM" in line][0].split()
 
 def main():
     warnings.simplefilter("ignore", landscapes.LandscapeWarning)
+    # Once a large block has been freed, glibc keeps smaller ones for reuse. Until then the FFT loop
+    # pays for fresh pages at every step, which would flatter the engine.
+    np.ones(30_000_000, np.uint8)
     for rate in (1.3, 2.5):
-        on_the_lattice(f"512² lattice, λ_p = {rate}", 3000, 300, parasitoid_rate=rate)
+        on_the_lattice(f"512² lattice, λ_p = {rate}", {"parasitoid_rate": rate})
     on_the_map(sys.argv[1] if sys.argv[1:] else None)
     phase_diagram()
     large_lattice()
