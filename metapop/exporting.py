@@ -49,7 +49,7 @@ def patch_results(run: Run) -> pd.DataFrame:
     """
     land, states = run.landscape, run.model.states
     counts = np.zeros((len(states), len(land)), np.int64)
-    used = np.asarray(run.states.steps) >= (run.burn_in or 0)
+    used = np.asarray(run.states.steps) >= run.burn_in
     if not used.any():
         raise MetapopError(
             "The run kept no snapshots after its burn-in. Run it with keep_last above 0, "

@@ -34,7 +34,7 @@ class Recipe:
     boxes: np.ndarray | None
     events: list[dict[str, Any]]
     noise: list[dict[str, Any]]
-    burn_in: int | None
+    burn_in: int
 
     @property
     def snapshot_steps(self) -> np.ndarray:
@@ -64,6 +64,15 @@ def require_model_and_landscape(function: str, model: object, land: object, rest
         )
 
 
+def checked_burn_in(burn_in: int | None, steps: int) -> int:
+    """The steps that averages leave out: by default a sixth, as the paper's 500 of 3,000 are."""
+    steps = whole_number("steps", steps)
+    burn_in = whole_number("burn_in", steps // 6 if burn_in is None else burn_in)
+    if burn_in >= max(steps, 1):
+        raise MetapopError(f"burn_in, {burn_in:,}, leaves none of the {steps:,} steps. Lower it.")
+    return burn_in
+
+
 def checked_recipe(
     model: Model,
     land: Landscape,
@@ -80,12 +89,7 @@ def checked_recipe(
     require_model_and_landscape("simulate", model, land, "steps=...")
     steps, seed = whole_number("steps", steps), whole_number("seed", seed)
     kept = steps + 1 if keep_last is None else min(whole_number("keep_last", keep_last), steps + 1)
-    if burn_in is not None:
-        burn_in = whole_number("burn_in", burn_in)
-        if burn_in >= max(steps, 1):
-            raise MetapopError(
-                f"burn_in, {burn_in:,}, leaves none of the {steps:,} steps. Lower it."
-            )
+    burn_in = checked_burn_in(burn_in, steps)
     timed, whole = checked_events(events, model, land, steps)
     effective_areas(model, whole)
     state = starting_state(model, land, initial, seed)

@@ -71,7 +71,8 @@ class Run:
         return self.recipe.noise
 
     @property
-    def burn_in(self) -> int | None:
+    def burn_in(self) -> int:
+        """The first step that summaries and analyses use."""
         return self.recipe.burn_in
 
     @cached_property
@@ -101,7 +102,7 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """Each state's mean share after the burn-in, and each species' step of extinction."""
-        means = self.series.iloc[self.burn_in or 0 :].mean()
+        means = self.series.iloc[self.burn_in :].mean()
         gone = self.extinctions
         return means.to_dict() | {
             f"{one}_extinction_step": gone.get(one) for one in self.model.species
@@ -122,7 +123,8 @@ class Run:
         )
         return (
             f"<Run of {self.model.kind} on {self.landscape.name!r}: {self.steps:,} steps, "
-            f"seed {self.seed}, {len(self.states):,} snapshots\n  last shares: {shares}{gone}>"
+            f"burn-in {self.burn_in:,}, seed {self.seed}, {len(self.states):,} snapshots\n"
+            f"  last shares: {shares}{gone}>"
         )
 
 

@@ -65,7 +65,7 @@ def simulate(
         events: timed changes to the habitat, the parameters or the populations.
         noise: good and bad years.
         boxes: also count the states in squares of this side, in a mask, or by a label a patch.
-        burn_in: the steps that summaries and analyses of this run leave out by default.
+        burn_in: the steps that summaries and analyses leave out; by default a sixth of them.
         out: a NetCDF file to write. The run then checkpoints every `checkpoint_seconds`, and
             the same call goes on where it stopped, or returns the finished run.
         overwrite: replace a different run that is at `out`.

@@ -28,7 +28,7 @@ def run_scenario(
         raise
     picture = save(plot_run(run), folder / "run.png")
 
-    summary, first = run.summary(), run.burn_in or 0
+    summary, first = run.summary(), run.burn_in
     shares = ", ".join(f"{state} {summary[state]:.4f}" for state in model.states)
     lines = [
         f"{land.name}: {len(run.landscape):,} patches, {run.steps:,} steps, seed {run.seed}",

@@ -45,8 +45,8 @@ def analyze_dynamics(
     `run` may also be a table with a row a step and a column a state. `columns` then picks its
     densities, and `death` gives the parasitoid's δ, without which κ and μ cannot be found.
 
-    `burn_in` steps are left out at the start: by default the run's own, or else a sixth of the
-    run, and none of a table. `order=2` adds the second derivatives of κ and μ.
+    `burn_in` steps are left out at the start: by default the run's own, and none of a table.
+    `order=2` adds the second derivatives of κ and μ.
 
     Synchrony uses the boxes that the run recorded. `boxes` (a side length or a label a patch)
     counts others from the kept snapshots, and "auto" does so if none were recorded. Boxes with
@@ -60,8 +60,8 @@ def analyze_dynamics(
         simulated = run
         if death is not None or columns is not None:
             raise MetapopError("death and columns are for tables. Leave them out for a run.")
-        series, default = run.series, run.steps // 6 if run.burn_in is None else run.burn_in
-        burn_in = whole_number("burn_in", default if burn_in is None else burn_in)
+        series = run.series
+        burn_in = whole_number("burn_in", run.burn_in if burn_in is None else burn_in)
         gone = run.extinctions
         transitions = paper_transitions(stationarity.model_at(run, burn_in))
         death = None if transitions is None else transitions[2].probability

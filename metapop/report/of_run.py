@@ -72,7 +72,7 @@ def _grows(run: Run) -> bool:
 
 
 def _fates(run: Run) -> list[str]:
-    first, gone, summary = run.burn_in or 0, run.extinctions, run.summary()
+    first, gone, summary = run.burn_in, run.extinctions, run.summary()
     sentences = []
     for species in run.model.species:
         who = subject(species)
@@ -94,7 +94,7 @@ def _fates(run: Run) -> list[str]:
 
 
 def _means(run: Run) -> Table:
-    first, summary = run.burn_in or 0, run.summary()
+    first, summary = run.burn_in, run.summary()
     rows = [
         [state, f"{summary[state]:.1%}", amount(counts.mean()), f"{counts.iloc[-1]:,}"]
         for state, counts in run.counts.iloc[first:].items()
@@ -151,7 +151,7 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
     if len(run.landscape) > _PATTERN_PATCHES:
         return [], ["Left out for so large a landscape. “metapop analyze” measures them."]
     try:
-        first = max(run.burn_in or 0, run.steps + 1 - _PATTERN_FRAMES)
+        first = max(run.burn_in, run.steps + 1 - _PATTERN_FRAMES)
         result = analyze_patterns(run, burn_in=first)
     except (MetapopError, LandscapeError) as problem:
         return [], [f"The patterns were not analysed. {problem}"]

@@ -66,6 +66,7 @@ def read(path: Path) -> Run:
     settings, description, versions = (json.loads(texts[name]) for name in _DESCRIPTIONS)
     land = unpack(description, {key.removeprefix("landscape_"): one for key, one in arrays.items()})
     settings["model"] = Model.from_dict(settings["model"])
+    settings["burn_in"] = settings["burn_in"] or 0  # the format allows null
     recipe = Recipe(
         landscape=land, initial_state=arrays["initial_state"], boxes=arrays.get("boxes"), **settings
     )

@@ -18,7 +18,7 @@ def pattern_variances(run: Run, *, width: float) -> dict[str, float]:
     patches that flickered independently about their own averages would give. Both are in squared
     shares, and about 0 for random states. Smoothing is Gaussian, with standard deviation `width`.
     """
-    frames = np.flatnonzero(run.states.steps >= (run.burn_in or 0))
+    frames = np.flatnonzero(run.states.steps >= run.burn_in)
     if run.extinctions or len(frames) < 2:
         return {}
     land, halves = run.landscape, np.array_split(frames, 2)

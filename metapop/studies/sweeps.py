@@ -17,7 +17,7 @@ from landscapes.storage import fingerprint
 from metapop import __version__
 from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_number
 from metapop.model import Model
-from metapop.recipe import checked_recipe
+from metapop.recipe import checked_burn_in, checked_recipe
 from metapop.run import Run
 from metapop.states import Initial
 from metapop.studies import sweep_folder
@@ -145,8 +145,7 @@ class Study:
         replicates = whole_number("replicates", self.replicates, least=1)
         check_size(self.axes, replicates)
         options = dict(self.options)
-        if options["burn_in"] is None:
-            options["burn_in"] = whole_number("steps", options["steps"]) // 6
+        options["burn_in"] = checked_burn_in(options["burn_in"], options["steps"])
         tasks = []
         for values in points(self.axes):
             for replicate in range(replicates):

@@ -15,6 +15,7 @@ import pytest
 import landscapes
 import metapop
 from metapop import MetapopError, host_parasitoid, simulate
+from metapop.exporting import patch_results
 
 ALAND_MODEL = host_parasitoid(
     host_rate=100, parasitoid_rate=1400, host_width=1000, parasitoid_width=500, long_range=0.01
@@ -207,3 +208,12 @@ def test_extreme_rates_and_exponents():
     model = metapop.incidence_function(rate=0, extinction=1, extinction_exponent=10)
     pair = landscapes.from_points([[0, 0], [1, 1]], areas=[1, 1e5])
     assert simulate(model, pair, steps=1, initial=[1, 1]).final_state.tolist() == [0, 1]
+
+
+def test_every_average_leaves_out_the_same_burn_in():
+    run = simulate(host_parasitoid(parasitoid_rate=1.5), landscapes.lattice(48), steps=120, seed=1)
+    late = run.series["host"][20:].mean()
+    assert run.summary()["host"] == pytest.approx(late) != run.series["host"].mean()
+    assert metapop.analyze_dynamics(run).summary()["host"] == pytest.approx(late)
+    assert patch_results(run)["share_host"].mean() == pytest.approx(late)
+    assert metapop.analyze_patterns(run, width=3).steps[0] == run.burn_in == 20

@@ -16,8 +16,9 @@ def test_format_1_opens_whole(name):
     run, expected = metapop.load(FIXTURES / f"format_1_{name}.nc"), dict(EXPECTED[name])
     settings = expected.pop("settings")
     assert run.model == metapop.Model.from_dict(settings["model"])
-    for key in ("steps", "seed", "events", "noise", "burn_in"):
+    for key in ("steps", "seed", "events", "noise"):
         assert getattr(run, key) == settings[key]
+    assert run.burn_in == (settings["burn_in"] or 0)
     assert expected == {
         "counts": run.counts.to_numpy().tolist(),
         "states": run.states[:].tolist(),
