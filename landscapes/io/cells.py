@@ -51,7 +51,7 @@ def read_cells(path: Path, *, sheet: str | None = None, encoding: str | None = N
     if data.startswith(_WORKBOOK_STARTS):
         cells = _sheet(path, data, sheet)
     elif sheet is not None:
-        raise LandscapeError(f"{path.name} is plain text and has no layers. Leave out layer.")
+        raise LandscapeError(f"{path.name} is plain text and has no sheets. Leave out sheet.")
     else:
         cells = _delimited(path.name, *decode(data, path.name, encoding))
     if not cells.rows:
@@ -177,7 +177,7 @@ def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
     tables = [sheet for sheet in sheets if sheet.width > 1 and sheet.height > 1] or sheets
     if len(tables) > 1:
         choices = listing((repr(sheet.name) for sheet in tables), most=30)
-        raise LandscapeError(f"{path.name} has the sheets {choices}. Choose one with layer=....")
+        raise LandscapeError(f"{path.name} has the sheets {choices}. Choose one with sheet=....")
     if not tables:
         return Cells([], [], "", [])
     sheet = tables[0]

@@ -21,6 +21,7 @@ class Options:
     """See `read` for their meanings."""
 
     layer: str | None = None
+    sheet: str | None = None
     id: str | bool | None = None
     x: str | None = None
     y: str | None = None
@@ -42,6 +43,7 @@ class Options:
     def __post_init__(self) -> None:
         self.distance = "centre" if self.distance == "center" else self.distance
         self.layer = None if self.layer is None else str(self.layer)
+        self.sheet = None if self.sheet is None else str(self.sheet)
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 known = [choice for choice in choices if choice is not None]

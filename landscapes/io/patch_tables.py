@@ -14,11 +14,15 @@ from landscapes.io.tables import Table, read_table
 
 def read_patch_table(path: Path, options: Options) -> tuple[Source, Options]:
     """The table as a source, and the options with what its layout implies."""
+    if options.layer is not None:
+        raise LandscapeError(
+            f"{path.name} is a table, and has no layers. Choose a workbook's sheet with sheet=...."
+        )
     named = [options.id, options.x, options.y, options.area]
     table = read_table(
         path,
         expected=[*columns.USUAL, "wkt", "geometry", *(n for n in named if isinstance(n, str))],
-        sheet=options.layer,
+        sheet=options.sheet,
         encoding=options.encoding,
         decimal=options.decimal,
     )

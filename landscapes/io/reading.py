@@ -30,6 +30,7 @@ def read(
     path: str | Path,
     *,
     layer: str | None = None,
+    sheet: str | None = None,
     id: str | Literal[False] | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -54,7 +55,8 @@ def read(
     repaired or dropped is a LandscapeWarning. The landscape's `notes` tell how it was read.
 
     Args:
-        layer: the layer, the sheet, the band or the file in an archive, if there are several.
+        layer: the layer, the band or the file in an archive, if there are several.
+        sheet: that of a workbook, if several hold tables.
         id: the column of ids; False numbers the patches from 1.
         x, y: a table's columns of coordinates; x is the easting or longitude.
         area: the column of areas; False makes them equal. Outlines are measured by default.
@@ -125,11 +127,13 @@ def _read_file(path: Path, options: Options) -> Landscape:
     if driver := _raster_driver(path):
         from landscapes.io.rasters import read_raster
 
+        options.refuse(f"{path.name}, which is not a workbook", "sheet")
         return read_raster(path, driver, options)
     options.refuse(f"{path.name}, which is not a raster", "raster", "neighbours")
     if suffix in VECTORS:
         from landscapes.io.vectors import read_vector
 
+        options.refuse(f"{path.name}, which is not a workbook", "sheet")
         source = read_vector(path, options)
     else:
         source, options = read_patch_table(path, options)

@@ -96,11 +96,13 @@ def test_workbook(tmp_path):
     for row in ([], ["x", "y", "area"], [1000, 2000, 100], [3000, None, 100]):
         other.append(row)
     book.save(path)
-    with refused("'Sheet', 'other'.*layer="):
+    with refused("'Sheet', 'other'.*sheet="):
         landscapes.read(path)
     with refused("in row 4"):
-        landscapes.read(path, layer="other")
-    assert_clean(landscapes.read(path, layer="Sheet"))
+        landscapes.read(path, sheet="other")
+    with refused("no layers.*sheet="):
+        landscapes.read(path, layer="Sheet")
+    assert_clean(landscapes.read(path, sheet="Sheet"))
 
 
 def test_plain_parquet(tmp_path):

@@ -20,7 +20,8 @@ def command(
     max_distance: Annotated[
         float | None, _option("The dispersal distance that joins components.", "METRES")
     ] = None,
-    layer: Annotated[str | None, _option("The layer, sheet, band or zipped file.", "NAME")] = None,
+    layer: Annotated[str | None, _option("The layer, band or zipped file.", "NAME")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook.", "NAME")] = None,
     id: Annotated[str | None, _option("The ids; false numbers the patches.", "COLUMN")] = None,
     x: Annotated[str | None, _option("The eastings or longitudes.", "COLUMN")] = None,
     y: Annotated[str | None, _option("The northings or latitudes.", "COLUMN")] = None,
