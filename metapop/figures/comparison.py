@@ -21,7 +21,7 @@ _BY_CHANCE = {"fixed_variance": 0, "moving_variance": 0, "wall_length_ratio": 1}
 
 def plot_comparison(result: Comparison) -> Figure:
     """The main measures on the four landscapes: means, 95% intervals and, faintly, each run."""
-    table, runs = result.table, result.sweep.table
+    table, runs = result.estimates, result.sweep.table
     wanted = [*_MEASURES, *result.sweep.settings["states"][1:3][-1:], "extinct_share"]
     names = [name for name in wanted if name in set(table["measure"])]
     figure, panels = panel_grid(len(names), 3.9, 3.1)

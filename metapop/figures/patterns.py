@@ -108,7 +108,7 @@ def plot_vortex_number(patterns: Patterns) -> Figure:
     axes = panels["spectrum"]
     axes.plot(spectrum["frequency"], spectrum["power"], color=first, label="measured")
     axes.plot(spectrum["frequency"], spectrum["memoryless"], "--", color=_GREY, label="no memory")
-    _finish(axes, "frequency (cycles a step)", "power of n", yscale="log")
+    _finish(axes, "frequency (radians a step)", "power of n", yscale="log")
     return figure
 
 

@@ -41,10 +41,10 @@ def fit_rates(frames: pd.DataFrame) -> dict[str, float]:
 
 
 def spectrum(pairs: np.ndarray) -> pd.DataFrame:
-    """Welch's power spectrum of n against cycles a step, and that of a memoryless process.
+    """Welch's power spectrum of n against radians a step, and that of a memoryless process.
 
     The latter has the same variance and one-step correlation r, and is proportional to
-    (1 − r²) / (1 − 2r cos 2πf + r²). It cannot have a peak between the ends.
+    (1 − r²) / (1 − 2r cos ω + r²). It cannot have a peak between the ends.
     """
     frequency = power = memoryless = np.zeros(0)
     if len(pairs) >= _LEAST_FRAMES and np.ptp(pairs) > 0:
@@ -53,11 +53,11 @@ def spectrum(pairs: np.ndarray) -> pd.DataFrame:
         deviations, window = pairs - pairs.mean(), np.hanning(length + 1)[:-1]
         segments = np.lib.stride_tricks.sliding_window_view(deviations, length)[:: length // 2]
         waves = fft.rfft(segments * window)[:, 1:]
-        frequency = fft.rfftfreq(length)[1:]
-        power = 2 * (np.abs(waves) ** 2).mean(axis=0) / (window @ window)
+        frequency = 2 * np.pi * fft.rfftfreq(length)[1:]
+        power = (np.abs(waves) ** 2).mean(axis=0) / (np.pi * window @ window)
         r = (deviations[1:] @ deviations[:-1]) / (deviations @ deviations)
-        shape = (1 - r**2) / (1 - 2 * r * np.cos(2 * np.pi * frequency) + r**2)
-        memoryless = 2 * deviations.var() * shape
+        shape = (1 - r**2) / (1 - 2 * r * np.cos(frequency) + r**2)
+        memoryless = deviations.var() * shape / np.pi
     return pd.DataFrame({"frequency": frequency, "power": power, "memoryless": memoryless})
 
 

@@ -78,7 +78,7 @@ def _player(study: Alternatives) -> Player:
 def _curves(study: Alternatives) -> list[Block]:
     band = "Bands are 95% intervals at each step."
     patches = Picture.of(scenarios.plot_occupancy(study), f"The mean of the replicates. {band}")
-    if study.replicates["extinction_step"].isna().all():
+    if study.table["extinction_step"].isna().all():
         return [patches, "No species died out in any replicate."]
     caption = f"The probability of being gone for good by each step. {band}"
     return [patches, Picture.of(scenarios.plot_extinction(study), caption)]

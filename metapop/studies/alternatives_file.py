@@ -21,7 +21,10 @@ from metapop.studies.outcomes import Alternatives
 
 FORMAT, FORMAT_VERSION = "metapop study", 1
 NAME = "study.nc"
-TABLES = ("outcomes", "extinction", "series", "patches", "replicates")
+# By file, the attribute that it holds.
+TABLES = {name: name for name in ("outcomes", "extinction", "series", "patches")} | {
+    "results": "table"
+}
 _SEED = Path("tasks", "seed.txt")
 _DIMENSIONS = {
     "counts": ("alternative", "replicate", "step", "state"),
@@ -114,9 +117,9 @@ def begin(folder: Path, design: Design, *, overwrite: bool) -> None:
 
 def finish(folder: Path, study: Alternatives) -> None:
     save(study, folder / NAME, overwrite=True)
-    for name in TABLES:
+    for name, attribute in TABLES.items():
         with replacing(folder / f"{name}.csv") as temporary:
-            write_csv(getattr(study, name), temporary)
+            write_csv(getattr(study, attribute), temporary)
 
 
 def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Alternatives:

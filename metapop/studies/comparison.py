@@ -106,7 +106,7 @@ def compare_landscapes(
     result = Comparison(runs, name=landscape.name, width=width, spacing=nulls.spacing)
     if out is not None:
         with replacing(Path(out) / "comparison.csv") as temporary:
-            write_csv(result.table, temporary)
+            write_csv(result.estimates, temporary)
     return result
 
 

@@ -41,7 +41,7 @@ class Comparison:
         self.sweep, self.name, self.width, self.spacing = sweep, name, width, spacing
 
     @cached_property
-    def table(self) -> pd.DataFrame:
+    def estimates(self) -> pd.DataFrame:
         """A row a measure and landscape: estimate, low, high, and the replicates that have it."""
         runs, means = self.sweep.table, self.sweep.means.set_index("landscape")
         pressures = [name for name in runs if name.endswith("_pressure")]
@@ -103,16 +103,16 @@ class Comparison:
             yield "All died out within the burn-in, so other initial shares may let them last."
 
     def summary(self) -> dict[str, Any]:
-        """The two shares, and each estimate of `table` as `<landscape>_<measure>`."""
+        """The two shares, and each estimate of `estimates` as `<landscape>_<measure>`."""
         rows = {
             f"{row.landscape}_{row.measure}": Estimate(row.estimate, row.low, row.high)
-            for row in self.table.itertuples()
+            for row in self.estimates.itertuples()
         }
         about = {"width": self.width, "spacing": self.spacing, **self.sweep.summary()}
         return {**flatten(self.shares), **about, **flatten(rows)}
 
     def __repr__(self) -> str:
-        table = self.table
+        table = self.estimates
         text = [
             ""
             if math.isnan(row.estimate)

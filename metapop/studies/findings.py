@@ -53,7 +53,7 @@ def _finding(study: Alternatives, name: str, species: str) -> str:
     def own(table: Any) -> Any:
         return table[(table["alternative"] == name) & (table["species"] == species)]
 
-    measures, times = own(study.outcomes).set_index("measure"), own(study.replicates)
+    measures, times = own(study.outcomes).set_index("measure"), own(study.table)
     risk, patches = measures.loc["extinction_probability"], measures.loc["patches"]
     who, gone, count = subject(species), times["extinction_step"].dropna(), len(times)
     who = who[0].upper() + who[1:]

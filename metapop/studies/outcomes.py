@@ -53,6 +53,14 @@ class Alternatives:
         """The keyword arguments of `compare_alternatives` that repeat the study."""
         return self.design.options
 
+    @property
+    def replicates(self) -> int:
+        return self.options["replicates"]
+
+    @property
+    def seed(self) -> int:
+        return self.options["seed"]
+
     @cached_property
     def outcomes(self) -> pd.DataFrame:
         """A row for each `measure`, where T is the step from which a species is gone for good.
@@ -77,7 +85,7 @@ class Alternatives:
             for measure, most in (("patches", self._most_patches), ("share", 1)):
                 yield measure, *_means(*self._averages[measure][[row, 0], :, column], most=most)
 
-        return self._table("measure", block)
+        return self._stacked("measure", block)
 
     @cached_property
     def extinction(self) -> pd.DataFrame:
@@ -88,7 +96,7 @@ class Alternatives:
             gone = (statistics.extinct_by(self._times[one, :, column], steps) for one in (row, 0))
             yield np.arange(steps + 1), *_risks(*gone)
 
-        return self._table("step", block)
+        return self._stacked("step", block)
 
     @cached_property
     def series(self) -> pd.DataFrame:
@@ -98,7 +106,7 @@ class Alternatives:
             counts = self._occupied[[row, 0], :, :, column]
             yield np.arange(counts.shape[2]), *_means(*counts, most=self._most_patches)
 
-        return self._table("step", block)
+        return self._stacked("step", block)
 
     @cached_property
     def patches(self) -> pd.DataFrame:
@@ -112,11 +120,11 @@ class Alternatives:
             own, gaps = (self.arrays[name][row, column] for name in ("occupancy", "difference"))
             yield ids, own[:, : len(ids)], gaps[:, : len(ids)]
 
-        return self._table("id", block)
+        return self._stacked("id", block)
 
     @cached_property
-    def replicates(self) -> pd.DataFrame:
-        """A row a replicate: its seed, extinction_step (missing if it survived), patches, share."""
+    def table(self) -> pd.DataFrame:
+        """A row a `replicate`: its seed, extinction_step (missing if none), patches and share."""
         row, column, replicate = np.indices(self._times.swapaxes(1, 2).shape).reshape(3, -1)
         times = self._times[row, replicate, column]
         return pd.DataFrame(
@@ -179,7 +187,7 @@ class Alternatives:
         habitat = self.arrays["counts"][:, :, late].sum(axis=3, keepdims=True).clip(1)
         return {"patches": occupied.mean(axis=2), "share": (occupied / habitat).mean(axis=2)}
 
-    def _table(
+    def _stacked(
         self, key: str, block: Callable[[int, int], Iterator[tuple[Any, np.ndarray, np.ndarray]]]
     ) -> pd.DataFrame:
         parts = []

@@ -25,7 +25,7 @@ def aland():
     score = fitted.score(years=HELD_OUT)
     taken = time.perf_counter() - start
     print(fitted.parameters.to_string())
-    print(f"Held-out log loss {score['log_loss']:.4f} on {score['steps']:,} steps")
+    print(f"Held-out log loss {score['log_loss']:.4f} on {score['observed_steps']:,} steps")
     print(f"Reading, fitting, intervals and scoring: {taken:.1f} s (the target is 60 s)")
 
     states = surveys.pivot(index="year", columns="patch", values="state").loc[: FITTED[1] - 1]

@@ -202,7 +202,7 @@ def test_the_aland_butterfly_matches_the_reference_fit(aland, real_data):
     assert {name: fitted.summary()[name] for name in reference} == pytest.approx(
         reference, rel=0.01
     )
-    assert score["steps"] == 19_023
+    assert score["observed_steps"] == 19_023
     assert score["log_loss"] == pytest.approx(0.2548, abs=5e-5)
     assert score["constant_log_loss"] == pytest.approx(0.2725, abs=5e-5)
     assert "years_differ" in fitted.notes

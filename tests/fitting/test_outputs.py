@@ -28,9 +28,9 @@ def test_the_tables_hold_plain_counts_and_predictions(fitted):
     np.testing.assert_allclose(hosts["predicted"], np.mean(chances, axis=1)[:, 1])
     for table in (fitted.calibration, fitted.colonisation):
         rows = table.query("before == 'empty'")
-        assert rows["steps"].sum() == (STATES[:8] == 0).sum()
+        assert rows["observed_steps"].sum() == (STATES[:8] == 0).sum()
         colonised = ((STATES[:8] == 0) & (STATES[1:9] == 1)).sum()
-        assert rows["steps"] @ rows["observed"] == pytest.approx(colonised)
+        assert rows["observed_steps"] @ rows["observed"] == pytest.approx(colonised)
         assert rows["predicted"].is_monotonic_increasing
     rate = fitted.model.parameters["host_rate"]
     np.testing.assert_allclose(rows["predicted"][:5], rate * rows["connectivity"][:5])
@@ -51,7 +51,7 @@ def test_the_pictures_show_the_tables(fitted):
 def test_other_years_are_scored_as_by_log_loss(fitted):
     expected = metapop.log_loss(fitted.model, LAND, long_table(LAND, STATES[8:]))
     score = fitted.score(years=(2008, 2011))
-    assert (score["log_loss"], score["steps"]) == (pytest.approx(expected), 750)
+    assert (score["log_loss"], score["observed_steps"]) == (pytest.approx(expected), 750)
     assert score["log_loss"] < score["constant_log_loss"]
 
 
@@ -89,7 +89,7 @@ def test_the_command_writes_a_scenario_that_runs(fitted, command, tmp_path):
     options = ["--years", 2000, 2008, "--score", 2008, 2011, "--fixed", "death=0.5", "--json"]
     result = json.loads(command(*arguments, *options).stdout)
     assert result["host_width"] == pytest.approx(fitted.summary()["host_width"], rel=0.01)
-    assert result["held_out"]["steps"] == 750
+    assert result["score"]["observed_steps"] == 750
     pictures = {path.stem for path in (tmp_path / "project" / "fit").glob("*.png")}
     assert pictures == {"occupancy", "calibration", "colonisation"}
     assert "--overwrite" in command(*arguments, status=2).stderr

@@ -72,9 +72,9 @@ def test_the_memory_test_keeps_its_level_and_finds_an_oscillation():
 def test_the_spectrum_is_welchs_and_shows_an_oscillation():
     plain, waving = (birth_and_death(8000, 1, wave)["vortices"].to_numpy() / 2 for wave in (0, 0.6))
     table = vortex_number.spectrum(plain)
-    expected = signal.welch(plain - plain.mean(), nperseg=128, detrend=False)[1]
+    expected = signal.welch(plain - plain.mean(), 2 * np.pi, nperseg=128, detrend=False)[1]
     assert table["power"][:-1].to_numpy() == pytest.approx(expected[1:-1])
     assert table["power"].to_numpy() == pytest.approx(table["memoryless"], rel=0.4)
     peak = vortex_number.spectrum(waving).nlargest(1, "power").iloc[0]
-    assert peak["frequency"] == pytest.approx(1 / 12.8)
+    assert peak["frequency"] == pytest.approx(2 * np.pi / 12.8)
     assert peak["power"] > 5 * peak["memoryless"]

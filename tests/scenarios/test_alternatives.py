@@ -61,7 +61,7 @@ def test_extinction_follows_the_law_of_independent_patches():
         mean = outcome(study, name, "restricted_mean_extinction_step")
         assert abs(mean["estimate"] - (1 - law[:-1]).sum()) < 0.75 * (mean["high"] - mean["low"])
     assert np.abs(curve - laws["baseline"]).max() > 0.3
-    times = study.replicates.query("alternative == 'baseline'")["extinction_step"]
+    times = study.table.query("alternative == 'baseline'")["extinction_step"]
     risk = outcome(study, "baseline", "extinction_probability")["estimate"]
     assert times.notna().mean() == risk < 1
     # Pairing: with shared random numbers the difference is known better than from two samples.
@@ -72,7 +72,7 @@ def test_extinction_follows_the_law_of_independent_patches():
 
 def test_the_tables_hold_what_single_runs_give():
     study = compare({"loss": LOSS}, keep_last=6)
-    rows = study.replicates.query("alternative == 'loss'")
+    rows = study.table.query("alternative == 'loss'")
     runs = [metapop.simulate(MODEL, LAND, steps=20, seed=seed, **LOSS) for seed in rows["seed"]]
     assert rows["seed"].nunique() == 4
     assert rows["patches"].tolist() == [run.counts["occupied"][10:].mean() for run in runs]
@@ -102,7 +102,7 @@ def test_an_alternative_that_changes_nothing_differs_in_nothing():
     noise = [{"parameter": "rate", "deviation": 0.5}]
     study = compare({"idle": idle}, noise=noise, **LOSS)
     assert (study.patches["difference"].dropna() == 0).all()
-    assert study.replicates["patches"].nunique() > 1
+    assert study.table["patches"].nunique() > 1
     assert "No clear difference" in study.findings[1]
 
 
@@ -110,7 +110,7 @@ def test_a_species_that_is_released_later_is_not_extinct_before():
     model = metapop.host_parasitoid(parasitoid_rate=0, death=1)
     release = {"events": [{"kind": "introduce", "step": 8, "species": "parasitoid", "count": 3}]}
     study = compare({"release": release}, model, landscapes.lattice(6), initial={"host": 1})
-    times = study.replicates.query("species == 'parasitoid'").groupby("alternative")
+    times = study.table.query("species == 'parasitoid'").groupby("alternative")
     assert times["extinction_step"].max().to_dict() == {"baseline": 0, "release": 9}
     assert "The parasitoid is absent from the start." in study.findings
 
@@ -159,7 +159,7 @@ def test_an_interrupted_or_extended_study_computes_only_what_is_missing(tmp_path
     assert len(computed) == 4
     larger = compare({"loss": LOSS}, out=tmp_path, seed=None, replicates=5)
     assert len(computed) == 10
-    pd.testing.assert_frame_equal(larger.replicates[:4], first.replicates)
+    pd.testing.assert_frame_equal(larger.table[:4], first.table)
 
 
 def test_a_different_study_is_not_overwritten(tmp_path):

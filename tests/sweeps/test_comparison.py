@@ -118,7 +118,7 @@ def test_a_pattern_that_the_map_imposes_is_told_from_one_that_forms_by_itself(tm
     assert found["landscape_share_low"] > 0.1
     assert abs(found["lattice_fixed_variance"]) < 0.05 * found["lattice_moving_variance"]
 
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "comparison.csv"), imposed.table)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "comparison.csv"), imposed.estimates)
     runs = metapop.load_sweep(tmp_path).table
     assert runs["width"].unique().tolist() == [2]
     drawn = runs.groupby("landscape")["host_pressure"].nunique()
@@ -156,7 +156,7 @@ def test_the_shares_and_the_sentence_follow_from_the_runs():
 def test_one_species_is_compared_without_patterns():
     land = landscapes.archipelago(patches=200)
     result = metapop.compare_landscapes(metapop.incidence_function(), land, replicates=2, **QUICK)
-    assert result.table.query("measure == 'occupied'")["estimate"].notna().sum() == 4
+    assert result.estimates.query("measure == 'occupied'")["estimate"].notna().sum() == 4
     assert "fixed_variance" in repr(result) and np.isnan(result.summary()["lattice_share"])
     assert len(plot_comparison(result).axes) >= 2
 

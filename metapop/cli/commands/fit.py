@@ -110,7 +110,7 @@ def command(
     files = scenario_files(fitted, written, table, **run)
     if not overwrite:
         refuse_to_replace(files)  # it is there to be edited
-    result = fitted.summary() | {"held_out": held_out, "messages": fitted.notes}
+    result = fitted.summary() | {"score": held_out, "messages": fitted.notes}
     with folder.writing() as place:
         assert place is not None
         (place / written.name).write_bytes(files[written])

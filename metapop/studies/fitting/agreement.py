@@ -11,7 +11,7 @@ from metapop.studies.replicate_statistics import wilson
 
 MOST_BINS = 12
 _FEWEST_IN_A_BIN = 30
-_BIN_COLUMNS = ["steps", "predicted", "observed", "observed_low", "observed_high"]
+_BIN_COLUMNS = ["observed_steps", "predicted", "observed", "observed_low", "observed_high"]
 
 
 def occupancy(model: Model, likelihood: Likelihood) -> pd.DataFrame:
@@ -25,12 +25,12 @@ def occupancy(model: Model, likelihood: Likelihood) -> pd.DataFrame:
         chance = predicted[:, code]
         columns = {"observed": _outcomes(observed, code), "predicted": chance}
         groups = pd.DataFrame(columns | {"variance": chance * (1 - chance)}).groupby(years)
-        table = groups.mean().assign(state=state, steps=groups.size())
-        margin = NORMAL * np.sqrt(table.pop("variance").clip(lower=0) / table["steps"])
+        table = groups.mean().assign(state=state, observed_steps=groups.size())
+        margin = NORMAL * np.sqrt(table.pop("variance").clip(lower=0) / table["observed_steps"])
         table["predicted_low"] = (table["predicted"] - margin).clip(lower=0)
         table["predicted_high"] = (table["predicted"] + margin).clip(upper=1)
         tables.append(table.rename_axis("year").reset_index())
-    first = ["year", "state", "steps"]
+    first = ["year", "state", "observed_steps"]
     table = pd.concat(tables, ignore_index=True)
     return table[first + [name for name in table if name not in first]]
 
@@ -104,8 +104,8 @@ def _binned(
     bins = np.clip(len(steps) // _FEWEST_IN_A_BIN, 1, MOST_BINS)
     rank = steps["connectivity"].rank(method="min")
     groups = steps.groupby((rank - 1) * bins // max(len(steps), 1))
-    table = groups.mean().assign(before=source, after=target, steps=groups.size())
-    _, low, high = wilson(table["observed"].to_numpy(), table["steps"].to_numpy())
+    table = groups.mean().assign(before=source, after=target, observed_steps=groups.size())
+    _, low, high = wilson(table["observed"].to_numpy(), table["observed_steps"].to_numpy())
     table["observed_low"], table["observed_high"] = low, high
     return table
 

@@ -93,7 +93,7 @@ def observe(
             "model is longer than a year, number the surveys 1, 2, 3, …."
         )
     counts = {
-        "steps": int(steps.sum()),
+        "observed_steps": int(steps.sum()),
         "visits": int(seen.sum()),
         "unpaired_visits": int(
             (seen & ~np.pad(steps, [(0, 1), (0, 0)]) & ~np.pad(steps, [(1, 0), (0, 0)])).sum()

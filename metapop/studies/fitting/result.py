@@ -45,7 +45,7 @@ class Fit:
         self.model, self.landscape = model, likelihood.land
         self.parameters, self.converged = parameters, bool(converged)
         self.fixed = {k: v for k, v in model.parameters.items() if k not in parameters.index}
-        self.log_likelihood = -score.log_loss * likelihood.observed.counts["steps"]
+        self.log_likelihood = -score.log_loss * likelihood.observed.counts["observed_steps"]
         self.aic = 2 * len(parameters) - 2 * self.log_likelihood
         self.impossible, self.notes = score.impossible, score.notes
         self.occupancy = agreement.occupancy(model, likelihood)
@@ -134,7 +134,7 @@ def describe(fitted: Fit, words: Iterable[str]) -> str:
     """The result as plain text, with those of its notes that are among `words`."""
     score = fitted.summary()
     lines = [
-        f"Fit of the {fitted.model.kind} model to {score['steps']:,} steps, "
+        f"Fit of the {fitted.model.kind} model to {score['observed_steps']:,} steps, "
         f"from {score['first_year']} to {score['last_year']}",
         "",
     ]
@@ -158,6 +158,6 @@ def _wrapped(line: str) -> str:
 
 def loss_line(score: Mapping[str, Any]) -> str:
     return (
-        f"Log loss {score['log_loss']:.4f} on {score['steps']:,} steps from {score['first_year']} "
+        f"Log loss {score['log_loss']:.4f} on {score['observed_steps']:,} steps from {score['first_year']} "
         f"to {score['last_year']}, against {score['constant_log_loss']:.4f} for constant rates"
     )
