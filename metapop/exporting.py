@@ -12,7 +12,7 @@ from landscapes import Landscape
 from landscapes.io.writing import write_csv
 from landscapes.landscape import beside
 from metapop.errors import MetapopError
-from metapop.files import replacing
+from metapop.files import IN_THE_WAY, replacing, users_path
 
 if TYPE_CHECKING:
     from metapop.run import Run
@@ -26,7 +26,7 @@ def export(run: Run, path: str | Path, *, overwrite: bool = False) -> Path:
     The columns are those of `patch_results`, then the map's own, with its geometry in its own
     coordinate system. A file with other contents is replaced only with `overwrite`.
     """
-    path = Path(path)
+    path = users_path(path)
     kind = path.suffix.lower()
     if kind not in (".gpkg", ".csv"):
         raise MetapopError(f"Cannot export to {path.name}. End the name with .gpkg or .csv.")
@@ -34,9 +34,7 @@ def export(run: Run, path: str | Path, *, overwrite: bool = False) -> Path:
     with replacing(path) as temporary:
         write(patch_results(run), run.landscape, temporary)
         if path.exists() and not overwrite and not same(path, temporary):
-            raise MetapopError(
-                f"{path} exists, and holds something else. Choose another name, or pass overwrite."
-            )
+            raise MetapopError(f"{path} exists, and holds something else. {IN_THE_WAY}")
     return path
 
 

@@ -8,10 +8,19 @@ from pathlib import Path
 
 from metapop.errors import MetapopError
 
+IN_THE_WAY = "Choose another place, or replace it with overwrite=True (--overwrite)."
+
+
+def users_path(given: str | os.PathLike[str]) -> Path:
+    """A path as the user wrote it, where ~ is their home folder."""
+    if not isinstance(given, str | os.PathLike):
+        raise MetapopError(f"A path is needed here, and not a {type(given).__name__}.")
+    return Path(given).expanduser()
+
 
 def run_file(given: str | os.PathLike[str]) -> Path:
     """Where a run is to be written."""
-    path = Path(given).expanduser()
+    path = users_path(given)
     if path.is_dir():
         raise MetapopError(f"{path} is a folder. Name a file, such as {path / 'run.nc'}.")
     return path

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from metapop.errors import MetapopError, listing
-from metapop.model import ABSENT, Decay, Model, Spread
+from metapop.model import ABSENT, Decay, Model, Spread, require_model_and_landscape
 from metapop.states import state_codes
 
 
@@ -18,6 +18,7 @@ def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLik
     Given `state`, the patches change independently. A patch with the code 255 is not habitat:
     it feeds no other, and its row is 0.
     """
+    require_model_and_landscape("transition_probabilities", model, landscape, "state")
     codes = state_codes(model, landscape, state, "state", absent=True)
     areas = np.where(codes == ABSENT, 0, effective_areas(model, landscape))
     shares = (codes[:, None] == np.arange(len(model.states))).astype(float)

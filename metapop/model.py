@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from landscapes import Landscape
 from landscapes.kernels import STANDARD_KERNELS, Kernel, as_kernel, kernel_from_dict
 from metapop.errors import MetapopError, check_keys, number, unknown
 
@@ -210,6 +211,15 @@ class Model:
     def __repr__(self) -> str:
         lines = "".join(f"    {transition},\n" for transition in self.transitions)
         return f"Model({list(self.states)}, [\n{lines}])"
+
+
+def require_model_and_landscape(function: str, model: object, land: object, rest: str = "") -> None:
+    """Refuse swapped or wrong arguments. `rest` is the remainder of the right call."""
+    if not isinstance(model, Model) or not isinstance(land, Landscape):
+        raise MetapopError(
+            f"{function} takes a model and then a landscape, not a {type(model).__name__} and a "
+            f"{type(land).__name__}. Call it as {function}(model, land{rest and ', '}{rest})."
+        )
 
 
 def _numbers(transition: Transition) -> Iterator[tuple[str, float]]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ from metapop.errors import MetapopError, whole_number
 from metapop.events.checks import checked_events
 from metapop.events.noise import checked_noise
 from metapop.law import effective_areas
-from metapop.model import Model
+from metapop.model import Model, require_model_and_landscape
 from metapop.states import Initial, starting_state
 
 
@@ -55,13 +56,9 @@ class Recipe:
         return digest.hexdigest()
 
 
-def require_model_and_landscape(function: str, model: object, land: object, rest: str) -> None:
-    """Refuse swapped or wrong arguments. `rest` is the remainder of the right call."""
-    if not isinstance(model, Model) or not isinstance(land, Landscape):
-        raise MetapopError(
-            f"{function} takes a model and then a landscape, not a {type(model).__name__} and a "
-            f"{type(land).__name__}. Call it as {function}(model, land, {rest})."
-        )
+def fresh_seed() -> int:
+    """For a call that gives none. It is recorded with the result."""
+    return secrets.randbits(32)
 
 
 def checked_burn_in(burn_in: int | None, steps: int) -> int:

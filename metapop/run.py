@@ -11,7 +11,7 @@ import pandas as pd
 
 from landscapes import Landscape
 from metapop.events.timeline import Timeline
-from metapop.files import run_file
+from metapop.files import run_file, users_path
 from metapop.model import Model, Spread
 from metapop.recipe import Recipe
 from metapop.snapshots import Snapshots
@@ -108,13 +108,14 @@ class Run:
             f"{one}_extinction_step": gone.get(one) for one in self.model.species
         }
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write one NetCDF file. Another run's file is replaced only with `overwrite`."""
         from metapop.storage.netcdf import holds, write
 
         file = run_file(path)
         if overwrite or not holds(file, self.recipe, self):
             write(self, file)
+        return file
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{state} {share:.3f}" for state, share in self.series.iloc[-1].items())
@@ -136,5 +137,5 @@ def load(path: str | os.PathLike[str]) -> Run:
     """Open a run's file, or the folder of `metapop run`. Snapshots are read when asked for."""
     from metapop.storage.netcdf import read
 
-    file = Path(path).expanduser()
+    file = users_path(path)
     return read(file / "run.nc" if file.is_dir() else file)

@@ -3,7 +3,6 @@
 import bisect
 import os
 import platform
-import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -25,7 +24,7 @@ from metapop.events.timeline import Timeline
 from metapop.files import run_file
 from metapop.model import Model
 from metapop.progress import Progress, reporter
-from metapop.recipe import Recipe, checked_recipe
+from metapop.recipe import Recipe, checked_recipe, fresh_seed
 from metapop.record import Record
 from metapop.run import Run, count_table, load
 from metapop.snapshots import FrameLog, Snapshots
@@ -192,7 +191,7 @@ def _unstated_seed(out: Path | None, overwrite: bool) -> int:
         if not overwrite:
             with suppress(MetapopError):
                 return load(out).seed
-    return secrets.randbits(32)
+    return fresh_seed()
 
 
 def _finished(recipe: Recipe, record: Record) -> Run:

@@ -17,6 +17,11 @@ Overwrite = Annotated[
 ]
 
 
+def option(text: str, metavar: str | None = None, *names: str) -> Any:
+    """An option whose help need not show its default."""
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:
     """Print `result` as strict JSON, or `lines` for a person."""
     print(json.dumps(plain(result), indent=2, allow_nan=False) if as_json else "\n".join(lines))

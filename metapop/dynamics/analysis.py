@@ -19,7 +19,14 @@ from metapop.dynamics.regions import box_labels, snapshot_counts
 from metapop.dynamics.result import UNSETTLED, Dynamics, mean_key
 from metapop.dynamics.spectra import envelope_of
 from metapop.dynamics.well_mixed import STATES, paper_transitions
-from metapop.errors import MetapopError, MetapopWarning, listing, number, whole_number
+from metapop.errors import (
+    MetapopError,
+    MetapopWarning,
+    listing,
+    number,
+    spell_checked,
+    whole_number,
+)
 
 if TYPE_CHECKING:
     from metapop.run import Run
@@ -30,6 +37,7 @@ FEWEST_DECAY_TIMES = 5
 CURVED_ABOVE = 0.1
 
 
+@spell_checked
 def analyze_dynamics(
     run: Run | pd.DataFrame | Mapping[str, ArrayLike],
     *,
@@ -92,7 +100,7 @@ def analyze_dynamics(
     _synchronise(result, boxes, min_patches)
     for word in UNSETTLED:
         if word in result.notes:
-            warnings.warn(result.notes[word], MetapopWarning, stacklevel=2)
+            warnings.warn(result.notes[word], MetapopWarning, stacklevel=3)
     return result
 
 

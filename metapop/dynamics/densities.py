@@ -44,7 +44,7 @@ def table_series(table: object, columns: Sequence[str] | None) -> pd.DataFrame:
     if remarks := [name for name in names if not wanted and _is_remark(frame[name])]:
         names = [name for name in names if name not in remarks]
         message = f"These columns hold no numbers, and were left out: {listing(remarks)}."
-        warnings.warn(message, MetapopWarning, stacklevel=3)
+        warnings.warn(message, MetapopWarning, stacklevel=4)
     for name in names:
         if name not in frame:
             raise MetapopError(unknown("column", name, frame.columns))
@@ -163,7 +163,7 @@ def _in_order(series: pd.DataFrame, times: np.ndarray, where: str) -> pd.DataFra
             f"The rows are {spacing:g} apart in the {where}. A step here is one row: the period, "
             "the decay time, burn_in and death are all counted in rows.",
             MetapopWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     elif times[0] % 1 == 0:
         series.index += int(times[0])

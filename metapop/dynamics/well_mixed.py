@@ -11,7 +11,7 @@ import pandas as pd
 
 from metapop.dynamics.eigenvalues import eigenvalues_of, measures_of
 from metapop.errors import MetapopError, number, whole_number
-from metapop.model import Decay, Model, Spread
+from metapop.model import Decay, Model, Spread, require_model_and_landscape
 
 if TYPE_CHECKING:
     from landscapes import Landscape
@@ -156,6 +156,7 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
     from landscapes.regular import Lattice
     from metapop.law import effective_areas, mean_connectivity
 
+    require_model_and_landscape("mean_field", model, landscape)
     transitions = paper_transitions(model)
     if transitions is None or not has_mean_field(model):
         raise MetapopError(

@@ -19,7 +19,7 @@ from landscapes import Landscape
 from landscapes.regular import Lattice
 from metapop.errors import MetapopError, number, whole_number
 from metapop.figures import style
-from metapop.files import replacing
+from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.patterns import Patterns, Snapshot
 
 # Shape as well as shade tells the charges apart.
@@ -43,13 +43,13 @@ def save_animation(
     overwrite: bool = False,
 ) -> Path:
     """Write the pictures of `plot_domains` for the last few steps as a GIF."""
-    path = Path(path)
+    path = users_path(path)
     steps = patterns.steps[-whole_number("frames", frames, least=1) :]
     duration = 1000 / number("frames_per_second", frames_per_second, least=0.1, most=50)
     if path.suffix.lower() != ".gif":
         raise MetapopError(f"The animation is a GIF, so end its name in .gif, not {path.name}.")
     if path.exists() and not overwrite:
-        raise MetapopError(f"{path} exists. Give another name, or overwrite=True.")
+        raise MetapopError(f"{path} exists. {IN_THE_WAY}")
     images = _images(patterns.snapshots(first=steps[0]))
     with replacing(path) as temporary:
         next(images).save(temporary, save_all=True, append_images=images, duration=duration, loop=0)

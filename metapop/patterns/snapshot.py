@@ -12,7 +12,7 @@ import pandas as pd
 
 from landscapes.shapes import moved
 from metapop.errors import MetapopError
-from metapop.files import replacing
+from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.patterns.domains import STATES, DomainFinder
 from metapop.patterns.record import Record
 from metapop.patterns.tracing import BETWEEN, WALL_KINDS, WALL_TYPES
@@ -122,11 +122,11 @@ class Snapshot:
 
     def to_geopackage(self, path: str | Path, *, overwrite: bool = False) -> Path:
         """Write the layers `vortices` and `walls`."""
-        path = Path(path)
+        path = users_path(path)
         if path.suffix.lower() != ".gpkg":
             raise MetapopError(f"A GeoPackage's name ends in .gpkg, and {path.name} does not.")
         if path.exists() and not overwrite:
-            raise MetapopError(f"{path} exists. Give another name, or overwrite=True.")
+            raise MetapopError(f"{path} exists. {IN_THE_WAY}")
         shapes = {"vortices": "Point", "walls": "LineString"}
         with replacing(path) as temporary, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")

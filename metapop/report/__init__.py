@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from metapop.errors import MetapopError, spell_checked
-from metapop.files import replacing
+from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.report.page import ORIGIN_MARK, Page
 from metapop.run import Run, load
 from metapop.studies import alternatives_file
@@ -34,9 +34,9 @@ def write_report(
     """
     source = None
     if isinstance(result, str | os.PathLike):
-        result, source = open_result(Path(result))
-    write_page(result, Path(path), title=title, source=source, overwrite=overwrite)
-    return Path(path)
+        result, source = open_result(users_path(result))
+    write_page(result, users_path(path), title=title, source=source, overwrite=overwrite)
+    return users_path(path)
 
 
 def write_page(
@@ -50,10 +50,7 @@ def write_page(
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise MetapopError(f"A report is one HTML file. Name it such as report.html, not {path}.")
     if path.exists() and not overwrite and not is_report_of(result, path):
-        raise MetapopError(
-            f"{path} exists, and is not the report of this result. "
-            "Choose another place, or replace it with overwrite=True (--overwrite)."
-        )
+        raise MetapopError(f"{path} exists, and is not the report of this result. {IN_THE_WAY}")
     page = _page(result, title, source)
     with replacing(path) as temporary:
         temporary.write_bytes(page.html(_origin(result)).encode(errors="replace"))

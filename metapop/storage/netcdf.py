@@ -13,7 +13,7 @@ import numpy as np
 
 from landscapes.storage import pack, unpack
 from metapop.errors import MetapopError
-from metapop.files import replacing
+from metapop.files import IN_THE_WAY, replacing
 from metapop.model import ABSENT, Model
 from metapop.recipe import Recipe
 from metapop.run import Run, count_table
@@ -84,14 +84,13 @@ def holds(path: Path, recipe: Recipe, result: Run | None = None) -> bool:
     """Whether this run is in the file already. Anything else in the way is an error."""
     if not path.exists():
         return False
-    cure = "Choose another place, or replace it with overwrite=True (--overwrite)."
     try:
         stored = read(path)
     except MetapopError as problem:
-        raise MetapopError(f"{problem}\n{cure}") from None
+        raise MetapopError(f"{problem}\n{IN_THE_WAY}") from None
     same_result = result is None or result.counts.equals(stored.counts)
     if stored.recipe.fingerprint != recipe.fingerprint or not same_result:
-        raise MetapopError(f"{path} holds a different run. {cure}")
+        raise MetapopError(f"{path} holds a different run. {IN_THE_WAY}")
     return True
 
 

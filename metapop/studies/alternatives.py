@@ -12,6 +12,7 @@ import numpy as np
 
 from landscapes import Landscape
 from metapop.errors import MetapopError, spell_checked
+from metapop.files import users_path
 from metapop.model import ABSENT, Model
 from metapop.run import Run
 from metapop.states import Initial
@@ -68,7 +69,7 @@ def compare_alternatives(
     checked_workers(workers, scheduler)
     if not isinstance(title, str | None):
         raise MetapopError(f"title must be text, not {title!r}.")
-    folder = None if out is None else Path(out)
+    folder = None if out is None else users_path(out)
     if folder is not None and folder.is_file():
         raise MetapopError(f"{folder} is a file. A study's results need a folder.")
     options = {"steps": steps, "replicates": replicates, "burn_in": burn_in, "keep_last": keep_last}
@@ -97,7 +98,7 @@ def compare_alternatives(
 
 def load_alternatives(path: str | os.PathLike[str]) -> Alternatives:
     """Open a saved scenario study, from its file or its folder."""
-    path = Path(path)
+    path = users_path(path)
     return alternatives_file.read(path / alternatives_file.NAME if path.is_dir() else path)
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import secrets
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,9 @@ from landscapes.io.writing import write_csv
 from landscapes.storage import fingerprint, pack, unpack
 from metapop import __version__
 from metapop.errors import MetapopError, listing
-from metapop.files import replacing
+from metapop.files import IN_THE_WAY, replacing
 from metapop.model import Model
+from metapop.recipe import fresh_seed
 from metapop.storage.patient_file import PatientFile
 from metapop.studies.design import Design
 from metapop.studies.outcomes import Alternatives
@@ -36,7 +36,6 @@ _DIMENSIONS = {
     "states": ("alternative", "snapshot", "any_patch"),
 }
 _DESCRIPTIONS = ("settings", "landscape", "versions", "title")
-_CURE = "Choose another place, or replace it with overwrite=True (--overwrite)."
 
 
 def save(study: Alternatives, path: Path, *, overwrite: bool) -> None:
@@ -45,7 +44,7 @@ def save(study: Alternatives, path: Path, *, overwrite: bool) -> None:
     if path.is_dir():
         raise MetapopError(f"{path} is a folder. Name a file, such as {path / NAME}.")
     if path.exists() and not overwrite and origin(_in_the_way(path)) != origin(study):
-        raise MetapopError(f"{path} holds a different study. {_CURE}")
+        raise MetapopError(f"{path} holds a different study. {IN_THE_WAY}")
     description, arrays = pack(study.landscape)
     variables = {name: (axes, study.arrays[name]) for name, axes in _DIMENSIONS.items()}
     variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in arrays.items()}
@@ -99,7 +98,7 @@ def unstated_seed(folder: Path | None) -> int:
             return int((folder / _SEED).read_text())
         with suppress(MetapopError):
             return read(folder / NAME).options["seed"]
-    return secrets.randbits(32)
+    return fresh_seed()
 
 
 def begin(folder: Path, design: Design, *, overwrite: bool) -> None:
@@ -107,10 +106,10 @@ def begin(folder: Path, design: Design, *, overwrite: bool) -> None:
     if not overwrite and (folder / NAME).exists():
         if changed := _differences(_in_the_way(folder / NAME), design):
             raise MetapopError(
-                f"{folder} holds a study that differs in {listing(changed)}. {_CURE}"
+                f"{folder} holds a study that differs in {listing(changed)}. {IN_THE_WAY}"
             )
     elif not overwrite and (found := [one for one in TABLES if (folder / f"{one}.csv").exists()]):
-        raise MetapopError(f"{folder} already holds {found[0]}.csv. {_CURE}")
+        raise MetapopError(f"{folder} already holds {found[0]}.csv. {IN_THE_WAY}")
     with replacing(folder / _SEED) as temporary:
         temporary.write_text(f"{design.options['seed']}\n")
 
@@ -148,7 +147,7 @@ def _in_the_way(path: Path) -> Alternatives:
     try:
         return read(path)
     except MetapopError as problem:
-        raise MetapopError(f"{problem}\n{_CURE}") from None
+        raise MetapopError(f"{problem}\n{IN_THE_WAY}") from None
 
 
 def _differences(earlier: Alternatives, design: Design) -> list[str]:

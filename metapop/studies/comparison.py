@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ from landscapes.distances import Centres, Geodesics
 from landscapes.io.writing import write_csv
 from landscapes.regular import Lattice
 from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_number
-from metapop.files import replacing
+from metapop.files import replacing, users_path
 from metapop.law import mean_connectivity
-from metapop.model import Model
+from metapop.model import Model, require_model_and_landscape
 from metapop.patterns.analysis import checked_width
 from metapop.run import Run
 from metapop.studies.comparison_result import LANDSCAPES, Comparison
@@ -66,8 +65,7 @@ def compare_landscapes(
 
     The other options are those of `sweep`.
     """
-    if not isinstance(model, Model) or not isinstance(landscape, Landscape):
-        raise MetapopError("compare_landscapes takes a model and then one landscape.")
+    require_model_and_landscape("compare_landscapes", model, landscape, "steps=...")
     if not isinstance(initial, Mapping | None) or np.ndim(boxes):  # type: ignore[arg-type]
         raise MetapopError(
             "The null maps have other patches, so initial must be shares by state, "
@@ -105,7 +103,7 @@ def compare_landscapes(
     runs = study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
     result = Comparison(runs, name=landscape.name, width=width, spacing=nulls.spacing)
     if out is not None:
-        with replacing(Path(out) / "comparison.csv") as temporary:
+        with replacing(users_path(out) / "comparison.csv") as temporary:
             write_csv(result.estimates, temporary)
     return result
 

@@ -13,7 +13,7 @@ from landscapes import Landscape, LandscapeError
 from metapop.errors import MetapopError, check_keys, whole_number
 from metapop.events.checks import checked_events, tables
 from metapop.events.timeline import Timeline
-from metapop.model import Model
+from metapop.model import Model, require_model_and_landscape
 from metapop.recipe import checked_recipe
 from metapop.states import starting_state
 
@@ -72,8 +72,7 @@ class Design:
 
 def checked_design(model: Model, land: Landscape, alternatives: object, options: Table) -> Design:
     """Refuse whatever would fail, before any replicate is run."""
-    if not isinstance(model, Model) or not isinstance(land, Landscape):
-        raise MetapopError("Call it as compare_alternatives(model, land, alternatives, steps=...).")
+    require_model_and_landscape("compare_alternatives", model, land, "alternatives, steps=...")
     if not isinstance(alternatives, Mapping):
         raise MetapopError('alternatives must be a table such as {"road": {"events": [...]}}.')
     if not model.species:

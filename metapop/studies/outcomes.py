@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from metapop.files import users_path
 from metapop.model import Model
 from metapop.studies import replicate_statistics as statistics
 from metapop.studies.design import BASELINE, Design
@@ -156,11 +157,12 @@ class Alternatives:
 
         return [sentence for group in findings(self).values() for sentence in group]
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write one NetCDF file. Another study's file is replaced only with `overwrite`."""
         from metapop.studies.alternatives_file import save
 
-        save(self, Path(path), overwrite=overwrite)
+        save(self, users_path(path), overwrite=overwrite)
+        return users_path(path)
 
     def __repr__(self) -> str:
         from metapop.studies.findings import lines

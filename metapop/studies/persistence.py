@@ -14,7 +14,7 @@ from landscapes.regular import Lattice
 from metapop.errors import MetapopError, number, spell_checked
 from metapop.events.selection import as_list
 from metapop.law import effective_areas
-from metapop.model import Model
+from metapop.model import Model, require_model_and_landscape
 from metapop.studies.invasion import Invasion, arrivals, rate_name
 
 
@@ -43,10 +43,7 @@ def analyze_persistence(
         max_distance: or let hops up to this length join them; by default the width of the
             widest kernel. A lattice is by default one network.
     """
-    if not isinstance(model, Model) or not isinstance(landscape, Landscape):
-        raise MetapopError(
-            "Call it as analyze_persistence(model, landscape), with the model first."
-        )
+    require_model_and_landscape("analyze_persistence", model, landscape)
     if networks is not None and max_distance is not None:
         raise MetapopError("Give either networks or max_distance, not both.")
     labels = None

@@ -1,13 +1,11 @@
 """`sweep`: one model over a grid of parameters and landscapes, with replicates."""
 
 import os
-import secrets
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -16,8 +14,9 @@ from landscapes import Landscape, LandscapeError
 from landscapes.storage import fingerprint
 from metapop import __version__
 from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.files import users_path
 from metapop.model import Model
-from metapop.recipe import checked_burn_in, checked_recipe
+from metapop.recipe import checked_burn_in, checked_recipe, fresh_seed
 from metapop.run import Run
 from metapop.states import Initial
 from metapop.studies import sweep_folder
@@ -95,7 +94,7 @@ def sweep(
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     """Open a sweep's folder. One that is unfinished, or still running, gives the runs it has."""
-    result = sweep_folder.read(Path(path))
+    result = sweep_folder.read(users_path(path))
     counts = result.summary()
     if counts["missing"]:
         warnings.warn(
@@ -123,12 +122,12 @@ class Study:
     ) -> Sweep:
         """`how` holds the workers, scheduler and progress of `run_tasks`."""
         checked_workers(how["workers"], how["scheduler"])
-        folder = None if out is None else Path(out)
+        folder = None if out is None else users_path(out)
         if folder is not None and folder.exists() and not folder.is_dir():
             raise MetapopError(f"{folder} is a file. A sweep's results need a folder.")
         if seed is None and folder is not None:
             seed = sweep_folder.stored_seed(folder)
-        seed = secrets.randbits(32) if seed is None else whole_number("seed", seed)
+        seed = fresh_seed() if seed is None else whole_number("seed", seed)
         tasks = self._tasks(seed)
         record = self._record(seed, tasks)
         with nullcontext() if folder is None else locked(folder):

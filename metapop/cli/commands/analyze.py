@@ -7,11 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, show
-
-
-def _option(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+from metapop.cli.output import Json, Out, Overwrite, option, show
 
 
 def command(
@@ -22,33 +18,33 @@ def command(
         ),
     ],
     burn_in: Annotated[
-        int | None, _option("Steps to leave out at the start. By default the run's own.")
+        int | None, option("Steps to leave out at the start. By default the run's own.")
     ] = None,
-    patterns: Annotated[bool, _option("Analyse the spatial patterns (on by default).")] = True,
-    dynamics: Annotated[bool, _option("Analyse the densities over time (on by default).")] = True,
-    width: Annotated[float | None, _option("Patterns: the smoothing width, in map units.")] = None,
+    patterns: Annotated[bool, option("Analyse the spatial patterns (on by default).")] = True,
+    dynamics: Annotated[bool, option("Analyse the densities over time (on by default).")] = True,
+    width: Annotated[float | None, option("Patterns: the smoothing width, in map units.")] = None,
     centre: Annotated[
-        str | None, _option("Patterns: the centre of the domains, landscape or patch.")
+        str | None, option("Patterns: the centre of the domains, landscape or patch.")
     ] = None,
     animation: Annotated[
-        bool, _option("Patterns: also write an animation.", "--animation")
+        bool, option("Patterns: also write an animation.", None, "--animation")
     ] = False,
-    order: Annotated[int, _option("Dynamics: 2 adds the second derivatives of the rates.")] = 1,
+    order: Annotated[int, option("Dynamics: 2 adds the second derivatives of the rates.")] = 1,
     boxes: Annotated[
-        float | None, _option("Dynamics: the side of the boxes for synchrony.", metavar="SIDE")
+        float | None, option("Dynamics: the side of the boxes for synchrony.", "SIDE")
     ] = None,
     min_patches: Annotated[
         int, typer.Option(help="Dynamics: leave out boxes with fewer patches.")
     ] = 20,
     death: Annotated[
-        float | None, _option("Tables: the parasitoid's probability of dying in a step.")
+        float | None, option("Tables: the parasitoid's probability of dying in a step.")
     ] = None,
     columns: Annotated[
         list[str] | None,
-        _option("Tables: a column of densities; repeat it for each.", "--column", metavar="NAME"),
+        option("Tables: a column of densities; repeat it for each.", "NAME", "--column"),
     ] = None,
-    sheet: Annotated[str | None, _option("Tables: the sheet of a workbook.")] = None,
-    decimal: Annotated[str | None, _option("Tables: the decimal mark, if in doubt.")] = None,
+    sheet: Annotated[str | None, option("Tables: the sheet of a workbook.")] = None,
+    decimal: Annotated[str | None, option("Tables: the decimal mark, if in doubt.")] = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,

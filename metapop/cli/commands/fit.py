@@ -7,16 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, show
+from metapop.cli.output import Json, Out, Overwrite, option, show
 
 if TYPE_CHECKING:
     from metapop.studies.fitting import Fit
 
 Span = tuple[int, int] | None
-
-
-def _column(holding: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=f"Surveys: the column of {holding}.")
 
 
 def command(
@@ -43,12 +39,18 @@ def command(
     unvisited: Annotated[
         str, typer.Option(help="What unvisited sources count as: empty, previous or average.")
     ] = "empty",
-    patch: Annotated[str | None, _column("patch ids")] = None,
-    year: Annotated[str | None, _column("years")] = None,
-    state: Annotated[str | None, _column("states")] = None,
-    count: Annotated[str | None, _column("one species' counts; true if columns are years")] = None,
-    host: Annotated[str | None, _column("the host's counts")] = None,
-    parasitoid: Annotated[str | None, _column("the parasitoid's counts")] = None,
+    patch: Annotated[str | None, option("Surveys: the column of patch ids.", "COLUMN")] = None,
+    year: Annotated[str | None, option("Surveys: the column of years.", "COLUMN")] = None,
+    state: Annotated[str | None, option("Surveys: the column of states.", "COLUMN")] = None,
+    count: Annotated[
+        str | None, option("Surveys: one species' counts; true if columns are years.", "COLUMN")
+    ] = None,
+    host: Annotated[
+        str | None, option("Surveys: the column of the host's counts.", "COLUMN")
+    ] = None,
+    parasitoid: Annotated[
+        str | None, option("Surveys: the column of the parasitoid's counts.", "COLUMN")
+    ] = None,
     parasitoid_unknown: Annotated[
         list[int] | None,
         typer.Option(metavar="YEAR", help="Surveys: a year when it was not sought; repeatable."),

@@ -8,41 +8,37 @@ from typing import Annotated, Any
 
 import typer
 
-from metapop.cli.output import Json, Out, Overwrite, show
-
-
-def _option(text: str, placeholder: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=placeholder, show_default=False)
+from metapop.cli.output import Json, Out, Overwrite, option, show
 
 
 def command(
     path: Annotated[Path, typer.Argument(metavar="MAP", help="A table, vector file or raster.")],
     max_distance: Annotated[
-        float | None, _option("The dispersal distance that joins components.", "METRES")
+        float | None, option("The dispersal distance that joins components.", "METRES")
     ] = None,
-    layer: Annotated[str | None, _option("The layer, band or zipped file.", "NAME")] = None,
-    sheet: Annotated[str | None, _option("The sheet of a workbook.", "NAME")] = None,
-    id: Annotated[str | None, _option("The ids; false numbers the patches.", "COLUMN")] = None,
-    x: Annotated[str | None, _option("The eastings or longitudes.", "COLUMN")] = None,
-    y: Annotated[str | None, _option("The northings or latitudes.", "COLUMN")] = None,
-    area: Annotated[str | None, _option("The areas; false makes them equal.", "COLUMN")] = None,
-    crs: Annotated[str | None, _option("The file's system, such as EPSG:3067.", "CODE")] = None,
-    length_unit: Annotated[str | None, _option("Of the coordinates: m, km, ft.", "UNIT")] = None,
-    area_unit: Annotated[str | None, _option("Of the areas: m2, ha, km2, acre.", "UNIT")] = None,
-    where: Annotated[str | None, _option("Picks the habitat, as in 'cover = 1'.", "SQL")] = None,
+    layer: Annotated[str | None, option("The layer, band or zipped file.", "NAME")] = None,
+    sheet: Annotated[str | None, option("The sheet of a workbook.", "NAME")] = None,
+    id: Annotated[str | None, option("The ids; false numbers the patches.", "COLUMN")] = None,
+    x: Annotated[str | None, option("The eastings or longitudes.", "COLUMN")] = None,
+    y: Annotated[str | None, option("The northings or latitudes.", "COLUMN")] = None,
+    area: Annotated[str | None, option("The areas; false makes them equal.", "COLUMN")] = None,
+    crs: Annotated[str | None, option("The file's system, such as EPSG:3067.", "CODE")] = None,
+    length_unit: Annotated[str | None, option("Of the coordinates: m, km, ft.", "UNIT")] = None,
+    area_unit: Annotated[str | None, option("Of the areas: m2, ha, km2, acre.", "UNIT")] = None,
+    where: Annotated[str | None, option("Picks the habitat, as in 'cover = 1'.", "SQL")] = None,
     split_parts: Annotated[
-        bool, _option("Make a patch of each part of a multipolygon.", None, "--split-parts")
+        bool, option("Make a patch of each part of a multipolygon.", None, "--split-parts")
     ] = False,
     drop_incomplete: Annotated[
-        bool, _option("Leave out incomplete rows and zero areas.", None, "--drop-incomplete")
+        bool, option("Leave out incomplete rows and zero areas.", None, "--drop-incomplete")
     ] = False,
-    distance: Annotated[str, _option("Between centres or edges.", "centre|edge")] = "centre",
-    distance_file: Annotated[Path | None, _option("A matrix, or a list of pairs.", "FILE")] = None,
-    distance_unit: Annotated[str | None, _option("Of the distance file.", "UNIT")] = None,
-    raster: Annotated[str | None, _option("What a raster's cells hold.", "mask|ids")] = None,
-    neighbours: Annotated[int | None, _option("Which cells of a mask join.", "4|8")] = None,
-    encoding: Annotated[str | None, _option("The code page, such as cp1250.", "NAME")] = None,
-    decimal: Annotated[str | None, _option("The decimal mark.", ".|,")] = None,
+    distance: Annotated[str, option("Between centres or edges.", "centre|edge")] = "centre",
+    distance_file: Annotated[Path | None, option("A matrix, or a list of pairs.", "FILE")] = None,
+    distance_unit: Annotated[str | None, option("Of the distance file.", "UNIT")] = None,
+    raster: Annotated[str | None, option("What a raster's cells hold.", "mask|ids")] = None,
+    neighbours: Annotated[int | None, option("Which cells of a mask join.", "4|8")] = None,
+    encoding: Annotated[str | None, option("The code page, such as cp1250.", "NAME")] = None,
+    decimal: Annotated[str | None, option("The decimal mark.", ".|,")] = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,

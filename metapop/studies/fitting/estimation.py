@@ -7,9 +7,8 @@ from scipy.special import chdtrc
 
 from landscapes import Landscape
 from metapop.errors import listing, spell_checked
-from metapop.model import Model
+from metapop.model import Model, require_model_and_landscape
 from metapop.progress import Progress, reporter
-from metapop.recipe import require_model_and_landscape
 from metapop.studies.fitting import agreement
 from metapop.studies.fitting.intervals import FEWEST_YEARS, Intervals
 from metapop.studies.fitting.likelihood import Likelihood

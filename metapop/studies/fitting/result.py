@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from metapop.errors import whole_number
-from metapop.files import replacing
+from metapop.files import replacing, users_path
 from metapop.studies.fitting import agreement
 from metapop.studies.fitting.likelihood import Likelihood
 from metapop.studies.fitting.observations import observe
@@ -107,13 +107,13 @@ class Fit:
         """
         from metapop.studies.fitting.scenario_file import refuse_to_replace, scenario_files
 
-        files = scenario_files(self, Path(path), landscape, steps=steps, seed=seed)
+        files = scenario_files(self, users_path(path), landscape, steps=steps, seed=seed)
         if not overwrite:
             refuse_to_replace(files)
         for file, content in files.items():
             with replacing(file) as temporary:
                 temporary.write_bytes(content)
-        return Path(path)
+        return users_path(path)
 
     def _numbers(self, score: Score) -> dict[str, Any]:
         observed = score.likelihood.observed

@@ -17,6 +17,7 @@ from landscapes.distances import Centres
 from landscapes.io.writing import write_csv
 from landscapes.regular import Lattice
 from metapop.errors import MetapopError, MetapopWarning, listing, whole_number
+from metapop.files import IN_THE_WAY
 from metapop.model import Model
 from metapop.studies.fitting.result import Fit
 from metapop.studies.scenario import build_landscape
@@ -52,9 +53,7 @@ def scenario_files(
 def refuse_to_replace(files: Mapping[Path, bytes]) -> None:
     for file, content in files.items():
         if file.exists() and file.read_bytes() != content:
-            raise MetapopError(
-                f"{file} holds something else. Choose another place, or ask to overwrite it."
-            )
+            raise MetapopError(f"{file} holds something else. {IN_THE_WAY}")
 
 
 def _seen_from(folder: Path, file: Path) -> str:
