@@ -47,7 +47,7 @@ def report(title: str, fitted) -> None:
     score = fitted.score(years=HELD_OUT)
     print(f"\n{title}\n{'=' * len(title)}\n{fitted}\n")
     print(
-        f"Held out: log loss {score['log_loss']:.4f} on {score['observed_steps']:,} steps, of which "
+        f"Held out: log loss {score['log_loss']:.4f} on {score['observed_steps']:,} steps, "
         f"{score['impossible']:,} impossible; {score['constant_log_loss']:.4f} for constant rates"
     )
 

@@ -216,9 +216,10 @@ class Model:
 def require_model_and_landscape(function: str, model: object, land: object, rest: str = "") -> None:
     """Refuse swapped or wrong arguments. `rest` is the remainder of the right call."""
     if not isinstance(model, Model) or not isinstance(land, Landscape):
+        kinds = " and ".join(type(one).__name__ for one in (model, land))
         raise MetapopError(
-            f"{function} takes a model and then a landscape, not a {type(model).__name__} and a "
-            f"{type(land).__name__}. Call it as {function}(model, land{rest and ', '}{rest})."
+            f"{function} takes a model and then a landscape, not {kinds}. "
+            f"Call it as {function}(model, land{rest and ', '}{rest})."
         )
 
 

@@ -126,7 +126,13 @@ def test_every_gap_is_counted():
     with pytest.warns(MetapopWarning) as caught:
         fitted = metapop.fit(model, land, surveys, fixed=list(model.parameters))
     assert "lacks 1 surveyed patch (X), so 3 visits" in str(caught[0].message)
-    expected = {"steps": 5, "visits": 11, "unpaired_visits": 1, "unvisited": 53, "partly_known": 1}
+    expected = {
+        "observed_steps": 5,
+        "visits": 11,
+        "unpaired_visits": 1,
+        "unvisited": 53,
+        "partly_known": 1,
+    }
     expected |= {"missing_years": 1, "patches_not_on_map": 1, "visits_not_on_map": 3}
     assert {name: fitted.summary()[name] for name in expected} == expected
 

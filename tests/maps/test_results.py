@@ -45,7 +45,9 @@ def test_geopackage_after_saving_and_loading(tmp_path, frame, run):
     assert back["id"].tolist() == frame["name"].tolist()
     assert shapely.equals_exact(back.geometry.array, frame.geometry.array, 0).all()
     for code, state in enumerate(MODEL.states):
-        np.testing.assert_allclose(back[f"share_{state}"], (run.states[:] == code).mean(axis=0))
+        np.testing.assert_allclose(
+            back[f"share_{state}"], (run.states[run.burn_in :] == code).mean(axis=0)
+        )
     assert back["last_state"].tolist() == [MODEL.states[code] for code in run.final_state]
     assert back.filter(like="_original").iloc[0].tolist() == [5, 6, 7]
 

@@ -31,7 +31,7 @@ def outcome(study, alternative, measure):
 
 
 def assert_same(one, other):
-    for name in TABLES:
+    for name in TABLES.values():
         pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name))
 
 

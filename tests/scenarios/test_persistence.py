@@ -184,7 +184,7 @@ def test_mistakes_are_explained():
         analyze_persistence(latent, land)
     with pytest.raises(MetapopError, match="each of the 5 patches"):
         analyze_persistence(SPECIES, land, networks=[1, 2])
-    with pytest.raises(MetapopError, match="model first"):
+    with pytest.raises(MetapopError, match="a model and then a landscape"):
         analyze_persistence(land, SPECIES)
 
 

@@ -158,6 +158,7 @@ def _wrapped(line: str) -> str:
 
 def loss_line(score: Mapping[str, Any]) -> str:
     return (
-        f"Log loss {score['log_loss']:.4f} on {score['observed_steps']:,} steps from {score['first_year']} "
-        f"to {score['last_year']}, against {score['constant_log_loss']:.4f} for constant rates"
+        f"Log loss {score['log_loss']:.4f} on {score['observed_steps']:,} steps "
+        f"from {score['first_year']} to {score['last_year']}, "
+        f"against {score['constant_log_loss']:.4f} for constant rates"
     )
