@@ -92,13 +92,18 @@ class Landscape:
         """Whether links carry ready weights, which take the place of any kernel."""
         return isinstance(self.distances, Links) and self.distances.weighted
 
+    @property
+    def in_metres(self) -> bool:
+        """Whether this is a map, and not a lattice or a torus in units of its own."""
+        return self.period is None
+
     def __len__(self) -> int:
         return len(self.areas)
 
     def __repr__(self) -> str:
         boundaries = "open" if self.period is None else "periodic"
         place = "no coordinates" if self.xy is None else f"{boundaries} boundaries"
-        area = f"total area {self.areas.sum():,.0f}"
+        area = f"total area {self.areas.sum():,.0f}" + " m²" * self.in_metres
         return f"<Landscape {self.name!r}: {len(self):,} patches, {area}, {place}>"
 
     def __getstate__(self) -> dict[str, Any]:

@@ -46,6 +46,10 @@ class Lattice(Landscape):
     def weighted(self) -> bool:
         return False
 
+    @property
+    def in_metres(self) -> bool:
+        return False
+
     def __repr__(self) -> str:
         boundaries = "open" if self.period is None else "periodic"
         return f"<Landscape {self.name!r}: spacing {self.spacing:g}, {boundaries} boundaries>"

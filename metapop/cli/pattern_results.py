@@ -45,7 +45,7 @@ def _write(patterns: Patterns, out: Path, animation: bool) -> None:
     for name, table in tables.items():
         with replacing(out / f"patterns_{name}.csv") as temporary:
             write_csv(table, temporary)
-    if domains.in_metres(patterns.landscape):
+    if patterns.landscape.in_metres:
         snapshot.to_geopackage(out / "patterns.gpkg", overwrite=True)
     style.save(domains.plot_domains(snapshot), out / "patterns_domains.png")
     plots = {

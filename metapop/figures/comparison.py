@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from metapop.figures import style
-from metapop.figures.sweeps import draw_intervals, label, panel_grid, ratio_scale
+from metapop.figures.panels import draw_intervals, label, panel_grid, ratio_scale
 
 if TYPE_CHECKING:
     from metapop.studies.comparison_result import Comparison

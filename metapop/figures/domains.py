@@ -15,7 +15,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from PIL import Image
 
-from landscapes import Landscape
 from landscapes.regular import Lattice
 from metapop.errors import MetapopError, number, whole_number
 from metapop.figures import style
@@ -56,11 +55,6 @@ def save_animation(
     return path
 
 
-def in_metres(land: Landscape) -> bool:
-    """Whether the landscape is a map, and not a lattice or a torus in units of its own."""
-    return land.period is None and not isinstance(land, Lattice)
-
-
 def _images(snapshots: Iterator[Snapshot]) -> Iterator[Image.Image]:
     first = next(snapshots)
     figure, panels = _frame(first)
@@ -89,7 +83,7 @@ def _frame(snapshot: Snapshot) -> tuple[Figure, list[Axes]]:
     for axes in panels:
         axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect="equal")
         axes.set_autoscale_on(False)
-        style.scale_bar(axes, metres=in_metres(snapshot.landscape))
+        style.scale_bar(axes, snapshot.landscape)
     colours = style.state_colours(snapshot.names)
     handles: list[Artist] = [
         Patch(color=colour, label=style.literal(name))

@@ -82,12 +82,13 @@ def plot_poincare(result: Dynamics) -> Figure:
             axes.plot_wireframe(*mesh, plane, color=style.INK, linewidth=0.4, alpha=0.6)
             axes.set(xlabel=names[0], ylabel=names[1], title=f"next {names[index]}")
             axes.set_box_aspect(None, zoom=0.9)
-            axes.locator_params(nbins=4)
+            axes.locator_params(nbins=3)
         else:
             axes.plot(mesh[0], plane, color=style.INK, linewidth=1)
             axes.set(xlabel=names[0], ylabel=f"next {names[0]}")
         below = figure.add_subplot(grid[1, index])
         below.scatter(present[:, index], misses[:, index], **dots)
+        below.locator_params(axis="x", nbins=5)
         below.axhline(0, color=style.INK, linewidth=0.8)
         below.set(xlabel=names[index], ylabel=f"next {names[index]} − fit")
     bend = result.measured["nonlinearity"].estimate

@@ -1,5 +1,6 @@
 """Maps of patches: outlines where there are any, and otherwise discs sized by area."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ from metapop.errors import MetapopError
 from metapop.figures import style
 
 _OTHERS = "#999999"
+_MOST_PIXELS = 1024
 
 
 def draw_patches(
@@ -27,19 +29,15 @@ def draw_patches(
     *,
     colours: str | Colormap | Sequence[str] = "viridis",
     limits: tuple[float, float] | None = None,
-    scale_bar: bool = True,
 ) -> ScalarMappable:
     """Draw the patches on `axes`, coloured by one value a patch.
 
     `colours` is a colour map that spans `limits`, or a list of colours for the codes 0, 1, ….
-    NaN, and a code beyond the list, is not drawn. The result can be given to a colour bar, and its
-    `set_array` shows other values: one a patch, or in the `shape` of a lattice.
+    NaN, and a code beyond the list, is not drawn. The result can be given to a colour bar.
     """
-    if land.xy is None:
-        raise MetapopError("This landscape has no coordinates, so it cannot be drawn.")
     if values is None:
         values, colours = np.zeros(len(land)), [style.PALETTE[0]]
-    shown = np.asarray(values, dtype=float)
+    shown = np.asarray(values)
     if shown.shape != (len(land),):
         raise MetapopError(f"There are {shown.size:,} values for {len(land):,} patches.")
     if isinstance(colours, str | Colormap):
@@ -52,23 +50,33 @@ def draw_patches(
     if isinstance(land, Lattice):
         top, right = (np.array(land.shape) - 0.5) * land.spacing
         extent = (-land.spacing / 2, right, -land.spacing / 2, top)
-        image = shown.reshape(land.shape)
+        every = math.ceil(max(land.shape) / _MOST_PIXELS)
+        image = shown.reshape(land.shape)[::every, ::every].astype(float)
         artist = axes.imshow(
             image, palette, scale, origin="lower", extent=extent, interpolation="nearest"
         )
     else:
         outlined = land.shapes is not None and land.shapes.outlines is not None
-        artist = _outlines(axes, land) if outlined else _discs(axes, land, land.xy)
-        artist.set(cmap=palette, norm=scale, array=shown, rasterized=len(land) > 5000)
+        xy = in_rows(len(land)) if land.xy is None else land.xy
+        artist = _outlines(axes, land) if outlined else _discs(axes, land, xy)
+        artist.set(cmap=palette, norm=scale, array=shown.astype(float), rasterized=len(land) > 5000)
         # Patches along one line would otherwise get axes of no height.
         middle, half = axes.dataLim.get_points().mean(axis=0), max(*axes.dataLim.size, 1) / 8
         axes.update_datalim([middle - half, middle + half])
         axes.margins(0.04)
         axes.autoscale_view()
     axes.set(aspect="equal", xticks=[], yticks=[])
-    if scale_bar:
-        style.scale_bar(axes, metres=not isinstance(land, Lattice))
+    if isinstance(land, Lattice) or land.xy is not None:
+        style.scale_bar(axes, land)
+    else:
+        axes.set_xlabel("no coordinates: patches in the graph's order")
     return artist
+
+
+def in_rows(patches: int) -> np.ndarray:
+    """Places for patches that have none, in the order of reading."""
+    row, column = np.divmod(np.arange(patches), math.ceil(math.sqrt(patches * 1.5)))
+    return np.column_stack([column, -row]).astype(float)
 
 
 def plot_map(
@@ -105,7 +113,7 @@ def _draw_components(figure: Figure, axes: Axes, land: Landscape, max_distance: 
         names.append(f"{rest:,} smaller ones" if largest else "single patches")
     figure.legend(
         handles=[Patch(color=c, label=name) for c, name in zip(colours, names, strict=False)],
-        title=f"Components at {max_distance:,.6g} m",
+        title=f"Components at {max_distance:,.6g}" + " m" * land.in_metres,
         loc="outside lower center",
         ncols=4,
         frameon=False,

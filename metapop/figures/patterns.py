@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from metapop.figures import style
-from metapop.figures.domains import in_metres
 from metapop.patterns import Patterns
 from metapop.patterns.domains import STATES
 
@@ -134,7 +133,7 @@ def _histogram(axes: Axes, table: pd.DataFrame, name: str, look: dict[str, Any])
 
 def _unit(results: Results) -> str:
     every = results.values() if isinstance(results, Mapping) else [results]
-    return " (m)" if all(in_metres(patterns.landscape) for patterns in every) else ""
+    return " (m)" if all(patterns.landscape.in_metres for patterns in every) else ""
 
 
 def _finish(axes: Axes, x_label: str, y_label: str, **settings: Any) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from landscapes import Landscape
 from metapop.files import replacing
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#000000")
@@ -43,7 +44,7 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def scale_bar(axes: Axes, *, metres: bool = True) -> None:
+def scale_bar(axes: Axes, land: Landscape) -> None:
     """Draw a bar of a round length, about a fifth of the axes' width."""
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
@@ -52,7 +53,7 @@ def scale_bar(axes: Axes, *, metres: bool = True) -> None:
     decade = 10 ** math.floor(math.log10(most))
     length = max(step * decade for step in (1, 2, 5) if step * decade <= most * 1.000001)
     label = f"{length:g}"
-    if metres:
+    if land.in_metres:
         label = f"{length / 1000:g} km" if length >= 1000 else f"{label} m"
     bar = AnchoredSizeBar(axes.transData, length, label, "lower left", pad=0.3, sep=3, color=INK)
     bar.patch.set(alpha=0.8, linewidth=0)

@@ -6,8 +6,9 @@ Each shows the means over the replicates. Axes beyond those drawn become curves 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,12 +17,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FixedLocator
 
 from metapop.errors import MetapopError, check_keys, listing
 from metapop.figures import style
+from metapop.figures.panels import draw_intervals, label, panel_grid, ratio_scale
 
 if TYPE_CHECKING:
     from metapop.studies.sweep_result import Sweep
@@ -36,27 +36,7 @@ _PHASES = {
     "patterned": ("patterned, ν > 4", "#D55E00"),
     "undetermined": ("undetermined", "#F0E442"),
 }
-_LABELS = {
-    "host_rate": r"host rate $\lambda_h$",
-    "parasitoid_rate": r"parasitoid rate $\lambda_p$",
-    "kappa": r"$\kappa_\mathrm{eff}$",
-    "mu": r"$\mu_\mathrm{eff}$",
-    "timescale_ratio": "time-scale ratio ν",
-    "frequency": "frequency φ (radians a step)",
-    "modulus": "modulus ρ",
-    "synchrony": "synchrony r",
-    "wall_length_ratio": "wall length ÷ random",
-    "moving_wall_length_ratio": "wall length ÷ random,\nabout each patch's own mean",
-    "fixed_variance": "variance that stays in place",
-    "moving_variance": "variance that moves",
-    "extinct_share": "share of runs with an extinction",
-}
 _USUAL = ("timescale_ratio", "frequency", "synchrony", "wall_length_ratio")
-
-
-def label(name: str) -> str:
-    """A column's name, as it is written on an axis."""
-    return _LABELS.get(name, style.literal(name).replace("_", " "))
 
 
 def plot_means(
@@ -168,23 +148,22 @@ def plot_gradients(result: Sweep, *, x: str = "", y: str = "", where: Where = No
     return figure
 
 
-def draw_intervals(axes: Axes, places: Any, ends: pd.DataFrame, look: dict[str, Any]) -> None:
-    """Upright bars from the first column to the second. An endless one runs off the top."""
-    low, high = ends.to_numpy(dtype=float).T
-    endless = np.isposinf(high)
-    axes.vlines(places, low, np.where(endless, np.nan, high), **look)
-    for place, bottom in zip(np.asarray(places)[endless], low[endless], strict=True):
-        axes.add_artist(Line2D([place, place], [bottom, 1e12], **look))
-
-
-def ratio_scale(axes: Axes) -> None:
-    """ν spans decades and can be 0. The dotted lines are the limits of the grey phase."""
-    axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-    axes.yaxis.set_major_locator(FixedLocator([0, 1, 4, 10, 30, 100, 300, 1000, 10_000]))
-    axes.yaxis.set_major_formatter("{x:g}")
-    for limit in (1, 4):
-        axes.axhline(limit, color="0.6", linestyle=":", linewidth=0.8, zorder=0)
-    axes.set_ylim(bottom=-0.1)
+def usual_figures(result: Sweep) -> dict[str, Figure]:
+    """By name, those of the standard figures that suit the sweep's axes and measures."""
+    measured = set(result.means.dropna(axis="columns", how="all"))
+    plots: dict[str, tuple[str, Any]] = {
+        "means": ("replicates", plot_means),
+        "phases": ("phase", plot_phases),
+        "rates": ("kappa", plot_measures),
+        "gradients": ("dkappa_dh", plot_gradients),
+        "walls": ("wall_length_ratio", partial(plot_measures, measures="wall_length_ratio")),
+    }
+    figures = {}
+    for name, (needed, plot) in plots.items():
+        if needed in measured and result.summary()["finished"]:
+            with suppress(MetapopError):  # too few axes for it, or too many
+                figures[name] = plot(result)
+    return figures
 
 
 def _draw_arrows(axes: Axes, rows: pd.DataFrame, plane: tuple[str, str], parts: list[str]) -> None:
@@ -261,12 +240,3 @@ def _parts(means: pd.DataFrame, names: list[str]) -> Iterator[tuple[str, pd.Data
 
 def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
-
-
-def panel_grid(
-    count: int, width: float, height: float, across: int = 1
-) -> tuple[Figure, list[Axes]]:
-    columns = min(across, 3) if across > 1 else 2 if count == 4 else min(count, 3)
-    rows = math.ceil(count / columns)
-    figure = style.new_figure(max(width * columns, 5.2), height * rows + 0.4)
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]

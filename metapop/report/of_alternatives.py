@@ -9,6 +9,7 @@ from metapop.figures import scenarios
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
+from metapop.report.wording import changes_in_words, model_in_words
 from metapop.studies import findings
 from metapop.studies.design import BASELINE
 from metapop.studies.outcomes import BOUNDS, DIFFERENCES, Alternatives
@@ -55,11 +56,11 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
 
 
 def _changes(study: Alternatives) -> list[Block]:
-    blocks: list[Block] = [parts.model_in_words(study.model)]
-    if shared := parts.changes_in_words(study.options):
+    blocks: list[Block] = [model_in_words(study.model)]
+    if shared := changes_in_words(study.options):
         blocks.append(Points("In the baseline and in every alternative", shared))
     for name, changes in study.alternatives.items():
-        blocks.append(Points(name, parts.changes_in_words(changes) or ["Nothing."]))
+        blocks.append(Points(name, changes_in_words(changes) or ["Nothing."]))
     return blocks
 
 

@@ -14,6 +14,7 @@ from metapop.patterns import analyze_patterns
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
+from metapop.report.wording import changes_in_words, model_in_words
 from metapop.run import Run
 from metapop.states import starting_state
 from metapop.studies.findings import amount
@@ -37,7 +38,7 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
     with parts.quietly():
         rhythm, dynamics = _dynamics(run)
         pattern, patterns = _patterns(run)
-    changes = parts.changes_in_words({"events": run.events, "noise": run.noise})
+    changes = changes_in_words({"events": run.events, "noise": run.noise})
     script = _SCRIPT.format(source=source or "run.nc", run=run)
     if not np.array_equal(run.initial_state, starting_state(model, land, None, run.seed)):
         changes.insert(0, "The starting state is the run's own, and is kept only in its file.")
@@ -47,7 +48,7 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
             Points("", [*_fates(run), *rhythm, *pattern]),
             "This is one run. Another seed gives other details, and may give another fate.",
         ],
-        "What was simulated": [parts.model_in_words(model), *[Points("", changes)] * bool(changes)],
+        "What was simulated": [model_in_words(model), *[Points("", changes)] * bool(changes)],
         "Map": [run_player(run)],
         "Over time": [Picture.of(plot_run(run), caption), _means(run), *dynamics],
         "Patterns": patterns,

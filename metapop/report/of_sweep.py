@@ -1,9 +1,5 @@
 """The report of a sweep."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
-
 import pandas as pd
 
 from landscapes import LandscapeError
@@ -25,11 +21,12 @@ _MEASURES = {
     "period": "period (steps)",
     "wall_length_ratio": "wall length ÷ random",
 }
-_PLOTS: list[tuple[str, Callable[..., Any], str]] = [
-    ("replicates", sweeps.plot_means, "The means of the replicates, with 95% intervals."),
-    ("phase", sweeps.plot_phases, "The phase at each point."),
-    ("kappa", sweeps.plot_measures, "The effective rates of the host and of the parasitoid."),
-]
+_CAPTIONS = {
+    "means": "The means of the replicates, with 95% intervals.",
+    "phases": "The phase at each point.",
+    "rates": "The effective rates of the host and of the parasitoid.",
+    "walls": "The length of the walls between domains, against that among random states.",
+}
 _SCRIPT = """\
 import metapop
 
@@ -41,11 +38,10 @@ result.table  # a row a run, with its values and its own seed
 def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
     counts, settings = result.summary(), dict(result.settings)
     means = result.means.dropna(axis="columns", how="all")
-    pictures: list[Block] = []
-    for needed, plot, caption in _PLOTS:
-        if needed in means and counts["finished"]:
-            with suppress(MetapopError):  # too few axes for this figure, or too many
-                pictures.append(Picture.of(plot(result), caption))
+    figures = sweeps.usual_figures(result)
+    pictures: list[Block] = [
+        Picture.of(figures[name], caption) for name, caption in _CAPTIONS.items() if name in figures
+    ]
     versions = {"metapop": settings.pop("version")}
     table = {"replicates": result.replicates, "analyses": settings.pop("analyses"), **result.axes}
     del settings["states"]

@@ -10,6 +10,7 @@ import numpy as np
 
 from landscapes import Landscape
 from landscapes.regular import Lattice
+from metapop.figures.maps import in_rows
 from metapop.figures.style import state_colours
 from metapop.report.page import Player
 
@@ -78,11 +79,7 @@ def _place(land: Landscape) -> dict[str, Any]:
         shape = [len(one) for one in _grid(land)]
         return {"patches": len(land), "shape": shape, "extent": extent, "unit": ""}
     shown = _shown(land)
-    if land.xy is None:
-        side = math.ceil(math.sqrt(len(shown) * 1.5))
-        xy = np.column_stack(np.divmod(np.arange(len(shown)), side)[::-1]) * [1.0, -1.0]
-    else:
-        xy = land.xy[shown]
+    xy = in_rows(len(shown)) if land.xy is None else land.xy[shown]
     xy = xy - xy.min(axis=0)
     longest = float(xy.max()) or 1.0
     x, y = xy.round(4 - math.floor(math.log10(longest))).T.tolist()
@@ -90,7 +87,7 @@ def _place(land: Landscape) -> dict[str, Any]:
     return {
         "patches": len(land),
         "extent": np.maximum(xy.max(axis=0), longest / 1000).tolist(),
-        "unit": None if land.xy is None else "" if land.period else "m",
+        "unit": None if land.xy is None else "m" if land.in_metres else "",
         "x": x,
         "y": y,
         # As text, since JavaScript would round a long number.

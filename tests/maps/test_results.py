@@ -104,7 +104,8 @@ def test_patches_are_drawn_in_their_colours_with_their_holes():
     axes = figure.add_subplot()
     colours = ["#ff0000", "#0000ff"]
     land = landscapes.from_geodataframe(frame)
-    draw_patches(axes, land, [1, 0, 255], colours=colours, scale_bar=False)
+    draw_patches(axes, land, [1, 0, 255], colours=colours)
+    axes.artists[0].remove()  # the scale bar
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     places = np.array([(50, 50), (320, 20), (400, 100), (25, 525)]) + np.array([EAST, NORTH])

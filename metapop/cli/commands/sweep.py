@@ -2,14 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from metapop.cli.output import Json, Out, Overwrite
-
-if TYPE_CHECKING:
-    from metapop.studies.sweep_result import Sweep
 
 
 def command(
@@ -37,6 +34,7 @@ def command(
     from metapop.cli.output import show
     from metapop.figures.comparison import plot_comparison
     from metapop.figures.style import save
+    from metapop.figures.sweeps import usual_figures
     from metapop.studies import study_file
     from metapop.studies.scenario import read_scenario
 
@@ -55,7 +53,7 @@ def command(
             from metapop.studies.sweeps import sweep
 
             result = runs = sweep(**study_file.sweep_arguments(scenario, map), **how)
-            figures = _figures(runs)
+            figures = usual_figures(runs)
     except KeyboardInterrupt:
         print("Stopped. The same command computes the runs that are missing.", file=sys.stderr)
         raise
@@ -74,26 +72,3 @@ def command(
     show(result.summary() | details, lines, as_json=as_json)
     if counts["failed"]:
         raise typer.Exit(1)
-
-
-def _figures(result: "Sweep") -> dict[str, Any]:
-    """Those of the standard figures that suit the sweep's axes and measures."""
-    from contextlib import suppress
-
-    from metapop.errors import MetapopError
-    from metapop.figures import sweeps
-
-    measured = set(result.means.dropna(axis="columns", how="all"))
-    plots = {
-        "means": ("replicates", sweeps.plot_means),
-        "phases": ("phase", sweeps.plot_phases),
-        "rates": ("kappa", sweeps.plot_measures),
-        "gradients": ("dkappa_dh", sweeps.plot_gradients),
-        "walls": ("wall_length_ratio", lambda r: sweeps.plot_measures(r, "wall_length_ratio")),
-    }
-    figures = {}
-    for name, (needed, plot) in plots.items():
-        if needed in measured:
-            with suppress(MetapopError):  # too few axes for it, or too many
-                figures[name] = plot(result)  # type: ignore[operator]
-    return figures

@@ -1,0 +1,98 @@
+"""What was simulated, in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from metapop.errors import listing
+from metapop.events.checks import parameter_changes
+from metapop.model import Model
+from metapop.report.parts import figure
+from metapop.studies.persistence import subject
+
+_MODELS = {
+    "host_parasitoid": "Hosts colonise empty patches, the parasitoid invades host patches, and "
+    "those then die out. A patch that holds the parasitoid is not counted for the host.",
+    "incidence_function": "One species colonises empty patches from nearby ones, and dies out "
+    "locally (the incidence function model).",
+}
+
+
+def model_in_words(model: Model) -> str:
+    cycle = _MODELS.get(model.kind, f"Each patch is {' or '.join(model.states)}.")
+    usual = Model.from_dict({"kind": model.kind}).to_dict() if model.kind in _MODELS else {}
+    numbers = model.parameters
+    values = [f"{key} {one:,.6g}" for key, one in numbers.items() if one or usual.get(key) != 0]
+    if usual:
+        choices = {key: one for key, one in model.to_dict().items() if key not in numbers}
+        values += [f"{key} {one}" for key, one in choices.items() if one != usual.get(key)]
+    return f"{cycle} The parameters are {'; '.join(values)}."
+
+
+def changes_in_words(changes: Mapping[str, Any]) -> list[str]:
+    """A sentence for each parameter, event and source of noise."""
+    sentences = [f"{key} is {value}." for key, value in changes.get("model", {}).items()]
+    if (initial := changes.get("initial")) is not None:
+        start = "a given state for each patch"
+        if isinstance(initial, Mapping):
+            start = "the shares " + ", ".join(f"{key} {value:g}" for key, value in initial.items())
+        elif isinstance(initial, str):
+            start = f"the states in the column {initial}"
+        sentences.append(f"It starts from {start}.")
+    events = sorted(changes.get("events", []), key=lambda event: event["step"])
+    sentences += [f"Step {event['step']:,}: {_event(event)}." for event in events]
+    for source in changes.get("noise", []):
+        reach = "the same everywhere"
+        if "distance" in source:
+            reach = f"alike over a distance of {figure(source['distance'])}"
+        sentences.append(
+            f"Good and bad years act on {' and '.join(source['parameter'])}, with a deviation of "
+            f"{source['deviation']:g}, {reach}."
+        )
+    return sentences
+
+
+def _event(event: Mapping[str, Any]) -> str:
+    kind = event["kind"]
+    if kind == "change":
+        values = ", ".join(
+            f"{key} to {value:g}" for key, value in parameter_changes(dict(event)).items()
+        )
+        return f"change {values}" + (
+            f", gradually until step {event['until']:,}" if "until" in event else ""
+        )
+    if "xy" in event:
+        return f"add {_patches(len(event['xy']))}"
+    which = "all patches"
+    if "ids" in event:
+        which = f"{_patches(len(event['ids']))} ({listing(event['ids'])})"
+    if "share" in event or event.get("count") not in (None, len(event.get("ids", ()))):
+        many = f"{event['count']:,}" if "count" in event else f"{100 * event['share']:g}%"
+        choice = event.get("choose", "random")
+        which = (
+            f"a random {many} of {which}"
+            if choice == "random"
+            else f"the {choice} {many} of {which}"
+        )
+    filters = ["inside a polygon"] if "polygon" in event else []
+    for key, words in (("min_area", "at least"), ("max_area", "at most")):
+        if key in event:
+            filters.append(f"of {words} {figure(event[key])} m²")
+    for name, wanted in event.get("attributes", {}).items():
+        if isinstance(wanted, Mapping):
+            filters.append(f"with {name} " + ", ".join(f"{k} {v:g}" for k, v in wanted.items()))
+        else:
+            filters.append(f"with {name} {listing(wanted)}")
+    if "into" in event:
+        filters.append(f"in the state {event['into']}")
+    which = " ".join([which, " and ".join(filters)]).strip()
+    if kind == "shrink":
+        return f"shrink {which} to {100 * event['factor']:g}% of their area"
+    if kind in ("introduce", "remove"):
+        return (
+            f"{kind} {subject(event['species'])} {'to' if kind == 'introduce' else 'from'} {which}"
+        )
+    return f"{kind} {which}"
+
+
+def _patches(count: int) -> str:
+    return f"{count:,} patch" + ("" if count == 1 else "es")
