@@ -1,9 +1,8 @@
 """Per-patch results, written for a GIS or a spreadsheet."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,43 +10,63 @@ import pandas as pd
 from landscapes import Landscape
 from landscapes.io.writing import write_csv
 from landscapes.landscape import beside
-from metapop.errors import MetapopError
+from metapop.errors import MetapopError, spell_checked, whole_number
 from metapop.files import IN_THE_WAY, replacing, users_path
-
-if TYPE_CHECKING:
-    from metapop.run import Run
+from metapop.run import Run
 
 _LAYER = "patches"
 
 
-def export(run: Run, path: str | Path, *, overwrite: bool = False) -> Path:
+@spell_checked
+def export(
+    run: Run, path: str | Path, *, burn_in: int | None = None, overwrite: bool = False
+) -> Path:
     """Write a row a patch to a GeoPackage (.gpkg) or a CSV file, and return the path.
 
-    The columns are those of `patch_results`, then the map's own, with its geometry in its own
-    coordinate system. A file with other contents is replaced only with `overwrite`.
+    The columns are `id`, `area_m2`, `share_<state>` and `last_state`, then the map's own, with its
+    geometry in its own coordinate system. Shares are of the kept snapshots after `burn_in`, which
+    is the run's own by default. A file with other contents is replaced only with `overwrite`.
     """
+    if not isinstance(run, Run):
+        raise MetapopError(
+            f"export takes a run and then a path, not first a {type(run).__name__}. "
+            "metapop.load opens a saved run."
+        )
     path = users_path(path)
     kind = path.suffix.lower()
     if kind not in (".gpkg", ".csv"):
         raise MetapopError(f"Cannot export to {path.name}. End the name with .gpkg or .csv.")
     write, same = (_write_csv, _same_bytes) if kind == ".csv" else (_write_layer, _same_layer)
+    results = patch_results(run, burn_in)
+    return _written(path, partial(write, results, run.landscape), same, overwrite)
+
+
+def export_series(run: Run, path: Path, *, overwrite: bool) -> Path:
+    """Write a row a step, with each state's share and its number of patches."""
+    table = run.series.add_prefix("share_").join(run.counts.add_prefix("patches_"))
+    return _written(path, partial(write_csv, table.reset_index()), _same_bytes, overwrite)
+
+
+def _written(
+    path: Path, write: Callable[[Path], None], same: Callable[[Path, Path], bool], overwrite: bool
+) -> Path:
     with replacing(path) as temporary:
-        write(patch_results(run), run.landscape, temporary)
+        write(temporary)
         if path.exists() and not overwrite and not same(path, temporary):
             raise MetapopError(f"{path} exists, and holds something else. {IN_THE_WAY}")
     return path
 
 
-def patch_results(run: Run) -> pd.DataFrame:
+def patch_results(run: Run, burn_in: int | None = None) -> pd.DataFrame:
     """A row a patch: `id`, `area_m2`, `share_<state>` for each state, and `last_state`.
 
     A share is the kept snapshots with the patch in that state, divided by those in which it is
-    habitat: 0 to 1, or missing if there are none. Snapshots before the run's burn-in are left
-    out. The last state is missing for a patch that is not habitat at the end.
+    habitat: 0 to 1, or missing if there are none. Snapshots before the burn-in are left out.
+    The last state is missing for a patch that is not habitat at the end.
     """
     land, states = run.landscape, run.model.states
     counts = np.zeros((len(states), len(land)), np.int64)
-    used = np.asarray(run.states.steps) >= run.burn_in
+    used = run.states.steps >= whole_number("burn_in", run.burn_in if burn_in is None else burn_in)
     if not used.any():
         raise MetapopError(
             "The run kept no snapshots after its burn-in. Run it with keep_last above 0, "

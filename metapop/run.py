@@ -15,6 +15,7 @@ from metapop.files import run_file, users_path
 from metapop.model import Model, Spread
 from metapop.recipe import Recipe
 from metapop.snapshots import Snapshots
+from metapop.storage.finding import saved_run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,5 +138,4 @@ def load(path: str | os.PathLike[str]) -> Run:
     """Open a run's file, or the folder of `metapop run`. Snapshots are read when asked for."""
     from metapop.storage.netcdf import read
 
-    file = users_path(path)
-    return read(file / "run.nc" if file.is_dir() else file)
+    return read(saved_run(users_path(path)))

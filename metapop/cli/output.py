@@ -12,6 +12,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The folder for the results.")
 ]
+BurnIn = Annotated[
+    int | None, typer.Option(help="Steps to leave out at the start. By default the run's own.")
+]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace different results that are in the way.")
 ]

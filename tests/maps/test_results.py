@@ -142,3 +142,27 @@ def test_the_example(tmp_path, monkeypatch):
     assert results.crs == cover.crs
     np.testing.assert_allclose(results.filter(like="share_").sum(axis=1), 1)
     assert results["share_parasitoid"].mean() > 0.02
+
+
+def test_the_export_command(command, tmp_path):
+    run = simulated(landscapes.from_geodataframe(meadows()))
+    run.save(tmp_path / "results" / "run.nc")
+    printed = json.loads(command("export", "results", "--burn-in", 9, "--json").stdout)
+    assert (printed["first_step"], len(printed["files"])) == (9, 3)
+    patches = geopandas.read_file(tmp_path / "results" / "patches.gpkg")
+    np.testing.assert_allclose(patches["share_host"], (run.states[9:] == 1).mean(axis=0))
+    series = pd.read_csv(tmp_path / "results" / "series.csv", index_col="step")
+    assert series["patches_host"].equals(run.counts["host"])
+    assert "--overwrite" in command("export", "results", status=2).stderr
+    assert "is a map" in command("export", "results/patches.gpkg", status=2).stderr
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    run = simulated(landscapes.from_geodataframe(meadows()))
+    export(run, "~/patches.csv")
+    metapop.sweep(run.model, run.landscape, steps=3, out="~/sweep", analyses=[], workers=1)
+    assert metapop.load_sweep("~/sweep").summary()["finished"] == 1
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]

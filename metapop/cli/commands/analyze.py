@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, option, show
+from metapop.cli.output import BurnIn, Json, Out, Overwrite, option, show
 
 
 def command(
@@ -17,9 +17,7 @@ def command(
             metavar="RUN", help="A saved run, its folder, or a table with a row a step."
         ),
     ],
-    burn_in: Annotated[
-        int | None, option("Steps to leave out at the start. By default the run's own.")
-    ] = None,
+    burn_in: BurnIn = None,
     patterns: Annotated[bool, option("Analyse the spatial patterns (on by default).")] = True,
     dynamics: Annotated[bool, option("Analyse the densities over time (on by default).")] = True,
     width: Annotated[float | None, option("Patterns: the smoothing width, in map units.")] = None,
@@ -55,6 +53,7 @@ def command(
     from metapop.cli.result_folder import ResultFolder
     from metapop.errors import number, unknown, whole_number
     from metapop.patterns.domains import CENTRES
+    from metapop.storage.finding import saved_run
 
     if not (patterns or dynamics):
         raise metapop.MetapopError("Both analyses are switched off. Leave one of them on.")
@@ -66,7 +65,7 @@ def command(
         raise metapop.MetapopError(unknown("--centre", centre, CENTRES))
     if width is not None:
         number("--width", width, positive=True)
-    source = _file_to_analyze(source)
+    source = saved_run(source)
     with source.open("rb") as file:
         is_run = file.read(4) == b"\x89HDF" or source.suffix.lower() == ".nc"
         file.seek(0)
@@ -120,22 +119,3 @@ def command(
     if out is not None:
         typer.echo(f"Tables and pictures are in {out}", err=True)
     show(result, lines, as_json=as_json)
-
-
-def _file_to_analyze(source: Path) -> Path:
-    """The run in a folder, or the file itself, unless it is plainly something else."""
-    if source.suffix.lower() == ".toml" and source.is_file():
-        raise metapop.MetapopError(
-            f"{source} is a scenario. Run it first, and give its folder of results."
-        )
-    if not source.is_dir():
-        return source
-    if (source / "run.nc").exists():
-        return source / "run.nc"
-    for name, kind in (("study.nc", "scenario study"), ("sweep.json", "sweep")):
-        if (source / name).exists():
-            raise metapop.MetapopError(
-                f"{source} holds a {kind}, and `metapop analyze` takes one run. "
-                "Its measures are in the folder's CSV files, and `metapop report` shows them."
-            )
-    raise metapop.MetapopError(f"{source} holds no finished run. Check the path, or finish it.")

@@ -56,6 +56,8 @@ def command(
         options |= {"workers": workers, "scheduler": scheduler}
         result, lines = run_study(given.model, land, options, folder, overwrite=overwrite)
     else:
+        if "title" in given.study:
+            _warn("`title` is for a study's report. For one run, give --title to `metapop report`.")
         _, result, lines = run_scenario(given.model, land, options, folder, overwrite=overwrite)
         lines.append(f"For a page to hand on: metapop report {shlex.quote(str(folder))}")
     show(result, lines, as_json=as_json)
