@@ -45,16 +45,8 @@ def pack(land: Landscape) -> tuple[dict[str, Any], Arrays]:
     for index, (name, column) in enumerate(land.attributes.items()):
         # Users' column names need not be legal in a file, so the arrays are numbered.
         description["attributes"].append(str(name))
-        key = f"attribute_{index}"
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-            arrays[key] = ("patch", column.to_numpy())
-        elif pd.api.types.is_numeric_dtype(column):
-            arrays[key] = ("patch", column.to_numpy(dtype=float, na_value=np.nan))
-        else:
-            missing = column.isna().to_numpy()
-            text = np.array([str(value) for value in column], dtype=object)
-            arrays[key] = ("patch", np.where(missing, "", text))
-            arrays[f"{key}_missing"] = ("patch", missing)
+        if (kind := _pack_column(column, f"attribute_{index}", arrays)) is not None:
+            description.setdefault("attribute_types", {})[str(name)] = kind
     return description, arrays
 
 
@@ -78,13 +70,11 @@ def unpack(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> 
             crs=description["crs"],
             notes=description["notes"],
         )
-    columns = {}
-    for index, name in enumerate(description["attributes"]):
-        key = f"attribute_{index}"
-        column = pd.Series(arrays[key])
-        columns[name] = (
-            column.mask(arrays[f"{key}_missing"]) if column.dtype.kind == "O" else column
-        )
+    kinds = description.get("attribute_types", {})
+    columns = {
+        name: _unpack_column(f"attribute_{index}", arrays, kinds.get(name))
+        for index, name in enumerate(description["attributes"])
+    }
     return land.replace(attributes=columns or None, name=description["name"])
 
 
@@ -98,6 +88,37 @@ def fingerprint(land: Landscape) -> str:
         text = values.dtype.kind == "O"
         digest.update(json.dumps(values.tolist()).encode() if text else values.tobytes())
     return digest.hexdigest()
+
+
+def _pack_column(column: pd.Series, key: str, arrays: Arrays) -> str | None:
+    """Add the column's arrays, and return its pandas type if they do not show that."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        arrays[key] = ("patch", column.to_numpy())
+        return None
+    missing = column.isna().to_numpy()
+    # Numbers or truth values with gaps may come as categories or as Python objects.
+    inferred = column if column.dtype.kind != "O" else column.astype(object).convert_dtypes()
+    if inferred.dtype.kind in "biuf":
+        arrays[key] = (
+            "patch",
+            inferred.to_numpy(getattr(inferred.dtype, "numpy_dtype", None), na_value=0),
+        )
+        kind: str | None = str(inferred.dtype)
+    else:
+        text = np.array([str(value) for value in column], dtype=object)
+        arrays[key] = ("patch", np.where(missing, "", text))
+        kind = str(column.dtype) if column.dtype.kind in "mM" else None
+    arrays[f"{key}_missing"] = ("patch", missing)
+    return kind
+
+
+def _unpack_column(key: str, arrays: Mapping[str, np.ndarray], kind: str | None) -> pd.Series:
+    column, missing = pd.Series(arrays[key]), arrays.get(f"{key}_missing")
+    if missing is None:
+        return column
+    if column.dtype.kind != "O":
+        return column.astype(kind).mask(missing)
+    return column.mask(missing) if kind is None else column.mask(missing).astype(kind)
 
 
 def _pack_shapes(shapes: Shapes, arrays: Arrays) -> dict[str, Any]:

@@ -275,3 +275,25 @@ def test_a_graph_with_a_coordinate_system_object_is_saved(tmp_path):
         host_parasitoid(), landscapes.from_networkx(graph), steps=1, out=tmp_path / "a.nc"
     )
     assert run.landscape.crs == "EPSG:3067"
+
+
+def test_columns_of_every_type_come_back_as_they_were(tmp_path):
+    days = pd.to_datetime(["2020-03-01 00:00:00", None, "2020-07-01 12:30:00"])
+    columns = {
+        "day": days,
+        "zoned": days.tz_localize("Europe/Helsinki"),
+        "span": days - days[0],
+        "register": pd.array([2**60 + 1, None, 3], "Int64"),
+        "grazed": pd.array([True, None, False], "boolean"),
+        "cover": pd.array([0.5, None, 1], "Float64"),
+    }
+    loose = {"class": pd.Categorical([3, 4, 3]), "mown": [True, None, False]}
+    land = landscapes.from_points(np.eye(3, 2), attributes=columns | loose)
+    events = [
+        {"kind": "destroy", "step": 1, "attributes": {"mown": True}},
+        {"kind": "destroy", "step": 2, "attributes": {"class": 4}},
+    ]
+    run = simulate(host_parasitoid(), land, steps=2, seed=1, events=events)
+    back = load(run.save(tmp_path / "run.nc"))
+    pd.testing.assert_frame_equal(back.landscape.attributes[list(columns)], pd.DataFrame(columns))
+    assert_same(repeated(back), run)
