@@ -82,6 +82,7 @@ def main() -> None:
         "host_death",
         "host_death_exponent",
         "joint_rate",
+        "parasitoid_loss",
         "long_range",
         "emigration_exponent",
     ]

@@ -55,6 +55,7 @@ def host_parasitoid(
     host_death: float = 0.0,
     host_death_exponent: float = 0.0,
     joint_rate: float = 0.0,
+    parasitoid_loss: float = 0.0,
     emigration_exponent: float = 1.0,
     response: str = "linear",
     kernel: str = "exponential",
@@ -65,11 +66,12 @@ def host_parasitoid(
     """The cycle empty → host → parasitoid → empty of Peltomäki, Rost & Alava (2009).
 
     The defaults are the paper's patterned lattice case. A share `long_range` of the hosts
-    disperses evenly over the map. Two transitions that the paper lacks are off by default: hosts
-    that escape the parasitoid die out with probability min(1, host_death / A^host_death_exponent),
-    and at `joint_rate` both species reach an empty patch within one step.
+    disperses evenly over the map. Three transitions that the paper lacks are off by default: hosts
+    that escape the parasitoid die out with probability min(1, host_death / A^host_death_exponent);
+    at `joint_rate` both species reach an empty patch within one step; and a parasitised patch that
+    does not die out keeps only its hosts with probability `parasitoid_loss`.
     """
-    given = _checked(locals(), decays={"death": None, "host_death": "host_death_exponent"})
+    given = _checked(locals(), death=None, host_death="host_death_exponent", parasitoid_loss=None)
 
     def spread(name: str, source: str, target: str, long_range: float = 0.0) -> Spread:
         return Spread(
@@ -93,6 +95,9 @@ def host_parasitoid(
         transitions.append(Decay("host", "empty", name="host_death", **options))
     if joint_rate:
         transitions.append(spread("joint", "empty", "parasitoid"))
+    if parasitoid_loss:
+        options = {"name": "parasitoid_loss", "probability": parasitoid_loss}
+        transitions.append(Decay("parasitoid", "host", **options))
     return StandardModel(
         ("empty", "host", "parasitoid"),
         transitions,
@@ -124,7 +129,7 @@ def incidence_function(
     Colonisation is C = 1 − exp(−rate × I), with sources weighted by A^emigration_exponent.
     Extinction is E = min(1, extinction / A^extinction_exponent), or (1 − C) E with `rescue`.
     """
-    given = _checked(locals(), decays={"extinction": "extinction_exponent"})
+    given = _checked(locals(), extinction="extinction_exponent")
     if not isinstance(rescue, bool):
         raise MetapopError(f"rescue must be true or false, not {rescue!r}.")
     arrivals = {"empty": "colonisation"} | ({"occupied": "rescue"} if rescue else {})
@@ -158,8 +163,11 @@ STANDARD_MODELS: dict[str, Callable[..., Model]] = {
 }
 
 
-def _checked(arguments: Mapping[str, Any], *, decays: Mapping[str, str | None]) -> dict[str, Any]:
-    """The arguments with their numbers as floats, checked under the names that the user typed."""
+def _checked(arguments: Mapping[str, Any], **decays: str | None) -> dict[str, Any]:
+    """The arguments with their numbers as floats, checked under the names that the user typed.
+
+    `decays` gives, for each probability, the exponent by which it falls with area, if any.
+    """
     given = dict(arguments)
     for key, value in given.items():
         if key.endswith("exponent"):

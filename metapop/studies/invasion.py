@@ -9,7 +9,7 @@ import numpy as np
 from landscapes import Landscape
 from metapop.errors import MetapopWarning
 from metapop.law import connectivity, decay_chance, powers, respond
-from metapop.model import Decay, Model, Spread
+from metapop.model import Decay, Model, Spread, Transition
 from metapop.studies.capacity import Coupling
 
 _MOST_ITERATIONS, _SETTLED = 2000, 1e-8
@@ -17,18 +17,29 @@ _MOST_ITERATIONS, _SETTLED = 2000, 1e-8
 
 def arrivals(model: Model, species: str) -> list[Spread]:
     """The spreads by which a species takes new patches; none if the theory does not cover it."""
-    ways = [one for one in model.transitions if one.target == species != one.source]
+    ways = _entries(model, species)
     spreads = [one for one in ways if isinstance(one, Spread) and one.driver == species]
     reaches = {(one.kernel, one.area_exponent, one.long_range, one.response) for one in spreads}
     if spreads != ways or len(reaches) != 1 or species == model.states[0]:
         return []
     empty, resident = model.states[0], spreads[0].source
     if resident != empty:
-        entries = [one for one in model.transitions if one.target == resident != one.source]
+        entries = _entries(model, resident)
         exits = [one for one in decays(model, resident) if one.target != empty]
         if exits or any(one.source != empty for one in entries) or not arrivals(model, resident):
             return []
     return spreads
+
+
+def _entries(model: Model, state: str) -> list[Transition]:
+    """The ways into a state, but for the decay of a species that lives on it and so comes later."""
+    guests = {one.target for one in model.spreads if one.source == state}
+    return [
+        one
+        for one in model.transitions
+        if one.target == state != one.source
+        and not (isinstance(one, Decay) and one.source in guests)
+    ]
 
 
 def decays(model: Model, species: str) -> list[Decay]:

@@ -202,3 +202,16 @@ def test_ranks_agree_with_the_published_capacities(aland, real_data):
     print(f"Spearman {correlation:.3f} over {len(both)} sub-networks")
     assert len(both) > 100
     assert correlation > 0.95
+
+
+def test_losing_the_parasitoid_alone_raises_its_threshold_as_death_would():
+    land, hosts = landscapes.lattice(12), {"host_death": 0.2}
+    losing = metapop.host_parasitoid(death=0.5, parasitoid_loss=0.4, **hosts)
+    law = metapop.transition_probabilities(losing, land, np.full(len(land), 2))
+    assert law[0] == pytest.approx([0.5, 0.2, 0.3])
+    found, same, lower = (
+        metapop.analyze_persistence(model, land).summary()
+        for model in (losing, *(metapop.host_parasitoid(death=d, **hosts) for d in (0.7, 0.5)))
+    )
+    assert found == pytest.approx(same)
+    assert found["parasitoid_threshold"] == pytest.approx(1.4 * lower["parasitoid_threshold"])

@@ -10,7 +10,7 @@ from metapop.studies.fitting.likelihood import FLOOR, Likelihood
 
 _OPTIONS = {("host", "empty"): "host_death", ("empty", "parasitoid"): "joint_rate"}
 _OPTIONS |= {("empty", "host"): "host_rate", ("host", "parasitoid"): "parasitoid_rate"}
-_OPTIONS |= {("parasitoid", "empty"): "death"}
+_OPTIONS |= {("parasitoid", "empty"): "death", ("parasitoid", "host"): "parasitoid_loss"}
 _OPTIONS |= {("empty", "occupied"): "rate", ("occupied", "empty"): "extinction"}
 
 
