@@ -36,6 +36,9 @@ class Clock:
         self._unit, self._now = unit, now
         self._start: tuple[float, int] | None = None
 
+    def restart(self) -> None:
+        self._start = None
+
     def text(self, done: int, total: int) -> str:
         self._start = began, before = self._start or (self._now(), done)
         count = f"{done:,}/{total:,} {self._unit}"
@@ -48,6 +51,8 @@ class Clock:
 @contextmanager
 def _bar(unit: str) -> Iterator[Callable[[int, int], None]]:
     """Plain text on standard error, so that it is the same in a terminal, a notebook and a log."""
+    from numba.core import event
+
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     clock = Clock(unit)
     printed: list[float] = []
@@ -59,8 +64,22 @@ def _bar(unit: str) -> Iterator[Callable[[int, int], None]]:
             line = f"[{'#' * (_CELLS * done // max(total, 1)):-<{_CELLS}}] {text}"
             print(f"\r{line:<79}" if live else f"{line}\n", end="", file=sys.stderr, flush=True)
 
+    class Compiling(event.Listener):
+        """Explains the wait, which says nothing about the time left."""
+
+        told = False
+
+        def on_start(self, _: object) -> None:
+            if not self.told:
+                self.told, line = True, "Compiling, which takes a while. Later runs will skip it."
+                print(f"\r{line:<79}" if live else line, file=sys.stderr, flush=True)
+
+        def on_end(self, _: object) -> None:
+            clock.restart()
+
     try:
-        yield show
+        with event.install_listener("numba:compile", Compiling()):
+            yield show
     finally:
         if live and printed:
             print(file=sys.stderr)

@@ -63,6 +63,8 @@ def state_codes(
         good |= codes == ABSENT
     if not good.all():
         choices = ", ".join(f"{code} or {state!r}" for code, state in enumerate(model.states))
+        if (codes == ABSENT).any():
+            choices += f". {ABSENT} marks no habitat: give 0 there, and a destroy event at step 0"
         raise MetapopError(
             f"{what} holds {listing(pd.unique(values[~good]))} at the patches "
             f"{listing(land.ids[~good])}. A state is {choices}."

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from landscapes.checks import as_floats
 from landscapes.errors import LandscapeError
 from landscapes.io.assembly import Source
 from landscapes.io.options import Options
@@ -23,8 +24,8 @@ from landscapes.shapes import reprojected
 def patches_inside(land: Landscape, polygon: Any, *, layer: str | None = None) -> np.ndarray:
     """A mask of the patches whose centres lie in the polygon, or on its boundary.
 
-    WKT and shapely geometries are in the coordinates of `land.to_geodataframe()`. A vector file
-    or a GeoDataFrame may be in any coordinate system, and all its polygons count.
+    Corners, WKT and shapely geometries are in the coordinates of `land.to_geodataframe()`. A vector
+    file or a GeoDataFrame may be in any coordinate system, and all its polygons count.
     """
     shapes = land.source_shapes()
     outlines, crs = _region(polygon, layer)
@@ -59,6 +60,11 @@ def _region(polygon: Any, layer: str | None) -> tuple[np.ndarray, Any]:
                 f"The polygon is not valid WKT ({str(problem).strip()}). "
                 "Write it as 'POLYGON ((0 0, 9 0, 9 9, 0 0))', ending where it starts."
             ) from None
+    if isinstance(polygon, list | tuple | np.ndarray):
+        corners = as_floats("A polygon's corners", polygon)
+        if corners.shape[1:] != (2,) or len(corners) < 3 or not np.isfinite(corners).all():
+            raise LandscapeError("A polygon needs at least three corners, each as [x, y].")
+        polygon = shapely.Polygon(corners)
     if isinstance(polygon, shapely.Geometry):
         table = Table.from_frame(pd.DataFrame(index=[0]), "The polygon", row_word="part")
         source = Source(table, np.array([polygon], dtype=object))

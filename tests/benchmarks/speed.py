@@ -83,11 +83,18 @@ def on_the_map(path):
 
 
 def large_lattice():
-    model, costs = metapop.host_parasitoid(), {}
-    for size, steps in ((512, 3000), (4096, 200)):
-        land = landscapes.lattice(size)
-        run = partial(metapop.simulate, model, land, steps=steps, seed=1, keep_last=0)
-        costs[size] = seconds(run, 2) / steps / size**2
+    model, lands = (
+        metapop.host_parasitoid(),
+        {size: landscapes.lattice(size) for size in (512, 4096)},
+    )
+
+    def cost(size):
+        steps = 150 * (4096 // size) ** 2
+        run = partial(metapop.simulate, model, lands[size], steps=steps, seed=1, keep_last=0)
+        return seconds(run, 1) / steps / size**2
+
+    turns = [[cost(size) for size in lands] for _ in range(5)]
+    costs = dict(zip(lands, np.min(turns, axis=0), strict=True))
     script = """
 import landscapes, metapop
 metapop.simulate(metapop.host_parasitoid(), landscapes.lattice(4096), steps=100, seed=1)

@@ -235,3 +235,16 @@ def test_a_transition_that_is_switched_off_keeps_no_species_alive():
     assert simulate(model, ROW, **options).extinctions == {"full": 1}
     switched_on = {"kind": "change", "step": 3, "arrival_probability": 0.1}
     assert simulate(model, ROW, **options, events=switched_on).extinctions == {}
+
+
+def test_a_polygon_may_be_a_list_of_corners():
+    def left(corners):
+        events = [{"kind": "destroy", "step": 0, "polygon": corners}]
+        run = metapop.simulate(
+            metapop.host_parasitoid(), landscapes.lattice(5), steps=0, events=events
+        )
+        return run.counts.sum(axis=1)[0]
+
+    assert left([[-1, -1], [2.5, -1], [2.5, 1.5], [-1, 1.5]]) == 25 - 6
+    with pytest.raises(metapop.MetapopError, match="three corners"):
+        left([[0, 0], [1, 1]])

@@ -125,3 +125,15 @@ def test_the_bar_is_redrawn_only_in_a_terminal(capsys, monkeypatch, terminal):
     text = capsys.readouterr().err
     assert f"[{'#' * 10}{'-' * 20}] 1/3 runs, 0:00:00 left" in text
     assert text.count("\n") == (1 if terminal else 3)
+
+
+def test_compiling_is_explained_and_left_out_of_the_time_left(capsys):
+    import numba
+
+    with reporter(True, "steps") as report:
+        report(0, 9)
+        numba.njit(lambda: 1)()
+        report(1, 9)
+    _, notice, after = capsys.readouterr().err.splitlines()
+    assert notice.startswith("Compiling")
+    assert after.endswith("1/9 steps")

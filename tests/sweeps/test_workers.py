@@ -151,8 +151,16 @@ def test_dask_finishes_when_a_worker_is_killed(cluster, tmp_path):
         result = sweep(
             OVER, analyses=["dynamics", worker], workers=None, scheduler=client, **options
         )
+        loss = {"loss": {"events": [{"kind": "destroy", "step": 3, "share": 0.5}]}}
+        studies = [
+            metapop.compare_alternatives(
+                metapop.host_parasitoid(), land, loss, steps=9, replicates=2, seed=1, **how
+            ).patches
+            for how in ({"scheduler": client}, {"workers": 1})
+        ]
         plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
     assert victim.wait() != 0
+    pd.testing.assert_frame_equal(*studies, check_exact=True)
     here = sweep(OVER, replicates=5, analyses="dynamics").table
     pd.testing.assert_frame_equal(result.table[here.columns], here, check_exact=True)
     # Each worker kept one copy of the landscape for all its runs, and dropped it afterwards.
