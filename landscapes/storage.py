@@ -98,7 +98,7 @@ def _pack_column(column: pd.Series, key: str, arrays: Arrays) -> str | None:
     missing = column.isna().to_numpy()
     # Numbers or truth values with gaps may come as categories or as Python objects.
     inferred = column if column.dtype.kind != "O" else column.astype(object).convert_dtypes()
-    if inferred.dtype.kind in "biuf":
+    if inferred.dtype.kind in "biuf" and not missing.all():
         arrays[key] = (
             "patch",
             inferred.to_numpy(getattr(inferred.dtype, "numpy_dtype", None), na_value=0),

@@ -1,8 +1,16 @@
-import subprocess
-import sys
+import io
+import os
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
+
+# Tests run side by side, where threads that spin while they wait take each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -37,17 +45,23 @@ def aland(real_data):
 
 @pytest.fixture
 def command(tmp_path):
-    """Run `metapop ARGUMENTS` in the test's folder, and check its exit status."""
+    """Run `metapop ARGUMENTS` in the test's folder, and check its exit status.
+
+    It runs in this process, since a new one spends most of its time on imports.
+    """
+    from metapop.cli.app import main
 
     def run(*arguments, status=0):
-        result = subprocess.run(
-            [sys.executable, "-m", "metapop", *map(str, arguments)],
-            cwd=tmp_path,
-            capture_output=True,
-            encoding="utf-8",
-        )
-        assert result.returncode == status, result.stderr
-        assert "Traceback" not in result.stderr
-        return result
+        with (
+            chdir(tmp_path),
+            mock.patch("sys.argv", ["metapop", *map(str, arguments)]),
+            redirect_stdout(io.StringIO()) as stdout,
+            redirect_stderr(io.StringIO()) as stderr,
+            warnings.catch_warnings(action="default", category=UserWarning),
+            pytest.raises(SystemExit) as ending,
+        ):
+            main()
+        assert ending.value.code == status, stderr.getvalue()
+        return SimpleNamespace(stdout=stdout.getvalue(), stderr=stderr.getvalue())
 
     return run

@@ -19,12 +19,16 @@ def compiled(**options: Any) -> Callable[[Any], Any]:
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{_DIGEST}"
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(
+            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )(function)
 
     return decorate
 
 
-# For functions that allocate nothing. Threads would otherwise fight over reference counts.
-inner = compiled(_nrt=False, forceinline=True)
+# For functions that allocate nothing: threads would otherwise fight over reference counts. Only
+# compiled code calls them, so they need no cache and no wrappers, which are slow to build.
+_INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inner: Any = numba.njit(error_model="numpy", forceinline=True, **_INTERNAL)
 # The same, for one that is too large to copy into each of its callers.
-outer = compiled(_nrt=False)
+outer: Any = numba.njit(error_model="numpy", **_INTERNAL)

@@ -111,7 +111,7 @@ def test_a_partly_known_state_is_summed_over_at_the_end_and_split_at_the_start()
         ({"a": [0, 2], "b": [2, 2]}, "empty to parasitoid.* joint_rate", {"joint_rate": 1}),
         ({"a": [1, 1], "z": [0, 1]}, "patch z in 2001.* reach.* long_range", {"long_range": 0.1}),
         ({"a": [1, 1], "b": [2, 2]}, "probability 1.*'saturating'", {"response": "saturating"}),
-        ({"a": [2, 1]}, r"Decay\('parasitoid', 'host'", None),
+        ({"a": [2, 1]}, "parasitoid to host.* parasitoid_loss", {"parasitoid_loss": 0.1}),
         ({"a": [0, 1]}, "no patch was a source", None),
     ],
 )
@@ -123,6 +123,12 @@ def test_an_impossible_step_is_explained_and_its_cure_works(patches, message, cu
     if cure:
         with warnings.catch_warnings(action="error"):
             assert metapop.log_loss(model.replace(**cure), ROW, wide(**patches)) < 8
+
+
+def test_a_model_of_ones_own_is_told_which_transition_it_lacks():
+    model = metapop.Model(TWO_SPECIES.states, TWO_SPECIES.transitions)
+    with pytest.warns(MetapopWarning, match=r"Decay\('parasitoid', 'host'"):
+        metapop.log_loss(model, ROW, wide(a=[2, 1]))
 
 
 def test_a_graph_with_ready_weights_keeps_its_direction():
