@@ -45,3 +45,11 @@ def test_the_reference_lists_exactly_the_public_names(package):
     module = importlib.import_module(package)
     assert listed == set(module.__all__)
     assert all(getattr(module, name).__doc__ for name in listed)
+
+
+def test_the_reference_lists_exactly_the_commands():
+    from metapop.cli.app import app
+
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\| `metapop (\w+)", text, flags=re.MULTILINE)
+    assert sorted(listed) == sorted(command.name for command in app.registered_commands)

@@ -1,6 +1,8 @@
 """Scenario files, and `metapop run`."""
 
 import json
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -144,3 +146,10 @@ def test_any_one_mistake_gives_a_run_or_a_plain_error(place, value):
         assert str(problem).endswith(".")
     else:
         assert len(run.series) == data["steps"] + 1
+
+
+def test_a_mistake_ends_the_process_with_one_message_and_status_2(tmp_path):
+    call = [sys.executable, "-m", "metapop", "run", "none.toml"]
+    ended = subprocess.run(call, cwd=tmp_path, capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout) == (2, "")
+    assert ended.stderr == "Error: There is no scenario file none.toml. Check the path.\n"
