@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metapop.engine.compiled import outer
+from metapop.engine.compiled import compiled
 
 
 class BoxCounter:
@@ -19,7 +19,7 @@ class BoxCounter:
         return counts
 
 
-@outer
+@compiled()
 def _count(frames: np.ndarray, edges: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> None:
     for frame in range(len(frames)):
         for stretch in range(len(labels)):

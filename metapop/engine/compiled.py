@@ -12,23 +12,23 @@ import numba
 _DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:8]
+# No fastmath: sums keep their order, whatever the processor's vector width.
+_ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Threads would fight over reference counts, and wrappers are slow to build.
+_INTERNAL: dict[str, Any] = _ALWAYS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def compiled(**options: Any) -> Callable[[Any], Any]:
-    """Compile without fastmath: sums keep their order, whatever the processor's vector width."""
+    """For a function that Python calls. It is cached with all that it calls in turn."""
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{_DIGEST}"
-        return numba.njit(
-            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-        )(function)
+        return numba.njit(cache=True, nogil=True, **_ALWAYS, **options)(function)
 
     return decorate
 
 
-# For functions that allocate nothing: threads would otherwise fight over reference counts. Only
-# compiled code calls them, so they need no cache and no wrappers, which are slow to build.
-_INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-inner: Any = numba.njit(error_model="numpy", forceinline=True, **_INTERNAL)
+# For functions that allocate nothing. Only compiled code may call them: from Python it crashes.
+inner: Any = numba.njit(forceinline=True, **_INTERNAL)
 # The same, for one that is too large to copy into each of its callers.
-outer: Any = numba.njit(error_model="numpy", **_INTERNAL)
+outer: Any = numba.njit(**_INTERNAL)
