@@ -32,6 +32,8 @@ from metapop.states import Initial
 
 # Steps are taken in batches of this many patch updates, or of this many bytes of snapshots.
 _BATCH_UPDATES, _BATCH_BYTES, _BATCH_STEPS = 2**26, 2**23, 1000
+# Laying the state out for a batch costs as much as a step.
+_FEWEST_STEPS = 32
 
 
 @spell_checked
@@ -126,8 +128,8 @@ class _Driver:
     def _advance(self, record: Record) -> None:
         timeline, weather, (start, state) = self._timeline, self._weather, record.position
         keep_frames = self._boxes is not None or start + 1 >= record.first_kept
-        budget = _BATCH_BYTES if keep_frames else _BATCH_UPDATES
-        stop = min(self.recipe.steps, start + max(1, min(_BATCH_STEPS, budget // len(state))))
+        least, budget = (1, _BATCH_BYTES) if keep_frames else (_FEWEST_STEPS, _BATCH_UPDATES)
+        stop = min(self.recipe.steps, start + max(least, min(_BATCH_STEPS, budget // len(state))))
         if not keep_frames:
             stop = min(stop, record.first_kept - 1)
         stop = min([stop, *timeline.stops[bisect.bisect(timeline.stops, start) :][:1]])

@@ -21,7 +21,7 @@ class Split(NamedTuple):
 
 
 def split(stencil: np.ndarray, harmless: float, gap: float) -> Split:
-    """Take the least disc that leaves at most `gap`, or none from a `harmless` stencil.
+    """Take the least near field that leaves at most `gap`, or none from a `harmless` stencil.
 
     Near weights are rounded down to whole numbers that add up to less than 2¹⁶, since such sums are
     exact and fast. No four of them reach 2¹⁵, as `weigh_pairs` requires. What the rounding leaves
@@ -32,8 +32,10 @@ def split(stencil: np.ndarray, harmless: float, gap: float) -> Split:
     if stencil.sum() * quantum <= harmless:
         return Split(np.zeros((0, 0)), np.zeros(0), stencil, quantum)
     down, across = (np.abs(np.arange(length) - length // 2) for length in stencil.shape)
-    squares = down[:, None] ** 2 + across**2
-    ring = np.ceil(np.sqrt(squares) - 0.5).astype(int)
+    # Rows and columns cost more than the taps in them, so the near field is a square with round
+    # corners. A pair of rows costs no more than one.
+    corners = np.ceil(np.hypot(down[:, None] // 2 * 2 + 0.5, across) / 1.2 - 0.5)
+    ring = np.maximum(corners, np.maximum.outer(down, across)).astype(int)
     scales = np.maximum(1, np.ceil(stencil.max(axis=1, keepdims=True) / 255))
     rounded = stencil // scales * scales
     left = stencil.sum() - np.cumsum(np.bincount(ring.ravel(), rounded.ravel()))

@@ -121,10 +121,9 @@ class Stepper:
         longest = int((plan.spans[:, 2] - plan.spans[:, 1]).max())
         radius = max(0, int(rules["radius"].max()))
         shape = (self._workers, (longest + 2 * radius) // LANES * LANES + 2 * LANES + _APART)
-        sums = (
-            self._workers,
-            (radius + 1) * (longest + 2 * radius + 2 * BLOCK) + _APART if grid.is_lattice else 0,
-        )
+        # Whole vectors, so that each worker's row starts on a cache line.
+        padded = (longest + 2 * radius) // BLOCK * BLOCK + 2 * BLOCK
+        sums = (self._workers, (radius + 1) * padded + _APART if grid.is_lattice else 0)
         self._scratch = Scratch(
             **{
                 name: aligned(shape, np.float32)
