@@ -10,7 +10,7 @@ from landscapes.landscape import Landscape
 def describe(land: Landscape, max_distance: float | None = None) -> dict[str, Any]:
     """A flat dict, in metres and square metres.
 
-    `width` and `height` span the centres. Components are joined by hops of at most
+    `extent_x` and `extent_y` span the centres. Components are joined by hops of at most
     `max_distance`, which is by default ten median nearest-neighbour distances, to one digit.
     """
     nearest = land.nearest_distances()
@@ -25,8 +25,8 @@ def describe(land: Landscape, max_distance: float | None = None) -> dict[str, An
         "patches": len(land),
         "total_area": land.areas.sum(),
         **_spread("area", land.areas),
-        "width": width,
-        "height": height,
+        "extent_x": width,
+        "extent_y": height,
         **_spread("nearest_distance", nearest),
         "max_distance": max_distance,
         "components": len(sizes),

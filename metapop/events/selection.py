@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,18 @@ import pandas as pd
 from landscapes import Landscape
 from metapop.errors import MetapopError, check_keys, listing, number, whole_number
 
-FILTERS = ("ids", "attributes", "polygon", "min_area", "max_area")
+FILTERS = ("ids", "attributes", "polygon", "layer", "min_area", "max_area")
 LIMITS = ("count", "share", "choose", "seed")
 
 
 def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, Any]:
     """The event's filters and limits as plain data that needs no other file."""
     result = {key: event[key] for key in (*FILTERS, *LIMITS) if key in event}
+    polygon = result.get("polygon")
+    if "layer" in result and (
+        is_well_known_text(polygon) or not isinstance(polygon, str | PathLike)
+    ):
+        raise MetapopError("layer chooses within a polygon's file. Name the file, or leave it out.")
     if "ids" in result:
         result["ids"] = land.ids[land.positions(as_list(result["ids"]))].tolist()
     for key in {"min_area", "max_area"} & set(result):
@@ -53,6 +59,7 @@ def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, An
         )
     if "polygon" in result and not is_well_known_text(result["polygon"]):
         del result["polygon"]
+        result.pop("layer", None)
         result["ids"] = land.ids[matches].tolist()
     return result
 
@@ -76,7 +83,7 @@ def matching(event: Mapping[str, Any], land: Landscape) -> np.ndarray:
     if "polygon" in event:
         from landscapes.io.regions import patches_inside
 
-        matches &= patches_inside(land, event["polygon"])
+        matches &= patches_inside(land, event["polygon"], layer=event.get("layer"))
     return matches
 
 

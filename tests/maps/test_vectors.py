@@ -9,6 +9,7 @@ import pytest
 import shapely
 
 import landscapes
+import metapop
 from landscapes import edges, storage
 from landscapes.io import limits
 from landscapes.io.regions import patches_inside
@@ -258,3 +259,19 @@ def test_patches_inside(tmp_path):
     ]:
         with refused(message):
             patches_inside(plain, given)
+
+
+def test_an_event_chooses_the_layer_of_its_polygon(tmp_path):
+    path, land = tmp_path / "plans.gpkg", landscapes.from_geodataframe(meadows())
+    meadows()[:1].to_file(path, layer="road")
+    meadows()[1:].to_file(path, layer="town")
+
+    def destroyed(**choice):
+        events = [{"kind": "destroy", "step": 0, **choice}]
+        return metapop.simulate(metapop.incidence_function(), land, steps=0, events=events).events
+
+    assert destroyed(polygon=path, layer="road") == destroyed(ids=land.ids[:1])
+    with pytest.raises(metapop.MetapopError, match="'road', 'town'.*layer="):
+        destroyed(polygon=path)
+    with pytest.raises(metapop.MetapopError, match="polygon's file"):
+        destroyed(layer="road")

@@ -132,8 +132,8 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         "Patches": f"{result['patches']:,} (ids {ids})",
         "Total area": _area(result["total_area"]),
         "Patch area": spread("area", _area),
-        "Extent of centres": result["width"] is not None
-        and f"{_length(result['width'])} × {_length(result['height'])}",
+        "Extent of centres": result["extent_x"] is not None
+        and f"{_length(result['extent_x'])} × {_length(result['extent_y'])}",
         "Nearest neighbour": result["nearest_distance_min"] is not None
         and spread("nearest_distance", _length),
         "Components": f"{result['components']:,} at a dispersal distance of "
