@@ -20,6 +20,7 @@ def pattern_results(
     *,
     width: float | None,
     centre: str | None,
+    sectors: str | None,
     burn_in: int | None,
     animation: bool,
     progress: Progress,
@@ -28,7 +29,9 @@ def pattern_results(
     from metapop.patterns import analyze_patterns
 
     centre = "landscape" if centre is None else centre
-    patterns = analyze_patterns(run, width=width, centre=centre, burn_in=burn_in, progress=progress)
+    patterns = analyze_patterns(
+        run, width=width, centre=centre, sectors=sectors, burn_in=burn_in, progress=progress
+    )
     if out is not None:
         _write(patterns, out, animation)
     summary = patterns.summary()
@@ -70,13 +73,14 @@ def _lines(patterns: Patterns, summary: dict[str, float]) -> list[str]:
         return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") + unit
 
     compared = patterns.compared_length
-    measure = "walls between vortices" if compared == "wall_length" else "all wall per vortex"
-    angles = zip(patterns.names, ("angle_empty", "angle_host", "angle_parasitoid"), strict=True)
+    angles = [(name, f"angle_{name}") for name in patterns.names]
     rows = {
         "vortices": f"{shown('vortices')} a snapshot (random: {shown('background_vortices')})",
         "jump length": shown("jump_length"),
         "lifetime": shown("lifetime", " steps"),
-        "wall length": f"{shown(compared)} (random: {shown(f'background_{compared}')}), {measure}",
+        compared.replace(
+            "_", " "
+        ): f"{shown(compared)} (random: {shown(f'background_{compared}')})",
         "wall length ratio": f"{shown('wall_length_ratio')} (1 without pattern)",
         "angles at a vortex": ", ".join(f"{name} {shown(key, '°')}" for name, key in angles),
         "random walk": shown("random_walk_displacement"),
@@ -84,4 +88,4 @@ def _lines(patterns: Patterns, summary: dict[str, float]) -> list[str]:
     }
     steps = f"steps {patterns.steps[0]:,} to {patterns.steps[-1]:,}"
     title = f"Patterns of {steps}, smoothed at width {shown('width')}"
-    return [title, *(f"  {label:<20}{text}" for label, text in rows.items())]
+    return [title, *(f"  {label:<24}{text}" for label, text in rows.items())]

@@ -199,7 +199,7 @@ def _correct(result: Dynamics) -> None:
     elif result.death is None:
         result.notes["other_model"] = (
             "κ and μ are defined only for the plain cycle of colonisation, parasitism and a "
-            "constant death above 0."
+            "constant death above 0, with the states in the order empty, host, parasitoid."
         )
     elif poincare is None:
         return

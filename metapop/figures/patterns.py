@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 
 from metapop.figures import style
 from metapop.patterns import Patterns
-from metapop.patterns.domains import STATES
 
 Results = Patterns | Mapping[str, Patterns]
 
@@ -76,11 +75,11 @@ def plot_random_walks(results: Results) -> Figure:
 def plot_angles(patterns: Patterns) -> Figure:
     """The distribution of each domain's angle between the wall tangents at a vortex."""
     figure, axes = _panel()
-    angles, colours = patterns.angles, style.state_colours(STATES)
-    for domain, name, colour in zip(STATES, patterns.names, colours, strict=True):
-        table = angles[angles["domain"] == domain]
+    angles, colours = patterns.angles, style.state_colours(patterns.names)
+    for name, colour in zip(patterns.names, colours, strict=True):
+        table = angles[angles["domain"] == name]
         label = style.literal(name)
-        axes.fill_between(table["angle"], table["density"], fc=colour, alpha=0.7, label=label)
+        axes.fill_between(table["angle"], table["density"], fc=colour, alpha=0.45, label=label)
         edge = _GREY if colour == style.EMPTY else colour
         axes.plot(table["angle"], table["density"], color=edge)
     limits = {"xlim": (0, 360), "xticks": range(0, 361, 60), "ylim": (0, None)}

@@ -14,12 +14,13 @@ from landscapes.regular import Lattice
 from metapop.errors import (
     MetapopError,
     MetapopWarning,
+    check_keys,
     number,
     spell_checked,
     unknown,
     whole_number,
 )
-from metapop.patterns.domains import CENTRES, DomainFinder
+from metapop.patterns.domains import CENTRES, SECTORS, DomainFinder
 from metapop.patterns.measures import Measures
 from metapop.patterns.raster import make_raster
 from metapop.patterns.record import Record, make_record
@@ -40,6 +41,7 @@ def analyze_patterns(
     landscape: Any = None,
     width: float | None = None,
     centre: str = "landscape",
+    sectors: str | None = None,
     radius: float | None = None,
     burn_in: int | None = None,
     background_frames: int | None = None,
@@ -55,6 +57,8 @@ def analyze_patterns(
             default the larger of the widest kernel and 8 median nearest-neighbour distances.
         centre: the densities about which the domains are divided: the "landscape"'s means, or
             each "patch"'s own time average, which takes out what the landscape alone explains.
+        sectors: the "paper"'s rule, which sets the first state apart as the empty one, or the
+            "symmetric" one, by the largest excess. That is the default if all three states spread.
         radius: how far from a vortex the walls' tangents are taken; 5/8 of `width` by default.
         burn_in: snapshots before this step are left out; the run's own by default.
         background_frames: how many random states make the background. By default enough for about
@@ -65,6 +69,8 @@ def analyze_patterns(
     """
     if not isinstance(centre, str) or centre not in CENTRES:
         raise MetapopError(unknown("centre", centre, CENTRES))
+    if sectors is not None:
+        check_keys("choice of sectors", [sectors], SECTORS)
     if background_frames is not None:
         background_frames = whole_number("background_frames", background_frames, least=1)
     record = make_record(run, landscape, burn_in)
@@ -74,7 +80,8 @@ def analyze_patterns(
         "radius", _RADIUS_IN_WIDTHS * width if radius is None else radius, positive=True
     )
 
-    finder = _domain_finder(record, width, centre, *record.averages())
+    symmetric = record.all_spread if sectors is None else sectors == "symmetric"
+    finder = _domain_finder(record, width, centre, symmetric, *record.averages())
     area = finder.raster.area
     if background_frames is None:
         # Smoothed white noise has 1 / (4π width²) vortices in unit area.
@@ -89,7 +96,7 @@ def analyze_patterns(
 
     with reporter(progress, "snapshots") as report:
         random = watch(follow(_random_states(finder, background_frames, seed), finder, radius))
-        background = Measures(random, range(background_frames), width, area, seed)
+        background = Measures(random, range(background_frames), record.names, width, area, seed)
         return Patterns(record, finder, background, radius, watch)
 
 
@@ -127,7 +134,12 @@ def checked_width(land: Landscape, widest_kernel: float, width: float | None) ->
 
 
 def _domain_finder(
-    record: Record, width: float, centre: str, averages: np.ndarray, present: np.ndarray
+    record: Record,
+    width: float,
+    centre: str,
+    symmetric: bool,
+    averages: np.ndarray,
+    present: np.ndarray,
 ) -> DomainFinder:
     used = present
     if centre == "patch":
@@ -143,7 +155,7 @@ def _domain_finder(
     means, present = averages[:, raster.order], present[raster.order]
     if centre == "landscape":
         means = means[:, present].mean(axis=1, keepdims=True)
-    return DomainFinder(raster, width, means, present)
+    return DomainFinder(raster, width, means, present, symmetric=symmetric)
 
 
 def _random_states(finder: DomainFinder, frames: int, seed: int) -> Iterator[np.ndarray]:

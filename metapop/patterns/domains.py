@@ -11,6 +11,9 @@ from metapop.patterns.smoothing import Smoother
 STATES = ("empty", "host", "parasitoid")
 OUTSIDE = 255
 CENTRES = ("landscape", "patch")
+SECTORS = ("paper", "symmetric")
+# Puts an excess of each state in the middle of its sector, all three at the same distance.
+_EVENLY = np.array([[1, 1], [-1 / math.sqrt(3), 1 / math.sqrt(3)]])
 
 
 class DomainFinder:
@@ -20,12 +23,20 @@ class DomainFinder:
         means: the host and parasitoid densities at the centre: (2, 1) for the landscape's, or
             (2, patches) in the raster's order for each patch's own.
         present: whether each patch, in the raster's order, is habitat.
+        symmetric: treat the three states alike, in place of the paper's rule.
     """
 
     def __init__(
-        self, raster: Raster, width: float, means: np.ndarray, present: np.ndarray
+        self,
+        raster: Raster,
+        width: float,
+        means: np.ndarray,
+        present: np.ndarray,
+        *,
+        symmetric: bool = False,
     ) -> None:
         self.raster, self.means, self.present = raster, means, present
+        self._symmetric = symmetric
         self._local = means.shape[1] > 1
         self._everywhere = bool(present.all())
         # Where the parasitoid never comes, a patch's own centre puts the field right on the
@@ -37,15 +48,15 @@ class DomainFinder:
             self._rounding = 1e-12 * centre.max()
         else:
             deviations = np.array([[0, 1, 0], [0, 0, 1]]) - means
-            self._table = _turned(deviations, means / np.hypot(*means)).astype(np.float32)
+            self._table = self._turned(deviations, means / np.hypot(*means)).astype(np.float32)
 
     def field(self, states: np.ndarray) -> np.ndarray:
-        """(ρ_h − h̄, ρ_p − p̄) along and across the direction (h̄, p̄): (2, rows, columns)."""
+        """(ρ_h − h̄, ρ_p − p̄) in the plane that `classify` divides: (2, rows, columns)."""
         if not self._local:
             values = _look_up(self._table, states)
             return self._smooth(values if self._everywhere else values * self.present)
         deviations = self._smooth((_indicators(states) - self.means) * self.present)
-        field = _turned(deviations, self._direction)
+        field = self._turned(deviations, self._direction)
         field[1] -= self._rounding
         return field.astype(np.float32)
 
@@ -55,14 +66,16 @@ class DomainFinder:
         shares = sums[:2] / np.where(self.raster.inside, sums[2], np.nan)
         return shares.clip(0, 1)
 
+    def _turned(self, vectors: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """By the paper's rule, along and across the direction (h̄, p̄)."""
+        if self._symmetric:
+            return np.tensordot(_EVENLY, vectors, axes=1)
+        (host, parasitoid), (cosine, sine) = vectors, direction
+        return np.stack([host * cosine + parasitoid * sine, parasitoid * cosine - host * sine])
+
 
 def _indicators(states: np.ndarray) -> np.ndarray:
     return np.stack([states == 1, states == 2])
-
-
-def _turned(vectors: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    (host, parasitoid), (cosine, sine) = vectors, direction
-    return np.stack([host * cosine + parasitoid * sine, parasitoid * cosine - host * sine])
 
 
 @njit(cache=True, nogil=True)

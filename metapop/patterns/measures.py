@@ -1,19 +1,20 @@
 """The measures of a sequence of frames, gathered as the frames go by."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from metapop.patterns.domains import STATES
 from metapop.patterns.tallies import Histogram, Lifetimes, quotient, random_walks
-from metapop.patterns.tracing import BETWEEN, WALL_KINDS, WALL_TYPES
+from metapop.patterns.tracing import BETWEEN, WALL_KINDS, wall_types
 from metapop.patterns.tracking import Frame
 
 _EVENTS = ("created", "annihilated", "entered", "left")
 _FRAME_COLUMNS = ("vortices", "charge", *_EVENTS, "walls", "total_wall_length")
 _ANGLE_BIN = 5
+# There are as many types of wall.
+_STATES = 3
 
 
 class Measures:
@@ -24,12 +25,19 @@ class Measures:
     """
 
     def __init__(
-        self, frames: Iterable[Frame], steps: range, width: float, area: float, seed: int
+        self,
+        frames: Iterable[Frame],
+        steps: range,
+        names: Sequence[str],
+        width: float,
+        area: float,
+        seed: int,
     ) -> None:
         self.steps, self.width, self.area, self.seed = steps, width, area, seed
+        self.names = tuple(names)
         self._jumps = Histogram(width / 16)
-        self._lengths = Histogram(width / 2, len(WALL_KINDS) * len(WALL_TYPES))
-        self._angles = Histogram(_ANGLE_BIN, len(STATES))
+        self._lengths = Histogram(width / 2, len(WALL_KINDS) * _STATES)
+        self._angles = Histogram(_ANGLE_BIN, _STATES)
         self._lifetimes, self._wall_lifetimes = Lifetimes(), Lifetimes()
         self._rows = np.full((len(steps), len(_FRAME_COLUMNS)), np.nan)
         for index, frame in enumerate(frames):
@@ -39,8 +47,8 @@ class Measures:
 
     def _add(self, index: int, frame: Frame) -> None:
         geometry, changes = frame.geometry, frame.changes
-        self._lengths.add(geometry.lengths, geometry.kinds * len(WALL_TYPES) + geometry.types)
-        self._angles.add(geometry.angles[~np.isnan(geometry.angles[:, 0])], np.arange(len(STATES)))
+        self._lengths.add(geometry.lengths, geometry.kinds * _STATES + geometry.types)
+        self._angles.add(geometry.angles[~np.isnan(geometry.angles[:, 0])], np.arange(_STATES))
         events = [np.nan] * len(_EVENTS)
         if changes is not None:
             self._jumps.add(changes.jumps[changes.previous >= 0])
@@ -83,14 +91,14 @@ class Measures:
     @property
     def wall_lengths(self) -> pd.DataFrame:
         """The histogram of length for each `kind` and `type` of wall."""
-        names = [(kind, wall_type) for kind in WALL_KINDS for wall_type in WALL_TYPES]
+        names = [(kind, wall_type) for kind in WALL_KINDS for wall_type in wall_types(self.names)]
         tables = {name: self._lengths.table("length", group) for group, name in enumerate(names)}
         return _stacked(tables, ["kind", "type"])
 
     @property
     def angles(self) -> pd.DataFrame:
         """The histogram of each `domain`'s angle at a vortex, in degrees from 0 to 360."""
-        tables = {name: self._angles.table("angle", code) for code, name in enumerate(STATES)}
+        tables = {name: self._angles.table("angle", code) for code, name in enumerate(self.names)}
         return _stacked(tables, ["domain"])
 
     @property
@@ -108,7 +116,7 @@ class Measures:
     def summary(self) -> dict[str, float]:
         """The means. One that the record cannot give is NaN."""
         vortices, total_length = (float(mean) for mean in self._rows[:, [0, -1]].mean(axis=0))
-        between = slice(BETWEEN * len(WALL_TYPES), (BETWEEN + 1) * len(WALL_TYPES))
+        between = slice(BETWEEN * _STATES, (BETWEEN + 1) * _STATES)
         return {
             "frames": len(self.steps),
             "width": self.width,
@@ -121,7 +129,7 @@ class Measures:
             "wall_length": self._lengths.mean(between),
             "wall_length_per_vortex": quotient(total_length, vortices),
             "wall_lifetime": self._wall_lifetimes.mean(),
-            **{f"angle_{name}": self._angles.mean(code) for code, name in enumerate(STATES)},
+            **{f"angle_{name}": self._angles.mean(code) for code, name in enumerate(self.names)},
             "random_walk_displacement": self._walks.mean(),
         }
 

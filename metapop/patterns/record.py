@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,10 @@ class Record:
     names: tuple[str, ...] = STATES
     widest_kernel: float = 0.0
     seed: int = 0
+    # Whether the first state spreads as the others do, and so is no empty one.
+    all_spread: bool = False
+    # By stored code, the index into `names`, if the two differ.
+    recoding: np.ndarray | None = None
 
     def frames(self, steps: range) -> Iterator[np.ndarray]:
         """A few are read at a time, each as a flat array of codes."""
@@ -38,7 +42,8 @@ class Record:
         batch = max(1, _BYTES_AT_ONCE // patches)
         for step in steps[::batch]:
             part = slice(step - self.offset, min(step + batch, steps.stop) - self.offset)
-            yield from _codes(np.asarray(self.states[part])).reshape(-1, patches)
+            codes = _codes(np.asarray(self.states[part])).reshape(-1, patches)
+            yield from codes if self.recoding is None else self.recoding[codes]
 
     def averages(self) -> tuple[np.ndarray, np.ndarray]:
         """Each patch's share of time as host and as parasitoid, and whether it is always there."""
@@ -94,8 +99,26 @@ def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
         )
     offset = int(source.states.steps[0])
     steps = _steps(offset, len(source.states), source.burn_in if burn_in is None else burn_in)
-    widest = source.model.widest_kernel
-    return Record(source.states, landscape, steps, offset, names, widest, source.seed)
+    recoding = None
+    if names != STATES and set(names) == set(STATES):
+        recoding = np.full(ABSENT + 1, ABSENT, np.uint8)
+        recoding[:3] = [STATES.index(name) for name in names]
+    return Record(
+        source.states,
+        landscape,
+        steps,
+        offset,
+        names=pattern_names(names),
+        widest_kernel=source.model.widest_kernel,
+        seed=source.seed,
+        all_spread=len(source.model.species) == len(names),
+        recoding=recoding,
+    )
+
+
+def pattern_names(states: Sequence[str]) -> tuple[str, ...]:
+    """The states that play empty, host and parasitoid: by name if they can, and else by place."""
+    return STATES if set(states) == set(STATES) else tuple(states)
 
 
 def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:

@@ -31,9 +31,11 @@ class Patterns(Measures):
         watch: Callable[[Iterable[Frame]], Iterator[Frame]],
     ) -> None:
         self.landscape, self.background, self.radius = record.landscape, background, radius
-        self.names, self._record, self._finder = record.names, record, finder
+        self._record, self._finder = record, finder
         frames = watch(self._follow(record.steps))
-        super().__init__(frames, record.steps, background.width, background.area, background.seed)
+        super().__init__(
+            frames, record.steps, record.names, background.width, background.area, background.seed
+        )
 
     @property
     def compared_length(self) -> str:

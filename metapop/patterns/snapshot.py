@@ -13,9 +13,9 @@ import pandas as pd
 from landscapes.shapes import moved
 from metapop.errors import MetapopError
 from metapop.files import IN_THE_WAY, replacing, users_path
-from metapop.patterns.domains import STATES, DomainFinder
+from metapop.patterns.domains import DomainFinder
 from metapop.patterns.record import Record
-from metapop.patterns.tracing import BETWEEN, WALL_KINDS, WALL_TYPES
+from metapop.patterns.tracing import BETWEEN, WALL_KINDS, wall_types
 from metapop.patterns.tracking import Frame
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Snapshot:
 
     @property
     def states(self) -> np.ndarray:
-        """The code of each patch's state, in the landscape's order."""
+        """The code of each patch's state, as an index into `names`, in the landscape's order."""
         states = np.empty_like(self._frame.states)
         states[self._raster.order] = self._frame.states
         return states
@@ -55,7 +55,7 @@ class Snapshot:
     @cached_property
     def vortices(self) -> pd.DataFrame:
         """A row a vortex. Its number `vortex` lasts while it does, and `age` counts its frames."""
-        frame = self._frame
+        frame, angles = self._frame, self._frame.geometry.angles.T
         x, y = (frame.geometry.xy + self._raster.origin).T
         return pd.DataFrame(
             {
@@ -66,7 +66,7 @@ class Snapshot:
                 "charge": frame.geometry.charges,
                 "age": frame.vortices.ages,
                 "jump_length": np.nan if frame.changes is None else frame.changes.jumps,
-                **{f"angle_{name}": frame.geometry.angles[:, i] for i, name in enumerate(STATES)},
+                **{f"angle_{name}": angles[code] for code, name in enumerate(self.names)},
             }
         )
 
@@ -83,7 +83,7 @@ class Snapshot:
             {
                 "step": self.step,
                 "wall": _chosen(frame.walls.ids, rank),
-                "type": np.array(WALL_TYPES)[geometry.types],
+                "type": np.array(wall_types(self.names))[geometry.types],
                 "kind": np.array(WALL_KINDS)[geometry.kinds],
                 "positive": _chosen(frame.vortices.ids, geometry.ends[:, 0]),
                 "negative": _chosen(frame.vortices.ids, geometry.ends[:, 1]),

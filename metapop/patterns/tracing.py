@@ -6,6 +6,7 @@ three crossings holds a vortex. A wall's type is the code of the domain that it 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from numba import njit
 
 from metapop.patterns.raster import Raster
 
-WALL_TYPES = ("host-parasitoid", "empty-parasitoid", "empty-host")
 WALL_KINDS = ("between_vortices", "edge", "loop")
 BETWEEN, EDGE, LOOP = range(3)
 
@@ -39,6 +39,11 @@ class Geometry(NamedTuple):
     lengths: np.ndarray
     points: np.ndarray  # all walls' lines, which run on unbroken across a periodic seam
     starts: np.ndarray  # wall i is points[starts[i] : starts[i + 1]]
+
+
+def wall_types(names: Sequence[str]) -> list[str]:
+    """By type, the two states that a wall divides."""
+    return ["-".join(name for name in names if name != other) for other in names]
 
 
 def trace(field: np.ndarray, domains: np.ndarray, raster: Raster, radius: float) -> Geometry:

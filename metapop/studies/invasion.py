@@ -20,7 +20,7 @@ def arrivals(model: Model, species: str) -> list[Spread]:
     ways = _entries(model, species)
     spreads = [one for one in ways if isinstance(one, Spread) and one.driver == species]
     reaches = {(one.kernel, one.area_exponent, one.long_range, one.response) for one in spreads}
-    if spreads != ways or len(reaches) != 1 or species == model.states[0]:
+    if spreads != ways or len(reaches) != 1 or model.states[0] in model.species:
         return []
     empty, resident = model.states[0], spreads[0].source
     if resident != empty:

@@ -13,6 +13,7 @@ from metapop.dynamics import analyze_dynamics
 from metapop.errors import MetapopError, check_keys
 from metapop.model import Model
 from metapop.patterns import analyze_patterns
+from metapop.patterns.record import pattern_names
 from metapop.run import Run
 from metapop.studies.tasks.identity import canonical, digest
 
@@ -64,15 +65,16 @@ def _built_in(name: str, analysis: dict[str, Any], run: Run) -> dict[str, Any]:
     kind = options.pop("kind")
     prefix = "" if name == kind else f"{name}_"
     if kind == "patterns" and run.extinctions:  # a result, and no failure
-        return {prefix + key: None for key in _pattern_keys()}
+        return {prefix + key: None for key in _pattern_keys(pattern_names(run.model.states))}
     return {prefix + key: one for key, one in _BUILT_IN[kind](run, **options).summary().items()}
 
 
 @cache
-def _pattern_keys() -> list[str]:
+def _pattern_keys(names: tuple[str, ...]) -> list[str]:
     """Those of any summary, so that a sweep has its columns even if every run dies out."""
     states = np.random.default_rng(0).integers(3, size=(2, 256))
     found = analyze_patterns(states, landscape=lattice(16), width=2, background_frames=1)
+    found.names = names
     return list(found.summary())
 
 

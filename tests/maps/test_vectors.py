@@ -271,7 +271,7 @@ def test_an_event_chooses_the_layer_of_its_polygon(tmp_path):
         return metapop.simulate(metapop.incidence_function(), land, steps=0, events=events).events
 
     assert destroyed(polygon=path, layer="road") == destroyed(ids=land.ids[:1])
-    with pytest.raises(metapop.MetapopError, match="'road', 'town'.*layer="):
+    with pytest.raises(metapop.MetapopError, match=r"'road', 'town'.*layer="):
         destroyed(polygon=path)
     with pytest.raises(metapop.MetapopError, match="polygon's file"):
         destroyed(layer="road")

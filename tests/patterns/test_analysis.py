@@ -247,3 +247,34 @@ def test_the_ratio_on_aland(aland):
     ).summary()
     assert summary["width"] == 1000
     assert 1.5 < summary["wall_length_ratio"] < 2.3
+
+
+def test_three_like_species_get_like_domains_under_their_own_names():
+    names = ["rock", "paper", "scissors"]
+    cycle = zip(names, [*names[1:], names[0]], strict=True)
+    spreads = [metapop.Spread(a, b, rate=0.8, kernel=landscapes.Gaussian(1)) for a, b in cycle]
+    model = metapop.Model(names, spreads)
+    run = metapop.simulate(model, landscapes.lattice(128), steps=300, seed=1, keep_last=100)
+
+    def angles(**options):
+        found = metapop.analyze_patterns(run, width=3, background_frames=1, **options)
+        assert set(found.wall_lengths["type"]) == {"rock-paper", "rock-scissors", "paper-scissors"}
+        return [found.summary()[f"angle_{name}"] for name in names]
+
+    assert angles() == pytest.approx([120] * 3, abs=4)
+    assert angles(sectors="paper")[0] < 105
+    snapshot = metapop.analyze_patterns(run, width=3, burn_in=300, background_frames=1).snapshot()
+    shares = np.stack([1 - snapshot.densities.sum(axis=0), *snapshot.densities])
+    largest = (shares - run.series.iloc[-1].to_numpy()[:, None, None]).argmax(axis=0)
+    assert (largest == snapshot.domains).mean() > 0.999
+    with pytest.raises(metapop.MetapopError, match="capacity is defined"):
+        metapop.analyze_persistence(model, run.landscape)
+
+
+def test_host_and_parasitoid_are_known_by_name_in_any_order():
+    usual, land = metapop.host_parasitoid(parasitoid_rate=1.7), landscapes.lattice(64)
+    reordered = metapop.Model(["parasitoid", "empty", "host"], usual.transitions)
+    start = np.random.default_rng(1).choice(usual.states, len(land), p=[0.4, 0.5, 0.1])
+    runs = [metapop.simulate(m, land, steps=60, seed=1, initial=start) for m in (usual, reordered)]
+    first, second = (metapop.analyze_patterns(run, width=3, background_frames=1) for run in runs)
+    assert first.summary() == pytest.approx(second.summary(), nan_ok=True)

@@ -24,6 +24,9 @@ def command(
     centre: Annotated[
         str | None, option("Patterns: the centre of the domains, landscape or patch.")
     ] = None,
+    sectors: Annotated[
+        str | None, option("Patterns: the rule for domains, paper or symmetric.")
+    ] = None,
     animation: Annotated[
         bool, option("Patterns: also write an animation.", None, "--animation")
     ] = False,
@@ -52,7 +55,7 @@ def command(
     from metapop.cli.pattern_results import pattern_results
     from metapop.cli.result_folder import ResultFolder
     from metapop.errors import number, unknown, whole_number
-    from metapop.patterns.domains import CENTRES
+    from metapop.patterns.domains import CENTRES, SECTORS
     from metapop.storage.finding import saved_run
 
     if not (patterns or dynamics):
@@ -61,8 +64,9 @@ def command(
         raise metapop.MetapopError("--animation writes a file. Add --out DIR.")
     if burn_in is not None:
         whole_number("--burn-in", burn_in)
-    if centre is not None and centre not in CENTRES:
-        raise metapop.MetapopError(unknown("--centre", centre, CENTRES))
+    for flag, given, choices in (("--centre", centre, CENTRES), ("--sectors", sectors, SECTORS)):
+        if given is not None and given not in choices:
+            raise metapop.MetapopError(unknown(flag, given, choices))
     if width is not None:
         number("--width", width, positive=True)
     source = saved_run(source)
@@ -75,7 +79,7 @@ def command(
 
     of_dynamics: dict[str, Any] = {"order": order, "min_patches": min_patches, "death": death}
     of_dynamics |= {"boxes": "auto" if boxes is None else boxes, "columns": columns or None}
-    of_patterns: dict[str, Any] = {"width": width, "centre": centre}
+    of_patterns: dict[str, Any] = {"width": width, "centre": centre, "sectors": sectors}
     origin = {"version": metapop.__version__, "input_sha256": digest, "burn_in": burn_in}
     wanted = {
         "dynamics": (dynamics, of_dynamics | reading),
