@@ -118,7 +118,7 @@ class Landscape:
 
     def positions(self, ids: Iterable[object]) -> np.ndarray:
         """The index of each of these ids. The number 7 finds "7", but not "007"."""
-        wanted = [str(one) for one in ids]
+        wanted = [str(one) for one in (ids if pd.api.types.is_list_like(ids) else [ids])]
         found = pd.Index(self.ids.astype(str)).get_indexer(wanted)
         if (found < 0).any():
             missing = listing(np.array(wanted)[found < 0])

@@ -35,12 +35,18 @@ def check_keys(what: str, given: Iterable[object], known: Iterable[object]) -> N
 
 
 def spell_checked(function: Callable[Options, Result]) -> Callable[Options, Result]:
-    """Make a function answer a misspelt option with the nearest right one."""
-    known = list(inspect.signature(function).parameters)
+    """Make a function answer a misspelt option with the nearest right one.
+
+    A switch must be True or False, since overwrite="no" would count as true.
+    """
+    known = inspect.signature(function).parameters
 
     @wraps(function)
     def checked(*arguments: Options.args, **options: Options.kwargs) -> Result:
         check_keys(f"option of {function.__name__}", options, known)
+        for name, value in options.items():
+            if isinstance(known[name].default, bool) and value not in (True, False):
+                raise MetapopError(f"{name} must be True or False, not {value!r}.")
         return function(*arguments, **options)
 
     return checked

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -100,7 +100,10 @@ class Model:
     quality: str | None = None
 
     def __post_init__(self) -> None:
-        states, transitions = tuple(self.states), tuple(self.transitions)
+        states, transitions = (
+            tuple(given) if isinstance(given, Iterable) else ()
+            for given in (self.states, self.transitions)
+        )
         named = not isinstance(self.states, str) and all(isinstance(s, str) and s for s in states)
         if not (named and 2 <= len(states) == len(set(states)) <= MOST_STATES):
             raise MetapopError(

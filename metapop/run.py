@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from metapop.errors import spell_checked
 from metapop.events.timeline import Timeline
 from metapop.files import run_file, users_path
 from metapop.model import Model, Spread
@@ -53,6 +54,10 @@ class Run:
     @property
     def seed(self) -> int:
         return self.recipe.seed
+
+    @property
+    def keep_last(self) -> int:
+        return self.recipe.keep_last
 
     @property
     def initial_state(self) -> np.ndarray:
@@ -109,6 +114,7 @@ class Run:
             f"{one}_extinction_step": gone.get(one) for one in self.model.species
         }
 
+    @spell_checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write one NetCDF file. Another run's file is replaced only with `overwrite`."""
         from metapop.storage.netcdf import holds, write
@@ -132,6 +138,14 @@ class Run:
 
 def count_table(counts: np.ndarray, model: Model) -> pd.DataFrame:
     return pd.DataFrame(counts, pd.RangeIndex(len(counts), name="step"), list(model.states))
+
+
+def require_run(function: str, given: object) -> None:
+    if not isinstance(given, Run):
+        raise MetapopError(
+            f"{function} takes a run first, not a {type(given).__name__}. "
+            "metapop.load opens a saved one."
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Run:

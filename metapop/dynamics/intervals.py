@@ -67,7 +67,7 @@ def flatten(estimates: Mapping[str, Estimate]) -> dict[str, float]:
 
 def tabulate(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
     """A row an estimate, with the columns estimate, low and high."""
-    names = pd.Index(list(estimates), name="name")
+    names = pd.Index(list(estimates), name="measure")
     return pd.DataFrame(list(estimates.values()), index=names, columns=list(Estimate._fields))
 
 

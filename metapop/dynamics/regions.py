@@ -4,23 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes.memory import require_memory
-from metapop.errors import MetapopError, number
-
-if TYPE_CHECKING:
-    from metapop.run import Run
+from metapop.errors import MetapopError, number, spell_checked
+from metapop.run import Run, require_run
 
 # The paper's boxes are 64 wide, for a widest kernel of 3.
 KERNELS_A_BOX = 64 / 3
 BYTES_AT_ONCE = 2**24
 
 
+@spell_checked
 def region_densities(
     run: Run,
     *,
@@ -33,6 +32,7 @@ def region_densities(
     greatest x, greatest y, edges included). A region made of whole recorded boxes has every step
     of the run; any other has the steps of the kept snapshots.
     """
+    require_run("region_densities", run)
     inside = _members(run, patches, bounds)
     if not inside.any():
         raise MetapopError("The region holds no patch. Check it against the map's ids or xy.")

@@ -1,25 +1,22 @@
 """A comparison of landscapes in one figure."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from metapop.figures import style
+from metapop.figures.checks import draws
 from metapop.figures.panels import draw_intervals, label, panel_grid, ratio_scale
-
-if TYPE_CHECKING:
-    from metapop.studies.comparison_result import Comparison
+from metapop.studies.comparison_result import Comparison
 
 _NAMES = ("the\nmap", "areas\nshuffled", "positions\nuniform", "equivalent\nlattice")
 _MEASURES = ("fixed_variance", "moving_variance", "wall_length_ratio", "timescale_ratio")
 _BY_CHANCE = {"fixed_variance": 0, "moving_variance": 0, "wall_length_ratio": 1}
 
 
-def plot_comparison(result: Comparison) -> Figure:
+@draws(Comparison, "compare_landscapes")
+def plot_comparison(result: Comparison, /) -> Figure:
     """The main measures on the four landscapes: means, 95% intervals and, faintly, each run."""
     table, runs = result.estimates, result.sweep.table
     wanted = [*_MEASURES, *result.sweep.settings["states"][1:3][-1:], "extinct_share"]

@@ -18,6 +18,7 @@ from PIL import Image
 from landscapes.regular import Lattice
 from metapop.errors import MetapopError, number, whole_number
 from metapop.figures import style
+from metapop.figures.checks import draws
 from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.patterns import Patterns, Snapshot
 
@@ -25,7 +26,8 @@ from metapop.patterns import Patterns, Snapshot
 _CHARGES = {1: ("vortex +1", "o", style.INK, "white"), -1: ("vortex −1", "s", "white", style.INK)}
 
 
-def plot_domains(result: Patterns | Snapshot) -> Figure:
+@draws(Patterns | Snapshot, "analyze_patterns")
+def plot_domains(result: Patterns | Snapshot, /) -> Figure:
     """The states beside the domains, with vortices and walls. `Patterns` shows its last step."""
     snapshot = result if isinstance(result, Snapshot) else result.snapshot()
     figure, panels = _frame(snapshot)
@@ -33,8 +35,10 @@ def plot_domains(result: Patterns | Snapshot) -> Figure:
     return figure
 
 
+@draws(Patterns, "analyze_patterns")
 def save_animation(
     patterns: Patterns,
+    /,
     path: str | Path,
     *,
     frames: int = 60,

@@ -1,19 +1,16 @@
 """Pictures of the result of `analyze_dynamics`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from metapop.dynamics import Dynamics
 from metapop.errors import MetapopError, whole_number
 from metapop.figures import style
-
-if TYPE_CHECKING:
-    from metapop.dynamics import Dynamics
+from metapop.figures.checks import draws
 
 GREY = "#8C8C8C"
 THEORY = "#009E73"
@@ -21,7 +18,8 @@ MOST_POINTS = 2500
 MOST_PANELS = 4
 
 
-def plot_oscillations(result: Dynamics, *, steps: int = 1000) -> Figure:
+@draws(Dynamics, "analyze_dynamics")
+def plot_oscillations(result: Dynamics, /, *, steps: int = 1000) -> Figure:
     """The last `steps` of the densities with their envelopes, and the synchrony r below them.
 
     Where nothing could be fitted the whole series is shown.
@@ -55,7 +53,8 @@ def plot_oscillations(result: Dynamics, *, steps: int = 1000) -> Figure:
     return figure
 
 
-def plot_poincare(result: Dynamics) -> Figure:
+@draws(Dynamics, "analyze_dynamics")
+def plot_poincare(result: Dynamics, /) -> Figure:
     """Each state's next density over the present ones with the fitted plane, and what it misses.
 
     With more than two free states the planes span the first two, and the others' fitted
@@ -96,7 +95,8 @@ def plot_poincare(result: Dynamics) -> Figure:
     return figure
 
 
-def plot_eigenvalues(result: Dynamics) -> Figure:
+@draws(Dynamics, "analyze_dynamics")
+def plot_eigenvalues(result: Dynamics, /) -> Figure:
     """The fitted eigenvalues with their 95% intervals, and the mean field's, in the unit circle."""
     table = result.fitted().eigenvalues
     figure = style.new_figure(6, 6.4)
@@ -129,7 +129,8 @@ def plot_eigenvalues(result: Dynamics) -> Figure:
     return figure
 
 
-def plot_spectra(result: Dynamics) -> Figure:
+@draws(Dynamics, "analyze_dynamics")
+def plot_spectra(result: Dynamics, /) -> Figure:
     """The power spectra with their 95% bands, and the fitted frequency."""
     figure = style.new_figure(8, 4.2)
     axes = figure.subplots()
@@ -148,7 +149,8 @@ def plot_spectra(result: Dynamics) -> Figure:
     return figure
 
 
-def plot_attractor(result: Dynamics) -> Figure:
+@draws(Dynamics, "analyze_dynamics")
+def plot_attractor(result: Dynamics, /) -> Figure:
     """The first state against its own past, and the prediction error by the number of delays."""
     table = result.attractor
     first, delay = table["state"].iloc[0], int(table["delay"].iloc[0])
@@ -169,7 +171,8 @@ def plot_attractor(result: Dynamics) -> Figure:
     return figure
 
 
-def plot_mean_field(result: Dynamics, *, steps: int = 200) -> Figure:
+@draws(Dynamics, "analyze_dynamics")
+def plot_mean_field(result: Dynamics, /, *, steps: int = 200) -> Figure:
     """The simulation beside the plain mean field, started from the same densities."""
     theory = result.mean_field
     if theory is None:

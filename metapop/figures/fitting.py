@@ -1,9 +1,6 @@
 """Pictures of the result of `fit`."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,15 +10,15 @@ from matplotlib.ticker import MaxNLocator
 
 from metapop.errors import MetapopError
 from metapop.figures import style
-
-if TYPE_CHECKING:
-    from metapop.studies.fitting import Fit
+from metapop.figures.checks import draws
+from metapop.studies.fitting import Fit
 
 PREDICTED = style.PALETTE[0]
 _PANELS_IN_A_ROW = 3
 
 
-def plot_surveys(result: Fit) -> Figure:
+@draws(Fit, "fit")
+def plot_surveys(result: Fit, /) -> Figure:
     """Each state's observed share by year, against the prediction from the year before."""
     states = result.model.states[1:]
     figure = style.new_figure(8, 1.4 + 2.2 * len(states))
@@ -40,7 +37,8 @@ def plot_surveys(result: Fit) -> Figure:
     return figure
 
 
-def plot_calibration(result: Fit) -> Figure:
+@draws(Fit, "fit")
+def plot_calibration(result: Fit, /) -> Figure:
     """How often each change happened, against its predicted probability."""
     changes = list(result.calibration.groupby(["before", "after"], sort=False))
     figure, panels = _panels(len(changes), "Calibration")
@@ -54,7 +52,8 @@ def plot_calibration(result: Fit) -> Figure:
     return figure
 
 
-def plot_colonisation(result: Fit) -> Figure:
+@draws(Fit, "fit")
+def plot_colonisation(result: Fit, /) -> Figure:
     """How often patches were colonised, against their connectivity in the year before."""
     spreads = list(result.colonisation.groupby("transition", sort=False))
     figure, panels = _panels(len(spreads), "Colonisation against connectivity")

@@ -17,6 +17,7 @@ from landscapes import Landscape
 from landscapes.regular import Lattice
 from metapop.errors import MetapopError
 from metapop.figures import style
+from metapop.figures.checks import draws
 
 _OTHERS = "#999999"
 _MOST_PIXELS = 1024
@@ -38,8 +39,12 @@ def draw_patches(
     if values is None:
         values, colours = np.zeros(len(land)), [style.PALETTE[0]]
     shown = np.asarray(values)
-    if shown.shape != (len(land),):
-        raise MetapopError(f"There are {shown.size:,} values for {len(land):,} patches.")
+    if isinstance(land, Lattice) and shown.shape == land.shape:
+        shown = shown.ravel()
+    if shown.shape != (len(land),) or shown.dtype.kind in "SU":
+        raise MetapopError(
+            f"The values, of shape {shown.shape}, must be a number for each of {len(land):,} patches."
+        )
     if isinstance(colours, str | Colormap):
         palette, scale = colours, Normalize(*(limits or ()))
     else:
@@ -79,8 +84,10 @@ def in_rows(patches: int) -> np.ndarray:
     return np.column_stack([column, -row]).astype(float)
 
 
+@draws(Landscape, "landscapes.read or the like")
 def plot_map(
     landscape: Landscape,
+    /,
     values: ArrayLike | None = None,
     *,
     label: str = "",

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from metapop.figures import style
+from metapop.figures.checks import draws
 from metapop.patterns import Patterns
 
 Results = Patterns | Mapping[str, Patterns]
@@ -22,7 +23,8 @@ _CURVES = (style.PALETTE[0], *style.PALETTE[2:5], style.INK)
 _MARKERS = "os^Dv"
 
 
-def plot_jump_lengths(results: Results) -> Figure:
+@draws(Patterns, "analyze_patterns", several=True)
+def plot_jump_lengths(results: Results, /) -> Figure:
     """The distribution of the distance that a vortex moves in one step."""
     figure, axes = _panel()
     for measures, look in _curves(results):
@@ -31,7 +33,8 @@ def plot_jump_lengths(results: Results) -> Figure:
     return figure
 
 
-def plot_lifetimes(results: Results) -> Figure:
+@draws(Patterns, "analyze_patterns", several=True)
+def plot_lifetimes(results: Results, /) -> Figure:
     """The share of vortices, and of walls, that last at least a given number of steps."""
     figure = style.new_figure(9, 3.8)
     tables = {"vortex": "lifetimes", "wall": "wall_lifetimes"}
@@ -44,7 +47,8 @@ def plot_lifetimes(results: Results) -> Figure:
     return figure
 
 
-def plot_wall_lengths(results: Results) -> Figure:
+@draws(Patterns, "analyze_patterns", several=True)
+def plot_wall_lengths(results: Results, /) -> Figure:
     """The distribution of the length of the walls between vortices."""
     figure, axes = _panel()
     for measures, look in _curves(results):
@@ -58,7 +62,8 @@ def plot_wall_lengths(results: Results) -> Figure:
     return figure
 
 
-def plot_random_walks(results: Results) -> Figure:
+@draws(Patterns, "analyze_patterns", several=True)
+def plot_random_walks(results: Results, /) -> Figure:
     """How far walkers with the measured lifetimes and jumps get, against the mean wall length."""
     figure, axes = _panel()
     for measures, look in _curves(results, background=False):
@@ -72,7 +77,8 @@ def plot_random_walks(results: Results) -> Figure:
     return figure
 
 
-def plot_angles(patterns: Patterns) -> Figure:
+@draws(Patterns, "analyze_patterns")
+def plot_angles(patterns: Patterns, /) -> Figure:
     """The distribution of each domain's angle between the wall tangents at a vortex."""
     figure, axes = _panel()
     angles, colours = patterns.angles, style.state_colours(patterns.names)
@@ -87,7 +93,8 @@ def plot_angles(patterns: Patterns) -> Figure:
     return figure
 
 
-def plot_vortex_number(patterns: Patterns) -> Figure:
+@draws(Patterns, "analyze_patterns")
+def plot_vortex_number(patterns: Patterns, /) -> Figure:
     """The number of pairs in time, their creation and annihilation rates, and their spectrum."""
     figure = style.new_figure(9, 6.4)
     panels = figure.subplot_mosaic([["series", "series"], ["rates", "spectrum"]])

@@ -4,13 +4,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from metapop.figures import style
+from metapop.figures.checks import draws
 from metapop.figures.maps import draw_patches
 from metapop.run import Run
 
 _DETAIL_STEPS = 200
 
 
-def plot_run(run: Run) -> Figure:
+@draws(Run, "simulate")
+def plot_run(run: Run, /) -> Figure:
     """The last state, the whole series and, for a long run, a closer look at its end."""
     figure = style.new_figure(11.5, 5.2)
     panels = ["whole", "end"] if run.steps > 2 * _DETAIL_STEPS else ["whole"]

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from landscapes import Landscape
 from metapop.errors import MetapopError, check_keys
 from metapop.figures import style
+from metapop.figures.checks import draws
 from metapop.figures.maps import draw_patches
 from metapop.studies.outcomes import Alternatives
 from metapop.studies.persistence import Persistence
@@ -32,17 +33,20 @@ _MEASURES = {
 }
 
 
-def plot_extinction(study: Alternatives) -> Figure:
+@draws(Alternatives, "compare_alternatives")
+def plot_extinction(study: Alternatives, /) -> Figure:
     """Each species' probability of being gone for good, over time, with its 95% band."""
     return _curves(study, study.extinction, "probability of extinction", (-0.02, 1.02))
 
 
-def plot_occupancy(study: Alternatives) -> Figure:
+@draws(Alternatives, "compare_alternatives")
+def plot_occupancy(study: Alternatives, /) -> Figure:
     """The mean number of patches that each species holds, over time, with its 95% band."""
     return _curves(study, study.series, "patches occupied", (0, None))
 
 
-def plot_differences(study: Alternatives) -> Figure:
+@draws(Alternatives, "compare_alternatives")
+def plot_differences(study: Alternatives, /) -> Figure:
     """Each alternative minus the baseline, with the 95% interval of the paired difference."""
     names, species = list(study.alternatives), study.model.species
     if not names:
@@ -64,7 +68,8 @@ def plot_differences(study: Alternatives) -> Figure:
     return figure
 
 
-def plot_patch_occupancy(study: Alternatives, *, species: str | None = None) -> Figure:
+@draws(Alternatives, "compare_alternatives")
+def plot_patch_occupancy(study: Alternatives, /, *, species: str | None = None) -> Figure:
     """Maps of each patch's occupancy in the baseline, and of its change in each alternative."""
     species = _chosen(species, study.model.species)
     names, table = study.design.names, study.patches
@@ -86,7 +91,8 @@ def plot_patch_occupancy(study: Alternatives, *, species: str | None = None) -> 
     return figure
 
 
-def plot_contributions(result: Persistence, *, species: str | None = None) -> Figure:
+@draws(Persistence, "analyze_persistence")
+def plot_contributions(result: Persistence, /, *, species: str | None = None) -> Figure:
     """Maps of each patch's share of the capacity of the whole map, and of its own sub-network."""
     species = _chosen(species, result.species)
     table = result.patches

@@ -4,12 +4,10 @@ Each shows the means over the replicates. Axes beyond those drawn become curves 
 `where` fixes them: `where={"size": 512}`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,10 +19,9 @@ from matplotlib.patches import Patch
 
 from metapop.errors import MetapopError, check_keys, listing
 from metapop.figures import style
+from metapop.figures.checks import draws
 from metapop.figures.panels import draw_intervals, label, panel_grid, ratio_scale
-
-if TYPE_CHECKING:
-    from metapop.studies.sweep_result import Sweep
+from metapop.studies.sweep_result import Sweep
 
 Where = Mapping[str, Any] | None
 
@@ -39,8 +36,14 @@ _PHASES = {
 _USUAL = ("timescale_ratio", "frequency", "synchrony", "wall_length_ratio")
 
 
+@draws(Sweep, "sweep")
 def plot_means(
-    result: Sweep, measures: str | Sequence[str] | None = None, *, x: str = "", where: Where = None
+    result: Sweep,
+    /,
+    measures: str | Sequence[str] | None = None,
+    *,
+    x: str = "",
+    where: Where = None,
 ) -> Figure:
     """Measures against the swept name `x`, by default the one with most values, with intervals."""
     means, free = _chosen(result, where)
@@ -50,7 +53,7 @@ def plot_means(
     check_keys("swept name", [x], free)
     if measures is None:
         usual = [*result.settings["states"][1:4], *_USUAL]
-        measures = [name for name in usual if name in means and means[name].notna().any()]
+        measures = [name for name in usual if name in means and means[name].any()]
         measures += ["extinct_share"] * bool(means["extinct_share"].any() or not measures)
     names = _measures(means, measures)
     others = [name for name in free if name != x]
@@ -83,7 +86,8 @@ def plot_means(
     return figure
 
 
-def plot_phases(result: Sweep, *, x: str = "", y: str = "", where: Where = None) -> Figure:
+@draws(Sweep, "sweep")
+def plot_phases(result: Sweep, /, *, x: str = "", y: str = "", where: Where = None) -> Figure:
     """The phase at each point: by default over λ_h and λ_p, or else the first two swept names."""
     plane = _Plane(result, x, y, where)
     if "phase" not in plane.means:
@@ -102,16 +106,24 @@ def plot_phases(result: Sweep, *, x: str = "", y: str = "", where: Where = None)
     return figure
 
 
+@draws(Sweep, "sweep")
 def plot_measures(
     result: Sweep,
-    measures: str | Sequence[str] = ("kappa", "mu"),
+    /,
+    measures: str | Sequence[str] | None = None,
     *,
     x: str = "",
     y: str = "",
     where: Where = None,
 ) -> Figure:
-    """Each measure in colour over two swept names. A point that lacks it is left blank."""
+    """Each measure in colour over two swept names. A point that lacks it is left blank.
+
+    By default they are κ_eff and μ_eff or, for a model without those, the states' shares.
+    """
     plane = _Plane(result, x, y, where)
+    if measures is None:
+        rates = "kappa" in plane.means and plane.means["kappa"].notna().any()
+        measures = ["kappa", "mu"] if rates else result.settings["states"][1:4]
     names = _measures(plane.means, measures)
     figure, panels = panel_grid(len(names) * len(plane.parts), 5, 4, across=len(names))
     for place, axes in enumerate(panels):
@@ -123,7 +135,8 @@ def plot_measures(
     return figure
 
 
-def plot_gradients(result: Sweep, *, x: str = "", y: str = "", where: Where = None) -> Figure:
+@draws(Sweep, "sweep")
+def plot_gradients(result: Sweep, /, *, x: str = "", y: str = "", where: Where = None) -> Figure:
     """At each point, arrows (∂/∂h, ∂/∂p) of κ_eff and of μ_eff.
 
     An arrow is pale where the intervals of both its parts include 0, and those are cut short so
@@ -214,6 +227,8 @@ class _Plane:
 
 def _chosen(result: Sweep, where: Where) -> tuple[pd.DataFrame, list[str]]:
     """The means at the values in `where`, and the axes that still vary."""
+    if not isinstance(where, Mapping | None):
+        raise MetapopError('where must be a dict of swept values, such as {"size": 512}.')
     means, fixed = result.means, dict(where or {})
     check_keys("swept name", fixed, result.axes)
     for name, value in fixed.items():

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes.shapes import moved
-from metapop.errors import MetapopError
+from metapop.errors import MetapopError, spell_checked
 from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.patterns.domains import DomainFinder
 from metapop.patterns.record import Record
@@ -120,6 +120,7 @@ class Snapshot:
             "walls": layer(self.walls.copy(), lines),
         }
 
+    @spell_checked
     def to_geopackage(self, path: str | Path, *, overwrite: bool = False) -> Path:
         """Write the layers `vortices` and `walls`."""
         path = users_path(path)

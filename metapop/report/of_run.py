@@ -28,7 +28,7 @@ import metapop
 run = metapop.load({source!r})
 again = metapop.simulate(
     run.model, run.landscape, steps={run.steps}, seed={run.seed}, burn_in={run.burn_in},
-    keep_last={run.recipe.keep_last}, initial=run.initial_state, events=run.events, noise=run.noise,
+    keep_last={run.keep_last}, initial=run.initial_state, events=run.events, noise=run.noise,
 )
 """
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from metapop.errors import spell_checked
 from metapop.files import users_path
 from metapop.model import Model
 from metapop.studies import replicate_statistics as statistics
@@ -157,6 +158,7 @@ class Alternatives:
 
         return [sentence for group in findings(self).values() for sentence in group]
 
+    @spell_checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write one NetCDF file. Another study's file is replaced only with `overwrite`."""
         from metapop.studies.alternatives_file import save

@@ -37,8 +37,6 @@ from metapop.studies.tasks.running import checked_workers
 from metapop.studies.tasks.store import locked
 from metapop.studies.tasks.task import self_contained
 
-_SNAPSHOTS = 1000
-
 
 @spell_checked
 def sweep(
@@ -51,7 +49,7 @@ def sweep(
     seed: int | None = None,
     analyses: Any = ("dynamics",),
     burn_in: int | None = None,
-    keep_last: int | None = None,
+    keep_last: int | None = 1000,
     initial: Initial = None,
     boxes: float | ArrayLike | None = None,
     events: Sequence[Mapping[str, Any]] = (),
@@ -74,7 +72,7 @@ def sweep(
         analyses: "dynamics", "patterns" and functions from a run to a dict of numbers; or a dict
             that gives them options, such as {"patterns": {"width": 8}}.
         burn_in: the steps that the analyses leave out; by default a sixth of them.
-        keep_last: the snapshots that the analyses get; by default 1,000 if any uses them.
+        keep_last: the snapshots that the analyses get, if any uses them; None gives them all.
         initial, boxes, events, noise: as in `simulate`.
         out: a folder. Each run is saved there, and the same call computes only what is missing.
         overwrite: replace the results of a different sweep in `out`.
@@ -84,8 +82,8 @@ def sweep(
     """
     grid = Grid(model, landscape, {} if over is None else over)
     chosen = Analyses.checked(analyses, model)
-    if keep_last is None:
-        keep_last = _SNAPSHOTS if chosen.need_snapshots else 0
+    if not chosen.need_snapshots:
+        keep_last = 0
     options: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "keep_last": keep_last}
     options |= {"initial": initial, "boxes": boxes, "events": events, "noise": noise}
     study = Study(model, grid.axes, lambda values, _: grid.at(values), options, chosen, replicates)

@@ -37,7 +37,10 @@ def choose(
     model: Model, land: Landscape, fixed: Fixed, free: Iterable[str]
 ) -> tuple[Model, list[str]]:
     """The model with any values in `fixed`, and the names of the parameters to fit."""
-    held, added = ([names] if isinstance(names, str) else list(names) for names in (fixed, free))
+    held, added = (
+        [names] if isinstance(names, str) else list(() if names is None else names)
+        for names in (fixed, free)
+    )
     check_keys("parameter", [*held, *added], model.parameters)
     if both := [name for name in added if name in held]:
         raise MetapopError(f"{listing(both)} is both fixed and free. Choose one.")

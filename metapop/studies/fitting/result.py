@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from metapop.errors import whole_number
+from metapop.errors import spell_checked, whole_number
 from metapop.files import replacing, users_path
 from metapop.studies.fitting import agreement
 from metapop.studies.fitting.likelihood import Likelihood
@@ -70,6 +70,7 @@ class Fit:
         quality["dispersion"] = agreement.dispersion(self.occupancy)[0]
         return result | quality | self._score
 
+    @spell_checked
     def score(self, *, years: Sequence[int]) -> dict[str, Any]:
         """The log loss on the steps between two other years of the same surveys, and its counts.
 
@@ -79,7 +80,7 @@ class Fit:
         observed = observe(self.model, self.landscape, self._visits, years, self._unvisited)
         score = Score.of(self.model, Likelihood(self.model, self.landscape, observed))
         span = f"From {observed.years[0]} to {observed.years[-1]}: "
-        warn({word: span + sentence for word, sentence in score.notes.items()}, stacklevel=3)
+        warn({word: span + sentence for word, sentence in score.notes.items()}, stacklevel=4)
         return self._numbers(score)
 
     def last_state(self, *, seed: int = 1) -> np.ndarray:
@@ -91,6 +92,7 @@ class Fit:
         chance = np.random.default_rng(whole_number("seed", seed)).random((len(shares), 1))
         return (chance >= shares.cumsum(axis=1)[:, :-1]).sum(axis=1).astype(np.uint8)
 
+    @spell_checked
     def write_scenario(
         self,
         path: str | Path,

@@ -34,6 +34,8 @@ def scenario_files(
     if any(spread.kernel.kind == "custom" for spread in model.spreads):
         raise MetapopError("A file cannot hold a custom kernel. Give the model to simulate.")
     files: dict[Path, bytes] = {}
+    if not isinstance(landscape, Mapping | None):
+        raise MetapopError("landscape holds the arguments that read the map: {'path': 'map.gpkg'}.")
     if landscape is not None:
         table = {key: value for key, value in landscape.items() if value is not None}
         paths = {key: Path(table[key]).expanduser().resolve() for key in PATHS if key in table}
@@ -70,7 +72,7 @@ def _start(fitted: Fit, seed: int) -> str:
             f"The scenario starts from the survey of {year}, where no patch is in the state "
             f"{listing(map(repr, absent))}, so it cannot spread. Change `initial` to introduce it.",
             MetapopWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     key = ", ".join(f"{code} is {state!r}" for code, state in enumerate(model.states))
     comment = f"The survey of {year} with its gaps filled in, in the map's order: {key}."
