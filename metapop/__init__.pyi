@@ -20,6 +20,7 @@ from .standard_models import incidence_function as incidence_function
 from .studies.alternatives import compare_alternatives as compare_alternatives
 from .studies.alternatives import load_alternatives as load_alternatives
 from .studies.comparison import compare_landscapes as compare_landscapes
+from .studies.comparison import load_comparison as load_comparison
 from .studies.fitting import fit as fit
 from .studies.fitting import log_loss as log_loss
 from .studies.fitting import read_surveys as read_surveys

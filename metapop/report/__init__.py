@@ -11,6 +11,7 @@ from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.report.page import ORIGIN_MARK, Page
 from metapop.run import Run, load
 from metapop.studies import alternatives_file
+from metapop.studies.comparison_result import Comparison
 from metapop.studies.outcomes import Alternatives
 from metapop.studies.sweep_result import Sweep
 
@@ -21,7 +22,7 @@ Result = Run | Alternatives | Sweep
 
 @spell_checked
 def write_report(
-    result: Result | str | os.PathLike[str],
+    result: Result | Comparison | str | os.PathLike[str],
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
@@ -29,12 +30,14 @@ def write_report(
 ) -> Path:
     """Write the findings, the map, the curves and tables, and how to repeat them; return `path`.
 
-    `result` is a run, a scenario study or a sweep, or the file or folder of a saved one. The
-    report of the same result is replaced freely, and any other file only with `overwrite`.
+    `result` is a run, a scenario study, a sweep or a comparison, or the file or folder of a saved
+    one. The report of the same result is replaced freely, and any other file only with `overwrite`.
     """
     source = None
     if isinstance(result, str | os.PathLike):
         result, source = open_result(users_path(result))
+    if isinstance(result, Comparison):
+        result = result.sweep
     write_page(result, users_path(path), title=title, source=source, overwrite=overwrite)
     return users_path(path)
 

@@ -5,11 +5,13 @@ import pandas as pd
 from landscapes import LandscapeError
 from metapop.errors import MetapopError
 from metapop.figures import sweeps
+from metapop.figures.comparison import plot_comparison
 from metapop.report import parts
 from metapop.report.of_run import run_player
 from metapop.report.page import Block, Page, Picture, Points, Table
 from metapop.report.player import room_for_frames
 from metapop.simulation import simulate
+from metapop.studies.comparison_result import Comparison
 from metapop.studies.persistence import subject
 from metapop.studies.sweep_result import Sweep
 
@@ -27,6 +29,11 @@ _CAPTIONS = {
     "rates": "The effective rates of the host and of the parasitoid.",
     "walls": "The length of the walls between domains, against that among random states.",
 }
+_REPEAT = {
+    True: "“metapop sweep” repeats the sweep. For a closer look at any run, give its values and "
+    "seed to “metapop run”.",
+    False: "“metapop sweep --compare” repeats a comparison at the default smoothing and region.",
+}
 _SCRIPT = """\
 import metapop
 
@@ -38,23 +45,29 @@ result.table  # a row a run, with its values and its own seed
 def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
     counts, settings = result.summary(), dict(result.settings)
     means = result.means.dropna(axis="columns", how="all")
+    comparison = Comparison(result) if settings.pop("comparison", None) else None
     figures = sweeps.usual_figures(result)
     pictures: list[Block] = [
         Picture.of(figures[name], caption) for name, caption in _CAPTIONS.items() if name in figures
     ]
+    found = _findings(result, means)
+    if comparison is not None and counts["finished"] == counts["runs"]:
+        caption = "The map beside its null maps and its equivalent lattice."
+        pictures, found = [Picture.of(plot_comparison(comparison), caption)], comparison.findings
     versions = {"metapop": settings.pop("version")}
     table = {"replicates": result.replicates, "analyses": settings.pop("analyses"), **result.axes}
     del settings["states"]
+    if comparison is not None:
+        table = {"replicates": result.replicates}
     name = source or (result.folder.name if result.folder else "FOLDER")
     sections: dict[str, list[Block]] = {
-        "Findings": [Points("", _findings(result, means)), "Brackets hold 95% intervals."],
+        "Findings": [Points("", found), "Brackets hold 95% intervals."],
         "Map": _map(result),
         "Curves": pictures,
         "Table": _table(result, means),
         "Failed runs": _failures(result),
         "How to repeat it": [
-            "With your [landscape] added to the settings below, “metapop sweep” repeats the sweep. "
-            "For a closer look at any run, give its values and seed to “metapop run”.",
+            f"With your [landscape] added to the settings below, {_REPEAT[comparison is None]}",
             *parts.repeat_blocks(
                 _SCRIPT.format(source=name), settings | {"sweep": table}, (), versions
             ),
@@ -70,6 +83,8 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
         f"{settings['steps']:,} steps, seed {result.seed}"
     )
     default = f"Sweep over {' and '.join(result.axes) or 'replicates'}"
+    if comparison is not None:
+        default = f"Comparison of landscapes: {comparison.name}"
     return Page(title or default, subtitle, sections, cautions)
 
 

@@ -24,7 +24,7 @@ from metapop.studies.grid import Value
 from metapop.studies.imprint import pattern_variances
 from metapop.studies.measuring import Analyses
 from metapop.studies.null_maps import NullMaps
-from metapop.studies.sweeps import Study
+from metapop.studies.sweeps import Study, load_sweep
 from metapop.studies.tasks import Progress
 
 
@@ -99,13 +99,22 @@ def compare_landscapes(
     options |= {"initial": initial, "boxes": boxes, "events": (), "noise": noise}
     chosen = Analyses.checked(analyses, model)
     count = whole_number("replicates", replicates, least=2)
-    study = Study(model, {"landscape": list(LANDSCAPES)}, at, options, chosen, count)
+    about = {"comparison": {"name": landscape.name, "width": width, "spacing": nulls.spacing}}
+    study = Study(model, {"landscape": list(LANDSCAPES)}, at, options, chosen, count, about)
     runs = study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
-    result = Comparison(runs, name=landscape.name, width=width, spacing=nulls.spacing)
+    result = Comparison(runs)
     if out is not None:
         with replacing(users_path(out) / "comparison.csv") as temporary:
             write_csv(result.estimates, temporary)
     return result
+
+
+def load_comparison(path: str | os.PathLike[str]) -> Comparison:
+    """Open the folder of a comparison of landscapes."""
+    runs = load_sweep(path)
+    if "comparison" not in runs.settings:
+        raise MetapopError(f"{path} holds a plain sweep. Open it with metapop.load_sweep.")
+    return Comparison(runs)
 
 
 def _pressures(run: Run) -> dict[str, float]:

@@ -37,8 +37,11 @@ class Comparison:
         spacing: that of the equivalent lattice.
     """
 
-    def __init__(self, sweep: Sweep, *, name: str, width: float, spacing: float) -> None:
-        self.sweep, self.name, self.width, self.spacing = sweep, name, width, spacing
+    def __init__(self, sweep: Sweep) -> None:
+        about = sweep.settings["comparison"]
+        self.name, self.width, self.spacing = about["name"], about["width"], about["spacing"]
+        self.sweep, self.table = sweep, sweep.table
+        self.seed, self.replicates = sweep.seed, sweep.replicates
 
     @cached_property
     def estimates(self) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from typing import Any
 
 from landscapes.io.writing import write_csv
 from metapop.errors import MetapopError, listing
-from metapop.files import replacing
+from metapop.files import IN_THE_WAY, replacing
 from metapop.run import load
 from metapop.studies.sweep_result import Sweep
 from metapop.studies.tasks import store
@@ -26,7 +26,6 @@ _DERIVED = (
     "comparison.csv",
     *(f"{name}.png" for name in ("means", "phases", "rates", "gradients", "walls", "comparison")),
 )
-_CURE = "Choose another folder, or allow it with --overwrite (overwrite=True in Python)."
 
 Record = dict[str, Any]
 
@@ -60,7 +59,7 @@ def begin(folder: Path, record: Record, *, overwrite: bool) -> None:
         obstacle = f"{listing(path.name for path in results)}, of no sweep that is recorded there"
     if obstacle is not None:
         if not overwrite:
-            raise MetapopError(f"{folder} holds {obstacle}. {_CURE}")
+            raise MetapopError(f"{folder} holds {obstacle}. {IN_THE_WAY}")
         for path in results:
             path.unlink()
     with replacing(folder / _RECORD) as temporary:
@@ -87,8 +86,10 @@ def finish(folder: Path, result: Sweep) -> None:
 def _record(folder: Path) -> Record:
     path = folder / _RECORD
     if not path.is_file():
+        openers = {"study.nc": "load_alternatives", "run.nc": "load"}
+        cures = [f"Use metapop.{one}." for name, one in openers.items() if (folder / name).exists()]
         raise MetapopError(
-            f"{folder} is not a sweep's folder: it has no {_RECORD}. Check the path."
+            f"{folder} is not a sweep's folder: it has no {_RECORD}. {[*cures, 'Check the path.'][0]}"
         )
     try:
         record = json.loads(path.read_bytes())

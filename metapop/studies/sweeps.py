@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -114,6 +114,8 @@ class Study:
     options: dict[str, Any]
     analyses: Analyses
     replicates: int
+    # Kept in the record's settings, for a study that is more than its runs.
+    about: dict[str, Any] = field(default_factory=dict)
 
     def run(
         self, seed: int | None, out: str | os.PathLike[str] | None, overwrite: bool, **how: Any
@@ -159,7 +161,7 @@ class Study:
         lands = {id(task.landscape): task.landscape for task in tasks}
         places = {identity: place for place, identity in enumerate(lands)}
         return {
-            "settings": settings | {"analyses": self.analyses.described()},
+            "settings": settings | {"analyses": self.analyses.described(), **self.about},
             "axes": self.axes,
             "replicates": int(self.replicates),
             "landscapes": [

@@ -119,7 +119,11 @@ def test_a_pattern_that_the_map_imposes_is_told_from_one_that_forms_by_itself(tm
     assert abs(found["lattice_fixed_variance"]) < 0.05 * found["lattice_moving_variance"]
 
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "comparison.csv"), imposed.estimates)
-    runs = metapop.load_sweep(tmp_path).table
+    again = metapop.load_comparison(tmp_path)
+    assert repr(again) == repr(imposed)
+    page = metapop.write_report(again, tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "stays in place" in page
+    runs = again.table
     assert runs["width"].unique().tolist() == [2]
     drawn = runs.groupby("landscape")["host_pressure"].nunique()
     assert (drawn["map"], drawn["lattice"], drawn["uniform_positions"]) == (1, 1, 3)
