@@ -100,10 +100,8 @@ class Model:
     quality: str | None = None
 
     def __post_init__(self) -> None:
-        states, transitions = (
-            tuple(given) if isinstance(given, Iterable) else ()
-            for given in (self.states, self.transitions)
-        )
+        states = tuple(self.states) if isinstance(self.states, Iterable) else ()
+        transitions = tuple(self.transitions) if isinstance(self.transitions, Iterable) else ()
         named = not isinstance(self.states, str) and all(isinstance(s, str) and s for s in states)
         if not (named and 2 <= len(states) == len(set(states)) <= MOST_STATES):
             raise MetapopError(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from metapop.errors import spell_checked
+from metapop.errors import MetapopError, spell_checked
 from metapop.events.timeline import Timeline
 from metapop.files import run_file, users_path
 from metapop.model import Model, Spread

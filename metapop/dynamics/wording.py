@@ -71,8 +71,9 @@ def sentence(result: Dynamics) -> str:
     caveats = [text for word, text in CAVEATS.items() if word in result.notes]
     caution = f"; treat this with caution, as {' and '.join(caveats)}" if caveats else ""
     # Only for hosts and parasitoids does the paper tie the time scales to a pattern in space.
-    basis = "" if "parasitoid" in result.series else ", by their time scales alone"
-    return f"{PHASES[result.phase]}{basis * (result.phase != 'homogeneous')}{doubt}: {cycle}, and {fading}{caution}."
+    if "parasitoid" not in result.series and result.phase != "homogeneous":
+        doubt = f" by their time scales{doubt}"
+    return f"{PHASES[result.phase]}{doubt}: {cycle}, and {fading}{caution}."
 
 
 def lines(result: Dynamics) -> list[str]:

@@ -43,7 +43,7 @@ def draw_patches(
         shown = shown.ravel()
     if shown.shape != (len(land),) or shown.dtype.kind in "SU":
         raise MetapopError(
-            f"The values, of shape {shown.shape}, must be a number for each of {len(land):,} patches."
+            f"values has shape {shown.shape} for {len(land):,} patches. Give one number a patch."
         )
     if isinstance(colours, str | Colormap):
         palette, scale = colours, Normalize(*(limits or ()))

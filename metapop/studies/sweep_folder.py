@@ -88,9 +88,8 @@ def _record(folder: Path) -> Record:
     if not path.is_file():
         openers = {"study.nc": "load_alternatives", "run.nc": "load"}
         cures = [f"Use metapop.{one}." for name, one in openers.items() if (folder / name).exists()]
-        raise MetapopError(
-            f"{folder} is not a sweep's folder: it has no {_RECORD}. {[*cures, 'Check the path.'][0]}"
-        )
+        cure = cures[0] if cures else "Check the path."
+        raise MetapopError(f"{folder} is not a sweep's folder: it has no {_RECORD}. {cure}")
     try:
         record = json.loads(path.read_bytes())
         newer = record["format"] == FORMAT and record["format_version"] > FORMAT_VERSION
