@@ -81,6 +81,16 @@ def mean_connectivity(spread: Spread, model: Model, land: Landscape) -> float:
     return full_connectivity(spread, land, effective_areas(model, land))
 
 
+def share_beyond_torus(spread: Spread, land: Landscape) -> float:
+    """The share of a kernel's weight that no nearest image gets, were the torus square."""
+    if land.period is None or land.weighted or spread.kernel.reach <= max(land.period) / 2:
+        return 0.0
+    radii = np.geomspace(1e-4 * spread.kernel.width, spread.kernel.reach, 2000)
+    rings = spread.kernel(radii) * radii**2
+    outside = 4 / np.pi * np.arccos(np.minimum(1, max(land.period) / 2 / radii))
+    return float(np.average(np.minimum(1, outside), weights=rings))
+
+
 def decay_chance(decay: Decay, areas: np.ndarray) -> np.ndarray:
     """min(1, e / A^x)."""
     return np.minimum(1, decay.probability * powers(areas, -decay.area_exponent))

@@ -4,6 +4,7 @@ import bisect
 import os
 import platform
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,10 +19,11 @@ from landscapes import Landscape
 from metapop import __version__
 from metapop.engine.boxes import BoxCounter
 from metapop.engine.stepper import Stepper
-from metapop.errors import MetapopError, number, spell_checked, whole_number
+from metapop.errors import MetapopError, MetapopWarning, number, spell_checked, whole_number
 from metapop.events.noise import Weather
 from metapop.events.timeline import Timeline
 from metapop.files import run_file
+from metapop.law import share_beyond_torus
 from metapop.model import Model
 from metapop.progress import Progress, reporter
 from metapop.recipe import Recipe, checked_recipe, fresh_seed
@@ -34,6 +36,7 @@ from metapop.states import Initial
 _BATCH_UPDATES, _BATCH_BYTES, _BATCH_STEPS = 2**26, 2**23, 1000
 # Laying the state out for a batch costs as much as a step.
 _FEWEST_STEPS = 32
+_MOST_LOST = 0.1
 
 
 @spell_checked
@@ -60,7 +63,8 @@ def simulate(
     Args:
         steps: how many steps to take; the series has one more row, for step 0.
         seed: fixes the result, whatever the threads. Without one, one is drawn and recorded.
-        initial: shares by state, a state for each patch, or the name of a column of the map.
+        initial: by state, its share or a list of its patches' ids; a state for each patch; or the
+            name of a column of the map.
         keep_last: how many of the last snapshots to keep; None keeps all.
         threads: by default, all the cores that the landscape is large enough to use.
         events: timed changes to the habitat, the parameters or the populations.
@@ -88,6 +92,14 @@ def simulate(
         noise=noise,
         burn_in=burn_in,
     )
+    for spread in model.spreads:
+        if (lost := share_beyond_torus(spread, landscape)) > _MOST_LOST:
+            warnings.warn(
+                f"{lost:.0%} of the weight of the {spread.name} kernel lies beyond half the "
+                "torus and is lost, which acts as a lower rate. Use a larger landscape.",
+                MetapopWarning,
+                stacklevel=3,
+            )
     with reporter(progress, "steps") as report:
         driver = _Driver(recipe, threads, report)
         if file is not None:

@@ -1,6 +1,7 @@
 """The state of every patch, from shares, an array or a column of the map."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from landscapes.regular import Lattice
 from metapop.errors import MetapopError, listing
 from metapop.model import ABSENT, Model
 
-Initial = Mapping[str, float] | str | ArrayLike | None
+Initial = Mapping[str, Any] | str | ArrayLike | None
 _PATCHES_AT_ONCE = 2**20
 
 
@@ -25,6 +26,8 @@ def starting_state(model: Model, land: Landscape, initial: Initial, seed: int) -
         return state_codes(model, land, land.column(initial), f"The column {initial!r}")
     if not isinstance(initial, Mapping):
         return state_codes(model, land, initial, "initial")
+    if names_patches(initial):
+        return _by_id(model, land, initial)
     edges = np.cumsum(model.shares(initial))
     # A stream of its own, since users draw their maps from default_rng(seed) too.
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[4, 4]))
@@ -33,6 +36,25 @@ def starting_state(model: Model, land: Landscape, initial: Initial, seed: int) -
         chance = random.random(len(part)) * edges[-1]
         for edge in edges[:-1]:
             part += chance >= edge
+    return state
+
+
+def names_patches(initial: Mapping[str, Any]) -> bool:
+    """Whether the table lists the patches in each state, and not their shares."""
+    return any(pd.api.types.is_list_like(value) for value in initial.values())
+
+
+def _by_id(model: Model, land: Landscape, patches: Mapping[str, Any]) -> np.ndarray:
+    state, named = np.zeros(len(land), np.uint8), np.zeros(len(land), bool)
+    for name, ids in patches.items():
+        if not pd.api.types.is_list_like(ids):
+            raise MetapopError(f"initial lists ids for one state, so give {name!r} a list too.")
+        places = land.positions(ids)
+        if len(twice := places[named[places]]):
+            raise MetapopError(
+                f"initial gives the patches {listing(land.ids[twice])} two states. Keep one."
+            )
+        state[places], named[places] = model.code(name), True
     return state
 
 
@@ -52,6 +74,8 @@ def state_codes(
     codes = values
     if values.dtype.kind not in "biuf":
         spellings = {state.lower(): code for code, state in enumerate(model.states)}
+        if len(model.states) == 2:
+            spellings = {"false": 0, "true": 1} | spellings
         spellings |= {str(code): code for code in range(len(model.states))}
         spellings |= {state: code for code, state in enumerate(model.states)}
         text = pd.Series(values).astype(str).str.strip()

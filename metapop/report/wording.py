@@ -7,6 +7,7 @@ from metapop.errors import listing
 from metapop.events.checks import parameter_changes
 from metapop.model import Model
 from metapop.report.parts import figure
+from metapop.states import names_patches
 from metapop.studies.persistence import subject
 
 _MODELS = {
@@ -14,6 +15,11 @@ _MODELS = {
     "those then die out. A patch that holds the parasitoid is not counted for the host.",
     "incidence_function": "One species colonises empty patches from nearby ones, and dies out "
     "locally (the incidence function model).",
+}
+_OPTIONS = {
+    "host_death": "Hosts also die out by themselves.",
+    "joint_rate": "Both species can reach an empty patch in one step.",
+    "parasitoid_loss": "A patch can lose the parasitoid and keep its hosts.",
 }
 
 
@@ -25,7 +31,8 @@ def model_in_words(model: Model) -> str:
     if usual:
         choices = {key: one for key, one in model.to_dict().items() if key not in numbers}
         values += [f"{key} {one}" for key, one in choices.items() if one != usual.get(key)]
-    return f"{cycle} The parameters are {'; '.join(values)}."
+    extras = "".join(f" {text}" for key, text in _OPTIONS.items() if usual and numbers.get(key))
+    return f"{cycle}{extras} The parameters are {'; '.join(values)}."
 
 
 def changes_in_words(changes: Mapping[str, Any]) -> list[str]:
@@ -33,7 +40,7 @@ def changes_in_words(changes: Mapping[str, Any]) -> list[str]:
     sentences = [f"{key} is {value}." for key, value in changes.get("model", {}).items()]
     if (initial := changes.get("initial")) is not None:
         start = "a given state for each patch"
-        if isinstance(initial, Mapping):
+        if isinstance(initial, Mapping) and not names_patches(initial):
             start = "the shares " + ", ".join(f"{key} {value:g}" for key, value in initial.items())
         elif isinstance(initial, str):
             start = f"the states in the column {initial}"

@@ -19,6 +19,7 @@ from metapop.law import mean_connectivity
 from metapop.model import Model, require_model_and_landscape
 from metapop.patterns.analysis import checked_width
 from metapop.run import Run
+from metapop.states import names_patches
 from metapop.studies.comparison_result import LANDSCAPES, Comparison
 from metapop.studies.grid import Value
 from metapop.studies.imprint import pattern_variances
@@ -66,7 +67,8 @@ def compare_landscapes(
     The other options are those of `sweep`.
     """
     require_model_and_landscape("compare_landscapes", model, landscape, "steps=...")
-    if not isinstance(initial, Mapping | None) or np.ndim(boxes):  # type: ignore[arg-type]
+    shares = initial is None or (isinstance(initial, Mapping) and not names_patches(initial))
+    if not shares or np.ndim(boxes):  # type: ignore[arg-type]
         raise MetapopError(
             "The null maps have other patches, so initial must be shares by state, "
             "and boxes the side of a square."

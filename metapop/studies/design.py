@@ -12,10 +12,11 @@ import pandas as pd
 from landscapes import Landscape, LandscapeError
 from metapop.errors import MetapopError, check_keys, whole_number
 from metapop.events.checks import checked_events, tables
+from metapop.events.selection import as_list
 from metapop.events.timeline import Timeline
 from metapop.model import Model, require_model_and_landscape
 from metapop.recipe import checked_recipe
-from metapop.states import starting_state
+from metapop.states import names_patches, starting_state
 
 BASELINE = "baseline"
 _CHANGES = ("events", "noise", "model", "initial")
@@ -136,7 +137,9 @@ def _portable(design: Design, name: str) -> Table:
         if "xy" not in events[index]:  # new patches keep their places, which the map lacks
             events[index] = checked
     initial = given["initial"]
-    if not isinstance(initial, Mapping | str | None):
+    if isinstance(initial, Mapping) and names_patches(initial):
+        initial = {state: as_list(ids) for state, ids in initial.items()}
+    elif not isinstance(initial, Mapping | str | None):
         initial = starting_state(model, land, initial, 0)
     return _plain({"events": events, "noise": recipe.noise, "initial": initial})
 

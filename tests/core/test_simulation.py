@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -217,3 +218,25 @@ def test_every_average_leaves_out_the_same_burn_in():
     assert metapop.analyze_dynamics(run).summary()["host"] == pytest.approx(late)
     assert patch_results(run)["share_host"].mean() == pytest.approx(late)
     assert metapop.analyze_patterns(run, width=3).steps[0] == run.burn_in == 20
+
+
+def test_a_start_by_ids_does_not_depend_on_the_maps_order():
+    land = landscapes.from_points(np.eye(3, 2), ids=["a", "007", "c"])
+
+    def start(land, **initial):
+        return simulate(host_parasitoid(), land, steps=0, initial=initial).final_state.tolist()
+
+    assert start(land, host=["007"], parasitoid=["a"]) == [2, 1, 0]
+    assert start(land.subset([1, 2, 0]), host=["007"], parasitoid=["a"]) == [1, 0, 2]
+    for wrong, message in [(["007"], "two states"), (0.1, "a list too"), (["z"], "No patch has")]:
+        with pytest.raises(ValueError, match=message):
+            start(land, host=["007"], parasitoid=wrong)
+
+
+def test_a_torus_that_cuts_a_kernel_short_says_how_much():
+    kernel, land = landscapes.Exponential(30), landscapes.lattice(32)
+    model = host_parasitoid(host_width=30)
+    with pytest.warns(metapop.MetapopWarning, match=f"{1 - land.stencil(kernel).sum():.0%} of"):
+        simulate(model, land, steps=0)
+    with warnings.catch_warnings(action="error"):
+        simulate(model, landscapes.lattice(256), steps=0)

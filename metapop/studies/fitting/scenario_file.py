@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-import textwrap
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -48,7 +47,7 @@ def scenario_files(
         beside = path.with_name(f"{path.stem}-patches.csv")
         table, files[beside] = _patch_table(beside.name, model, land)
     tables = tomli_w.dumps({"landscape": table, "model": model.to_dict()})
-    files[path] = f"{tomli_w.dumps(run)}\n{_start(fitted, seed)}\n\n{tables}".encode()
+    files[path] = f"{tomli_w.dumps(run)}\n{tables}\n{_start(fitted, seed)}".encode()
     return files
 
 
@@ -74,11 +73,12 @@ def _start(fitted: Fit, seed: int) -> str:
             MetapopWarning,
             stacklevel=5,
         )
-    key = ", ".join(f"{code} is {state!r}" for code, state in enumerate(model.states))
-    comment = f"The survey of {year} with its gaps filled in, in the map's order: {key}."
-    rows = (", ".join(map(str, codes[start : start + 30])) for start in range(0, len(codes), 30))
-    lines = [f"# {line}" for line in textwrap.wrap(comment, 96)]
-    return "\n".join([*lines, "initial = [", *(f"    {row}," for row in rows), "]"])
+    lines = [
+        f"# The survey of {year}, with its gaps filled in: the ids in each state.",
+        "[initial]",
+    ]
+    ids = {name: fitted.landscape.ids[codes == model.code(name)] for name in model.states[1:]}
+    return "\n".join([*lines, tomli_w.dumps({name: one.tolist() for name, one in ids.items()})])
 
 
 def _patch_table(name: str, model: Model, land: Landscape) -> tuple[dict[str, Any], bytes]:
@@ -101,7 +101,7 @@ def _patch_table(name: str, model: Model, land: Landscape) -> tuple[dict[str, An
 
 
 def _check_same_patches(table: Mapping[str, Any], folder: Path, land: Landscape) -> None:
-    """`initial` goes by position, so the file must give these patches in this order."""
+    """The file must give the map that was fitted."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LandscapeWarning)
         other = build_landscape(table, folder)
