@@ -12,7 +12,7 @@ from landscapes.distances import Centres, Distances, Geodesics
 from landscapes.errors import LandscapeError, listing
 from landscapes.io import columns, plausibility
 from landscapes.io.areas import square_metres
-from landscapes.io.notes import Notes, counted
+from landscapes.io.notes import NUMBERED, Notes, counted
 from landscapes.io.options import Options
 from landscapes.io.projection import Plane, choose_plane, parsed_crs, same_crs
 from landscapes.io.tables import Table
@@ -191,7 +191,7 @@ def _complete(
 def _ids(patches: _Patches, label: str | None) -> np.ndarray:
     table = patches.table
     if label is None:
-        table.notes.append(f"The ids are the numbers of the {table.row_word}s in the data.")
+        table.notes.append(f"{NUMBERED} {table.row_word}s in the data.")
         return patches.numbering.astype(np.int64)
     ids = table.ids(label)
     repeated = pd.Index(ids).duplicated(keep=False)

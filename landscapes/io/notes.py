@@ -5,6 +5,8 @@ import warnings
 
 from landscapes.errors import LandscapeWarning
 
+NUMBERED = "The ids are the numbers of the"
+
 
 class Notes(list[str]):
     """Sentences for `Landscape.notes`."""

@@ -50,9 +50,8 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
         "How to repeat it": parts.repeat_blocks(script, settings, land.notes, study.versions),
     }
     title = title or study.title or f"Scenario study: {land.name}"
-    return Page(
-        title, findings.heading(study), sections, parts.cautions(model, land, study.alternatives)
-    )
+    cautions = parts.cautions(model, land, study.alternatives) + study.design.cautions()
+    return Page(title, findings.heading(study), sections, cautions)
 
 
 def _changes(study: Alternatives) -> list[Block]:

@@ -20,7 +20,7 @@ from metapop.states import starting_state
 from metapop.studies.findings import amount
 from metapop.studies.persistence import subject
 
-_PATTERN_FRAMES, _PATTERN_PATCHES = 50, 1_100_000
+_FEWEST_FRAMES, _PATTERN_CELLS, _PATTERN_PATCHES = 50, 10_000_000, 1_100_000
 _TITLES = {"host_parasitoid": "Host and parasitoid", "incidence_function": "One species"}
 _SCRIPT = """\
 import metapop
@@ -152,7 +152,8 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
     if len(run.landscape) > _PATTERN_PATCHES:
         return [], ["Left out for so large a landscape. “metapop analyze” measures them."]
     try:
-        first = max(run.burn_in, run.steps + 1 - _PATTERN_FRAMES)
+        frames = max(_FEWEST_FRAMES, min(1000, _PATTERN_CELLS // len(run.landscape)))
+        first = max(run.burn_in, run.steps + 1 - frames)
         result = analyze_patterns(run, burn_in=first)
     except (MetapopError, LandscapeError) as problem:
         return [], [f"The patterns were not analysed. {problem}"]

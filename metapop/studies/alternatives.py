@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, spell_checked
+from metapop.errors import MetapopError, MetapopWarning, spell_checked
 from metapop.files import users_path
 from metapop.model import ABSENT, Model
 from metapop.run import Run
@@ -76,6 +77,8 @@ def compare_alternatives(
     options |= {"seed": alternatives_file.unstated_seed(folder) if seed is None else seed}
     given = {"initial": initial, "events": events, "noise": noise}
     design = checked_design(model, landscape, alternatives, options | given)
+    for caution in design.cautions():
+        warnings.warn(caution, MetapopWarning, stacklevel=3)
     tasks = _tasks(design)
     with nullcontext() if folder is None else locked(folder):
         if folder is not None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape, LandscapeError
+from metapop.dynamics.stationarity import changes_after
 from metapop.errors import MetapopError, check_keys, whole_number
 from metapop.events.checks import checked_events, tables
 from metapop.events.selection import as_list
@@ -46,6 +47,17 @@ class Design:
     def settings(self) -> Table:
         """All but the landscape, laid out as in a scenario file."""
         return self.options | {"model": self.model.to_dict(), "alternatives": self.alternatives}
+
+    def cautions(self) -> list[str]:
+        """What makes the averages hard to read."""
+        steps, burn_in = self.options["steps"], self.options["burn_in"]
+        events = [event for name in self.names for event in self.arguments_of(name)["events"]]
+        if (last := changes_after(events, burn_in, steps)) is None:
+            return []
+        return [
+            f"Events act until step {last:,}, but the averages start at step {burn_in:,}, so they "
+            "mix before and after. Set burn_in past the last event, running longer if need be."
+        ]
 
     def model_of(self, name: str) -> Model:
         changes = self.alternatives.get(name, {}).get("model")

@@ -33,6 +33,9 @@ def pooled(table: pd.DataFrame, axes: Collection[str], states: Collection[str]) 
             found = [one.clip(0, 1) for one in found]
         elif name.endswith(_NEVER_NEGATIVE) and not (own[name] < 0).any():
             found = [one.clip(lower=0) for one in found]
+        if name.endswith("_extinction_step"):  # a mean that left out the survivors would be too low
+            everyone = own[name].groupby(point).count() == result["replicates"]
+            found = [one.where(everyone) for one in found]
         result |= dict(zip(own.columns, found, strict=True))
     if "timescale_ratio" in result:
         phases = result["timescale_ratio"].map(phase_of)

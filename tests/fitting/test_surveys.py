@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,3 +146,14 @@ def test_the_aland_surveys_have_their_known_counts(real_data):
         surveys = read_surveys(path, host="MelC", parasitoid="CotP")
     counts = {"empty": 59_877, "host": 9_856, "parasitoid": 446, "host or parasitoid": 190}
     assert surveys["state"].value_counts().to_dict() == counts
+
+
+def test_a_map_without_ids_is_not_matched_in_silence(tmp_path):
+    (tmp_path / "map.csv").write_text("meadow,x,y,area_m2\n2,1000,1000,500\n1,1200,1000,900\n")
+    surveys = pd.DataFrame({"patch": [1, 2], "2000": [1, 0], "2001": [1, 1]})
+    model = metapop.incidence_function()
+    with pytest.warns(metapop.MetapopWarning, match="numbers of its rows"):
+        by_row = metapop.log_loss(model, landscapes.read(tmp_path / "map.csv"), surveys)
+    with warnings.catch_warnings(action="error"):
+        by_id = metapop.log_loss(model, landscapes.read(tmp_path / "map.csv", id="meadow"), surveys)
+    assert by_id != pytest.approx(by_row)

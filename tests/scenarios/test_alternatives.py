@@ -226,3 +226,10 @@ def test_newer_and_damaged_files_are_refused(tmp_path):
     path.write_bytes(STORED.read_bytes()[:2000])
     with pytest.raises(MetapopError, match="damaged"):
         load_alternatives(path)
+
+
+def test_an_event_within_the_averaged_steps_is_pointed_out():
+    late = {"late": {"events": [{"kind": "destroy", "step": 15, "share": 0.5}]}}
+    with pytest.warns(metapop.MetapopWarning, match="until step 15.*start at step 10"):
+        compare(late)
+    assert compare(late, burn_in=15).design.cautions() == []

@@ -147,3 +147,10 @@ def test_means_have_students_interval_or_the_single_runs_own():
     np.testing.assert_allclose(found[1], [4.9, 5.2])
     assert means["timescale_ratio"][0] == pytest.approx(3 / (1 / 31 + 1 / 51) - 1)
     assert means["phase"].tolist() == ["patterned", "extinct"]
+
+
+def test_survivors_leave_no_mean_step_of_extinction():
+    steps = pd.array([5, None, 5, 7], "Int64")
+    table = pd.DataFrame({"rate": [1, 1, 2, 2], "host_extinction_step": steps, "error": ""})
+    means = pooled(table, ["rate"], ["host"])["host_extinction_step"]
+    np.testing.assert_array_equal(means, [np.nan, 6])

@@ -78,8 +78,9 @@ def command(
     from metapop.studies.scenario import build_landscape, located, read_scenario
 
     given = read_scenario(scenario)
-    if unused := [key for key in ("events", "noise") if given.options.get(key)]:
-        message = f"The fit and the fitted scenario leave out the {' and the '.join(unused)}."
+    stated = given.options | given.study
+    if unused := [key for key, value in stated.items() if value and key not in ("steps", "seed")]:
+        message = f"The fit and the fitted scenario leave out the file's {', '.join(unused)}."
         warnings.warn(message, metapop.MetapopWarning, stacklevel=1)
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)

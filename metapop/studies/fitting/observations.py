@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from landscapes.io.notes import counted
+from landscapes.io.notes import NUMBERED, counted
 from metapop.errors import MetapopError, check_keys, listing, whole_number
 from metapop.model import Model
 from metapop.studies.fitting.surveys import EITHER, NOT_PRESENT, PRESENT
@@ -128,6 +128,12 @@ def _places(land: Landscape, ids: pd.Series, notes: dict[str, str]) -> np.ndarra
     which, distinct = pd.factorize(ids.astype(str))
     known = pd.Index(land.ids.astype(str))
     places = known.get_indexer(distinct)
+    if any(note.startswith(NUMBERED) for note in land.notes):
+        notes["numbered_map"] = (
+            "The map was read without a column of ids, so the surveys were matched to the numbers "
+            "of its rows. If those are not the patches' ids, the result is wrong: name the column "
+            "with `id` where the map is read."
+        )
     if (places < 0).any():
         ours, theirs = (
             names.str.replace(r"^0*([0-9]+)(\.0+)?$", r"\1", regex=True)

@@ -80,6 +80,9 @@ class Fit:
         observed = observe(self.model, self.landscape, self._visits, years, self._unvisited)
         score = Score.of(self.model, Likelihood(self.model, self.landscape, observed))
         span = f"From {observed.years[0]} to {observed.years[-1]}: "
+        fitted = self._observed.years
+        if observed.years[0] < fitted[-1] and fitted[0] < observed.years[-1]:
+            score.notes["not_held_out"] = "Some of these steps were fitted, so the score flatters."
         warn({word: span + sentence for word, sentence in score.notes.items()}, stacklevel=4)
         return self._numbers(score)
 
