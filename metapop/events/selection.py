@@ -11,7 +11,7 @@ import pandas as pd
 from landscapes import Landscape
 from metapop.errors import MetapopError, check_keys, listing, number, whole_number
 
-FILTERS = ("ids", "attributes", "polygon", "layer", "min_area", "max_area")
+FILTERS = ("ids", "attributes", "where", "polygon", "layer", "min_area", "max_area")
 LIMITS = ("count", "share", "choose", "seed")
 
 
@@ -57,9 +57,10 @@ def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, An
         raise MetapopError(
             f"count is {result['count']:,}, but only {matches.sum():,} patches match. Lower it."
         )
-    if "polygon" in result and not is_well_known_text(result["polygon"]):
-        del result["polygon"]
-        result.pop("layer", None)
+    if "where" in result or ("polygon" in result and not is_well_known_text(result["polygon"])):
+        result = {
+            key: one for key, one in result.items() if key not in ("where", "polygon", "layer")
+        }
         result["ids"] = land.ids[matches].tolist()
     return result
 
@@ -80,6 +81,12 @@ def matching(event: Mapping[str, Any], land: Landscape) -> np.ndarray:
         matches &= named
     for name, wanted in event.get("attributes", {}).items():
         matches &= _has_value(name, pd.Series(land.column(name)), wanted)
+    if "where" in event:
+        from landscapes.io.tables import Table
+        from landscapes.io.where import chosen_rows
+
+        table = Table.from_frame(land.attributes, "the map's other columns")
+        matches &= chosen_rows(table, str(event["where"]))
     if "polygon" in event:
         from landscapes.io.regions import patches_inside
 
@@ -125,11 +132,19 @@ def _checked_range(limits: Mapping[str, Any]) -> dict[str, float]:
 def _has_value(name: str, column: pd.Series, wanted: Mapping[str, float] | list[Any]) -> np.ndarray:
     numbers = pd.to_numeric(column, errors="coerce")
     if isinstance(wanted, Mapping):
-        return numbers.between(wanted.get("min", -math.inf), wanted.get("max", math.inf)).to_numpy()
+        return numbers.between(wanted.get("min", -math.inf), wanted.get("max", math.inf)).to_numpy(
+            bool, na_value=False
+        )
     if not all(isinstance(value, str | int | float) for value in wanted):
         raise MetapopError(f"The values of {name!r} must be numbers or text.")
     text = column.astype(str)
-    found = [text == value if isinstance(value, str) else numbers == value for value in wanted]
+
+    def holds(value: str | float) -> pd.Series:
+        if isinstance(value, bool):  # a table's TRUE and FALSE are read as text
+            return (numbers == value) | (text.str.lower() == str(value).lower())
+        return text == value if isinstance(value, str) else numbers == value
+
+    found = [holds(value).to_numpy(bool, na_value=False) for value in wanted]
     if missing := [value for value, mask in zip(wanted, found, strict=True) if not mask.any()]:
         raise MetapopError(
             f"No patch has {listing(missing)} in the column {name!r}. "

@@ -248,3 +248,17 @@ def test_a_polygon_may_be_a_list_of_corners():
     assert left([[-1, -1], [2.5, -1], [2.5, 1.5], [-1, 1.5]]) == 25 - 6
     with pytest.raises(metapop.MetapopError, match="three corners"):
         left([[0, 0], [1, 1]])
+
+
+def test_truth_values_read_as_text_choose_patches():
+    columns = {"grazed": ["TRUE", "false", "True"], "height": [1, 5, 9]}
+    land = landscapes.from_points(np.eye(3, 2), attributes=columns)
+
+    def start(**choice):
+        events = [{"kind": "destroy", "step": 0, **choice}]
+        model = metapop.incidence_function()
+        run = metapop.simulate(model, land, steps=0, initial="grazed", events=events)
+        return run.final_state.tolist()
+
+    assert start(attributes={"grazed": False}) == [1, 255, 1]
+    assert start(where="grazed = TRUE AND height > 2") == [1, 0, 255]
