@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -12,39 +13,52 @@ from landscapes.io.writing import write_csv
 from landscapes.landscape import beside
 from metapop.errors import MetapopError, spell_checked, whole_number
 from metapop.files import IN_THE_WAY, replacing, users_path
-from metapop.run import Run
+from metapop.run import Run, require_run
 
 _LAYER = "patches"
 
 
+@runtime_checkable
+class Study(Protocol):
+    """A result that has its own table of patches."""
+
+    @property
+    def landscape(self) -> Landscape: ...
+
+    def by_patch(self) -> pd.DataFrame: ...
+
+
 @spell_checked
 def export(
-    run: Run, path: str | Path, *, burn_in: int | None = None, overwrite: bool = False
+    result: Run | Study, path: str | Path, /, *, burn_in: int | None = None, overwrite: bool = False
 ) -> Path:
     """Write a row a patch to a GeoPackage (.gpkg) or a CSV file, and return the path.
 
     The columns are `id`, `area_m2`, `share_<state>` and `last_state`, then the map's own, with its
     geometry in its own coordinate system. Shares are of the kept snapshots after `burn_in`, which
     is the run's own by default. A file with other contents is replaced only with `overwrite`.
+
+    A study of alternatives gives each patch's occupancy in each, and its change from the baseline.
     """
-    if not isinstance(run, Run):
+    if isinstance(result, Study) and burn_in is not None:
         raise MetapopError(
-            f"export takes a run and then a path, not first a {type(run).__name__}. "
-            "metapop.load opens a saved run."
+            "A study's averages have the burn_in that it was run with. Leave it out."
         )
+    if not isinstance(result, Study):
+        require_run("export", result)
     path = users_path(path)
     kind = path.suffix.lower()
     if kind not in (".gpkg", ".csv"):
         raise MetapopError(f"Cannot export to {path.name}. End the name with .gpkg or .csv.")
     write, same = (_write_csv, _same_bytes) if kind == ".csv" else (_write_layer, _same_layer)
-    results = patch_results(run, burn_in)
-    return _written(path, partial(write, results, run.landscape), same, overwrite)
+    table = result.by_patch() if isinstance(result, Study) else patch_results(result, burn_in)
+    return _written(path, partial(write, table, result.landscape), same, overwrite)
 
 
-def export_series(run: Run, path: Path, *, overwrite: bool) -> Path:
-    """Write a row a step, with each state's share and its number of patches."""
-    table = run.series.add_prefix("share_").join(run.counts.add_prefix("patches_"))
-    return _written(path, partial(write_csv, table.reset_index()), _same_bytes, overwrite)
+def export_table(table: pd.DataFrame, path: Path, *, overwrite: bool) -> Path:
+    """Write a table with its index as a CSV file."""
+    write = partial(write_csv, table.reset_index(allow_duplicates=True))
+    return _written(path, write, _same_bytes, overwrite)
 
 
 def _written(

@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,6 +25,31 @@ Overwrite = Annotated[
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
     """An option whose help need not show its default."""
     return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+def with_flags(message: str, options: Mapping[str, Any]) -> str:
+    """Spell the options that a message names as they are typed here."""
+
+    def flag(match: re.Match[str]) -> str:
+        value = {"True": "", "False": " false", "...": " ..."}.get(match[2] or "", " ")
+        return f"--{match[1].replace('_', '-')}{value}"
+
+    pattern = rf"\b({'|'.join(options)})=(True|False|\.\.\.)?"
+    condition = repr(options.get("where"))  # which may itself hold area=5
+    spelled = condition.join(re.sub(pattern, flag, part) for part in message.split(condition))
+    return spelled.replace("', --y", "' --y")
+
+
+@contextmanager
+def speaking_of_flags(options: Mapping[str, Any]) -> Iterator[None]:
+    """Apply `with_flags` to the message of a user's mistake."""
+    from landscapes import LandscapeError
+    from metapop.errors import MetapopError
+
+    try:
+        yield
+    except (LandscapeError, MetapopError) as problem:
+        raise type(problem)(with_flags(str(problem), options)) from None
 
 
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:

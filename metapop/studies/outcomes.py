@@ -140,6 +140,15 @@ class Alternatives:
             }
         )
 
+    def by_patch(self) -> pd.DataFrame:
+        """`patches` for a GIS: a row for each of the map's own, with keys as in `summary`."""
+        land, columns = self.landscape, {}
+        for (name, species), rows in self.patches.groupby(["alternative", "species"], sort=False):
+            for column in BOUNDS if name == BASELINE else (*BOUNDS, *DIFFERENCES):
+                key = f"{name}.{species}_{column}".removesuffix("_estimate")
+                columns[key] = rows[column].to_numpy()[: len(land)]
+        return pd.DataFrame({"id": land.ids, "area_m2": land.areas, **columns})
+
     def summary(self) -> dict[str, float]:
         """`outcomes` as `<alternative>.<species>_<measure>`, with `_low`, `_difference`, …."""
         return {

@@ -24,6 +24,8 @@ _GENERATORS: dict[str, Callable[..., Landscape]] = {
 # Top-level keys that describe a study, and are no arguments of `simulate`.
 _STUDY_KEYS = ("title", "replicates", "sweep", "alternatives")
 
+PATHS = ("path", "distance_file")
+
 Table = dict[str, Any]
 
 
@@ -64,6 +66,10 @@ class Scenario:
     options: Table
     study: Table
     folder: Path
+
+    def files_of(self, landscape: Mapping[str, Any]) -> dict[str, Path]:
+        """By key, the files that a [landscape] table reads."""
+        return {key: located(landscape[key], self.folder) for key in PATHS if key in landscape}
 
     def landscape_at(self, path: Path | None) -> Table:
         """The [landscape] table, with this map file in the place of its own if one is given."""

@@ -148,11 +148,11 @@ def test_the_export_command(command, tmp_path):
     run = simulated(landscapes.from_geodataframe(meadows()))
     run.save(tmp_path / "results" / "run.nc")
     printed = json.loads(command("export", "results", "--burn-in", 9, "--json").stdout)
-    assert (printed["first_step"], len(printed["files"])) == (9, 3)
+    assert (printed["first_step"], len(printed["files"])) == (9, 4)
     patches = geopandas.read_file(tmp_path / "results" / "patches.gpkg")
     np.testing.assert_allclose(patches["share_host"], (run.states[9:] == 1).mean(axis=0))
-    series = pd.read_csv(tmp_path / "results" / "series.csv", index_col="step")
-    assert series["patches_host"].equals(run.counts["host"])
+    series = pd.read_csv(tmp_path / "results" / "counts.csv", index_col="step")
+    assert series["host"].equals(run.counts["host"])
     assert "--overwrite" in command("export", "results", status=2).stderr
     assert "is a map" in command("export", "results/patches.gpkg", status=2).stderr
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 from typer.testing import CliRunner
 
+import landscapes
 import metapop
 from metapop.cli.app import app
 from metapop.studies.tasks import running
@@ -120,3 +121,30 @@ def test_patch_protection(without_pictures):
     summary = example("patch_protection")
     best = summary["most capacity for the area.occupied_patches_low"]
     assert best > max(summary[f"{n} patches.occupied_patches_high"] for n in ("largest", "random"))
+
+
+def test_overwriting_spares_the_map_and_names_what_is_stale(command):
+    text = "id,x,y,area_m2\na,1000,1000,500\nb,1200,1000,900\nc,1000,1300,700\n"
+    Path("patches.csv").write_text(text)
+    scenario = 'seed = 1\nsteps = 9\n[landscape]\npath = "patches.csv"\n'
+    scenario += '[model]\nkind = "incidence_function"\n'
+    Path("one.toml").write_text(scenario)
+    Path("study.toml").write_text(f"replicates = 2\n{scenario}")
+    command("run", "one.toml")
+    for call in (["run", "study.toml"], ["export", "one-results"]):
+        assert "is an input" in command(*call, "--out", ".", "--overwrite", status=2).stderr
+    assert Path("patches.csv").read_text() == text
+    command("export", "one-results")
+    command("export", "one-results", "--burn-in", 3, "--overwrite")
+    assert "series.csv" in command("run", "one.toml", "--overwrite").stderr
+
+
+def test_a_study_goes_back_to_gis(command):
+    land = landscapes.archipelago(patches=60)
+    loss = {"loss": {"events": [{"kind": "destroy", "step": 1, "ids": land.ids[:30]}]}}
+    model = metapop.incidence_function()
+    study = metapop.compare_alternatives(model, land, loss, steps=9, replicates=2, seed=1, out="s")
+    command("export", "s")
+    layer, rows = geopandas.read_file("s/patches.gpkg"), study.patches[60:]
+    assert layer["loss.occupied_difference"].tolist() == rows["difference"].tolist()
+    assert layer["loss.occupied"][:30].sum() == 0 < layer["baseline.occupied"][:30].sum()

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import BurnIn, Json, Out, Overwrite, option, show
+from metapop.cli.output import BurnIn, Json, Out, Overwrite, option, show, speaking_of_flags
 
 
 def command(
@@ -75,7 +75,8 @@ def command(
         file.seek(0)
         digest = None if out is None else hashlib.file_digest(file, "sha256").hexdigest()
     reading = {"sheet": sheet, "decimal": decimal}
-    data = metapop.load(source) if is_run else read_densities(source, columns or (), **reading)
+    with speaking_of_flags(reading):
+        data = metapop.load(source) if is_run else read_densities(source, columns or (), **reading)
 
     of_dynamics: dict[str, Any] = {"order": order, "min_patches": min_patches, "death": death}
     of_dynamics |= {"boxes": "auto" if boxes is None else boxes, "columns": columns or None}

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, option, show
+from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags
 
 if TYPE_CHECKING:
     from metapop.studies.fitting import Fit
 
+_PICTURED = ("occupancy", "calibration", "colonisation")
 Span = tuple[int, int] | None
 
 
@@ -71,11 +72,12 @@ def command(
 
     from landscapes.storage import fingerprint
     from metapop.cli.result_folder import ResultFolder
+    from metapop.cli.safeguards import spare_inputs
     from metapop.studies.fitting import fit, read_surveys
     from metapop.studies.fitting.result import describe, loss_line
-    from metapop.studies.fitting.scenario_file import PATHS, refuse_to_replace, scenario_files
+    from metapop.studies.fitting.scenario_file import refuse_to_replace, scenario_files
     from metapop.studies.fitting.scoring import ROUTINE
-    from metapop.studies.scenario import build_landscape, located, read_scenario
+    from metapop.studies.scenario import build_landscape, read_scenario
 
     given = read_scenario(scenario)
     stated = given.options | given.study
@@ -84,19 +86,12 @@ def command(
         warnings.warn(message, metapop.MetapopWarning, stacklevel=1)
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
-    visits = read_surveys(
-        surveys,
-        patch=patch,
-        year=year,
-        state=state,
-        count=True if count and count.lower() == "true" else count,
-        host=host,
-        parasitoid=parasitoid,
-        parasitoid_unknown=parasitoid_unknown or (),
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    reading: dict[str, Any] = {"patch": patch, "year": year, "state": state, "host": host}
+    reading["count"] = True if count and count.lower() == "true" else count
+    reading |= {"parasitoid": parasitoid, "parasitoid_unknown": parasitoid_unknown or ()}
+    reading |= {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+    with speaking_of_flags(reading):
+        visits = read_surveys(surveys, **reading)
     options: dict[str, Any] = {"fixed": _held(fixed or [], given.model.parameters)}
     options |= {"free": free or [], "years": years, "unvisited": unvisited}
     run = {"steps": given.options["steps"], "seed": given.options.get("seed", 1)}
@@ -104,11 +99,13 @@ def command(
     origin["surveys_sha256"] = hashlib.sha256(visits.to_csv().encode()).hexdigest()
     origin["landscape"] = fingerprint(land)
     out = out or Path(f"{scenario.stem}-fit")
+    outputs = [out / f"{name}.csv" for name in ("parameters", "impossible", *_PICTURED)]
+    spare_inputs(outputs, [surveys, *given.files_of(table).values()])
     folder = ResultFolder(out, "fit", origin | options | run, overwrite=overwrite)
 
     fitted = fit(given.model, land, visits, **options, progress=True)
     held_out = None if score is None else fitted.score(years=score)
-    table = table | {key: located(table[key], given.folder) for key in PATHS if key in table}
+    table = table | given.files_of(table)
     written = out / "scenario.toml"
     files = scenario_files(fitted, written, table, **run)
     if not overwrite:
@@ -150,12 +147,8 @@ def _write_tables_and_pictures(fitted: "Fit", folder: Path) -> None:
     write_csv(fitted.parameters.reset_index(), folder / "parameters.csv")
     if len(fitted.impossible):
         write_csv(fitted.impossible, folder / "impossible.csv")
-    plots = {
-        "occupancy": fitting.plot_surveys,
-        "calibration": fitting.plot_calibration,
-        "colonisation": fitting.plot_colonisation,
-    }
-    for name, plot in plots.items():
+    plots = (fitting.plot_surveys, fitting.plot_calibration, fitting.plot_colonisation)
+    for name, plot in zip(_PICTURED, plots, strict=True):
         if len(table := getattr(fitted, name)):
             write_csv(table, folder / f"{name}.csv")
             style.save(plot(fitted), folder / f"{name}.png")

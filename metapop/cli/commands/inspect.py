@@ -1,6 +1,5 @@
 """`metapop inspect`: how a map's file is understood."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from metapop.cli.output import Json, Out, Overwrite, option, show
+from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags, with_flags
 
 
 def command(
@@ -64,14 +63,12 @@ def command(
             "--distance is centre or edge. The dispersal distance is --max-distance."
         )
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with speaking_of_flags(options), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", landscapes.LandscapeWarning)
             land = landscapes.read(path, **options)
-    except landscapes.LandscapeError as problem:
-        raise landscapes.LandscapeError(_with_flags(str(problem), options)) from None
     finally:
         for warning in caught:
-            warnings.warn(_with_flags(str(warning.message), options), warning.category, 1)
+            warnings.warn(with_flags(str(warning.message), options), warning.category, 1)
 
     doubts = [str(warning.message) for warning in caught]
     picture = None if land.xy is None else (out or Path()) / f"{path.stem}-map.png"
@@ -86,19 +83,6 @@ def command(
         "figure": picture and _draw(land, figures["max_distance"], picture, overwrite),
     }
     show(result, _lines(result), as_json=as_json)
-
-
-def _with_flags(message: str, options: dict[str, Any]) -> str:
-    """Spell the options that a message names as they are typed here."""
-
-    def flag(match: re.Match[str]) -> str:
-        value = {"True": "", "False": " false", "...": " ..."}.get(match[2] or "", " ")
-        return f"--{match[1].replace('_', '-')}{value}"
-
-    pattern = rf"\b({'|'.join(options)})=(True|False|\.\.\.)?"
-    condition = repr(options["where"])  # which may itself hold area=5
-    spelled = condition.join(re.sub(pattern, flag, part) for part in message.split(condition))
-    return spelled.replace("', --y", "' --y")
 
 
 def _draw(land: Any, max_distance: float, path: Path, overwrite: bool) -> Path:

@@ -33,6 +33,8 @@ def command(
     The results go to the folder SCENARIO-results, unless --out names another.
     """
     from metapop.cli.running import run_scenario, run_study
+    from metapop.cli.safeguards import spare_inputs, warn_of_stale_files
+    from metapop.studies.alternatives_file import TABLES
     from metapop.studies.rates import warn_about_rates
     from metapop.studies.scenario import build_landscape, read_scenario
 
@@ -50,15 +52,21 @@ def command(
     land = build_landscape(table, given.folder)
     warn_about_rates(given.model, land, given.study.get("alternatives", {}))
     options = given.options | ({} if threads is None else {"threads": threads})
-    folder = out or Path(f"{scenario.stem}-results")
+    # Every fit calls its file scenario.toml, so that one goes by its folder.
+    name = scenario.parent.name if scenario.stem == "scenario" else ""
+    folder = out or Path(f"{name.strip('.') or scenario.stem}-results")
     if study:
+        spare_inputs([folder / f"{one}.csv" for one in TABLES], given.files_of(table).values())
         options = _study_options(options, given.study, given.folder)
         options |= {"workers": workers, "scheduler": scheduler}
         result, lines = run_study(given.model, land, options, folder, overwrite=overwrite)
     else:
         if "title" in given.study:
             _warn("`title` is for a study's report. For one run, give --title to `metapop report`.")
+        replaces = overwrite and (folder / "run.nc").exists()
         _, result, lines = run_scenario(given.model, land, options, folder, overwrite=overwrite)
+        if replaces:
+            warn_of_stale_files(folder / "run.nc")
         lines.append(f"For a page to hand on: metapop report {shlex.quote(str(folder))}")
     show(result, lines, as_json=as_json)
 

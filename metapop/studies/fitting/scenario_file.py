@@ -19,9 +19,7 @@ from metapop.errors import MetapopError, MetapopWarning, listing, whole_number
 from metapop.files import IN_THE_WAY
 from metapop.model import Model
 from metapop.studies.fitting.result import Fit
-from metapop.studies.scenario import build_landscape
-
-PATHS = ("path", "distance_file")
+from metapop.studies.scenario import PATHS, build_landscape
 
 
 def scenario_files(
