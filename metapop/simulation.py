@@ -92,14 +92,7 @@ def simulate(
         noise=noise,
         burn_in=burn_in,
     )
-    for spread in model.spreads:
-        if (lost := share_beyond_torus(spread, landscape)) > _MOST_LOST:
-            warnings.warn(
-                f"{lost:.0%} of the weight of the {spread.name} kernel lies beyond half the "
-                "torus and is lost, which acts as a lower rate. Use a larger landscape.",
-                MetapopWarning,
-                stacklevel=3,
-            )
+    _warn_of_small_torus(model, landscape)
     with reporter(progress, "steps") as report:
         driver = _Driver(recipe, threads, report)
         if file is not None:
@@ -108,6 +101,17 @@ def simulate(
         for _ in driver.batches(record):
             pass
     return _finished(recipe, record)
+
+
+def _warn_of_small_torus(model: Model, land: Landscape) -> None:
+    lost = {spread.name: share_beyond_torus(spread, land) for spread in model.spreads}
+    if cut := [f"{share:.0%} for {name}" for name, share in lost.items() if share > _MOST_LOST]:
+        warnings.warn(
+            "The torus is small for the kernels, whose weight beyond half its length is lost: "
+            f"{', '.join(cut)}. That acts as a lower rate. Use a larger landscape.",
+            MetapopWarning,
+            stacklevel=4,
+        )
 
 
 class _Driver:

@@ -236,7 +236,9 @@ def test_a_start_by_ids_does_not_depend_on_the_maps_order():
 def test_a_torus_that_cuts_a_kernel_short_says_how_much():
     kernel, land = landscapes.Exponential(30), landscapes.lattice(32)
     model = host_parasitoid(host_width=30)
-    with pytest.warns(metapop.MetapopWarning, match=f"{1 - land.stencil(kernel).sum():.0%} of"):
+    with pytest.warns(
+        metapop.MetapopWarning, match=f"{1 - land.stencil(kernel).sum():.0%} for host"
+    ):
         simulate(model, land, steps=0)
     with warnings.catch_warnings(action="error"):
         simulate(model, landscapes.lattice(256), steps=0)

@@ -40,7 +40,7 @@ def test_both_analyses_and_their_files(command, tmp_path):
     expected = metapop.analyze_dynamics(run, burn_in=100, boxes="auto")
     assert "Patterns of steps" in printed
     assert printed.splitlines()[-1] == expected.findings[0]
-    table = pd.read_csv(tmp_path / "found" / "dynamics_estimates.csv", index_col="name")
+    table = pd.read_csv(tmp_path / "found" / "dynamics_estimates.csv", index_col="measure")
     pd.testing.assert_frame_equal(table, expected.estimates)
     names = {path.name for path in (tmp_path / "found").iterdir()}
     pictures = ("oscillations", "poincare", "eigenvalues", "spectra", "attractor", "mean_field")

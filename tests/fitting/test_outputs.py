@@ -60,7 +60,9 @@ def test_the_scenario_holds_the_model_the_map_and_the_last_survey(fitted, tmp_pa
     scenario = read_scenario(path)
     land = build_landscape(scenario.landscape, scenario.folder)
     assert scenario.model.to_dict() == fitted.model.to_dict()
-    assert scenario.options["initial"] == STATES[-1].tolist()
+    backwards = land.subset(np.arange(len(land))[::-1])
+    start = metapop.simulate(scenario.model, backwards, **scenario.options).initial_state
+    assert start.tolist() == STATES[-1][::-1].tolist()
     assert land.ids.tolist() == LAND.ids.tolist()
     np.testing.assert_allclose(land.xy, LAND.xy)
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import landscapes
-from metapop.cli.commands.inspect import _with_flags
+from metapop.cli.output import with_flags
 from tests.maps.helpers import STRICT, meadows, refused, write
 
 pytestmark = STRICT
@@ -64,5 +64,5 @@ def test_dates_are_days_and_names_may_differ_by_case():
 
 def test_the_command_quotes_a_condition_as_it_was_typed():
     options = {"where": "area=7", "area": None}
-    message = _with_flags("Nothing meets where='area=7'. Pass area=False.", options)
+    message = with_flags("Nothing meets where='area=7'. Pass area=False.", options)
     assert message == "Nothing meets --where 'area=7'. Pass --area false."

@@ -93,7 +93,7 @@ def test_the_command_lines_results(tmp_path):
         host_rate=3, parasitoid_rate=6, host_width=3, parasitoid_width=2
     )
     run = metapop.simulate(model, scattered(), steps=20, seed=1)
-    options = {"width": 4, "centre": None, "burn_in": 18, "progress": None}
+    options = {"width": 4, "centre": None, "sectors": None, "burn_in": 18, "progress": None}
     summary, lines = pattern_results(run, tmp_path, animation=True, **options)
     expected = analyze_patterns(run, width=4, burn_in=18)
     assert summary == pytest.approx(expected.summary(), nan_ok=True)

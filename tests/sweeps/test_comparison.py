@@ -143,10 +143,11 @@ def test_the_shares_and_the_sentence_follow_from_the_runs():
         {"values": {"landscape": one}, "replicate": n, "seed": n} for one in rows for n in (0, 1)
     ]
     settings = {"seed": 1, "states": MODEL.states, "burn_in": 10}
+    settings["comparison"] = {"name": "map", "width": 1, "spacing": 1}
     record = {"axes": {"landscape": list(rows)}, "replicates": 2, "settings": settings}
     outcomes = [Outcome(rows[task["values"]["landscape"]]) for task in tasks]
     runs = Sweep(record | {"tasks": tasks}, outcomes, None)
-    result = Comparison(runs, name="map", width=1, spacing=1)
+    result = Comparison(runs)
     assert [share.estimate for share in result.shares.values()] == pytest.approx([0.25, 0.6])
     for words in (
         "map, 25% (",
