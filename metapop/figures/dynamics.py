@@ -80,6 +80,7 @@ def plot_poincare(result: Dynamics, /) -> Figure:
         if names[1:]:
             axes.plot_wireframe(*mesh, plane, color=style.INK, linewidth=0.4, alpha=0.6)
             axes.set(xlabel=names[0], ylabel=names[1], title=f"next {names[index]}")
+            axes.xaxis.labelpad = axes.yaxis.labelpad = 12
             axes.set_box_aspect(None, zoom=0.9)
             axes.locator_params(nbins=3)
         else:

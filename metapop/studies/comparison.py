@@ -102,7 +102,9 @@ def compare_landscapes(
     chosen = Analyses.checked(analyses, model)
     count = whole_number("replicates", replicates, least=2)
     about = {"comparison": {"name": landscape.name, "width": width, "spacing": nulls.spacing}}
-    study = Study(model, {"landscape": list(LANDSCAPES)}, at, options, chosen, count, about)
+    study = Study(
+        model, {"landscape": list(LANDSCAPES)}, at, options, chosen, count, about, example=0
+    )
     runs = study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
     result = Comparison(runs)
     if out is not None:

@@ -116,6 +116,8 @@ class Study:
     replicates: int
     # Kept in the record's settings, for a study that is more than its runs.
     about: dict[str, Any] = field(default_factory=dict)
+    # How far along the runs the one lies that a report shows.
+    example: float = 0.5
 
     def run(
         self, seed: int | None, out: str | os.PathLike[str] | None, overwrite: bool, **how: Any
@@ -134,7 +136,7 @@ class Study:
             if folder is not None:
                 sweep_folder.begin(folder, record, overwrite=overwrite)
             outcomes = run_tasks(tasks, folder=folder and folder / "tasks", **how)
-            result = Sweep(record, outcomes, folder, _example(tasks, outcomes))
+            result = Sweep(record, outcomes, folder, _example(tasks, outcomes, self.example))
             if folder is not None:
                 sweep_folder.finish(folder, result)
         warn_about(tasks, outcomes)
@@ -181,11 +183,13 @@ class Study:
         }
 
 
-def _example(tasks: list[Task], outcomes: Sequence[Outcome]) -> Callable[[], Run] | None:
-    """The start of the middle run among those in which every species lasted, or else finished."""
+def _example(
+    tasks: list[Task], outcomes: Sequence[Outcome], place: float
+) -> Callable[[], Run] | None:
+    """The start of a run among those in which every species lasted, or else finished."""
     finished = [pair for pair in zip(tasks, outcomes, strict=True) if pair[1].error is None]
     lasting = [pair for pair in finished if pair[1].values.get("extinct") == "none"] or finished
-    return partial(_start, lasting[len(lasting) // 2][0]) if lasting else None
+    return partial(_start, lasting[int(place * len(lasting))][0]) if lasting else None
 
 
 def _start(task: Task) -> Run:
