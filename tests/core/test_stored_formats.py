@@ -37,3 +37,10 @@ def test_format_1_keeps_outlines_columns_and_distances():
     assert (frame.crs.to_epsg(), frame.area.tolist()) == (3067, [10_000, 40_000, 2500, 6400])
     assert frame["owner"].fillna("none").tolist() == ["state", "none", "farm", "farm"]
     assert land.distance_matrix(1000)[0, 1] == 200
+
+
+def test_format_1_keeps_dates_and_columns_with_gaps():
+    columns = metapop.load(FIXTURES / "format_1_columns.nc").landscape.attributes
+    assert columns.isna().to_numpy().tolist() == [[False, False, True], [True, True, False]]
+    assert (columns["day"][0].month, columns["register"][0]) == (3, 2**60 + 1)
+    assert columns["grazed"].dtype == "boolean"

@@ -21,6 +21,14 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*.*") if path.name != ".lock"}
 
 
+def test_a_comparison_of_the_first_format_opens_whole():
+    folder = FIRST_FORMAT.with_name("format_1_comparison")
+    result = metapop.load_comparison(folder)
+    assert (result.name, result.width, result.seed) == ("synthetic archipelago", 800, 3)
+    pd.testing.assert_frame_equal(result.estimates, pd.read_csv(folder / "comparison.csv"))
+    assert len(result.sweep.start().landscape) == 40
+
+
 def test_a_folder_of_the_first_format_opens_whole():
     result = metapop.load_sweep(FIRST_FORMAT)
     assert result.axes == {"parasitoid_rate": [0.5, 1.6], "size": [48]}
