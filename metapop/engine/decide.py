@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from metapop.engine.compiled import inner
+from metapop.engine.instructions import append_places
 from metapop.engine.layout import LANES, SATURATING, SIGMOID, Pressure
 from metapop.engine.vectors import bytes_of, count_bits, equal_bits, less_bits, load, repeat, store
 
@@ -21,10 +22,6 @@ MOVED = 128
 # By response, the upper bound up to which the far field is sampled. Above it a linear response is
 # clipped, and a saturating one could have too many arrivals to draw. A sigmoid is always summed.
 _SAMPLED_UP_TO = np.array([1, 40, 0], np.float32)
-
-# For each byte, the places of its set bits, in eight slots.
-_BITS = (np.arange(256)[:, None] >> np.arange(8)) & 1
-_PLACES = np.argsort(1 - _BITS, kind="stable").astype(np.uint32).ravel()
 
 
 @inner
@@ -106,22 +103,31 @@ def bracket(
         store(happens, x, bytes_of(below))
         undecided = _in_state(new, x, source) & less_bits(needed, high) & ~below
         over = undecided & less_bits(limit * load(ceiling, x, LANES), high)
-        waiting = _append(sampled, waiting, undecided ^ over, x)
+        waiting = append_places(sampled, waiting, undecided ^ over, x)
         if over:
-            set_aside = _append(summed, set_aside, over, x)
+            set_aside = append_places(summed, set_aside, over, x)
     return waiting, set_aside
 
 
 @inner
-def _append(queue: np.ndarray, length: int, bits: np.uint64, first: int) -> int:
-    """Add the places of the set bits, counted from `first`, and return the new length."""
-    start = repeat(np.uint32(first), 8)
-    for part in range(8):
-        byte = (bits >> np.uint64(8 * part)) & np.uint64(255)
-        store(queue, length, start + load(_PLACES, byte * np.uint64(8), 8))
-        start += repeat(np.uint32(8), 8)
-        length += count_bits(byte)
-    return length
+def bracket_evenly(
+    happens: np.ndarray,
+    sampled: np.ndarray,
+    new: np.ndarray,
+    threshold: np.ndarray,
+    low: np.float32,
+    high: np.float32,
+    rule: np.void,
+) -> int:
+    """The same for less work, where all patches have the same bounds and none is clipped."""
+    lows, highs, source, waiting = repeat(low, LANES), repeat(high, LANES), rule["source"], 0
+    for x in range(0, len(new), LANES):
+        needed = load(threshold, x, LANES)
+        below = less_bits(needed, lows) if low else np.uint64(0)
+        store(happens, x, bytes_of(below))
+        undecided = _in_state(new, x, source) & less_bits(needed, highs) & ~below
+        waiting = append_places(sampled, waiting, undecided, x)
+    return waiting
 
 
 @inner

@@ -7,8 +7,9 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.draws import derive, uniform
+from metapop.engine.instructions import weigh_pairs
 from metapop.engine.layout import LANES, STRIP_LANES, STRIPS_AT_ONCE, Plan, Pressure, Sources
-from metapop.engine.vectors import as_pairs, load, repeat, total, weigh_pairs, where_equal
+from metapop.engine.vectors import as_pairs, load, repeat, total, where_equal
 
 # So many rough strips cannot overflow 16 bits.
 _ROUGH_AT_ONCE = 128

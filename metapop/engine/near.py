@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from metapop.engine.compiled import inner
+from metapop.engine.instructions import weigh_pairs
 from metapop.engine.layout import BLOCK, LANES, Plan
-from metapop.engine.vectors import load, pair, repeat, store, weigh_pairs, where_equal
+from metapop.engine.vectors import load, pair, repeat, store, where_equal
 
 _WIDE = 2 * LANES
 
@@ -24,9 +25,8 @@ def _fold(
 
 
 @inner
-def _padded(near: np.ndarray, radius: int) -> int:
-    """The whole blocks that cover a span and its margins."""
-    return (len(near) + 2 * radius + BLOCK - 1) // BLOCK * BLOCK
+def _padded(columns: int) -> int:
+    return (columns + BLOCK - 1) // BLOCK * BLOCK
 
 
 @inner
@@ -42,13 +42,15 @@ def convolve(
     rule: np.void,
 ) -> None:
     """On a lattice, in 16 bits and two rows at a time, using the symmetry of the stencil."""
-    radius, driver, length = rule["radius"], rule["driver"], _padded(near, rule["radius"])
+    # Every rule starts as far left as the widest one, where a cache line begins.
+    radius, driver, lead = rule["radius"], rule["driver"], len(heights) - 1
+    length = _padded(lead + len(near) + radius)
     # `work` holds one block of each pair of folded rows, and then each column's sums in full.
     columns = (radius // 2 + 1) * BLOCK
     for x in range(0, length, BLOCK):
         for rows in range(radius // 2 + 1):
             for part in range(0, BLOCK, LANES):
-                middle = position - radius + x + part
+                middle = position - lead + x + part
                 even = _fold(state, middle, 2 * rows, stride, driver, scales)
                 odd = _fold(state, middle, 2 * rows + 1, stride, driver, scales)
                 store(work, rows * BLOCK + part, pair(even, odd))
@@ -62,7 +64,7 @@ def convolve(
             store(work, columns + across * length + x, first)
             store(work, columns + across * length + x + LANES, second)
             store(work, columns + across * length + x + 2 * LANES, third)
-    _add_columns(near, work[columns:], radius, length)
+    _add_columns(near, work[columns + lead - radius :], radius, length)
 
 
 @inner
@@ -78,7 +80,8 @@ def convolve_sizes(
     rule: np.void,
 ) -> None:
     """The same in single precision, for sources that differ in size."""
-    radius, driver, length = rule["radius"], rule["driver"], _padded(near, rule["radius"])
+    radius, driver = rule["radius"], rule["driver"]
+    length = _padded(len(near) + 2 * radius)
     columns = (radius + 1) * LANES
     for x in range(0, length, LANES):
         middle = position - radius + x

@@ -28,7 +28,7 @@ from metapop.engine.layout import (
 from metapop.engine.tables import fill_rows, fill_scatter
 from metapop.errors import MetapopError
 
-_SPAN, _TILE_ROWS = 512, 128
+_SPAN, _TILE_ROWS, _ALIGNED_FROM = 512, 128, 256
 # By response: the pressure of a row that needs no near field, and that left to the far field of
 # any other. Sampling the far field is cheap, but a sigmoid must sum it. Set by the benchmarks.
 _LIMITS = {"linear": (1.0, 0.2), "saturating": (0.7, 0.3), "sigmoid": (0.03, 0.03)}
@@ -87,6 +87,11 @@ def _for_lattice(needs: tuple[Need | None, ...], land: Lattice, area: float) -> 
         max([widest] + [stencil.shape[axis] // 2 for stencil in far.values()]) for axis in (0, 1)
     )
     stride = columns + 2 * margin_columns
+    if columns >= _ALIGNED_FROM:
+        # The near field's loads then start on cache lines. An odd number of lines to a row
+        # spreads the rows over the cache's sets.
+        margin_columns += (widest - margin_columns) % LANES
+        stride = (math.ceil((columns + 2 * margin_columns) / LANES) | 1) * LANES
     grid = Grid(True, land.period is not None, rows, columns, margin_rows, margin_columns, stride)
     edges = np.append(np.arange(0, columns, _SPAN), columns)
     spans = np.column_stack(

@@ -5,7 +5,7 @@ from numba import prange
 
 from metapop.engine.claims import claim
 from metapop.engine.compiled import compiled, inner, outer
-from metapop.engine.decide import MOVED, bracket, count, decay, move, thresholds
+from metapop.engine.decide import MOVED, bracket, bracket_evenly, count, decay, move, thresholds
 from metapop.engine.draws import derive, fill
 from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_roughly, sum_strips
 from metapop.engine.layout import (
@@ -56,11 +56,19 @@ def _spread(
     worker: int,
     key: np.uint64,
     patch: int,
+    evenly: bool,
 ) -> None:
-    """Decide a spread along a span whose near field is known."""
+    """Decide a spread along a span whose near field is known, or is not needed if `evenly`."""
     sampled, summed = scratch.sampled[worker], scratch.summed[worker]
     ceiling = scratch.ceiling[worker] if len(pressure.factors) else scratch.ones[worker]
-    to_sample, to_sum = bracket(happens, sampled, summed, new, pressure, ceiling, rule)
+    if evenly:
+        low, high = pressure.background, pressure.background + pressure.scale * pressure.far[0]
+        to_sample, to_sum = (
+            bracket_evenly(happens, sampled, new, pressure.threshold, low, high, rule),
+            0,
+        )
+    else:
+        to_sample, to_sum = bracket(happens, sampled, summed, new, pressure, ceiling, rule)
     sampled, summed = sampled[:to_sample], summed[:to_sum]
     if rule["response"] == LINEAR:
         spare, picks = scratch.spare[worker], scratch.picks[worker]
@@ -127,11 +135,14 @@ def _step_spans(
 
             near, rows, far = scratch.near[worker, :length], plan.rows[index], plan.far[index]
             heights, stride = plan.heights[index], grid.stride
+            plain = rule["response"] == LINEAR and not (rule["sized"] or len(local))
+            evenly = grid.is_lattice and rule["radius"] < 0 and plain
+            evenly = evenly and backgrounds[index] + scale * far[0] <= 1
             if not grid.is_lattice:
                 rows, far = rows[first:last], far[first:last]
                 scatter(near, state, sizes, plan.scatter_starts[index, span], plan, rule)
             elif rule["radius"] < 0:
-                near[:] = 0
+                near[: 0 if evenly else length] = 0
             elif rule["sized"]:
                 work, taps = scratch.real_sums[worker], plan.taps[index]
                 convolve_sizes(near, work, state, sizes, position, stride, taps, heights, rule)
@@ -142,7 +153,9 @@ def _step_spans(
             pressure = Pressure(threshold, near, far, local, scale, backgrounds[index])
             sources = Sources(state, sizes, position, plan.entries, rows)
             picks = derive(key, 2 * rank + 1)
-            _spread(happens, new, pressure, sources, rule, plan, scratch, worker, picks, patch)
+            _spread(
+                happens, new, pressure, sources, rule, plan, scratch, worker, picks, patch, evenly
+            )
             move(new, happens, rule)
 
         for x in range(length):

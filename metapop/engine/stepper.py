@@ -114,12 +114,13 @@ class Stepper:
             cached = key, prepare(key[0], self._land, areas, self._workers)
             if len(cached[1].plan.entries) <= _CACHED_ENTRIES:
                 _PLANS[self._land] = cached
-        self._prepared = grid, plan, rules = cached[1]
+        self._prepared = grid, plan, _ = cached[1]
         # Vector loops read a little past the last row.
         cells = (grid.rows + 2 * grid.margin_rows) * grid.stride + 2 * BLOCK
-        self._buffers = np.full((2, cells), ABSENT, np.uint8)
+        self._buffers = aligned((2, cells), np.uint8)
+        self._buffers[:] = ABSENT
         longest = int((plan.spans[:, 2] - plan.spans[:, 1]).max())
-        radius = max(0, int(rules["radius"].max()))
+        radius = max(0, plan.heights.shape[1] - 1)
         shape = (self._workers, (longest + 2 * radius) // LANES * LANES + 2 * LANES + _APART)
         # Whole vectors, so that each worker's row starts on a cache line.
         padded = (longest + 2 * radius) // BLOCK * BLOCK + 2 * BLOCK
@@ -186,7 +187,8 @@ class Stepper:
         grid = self._prepared.grid
         field = values.reshape(grid.rows, grid.columns)
         if wrap and grid.periodic:
-            padded = np.pad(field, [(grid.margin_rows,), (grid.margin_columns,)], "wrap")
+            across = (grid.margin_columns, grid.stride - grid.columns - grid.margin_columns)
+            padded = np.pad(field, [(grid.margin_rows, grid.margin_rows), across], "wrap")
             cells[: padded.size] = padded.ravel()
         else:
             self._interior(cells)[:] = field

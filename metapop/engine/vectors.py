@@ -10,14 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
-
-# Instructions for `weigh_pairs`, with their lanes. Other processors get the same sums more slowly.
-_MULTIPLY_AND_ADD = (
-    ("+avx512bw", "llvm.x86.avx512.pmaddubs.w.512", 32),
-    ("+avx2", "llvm.x86.avx2.pmadd.ub.sw", 16),
-)
 
 
 class Vector(types.Type):
@@ -41,7 +34,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
     return builder.bitcast(start, context.get_value_type(Vector(array.dtype, lanes)).as_pointer())
 
 
-def _lanes(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any:
+def chosen_lanes(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any:
     """These lanes of the two vectors, laid end to end."""
     mask = ir.VectorType(ir.IntType(32), len(picks))(list(picks))
     return builder.shuffle_vector(first, second, mask)
@@ -103,7 +96,7 @@ def _where_equal(_: Any, codes: Any, index: Any, code: Any, vector: Any) -> Any:
 def _pair(_: Any, first: Any, second: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         turns = [lane + side for lane in range(first.lanes) for side in (0, first.lanes)]
-        mixed = _lanes(builder, arguments[0], arguments[1], turns)
+        mixed = chosen_lanes(builder, arguments[0], arguments[1], turns)
         return builder.bitcast(mixed, ir.VectorType(ir.IntType(16), first.lanes))
 
     return Vector(types.uint16, first.lanes)(first, second), build
@@ -118,34 +111,6 @@ def _as_pairs(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _weigh_pairs(_: Any, weights: Any, pairs: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        features = context.codegen().magic_tuple()[2].split(",")
-        for feature, name, lanes in _MULTIPLY_AND_ADD:
-            if feature in features:
-                return _in_pieces(builder, name, lanes, arguments)
-        mask, shift = (arguments[0].type([value] * pairs.lanes) for value in (255, 8))
-        low = builder.mul(*(builder.and_(value, mask) for value in arguments))
-        return builder.add(low, builder.mul(*(builder.lshr(value, shift) for value in arguments)))
-
-    return pairs(weights, pairs), build
-
-
-def _in_pieces(builder: Any, name: str, lanes: int, arguments: Any) -> Any:
-    """Apply an instruction that takes the bytes of this many lanes to two longer vectors."""
-    octets, words = ir.VectorType(ir.IntType(8), 2 * lanes), ir.VectorType(ir.IntType(16), lanes)
-    kind = ir.FunctionType(words, [octets, octets])
-    instruction, pieces = cgutils.get_or_insert_function(builder.module, kind, name), []
-    for start in range(0, arguments[0].type.count, lanes):
-        parts = (_lanes(builder, value, value, range(start, start + lanes)) for value in arguments)
-        pieces.append(builder.call(instruction, [builder.bitcast(part, octets) for part in parts]))
-    while len(pieces) > 1:
-        both = range(2 * pieces[0].type.count)
-        pieces = [_lanes(builder, pieces[k], pieces[k + 1], both) for k in range(0, len(pieces), 2)]
-    return pieces[0]
-
-
-@intrinsic
 def _total(_: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, lanes = arguments[0], vector.lanes
@@ -154,7 +119,7 @@ def _total(_: Any, vector: Any) -> Any:
         while lanes > 1:
             lanes //= 2
             halves = (range(start, start + lanes) for start in (0, lanes))
-            value = builder.fadd(*(_lanes(builder, value, value, half) for half in halves))
+            value = builder.fadd(*(chosen_lanes(builder, value, value, half) for half in halves))
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return types.float32(vector), build
@@ -227,9 +192,6 @@ where_equal: Any = _where_equal
 pair: Any = _pair
 # as_pairs(vector): its bytes, two to a 16-bit lane.
 as_pairs: Any = _as_pairs
-# weigh_pairs(weights, pairs): low × low + high × high, which must be below 2¹⁵, as the pairs'
-# bytes must be below 2⁷.
-weigh_pairs: Any = _weigh_pairs
 # total(vector): the sum of its lanes in single precision, by halves.
 total: Any = _total
 # equal_bits(codes, index, code): a bit for each of 64 codes from the index on, set if it is this.

@@ -52,7 +52,7 @@ KERNELS = [
 
 
 @pytest.mark.parametrize("periodic", [True, False])
-@pytest.mark.parametrize("shape", [(190, 530), (30_000, 1), (1, 30_000), (5000, 6)])
+@pytest.mark.parametrize("shape", [(190, 530), (30_000, 1), (1, 30_000), (5000, 6), (120, 256)])
 def test_each_site_does_what_its_number_and_the_law_say(shape, periodic):
     land = landscapes.lattice(shape, periodic=periodic)
     for kernel in KERNELS:
@@ -70,7 +70,8 @@ def test_sites_that_differ_in_area():
 
 WEIGH = """
 import numba, numpy as np
-from metapop.engine.vectors import load, store, weigh_pairs
+from metapop.engine.instructions import weigh_pairs
+from metapop.engine.vectors import load, store
 
 @numba.njit
 def weigh(weights, pairs, sums):

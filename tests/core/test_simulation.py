@@ -69,7 +69,7 @@ def test_one_seed_gives_one_result_whatever_the_threads_or_the_record(model, lan
 def test_the_result_does_not_depend_on_the_vector_width(tmp_path):
     script = """
 import hashlib, landscapes, metapop
-for land in landscapes.lattice((40, 75)), landscapes.from_points(landscapes.lattice(30).xy):
+for land in landscapes.lattice((40, 275)), landscapes.from_points(landscapes.lattice(30).xy):
     model = metapop.host_parasitoid(host_rate=2, long_range=0.1)
     events = [{"kind": "shrink", "step": 30, "share": 0.5, "factor": 0.7}]
     run = metapop.simulate(model, land, steps=300, seed=1, events=events)
