@@ -91,9 +91,7 @@ class Run:
         """For each species that is gone for good at the end, the step since which it has been."""
         # A state that is empty now lives on if others can still turn into it, as in SEIR.
         alive = {state for state in self.model.states if self.counts[state].iloc[-1] > 0}
-        changes = [event for event in self.events if event["kind"] == "change"]
-        last = Timeline(changes, self.model, self.landscape, self.seed).model_at(self.steps)
-        possible = [one for one in last.transitions if one.strength > 0]
+        possible = [one for one in model_at(self, self.steps).transitions if one.strength > 0]
         for _ in self.model.states:
             alive |= {
                 one.target
@@ -138,6 +136,12 @@ class Run:
 
 def count_table(counts: np.ndarray, model: Model) -> pd.DataFrame:
     return pd.DataFrame(counts, pd.RangeIndex(len(counts), name="step"), list(model.states))
+
+
+def model_at(run: Run, step: int) -> Model:
+    """The model as events have left it by a step."""
+    changes = [event for event in run.events if event["kind"] == "change"]
+    return Timeline(changes, run.model, run.landscape, run.seed).model_at(step)
 
 
 def require_run(function: str, given: object) -> None:

@@ -27,6 +27,7 @@ from metapop.errors import (
     spell_checked,
     whole_number,
 )
+from metapop.run import model_at
 
 if TYPE_CHECKING:
     from metapop.run import Run
@@ -71,7 +72,7 @@ def analyze_dynamics(
         series = run.series
         burn_in = whole_number("burn_in", run.burn_in if burn_in is None else burn_in)
         gone = run.extinctions
-        transitions = paper_transitions(stationarity.model_at(run, burn_in))
+        transitions = paper_transitions(model_at(run, burn_in))
         death = None if transitions is None else transitions[2].probability
     else:
         if boxes is not None and not (isinstance(boxes, str) and boxes == "auto"):

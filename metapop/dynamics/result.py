@@ -14,6 +14,7 @@ from metapop.dynamics.intervals import MISSING, Estimate, flatten, tabulate
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.well_mixed import MeanField, has_mean_field, mean_field
 from metapop.errors import MetapopError
+from metapop.run import model_at
 
 if TYPE_CHECKING:
     from metapop.run import Run
@@ -109,7 +110,7 @@ class Dynamics:
         """
         if self.run is None or not stationarity.keeps_habitat(self.run):
             return None
-        model = stationarity.model_at(self.run, self.burn_in)
+        model = model_at(self.run, self.burn_in)
         return mean_field(model, self.run.landscape) if has_mean_field(model) else None
 
     @cached_property

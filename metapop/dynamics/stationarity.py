@@ -10,19 +10,11 @@ import pandas as pd
 
 from metapop.dynamics.intervals import cosines
 from metapop.dynamics.poincare import varying
-from metapop.events.timeline import Timeline
 
 if TYPE_CHECKING:
-    from metapop.model import Model
     from metapop.run import Run
 
 SHORTEST = 40
-
-
-def model_at(run: Run, step: int) -> Model:
-    """The model as events have left it by a step."""
-    changes = [event for event in run.events if event["kind"] == "change"]
-    return Timeline(changes, run.model, run.landscape, run.seed).model_at(step)
 
 
 def keeps_habitat(run: Run) -> bool:

@@ -163,6 +163,8 @@ def plot_gradients(result: Sweep, /, *, x: str = "", y: str = "", where: Where =
 
 def usual_figures(result: Sweep) -> dict[str, Figure]:
     """By name, those of the standard figures that suit the sweep's axes and measures."""
+    if not result.summary()["finished"]:
+        return {}
     measured = set(result.means.dropna(axis="columns", how="all"))
     plots: dict[str, tuple[str, Any]] = {
         "means": ("replicates", plot_means),
@@ -173,7 +175,7 @@ def usual_figures(result: Sweep) -> dict[str, Figure]:
     }
     figures = {}
     for name, (needed, plot) in plots.items():
-        if needed in measured and result.summary()["finished"]:
+        if needed in measured:
             with suppress(MetapopError):  # too few axes for it, or too many
                 figures[name] = plot(result)
     return figures

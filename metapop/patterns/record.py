@@ -100,7 +100,7 @@ def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
     offset = int(source.states.steps[0])
     steps = _steps(offset, len(source.states), source.burn_in if burn_in is None else burn_in)
     recoding = None
-    if names != STATES and set(names) == set(STATES):
+    if names != pattern_names(names):
         recoding = np.full(ABSENT + 1, ABSENT, np.uint8)
         recoding[:3] = [STATES.index(name) for name in names]
     return Record(

@@ -38,8 +38,9 @@ def write_report(
         result, source = open_result(users_path(result))
     if isinstance(result, Comparison):
         result = result.sweep
-    write_page(result, users_path(path), title=title, source=source, overwrite=overwrite)
-    return users_path(path)
+    path = users_path(path)
+    write_page(result, path, title=title, source=source, overwrite=overwrite)
+    return path
 
 
 def write_page(

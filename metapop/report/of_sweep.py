@@ -29,11 +29,13 @@ _CAPTIONS = {
     "rates": "The effective rates of the host and of the parasitoid.",
     "walls": "The length of the walls between domains, against that among random states.",
 }
-_REPEAT = {
-    True: "“metapop sweep” repeats the sweep. For a closer look at any run, give its values and "
-    "seed to “metapop run”.",
-    False: "“metapop sweep --compare” repeats a comparison at the default smoothing and region.",
-}
+_REPEAT_SWEEP = (
+    "“metapop sweep” repeats the sweep. For a closer look at any run, give its values and "
+    "seed to “metapop run”."
+)
+_REPEAT_COMPARISON = (
+    "“metapop sweep --compare” repeats a comparison at the default smoothing and region."
+)
 _SCRIPT = """\
 import metapop
 
@@ -46,19 +48,19 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
     counts, settings = result.summary(), dict(result.settings)
     means = result.means.dropna(axis="columns", how="all")
     comparison = Comparison(result) if settings.pop("comparison", None) else None
-    figures = sweeps.usual_figures(result)
-    pictures: list[Block] = [
-        Picture.of(figures[name], caption) for name, caption in _CAPTIONS.items() if name in figures
-    ]
-    found = _findings(result, means)
-    if comparison is not None and counts["finished"] == counts["runs"]:
-        caption = "The map beside its null maps and its equivalent lattice."
-        pictures, found = [Picture.of(plot_comparison(comparison), caption)], comparison.findings
     versions = {"metapop": settings.pop("version")}
     table = {"replicates": result.replicates, "analyses": settings.pop("analyses"), **result.axes}
     del settings["states"]
+    default, repeat = f"Sweep over {' and '.join(result.axes) or 'replicates'}", _REPEAT_SWEEP
     if comparison is not None:
+        default, repeat = f"Comparison of landscapes: {comparison.name}", _REPEAT_COMPARISON
         table = {"replicates": result.replicates}
+    pictures: list[Block]
+    if comparison is not None and counts["finished"] == counts["runs"]:
+        caption = "The map beside its null maps and its equivalent lattice."
+        pictures, found = [Picture.of(plot_comparison(comparison), caption)], comparison.findings
+    else:
+        pictures, found = _curves(result), _findings(result, means)
     name = source or (result.folder.name if result.folder else "FOLDER")
     sections: dict[str, list[Block]] = {
         "Findings": [Points("", found), "Brackets hold 95% intervals."],
@@ -67,7 +69,7 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
         "Table": _table(result, means),
         "Failed runs": _failures(result),
         "How to repeat it": [
-            f"With your [landscape] added to the settings below, {_REPEAT[comparison is None]}",
+            f"With your [landscape] added to the settings below, {repeat}",
             *parts.repeat_blocks(
                 _SCRIPT.format(source=name), settings | {"sweep": table}, (), versions
             ),
@@ -82,10 +84,14 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
         f"{counts['points']:,} points × {counts['replicates']:,} replicates of "
         f"{settings['steps']:,} steps, seed {result.seed}"
     )
-    default = f"Sweep over {' and '.join(result.axes) or 'replicates'}"
-    if comparison is not None:
-        default = f"Comparison of landscapes: {comparison.name}"
     return Page(title or default, subtitle, sections, cautions)
+
+
+def _curves(result: Sweep) -> list[Block]:
+    figures = sweeps.usual_figures(result)
+    return [
+        Picture.of(figures[name], caption) for name, caption in _CAPTIONS.items() if name in figures
+    ]
 
 
 def _map(result: Sweep) -> list[Block]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from landscapes.io.notes import counted
 from metapop.errors import listing
 from metapop.events.checks import parameter_changes
 from metapop.model import Model
@@ -68,10 +69,10 @@ def _event(event: Mapping[str, Any]) -> str:
             f", gradually until step {event['until']:,}" if "until" in event else ""
         )
     if "xy" in event:
-        return f"add {_patches(len(event['xy']))}"
+        return f"add {counted(len(event['xy']), 'patch')}"
     which = "all patches"
     if "ids" in event:
-        which = f"{_patches(len(event['ids']))} ({listing(event['ids'])})"
+        which = f"{counted(len(event['ids']), 'patch')} ({listing(event['ids'])})"
     if "share" in event or event.get("count") not in (None, len(event.get("ids", ()))):
         many = f"{event['count']:,}" if "count" in event else f"{100 * event['share']:g}%"
         choice = event.get("choose", "random")
@@ -99,7 +100,3 @@ def _event(event: Mapping[str, Any]) -> str:
             f"{kind} {subject(event['species'])} {'to' if kind == 'introduce' else 'from'} {which}"
         )
     return f"{kind} {which}"
-
-
-def _patches(count: int) -> str:
-    return f"{count:,} patch" + ("" if count == 1 else "es")

@@ -172,8 +172,9 @@ class Alternatives:
         """Write one NetCDF file. Another study's file is replaced only with `overwrite`."""
         from metapop.studies.alternatives_file import save
 
-        save(self, users_path(path), overwrite=overwrite)
-        return users_path(path)
+        path = users_path(path)
+        save(self, path, overwrite=overwrite)
+        return path
 
     def __repr__(self) -> str:
         from metapop.studies.findings import lines

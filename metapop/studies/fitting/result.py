@@ -112,13 +112,14 @@ class Fit:
         """
         from metapop.studies.fitting.scenario_file import refuse_to_replace, scenario_files
 
-        files = scenario_files(self, users_path(path), landscape, steps=steps, seed=seed)
+        path = users_path(path)
+        files = scenario_files(self, path, landscape, steps=steps, seed=seed)
         if not overwrite:
             refuse_to_replace(files)
         for file, content in files.items():
             with replacing(file) as temporary:
                 temporary.write_bytes(content)
-        return users_path(path)
+        return path
 
     def _numbers(self, score: Score) -> dict[str, Any]:
         observed = score.likelihood.observed
