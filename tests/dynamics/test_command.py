@@ -1,28 +1,21 @@
 import json
-import sys
 
 import pandas as pd
 import pytest
 
 import landscapes
 import metapop
-from metapop.cli.app import main
 from metapop.cli.result_folder import ResultFolder
 from tests.dynamics.processes import rotation
 
 
 @pytest.fixture
-def analyze(tmp_path, monkeypatch, capsys):
-    """`metapop analyze` in this process, which spares each call the imports."""
-    monkeypatch.chdir(tmp_path)
+def analyze(command):
+    """What `metapop analyze` prints, or its complaint."""
 
     def call(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["metapop", "analyze", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed.err if status else printed.out
+        printed = command("analyze", *arguments, status=status)
+        return printed.stderr if status else printed.stdout
 
     return call
 

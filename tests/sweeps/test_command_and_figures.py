@@ -11,7 +11,7 @@ from metapop.figures.sweeps import plot_gradients, plot_means, plot_measures, pl
 from metapop.studies.grid import Grid
 from metapop.studies.scenario import read_scenario
 from metapop.studies.study_file import comparison_arguments, sweep_arguments
-from tests.sweeps.test_sweep import sweep, sweep_command
+from tests.sweeps.test_sweep import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gave warnings")
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -36,10 +36,10 @@ def test_the_command_writes_what_python_gives_and_names_failures(command, tmp_pa
     np.testing.assert_allclose(table["host"][2:], sweep({"size": [48]}, replicates=2).table["host"])
 
 
-def test_the_command_compares_a_map(tmp_path):
+def test_the_command_compares_a_map(command, tmp_path):
     text = 'steps = 40\nreplicates = 2\n[landscape]\nkind = "archipelago"\npatches = 200\n'
     scenario(tmp_path, text + '[model]\nkind = "incidence_function"\n')
-    printed = sweep_command(tmp_path, "--compare", "--workers", "1")
+    printed = command("sweep", "study.toml", "--compare", "--workers", 1, "--out", "o").stdout
     assert "uniform_positions" in printed and "Computed 8 runs" in printed
     assert (tmp_path / "o" / "comparison.png").exists()
 

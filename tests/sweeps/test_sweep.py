@@ -2,11 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from typer.testing import CliRunner
 
 import landscapes
 import metapop
-from metapop.cli.app import app
 from metapop.studies.pooling import pooled
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gave warnings")
@@ -16,14 +14,6 @@ MODEL, LAND = metapop.host_parasitoid(parasitoid_rate=1.5), landscapes.lattice(3
 def sweep(over, *, model=MODEL, land=LAND, **options):
     options = {"steps": 60, "seed": 1, "workers": 1, "analyses": [], **options}
     return metapop.sweep(model, land, over, **options)
-
-
-def sweep_command(folder, *options):
-    """What the command prints for the folder's study.toml, run in this process."""
-    arguments = ["sweep", str(folder / "study.toml"), "--out", str(folder / "o"), *options]
-    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert done.exit_code == 0
-    return done.stdout
 
 
 def test_a_row_is_the_run_that_its_values_and_seed_give():

@@ -13,7 +13,7 @@ import pytest
 
 import landscapes
 import metapop
-from tests.sweeps.test_sweep import sweep, sweep_command
+from tests.sweeps.test_sweep import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gave warnings")
 OVER = {"parasitoid_rate": [1.3, 1.6]}
@@ -122,7 +122,7 @@ def cluster(tmp_path):
             yield address, one, two
 
 
-def test_dask_finishes_when_a_worker_is_killed(cluster, tmp_path):
+def test_dask_finishes_when_a_worker_is_killed(cluster, tmp_path, command):
     import distributed
 
     address, victim, survivor = cluster
@@ -174,7 +174,7 @@ def test_dask_finishes_when_a_worker_is_killed(cluster, tmp_path):
     )
     study += '[model]\nkind = "incidence_function"\n[sweep]\nrate = [1, 5000]\nanalyses = []\n'
     (tmp_path / "study.toml").write_text(study)
-    printed = sweep_command(tmp_path, "--scheduler", address, "--json")
+    printed = command("sweep", "study.toml", "--scheduler", address, "--json").stdout
     assert json.loads(printed)["finished"] == 2
 
 
