@@ -2,7 +2,7 @@
 
 from landscapes.errors import LandscapeError, LandscapeWarning
 from landscapes.graphs import from_networkx
-from landscapes.io.reading import from_geodataframe, read
+from landscapes.io.maps.reading import from_geodataframe, read
 from landscapes.kernels import CustomKernel, Exponential, FatTailed, Gaussian
 from landscapes.landscape import Landscape
 from landscapes.points import from_points

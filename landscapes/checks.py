@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from landscapes.errors import LandscapeError, listing
+from landscapes.errors import LandscapeError, listing, number
 
 
 def frozen(array: np.ndarray) -> np.ndarray:
@@ -79,3 +79,18 @@ def as_floats(name: str, values: ArrayLike) -> np.ndarray:
         return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as problem:
         raise LandscapeError(f"{name} must be numbers ({problem}).") from None
+
+
+def checked_period(period: ArrayLike, points: np.ndarray) -> tuple[float, float]:
+    """The (x, y) size of a torus that holds the points."""
+    lengths = as_floats("period", period)
+    if lengths.shape not in ((), (2,)):
+        raise LandscapeError("period must be one length, or one for x and one for y.")
+    x, y = (number("period", length, positive=True) for length in np.broadcast_to(lengths, 2))
+    extent = np.ptp(points, axis=0)
+    if (extent > (x, y)).any():
+        raise LandscapeError(
+            f"The patches span {extent[0]:g} × {extent[1]:g}, more than the period {x:g} × {y:g}. "
+            "Give a period that holds them all."
+        )
+    return x, y

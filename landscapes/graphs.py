@@ -1,26 +1,27 @@
-"""To and from networkx."""
+"""Landscapes from networkx graphs."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from landscapes.checks import as_floats, checked_areas, checked_coordinates, checked_ids
+from landscapes.checks import (
+    as_floats,
+    checked_areas,
+    checked_coordinates,
+    checked_ids,
+    checked_period,
+)
 from landscapes.distances import Links
 from landscapes.errors import LandscapeError, listing
-from landscapes.kernels import KernelLike, as_kernel
 from landscapes.landscape import Landscape
-from landscapes.memory import require_memory
-from landscapes.points import checked_period
 
 if TYPE_CHECKING:
     import networkx
-
-_BYTES_AN_EDGE = 400
 
 
 def from_networkx(
@@ -98,47 +99,3 @@ def _links(graph: networkx.Graph, distance: str | None, weight: str | None) -> L
         ends, values = np.vstack([ends, ends[:, ::-1]]), np.tile(values, 2)
     matrix = sparse.csr_array((values, (ends[:, 1], ends[:, 0])), shape=(len(graph), len(graph)))
     return Links(matrix, weighted=distance is None, directed=graph.is_directed())
-
-
-def to_networkx(
-    land: Landscape, *, max_distance: float | None, kernel: KernelLike | None
-) -> networkx.Graph:
-    """The graph behind `Landscape.to_networkx`."""
-    import networkx
-
-    given = land.distances if isinstance(land.distances, Links) else None
-    profile = None if kernel is None or land.weighted else as_kernel(kernel)
-    if max_distance is not None:
-        matrix = land.distance_matrix(max_distance)
-    elif profile is not None:
-        matrix = land.distance_matrix(profile.reach)
-    elif given is not None:
-        matrix = given.within(math.inf)
-    else:
-        raise LandscapeError("Say which pairs become edges: pass max_distance=... or kernel=....")
-    require_memory(
-        matrix.nnz * _BYTES_AN_EDGE,
-        f"A networkx graph of {matrix.nnz:,} links",
-        "Use a smaller max_distance.",
-    )
-
-    directed = given is not None and given.directed
-    graph = networkx.DiGraph(name=land.name) if directed else networkx.Graph(name=land.name)
-    graph.graph.update({key: getattr(land, key) for key in ("period", "crs") if getattr(land, key)})
-    nodes = land.attributes.assign(area=land.areas)
-    if land.xy is not None:
-        nodes["x"], nodes["y"] = land.xy.T
-    ids = land.ids.tolist()
-    graph.add_nodes_from(zip(ids, nodes.to_dict("records"), strict=True))
-
-    links = matrix.tocoo()
-    keep = slice(None) if directed else links.col < links.row
-    values: dict[str, Any] = {"weight" if land.weighted else "distance": links.data[keep]}
-    if profile is not None:
-        values["weight"] = profile(links.data[keep])
-    records = pd.DataFrame(values).to_dict("records")
-    graph.add_edges_from(
-        (ids[source], ids[target], record)
-        for source, target, record in zip(links.col[keep], links.row[keep], records, strict=True)
-    )
-    return graph

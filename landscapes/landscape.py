@@ -15,6 +15,7 @@ from scipy import sparse
 from landscapes.checks import checked_areas, frozen
 from landscapes.distances import Distances, Links
 from landscapes.errors import LandscapeError, listing, number, unknown
+from landscapes.graph_export import graph_of
 from landscapes.kernels import Kernel, KernelLike, as_kernel
 from landscapes.shapes import Shapes
 
@@ -234,9 +235,31 @@ class Landscape:
         self, *, max_distance: float | None = None, kernel: KernelLike | None = None
     ) -> networkx.Graph:
         """A graph whose edges carry `distance` and, given a kernel, `weight` = k(distance)."""
-        from landscapes.graphs import to_networkx
-
-        return to_networkx(self, max_distance=max_distance, kernel=kernel)
+        given = self.distances if isinstance(self.distances, Links) else None
+        profile = None if kernel is None or self.weighted else as_kernel(kernel)
+        if max_distance is not None:
+            matrix = self.distance_matrix(max_distance)
+        elif profile is not None:
+            matrix = self.distance_matrix(profile.reach)
+        elif given is not None:
+            matrix = given.within(math.inf)
+        else:
+            raise LandscapeError(
+                "Say which pairs become edges: pass max_distance=... or kernel=...."
+            )
+        nodes = self.attributes.assign(area=self.areas)
+        if self.xy is not None:
+            nodes["x"], nodes["y"] = self.xy.T
+        about = {key: getattr(self, key) for key in ("period", "crs") if getattr(self, key)}
+        return graph_of(
+            self.ids.tolist(),
+            nodes,
+            matrix,
+            carrying="weight" if self.weighted else "distance",
+            kernel=profile,
+            directed=given is not None and given.directed,
+            about={"name": self.name, **about},
+        )
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
         """A row a patch: its id, area, attributes, and geometry in the source's own system.

@@ -16,21 +16,21 @@ import scipy
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
-from metapop import __version__
 from metapop.engine.boxes import BoxCounter
 from metapop.engine.stepper import Stepper
-from metapop.errors import MetapopError, MetapopWarning, number, spell_checked, whole_number
 from metapop.events.noise import Weather
 from metapop.events.timeline import Timeline
-from metapop.files import run_file
-from metapop.law import share_beyond_torus
 from metapop.model import Model
-from metapop.progress import Progress, reporter
-from metapop.recipe import Recipe, checked_recipe, fresh_seed
-from metapop.record import Record
-from metapop.run import Run, count_table, load
-from metapop.snapshots import FrameLog, Snapshots
-from metapop.states import Initial
+from metapop.model.law import share_beyond_torus
+from metapop.model.states import Initial
+from metapop.runs.recipe import Recipe, checked_recipe, fresh_seed
+from metapop.runs.record import Record
+from metapop.runs.result import Run, count_table, load
+from metapop.runs.snapshots import FrameLog, Snapshots
+from metapop.support import code
+from metapop.support.errors import MetapopError, MetapopWarning, number, spell_checked, whole_number
+from metapop.support.files import run_file
+from metapop.support.progress import Progress, reporter
 
 # Steps are taken in batches of this many patch updates, or of this many bytes of snapshots.
 _BATCH_UPDATES, _BATCH_BYTES, _BATCH_STEPS = 2**26, 2**23, 1000
@@ -173,15 +173,18 @@ class _Driver:
 
     def _count(self, state: np.ndarray) -> np.ndarray:
         codes = range(len(self.recipe.model.states))
-        return np.array([np.count_nonzero(state == code) for code in codes])
+        return np.array([np.count_nonzero(state == one) for one in codes])
 
 
 def _simulate_to_file(driver: _Driver, out: Path, overwrite: bool, interval: float) -> Run:
-    from metapop.storage import netcdf
-    from metapop.storage.checkpoints import Checkpoints
+    from metapop.runs import storage
+    from metapop.runs.checkpoints import Checkpoints
 
-    if not overwrite and netcdf.holds(out, driver.recipe):
-        return load(out)
+    if not overwrite and storage.holds(out, driver.recipe):
+        run = load(out)
+        if maker := code.other_maker(run.versions):
+            warnings.warn(code.kept_as_it_is(out, "run", maker), MetapopWarning, stacklevel=4)
+        return run
     checkpoints = Checkpoints(out)
     with checkpoints.record(driver.recipe, overwrite=overwrite) as record:
         due = time.monotonic() + interval
@@ -192,9 +195,9 @@ def _simulate_to_file(driver: _Driver, out: Path, overwrite: bool, interval: flo
         checkpoints.save(record)
         # Built inside the folder, so that a kill leaves no large stray file beside the results.
         assembled = checkpoints.folder / out.name
-        netcdf.write(_finished(driver.recipe, record), assembled)
+        _finished(driver.recipe, record).save(assembled, overwrite=True)
         if not overwrite:
-            netcdf.holds(out, driver.recipe)  # another run may have been saved there meanwhile
+            storage.holds(out, driver.recipe)  # another run may have been saved there meanwhile
         os.replace(assembled, out)
     return load(out)
 
@@ -202,7 +205,7 @@ def _simulate_to_file(driver: _Driver, out: Path, overwrite: bool, interval: flo
 def _unstated_seed(out: Path | None, overwrite: bool) -> int:
     """A new seed, unless the same call has drawn one before."""
     if out is not None:
-        from metapop.storage.checkpoints import Checkpoints
+        from metapop.runs.checkpoints import Checkpoints
 
         if (stored := Checkpoints(out).stored_seed()) is not None:
             return stored
@@ -220,5 +223,5 @@ def _finished(recipe: Recipe, record: Record) -> Run:
         states=Snapshots(record.log, recipe.snapshot_steps, len(recipe.landscape)),
         final_state=record.position.state,
         box_counts=None if recipe.boxes is None else record.box_counts,
-        versions={"metapop": __version__, "python": platform.python_version(), **libraries},
+        versions={**code.identity(), "python": platform.python_version(), **libraries},
     )

@@ -1,93 +1,63 @@
-"""Imports run one way."""
+"""Imports run one way. The layers themselves are import-linter's contracts in pyproject.toml."""
 
 import ast
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import grimp
+import networkx as nx
 import pytest
 
 ROOT = Path(__file__).parents[1]
-# Each part may import the parts that are listed for it, and whatever those may.
-BELOW = {
-    "landscapes": [],
-    "core": ["landscapes"],
-    "engine": ["core"],
-    "results": ["core"],
-    "simulation": ["engine", "results"],
-    "patterns": ["results"],
-    "dynamics": ["results"],
-    "studies": ["simulation", "patterns", "dynamics"],
-    "figures": ["studies"],
-    "report": ["figures"],
-    "cli": ["report"],
-}
-GROUPS = {
-    "core": ["", "errors", "files", "progress", "model", "standard_models", "states", "law"],
-    "results": ["events", "recipe", "record", "run", "snapshots", "storage", "exporting"],
-    "cli": ["__main__"],
-}
-LIBRARIES = {"matplotlib": {"figures", "report"}, "typer": {"cli"}}
-HOMES = {
-    alias.name: node.module or alias.name
-    for node in ast.parse((ROOT / "metapop" / "__init__.pyi").read_text(encoding="utf-8")).body
-    if isinstance(node, ast.ImportFrom)
-    for alias in node.names
-}
 
 
-def part_of(module):
-    package, name, *_ = [*module.split("."), ""]
-    if package != "metapop":
-        return package
-    return next((part for part, names in GROUPS.items() if name in names), name)
+def cycles(graph):
+    """Lazy and type-only imports count too."""
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    return [
+        group for group in nx.strongly_connected_components(nx.DiGraph(imports)) if len(group) > 1
+    ]
 
 
-def allowed(part):
-    return {part}.union(*map(allowed, BELOW[part]))
+def test_no_files_import_each_other_in_a_cycle():
+    graph = grimp.build_graph("metapop", "landscapes", cache_dir=None)
+    assert cycles(graph) == []
+    graph.add_import(importer="metapop.runs.storage", imported="metapop.runs.result")
+    assert cycles(graph) == [{"metapop.runs.storage", "metapop.runs.result"}]
 
 
-def imports(source):
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module == "metapop":
-            names = [alias.name for alias in node.names if alias.name != "__version__"]
-            yield from (f"metapop.{HOMES.get(name, name)}" for name in names)
-        elif isinstance(node, ast.ImportFrom):
-            yield node.module
+def test_only_the_commands_go_through_the_public_names():
+    """They are imported lazily, which would hide a layer's imports from the contracts."""
+    hidden = [
+        path
+        for path in ROOT.glob("metapop/**/*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if "cli" not in path.relative_to(ROOT).parts
+        and isinstance(node, ast.Import | ast.ImportFrom)
+        and "metapop" in (getattr(node, "module", None), node.names[0].name)
+        and [alias.name for alias in node.names] != ["__version__"]
+    ]
+    assert hidden == []
 
 
-def violations(module, source):
-    own = part_of(module)
-    for imported in imports(source):
-        other = part_of(imported)
-        if other in BELOW and other not in allowed(own):
-            yield f"{module} imports {imported}"
-        if own not in LIBRARIES.get(other, {own}) or (imported == "metapop" and own != "cli"):
-            yield f"{module} imports {imported}"
-
-
-def test_no_part_imports_one_above_it():
-    paths = [*ROOT.glob("metapop/**/*.py"), *ROOT.glob("landscapes/**/*.py")]
-    found = []
-    for path in paths:
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        found += violations(module, path.read_text(encoding="utf-8"))
-    assert (found, len(paths) > 50) == ([], True)
-
-
-@pytest.mark.parametrize(
-    ("module", "source"),
-    [
-        ("landscapes.io.tables", "from metapop.errors import number"),
-        ("metapop.patterns.walls", "def f():\n    from metapop import simulate"),
-        ("metapop.engine.step", "import metapop.storage.netcdf"),
-        ("metapop.studies.sweeps", "import matplotlib.pyplot"),
-    ],
-)
-def test_a_wrong_import_is_caught(module, source):
-    assert list(violations(module, source))
+def test_the_contracts_catch_wrong_imports(tmp_path):
+    for package in ("metapop", "landscapes"):
+        shutil.copytree(
+            ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    wrong = {
+        "metapop/patterns/wrong.py": "def f():\n    import metapop.simulation",
+        "metapop/sweeps/wrong.py": "import matplotlib.pyplot, typer",
+        "landscapes/io/tables/wrong.py": "import metapop.support.errors, landscapes.io.maps.areas",
+    }
+    for name, source in wrong.items():
+        (tmp_path / name).write_text(source)
+    script = "from importlinter.cli import lint_imports; lint_imports(no_cache=True)"
+    verdict = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert "0 kept, 5 broken" in verdict
 
 
 @pytest.mark.parametrize(

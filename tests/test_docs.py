@@ -29,7 +29,7 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
 
 
 def test_the_scenarios_in_the_manual_are_valid():
-    from metapop.studies.scenario import scenario_from_dict
+    from metapop.config.scenario_file import scenario_from_dict
 
     rest = {"steps": 1000, "landscape": {"kind": "archipelago"}, "model": {}}
     scenarios = [tomllib.loads(block) for page in PAGES for block in blocks(page, "toml")]

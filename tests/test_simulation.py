@@ -16,7 +16,7 @@ import pytest
 import landscapes
 import metapop
 from metapop import MetapopError, host_parasitoid, simulate
-from metapop.exporting import patch_results
+from metapop.runs.exporting import patch_results
 
 ALAND_MODEL = host_parasitoid(
     host_rate=100, parasitoid_rate=1400, host_width=1000, parasitoid_width=500, long_range=0.01

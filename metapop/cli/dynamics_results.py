@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 
 from landscapes import LandscapeError
-from metapop.dynamics import Dynamics, wording
+from metapop.dynamics import Dynamics, findings
 from metapop.dynamics.densities import CLOCKS, SPELLINGS
-from metapop.errors import MetapopError, listing
+from metapop.support.errors import MetapopError, listing
 
 
 def read_densities(
     path: Path, columns: Sequence[str], *, sheet: str | None, decimal: str | None
 ) -> pd.DataFrame:
     """The named columns, or else all of them, and any that holds the time."""
-    from landscapes.io.tables import read_table
+    from landscapes.io.tables.table import read_table
 
     table = read_table(path, expected=["step", *SPELLINGS, *columns], sheet=sheet, decimal=decimal)
     if not table.headed:
@@ -48,7 +48,7 @@ def read_densities(
 
 def dynamics_results(result: Dynamics, out: Path | None) -> tuple[dict[str, Any], list[str]]:
     """The summary, with the mean field and the attractor, and its lines for a person."""
-    summary, lines = result.summary(), wording.lines(result)
+    summary, lines = result.summary(), findings.lines(result)
     tables = {"estimates": result.estimates.reset_index()}
     if (theory := result.mean_field) is not None:
         plain = theory.summary()
@@ -76,7 +76,7 @@ def dynamics_results(result: Dynamics, out: Path | None) -> tuple[dict[str, Any]
 
 
 def _write(result: Dynamics, tables: dict[str, pd.DataFrame], out: Path) -> None:
-    from landscapes.io.writing import write_csv
+    from landscapes.io.tables.writing import write_csv
     from metapop.figures import dynamics as figures
     from metapop.figures import style
 

@@ -44,7 +44,7 @@ def with_flags(message: str, options: Mapping[str, Any]) -> str:
 def speaking_of_flags(options: Mapping[str, Any]) -> Iterator[None]:
     """Apply `with_flags` to the message of a user's mistake."""
     from landscapes import LandscapeError
-    from metapop.errors import MetapopError
+    from metapop.support.errors import MetapopError
 
     try:
         yield

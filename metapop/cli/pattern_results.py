@@ -6,12 +6,12 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from metapop.files import replacing
+from metapop.support.files import replacing
 
 if TYPE_CHECKING:
     from metapop.patterns import Patterns
-    from metapop.progress import Progress
-    from metapop.run import Run
+    from metapop.runs.result import Run
+    from metapop.support.progress import Progress
 
 
 def pattern_results(
@@ -39,7 +39,7 @@ def pattern_results(
 
 
 def _write(patterns: Patterns, out: Path, animation: bool) -> None:
-    from landscapes.io.writing import write_csv
+    from landscapes.io.tables.writing import write_csv
     from metapop.figures import domains, style
     from metapop.figures import patterns as figures
 

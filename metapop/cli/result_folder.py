@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from metapop import __version__
 from metapop.cli.output import plain
-from metapop.errors import MetapopError, listing
-from metapop.files import replacing
+from metapop.support.errors import MetapopError, listing
+from metapop.support.files import replacing
 
 
 class ResultFolder:
@@ -28,9 +29,17 @@ class ResultFolder:
         try:
             record = json.loads((out / self._name).read_text(encoding="utf-8"))
             same = record["origin"] == self._origin
+            maker = record["origin"].get("version")
+            older = record["origin"] | {"version": __version__} == self._origin
             self._earlier = [Path(file).name for file in record["files"]]
         except (ValueError, KeyError, TypeError):
-            same = False
+            same = older = False
+        if older and not (same or overwrite):
+            raise MetapopError(
+                f"{out} holds this result as metapop {maker} gave it, and is left as it is. To "
+                f"compute it anew with metapop {__version__}, choose another --out, or add "
+                "--overwrite."
+            )
         if not (same or overwrite):
             raise MetapopError(
                 f"{out / self._name} holds the result of another input, other options or another "

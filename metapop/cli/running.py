@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from landscapes import Landscape
-from metapop.errors import MetapopError
 from metapop.figures.run import plot_run
 from metapop.figures.style import save
 from metapop.model import Model
-from metapop.run import Run
+from metapop.runs.result import Run
 from metapop.simulation import simulate
+from metapop.support.errors import MetapopError
 
 
 def run_scenario(
@@ -45,8 +45,8 @@ def run_study(
 ) -> tuple[dict[str, Any], list[str]]:
     """A scenario study and its report: the result as data, and as lines for a person."""
     from metapop.report import is_report_of, write_page
-    from metapop.studies import alternatives_file, findings
-    from metapop.studies.alternatives import compare_alternatives, load_alternatives
+    from metapop.scenarios import findings, storage
+    from metapop.scenarios.study import compare_alternatives, load_alternatives
 
     report, stale = folder / "report.html", False
     if report.exists() and not overwrite:
@@ -64,16 +64,14 @@ def run_study(
     except KeyboardInterrupt:
         print("Stopped. The same command goes on with the runs that are missing.", file=sys.stderr)
         raise
-    write_page(
-        study, report, title=None, source=alternatives_file.NAME, overwrite=overwrite or stale
-    )
+    write_page(study, report, title=None, source=storage.NAME, overwrite=overwrite or stale)
     result = {
         "landscape": land.name,
         "patches": len(land),
         **{key: study.options[key] for key in ("steps", "burn_in", "replicates", "seed")},
         "outcomes": study.outcomes.to_dict("records"),
         "findings": findings.findings(study),
-        "study": folder / alternatives_file.NAME,
+        "study": folder / storage.NAME,
         "report": report,
     }
     return result, [*findings.lines(study), f"The tables are in {folder}. Open {report}"]

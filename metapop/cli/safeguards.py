@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from metapop.errors import MetapopError, MetapopWarning, listing
+from metapop.support.errors import MetapopError, MetapopWarning, listing
 
 _FROM_A_RUN = ("report.html", "patches.*", "series.csv", "counts.csv", "dynamics*", "patterns*")
 

@@ -12,10 +12,10 @@ import pydantic
 
 import landscapes
 from landscapes import Landscape
-from landscapes.io.decoding import decode
-from metapop.errors import MetapopError, check_keys
+from landscapes.io.tables.decoding import decode
 from metapop.events.selection import is_well_known_text
 from metapop.model import Model
+from metapop.support.errors import MetapopError, check_keys
 
 _GENERATORS: dict[str, Callable[..., Landscape]] = {
     "lattice": landscapes.lattice,

@@ -5,8 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from metapop.errors import MetapopError, MetapopWarning, listing
-from metapop.studies.scenario import Scenario, build_landscape, landscape_builder, with_swept_keys
+from metapop.config.scenario_file import (
+    Scenario,
+    build_landscape,
+    landscape_builder,
+    with_swept_keys,
+)
+from metapop.support.errors import MetapopError, MetapopWarning, listing
 
 # These change how one run is carried out, and not its result.
 _FOR_ONE_RUN = ("threads", "checkpoint_seconds")

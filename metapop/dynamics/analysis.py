@@ -14,12 +14,14 @@ from metapop.dynamics import corrections, stationarity, synchrony
 from metapop.dynamics.densities import free_states, table_extinctions, table_series
 from metapop.dynamics.eigenvalues import MEASURES
 from metapop.dynamics.intervals import MISSING, Estimate
+from metapop.dynamics.measurement import UNSETTLED
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.regions import box_labels, snapshot_counts
-from metapop.dynamics.result import UNSETTLED, Dynamics, mean_key
+from metapop.dynamics.result import Dynamics, mean_key
 from metapop.dynamics.spectra import envelope_of
 from metapop.dynamics.well_mixed import STATES, paper_transitions
-from metapop.errors import (
+from metapop.runs.result import model_at
+from metapop.support.errors import (
     MetapopError,
     MetapopWarning,
     listing,
@@ -27,10 +29,9 @@ from metapop.errors import (
     spell_checked,
     whole_number,
 )
-from metapop.run import model_at
 
 if TYPE_CHECKING:
-    from metapop.run import Run
+    from metapop.runs.result import Run
 
 FEWEST_STEPS = 30
 STEPS_A_STATE = 10

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metapop.dynamics.poincare import varying
-from metapop.errors import MetapopError, MetapopWarning, listing, unknown
+from metapop.support.errors import MetapopError, MetapopWarning, listing, unknown
 
 CLOCKS = re.compile(r"(time[ _]?)?steps?|t|time|years?|generations?|iterations?|ticks?")
 ROW_NUMBERS = re.compile(r"|unnamed:? ?\d+|index|row|id")

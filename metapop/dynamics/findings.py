@@ -1,15 +1,10 @@
 """A result in words."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 from metapop.dynamics.eigenvalues import phase_of
 from metapop.dynamics.intervals import Estimate
-
-if TYPE_CHECKING:
-    from metapop.dynamics.result import Dynamics
+from metapop.dynamics.measurement import Measurement
 
 LABELS = {
     "modulus": "modulus ρ",
@@ -36,7 +31,7 @@ CAVEATS = {
 }
 
 
-def sentence(result: Dynamics) -> str:
+def sentence(result: Measurement) -> str:
     """The finding, for a reader who has seen no table."""
     if result.extinctions:
         first = result.whole_series.index[0]
@@ -76,7 +71,7 @@ def sentence(result: Dynamics) -> str:
     return f"{PHASES[result.phase]}{doubt}: {cycle}, and {fading}{caution}."
 
 
-def lines(result: Dynamics) -> list[str]:
+def lines(result: Measurement) -> list[str]:
     """A table of the estimates that exist, and the notes."""
     steps = result.series.index
     span = f"steps {steps[0]} to {steps[-1]}" if len(steps) else "no steps"
@@ -94,7 +89,7 @@ def lines(result: Dynamics) -> list[str]:
     return [heading, *table, *(f"  Note ({word}): {text}" for word, text in result.notes.items())]
 
 
-def _label(name: str, result: Dynamics) -> str:
+def _label(name: str, result: Measurement) -> str:
     if name in LABELS:
         return LABELS[name]
     if name in result.series:

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes.memory import require_memory
-from metapop.errors import MetapopError, number, spell_checked
-from metapop.run import Run, require_run
+from metapop.runs.result import Run, require_run
+from metapop.support.errors import MetapopError, number, spell_checked
 
 # The paper's boxes are 64 wide, for a widest kernel of 3.
 KERNELS_A_BOX = 64 / 3

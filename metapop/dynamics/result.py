@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from metapop.dynamics import attractor, corrections, spectra, stationarity, synchrony, wording
-from metapop.dynamics.eigenvalues import MEASURES, phase_of
-from metapop.dynamics.intervals import MISSING, Estimate, flatten, tabulate
+from metapop.dynamics import attractor, corrections, spectra, stationarity, synchrony
+from metapop.dynamics.eigenvalues import MEASURES
+from metapop.dynamics.findings import lines, sentence
+from metapop.dynamics.intervals import MISSING, flatten, tabulate
+from metapop.dynamics.measurement import Measurement
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.well_mixed import MeanField, has_mean_field, mean_field
-from metapop.errors import MetapopError
-from metapop.run import model_at
+from metapop.runs.result import Run, model_at
+from metapop.support.errors import MetapopError
 
-if TYPE_CHECKING:
-    from metapop.run import Run
-
-UNFITTED = ("extinct", "too_short", "constant", "degenerate")
-UNSETTLED = ("changing", "burn_in_too_short", "drifting")
-# The status is the first of these among the notes.
-STATUSES = (*UNFITTED, *UNSETTLED, "not_decaying", "few_decay_times", "real_eigenvalues")
 _WORDS = ("status", "notes", "phase", "extinct", "burn_in", "analyzed_steps")
 _TAKEN = {*_WORDS, *MEASURES, "nonlinearity", *synchrony.MEASURES, *corrections.correction_names(2)}
 
@@ -33,7 +28,7 @@ def mean_key(state: str) -> str:
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class Dynamics:
+class Dynamics(Measurement):
     """The oscillation, effective mean field and synchrony of a series of densities.
 
     `notes` maps a word to a sentence for everything that is missing or doubtful. `poincare` and
@@ -41,35 +36,11 @@ class Dynamics:
     """
 
     run: Run | None
-    whole_series: pd.DataFrame
-    burn_in: int
-    order: int
-    death: float | None
-    extinctions: dict[str, int]
-    poincare: PoincareMap | None = None
-    synchrony: synchrony.Synchrony | None = None
-    measured: dict[str, Estimate] = field(default_factory=dict)
-    notes: dict[str, str] = field(default_factory=dict)
-
-    @cached_property
-    def series(self) -> pd.DataFrame:
-        """The densities after the burn-in."""
-        return self.whole_series.iloc[self.burn_in :]
-
-    @property
-    def status(self) -> str:
-        """The gravest of the notes on the oscillation, or "ok"."""
-        return next((word for word in STATUSES if word in self.notes), "ok")
-
-    @property
-    def phase(self) -> str:
-        """One of "extinct", "homogeneous", "grey", "patterned" and "undetermined"."""
-        return self._phases()[0]
 
     @property
     def findings(self) -> list[str]:
         """The phase, the period and the decay time with their uncertainty, in plain words."""
-        return [wording.sentence(self)]
+        return [sentence(self)]
 
     def summary(self) -> dict[str, Any]:
         """Every estimate with its `_low` and `_high`. All runs of a model have the same keys."""
@@ -144,11 +115,7 @@ class Dynamics:
         return attractor.reconstruct(self.series[states], delay, memory)
 
     def __repr__(self) -> str:
-        return "\n".join([*wording.lines(self), "", *self.findings])
-
-    def _phases(self) -> list[str]:
-        ratio = self.measured["timescale_ratio"]
-        return ["extinct" if self.extinctions else phase_of(value) for value in ratio]
+        return "\n".join([*lines(self), "", *self.findings])
 
     def fitted(self) -> PoincareMap:
         """`poincare`, or an error that says why there is none."""

@@ -12,7 +12,7 @@ from metapop.dynamics.intervals import cosines
 from metapop.dynamics.poincare import varying
 
 if TYPE_CHECKING:
-    from metapop.run import Run
+    from metapop.runs.result import Run
 
 SHORTEST = 40
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from metapop.dynamics.eigenvalues import eigenvalues_of, measures_of
-from metapop.errors import MetapopError, number, whole_number
 from metapop.model import Decay, Model, Spread, require_model_and_landscape
+from metapop.support.errors import MetapopError, number, whole_number
 
 if TYPE_CHECKING:
     from landscapes import Landscape
@@ -154,7 +154,7 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
     paper, the kernel's integral times the density of habitat: 1 for unit spacing and area.
     """
     from landscapes.regular import Lattice
-    from metapop.law import effective_areas, mean_connectivity
+    from metapop.model.law import effective_areas, mean_connectivity
 
     require_model_and_landscape("mean_field", model, landscape)
     transitions = paper_transitions(model)

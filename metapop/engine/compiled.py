@@ -1,17 +1,16 @@
 """How the engine's functions are compiled and cached."""
 
-import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 
+from metapop.support.code import source_digest
+
 # Numba's cache watches only a function's own file, though code from others is compiled into it.
 # With a digest of them all in the cache's file names, an update never runs stale code.
-_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:8]
+_DIGEST = source_digest(Path(__file__).parent.rglob("[!.]*.py"))
 # No fastmath: sums keep their order, whatever the processor's vector width.
 _ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Threads would fight over reference counts, and wrappers are slow to build.

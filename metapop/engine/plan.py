@@ -26,7 +26,7 @@ from metapop.engine.layout import (
     aligned,
 )
 from metapop.engine.tables import fill_rows, fill_scatter
-from metapop.errors import MetapopError
+from metapop.support.errors import MetapopError
 
 _SPAN, _TILE_ROWS, _ALIGNED_FROM = 512, 128, 256
 # By response: the pressure of a row that needs no near field, and that left to the far field of

@@ -13,8 +13,8 @@ from metapop.engine.layout import BLOCK, LANES, Habitat, Scratch, aligned
 from metapop.engine.plan import Need, Prepared, planning_rate, prepare
 from metapop.engine.step import advance
 from metapop.engine.threads import Pacer, available_threads
-from metapop.law import effective_areas, full_connectivity, powers
 from metapop.model import ABSENT, RESPONSES, Model, Spread
+from metapop.model.law import effective_areas, full_connectivity, powers
 
 # Fewer patches than this do not repay a thread.
 _SITES_A_THREAD, _PATCHES_A_THREAD = 8192, 1500

@@ -6,9 +6,9 @@ from typing import Any
 
 from landscapes import Landscape, LandscapeError
 from landscapes.additions import with_patches
-from metapop.errors import MetapopError, check_keys, number, whole_number
 from metapop.events.selection import FILTERS, LIMITS, as_list, checked_selection
 from metapop.model import Model
+from metapop.support.errors import MetapopError, check_keys, number, whole_number
 
 Event = dict[str, Any]
 

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from landscapes import Landscape
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, check_keys, listing, number
 from metapop.events.checks import tables
 from metapop.events.selection import as_list
 from metapop.model import Model
+from metapop.support.errors import MetapopError, check_keys, listing, number
 
 # The nodes, to either side, whose white noise reaches a point.
 _STENCIL = np.arange(-3, 4)

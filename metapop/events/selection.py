@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, check_keys, listing, number, whole_number
+from metapop.support.errors import MetapopError, check_keys, listing, number, whole_number
 
 FILTERS = ("ids", "attributes", "where", "polygon", "layer", "min_area", "max_area")
 LIMITS = ("count", "share", "choose", "seed")
@@ -82,13 +82,13 @@ def matching(event: Mapping[str, Any], land: Landscape) -> np.ndarray:
     for name, wanted in event.get("attributes", {}).items():
         matches &= _has_value(name, pd.Series(land.column(name)), wanted)
     if "where" in event:
-        from landscapes.io.tables import Table
-        from landscapes.io.where import chosen_rows
+        from landscapes.io.tables.table import Table
+        from landscapes.io.tables.where import chosen_rows
 
         table = Table.from_frame(land.attributes, "the map's other columns")
         matches &= chosen_rows(table, str(event["where"]))
     if "polygon" in event:
-        from landscapes.io.regions import patches_inside
+        from landscapes.io.maps.regions import patches_inside
 
         matches &= patches_inside(land, event["polygon"], layer=event.get("layer"))
     return matches

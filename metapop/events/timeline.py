@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, MetapopWarning
 from metapop.events.checks import Event, parameter_changes
 from metapop.events.selection import chosen, matching
 from metapop.model import ABSENT, Model
+from metapop.support.errors import MetapopError, MetapopWarning
 
 
 class Timeline:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
 
-from metapop.errors import MetapopError, Options, Result, spell_checked
+from metapop.support.errors import MetapopError, Options, Result, spell_checked
 
 
 def draws(

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.panels import draw_intervals, label, panel_grid, ratio_scale
-from metapop.studies.comparison_result import Comparison
+from metapop.sweeps.comparison.result import Comparison
 
 _NAMES = ("the\nmap", "areas\nshuffled", "positions\nuniform", "equivalent\nlattice")
 _MEASURES = ("fixed_variance", "moving_variance", "wall_length_ratio", "timescale_ratio")

@@ -16,11 +16,11 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, number, whole_number
 from metapop.figures import style
 from metapop.figures.checks import draws
-from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.patterns import Patterns, Snapshot
+from metapop.support.errors import MetapopError, number, whole_number
+from metapop.support.files import IN_THE_WAY, replacing, users_path
 
 # Shape as well as shade tells the charges apart.
 _CHARGES = {1: ("vortex +1", "o", style.INK, "white"), -1: ("vortex −1", "s", "white", style.INK)}

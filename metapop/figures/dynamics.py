@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from metapop.dynamics import Dynamics
-from metapop.errors import MetapopError, whole_number
 from metapop.figures import style
 from metapop.figures.checks import draws
+from metapop.support.errors import MetapopError, whole_number
 
 GREY = "#8C8C8C"
 THEORY = "#009E73"

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from metapop.errors import MetapopError
 from metapop.figures import style
 from metapop.figures.checks import draws
-from metapop.studies.fitting import Fit
+from metapop.fitting import Fit
+from metapop.support.errors import MetapopError
 
 PREDICTED = style.PALETTE[0]
 _PANELS_IN_A_ROW = 3

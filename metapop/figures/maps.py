@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError
 from metapop.figures import style
 from metapop.figures.checks import draws
+from metapop.support.errors import MetapopError
 
 _OTHERS = "#999999"
 _MOST_PIXELS = 1024

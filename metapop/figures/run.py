@@ -6,7 +6,7 @@ from matplotlib.patches import Patch
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.maps import draw_patches
-from metapop.run import Run
+from metapop.runs.result import Run
 
 _DETAIL_STEPS = 200
 

@@ -13,12 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, check_keys
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.maps import draw_patches
-from metapop.studies.outcomes import Alternatives
-from metapop.studies.persistence import Persistence
+from metapop.persistence.analysis import Persistence
+from metapop.scenarios.result import Alternatives
+from metapop.support.errors import MetapopError, check_keys
 
 # Grey at the middle, where white would hide the patches that do not change.
 _CHANGE = LinearSegmentedColormap.from_list(

@@ -17,11 +17,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from metapop.errors import MetapopError, check_keys, listing
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.panels import draw_intervals, label, panel_grid, ratio_scale
-from metapop.studies.sweep_result import Sweep
+from metapop.support.errors import MetapopError, check_keys, listing
+from metapop.sweeps.result import Sweep
 
 Where = Mapping[str, Any] | None
 

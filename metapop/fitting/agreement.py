@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from metapop.fitting.intervals import NORMAL
+from metapop.fitting.likelihood import Likelihood, losses
+from metapop.fitting.observations import Observations
 from metapop.model import Model
-from metapop.studies.fitting.intervals import NORMAL
-from metapop.studies.fitting.likelihood import Likelihood, losses
-from metapop.studies.fitting.observations import Observations
-from metapop.studies.replicate_statistics import wilson
+from metapop.tasks.statistics import wilson
 
 MOST_BINS = 12
 _FEWEST_IN_A_BIN = 30

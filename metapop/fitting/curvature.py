@@ -4,7 +4,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from metapop.studies.fitting.search import Search, Trial
+from metapop.fitting.search import Search, Trial
 
 _NUDGE = 1e-4
 

@@ -6,18 +6,18 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from landscapes import Landscape
-from metapop.errors import listing, spell_checked
+from metapop.fitting import agreement
+from metapop.fitting.intervals import FEWEST_YEARS, Intervals
+from metapop.fitting.likelihood import Likelihood
+from metapop.fitting.observations import observe
+from metapop.fitting.parameters import Fixed, Space, choose
+from metapop.fitting.result import Fit
+from metapop.fitting.scoring import Score, warn
+from metapop.fitting.search import NEGLIGIBLE, Search
+from metapop.fitting.surveys.reading import Surveys, read_surveys
 from metapop.model import Model, require_model_and_landscape
-from metapop.progress import Progress, reporter
-from metapop.studies.fitting import agreement
-from metapop.studies.fitting.intervals import FEWEST_YEARS, Intervals
-from metapop.studies.fitting.likelihood import Likelihood
-from metapop.studies.fitting.observations import observe
-from metapop.studies.fitting.parameters import Fixed, Space, choose
-from metapop.studies.fitting.result import Fit
-from metapop.studies.fitting.scoring import Score, warn
-from metapop.studies.fitting.search import NEGLIGIBLE, Search
-from metapop.studies.fitting.surveys import Surveys, read_surveys
+from metapop.support.errors import listing, spell_checked
+from metapop.support.progress import Progress, reporter
 
 _MOST_SEARCHES = 3
 

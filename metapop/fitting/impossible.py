@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from landscapes.io.notes import counted
-from metapop.errors import listing
+from metapop.fitting.likelihood import FLOOR, Likelihood
 from metapop.model import Model, Spread, Transition
-from metapop.studies.fitting.likelihood import FLOOR, Likelihood
+from metapop.support.errors import listing
 
 _OPTIONS = {("host", "empty"): "host_death", ("empty", "parasitoid"): "joint_rate"}
 _OPTIONS |= {("empty", "host"): "host_rate", ("host", "parasitoid"): "parasitoid_rate"}

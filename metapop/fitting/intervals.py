@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from metapop.studies.fitting.curvature import Curvature
-from metapop.studies.fitting.parameters import Space
-from metapop.studies.fitting.search import Search, Trial
+from metapop.fitting.curvature import Curvature
+from metapop.fitting.parameters import Space
+from metapop.fitting.search import Search, Trial
 
 NORMAL = float(ndtri(0.975))
 FEWEST_YEARS = 4

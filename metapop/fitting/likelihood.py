@@ -11,9 +11,8 @@ from landscapes import Landscape
 from landscapes.distances import SLACK, Distances
 from landscapes.kernels import Kernel
 from landscapes.regular import Lattice
-from metapop import law
-from metapop.model import Model, Spread
-from metapop.studies.fitting.observations import Observations
+from metapop.fitting.observations import Observations
+from metapop.model import Model, Spread, law
 
 # What a step counts as if the model gives it less. Leaving such steps out would reward a model
 # for making them impossible.

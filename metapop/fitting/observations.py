@@ -10,9 +10,9 @@ import pandas as pd
 
 from landscapes import Landscape
 from landscapes.io.notes import NUMBERED, counted
-from metapop.errors import MetapopError, check_keys, listing, whole_number
+from metapop.fitting.surveys.reading import EITHER, NOT_PRESENT, PRESENT
 from metapop.model import Model
-from metapop.studies.fitting.surveys import EITHER, NOT_PRESENT, PRESENT
+from metapop.support.errors import MetapopError, check_keys, listing, whole_number
 
 UNVISITED = {
     "empty": "as empty",

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, check_keys, listing
-from metapop.law import effective_areas
 from metapop.model import Model
+from metapop.model.law import effective_areas
+from metapop.support.errors import MetapopError, check_keys, listing
 
 Fixed = Mapping[str, float] | Iterable[str]
 # For each kind: the lowest and highest value searched, and the longest stride of its coordinate.

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from metapop.errors import spell_checked, whole_number
-from metapop.files import replacing, users_path
-from metapop.studies.fitting import agreement
-from metapop.studies.fitting.likelihood import Likelihood
-from metapop.studies.fitting.observations import observe
-from metapop.studies.fitting.scoring import Score, warn
+from metapop.fitting import agreement
+from metapop.fitting.likelihood import Likelihood
+from metapop.fitting.observations import observe
+from metapop.fitting.scenario_file import Start, refuse_to_replace, scenario_files
+from metapop.fitting.scoring import Score, warn
+from metapop.support.errors import spell_checked, whole_number
+from metapop.support.files import replacing, users_path
 
 _STATUSES = ("not_converged", "impossible", "undetermined", "bound", "years_differ")
 
@@ -110,10 +111,8 @@ class Fit:
         `landscape` holds the arguments that read the map, as in a scenario's [landscape] table.
         Without it, the patches are written to a table beside the file.
         """
-        from metapop.studies.fitting.scenario_file import refuse_to_replace, scenario_files
-
         path = users_path(path)
-        files = scenario_files(self, path, landscape, steps=steps, seed=seed)
+        files = scenario_files(start_of(self, seed), path, landscape, steps=steps, seed=seed)
         if not overwrite:
             refuse_to_replace(files)
         for file, content in files.items():
@@ -134,6 +133,10 @@ class Fit:
 
     def __repr__(self) -> str:
         return describe(self, self.notes)
+
+
+def start_of(fitted: Fit, seed: int) -> Start:
+    return Start(fitted.model, fitted.landscape, fitted.last_state(seed=seed), fitted.last_survey)
 
 
 def describe(fitted: Fit, words: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,20 +13,28 @@ import tomli_w
 
 from landscapes import Landscape, LandscapeWarning
 from landscapes.distances import Centres
-from landscapes.io.writing import write_csv
+from landscapes.io.tables.writing import write_csv
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, MetapopWarning, listing, whole_number
-from metapop.files import IN_THE_WAY
+from metapop.config.scenario_file import PATHS, build_landscape
 from metapop.model import Model
-from metapop.studies.fitting.result import Fit
-from metapop.studies.scenario import PATHS, build_landscape
+from metapop.support.errors import MetapopError, MetapopWarning, listing, whole_number
+from metapop.support.files import IN_THE_WAY
+
+
+class Start(NamedTuple):
+    """A model, and each patch's code in the year from which it runs on."""
+
+    model: Model
+    landscape: Landscape
+    state: np.ndarray
+    year: int
 
 
 def scenario_files(
-    fitted: Fit, path: Path, landscape: Mapping[str, Any] | None, *, steps: int, seed: int
+    start: Start, path: Path, landscape: Mapping[str, Any] | None, *, steps: int, seed: int
 ) -> dict[Path, bytes]:
     """The content of the scenario file at `path`, and of its table of patches if it needs one."""
-    model, land = fitted.model, fitted.landscape
+    model, land = start.model, start.landscape
     run = {"seed": whole_number("seed", seed), "steps": whole_number("steps", steps)}
     if any(spread.kernel.kind == "custom" for spread in model.spreads):
         raise MetapopError("A file cannot hold a custom kernel. Give the model to simulate.")
@@ -45,7 +53,7 @@ def scenario_files(
         beside = path.with_name(f"{path.stem}-patches.csv")
         table, files[beside] = _patch_table(beside.name, model, land)
     tables = tomli_w.dumps({"landscape": table, "model": model.to_dict()})
-    files[path] = f"{tomli_w.dumps(run)}\n{tables}\n{_start(fitted, seed)}".encode()
+    files[path] = f"{tomli_w.dumps(run)}\n{tables}\n{_initial(start)}".encode()
     return files
 
 
@@ -61,9 +69,9 @@ def _seen_from(folder: Path, file: Path) -> str:
     return Path(os.path.relpath(file, folder) if together else file).as_posix()
 
 
-def _start(fitted: Fit, seed: int) -> str:
+def _initial(start: Start) -> str:
     """The lines of the file that give `initial`."""
-    model, codes, year = fitted.model, fitted.last_state(seed=seed), fitted.last_survey
+    model, codes, year = start.model, start.state, start.year
     if absent := [name for name in model.species if model.code(name) not in codes]:
         warnings.warn(
             f"The scenario starts from the survey of {year}, where no patch is in the state "
@@ -75,7 +83,7 @@ def _start(fitted: Fit, seed: int) -> str:
         f"# The survey of {year}, with its gaps filled in: the ids in each state.",
         "[initial]",
     ]
-    ids = {name: fitted.landscape.ids[codes == model.code(name)] for name in model.states[1:]}
+    ids = {name: start.landscape.ids[codes == model.code(name)] for name in model.states[1:]}
     return "\n".join([*lines, tomli_w.dumps({name: one.tolist() for name, one in ids.items()})])
 
 

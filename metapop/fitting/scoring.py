@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from metapop.errors import MetapopWarning
+from metapop.fitting.impossible import explanation, impossible_steps
+from metapop.fitting.likelihood import Likelihood, losses
 from metapop.model import Model
-from metapop.studies.fitting.impossible import explanation, impossible_steps
-from metapop.studies.fitting.likelihood import Likelihood, losses
+from metapop.support.errors import MetapopWarning
 
 # Notes on gaps that nearly every survey has. They are reported, but raise no warning.
 ROUTINE = ("unvisited", "unpaired_visits", "partly_known", "one_species", "ids_as_numbers")

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from metapop.studies.fitting.likelihood import FLOOR, Likelihood, losses
-from metapop.studies.fitting.parameters import Space
+from metapop.fitting.likelihood import FLOOR, Likelihood, losses
+from metapop.fitting.parameters import Space
 
 MOST_ITERATIONS = 200
 # Gains in log-likelihood. A gain of 0.1 is a move of less than half a standard error.

@@ -2,18 +2,20 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from landscapes import Landscape
 from landscapes.kernels import STANDARD_KERNELS, Kernel, as_kernel, kernel_from_dict
-from metapop.errors import MetapopError, check_keys, number, unknown
+from metapop.support.errors import MetapopError, check_keys, number, unknown
 
 # The code of a patch that is not habitat at that step.
 ABSENT = 255
 MOST_STATES = 100
 RESPONSES = ("linear", "saturating", "sigmoid")
+# By kind, the functions that build the built-in models. `standard.py` enters them.
+STANDARD_MODELS: dict[str, Callable[..., "Model"]] = {}
 
 
 @dataclass(frozen=True)
@@ -196,8 +198,6 @@ class Model:
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> "Model":
         """The model that `to_dict` or a scenario file describes."""
-        from metapop.standard_models import STANDARD_MODELS
-
         options = dict(data)
         kind = options.pop("kind", "custom" if "transitions" in options else "host_parasitoid")
         check_keys("kind of model", [kind], [*STANDARD_MODELS, "custom"])

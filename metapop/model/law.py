@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, listing
-from metapop.model import ABSENT, Decay, Model, Spread, require_model_and_landscape
-from metapop.states import state_codes
+from metapop.model.definition import ABSENT, Decay, Model, Spread, require_model_and_landscape
+from metapop.model.states import state_codes
+from metapop.support.errors import MetapopError, listing
 
 
 def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLike) -> np.ndarray:

@@ -1,12 +1,19 @@
 """The built-in models."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from landscapes.kernels import Kernel, kernel_from_dict
-from metapop.errors import MetapopError, number, spell_checked
-from metapop.model import Decay, Model, Spread, Transition, decay_probability
+from metapop.model.definition import (
+    STANDARD_MODELS,
+    Decay,
+    Model,
+    Spread,
+    Transition,
+    decay_probability,
+)
+from metapop.support.errors import MetapopError, number, spell_checked
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -157,10 +164,7 @@ def incidence_function(
     )
 
 
-STANDARD_MODELS: dict[str, Callable[..., Model]] = {
-    "host_parasitoid": host_parasitoid,
-    "incidence_function": incidence_function,
-}
+STANDARD_MODELS.update(host_parasitoid=host_parasitoid, incidence_function=incidence_function)
 
 
 def _checked(arguments: Mapping[str, Any], **decays: str | None) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, listing
-from metapop.model import ABSENT, Model
+from metapop.model.definition import ABSENT, Model
+from metapop.support.errors import MetapopError, listing
 
 Initial = Mapping[str, Any] | str | ArrayLike | None
 _PATCHES_AT_ONCE = 2**20

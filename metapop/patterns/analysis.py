@@ -11,7 +11,13 @@ import numpy as np
 from landscapes import Landscape
 from landscapes.distances import Centres
 from landscapes.regular import Lattice
-from metapop.errors import (
+from metapop.patterns.domains import CENTRES, SECTORS, DomainFinder
+from metapop.patterns.measures import Measures
+from metapop.patterns.raster import make_raster
+from metapop.patterns.record import Record, make_record
+from metapop.patterns.result import Patterns
+from metapop.patterns.tracking import Frame, follow
+from metapop.support.errors import (
     MetapopError,
     MetapopWarning,
     check_keys,
@@ -20,13 +26,7 @@ from metapop.errors import (
     unknown,
     whole_number,
 )
-from metapop.patterns.domains import CENTRES, SECTORS, DomainFinder
-from metapop.patterns.measures import Measures
-from metapop.patterns.raster import make_raster
-from metapop.patterns.record import Record, make_record
-from metapop.patterns.result import Patterns
-from metapop.patterns.tracking import Frame, follow
-from metapop.progress import Progress, reporter
+from metapop.support.progress import Progress, reporter
 
 _NEIGHBOURS_A_WIDTH = 8
 _RADIUS_IN_WIDTHS = 5 / 8

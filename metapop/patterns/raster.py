@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from landscapes import Landscape
 from landscapes.memory import require_memory
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError
+from metapop.support.errors import MetapopError
 
 CELLS_A_WIDTH = 4
 MASK_WIDTHS = 2

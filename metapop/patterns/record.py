@@ -12,10 +12,10 @@ import numpy as np
 import landscapes
 from landscapes import Landscape
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, MetapopWarning, listing, whole_number
 from metapop.model import ABSENT
 from metapop.patterns.domains import STATES
-from metapop.run import Run
+from metapop.runs.result import Run
+from metapop.support.errors import MetapopError, MetapopWarning, listing, whole_number
 
 _BYTES_AT_ONCE = 2**20
 

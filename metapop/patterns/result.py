@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from metapop.errors import MetapopError, whole_number
 from metapop.patterns import vortex_number
 from metapop.patterns.domains import DomainFinder
 from metapop.patterns.measures import Measures
@@ -13,6 +12,7 @@ from metapop.patterns.record import Record
 from metapop.patterns.snapshot import Snapshot
 from metapop.patterns.tallies import quotient
 from metapop.patterns.tracking import Frame, follow
+from metapop.support.errors import MetapopError, whole_number
 
 
 class Patterns(Measures):

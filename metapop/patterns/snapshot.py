@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from landscapes.shapes import moved
-from metapop.errors import MetapopError, spell_checked
-from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.patterns.domains import DomainFinder
 from metapop.patterns.record import Record
 from metapop.patterns.tracing import BETWEEN, WALL_KINDS, wall_types
 from metapop.patterns.tracking import Frame
+from metapop.support.errors import MetapopError, spell_checked
+from metapop.support.files import IN_THE_WAY, replacing, users_path
 
 if TYPE_CHECKING:
     import geopandas

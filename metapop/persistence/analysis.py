@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, number, spell_checked
 from metapop.events.selection import as_list
-from metapop.law import effective_areas
 from metapop.model import Model, require_model_and_landscape
-from metapop.studies.invasion import Invasion, arrivals, rate_name
+from metapop.model.law import effective_areas
+from metapop.persistence.invasion import Invasion, arrivals, rate_name
+from metapop.support.errors import MetapopError, number, spell_checked
 
 
 @spell_checked

@@ -10,9 +10,9 @@ from scipy.sparse import csgraph, linalg
 from landscapes import Landscape
 from landscapes.distances import Links
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError
-from metapop.law import full_connectivity, powers
 from metapop.model import Spread
+from metapop.model.law import full_connectivity, powers
+from metapop.support.errors import MetapopError
 
 _DENSE_PATCHES = 64
 _TOLERANCE = 1e-10

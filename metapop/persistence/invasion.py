@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from landscapes import Landscape
-from metapop.errors import MetapopWarning
-from metapop.law import connectivity, decay_chance, powers, respond
 from metapop.model import Decay, Model, Spread, Transition
-from metapop.studies.capacity import Coupling
+from metapop.model.law import connectivity, decay_chance, powers, respond
+from metapop.persistence.capacity import Coupling
+from metapop.support.errors import MetapopWarning
 
 _MOST_ITERATIONS, _SETTLED = 2000, 1e-8
 

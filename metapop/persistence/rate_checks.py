@@ -10,11 +10,11 @@ import numpy as np
 from landscapes import Landscape, LandscapeError
 from landscapes.distances import Centres, Geodesics
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, MetapopWarning
-from metapop.law import decay_chance, effective_areas, powers
 from metapop.model import Decay, Model, Spread
-from metapop.studies.invasion import Invasion, arrivals, decays, rate_name
-from metapop.studies.persistence import subject
+from metapop.model.law import decay_chance, effective_areas, powers
+from metapop.persistence.analysis import subject
+from metapop.persistence.invasion import Invasion, arrivals, decays, rate_name
+from metapop.support.errors import MetapopError, MetapopWarning
 
 # A landscape of more patches than this is judged on a sample.
 _WHOLE, _SAMPLE = 10_000, 300

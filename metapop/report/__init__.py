@@ -6,14 +6,15 @@ import re
 from pathlib import Path
 from typing import Any
 
-from metapop.errors import MetapopError, spell_checked
-from metapop.files import IN_THE_WAY, replacing, users_path
 from metapop.report.page import ORIGIN_MARK, Page
-from metapop.run import Run, load
-from metapop.studies import alternatives_file
-from metapop.studies.comparison_result import Comparison
-from metapop.studies.outcomes import Alternatives
-from metapop.studies.sweep_result import Sweep
+from metapop.runs.result import Run, load
+from metapop.scenarios import storage as study_storage
+from metapop.scenarios.result import Alternatives
+from metapop.scenarios.study import load_alternatives
+from metapop.support.errors import MetapopError, spell_checked
+from metapop.support.files import IN_THE_WAY, replacing, users_path
+from metapop.sweeps.comparison.result import Comparison
+from metapop.sweeps.result import Sweep
 
 __all__ = ["write_report"]
 
@@ -65,15 +66,13 @@ def open_result(path: Path) -> tuple[Result, str]:
     """What is saved in a file or folder, and the name to load it by from beside it."""
     import h5py
 
-    from metapop.studies.sweeps import load_sweep
+    from metapop.sweeps.study import load_sweep
 
     if path.suffix.lower() == ".csv" and path.is_file():
         path = path.parent
     if path.is_dir():
         found = [
-            name
-            for name in (alternatives_file.NAME, "sweep.json", "run.nc")
-            if (path / name).exists()
+            name for name in (study_storage.NAME, "sweep.json", "run.nc") if (path / name).exists()
         ]
         if not found and (path / "fit.json").exists():
             raise MetapopError(
@@ -98,10 +97,8 @@ def open_result(path: Path) -> tuple[Result, str]:
             kind = file.attrs.get("format")
     except OSError:
         pass  # the reader says what is wrong
-    is_study = (
-        path.name == alternatives_file.NAME if kind is None else kind == alternatives_file.FORMAT
-    )
-    return alternatives_file.read(path) if is_study else load(path), path.name
+    is_study = path.name == study_storage.NAME if kind is None else kind == study_storage.FORMAT
+    return load_alternatives(path) if is_study else load(path), path.name
 
 
 def is_report_of(result: Result, path: Path) -> bool:
@@ -112,7 +109,7 @@ def is_report_of(result: Result, path: Path) -> bool:
 
 def _origin(result: Result) -> str:
     if isinstance(result, Alternatives):
-        return alternatives_file.origin(result)
+        return study_storage.origin(result)
     if isinstance(result, Run):
         content = result.recipe.fingerprint.encode() + result.final_state.tobytes()
     else:

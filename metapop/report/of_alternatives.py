@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from metapop.figures import scenarios
+from metapop.persistence.analysis import subject
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
 from metapop.report.wording import changes_in_words, model_in_words
-from metapop.studies import findings
-from metapop.studies.design import BASELINE
-from metapop.studies.outcomes import BOUNDS, DIFFERENCES, Alternatives
-from metapop.studies.persistence import subject
+from metapop.scenarios import findings
+from metapop.scenarios.design import BASELINE
+from metapop.scenarios.outcomes import BOUNDS, DIFFERENCES
+from metapop.scenarios.result import Alternatives
 
 _HEADINGS = {
     "extinction_probability": "probability of extinction",

@@ -4,21 +4,21 @@ import numpy as np
 
 from landscapes import LandscapeError
 from metapop.dynamics import analyze_dynamics
-from metapop.dynamics.result import STATUSES
-from metapop.dynamics.wording import CAVEATS, LABELS
-from metapop.errors import MetapopError
+from metapop.dynamics.findings import CAVEATS, LABELS
+from metapop.dynamics.measurement import STATUSES
 from metapop.figures.domains import plot_domains
 from metapop.figures.dynamics import plot_oscillations
 from metapop.figures.run import plot_run
+from metapop.model.states import starting_state
 from metapop.patterns import analyze_patterns
+from metapop.persistence.analysis import subject
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
 from metapop.report.wording import changes_in_words, model_in_words
-from metapop.run import Run
-from metapop.states import starting_state
-from metapop.studies.findings import amount
-from metapop.studies.persistence import subject
+from metapop.runs.result import Run
+from metapop.scenarios.findings import amount
+from metapop.support.errors import MetapopError
 
 _FEWEST_FRAMES, _PATTERN_CELLS, _PATTERN_PATCHES = 50, 10_000_000, 1_100_000
 _TITLES = {"host_parasitoid": "Host and parasitoid", "incidence_function": "One species"}

@@ -3,17 +3,17 @@
 import pandas as pd
 
 from landscapes import LandscapeError
-from metapop.errors import MetapopError
 from metapop.figures import sweeps
 from metapop.figures.comparison import plot_comparison
+from metapop.persistence.analysis import subject
 from metapop.report import parts
 from metapop.report.of_run import run_player
 from metapop.report.page import Block, Page, Picture, Points, Table
 from metapop.report.player import room_for_frames
 from metapop.simulation import simulate
-from metapop.studies.comparison_result import Comparison
-from metapop.studies.persistence import subject
-from metapop.studies.sweep_result import Sweep
+from metapop.support.errors import MetapopError
+from metapop.sweeps.comparison.result import Comparison
+from metapop.sweeps.result import Sweep
 
 _MOST_ROWS, _MOST_FAILURES = 1000, 20
 _FRAMES, _MOST_UPDATES = 60, 2 * 10**9
@@ -49,6 +49,7 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
     means = result.means.dropna(axis="columns", how="all")
     comparison = Comparison(result) if settings.pop("comparison", None) else None
     versions = {"metapop": settings.pop("version")}
+    versions |= {"code": settings.pop("code")} if "code" in settings else {}
     table = {"replicates": result.replicates, "analyses": settings.pop("analyses"), **result.axes}
     del settings["states"]
     default, repeat = f"Sweep over {' and '.join(result.axes) or 'replicates'}", _REPEAT_SWEEP

@@ -10,12 +10,12 @@ import tomli_w
 
 from landscapes import Landscape, LandscapeError
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, MetapopWarning
 from metapop.figures.scenarios import plot_contributions
 from metapop.model import Model
+from metapop.persistence.analysis import analyze_persistence, subject
+from metapop.persistence.rate_checks import study_problems
 from metapop.report.page import Block, Code, Picture, Points, Table
-from metapop.studies.persistence import analyze_persistence, subject
-from metapop.studies.rates import study_problems
+from metapop.support.errors import MetapopError, MetapopWarning
 
 _MOST_PATCHES, _TOP = 50_000, 10
 _MOST_CHARACTERS = 100_000

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from landscapes.io.notes import counted
-from metapop.errors import listing
 from metapop.events.checks import parameter_changes
 from metapop.model import Model
+from metapop.model.states import names_patches
+from metapop.persistence.analysis import subject
 from metapop.report.parts import figure
-from metapop.states import names_patches
-from metapop.studies.persistence import subject
+from metapop.support.errors import listing
 
 _MODELS = {
     "host_parasitoid": "Hosts colonise empty patches, the parasitoid invades host patches, and "

@@ -1,1 +1,1 @@
-"""Runs on disk: the finished NetCDF file, and the checkpoints that lead to it."""
+"""A run: its recipe, its record, its result and its files."""

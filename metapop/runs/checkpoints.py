@@ -17,12 +17,12 @@ from typing import Any
 import filelock
 import numpy as np
 
-from metapop import __version__
-from metapop.errors import MetapopError
-from metapop.files import replacing
-from metapop.recipe import Recipe
-from metapop.record import Position, Record
-from metapop.snapshots import FrameLog
+from metapop.runs.recipe import Recipe
+from metapop.runs.record import Position, Record
+from metapop.runs.snapshots import FrameLog
+from metapop.support import code
+from metapop.support.errors import MetapopError
+from metapop.support.files import replacing
 
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 _START_AGAIN = "Choose another place, or start again with overwrite=True (--overwrite)."
@@ -43,7 +43,7 @@ class Checkpoints:
     def record(self, recipe: Recipe, *, overwrite: bool) -> Iterator[Record]:
         """Yield the record so far. It is saved if the block fails, and cleared if it succeeds."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        self._identity = {"recipe": recipe.fingerprint, "seed": recipe.seed, "version": __version__}
+        self._identity = {"recipe": recipe.fingerprint, "seed": recipe.seed} | code.identity()
         snapshots = self.folder / "snapshots.bin"
         with self._locked():
             snapshots.touch()
@@ -119,11 +119,8 @@ class Checkpoints:
                 pass  # reading a frame checks it
         except _DAMAGE as problem:
             raise MetapopError(f"{self.folder} is damaged ({problem}). {_START_AGAIN}") from None
-        if identity["version"] != __version__:
-            raise MetapopError(
-                f"{self.folder} was begun by metapop {identity['version']}, whose random numbers "
-                f"may differ. Finish it with that version. Otherwise: {_START_AGAIN}"
-            )
+        if maker := code.other_maker(identity):
+            raise MetapopError(code.not_continued(self.folder, "run", maker))
         if identity != self._identity:
             raise MetapopError(f"{self.folder} holds a different, unfinished run. {_START_AGAIN}")
         return stored

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from landscapes.io.writing import write_csv
+from landscapes.io.tables.writing import write_csv
 from landscapes.landscape import beside
-from metapop.errors import MetapopError, spell_checked, whole_number
-from metapop.files import IN_THE_WAY, replacing, users_path
-from metapop.run import Run, require_run
+from metapop.runs.result import Run, require_run
+from metapop.support.errors import MetapopError, spell_checked, whole_number
+from metapop.support.files import IN_THE_WAY, replacing, users_path
 
 _LAYER = "patches"
 

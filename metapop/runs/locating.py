@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from metapop.errors import MetapopError
+from metapop.support.errors import MetapopError
 
 _MAPS = (".gpkg", ".shp", ".geojson", ".kml", ".kmz", ".tif", ".tiff", ".asc")
 _OTHER_RESULTS = {

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from landscapes import Landscape
 from landscapes.memory import require_memory
 from landscapes.storage import fingerprint
-from metapop.errors import MetapopError, whole_number
 from metapop.events.checks import checked_events
 from metapop.events.noise import checked_noise
-from metapop.law import effective_areas
 from metapop.model import Model, require_model_and_landscape
-from metapop.states import Initial, starting_state
+from metapop.model.law import effective_areas
+from metapop.model.states import Initial, starting_state
+from metapop.support.errors import MetapopError, whole_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop.recipe import Recipe
-from metapop.snapshots import FrameLog
+from metapop.runs.recipe import Recipe
+from metapop.runs.snapshots import FrameLog
 
 
 class Position(NamedTuple):

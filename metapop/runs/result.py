@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, spell_checked
 from metapop.events.timeline import Timeline
-from metapop.files import run_file, users_path
 from metapop.model import Model, Spread
-from metapop.recipe import Recipe
-from metapop.snapshots import Snapshots
-from metapop.storage.finding import saved_run
+from metapop.runs.locating import saved_run
+from metapop.runs.recipe import Recipe
+from metapop.runs.snapshots import Snapshots
+from metapop.support.errors import MetapopError, spell_checked
+from metapop.support.files import run_file, users_path
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,11 +115,22 @@ class Run:
     @spell_checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write one NetCDF file. Another run's file is replaced only with `overwrite`."""
-        from metapop.storage.netcdf import holds, write
+        from metapop.runs import storage
 
-        file = run_file(path)
-        if overwrite or not holds(file, self.recipe, self):
-            write(self, file)
+        file, counts = run_file(path), self.counts.to_numpy()
+        if overwrite or not storage.holds(file, self.recipe, counts):
+            storage.write(
+                storage.Contents(
+                    self.recipe,
+                    counts,
+                    self.states,
+                    self.final_state,
+                    self.box_counts,
+                    self.versions,
+                ),
+                self.extinctions,
+                file,
+            )
         return file
 
     def __repr__(self) -> str:
@@ -154,6 +165,7 @@ def require_run(function: str, given: object) -> None:
 
 def load(path: str | os.PathLike[str]) -> Run:
     """Open a run's file, or the folder of `metapop run`. Snapshots are read when asked for."""
-    from metapop.storage.netcdf import read
+    from metapop.runs.storage import read
 
-    return read(saved_run(users_path(path)))
+    stored = read(saved_run(users_path(path)))
+    return Run(**stored._asdict() | {"counts": count_table(stored.counts, stored.recipe.model)})

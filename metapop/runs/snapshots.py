@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from landscapes.memory import require_memory
-from metapop.errors import MetapopError
+from metapop.support.errors import MetapopError
 
 _IN_MEMORY_BYTES = 32 * 2**20
 _UNCOMPRESSED_BYTES = 2**30

@@ -6,19 +6,19 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import h5netcdf
 import h5py
 import numpy as np
 
 from landscapes.storage import pack, unpack
-from metapop.errors import MetapopError
-from metapop.files import IN_THE_WAY, replacing
 from metapop.model import ABSENT, Model
-from metapop.recipe import Recipe
-from metapop.run import Run, count_table
-from metapop.snapshots import Snapshots
-from metapop.storage.patient_file import PatientFile
+from metapop.runs.recipe import Recipe
+from metapop.runs.snapshots import Snapshots
+from metapop.support.errors import MetapopError
+from metapop.support.files import IN_THE_WAY, replacing
+from metapop.support.patient_file import PatientFile
 
 FORMAT, FORMAT_VERSION = "metapop run", 1
 _DESCRIPTIONS = ("settings", "landscape", "versions")
@@ -26,10 +26,21 @@ _DESCRIPTIONS = ("settings", "landscape", "versions")
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
 
-def write(run: Run, path: Path) -> None:
+class Contents(NamedTuple):
+    """What a run's file holds."""
+
+    recipe: Recipe
+    counts: np.ndarray
+    states: Snapshots
+    final_state: np.ndarray
+    box_counts: np.ndarray | None
+    versions: dict[str, str]
+
+
+def write(run: Contents, extinctions: Mapping[str, int], path: Path) -> None:
     """Write the whole file or nothing."""
-    description, arrays = pack(run.landscape)
-    variables = _variables(run)
+    description, arrays = pack(run.recipe.landscape)
+    variables = _variables(run, extinctions)
     variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in arrays.items()}
     parts = (run.recipe.settings(), description, run.versions)
     texts = {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
@@ -41,10 +52,10 @@ def write(run: Run, path: Path) -> None:
             file.attrs["format_version"] = FORMAT_VERSION
             for name, (axes, values) in variables.items():
                 _put(file, name, axes, values)
-            chunked = {"chunks": (1, len(run.landscape)), "compression": "gzip"}
+            chunked = {"chunks": (1, len(run.recipe.landscape)), "compression": "gzip"}
             options = chunked if len(run.states) else {}
             states = file.create_variable("states", ("snapshot", "patch"), np.uint8, **options)
-            codes = [f"{code} {state}" for code, state in enumerate(run.model.states)]
+            codes = [f"{code} {state}" for code, state in enumerate(run.recipe.model.states)]
             states.attrs["codes"] = ", ".join([*codes, f"{ABSENT} no habitat"])
         output.check()
         with h5py.File(output, "r+") as file:
@@ -55,7 +66,7 @@ def write(run: Run, path: Path) -> None:
         output.check()
 
 
-def read(path: Path) -> Run:
+def read(path: Path) -> Contents:
     with _opened(path) as file:
         texts = {name: _text(file.attrs[name]) for name in _DESCRIPTIONS}
         names = [name for name in file if name != "states" and _is_variable(file[name])]
@@ -70,9 +81,9 @@ def read(path: Path) -> Run:
     recipe = Recipe(
         landscape=land, initial_state=arrays["initial_state"], boxes=arrays.get("boxes"), **settings
     )
-    return Run(
+    return Contents(
         recipe=recipe,
-        counts=count_table(arrays["counts"], recipe.model),
+        counts=arrays["counts"],
         states=Snapshots(_StoredFrames(path.resolve(), checksum), arrays["snapshot"], len(land)),
         final_state=arrays["final_state"],
         box_counts=arrays.get("box_counts"),
@@ -80,7 +91,7 @@ def read(path: Path) -> Run:
     )
 
 
-def holds(path: Path, recipe: Recipe, result: Run | None = None) -> bool:
+def holds(path: Path, recipe: Recipe, counts: np.ndarray | None = None) -> bool:
     """Whether this run is in the file already. Anything else in the way is an error."""
     if not path.exists():
         return False
@@ -88,26 +99,26 @@ def holds(path: Path, recipe: Recipe, result: Run | None = None) -> bool:
         stored = read(path)
     except MetapopError as problem:
         raise MetapopError(f"{problem}\n{IN_THE_WAY}") from None
-    same_result = result is None or result.counts.equals(stored.counts)
+    same_result = counts is None or np.array_equal(counts, stored.counts)
     if stored.recipe.fingerprint != recipe.fingerprint or not same_result:
         raise MetapopError(f"{path} holds a different run. {IN_THE_WAY}")
     return True
 
 
-def _variables(run: Run) -> Variables:
-    gone = run.extinctions
+def _variables(run: Contents, extinctions: Mapping[str, int]) -> Variables:
+    recipe, states = run.recipe, run.recipe.model.states
     variables: Variables = {
-        "step": (("step",), np.arange(run.steps + 1)),
-        "state": (("state",), np.array(run.model.states, dtype=object)),
+        "step": (("step",), np.arange(recipe.steps + 1)),
+        "state": (("state",), np.array(states, dtype=object)),
         "snapshot": (("snapshot",), run.states.steps),
-        "series": (("step", "state"), run.series.to_numpy()),
-        "counts": (("step", "state"), run.counts.to_numpy()),
-        "extinction_step": (("state",), np.array([gone.get(s, -1) for s in run.model.states])),
-        "initial_state": (("patch",), run.initial_state),
+        "series": (("step", "state"), run.counts / run.counts.sum(axis=1, keepdims=True).clip(1)),
+        "counts": (("step", "state"), run.counts),
+        "extinction_step": (("state",), np.array([extinctions.get(one, -1) for one in states])),
+        "initial_state": (("patch",), recipe.initial_state),
         "final_state": (("patch",), run.final_state),
     }
-    if run.boxes is not None and run.box_counts is not None:
-        variables["boxes"] = (("patch",), run.boxes)
+    if recipe.boxes is not None and run.box_counts is not None:
+        variables["boxes"] = (("patch",), recipe.boxes)
         variables["box_counts"] = (("step", "box", "state"), run.box_counts)
     return variables
 

@@ -1,1 +1,1 @@
-"""Scenarios, sweeps, comparisons, persistence and fitting."""
+"""Named alternatives against a baseline."""

@@ -11,13 +11,13 @@ import pandas as pd
 
 from landscapes import Landscape, LandscapeError
 from metapop.dynamics.stationarity import changes_after
-from metapop.errors import MetapopError, check_keys, whole_number
 from metapop.events.checks import checked_events, tables
 from metapop.events.selection import as_list
 from metapop.events.timeline import Timeline
 from metapop.model import Model, require_model_and_landscape
-from metapop.recipe import checked_recipe
-from metapop.states import names_patches, starting_state
+from metapop.model.states import names_patches, starting_state
+from metapop.runs.recipe import checked_recipe
+from metapop.support.errors import MetapopError, check_keys, whole_number
 
 BASELINE = "baseline"
 _CHANGES = ("events", "noise", "model", "initial")

@@ -1,18 +1,14 @@
 """A scenario study in words."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from metapop.studies.design import BASELINE
-from metapop.studies.persistence import subject
-
-if TYPE_CHECKING:
-    from metapop.studies.outcomes import Alternatives
+from metapop.persistence.analysis import subject
+from metapop.scenarios.design import BASELINE
+from metapop.scenarios.outcomes import Outcomes
 
 
-def heading(study: Alternatives) -> str:
+def heading(study: Outcomes) -> str:
     land, options = study.landscape, study.options
     return (
         f"{land.name}: {len(land):,} patches, {options['replicates']:,} replicates of "
@@ -20,7 +16,7 @@ def heading(study: Alternatives) -> str:
     )
 
 
-def key(study: Alternatives) -> str:
+def key(study: Outcomes) -> str:
     options = study.options
     return (
         f"Brackets hold 95% intervals. Patches are averaged over steps {options['burn_in']:,} to "
@@ -28,14 +24,14 @@ def key(study: Alternatives) -> str:
     )
 
 
-def lines(study: Alternatives) -> list[str]:
+def lines(study: Outcomes) -> list[str]:
     result = [*([study.title] if study.title else []), heading(study)]
     for name, sentences in findings(study).items():
         result += [name, *(f"  {sentence}" for sentence in sentences)]
     return [*result, key(study)]
 
 
-def findings(study: Alternatives) -> dict[str, list[str]]:
+def findings(study: Outcomes) -> dict[str, list[str]]:
     """For each alternative, a finding a species."""
     return {
         name: [_finding(study, name, species) for species in study.model.species]
@@ -49,7 +45,7 @@ def amount(value: float, *, signed: bool = False) -> str:
     return f"{value:{'+' if signed and value else ''}z,.{decimals}f}".replace("-", "−")
 
 
-def _finding(study: Alternatives, name: str, species: str) -> str:
+def _finding(study: Outcomes, name: str, species: str) -> str:
     def own(table: Any) -> Any:
         return table[(table["alternative"] == name) & (table["species"] == species)]
 

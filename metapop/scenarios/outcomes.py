@@ -1,37 +1,28 @@
-"""The result of `compare_alternatives`: tidy tables of estimates and paired differences."""
+"""A study as tidy tables of estimates and paired differences."""
 
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from metapop.errors import spell_checked
-from metapop.files import users_path
 from metapop.model import Model
-from metapop.studies import replicate_statistics as statistics
-from metapop.studies.design import BASELINE, Design
+from metapop.scenarios.design import BASELINE, Design
+from metapop.tasks import statistics
 
 BOUNDS = ("estimate", "low", "high")
 DIFFERENCES = ("difference", "difference_low", "difference_high")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Alternatives:
-    """A scenario study. Its tables have a block of rows for each alternative and species.
-
-    `estimate`, `low` and `high` give a measure with its 95% interval. `difference`,
-    `difference_low` and `difference_high` give the alternative minus the baseline, paired by
-    replicate; they are missing for the baseline itself.
-    """
+class Outcomes:
+    """A study's numbers: all that its findings and its file are made from."""
 
     design: Design
-    # By the names in studies/alternatives_file.py.
+    # By the names in storage.py.
     arrays: dict[str, np.ndarray]
     title: str | None
     versions: dict[str, str]
@@ -159,27 +150,6 @@ class Alternatives:
             for column in (*BOUNDS, *DIFFERENCES)
             if not np.isnan(row[column])
         }
-
-    @property
-    def findings(self) -> list[str]:
-        """The findings in plain words, one for each alternative and species."""
-        from metapop.studies.findings import findings
-
-        return [sentence for group in findings(self).values() for sentence in group]
-
-    @spell_checked
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write one NetCDF file. Another study's file is replaced only with `overwrite`."""
-        from metapop.studies.alternatives_file import save
-
-        path = users_path(path)
-        save(self, path, overwrite=overwrite)
-        return path
-
-    def __repr__(self) -> str:
-        from metapop.studies.findings import lines
-
-        return "\n".join(lines(self))
 
     @property
     def _most_patches(self) -> int:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from landscapes.io.writing import write_csv
+from landscapes.io.tables.writing import write_csv
 from landscapes.storage import fingerprint, pack, unpack
-from metapop import __version__
-from metapop.errors import MetapopError, listing
-from metapop.files import IN_THE_WAY, replacing
 from metapop.model import Model
-from metapop.recipe import fresh_seed
-from metapop.storage.patient_file import PatientFile
-from metapop.studies.design import Design
-from metapop.studies.outcomes import Alternatives
+from metapop.runs.recipe import fresh_seed
+from metapop.scenarios.design import Design
+from metapop.scenarios.outcomes import Outcomes
+from metapop.support import code
+from metapop.support.errors import MetapopError, listing
+from metapop.support.files import IN_THE_WAY, replacing
+from metapop.support.patient_file import PatientFile
 
 FORMAT, FORMAT_VERSION = "metapop study", 1
 NAME = "study.nc"
@@ -38,7 +38,7 @@ _DIMENSIONS = {
 _DESCRIPTIONS = ("settings", "landscape", "versions", "title")
 
 
-def save(study: Alternatives, path: Path, *, overwrite: bool) -> None:
+def save(study: Outcomes, path: Path, *, overwrite: bool) -> None:
     import xarray
 
     if path.is_dir():
@@ -59,7 +59,7 @@ def save(study: Alternatives, path: Path, *, overwrite: bool) -> None:
         output.check()
 
 
-def read(path: Path) -> Alternatives:
+def read(path: Path) -> Outcomes:
     import xarray
 
     if not path.is_file():
@@ -86,7 +86,7 @@ def read(path: Path) -> Alternatives:
         ) from None
 
 
-def origin(study: Alternatives) -> str:
+def origin(study: Outcomes) -> str:
     """Equal for studies with the same design and results, whatever their titles."""
     return _checksum(study.design.settings(), pack(study.landscape)[1], study.arrays)
 
@@ -101,27 +101,39 @@ def unstated_seed(folder: Path | None) -> int:
     return fresh_seed()
 
 
-def begin(folder: Path, design: Design, *, overwrite: bool) -> None:
-    """Claim the folder. A study may take over from one whose runs it all contains."""
+def begin(folder: Path, design: Design, *, overwrite: bool) -> str | None:
+    """Claim the folder. A study may take over from one whose runs it all contains.
+
+    If other code has finished this very study there, it is left alone, and that code is named.
+    """
     if not overwrite and (folder / NAME).exists():
-        if changed := _differences(_in_the_way(folder / NAME), design):
+        earlier = _in_the_way(folder / NAME)
+        if changed := _differences(earlier, design):
             raise MetapopError(
                 f"{folder} holds a study that differs in {listing(changed)}. {IN_THE_WAY}"
             )
+        if maker := code.other_maker(earlier.versions):
+            if (earlier.replicates, earlier.design.names) != (
+                design.options["replicates"],
+                design.names,
+            ):
+                raise MetapopError(code.not_continued(folder, "study", maker))
+            return maker
     elif not overwrite and (found := [one for one in TABLES if (folder / f"{one}.csv").exists()]):
         raise MetapopError(f"{folder} already holds {found[0]}.csv. {IN_THE_WAY}")
     with replacing(folder / _SEED) as temporary:
         temporary.write_text(f"{design.options['seed']}\n")
+    return None
 
 
-def finish(folder: Path, study: Alternatives) -> None:
+def finish(folder: Path, study: Outcomes) -> None:
     save(study, folder / NAME, overwrite=True)
     for name, attribute in TABLES.items():
         with replacing(folder / f"{name}.csv") as temporary:
             write_csv(getattr(study, attribute), temporary)
 
 
-def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Alternatives:
+def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Outcomes:
     settings, description, versions, title = (json.loads(attributes[n]) for n in _DESCRIPTIONS)
     of_land = {
         name.removeprefix("landscape_"): one.astype(object) if one.dtype.kind in "UT" else one
@@ -132,7 +144,7 @@ def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Alterna
     if _checksum(settings, pack(land)[1], results) != attributes["checksum"]:
         raise ValueError("its contents do not match their checksum")
     model, alternatives = Model.from_dict(settings.pop("model")), settings.pop("alternatives")
-    return Alternatives(Design(model, land, alternatives, settings), results, title, versions)
+    return Outcomes(Design(model, land, alternatives, settings), results, title, versions)
 
 
 def _checksum(settings: dict[str, Any], of_land: Any, results: dict[str, np.ndarray]) -> str:
@@ -143,14 +155,14 @@ def _checksum(settings: dict[str, Any], of_land: Any, results: dict[str, np.ndar
     return digest.hexdigest()
 
 
-def _in_the_way(path: Path) -> Alternatives:
+def _in_the_way(path: Path) -> Outcomes:
     try:
         return read(path)
     except MetapopError as problem:
         raise MetapopError(f"{problem}\n{IN_THE_WAY}") from None
 
 
-def _differences(earlier: Alternatives, design: Design) -> list[str]:
+def _differences(earlier: Outcomes, design: Design) -> list[str]:
     """Whatever keeps some run of the earlier study from being among this one's."""
     before, now = (json.loads(json.dumps(one.settings())) for one in (earlier.design, design))
     old, new = before.pop("alternatives"), now.pop("alternatives")
@@ -158,4 +170,4 @@ def _differences(earlier: Alternatives, design: Design) -> list[str]:
     changed = [key for key in now if before[key] != now[key]]
     changed += [f"alternatives.{name}" for name in old if old[name] != new.get(name)]
     changed += ["landscape"] * (fingerprint(earlier.landscape) != fingerprint(design.landscape))
-    return changed + ["version"] * (earlier.versions["metapop"] != __version__)
+    return changed

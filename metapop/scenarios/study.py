@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from landscapes import Landscape
-from metapop.errors import MetapopError, MetapopWarning, spell_checked
-from metapop.files import users_path
 from metapop.model import ABSENT, Model
-from metapop.run import Run
-from metapop.states import Initial
-from metapop.studies import alternatives_file
-from metapop.studies import replicate_statistics as statistics
-from metapop.studies.design import Design, checked_design
-from metapop.studies.outcomes import Alternatives
-from metapop.studies.tasks import Outcome, Progress, Task, run_tasks, task_seed, warn_about
-from metapop.studies.tasks.running import checked_workers, named
-from metapop.studies.tasks.store import locked
+from metapop.model.states import Initial
+from metapop.runs.result import Run
+from metapop.scenarios import storage
+from metapop.scenarios.design import Design, checked_design
+from metapop.scenarios.result import Alternatives
+from metapop.support import code
+from metapop.support.errors import MetapopError, MetapopWarning, spell_checked
+from metapop.support.files import users_path
+from metapop.tasks import Outcome, Progress, Task, run_tasks, statistics, task_seed, warn_about
+from metapop.tasks.running import checked_workers, named
+from metapop.tasks.storage import locked
 
 # What is kept of each alternative's first replicate, for the report's map.
 _FILM_FRAMES, _FILM_CELLS = 101, 2_500_000
@@ -74,15 +74,16 @@ def compare_alternatives(
     if folder is not None and folder.is_file():
         raise MetapopError(f"{folder} is a file. A study's results need a folder.")
     options = {"steps": steps, "replicates": replicates, "burn_in": burn_in, "keep_last": keep_last}
-    options |= {"seed": alternatives_file.unstated_seed(folder) if seed is None else seed}
+    options |= {"seed": storage.unstated_seed(folder) if seed is None else seed}
     given = {"initial": initial, "events": events, "noise": noise}
     design = checked_design(model, landscape, alternatives, options | given)
     for caution in design.cautions():
         warnings.warn(caution, MetapopWarning, stacklevel=3)
     tasks = _tasks(design)
     with nullcontext() if folder is None else locked(folder):
-        if folder is not None:
-            alternatives_file.begin(folder, design, overwrite=overwrite)
+        if folder is not None and (maker := storage.begin(folder, design, overwrite=overwrite)):
+            warnings.warn(code.kept_as_it_is(folder, "study", maker), MetapopWarning, stacklevel=3)
+            return load_alternatives(folder)
         outcomes = run_tasks(
             tasks,
             folder=folder and folder / "tasks",
@@ -94,7 +95,7 @@ def compare_alternatives(
         versions = json.loads(outcomes[0].values["versions"])
         study = Alternatives(design, _gathered(design, tasks, outcomes), title, versions)
         if folder is not None:
-            alternatives_file.finish(folder, study)
+            storage.finish(folder, study)
     warn_about(tasks, outcomes)
     return study
 
@@ -102,7 +103,8 @@ def compare_alternatives(
 def load_alternatives(path: str | os.PathLike[str]) -> Alternatives:
     """Open a saved scenario study, from its file or its folder."""
     path = users_path(path)
-    return alternatives_file.read(path / alternatives_file.NAME if path.is_dir() else path)
+    stored = storage.read(path / storage.NAME if path.is_dir() else path)
+    return Alternatives(stored.design, stored.arrays, stored.title, stored.versions)
 
 
 @dataclass(frozen=True)

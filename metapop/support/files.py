@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from metapop.errors import MetapopError
+from metapop.support.errors import MetapopError
 
 IN_THE_WAY = "Choose another place, or replace it with overwrite=True (--overwrite)."
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from metapop.errors import MetapopError
+from metapop.support.errors import MetapopError
 
 # True for the bar, or a function of (done, total).
 Progress = Callable[[int, int], None] | bool | None

@@ -15,9 +15,9 @@ import pandas as pd
 import landscapes
 from landscapes import Landscape, LandscapeError
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, check_keys, number, whole_number
 from metapop.model import Model
-from metapop.studies.tasks.running import named
+from metapop.support.errors import MetapopError, check_keys, number, whole_number
+from metapop.tasks.running import named
 
 Value = float | int | str | bool
 Axes = dict[str, list[Value]]

@@ -10,12 +10,12 @@ import numpy as np
 
 from landscapes import lattice
 from metapop.dynamics import analyze_dynamics
-from metapop.errors import MetapopError, check_keys
 from metapop.model import Model
 from metapop.patterns import analyze_patterns
 from metapop.patterns.record import pattern_names
-from metapop.run import Run
-from metapop.studies.tasks.identity import canonical, digest
+from metapop.runs.result import Run
+from metapop.support.errors import MetapopError, check_keys
+from metapop.tasks.identity import canonical, digest
 
 _BUILT_IN: dict[str, Any] = {"dynamics": analyze_dynamics, "patterns": analyze_patterns}
 _NOT_FOR_SWEEPS = ("run", "landscape", "progress", "death", "columns")

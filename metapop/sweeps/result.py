@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from metapop.run import Run
-from metapop.studies.pooling import pooled
-from metapop.studies.tasks import Outcome
+from metapop.runs.result import Run
+from metapop.sweeps.pooling import pooled
+from metapop.tasks import Outcome
 
 if TYPE_CHECKING:
     import xarray

@@ -8,13 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from landscapes.io.writing import write_csv
-from metapop.errors import MetapopError, listing
-from metapop.files import IN_THE_WAY, replacing
-from metapop.run import load
-from metapop.studies.sweep_result import Sweep
-from metapop.studies.tasks import store
-from metapop.studies.tasks.running import named
+from landscapes.io.tables.writing import write_csv
+from metapop.runs.result import load
+from metapop.support import code
+from metapop.support.errors import MetapopError, listing
+from metapop.support.files import IN_THE_WAY, replacing
+from metapop.sweeps.result import Sweep
+from metapop.tasks.identity import canonical
+from metapop.tasks.running import named
+from metapop.tasks.storage import stored
 
 FORMAT, FORMAT_VERSION = "metapop sweep", 1
 _RECORD, _TABLE, _DATASET = "sweep.json", "results.csv", "results.nc"
@@ -32,7 +34,7 @@ Record = dict[str, Any]
 
 def read(folder: Path) -> Sweep:
     record = _record(folder)
-    outcomes = [store.stored(folder / "tasks", task["key"]) for task in record["tasks"]]
+    outcomes = [stored(folder / "tasks", task["key"]) for task in record["tasks"]]
     start = partial(load, folder / START) if (folder / START).is_file() else None
     return Sweep(record, outcomes, folder, start)
 
@@ -44,8 +46,13 @@ def stored_seed(folder: Path) -> int | None:
         return None
 
 
-def begin(folder: Path, record: Record, *, overwrite: bool) -> None:
-    """Claim the folder. A sweep may take over from one whose finished runs it all contains."""
+def begin(folder: Path, record: Record, *, overwrite: bool) -> str | None:
+    """Claim the folder. A sweep may take over from one whose finished runs it all contains.
+
+    If other code has finished this very sweep there, it is left alone, and that code is named.
+    """
+    if not overwrite and (maker := _finished_by_other_code(folder, record)):
+        return maker
     results = [folder / name for name in (_TABLE, _DATASET, *_DERIVED) if (folder / name).exists()]
     obstacle = None
     if (folder / _RECORD).exists():
@@ -67,6 +74,7 @@ def begin(folder: Path, record: Record, *, overwrite: bool) -> None:
         temporary.write_text(json.dumps(whole, indent=1) + "\n", encoding="utf-8")
     for scrap in [*folder.glob(".*.unfinished.*"), *folder.glob("tasks/.*.unfinished.*")]:
         scrap.unlink()
+    return None
 
 
 def finish(folder: Path, result: Sweep) -> None:
@@ -121,6 +129,30 @@ def _is_sound(record: Record) -> bool:
     )
 
 
+def _finished_by_other_code(folder: Path, record: Record) -> str | None:
+    """Part of a sweep from other code is an error, since its runs must not mix with new ones."""
+    if not (folder / _RECORD).exists():
+        return None
+    earlier = _record(folder)
+    if (maker := code.other_maker(earlier["settings"])) is None:
+        return None
+    finished = [_is_finished(folder, task["key"]) for task in earlier["tasks"]]
+    if all(finished) and _question(earlier) == _question(record):
+        return maker
+    if any(finished):
+        raise MetapopError(code.not_continued(folder, "sweep", maker))
+    return None
+
+
+def _question(record: Record) -> object:
+    """What the caller asked for, without what the code adds."""
+    # A comparison chooses its analyses itself.
+    added = {"version", "code", *["analyses"] * ("comparison" in record["settings"])}
+    settings = {key: one for key, one in record["settings"].items() if key not in added}
+    lands = [land["fingerprint"] for land in record["landscapes"]]
+    return canonical([settings, list(record["axes"].items()), record["replicates"], lands])
+
+
 def _difference(folder: Path, earlier: Record, record: Record) -> str | None:
     """In words, why some finished run of the earlier sweep is not among this one's."""
     keys = {task["key"] for task in record["tasks"]}
@@ -140,7 +172,7 @@ def _difference(folder: Path, earlier: Record, record: Record) -> str | None:
 
 
 def _is_finished(folder: Path, key: str) -> bool:
-    outcome = store.stored(folder / "tasks", key)
+    outcome = stored(folder / "tasks", key)
     return outcome is not None and outcome.error is None
 
 

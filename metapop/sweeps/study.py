@@ -13,17 +13,18 @@ from numpy.typing import ArrayLike
 from landscapes import Landscape, LandscapeError
 from landscapes.storage import fingerprint
 from metapop import __version__
-from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_number
-from metapop.files import users_path
 from metapop.model import Model
-from metapop.recipe import checked_burn_in, checked_recipe, fresh_seed
-from metapop.run import Run
-from metapop.states import Initial
-from metapop.studies import sweep_folder
-from metapop.studies.grid import Axes, Grid, Source, Value, check_size, points
-from metapop.studies.measuring import Analyses
-from metapop.studies.sweep_result import Sweep
-from metapop.studies.tasks import (
+from metapop.model.states import Initial
+from metapop.runs.recipe import checked_burn_in, checked_recipe, fresh_seed
+from metapop.runs.result import Run
+from metapop.support import code
+from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.support.files import users_path
+from metapop.sweeps import storage
+from metapop.sweeps.grid import Axes, Grid, Source, Value, check_size, points
+from metapop.sweeps.measuring import Analyses
+from metapop.sweeps.result import Sweep
+from metapop.tasks import (
     Outcome,
     Progress,
     Task,
@@ -32,10 +33,10 @@ from metapop.studies.tasks import (
     task_seed,
     warn_about,
 )
-from metapop.studies.tasks.identity import canonical
-from metapop.studies.tasks.running import checked_workers
-from metapop.studies.tasks.store import locked
-from metapop.studies.tasks.task import self_contained
+from metapop.tasks.identity import canonical
+from metapop.tasks.running import checked_workers
+from metapop.tasks.storage import locked
+from metapop.tasks.task import self_contained
 
 
 @spell_checked
@@ -92,7 +93,7 @@ def sweep(
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     """Open a sweep's folder. One that is unfinished, or still running, gives the runs it has."""
-    result = sweep_folder.read(users_path(path))
+    result = storage.read(users_path(path))
     counts = result.summary()
     if counts["missing"]:
         warnings.warn(
@@ -128,17 +129,19 @@ class Study:
         if folder is not None and folder.exists() and not folder.is_dir():
             raise MetapopError(f"{folder} is a file. A sweep's results need a folder.")
         if seed is None and folder is not None:
-            seed = sweep_folder.stored_seed(folder)
+            seed = storage.stored_seed(folder)
         seed = fresh_seed() if seed is None else whole_number("seed", seed)
         tasks = self._tasks(seed)
         record = self._record(seed, tasks)
         with nullcontext() if folder is None else locked(folder):
-            if folder is not None:
-                sweep_folder.begin(folder, record, overwrite=overwrite)
+            if folder is not None and (maker := storage.begin(folder, record, overwrite=overwrite)):
+                message = code.kept_as_it_is(folder, "sweep", maker)
+                warnings.warn(message, MetapopWarning, stacklevel=4)
+                return storage.read(folder)
             outcomes = run_tasks(tasks, folder=folder and folder / "tasks", **how)
             result = Sweep(record, outcomes, folder, _example(tasks, outcomes, self.example))
             if folder is not None:
-                sweep_folder.finish(folder, result)
+                storage.finish(folder, result)
         warn_about(tasks, outcomes)
         return result
 
@@ -156,9 +159,9 @@ class Study:
         _refuse_hopeless(tasks)
         return self_contained(tasks)
 
-    def _record(self, seed: int, tasks: list[Task]) -> sweep_folder.Record:
+    def _record(self, seed: int, tasks: list[Task]) -> storage.Record:
         fixed = {key: one for key, one in self.model.to_dict().items() if key not in self.axes}
-        settings = {"version": __version__, "seed": seed, "model": fixed}
+        settings = {"version": __version__, "code": code.CODE, "seed": seed, "model": fixed}
         settings |= {"states": list(self.model.states), **canonical(tasks[0].options)}
         lands = {id(task.landscape): task.landscape for task in tasks}
         places = {identity: place for place, identity in enumerate(lands)}

@@ -11,9 +11,9 @@ from functools import lru_cache
 from typing import Any
 
 from landscapes import Landscape
-from metapop import __version__
-from metapop.errors import MetapopError, MetapopWarning
-from metapop.studies.tasks.task import Outcome, Task, carry_out, failure, packed, pickled
+from metapop.support import code
+from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.tasks.task import Outcome, Task, carry_out, failure, packed, pickled, require_same_code
 
 try:
     import distributed
@@ -48,7 +48,7 @@ def on_cluster(tasks: Sequence[Task], scheduler: Any) -> Generator[tuple[int, Ou
     lands = {id(task.landscape): task.landscape for task in tasks}
     places = {identity: place for place, identity in enumerate(lands)}
     name = f"metapop-{uuid.uuid4().hex}"
-    orders = [(name, places[id(t.landscape)], __version__, packed(t)) for t in tasks]
+    orders = [(name, places[id(t.landscape)], code.identity(), packed(t)) for t in tasks]
     with _connected(scheduler) as client, _shared(client, name, list(lands.values())):
         keys = [f"{name}-{index}" for index in range(len(tasks))]
         futures = client.map(_carry_out, *zip(*orders, strict=True), key=keys, batch_size=500)
@@ -73,12 +73,8 @@ def _outcome(future: Any) -> Outcome:
         return failure(problem)
 
 
-def _carry_out(name: str, place: int, version: str, task: bytes) -> Outcome:
-    if version != __version__:
-        raise MetapopError(
-            f"A worker has metapop {__version__}, and the study {version}. "
-            "Install the same version everywhere."
-        )
+def _carry_out(name: str, place: int, sender: dict[str, str], task: bytes) -> Outcome:
+    require_same_code(sender)
     maps: Any = distributed.get_worker().plugins[name]
     return carry_out(maps.landscape(place), *pickle.loads(task))
 

@@ -18,9 +18,9 @@ import pandas as pd
 
 from landscapes import Landscape
 from landscapes.storage import fingerprint
-from metapop import __version__
 from metapop.model import Model
-from metapop.studies.tasks.task import Task, pickled, self_contained
+from metapop.support import code
+from metapop.tasks.task import Task, pickled, self_contained
 
 
 def task_seed(seed: int, values: Mapping[str, Any], replicate: int) -> int:
@@ -41,7 +41,7 @@ def task_keys(tasks: Sequence[Task]) -> list[str]:
     for task in tasks:
         options = {name: once(one) for name, one in task.options.items() if name != "threads"}
         parts = [once(part) for part in (task.model, task.landscape, task.measure)]
-        keys.append(digest([__version__, task.seed, options, *parts])[:32])
+        keys.append(digest([code.CODE, task.seed, options, *parts])[:32])
     return keys
 
 
@@ -130,12 +130,12 @@ def _source(module: ModuleType) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
 
 
-def _names(code: CodeType) -> set[str]:
+def _names(body: CodeType) -> set[str]:
     """The globals that the code reads."""
     reads = (
-        one for one in dis.get_instructions(code) if one.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+        one for one in dis.get_instructions(body) if one.opname in ("LOAD_GLOBAL", "LOAD_NAME")
     )
-    inner = (_names(one) for one in code.co_consts if isinstance(one, CodeType))
+    inner = (_names(one) for one in body.co_consts if isinstance(one, CodeType))
     return {one.argval for one in reads}.union(*inner)
 
 

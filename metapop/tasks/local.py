@@ -17,7 +17,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from landscapes import Landscape
-from metapop.studies.tasks.task import Outcome, Task, packed, pickled
+from metapop.support import code
+from metapop.tasks.task import Outcome, Task, packed, pickled
 
 _ONE_THREAD = {
     f"{library}_THREADS": "1"
@@ -75,7 +76,7 @@ class _Worker:
 
     def run(self, task: Task) -> Outcome:
         land = None if task.landscape is self._landscape else pickled(task.landscape)
-        message = land, packed(task)
+        message = code.identity(), land, packed(task)
         process = self._process = self._process or _start()
         if self._dismissed:
             process.kill()

@@ -9,12 +9,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from metapop.errors import MetapopError, MetapopWarning, whole_number
-from metapop.progress import Progress, reporter
-from metapop.studies.tasks import store
-from metapop.studies.tasks.identity import task_keys
-from metapop.studies.tasks.local import on_processes, usable_cores
-from metapop.studies.tasks.task import Outcome, Task, carry_out, self_contained
+from metapop.support.errors import MetapopError, MetapopWarning, whole_number
+from metapop.support.progress import Progress, reporter
+from metapop.tasks import storage
+from metapop.tasks.identity import task_keys
+from metapop.tasks.local import on_processes, usable_cores
+from metapop.tasks.task import Outcome, Task, carry_out, self_contained
 
 _MOST_NAMED = 10
 
@@ -41,7 +41,7 @@ def run_tasks(
     outcomes: dict[str, Outcome] = {}
     groups: dict[int, dict[str, Task]] = {}
     for key, task in dict(zip(keys, tasks, strict=True)).items():
-        earlier = None if folder is None else store.stored(folder, key)
+        earlier = None if folder is None else storage.stored(folder, key)
         if earlier is not None and earlier.error is None:
             outcomes[key] = earlier
         else:
@@ -56,7 +56,7 @@ def run_tasks(
         for index, outcome in finishing:
             key, task = missing[index]
             if folder is not None:
-                store.save(folder, key, task, outcome)
+                storage.save(folder, key, task, outcome)
             outcomes[key] = outcome
             report(len(outcomes), total)
     return [outcomes[key] for key in keys]
@@ -96,7 +96,7 @@ def _finishing(
     tasks: Sequence[Task], workers: int, scheduler: Any
 ) -> Generator[tuple[int, Outcome], None, None]:
     if tasks and scheduler is not None:
-        from metapop.studies.tasks.cluster import on_cluster
+        from metapop.tasks.cluster import on_cluster
 
         yield from on_cluster(tasks, scheduler)
     elif tasks and workers > 1:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from metapop.errors import MetapopError
-from metapop.files import replacing
-from metapop.studies.tasks.identity import canonical
-from metapop.studies.tasks.task import Outcome, Task
+from metapop.support.errors import MetapopError
+from metapop.support.files import replacing
+from metapop.tasks.identity import canonical
+from metapop.tasks.task import Outcome, Task
 
 
 def save(folder: Path, key: str, task: Task, outcome: Outcome) -> None:

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from landscapes import Landscape, LandscapeError, LandscapeWarning
-from metapop.errors import MetapopError, MetapopWarning
 from metapop.events.checks import checked_events, tables
 from metapop.events.selection import is_well_known_text, matching
 from metapop.model import Model
-from metapop.run import Run
+from metapop.runs.result import Run
+from metapop.support import code
+from metapop.support.errors import MetapopError, MetapopWarning
 
 Measure = Callable[[Run], Mapping[str, Any]]
 
@@ -105,6 +106,16 @@ def carry_out(
     except Exception as problem:
         return failure(problem)
     return Outcome(values, warnings=tuple(dict.fromkeys(heard)))
+
+
+def require_same_code(sender: Mapping[str, str]) -> None:
+    """On a worker, refuse a task from other code, whose other results this one would join."""
+    if sender != (own := code.identity()):
+        raise MetapopError(
+            f"A worker has metapop {own['metapop']} (code {own['code']}), and the study "
+            f"{sender['metapop']} (code {sender['code']}). Install the same code everywhere, "
+            "and start the workers and the study again."
+        )
 
 
 def failure(problem: BaseException) -> Outcome:

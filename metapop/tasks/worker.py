@@ -7,7 +7,7 @@ import signal
 import threading
 from typing import BinaryIO
 
-Message = tuple[bytes | None, bytes]
+Message = tuple[dict[str, str], bytes | None, bytes]
 
 
 def main() -> None:
@@ -20,14 +20,15 @@ def main() -> None:
     inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(orders, inbox), daemon=True).start()
 
-    from metapop.studies.tasks.task import carry_out, failure
+    from metapop.tasks.task import carry_out, failure, require_same_code
 
     held, land = b"", None
     while True:
-        new, task = inbox.get()
+        sender, new, task = inbox.get()
         if new is not None:
             held, land = new, None
         try:
+            require_same_code(sender)
             land = pickle.loads(held) if land is None else land
             outcome = carry_out(land, *pickle.loads(task))
         except Exception as problem:

@@ -11,10 +11,10 @@ import pandas as pd
 
 import metapop
 from examples.fit_aland import FITTED, HELD_OUT, read_map
-from metapop.studies.fitting import read_surveys
+from metapop.fitting import read_surveys
 from tests.benchmarks.baselines import seconds
 from tests.conftest import REAL_DATA
-from tests.fitting.surveys import ONE_SPECIES, TWO_SPECIES, meadows, surveyed
+from tests.fitting.made_up import ONE_SPECIES, TWO_SPECIES, meadows, surveyed
 
 
 def aland():

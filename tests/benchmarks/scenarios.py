@@ -1,12 +1,12 @@
-"""The figures of docs/scenarios.md and docs/reports.md: python -m tests.scenarios.measurements"""
+"""The figures of docs/scenarios.md and docs/reports.md: python -m tests.benchmarks.scenarios"""
 
 import tempfile
 from pathlib import Path
 
 import landscapes
 import metapop
-from metapop.studies.rates import rate_problems
-from metapop.studies.scenario import build_landscape, read_scenario
+from metapop.config.scenario_file import build_landscape, read_scenario
+from metapop.persistence.rate_checks import rate_problems
 from tests.conftest import REAL_DATA
 
 

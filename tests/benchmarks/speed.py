@@ -18,7 +18,7 @@ import numpy as np
 
 import landscapes
 import metapop
-from metapop.studies.scenario import build_landscape
+from metapop.config.scenario_file import build_landscape
 from tests.benchmarks.baselines import csr_loop, fft_loop, seconds
 
 PAPER = {"host_rate": 0.63, "host_width": 3, "parasitoid_width": 1.5, "death": 0.9}

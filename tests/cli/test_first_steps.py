@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 import landscapes
 import metapop
 from metapop.cli.app import app
-from metapop.studies.scenario import scenario_from_dict
-from metapop.studies.study_file import sweep_arguments
+from metapop.config.scenario_file import scenario_from_dict
+from metapop.config.sweep_file import sweep_arguments
 
 SCENARIO = """
 steps = 20

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import landscapes
 import metapop
 from metapop.cli.app import app
-from metapop.studies.tasks import running
+from metapop.tasks import running
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 PIXEL = Image.new("1", (1, 1))

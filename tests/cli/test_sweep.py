@@ -7,10 +7,10 @@ import pytest
 
 import landscapes
 import metapop
+from metapop.config.scenario_file import read_scenario
+from metapop.config.sweep_file import comparison_arguments, sweep_arguments
 from metapop.figures.sweeps import plot_gradients, plot_means, plot_measures, plot_phases
-from metapop.studies.grid import Grid
-from metapop.studies.scenario import read_scenario
-from metapop.studies.study_file import comparison_arguments, sweep_arguments
+from metapop.sweeps.grid import Grid
 from tests.sweeps.test_sweep import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gave warnings")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import landscapes
 import metapop
 from metapop import MetapopError
-from metapop.studies.scenario import build_landscape, read_scenario, scenario_from_dict
+from metapop.config.scenario_file import build_landscape, read_scenario, scenario_from_dict
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TEXT = """\

@@ -9,8 +9,8 @@ from scipy.stats import binom
 import landscapes
 import metapop
 from metapop import Decay, MetapopError, MetapopWarning, Spread
-from metapop.studies.fitting import read_surveys, search
-from tests.fitting.surveys import (
+from metapop.fitting import read_surveys, search
+from tests.fitting.made_up import (
     ONE_SPECIES,
     TWO_SPECIES,
     long_table,

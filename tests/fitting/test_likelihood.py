@@ -7,10 +7,10 @@ import pytest
 import landscapes
 import metapop
 from metapop import Decay, MetapopError, MetapopWarning, Spread
-from metapop.studies.fitting.likelihood import Likelihood
-from metapop.studies.fitting.observations import observe
-from metapop.studies.fitting.surveys import read_surveys
-from tests.fitting.surveys import ONE_SPECIES, TWO_SPECIES, long_table, meadows, simulated
+from metapop.fitting.likelihood import Likelihood
+from metapop.fitting.observations import observe
+from metapop.fitting.surveys.reading import read_surveys
+from tests.fitting.made_up import ONE_SPECIES, TWO_SPECIES, long_table, meadows, simulated
 
 LAND = meadows(80, attributes={"grazing": np.linspace(0.5, 2, 80)})
 # Three patches in a row, and one far beyond any kernel's reach.

@@ -7,9 +7,9 @@ import pytest
 import landscapes
 import metapop
 from metapop import MetapopError, MetapopWarning
+from metapop.config.scenario_file import build_landscape, read_scenario
 from metapop.figures.fitting import plot_calibration, plot_colonisation, plot_surveys
-from metapop.studies.scenario import build_landscape, read_scenario
-from tests.fitting.surveys import TWO_SPECIES, long_table, meadows, simulated
+from tests.fitting.made_up import TWO_SPECIES, long_table, meadows, simulated
 
 LAND = meadows(ids=[f"={number:03}" for number in range(250)])
 STATES = simulated(TWO_SPECIES, LAND, 12)

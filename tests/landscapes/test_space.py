@@ -10,7 +10,7 @@ from scipy import integrate
 import landscapes
 import metapop
 from landscapes import CustomKernel, Exponential, FatTailed, Gaussian, LandscapeError
-from tests.core import plain
+from tests.model import plain
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import landscapes
 import metapop
 from landscapes import Exponential, FatTailed
 from metapop import Decay, MetapopError, Model, Spread, host_parasitoid, incidence_function
-from tests.core import plain
+from tests.model import plain
 
 PAIR = landscapes.from_points([[0, 0], [300, 400]], areas=[100, 900], attributes={"q": [0.5, 4]})
 AT_500 = math.exp(-0.5) / (2 * math.pi * 1000**2)

@@ -6,9 +6,9 @@ import pytest
 
 import landscapes
 import metapop
-from metapop.studies import rates
-from metapop.studies.rates import rate_problems, study_problems
-from metapop.studies.scenario import build_landscape, read_scenario
+from metapop.config.scenario_file import build_landscape, read_scenario
+from metapop.persistence import rate_checks
+from metapop.persistence.rate_checks import rate_problems, study_problems
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 ON_MAPS = read_scenario(EXAMPLES / "aland.toml").model
@@ -64,9 +64,11 @@ def test_a_large_maps_sample_is_exact_and_needs_no_matrix(period, monkeypatch):
     land = landscapes.from_points(xy, areas=areas, period=period)
     spread = ON_MAPS.replace(parasitoid_width=80).spreads[1]
     expected = land.kernel_sum(spread.kernel, areas)
-    monkeypatch.setattr(rates, "_WHOLE", 100)
+    monkeypatch.setattr(rate_checks, "_WHOLE", 100)
     monkeypatch.setattr(type(land), "weights", None)
-    assert rates._full_connectivity(spread, land, areas, np.arange(400)) == pytest.approx(expected)
+    assert rate_checks._full_connectivity(spread, land, areas, np.arange(400)) == pytest.approx(
+        expected
+    )
     assert len(rate_problems(ON_MAPS.replace(parasitoid_rate=1), land)) == 1
 
 

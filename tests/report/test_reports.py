@@ -11,7 +11,7 @@ import pytest
 import landscapes
 import metapop
 from metapop import MetapopError, write_report
-from metapop.studies.scenario import scenario_from_dict
+from metapop.config.scenario_file import scenario_from_dict
 
 # Harmless if they did run: they only set a flag, and name no host.
 NAME = '</script><img src=x onerror="window.ran=1">$\\bad{$ {{7*7}}'

@@ -11,14 +11,14 @@ import shapely
 import landscapes
 import metapop
 from metapop import MetapopError, compare_alternatives
-from metapop.studies.alternatives import load_alternatives
-from metapop.studies.alternatives_file import TABLES
-from metapop.studies.tasks import Outcome, running
+from metapop.scenarios.storage import TABLES
+from metapop.scenarios.study import load_alternatives
+from metapop.tasks import Outcome, running
 
 LAND = landscapes.archipelago(patches=60)
 MODEL = metapop.incidence_function()
 LOSS = {"events": [{"kind": "destroy", "step": 5, "share": 0.5}]}
-STORED = Path(__file__).with_name("study_format_1.nc")
+STORED = Path(__file__).with_name("fixtures") / "format_1.nc"
 
 
 def compare(alternatives, model=MODEL, land=LAND, **options):

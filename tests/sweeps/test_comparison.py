@@ -9,12 +9,12 @@ from scipy import stats
 import landscapes
 import metapop
 from metapop.figures.comparison import plot_comparison
-from metapop.snapshots import FrameLog, Snapshots
-from metapop.studies.comparison_result import Comparison, fieller
-from metapop.studies.imprint import pattern_variances
-from metapop.studies.null_maps import NullMaps
-from metapop.studies.sweep_result import Sweep
-from metapop.studies.tasks import Outcome
+from metapop.runs.snapshots import FrameLog, Snapshots
+from metapop.sweeps.comparison.imprint import pattern_variances
+from metapop.sweeps.comparison.null_maps import NullMaps
+from metapop.sweeps.comparison.result import Comparison, fieller
+from metapop.sweeps.result import Sweep
+from metapop.tasks import Outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gave warnings")
 MODEL = metapop.host_parasitoid(host_width=1.5, parasitoid_width=1, parasitoid_rate=1.7)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import landscapes
 import metapop
-from metapop.studies.pooling import pooled
+from metapop.sweeps.pooling import pooled
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gave warnings")
 MODEL, LAND = metapop.host_parasitoid(parasitoid_rate=1.5), landscapes.lattice(32)

@@ -7,8 +7,8 @@ import pytest
 
 import landscapes
 import metapop
-from metapop.progress import Clock, reporter
-from metapop.studies.tasks import Task, run_tasks, task_keys, task_seed
+from metapop.support.progress import Clock, reporter
+from metapop.tasks import Task, run_tasks, task_keys, task_seed
 
 MODEL = metapop.host_parasitoid()
 XY = np.random.default_rng(0).uniform(0, 10, (60, 2))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from metapop.studies import replicate_statistics as statistics
+from metapop.tasks import statistics
 
 TRIALS, REPLICATES, STEPS = 800, 20, 50
 

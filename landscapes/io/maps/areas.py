@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from landscapes.errors import listing
-from landscapes.io.columns import AREA_NAMES
-from landscapes.io.options import Options
-from landscapes.io.projection import Plane
-from landscapes.io.tables import Table
+from landscapes.io.maps.columns import AREA_NAMES
+from landscapes.io.maps.options import Options
+from landscapes.io.maps.projection import Plane
+from landscapes.io.tables.table import Table
 from landscapes.io.units import AREAS, key, settled_unit, split_unit, words
 from landscapes.shapes import Shapes
 
@@ -26,7 +26,7 @@ def square_metres(
     notes = table.notes
     if column is None or values is None:
         if shapes is not None and shapes.outlines is not None and options.area is None:
-            from landscapes.io.outlines import true_areas
+            from landscapes.io.maps.outlines import true_areas
 
             options.refuse("areas measured from outlines, unless area names a column", "area_unit")
             notes.append("The areas were measured from the outlines.")

@@ -10,14 +10,15 @@ import pandas as pd
 from landscapes.checks import checked_areas, checked_ids
 from landscapes.distances import Centres, Distances, Geodesics
 from landscapes.errors import LandscapeError, listing
-from landscapes.io import columns, plausibility
-from landscapes.io.areas import square_metres
+from landscapes.io.maps import columns, plausibility
+from landscapes.io.maps.areas import square_metres
+from landscapes.io.maps.options import Options
+from landscapes.io.maps.projection import Plane, choose_plane, parsed_crs, same_crs
 from landscapes.io.notes import NUMBERED, Notes, counted
-from landscapes.io.options import Options
-from landscapes.io.projection import Plane, choose_plane, parsed_crs, same_crs
-from landscapes.io.tables import Table
+from landscapes.io.tables.labels import summary_rows
+from landscapes.io.tables.table import Table
+from landscapes.io.tables.where import chosen_rows
 from landscapes.io.units import LENGTHS, settled_unit, split_unit
-from landscapes.io.where import chosen_rows
 from landscapes.landscape import Landscape
 from landscapes.shapes import LONLAT, Shapes, moved, reprojected
 
@@ -74,7 +75,7 @@ def assemble(source: Source, options: Options) -> Landscape:
     patches = _complete(patches, label, axes, area, options)
     ids = _ids(patches, label)
     if patches.outlines is not None and options.where is None and table.row_word != "patch":
-        from landscapes.io.outlines import warn_of_land_cover
+        from landscapes.io.maps.outlines import warn_of_land_cover
 
         warn_of_land_cover(patches.outlines, table, label)
     if patches.outlines is not None and options.split_parts:
@@ -91,8 +92,8 @@ def assemble(source: Source, options: Options) -> Landscape:
     )
     distances: Distances
     if options.distance_file is not None:
-        from landscapes.io.pairs import read_distances
-        from landscapes.io.records import Records
+        from landscapes.io.maps.pairs import read_distances
+        from landscapes.io.maps.records import Records
 
         every = numbering.astype(str) if label is None else table.text(label).to_numpy()
         records = Records(ids, every, table.cells.index.get_indexer(patches.table.cells.index))
@@ -123,7 +124,7 @@ def _locate(patches: _Patches, crs: Any, options: Options) -> tuple[str, ...]:
     """Fill in the points or the outlines, and return the columns that were used."""
     table, axes = patches.table, None
     if patches.outlines is not None:
-        from landscapes.io.outlines import points_or_outlines, unwrapped
+        from landscapes.io.maps.outlines import points_or_outlines, unwrapped
 
         options.refuse("a map with geometry", "x", "y")
         if table.row_word != "patch":  # a raster's long sides are real
@@ -166,7 +167,7 @@ def _complete(
         faults[f"no {area!r}"] = ~np.isfinite(patches.areas)
         faults["an area of zero"] = patches.areas == 0
     if not table.typed:
-        faults["a summary of other rows"] = columns.summary_rows(table, label)
+        faults["a summary of other rows"] = summary_rows(table, label)
     bad = np.any([np.zeros(len(table), bool), *faults.values()], axis=0)
     if not bad.any():
         return patches
@@ -243,7 +244,7 @@ def _place(
         crs = LONLAT
 
     if patches.outlines is not None:
-        from landscapes.io.outlines import place_outlines
+        from landscapes.io.maps.outlines import place_outlines
 
         return place_outlines(patches.outlines, crs, unit, notes)
     assert patches.points is not None

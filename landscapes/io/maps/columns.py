@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from landscapes.errors import LandscapeError, listing
-from landscapes.io.headers import ROW_NAMES
-from landscapes.io.numbers import is_number
-from landscapes.io.options import Options
-from landscapes.io.tables import Table
+from landscapes.io.maps.options import Options
+from landscapes.io.tables.headers import ROW_NAMES
+from landscapes.io.tables.labels import IDS
+from landscapes.io.tables.numbers import is_number
+from landscapes.io.tables.table import Table
 from landscapes.io.units import AREAS, key, split_unit, words
 
-IDS = ("patchid", "idpatch", "patch", "patchno", "patchnumber", "patchcode", "id")
 _LIKELY_IDS = (
     *("patchname", "siteid", "site", "sitecode", "sitename", "plotid", "plot", "nodeid", "node"),
     *("name", "code", "label", "objectid", "fid"),
@@ -19,10 +19,6 @@ _LIKELY_IDS = (
 AREA_NAMES = (
     *("area", "areas", "size", "patcharea", "patchsize", "shapearea", "surface", "surfacearea"),
     *("flache", "flaeche", "superficie", "pintaala", "areal", "oppervlakte"),
-)
-_SUMMARIES = (
-    *("total", "totals", "grandtotal", "sum", "mean", "average", "median"),
-    *("summe", "gesamt", "summa", "yhteensa", "totaal", "totale"),
 )
 _AFFIX = (
     r"(?:utm|point|inside|patch|centroid|cent(?:re|er)|pos|decimal|dec|gps|coord(?:inate)?s?|coor)?"
@@ -172,13 +168,3 @@ def area_column(table: Table, given: str | bool | None) -> str | None:
         f"The areas in {table.name} could be in {listing(map(repr, names), most=30)}. "
         f"Choose, as in area={names[0]!r}, or pass area=False for equal areas."
     )
-
-
-def summary_rows(table: Table, label: str | None) -> np.ndarray:
-    """A mask of the rows at the foot of a table that are labelled as totals or means."""
-    mask = np.zeros(len(table), bool)
-    for place in range(max(1, len(table) - 5), len(table)):
-        row = table.cells.iloc[place]
-        first = next((cell for cell in row if cell), "")
-        mask[place] = any(key(cell) in _SUMMARIES for cell in (first, row.get(label, "")))
-    return mask

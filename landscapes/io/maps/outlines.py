@@ -7,9 +7,9 @@ import shapely
 from shapely import GeometryType
 
 from landscapes.errors import LandscapeError, listing
+from landscapes.io.maps.projection import Plane, choose_plane, parsed_crs
 from landscapes.io.notes import Notes, counted
-from landscapes.io.projection import Plane, choose_plane, parsed_crs
-from landscapes.io.tables import Table
+from landscapes.io.tables.table import Table
 from landscapes.shapes import Shapes, moved
 
 _POLYGONAL = (GeometryType.POLYGON, GeometryType.MULTIPOLYGON)

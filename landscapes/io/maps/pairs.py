@@ -9,12 +9,12 @@ from scipy import sparse
 
 from landscapes.distances import Links
 from landscapes.errors import LandscapeError, listing
-from landscapes.io.cells import Cells, read_cells
+from landscapes.io.maps.options import Options
+from landscapes.io.maps.records import Records
 from landscapes.io.notes import Notes, counted
-from landscapes.io.numbers import MISSING, is_number
-from landscapes.io.options import Options
-from landscapes.io.records import Records
-from landscapes.io.tables import TEXT, Table
+from landscapes.io.tables.cells import Cells, read_cells
+from landscapes.io.tables.numbers import MISSING, is_number
+from landscapes.io.tables.table import TEXT, Table
 from landscapes.io.units import LENGTHS, key, split_unit
 
 _UNREACHABLE = ("inf", "+inf", "infinity")

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from landscapes.errors import LandscapeError
-from landscapes.io import columns
-from landscapes.io.assembly import Source
-from landscapes.io.options import Options
-from landscapes.io.tables import Table, read_table
+from landscapes.io.maps import columns
+from landscapes.io.maps.assembly import Source
+from landscapes.io.maps.options import Options
+from landscapes.io.tables.table import Table, read_table
 
 
 def read_patch_table(path: Path, options: Options) -> tuple[Source, Options]:

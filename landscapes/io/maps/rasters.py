@@ -18,11 +18,11 @@ from scipy import ndimage
 
 from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io import limits
-from landscapes.io.assembly import Source, assemble
+from landscapes.io.maps.assembly import Source, assemble
+from landscapes.io.maps.options import Options
 from landscapes.io.notes import Notes, counted
-from landscapes.io.options import Options
-from landscapes.io.tables import Table
-from landscapes.io.where import chosen_rows
+from landscapes.io.tables.table import Table
+from landscapes.io.tables.where import chosen_rows
 from landscapes.landscape import Landscape
 from landscapes.memory import require_memory
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Literal
 
 from landscapes.errors import LandscapeError
 from landscapes.io import archives
-from landscapes.io.assembly import Source, assemble
-from landscapes.io.options import Options
-from landscapes.io.patch_tables import read_patch_table
+from landscapes.io.maps.assembly import Source, assemble
+from landscapes.io.maps.options import Options
+from landscapes.io.maps.patch_tables import read_patch_table
 from landscapes.landscape import Landscape
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ def from_geodataframe(
 ) -> Landscape:
     """The points or polygons of a GeoDataFrame. The options are those of `read`."""
     given = dict(locals())
-    from landscapes.io.vectors import frame_source
+    from landscapes.io.maps.vectors import frame_source
 
     return assemble(frame_source(given.pop("frame"), "map"), Options(**given))
 
@@ -125,13 +125,13 @@ def _read_file(path: Path, options: Options) -> Landscape:
         raise LandscapeError(f"{path} is a folder. Give the path of the map's file in it.")
     source: Source
     if driver := _raster_driver(path):
-        from landscapes.io.rasters import read_raster
+        from landscapes.io.maps.rasters import read_raster
 
         options.refuse(f"{path.name}, which is not a workbook", "sheet")
         return read_raster(path, driver, options)
     options.refuse(f"{path.name}, which is not a raster", "raster", "neighbours")
     if suffix in VECTORS:
-        from landscapes.io.vectors import read_vector
+        from landscapes.io.maps.vectors import read_vector
 
         options.refuse(f"{path.name}, which is not a workbook", "sheet")
         source = read_vector(path, options)

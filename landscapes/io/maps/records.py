@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes.errors import LandscapeError, listing
-from landscapes.io.writing import unguarded
+from landscapes.io.tables.writing import unguarded
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import shapely
 
 from landscapes.checks import as_floats
 from landscapes.errors import LandscapeError
-from landscapes.io.assembly import Source
-from landscapes.io.options import Options
-from landscapes.io.outlines import points_or_outlines
-from landscapes.io.projection import parsed_crs
-from landscapes.io.reading import VECTORS, opened
-from landscapes.io.tables import Table
+from landscapes.io.maps.assembly import Source
+from landscapes.io.maps.options import Options
+from landscapes.io.maps.outlines import points_or_outlines
+from landscapes.io.maps.projection import parsed_crs
+from landscapes.io.maps.reading import VECTORS, opened
+from landscapes.io.tables.table import Table
 from landscapes.landscape import Landscape
 from landscapes.shapes import reprojected
 
@@ -79,7 +79,7 @@ def _region(polygon: Any, layer: str | None) -> tuple[np.ndarray, Any]:
 
 
 def _vector(polygon: Any, layer: str | None) -> Source:
-    from landscapes.io.vectors import frame_source, read_vector
+    from landscapes.io.maps.vectors import frame_source, read_vector
 
     if not isinstance(polygon, str | os.PathLike):
         return frame_source(polygon, "The polygon")

@@ -14,10 +14,10 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
 from landscapes.errors import LandscapeError, listing, unknown
-from landscapes.io.assembly import Source
+from landscapes.io.maps.assembly import Source
+from landscapes.io.maps.options import Options
 from landscapes.io.notes import Notes
-from landscapes.io.options import Options
-from landscapes.io.tables import Table
+from landscapes.io.tables.table import Table
 
 # What GDAL adds to every placemark.
 _KML_FIELDS = ("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")

@@ -14,8 +14,8 @@ from pathlib import Path
 from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io import limits
 from landscapes.io.archives import require_small_archive
-from landscapes.io.decoding import decode
-from landscapes.io.numbers import is_number
+from landscapes.io.tables.decoding import decode
+from landscapes.io.tables.numbers import is_number
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _PADDING = " \t\n\xa0\u200b\u2007\u2009\u202f\u3000"

@@ -3,9 +3,9 @@
 from collections import Counter
 
 from landscapes.errors import LandscapeError, listing
-from landscapes.io.cells import Cells, usual_width
 from landscapes.io.notes import Notes, counted
-from landscapes.io.numbers import MISSING, is_number
+from landscapes.io.tables.cells import Cells, usual_width
+from landscapes.io.tables.numbers import MISSING, is_number
 from landscapes.io.units import key, split_unit
 
 ROW_NAMES = "(row names)"

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from landscapes.errors import LandscapeError, listing, unknown
-from landscapes.io import numbers
-from landscapes.io.cells import read_cells
-from landscapes.io.headers import ROW_NAMES, split_header
 from landscapes.io.notes import Notes
+from landscapes.io.tables import numbers
+from landscapes.io.tables.cells import read_cells
+from landscapes.io.tables.headers import ROW_NAMES, split_header
+from landscapes.io.tables.writing import unguarded
 from landscapes.io.units import key, split_unit
-from landscapes.io.writing import unguarded
 
 TEXT = "string[pyarrow]"
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes.errors import LandscapeError, listing, unknown
-from landscapes.io.tables import Table
+from landscapes.io.tables.table import Table
 
 _ALLOWED = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!\w)"

@@ -54,9 +54,9 @@ def command(
     from metapop.cli.dynamics_results import dynamics_results, read_densities
     from metapop.cli.pattern_results import pattern_results
     from metapop.cli.result_folder import ResultFolder
-    from metapop.errors import number, unknown, whole_number
     from metapop.patterns.domains import CENTRES, SECTORS
-    from metapop.storage.finding import saved_run
+    from metapop.runs.locating import saved_run
+    from metapop.support.errors import number, unknown, whole_number
 
     if not (patterns or dynamics):
         raise metapop.MetapopError("Both analyses are switched off. Leave one of them on.")

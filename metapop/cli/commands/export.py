@@ -23,15 +23,15 @@ def command(
     patches.gpkg. They go beside the result, unless --out names another folder.
     """
     from metapop.cli.safeguards import spare_inputs
-    from metapop.exporting import export, export_table
-    from metapop.run import load
-    from metapop.studies import alternatives_file
+    from metapop.runs.exporting import export, export_table
+    from metapop.runs.result import load
+    from metapop.scenarios import storage
 
     result: Any
     home = source if source.is_dir() else source.parent
-    folder, saved = out or home, home / alternatives_file.NAME
+    folder, saved = out or home, home / storage.NAME
     if source == saved or (source.is_dir() and saved.exists()):
-        study = alternatives_file.read(saved)
+        study = storage.read(saved)
         result, names, first = study, ["patches.gpkg"], study.design.first_kept
         tables, last = {}, study.options["steps"]
     else:

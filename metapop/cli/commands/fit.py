@@ -10,7 +10,7 @@ import metapop
 from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags
 
 if TYPE_CHECKING:
-    from metapop.studies.fitting import Fit
+    from metapop.fitting import Fit
 
 _PICTURED = ("occupancy", "calibration", "colonisation")
 Span = tuple[int, int] | None
@@ -73,11 +73,11 @@ def command(
     from landscapes.storage import fingerprint
     from metapop.cli.result_folder import ResultFolder
     from metapop.cli.safeguards import spare_inputs
-    from metapop.studies.fitting import fit, read_surveys
-    from metapop.studies.fitting.result import describe, loss_line
-    from metapop.studies.fitting.scenario_file import refuse_to_replace, scenario_files
-    from metapop.studies.fitting.scoring import ROUTINE
-    from metapop.studies.scenario import build_landscape, read_scenario
+    from metapop.config.scenario_file import build_landscape, read_scenario
+    from metapop.fitting import fit, read_surveys
+    from metapop.fitting.result import describe, loss_line, start_of
+    from metapop.fitting.scenario_file import refuse_to_replace, scenario_files
+    from metapop.fitting.scoring import ROUTINE
 
     given = read_scenario(scenario)
     stated = given.options | given.study
@@ -107,7 +107,7 @@ def command(
     held_out = None if score is None else fitted.score(years=score)
     table = table | given.files_of(table)
     written = out / "scenario.toml"
-    files = scenario_files(fitted, written, table, **run)
+    files = scenario_files(start_of(fitted, run["seed"]), written, table, **run)
     if not overwrite:
         refuse_to_replace(files)  # it is there to be edited
     result = fitted.summary() | {"score": held_out, "messages": fitted.notes}
@@ -125,7 +125,7 @@ def command(
 
 
 def _held(texts: list[str], parameters: dict[str, float]) -> dict[str, float]:
-    from metapop.errors import check_keys
+    from metapop.support.errors import check_keys
 
     held = {}
     for text in texts:
@@ -141,7 +141,7 @@ def _held(texts: list[str], parameters: dict[str, float]) -> dict[str, float]:
 
 
 def _write_tables_and_pictures(fitted: "Fit", folder: Path) -> None:
-    from landscapes.io.writing import write_csv
+    from landscapes.io.tables.writing import write_csv
     from metapop.figures import fitting, style
 
     write_csv(fitted.parameters.reset_index(), folder / "parameters.csv")

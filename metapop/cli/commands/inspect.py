@@ -90,7 +90,7 @@ def _draw(land: Any, max_distance: float, path: Path, overwrite: bool) -> Path:
     from io import BytesIO
 
     from metapop.figures.maps import plot_map
-    from metapop.files import replacing
+    from metapop.support.files import replacing
 
     picture = BytesIO()
     plot_map(land, max_distance=max_distance).savefig(picture, format="png", dpi=130)

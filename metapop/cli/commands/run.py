@@ -34,9 +34,9 @@ def command(
     """
     from metapop.cli.running import run_scenario, run_study
     from metapop.cli.safeguards import spare_inputs, warn_of_stale_files
-    from metapop.studies.alternatives_file import TABLES
-    from metapop.studies.rates import warn_about_rates
-    from metapop.studies.scenario import build_landscape, read_scenario
+    from metapop.config.scenario_file import build_landscape, read_scenario
+    from metapop.persistence.rate_checks import warn_about_rates
+    from metapop.scenarios.storage import TABLES
 
     given = read_scenario(scenario)
     study = "alternatives" in given.study or (
@@ -72,7 +72,7 @@ def command(
 
 
 def _study_options(options: dict[str, Any], study: dict[str, Any], folder: Path) -> dict[str, Any]:
-    from metapop.studies.scenario import with_full_paths
+    from metapop.config.scenario_file import with_full_paths
 
     for key in ("threads", "checkpoint_seconds", "boxes"):
         if options.pop(key, None) is not None:

@@ -32,11 +32,11 @@ def command(
     If any run fails, the others are finished and the exit status is 1.
     """
     from metapop.cli.output import show
+    from metapop.config import sweep_file
+    from metapop.config.scenario_file import read_scenario
     from metapop.figures.comparison import plot_comparison
     from metapop.figures.style import save
     from metapop.figures.sweeps import usual_figures
-    from metapop.studies import study_file
-    from metapop.studies.scenario import read_scenario
 
     scenario = read_scenario(study)
     folder = out or Path(f"{study.stem}-{'comparison' if compare else 'sweep'}")
@@ -45,14 +45,14 @@ def command(
     result: Any
     try:
         if compare:
-            from metapop.studies.comparison import compare_landscapes
+            from metapop.sweeps.comparison.study import compare_landscapes
 
-            result = compare_landscapes(**study_file.comparison_arguments(scenario, map), **how)
+            result = compare_landscapes(**sweep_file.comparison_arguments(scenario, map), **how)
             runs, figures = result.sweep, {"comparison": plot_comparison(result)}
         else:
-            from metapop.studies.sweeps import sweep
+            from metapop.sweeps.study import sweep
 
-            result = runs = sweep(**study_file.sweep_arguments(scenario, map), **how)
+            result = runs = sweep(**sweep_file.sweep_arguments(scenario, map), **how)
             figures = usual_figures(runs)
     except KeyboardInterrupt:
         print("Stopped. The same command computes the runs that are missing.", file=sys.stderr)

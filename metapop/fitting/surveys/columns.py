@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from landscapes import LandscapeError
-from landscapes.io.columns import IDS
-from landscapes.io.headers import ROW_NAMES
-from landscapes.io.tables import Table
+from landscapes.io.tables.headers import ROW_NAMES
+from landscapes.io.tables.labels import IDS
+from landscapes.io.tables.table import Table
 from landscapes.io.units import key
-from metapop.errors import MetapopError, listing, unknown
+from metapop.support.errors import MetapopError, listing, unknown
 
 SITES = ("site", "siteid", "sitecode", "sitename", "patchname", "plot", "plotid", "name")
 YEARS = ("year", "yr", "surveyyear", "jahr", "vuosi", "annee", "ano")

@@ -10,13 +10,19 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from landscapes.io.columns import summary_rows
-from landscapes.io.headers import ROW_NAMES
 from landscapes.io.notes import counted
-from landscapes.io.numbers import MISSING
-from landscapes.io.tables import TEXT, Table, read_table
-from metapop.errors import MetapopError, MetapopWarning, listing, spell_checked, whole_number
-from metapop.studies.fitting import survey_columns
+from landscapes.io.tables.headers import ROW_NAMES
+from landscapes.io.tables.labels import summary_rows
+from landscapes.io.tables.numbers import MISSING
+from landscapes.io.tables.table import TEXT, Table, read_table
+from metapop.fitting.surveys import columns as survey_columns
+from metapop.support.errors import (
+    MetapopError,
+    MetapopWarning,
+    listing,
+    spell_checked,
+    whole_number,
+)
 
 Surveys: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 EITHER = " or "

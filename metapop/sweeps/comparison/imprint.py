@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from landscapes import Gaussian
-from metapop.run import Run
+from metapop.runs.result import Run
 
 _CELLS_AT_ONCE = 2**21
 

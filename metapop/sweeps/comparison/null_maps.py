@@ -10,9 +10,9 @@ from shapely import affinity
 import landscapes
 from landscapes import Landscape
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, number
-from metapop.law import effective_areas
 from metapop.model import Model
+from metapop.model.law import effective_areas
+from metapop.support.errors import MetapopError, number
 
 _FEWEST_PATCHES = 10
 

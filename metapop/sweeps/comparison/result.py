@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from metapop.dynamics.intervals import MISSING, Estimate, flatten
-from metapop.studies.pooling import ENDS
-from metapop.studies.replicate_statistics import proportion
-from metapop.studies.sweep_result import Sweep
+from metapop.sweeps.pooling import ENDS
+from metapop.sweeps.result import Sweep
+from metapop.tasks.statistics import proportion
 
 LANDSCAPES = {
     "map": "the map",

@@ -11,22 +11,22 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.distances import Centres, Geodesics
-from landscapes.io.writing import write_csv
+from landscapes.io.tables.writing import write_csv
 from landscapes.regular import Lattice
-from metapop.errors import MetapopError, MetapopWarning, spell_checked, whole_number
-from metapop.files import replacing, users_path
-from metapop.law import mean_connectivity
 from metapop.model import Model, require_model_and_landscape
+from metapop.model.law import mean_connectivity
+from metapop.model.states import names_patches
 from metapop.patterns.analysis import checked_width
-from metapop.run import Run
-from metapop.states import names_patches
-from metapop.studies.comparison_result import LANDSCAPES, Comparison
-from metapop.studies.grid import Value
-from metapop.studies.imprint import pattern_variances
-from metapop.studies.measuring import Analyses
-from metapop.studies.null_maps import NullMaps
-from metapop.studies.sweeps import Study, load_sweep
-from metapop.studies.tasks import Progress
+from metapop.runs.result import Run
+from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.support.files import replacing, users_path
+from metapop.sweeps.comparison.imprint import pattern_variances
+from metapop.sweeps.comparison.null_maps import NullMaps
+from metapop.sweeps.comparison.result import LANDSCAPES, Comparison
+from metapop.sweeps.grid import Value
+from metapop.sweeps.measuring import Analyses
+from metapop.sweeps.study import Study, load_sweep
+from metapop.tasks import Progress
 
 
 @spell_checked

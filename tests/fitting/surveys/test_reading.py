@@ -7,8 +7,8 @@ import pytest
 import landscapes
 import metapop
 from metapop import MetapopError, MetapopWarning
-from metapop.studies.fitting import read_surveys
-from tests.fitting.surveys import ONE_SPECIES, long_table, meadows, simulated
+from metapop.fitting import read_surveys
+from tests.fitting.made_up import ONE_SPECIES, long_table, meadows, simulated
 
 ONE = {("A", 2001, "empty"), ("A", 2002, "occupied"), ("B", 2002, "empty")}
 TWO = {("A", 2001, "host"), ("A", 2002, "parasitoid"), ("B", 2001, "empty")}

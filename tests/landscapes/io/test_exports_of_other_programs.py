@@ -14,7 +14,16 @@ import shapely
 
 import landscapes
 import metapop
-from tests.maps.helpers import EAST, NORTH, STRICT, all_distances, meadows, refused, warned, write
+from tests.landscapes.io.helpers import (
+    EAST,
+    NORTH,
+    STRICT,
+    all_distances,
+    meadows,
+    refused,
+    warned,
+    write,
+)
 
 pytestmark = STRICT
 MATRIX = "{},1,2,3,4\n1,0,310,450,900\n2,310,0,520,800\n3,450,520,0,700\n4,900,800,700,0\n"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import landscapes
-from tests.maps.helpers import STRICT, all_distances, refused, warned, write
+from tests.landscapes.io.helpers import STRICT, all_distances, refused, warned, write
 
 pytestmark = STRICT
 MAP = "id,x,y,area\n7,1000,0,100\n3,1300,0,200\n5,1000,400,300\n"

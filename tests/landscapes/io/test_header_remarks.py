@@ -5,7 +5,7 @@ import json
 import pytest
 
 import landscapes
-from tests.maps.helpers import STRICT, warned, write
+from tests.landscapes.io.helpers import STRICT, warned, write
 
 pytestmark = STRICT
 ROWS = "a,1000,2000,50\nb,1500,2600,70\nc,2500,2100,80\nd,2700,2900,80\n"

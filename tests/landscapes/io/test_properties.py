@@ -12,9 +12,9 @@ from hypothesis.extra.numpy import arrays
 from scipy.sparse.csgraph import connected_components
 
 import landscapes
-from landscapes.io.tables import read_table
-from landscapes.io.writing import write_csv
-from tests.maps.helpers import all_distances, quietly, write
+from landscapes.io.tables.table import read_table
+from landscapes.io.tables.writing import write_csv
+from tests.landscapes.io.helpers import all_distances, quietly, write
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)
 labels = st.text("0127bcöÅ=+-@' ,;\"", min_size=1, max_size=6).filter(

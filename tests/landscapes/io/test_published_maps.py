@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import spearmanr
 
 import landscapes
-from landscapes.io.tables import read_table
-from tests.maps.helpers import STRICT, all_distances, quietly, refused, warned
+from landscapes.io.tables.table import read_table
+from tests.landscapes.io.helpers import STRICT, all_distances, quietly, refused, warned
 
 pytestmark = [pytest.mark.real_data, STRICT]
 

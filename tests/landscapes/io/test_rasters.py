@@ -6,7 +6,7 @@ import shapely
 
 import landscapes
 from landscapes.io import limits
-from tests.maps.helpers import EAST, NORTH, STRICT, all_distances, refused, warned, write
+from tests.landscapes.io.helpers import EAST, NORTH, STRICT, all_distances, refused, warned, write
 
 pytestmark = STRICT
 MASK = np.array([[1, 1, 0, 0, 1], [0, 0, 1, 0, 1], [1, 0, 0, 0, 0]])

@@ -13,10 +13,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import landscapes
 import metapop
-from metapop.exporting import export
 from metapop.figures import style
 from metapop.figures.maps import draw_patches
-from tests.maps.helpers import EAST, NORTH, meadows, square, write
+from metapop.runs.exporting import export
+from tests.landscapes.io.helpers import EAST, NORTH, meadows, square, write
 
 MODEL = metapop.host_parasitoid(
     host_rate=30, parasitoid_rate=10, host_width=300, parasitoid_width=300, death=0.3
@@ -136,7 +136,7 @@ def test_inspect_names_its_own_options(tmp_path, command):
 
 def test_the_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(Path(__file__).parents[2] / "examples/polygons_to_geopackage.py")
+    runpy.run_path(Path(__file__).parents[3] / "examples/polygons_to_geopackage.py")
     cover, results = map(geopandas.read_file, ["land_cover.geojson", "results.gpkg"])
     assert results["id"].tolist() == cover.query("cover == 'meadow'")["patch"].tolist()
     assert results.crs == cover.crs

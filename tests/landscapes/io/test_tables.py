@@ -10,8 +10,8 @@ import pytest
 
 import landscapes
 from landscapes.io import limits
-from landscapes.io.tables import read_table
-from tests.maps.helpers import STRICT, quietly, refused, warned, write
+from landscapes.io.tables.table import read_table
+from tests.landscapes.io.helpers import STRICT, quietly, refused, warned, write
 
 pytestmark = STRICT
 CLEAN = "id,x,y,area\n007,1000.5,2000,350.25\nEckerö-3,1500,2600.75,1200\nC,2500,2100,80\n"

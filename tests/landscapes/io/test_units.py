@@ -4,7 +4,7 @@ import pyproj
 import pytest
 
 import landscapes
-from tests.maps.helpers import STRICT, all_distances, quietly, refused, warned, write
+from tests.landscapes.io.helpers import STRICT, all_distances, quietly, refused, warned, write
 
 pytestmark = STRICT
 ISLANDS = np.array([[19.7, 60.1], [20.3, 60.4], [19.9, 60.25]])

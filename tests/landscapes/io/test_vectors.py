@@ -12,8 +12,8 @@ import landscapes
 import metapop
 from landscapes import edges, storage
 from landscapes.io import limits
-from landscapes.io.regions import patches_inside
-from tests.maps.helpers import (
+from landscapes.io.maps.regions import patches_inside
+from tests.landscapes.io.helpers import (
     EAST,
     NORTH,
     STRICT,

@@ -5,7 +5,7 @@ import pytest
 
 import landscapes
 from metapop.cli.output import with_flags
-from tests.maps.helpers import STRICT, meadows, refused, write
+from tests.landscapes.io.helpers import STRICT, meadows, refused, write
 
 pytestmark = STRICT
 TABLE = """id,x,y,area,grazed,2020,hab.type,Land use,code

@@ -1,0 +1,1 @@
+"""Making a landscape from a table, a vector file or a raster."""

@@ -1,0 +1,1 @@
+"""From tables as field workers keep them to rows of patch, year and state."""

@@ -1,0 +1,1 @@
+"""Persistence without simulating: capacities, thresholds and the patches that matter."""

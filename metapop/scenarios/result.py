@@ -1,0 +1,33 @@
+"""The result of `compare_alternatives`."""
+
+import os
+from pathlib import Path
+
+from metapop.scenarios import findings, storage
+from metapop.scenarios.outcomes import Outcomes
+from metapop.support.errors import spell_checked
+from metapop.support.files import users_path
+
+
+class Alternatives(Outcomes):
+    """A scenario study. Its tables have a block of rows for each alternative and species.
+
+    `estimate`, `low` and `high` give a measure with its 95% interval. `difference`,
+    `difference_low` and `difference_high` give the alternative minus the baseline, paired by
+    replicate; they are missing for the baseline itself.
+    """
+
+    @property
+    def findings(self) -> list[str]:
+        """The findings in plain words, one for each alternative and species."""
+        return [sentence for group in findings.findings(self).values() for sentence in group]
+
+    @spell_checked
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write one NetCDF file. Another study's file is replaced only with `overwrite`."""
+        path = users_path(path)
+        storage.save(self, path, overwrite=overwrite)
+        return path
+
+    def __repr__(self) -> str:
+        return "\n".join(findings.lines(self))

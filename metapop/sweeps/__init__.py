@@ -1,0 +1,1 @@
+"""Grids of runs, and comparisons of landscapes."""

@@ -1,0 +1,91 @@
+"""The public interface as plain data. At a release, keep it beside the earlier ones:
+
+python tests/releases/interface.py > tests/releases/fixtures/VERSION/interface.json
+"""
+
+import dataclasses
+import importlib
+import inspect
+import json
+import warnings
+
+import pandas as pd
+import typer
+
+import landscapes
+import metapop
+from metapop.cli.app import app
+
+PACKAGES = ["landscapes", "metapop", "metapop.patterns", "metapop.dynamics", "metapop.figures"]
+
+
+def arguments(function):
+    """By name, "kind[ place][ = default]"."""
+    described = {}
+    for place, (name, one) in enumerate(inspect.signature(function).parameters.items()):
+        kind = "keyword" if one.kind == one.KEYWORD_ONLY else f"{one.kind.name.lower()} {place}"
+        described[name] = kind + ("" if one.default is one.empty else f" = {one.default!r}")
+    return described
+
+
+def members(name, thing):
+    fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+    for member in sorted({*dir(thing), *(field.name for field in fields)}):
+        if not member.startswith("_"):
+            found = inspect.getattr_static(thing, member, None)
+            function = getattr(found, "__func__", found)
+            yield f"{name}.{member}", arguments(function) if inspect.isfunction(function) else {}
+
+
+def results():
+    """One of each kind, since most of their classes have no public name."""
+    land, model = landscapes.lattice(24), metapop.host_parasitoid(parasitoid_rate=1.3)
+    run = metapop.simulate(model, land, steps=200, seed=1, keep_last=8)
+    options = {"steps": 10, "seed": 1, "replicates": 2, "workers": 1}
+    meadows, single = landscapes.archipelago(patches=40), metapop.incidence_function()
+    years = metapop.simulate(single, meadows, steps=4, seed=1).states[:]
+    surveys = pd.DataFrame(
+        [(patch, year, state) for year, row in enumerate(years) for patch, state in enumerate(row)],
+        columns=["patch", "year", "state"],
+    )
+    return {
+        "lattice": land,
+        "run": run,
+        "patterns": metapop.analyze_patterns(run, width=2),
+        "dynamics": metapop.analyze_dynamics(run),
+        "persistence": metapop.analyze_persistence(model, land),
+        "sweep": metapop.sweep(model, land, {"death": [0.9]}, **options),
+        "comparison": metapop.compare_landscapes(single, meadows, **options),
+        "study": metapop.compare_alternatives(model, land, {}, **options),
+        "fit": metapop.fit(single, meadows, surveys, free=["rate"]),
+    }
+
+
+def interface():
+    """For each public name, its options."""
+    found = {}
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            thing, full = getattr(package, name), f"{package.__name__}.{name}"
+            is_class = inspect.isclass(thing) and not issubclass(thing, Exception)
+            found[full] = arguments(thing) if inspect.isfunction(thing) or is_class else {}
+            found |= dict(members(full, thing)) if is_class else {}
+    with warnings.catch_warnings(action="ignore"):
+        for name, result in results().items():
+            found |= dict(members(name, result))
+            if hasattr(result, "summary"):
+                found[f"{name}.summary()"] = dict.fromkeys(result.summary(), "key =")
+    for name, command in typer.main.get_command(app).commands.items():
+        found[f"metapop {name}"] = {
+            flag if one.param_type_name == "option" else f"argument {place}": (
+                "required" if one.required else f"optional = {one.default!r}"
+            )
+            for place, one in enumerate(command.params)
+            for flag in (*one.opts, *one.secondary_opts)
+        }
+    return found
+
+
+if __name__ == "__main__":
+    lines = (f"{json.dumps(name)}: {json.dumps(one)}" for name, one in interface().items())
+    print("{\n" + ",\n".join(lines) + "\n}")
