@@ -11,6 +11,7 @@ from metapop.tasks.statistics import wilson
 
 MOST_BINS = 12
 _FEWEST_IN_A_BIN = 30
+_FEWEST_CHANGES = 1
 _BIN_COLUMNS = ["observed_steps", "predicted", "observed", "observed_low", "observed_high"]
 
 
@@ -40,11 +41,30 @@ def dispersion(occupancy: pd.DataFrame) -> tuple[float, int]:
 
     It is about 1 if the patches are independent. The number of years comes with it.
     """
+    errors, deviations, _ = _yearly_errors(occupancy)
+    return float(((errors / deviations) ** 2).mean()), len(errors)
+
+
+def error_squares(occupancy: pd.DataFrame) -> tuple[float, float, int]:
+    """The sum behind `dispersion` as the part that years share and the rest, and the years in it.
+
+    A year is left out if it has so few changes to expect that its error is far from normal.
+    """
+    errors, deviations, steps = _yearly_errors(occupancy)
+    enough = (deviations * steps) ** 2 >= _FEWEST_CHANGES
+    errors, deviations = errors[enough], deviations[enough]
+    mean = np.average(errors, weights=deviations**-2) if len(errors) else 0
+    shared, rest = (float(((part / deviations) ** 2).sum()) for part in (mean, errors - mean))
+    return shared, rest, len(errors)
+
+
+def _yearly_errors(occupancy: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """The errors in the first state's share, their standard deviations and numbers of steps."""
     rows = occupancy[occupancy["state"] == occupancy["state"].iloc[0]].dropna()
     above, below = (abs(rows[f"predicted_{end}"] - rows["predicted"]) for end in ("high", "low"))
-    deviation = np.maximum(above, below) / NORMAL
-    squares = ((rows["observed"] - rows["predicted"]) / deviation)[deviation > 0] ** 2
-    return float(squares.mean()), len(squares)
+    deviations = np.maximum(above, below) / NORMAL
+    rows, deviations = rows[deviations > 0], deviations[deviations > 0]
+    return rows["observed"] - rows["predicted"], deviations, rows["observed_steps"]
 
 
 def calibration(model: Model, likelihood: Likelihood) -> pd.DataFrame:

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
-from scipy.special import chdtrc
 
 from landscapes import Landscape
-from metapop.fitting import agreement
-from metapop.fitting.intervals import FEWEST_YEARS, Intervals
+from metapop.fitting import agreement, doubts
+from metapop.fitting.intervals import Intervals
 from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
 from metapop.fitting.parameters import Fixed, Space, choose
@@ -16,7 +15,7 @@ from metapop.fitting.scoring import Score, warn
 from metapop.fitting.search import NEGLIGIBLE, Search
 from metapop.fitting.surveys.reading import Surveys, read_surveys
 from metapop.model import Model, require_model_and_landscape
-from metapop.support.errors import listing, spell_checked
+from metapop.support.errors import spell_checked
 from metapop.support.progress import Progress, reporter
 
 _MOST_SEARCHES = 3
@@ -45,7 +44,8 @@ def fit(
         free: parameters to fit as well, which would otherwise be held.
         years: (first, last), to fit only the steps between these two surveys.
         unvisited: what a patch that was not visited counts as among the sources: "empty", its
-            "previous" state, or the "average" of that year's visited patches.
+            "previous" state, or the "average" of that year's visited patches. A warning says
+            when the choice changes the answer.
         progress: True for a bar, or a function of (done, total).
     """
     visits = _visits("fit", model, landscape, surveys)
@@ -67,10 +67,15 @@ def fit(
             if highest := start.loss > best.loss - NEGLIGIBLE:
                 break
     score = Score.of(search.space.model(best.point), likelihood)
-    uneven = _uneven_years(agreement.occupancy(score.model, likelihood))
-    table = intervals.table(years_differ=bool(uneven))
+    uneven = doubts.about_years(agreement.occupancy(score.model, likelihood))
+    table = intervals.table(years_differ="years_differ" in uneven)
     result = Fit(score, table, settled and highest, visits, unvisited)
-    result.notes |= _doubts(result) | uneven
+    result.notes |= doubts.about_estimates(table, result.converged) | uneven
+    if likelihood.observed.counts["unvisited"] and model.spreads:
+        # Whoever has left "empty" does not believe it, so it is no rival.
+        rivals = [choice for choice in ("previous", "average") if choice != unvisited]
+        others = {choice: observe(model, landscape, visits, years, choice) for choice in rivals}
+        result.notes |= doubts.about_unvisited(search, best, unvisited, others)
     warn(result.notes, stacklevel=4)
     return result
 
@@ -100,38 +105,3 @@ def log_loss(
 def _visits(function: str, model: Model, land: Landscape, surveys: Surveys) -> pd.DataFrame:
     require_model_and_landscape(function, model, land, "surveys")
     return read_surveys(surveys)
-
-
-def _doubts(result: Fit) -> dict[str, str]:
-    notes, status = {}, result.parameters["status"]
-    if not result.converged:
-        notes["not_converged"] = (
-            "The optimiser did not settle on a maximum, so the estimates and intervals are not to "
-            "be trusted. Start from other values, or hold some parameters with fixed=...."
-        )
-    if names := list(status.index[status == "undetermined"]):
-        notes["undetermined"] = (
-            f"The surveys do not determine {listing(names, most=30)} (not identifiable): very "
-            "different values fit about as well. Hold one or more with fixed=..., or add data."
-        )
-    if names := list(status.index[status == "bound"]):
-        values = [f"{name} = {result.parameters['estimate'][name]:g}" for name in names]
-        notes["bound"] = (
-            f"The best fit lies on a bound, at {listing(values, most=30)}. There the interval is "
-            "one-sided, and its level is approximate."
-        )
-    return notes
-
-
-def _uneven_years(occupancy: pd.DataFrame) -> dict[str, str]:
-    notes = {}
-    ratio, years = agreement.dispersion(occupancy)
-    if years and chdtrc(years, ratio * years) < 0.001:
-        cure = "Quote robust_low and robust_high, which treat only whole years as independent."
-        notes["years_differ"] = (
-            f"Occupancy varies between years {ratio:.3g} times as much (in variance) as the model "
-            "allows, so the patches are not independent given the year before. low and high are "
-            "then too narrow, and differences in AIC too large. "
-            + (cure if years >= FEWEST_YEARS else "There are too few years to correct for it.")
-        )
-    return notes

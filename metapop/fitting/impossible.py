@@ -21,7 +21,7 @@ def impossible_steps(model: Model, likelihood: Likelihood) -> pd.DataFrame:
     time, patch = observed.time[steps], observed.patch[steps]
     before, after = observed.possible[time, patch], observed.after[steps]
     stayed = (before & after).any(axis=1)
-    exists, has_source, in_reach = stayed.copy(), stayed.copy(), stayed.copy()
+    exists, has_source, in_reach, likely = (stayed.copy() for _ in range(4))
     for one in model.transitions:
         fits = before[:, model.code(one.source)] & after[:, model.code(one.target)]
         fits &= one.strength > 0
@@ -30,16 +30,17 @@ def impossible_steps(model: Model, likelihood: Likelihood) -> pd.DataFrame:
             fits &= observed.shares[:, :, model.code(one.driver)].sum(axis=1)[time] > 0
         has_source |= fits
         if isinstance(one, Spread):
-            fits &= one.rate * likelihood.connectivity(one)[steps] > FLOOR**0.5
+            fits &= likelihood.connectivity(one)[steps] > 0
         in_reach |= fits
-    reasons = ["no_transition", "no_source", "out_of_reach"]
+        likely |= fits & (likelihood.chance(model, one)[steps] > FLOOR**0.5)
+    reasons = ["no_transition", "no_source", "out_of_reach", "too_rare"]
     return pd.DataFrame(
         {
             "patch": likelihood.land.ids[patch],
             "year": observed.years[time + 1],
             "before": [observed.name(states) for states in before],
             "after": [observed.name(states) for states in after],
-            "reason": np.select([~exists, ~has_source, ~in_reach], reasons, "clipped"),
+            "reason": np.select([~exists, ~has_source, ~in_reach, ~likely], reasons, "clipped"),
         }
     )
 
@@ -73,6 +74,8 @@ def _cure(model: Model, before: str, after: str, reason: str) -> str:
         if model.kind == "host_parasitoid" and after != "host":
             far = "long_range on this Spread in a Model of your own, "
         return f"no source was within the kernel's reach. Allow it with {far}or a smaller tail."
+    if reason == "too_rare":
+        return "the model has this change, but gives it next to no chance there. Raise its rate."
     if reason == "clipped":
         ways_out = [one for one in model.transitions if one.source in before.split(" or ")]
         cures = dict.fromkeys(_softer(one) for one in ways_out if one.target != after)

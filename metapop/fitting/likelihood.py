@@ -12,7 +12,7 @@ from landscapes.distances import SLACK, Distances
 from landscapes.kernels import Kernel
 from landscapes.regular import Lattice
 from metapop.fitting.observations import Observations
-from metapop.model import Model, Spread, law
+from metapop.model import Model, Spread, Transition, law
 
 # What a step counts as if the model gives it less. Leaving such steps out would reward a model
 # for making them impossible.
@@ -36,6 +36,12 @@ class Likelihood:
         if reach is not None and reach != kernel.reach:
             kernel = _CutAt(kernel, reach)
         return self._connectivity(kernel, spread.driver, spread.area_exponent, spread.long_range)
+
+    def chance(self, model: Model, transition: Transition) -> np.ndarray:
+        """The probability of a transition at each step, if it gets its turn."""
+        if isinstance(transition, Spread):
+            return law.respond(transition.response, transition.rate * self.connectivity(transition))
+        return law.decay_chance(transition, self.areas)
 
     def predicted(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
         """(steps, states): the probability of each state at the end of each step.

@@ -16,7 +16,15 @@ from metapop.fitting.scoring import Score, warn
 from metapop.support.errors import spell_checked, whole_number
 from metapop.support.files import replacing, users_path
 
-_STATUSES = ("not_converged", "impossible", "undetermined", "bound", "years_differ")
+_STATUSES = (
+    "not_converged",
+    "impossible",
+    "undetermined",
+    "bound",
+    "years_differ",
+    "biased",
+    "unvisited_matters",
+)
 
 
 class Fit:
@@ -81,8 +89,7 @@ class Fit:
         observed = observe(self.model, self.landscape, self._visits, years, self._unvisited)
         score = Score.of(self.model, Likelihood(self.model, self.landscape, observed))
         span = f"From {observed.years[0]} to {observed.years[-1]}: "
-        fitted = self._observed.years
-        if observed.years[0] < fitted[-1] and fitted[0] < observed.years[-1]:
+        if np.isin(*(one.years[one.time] for one in (observed, self._observed))).any():
             score.notes["not_held_out"] = "Some of these steps were fitted, so the score flatters."
         warn({word: span + sentence for word, sentence in score.notes.items()}, stacklevel=4)
         return self._numbers(score)

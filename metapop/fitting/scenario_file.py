@@ -72,7 +72,7 @@ def _seen_from(folder: Path, file: Path) -> str:
 def _initial(start: Start) -> str:
     """The lines of the file that give `initial`."""
     model, codes, year = start.model, start.state, start.year
-    if absent := [name for name in model.species if model.code(name) not in codes]:
+    if absent := _never_arriving(model, codes):
         warnings.warn(
             f"The scenario starts from the survey of {year}, where no patch is in the state "
             f"{listing(map(repr, absent))}, so it cannot spread. Change `initial` to introduce it.",
@@ -85,6 +85,18 @@ def _initial(start: Start) -> str:
     ]
     ids = {name: start.landscape.ids[codes == model.code(name)] for name in model.states[1:]}
     return "\n".join([*lines, tomli_w.dumps({name: one.tolist() for name, one in ids.items()})])
+
+
+def _never_arriving(model: Model, codes: np.ndarray) -> list[str]:
+    """The species that no patch holds, and that no chain of transitions can bring."""
+    reached = {model.states[code] for code in np.unique(codes)}
+    for _ in model.states:
+        reached |= {
+            one.target
+            for one in model.transitions
+            if one.strength > 0 and {one.source, getattr(one, "driver", one.source)} <= reached
+        }
+    return [name for name in model.species if name not in reached]
 
 
 def _patch_table(name: str, model: Model, land: Landscape) -> tuple[dict[str, Any], bytes]:
