@@ -9,7 +9,7 @@ from metapop.fitting import agreement, doubts
 from metapop.fitting.intervals import Intervals
 from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
-from metapop.fitting.parameters import Fixed, Space, choose
+from metapop.fitting.parameters import Columns, Fixed, Space, choose, column_lists, with_covariates
 from metapop.fitting.result import Fit
 from metapop.fitting.scoring import Score, warn
 from metapop.fitting.search import NEGLIGIBLE, Search
@@ -31,6 +31,7 @@ def fit(
     free: Iterable[str] = (),
     years: Sequence[int] | None = None,
     unvisited: str = "empty",
+    covariates: Columns = None,
     progress: Progress = None,
 ) -> Fit:
     """The maximum-likelihood values of a model's parameters, given year-to-year surveys.
@@ -46,9 +47,11 @@ def fit(
         unvisited: what a patch that was not visited counts as among the sources: "empty", its
             "previous" state, or the "average" of that year's visited patches. A warning says
             when the choice changes the answer.
+        covariates: columns of the map to add to the model, such as {"rate": ["forest"]}.
         progress: True for a bar, or a function of (done, total).
     """
     visits = _visits("fit", model, landscape, surveys)
+    model = with_covariates(model, landscape, column_lists(covariates, model.strengths))
     model, names = choose(model, landscape, fixed, free)
     likelihood = Likelihood(model, landscape, observe(model, landscape, visits, years, unvisited))
     search = Search(likelihood, Space(model, landscape, names))

@@ -105,6 +105,11 @@ def _undetermined(
 ) -> np.ndarray:
     return np.select(
         [space.is_share, ~space.logarithmic, space.of_kernel, estimate == 0],
-        [high - low > 0.9, high - low > 2, high > 30 * low, np.isinf(high)],
+        [
+            high - low > 0.9,
+            (high - low) * space.units > 5 * space.strides,
+            high > 30 * low,
+            np.isinf(high),
+        ],
         high > 1e4 * low,
     ).astype(bool)

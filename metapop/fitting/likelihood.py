@@ -39,9 +39,8 @@ class Likelihood:
 
     def chance(self, model: Model, transition: Transition) -> np.ndarray:
         """The probability of a transition at each step, if it gets its turn."""
-        if isinstance(transition, Spread):
-            return law.respond(transition.response, transition.rate * self.connectivity(transition))
-        return law.decay_chance(transition, self.areas)
+        factor = self._factors(model, transition)
+        return law.transition_chance(transition, self.areas, self.connectivity, factor)
 
     def predicted(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
         """(steps, states): the probability of each state at the end of each step.
@@ -55,11 +54,16 @@ class Likelihood:
             self.observed.before,
             self.areas,
             lambda spread: self.connectivity(spread, reaches.get(spread.name)),
+            {one.name: self._factors(model, one) for one in model.transitions},
         )
 
     def probabilities(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
         """The probability of what was seen at the end of each step."""
         return (self.predicted(model, cut_as=cut_as) * self.observed.after).sum(axis=1)
+
+    def _factors(self, model: Model, transition: Transition) -> np.ndarray | None:
+        factors = law.patch_factors(transition, model, self.land)
+        return None if factors is None else factors[self.observed.patch]
 
     def _summed(self, kernel: Kernel, driver: str, exponent: float, far: float) -> np.ndarray:
         observed = self.observed

@@ -6,10 +6,12 @@ import numpy as np
 
 from landscapes import Landscape
 from metapop.model import Model
-from metapop.model.law import effective_areas
+from metapop.model.covariates import standardised
+from metapop.model.law import effective_areas, map_column
 from metapop.support.errors import MetapopError, check_keys, listing
 
 Fixed = Mapping[str, float] | Iterable[str]
+Columns = Mapping[str, Iterable[str]] | None
 # For each kind: the lowest and highest value searched, and the longest stride of its coordinate.
 _KINDS = {
     "rate": (1e-30, 1e30, 2.0),
@@ -18,13 +20,45 @@ _KINDS = {
     "exponent": (0.0, 10.0, 0.4),
     "long_range": (1e-12, 1.0, 2.0),
     "probability": (1e-12, 1.0, 2.0),
+    "coefficient": (-20.0, 20.0, 1.0),
 }
 _MAY_VANISH = ("rate", "long_range", "probability")
 _SWITCHED_ON = 0.01
 
 
-def kind_of(name: str) -> str:
-    return next((kind for kind in _KINDS if name.endswith(kind)), "probability")
+def kinds_of(model: Model) -> dict[str, str]:
+    """The kind of each parameter."""
+    return {
+        name: next((kind for kind in _KINDS if name.endswith(kind)), "probability")
+        for name in model.parameters
+    } | dict.fromkeys(model.coefficients, "coefficient")
+
+
+def column_lists(covariates: Columns, known: Iterable[str]) -> dict[str, list[str]]:
+    """The option `covariates`, checked."""
+    if not isinstance(covariates, Mapping | None):
+        raise MetapopError("covariates names columns for each part, as in {'rate': ['forest']}.")
+    check_keys("part for covariates", covariates or {}, known)
+    return {part: as_names(columns) for part, columns in (covariates or {}).items()}
+
+
+def as_names(given: object) -> list[str]:
+    """One name or several, each once."""
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(dict.fromkeys(given)) if several else [] if given is None else [given]  # type: ignore
+
+
+def with_covariates(model: Model, land: Landscape, columns: Mapping[str, list[str]]) -> Model:
+    """The model with these columns of the map, standardised, unless it has them already."""
+    present = {(one.parameter, one.column) for one in model.covariates}
+    added = [
+        covariate
+        for parameter, names in columns.items()
+        for name in names
+        if (parameter, name) not in present
+        for covariate in standardised(parameter, name, map_column(land, name))
+    ]
+    return model.replace(covariates=[*model.covariates, *added]) if added else model
 
 
 def exponent_of(probability: str) -> str:
@@ -37,25 +71,25 @@ def choose(
     model: Model, land: Landscape, fixed: Fixed, free: Iterable[str]
 ) -> tuple[Model, list[str]]:
     """The model with any values in `fixed`, and the names of the parameters to fit."""
-    held, added = (
-        [names] if isinstance(names, str) else list(() if names is None else names)
-        for names in (fixed, free)
-    )
+    held, added = as_names(fixed), as_names(free)
     check_keys("parameter", [*held, *added], model.parameters)
     if both := [name for name in added if name in held]:
         raise MetapopError(f"{listing(both)} is both fixed and free. Choose one.")
     if isinstance(fixed, Mapping):
         model = model.replace(**fixed)
-    values = model.parameters
+    values, kinds = model.parameters, kinds_of(model)
+    scaled = {one.name: one.parameter for one in model.covariates}
     areas_differ = np.ptp(effective_areas(model, land)) > 0
 
     def by_default(name: str) -> bool:
-        if kind_of(name) == "exponent":
+        if name in scaled:
+            return values[scaled[name]] > 0 or scaled[name] in added
+        if kinds[name] == "exponent":
             # Emigration in proportion to area is part of the law, except in Hanski's model.
             plain = values[name] == 1 and model.kind != "incidence_function"
             idle = any(exponent_of(other) == name and not values[other] for other in values)
             return bool(values[name] and areas_differ and not plain and not idle)
-        return values[name] > 0 and not (land.weighted and kind_of(name) in ("width", "shape"))
+        return values[name] > 0 and not (land.weighted and kinds[name] in ("width", "shape"))
 
     return model, [n for n in values if n in added or (n not in held and by_default(n))]
 
@@ -63,13 +97,17 @@ def choose(
 class Space:
     """Coordinates for the fitted parameters: an exponent itself, and the logarithm of any other.
 
+    A covariate's coordinate is its effect over one standard deviation of its column.
     At its lowest coordinate a rate, a probability or a long-range share is exactly 0.
     """
 
     def __init__(self, model: Model, land: Landscape, names: list[str]) -> None:
         self.names, self._model, self._values = names, model, model.parameters
-        self.kinds = np.array([kind_of(name) for name in names], dtype=object)
-        self.logarithmic = self.kinds != "exponent"
+        self._kinds = kinds_of(model)
+        self.kinds = np.array([self._kinds[name] for name in names], dtype=object)
+        self.logarithmic = ~np.isin(self.kinds, ["exponent", "coefficient"])
+        spans = {c.name: c.values(map_column(land, c.column)).std() for c in model.covariates}
+        self.units = np.array([spans.get(name) or 1.0 for name in names])
         self.of_kernel = np.isin(self.kinds, ["width", "shape"])
         self.may_vanish = np.isin(self.kinds, _MAY_VANISH)
         lowest, highest, self.strides = np.reshape([_KINDS[k] for k in self.kinds], (-1, 3)).T
@@ -80,20 +118,22 @@ class Space:
                 lowest[index], highest[index] = self.spacing / 100, extent
             elif kind == "probability" and (exponent in names or self._values.get(exponent)):
                 highest[index] = 1e30
-        self.lowest, self.highest = self.coordinates(lowest), self.coordinates(highest)
+        self.lowest, self.highest = (
+            self.coordinates(end / self.units) for end in (lowest, highest)
+        )
         self.is_share = self.may_vanish & (highest == 1)
         start = np.array([self._values[name] for name in names])
         start[self.logarithmic & (start == 0)] = _SWITCHED_ON
         self.start = self.clipped(self.coordinates(start))
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
-        return np.log(values, out=np.array(values, dtype=float), where=self.logarithmic)
+        return np.log(values, out=values * self.units, where=self.logarithmic)
 
     def clipped(self, point: np.ndarray) -> np.ndarray:
         return np.clip(point, self.lowest, self.highest)
 
     def values(self, point: np.ndarray) -> np.ndarray:
-        values = np.where(self.logarithmic, np.exp(point), point)
+        values = np.where(self.logarithmic, np.exp(point), point / self.units)
         return np.where(self.may_vanish & (point <= self.lowest), 0.0, values)
 
     def ends(self, point: np.ndarray) -> np.ndarray:
@@ -107,7 +147,11 @@ class Space:
         every = self._values | values
         for name, value in every.items():
             # Without an exponent a probability may not pass 1, where the law clips it anyway.
-            if value > 1 and kind_of(name) == "probability" and not every.get(exponent_of(name)):
+            if (
+                value > 1
+                and self._kinds[name] == "probability"
+                and not every.get(exponent_of(name))
+            ):
                 values[name] = 1.0
         return self._model.replace(**values)
 

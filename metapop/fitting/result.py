@@ -13,6 +13,7 @@ from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
 from metapop.fitting.scenario_file import Start, refuse_to_replace, scenario_files
 from metapop.fitting.scoring import Score, warn
+from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked, whole_number
 from metapop.support.files import replacing, users_path
 
@@ -103,6 +104,10 @@ class Fit:
         chance = np.random.default_rng(whole_number("seed", seed)).random((len(shares), 1))
         return (chance >= shares.cumsum(axis=1)[:, :-1]).sum(axis=1).astype(np.uint8)
 
+    def futures(self) -> Futures:
+        """For `compare_alternatives`: the estimates and `last_state`, as if they were certain."""
+        return Futures(self.last_survey, {}, self.last_state()[None], [[]], cautions(self))
+
     @spell_checked
     def write_scenario(
         self,
@@ -140,6 +145,21 @@ class Fit:
 
     def __repr__(self) -> str:
         return describe(self, self.notes)
+
+
+def cautions(fitted: Fit) -> list[str]:
+    """What a forecast from this fit must repeat."""
+    reasons = {
+        "not_converged": "did not settle on a maximum",
+        "years_differ": "found that years differ, and its forecasts take them all as alike, so "
+        "their ranges are too narrow and their risks too low",
+        "unvisited_matters": "depends on what the unvisited patches count as",
+    }
+    return [
+        f"The fit behind this model {reason}. Forecast from metapop.infer instead."
+        for word, reason in reasons.items()
+        if word in fitted.notes
+    ]
 
 
 def start_of(fitted: Fit, seed: int) -> Start:

@@ -46,7 +46,7 @@ def scenario_files(
         paths = {key: Path(table[key]).expanduser().resolve() for key in PATHS if key in table}
         _check_same_patches(table | {key: str(file) for key, file in paths.items()}, Path(), land)
         table |= {key: _seen_from(path.parent.resolve(), file) for key, file in paths.items()}
-    elif isinstance(land, Lattice) and model.quality is None and np.ptp(land.areas) == 0:
+    elif isinstance(land, Lattice) and not model.columns and np.ptp(land.areas) == 0:
         table = {"kind": "lattice", "size": list(land.shape), "spacing": land.spacing}
         table |= {"area": float(land.areas[0]), "periodic": land.period is not None}
     else:
@@ -110,8 +110,8 @@ def _patch_table(name: str, model: Model, land: Landscape) -> tuple[dict[str, An
     table = {"path": name, "id": "patch", "x": "x", "y": "y", "area": "area"}
     table |= {"length_unit": "m", "area_unit": "m2"}
     patches = pd.DataFrame(columns)
-    if model.quality is not None:
-        patches[model.quality] = land.column(model.quality)
+    for column in model.columns:
+        patches[column] = land.column(column)
     with tempfile.TemporaryDirectory() as folder:
         write_csv(patches, Path(folder, name))
         _check_same_patches(table, Path(folder), land)

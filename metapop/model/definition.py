@@ -8,6 +8,7 @@ from typing import Any
 
 from landscapes import Landscape
 from landscapes.kernels import STANDARD_KERNELS, Kernel, as_kernel, kernel_from_dict
+from metapop.model.covariates import Covariate, checked_covariates
 from metapop.support.errors import MetapopError, check_keys, number, unknown
 
 # The code of a patch that is not habitat at that step.
@@ -92,7 +93,8 @@ class Model:
     """States and transitions. Those out of one state are tried in the order given.
 
     `initial` holds the default starting shares, equal unless given. `quality` names a column of
-    the map that multiplies the areas wherever the model uses them.
+    the map that multiplies the areas wherever the model uses them. Each of `covariates` is a table
+    of parameter, column and coefficient, and perhaps of centre and scale, or of a level.
     """
 
     states: Sequence[str]
@@ -100,6 +102,7 @@ class Model:
     _: KW_ONLY
     initial: Mapping[str, float] | None = None
     quality: str | None = None
+    covariates: Sequence[Covariate] = ()
 
     def __post_init__(self) -> None:
         states = tuple(self.states) if isinstance(self.states, Iterable) else ()
@@ -124,6 +127,9 @@ class Model:
                 self.code(getattr(transition, role, states[0]))
         if self.initial is not None:
             _set(self, initial=dict(zip(states, self.shares(self.initial), strict=True)))
+        _set(self, covariates=checked_covariates(self.covariates))
+        for covariate in self.covariates:
+            check_keys("rate or probability for a covariate", [covariate.parameter], self.strengths)
 
     @property
     def kind(self) -> str:
@@ -150,10 +156,31 @@ class Model:
             f"{transition.name}_{key}": value
             for transition in self.transitions
             for key, value in _numbers(transition)
-        }
+        } | self.coefficients
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """Those of the `parameters` that belong to covariates."""
+        return {one.name: one.coefficient for one in self.covariates}
+
+    @property
+    def strengths(self) -> list[str]:
+        """Those of the `parameters` that are rates or probabilities."""
+        return [self.strength_of(one) for one in self.transitions]
+
+    def strength_of(self, transition: Transition) -> str:
+        """The parameter that is a transition's rate or probability."""
+        return f"{transition.name}_{'rate' if isinstance(transition, Spread) else 'probability'}"
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the map that the model reads."""
+        names = [self.quality, *(one.column for one in self.covariates)]
+        return [name for name in dict.fromkeys(names) if name is not None]
 
     def replace(self, **changes: Any) -> "Model":
-        """A copy with other values of some `parameters`."""
+        """A copy with other values of some `parameters`, or with other `covariates`."""
+        covariates = self._changed_covariates(changes)
         check_keys("parameter", changes, self.parameters)
         transitions = []
         for transition in self.transitions:
@@ -163,7 +190,14 @@ class Model:
             if of_kernel and isinstance(transition, Spread):
                 own["kernel"] = kernel_from_dict(transition.kernel.to_dict() | of_kernel)
             transitions.append(dataclasses.replace(transition, **own))
-        return dataclasses.replace(self, transitions=transitions)
+        return dataclasses.replace(self, transitions=transitions, covariates=covariates)
+
+    def _changed_covariates(self, changes: dict[str, Any]) -> list[Covariate]:
+        """Take what concerns the covariates out of `changes`, and apply it."""
+        return [
+            dataclasses.replace(one, coefficient=changes.pop(one.name, one.coefficient))
+            for one in checked_covariates(changes.pop("covariates", self.covariates))
+        ]
 
     def code(self, state: str) -> int:
         """The number that stands for a state in arrays."""
@@ -192,7 +226,8 @@ class Model:
                 data["kernel"] = transition.kernel.to_dict()
             transitions.append(data)
         result = {"kind": "custom", "states": list(self.states), "transitions": transitions}
-        optional = {"initial": self.initial, "quality": self.quality}
+        optional: dict[str, Any] = {"initial": self.initial, "quality": self.quality}
+        optional["covariates"] = [one.to_dict() for one in self.covariates] or None
         return result | {key: value for key, value in optional.items() if value is not None}
 
     @staticmethod
@@ -211,7 +246,8 @@ class Model:
 
     def __repr__(self) -> str:
         lines = "".join(f"    {transition},\n" for transition in self.transitions)
-        return f"Model({list(self.states)}, [\n{lines}])"
+        rest = f", covariates={self.to_dict()['covariates']}" if self.covariates else ""
+        return f"Model({list(self.states)}, [\n{lines}]{rest})"
 
 
 def require_model_and_landscape(function: str, model: object, land: object, rest: str = "") -> None:

@@ -1,15 +1,25 @@
 """The definition of a step. The engine draws from exactly this law, by other means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
-from metapop.model.definition import ABSENT, Decay, Model, Spread, require_model_and_landscape
+from metapop.model.definition import (
+    ABSENT,
+    Decay,
+    Model,
+    Spread,
+    Transition,
+    require_model_and_landscape,
+)
 from metapop.model.states import state_codes
 from metapop.support.errors import MetapopError, listing
+
+# A limit on Σ β x, which keeps a factor times a connectivity of 0 at 0.
+_MOST_EFFECT = 50
 
 
 def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLike) -> np.ndarray:
@@ -26,7 +36,8 @@ def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLik
     def connectivity_of(spread: Spread) -> np.ndarray:
         return connectivity(spread, landscape, areas, shares[:, model.code(spread.driver)])
 
-    return np.ascontiguousarray(next_shares(model, shares, areas, connectivity_of))
+    factors = {one.name: patch_factors(one, model, landscape) for one in model.transitions}
+    return np.ascontiguousarray(next_shares(model, shares, areas, connectivity_of, factors))
 
 
 def next_shares(
@@ -34,22 +45,55 @@ def next_shares(
     shares: np.ndarray,
     areas: np.ndarray,
     connectivity_of: Callable[[Spread], np.ndarray],
+    factors: Mapping[str, np.ndarray | None] | None = None,
 ) -> np.ndarray:
     """The probability of each state one step after `shares`, both as (cases, states).
 
     A case is any patch at any time, with its area and its connectivity for each spread.
+    `factors` holds, by the name of a transition, the cases' `patch_factors`.
     """
     unmoved, moved = shares.copy(order="F"), np.zeros(shares.shape, order="F")
     for transition in model.transitions:
-        if isinstance(transition, Spread):
-            chance = respond(transition.response, transition.rate * connectivity_of(transition))
-        else:
-            chance = decay_chance(transition, areas)
+        factor = (factors or {}).get(transition.name)
+        chance = transition_chance(transition, areas, connectivity_of, factor)
         source, target = model.code(transition.source), model.code(transition.target)
         flow = unmoved[:, source] * chance
         unmoved[:, source] -= flow
         moved[:, target] += flow
     return unmoved + moved
+
+
+def transition_chance(
+    transition: Transition,
+    areas: np.ndarray,
+    connectivity_of: Callable[[Spread], np.ndarray],
+    factor: np.ndarray | None,
+) -> np.ndarray:
+    """The probability of a transition in each case, if it gets its turn."""
+    if isinstance(transition, Decay):
+        return decay_chance(transition, areas, factor)
+    rate = transition.rate if factor is None else transition.rate * factor
+    return respond(transition.response, rate * connectivity_of(transition))
+
+
+def patch_factors(transition: Transition, model: Model, land: Landscape) -> np.ndarray | None:
+    """exp(Σ β x) at each patch, or None if the transition has no covariates.
+
+    It multiplies the rate or probability at the patch that changes, before the response or the
+    limit of 1.
+    """
+    terms = [
+        one.coefficient * one.values(map_column(land, one.column))
+        for one in model.covariates
+        if one.parameter == model.strength_of(transition)
+    ]
+    return np.exp(np.clip(np.sum(terms, axis=0), -_MOST_EFFECT, _MOST_EFFECT)) if terms else None
+
+
+def map_column(land: Landscape, name: str) -> pd.Series:
+    """One of the map's columns, by the patches' ids."""
+    land.column(name)  # refuses an unknown name
+    return land.attributes[name].set_axis(land.ids)
 
 
 def connectivity(
@@ -91,9 +135,10 @@ def share_beyond_torus(spread: Spread, land: Landscape) -> float:
     return float(np.average(np.minimum(1, outside), weights=rings))
 
 
-def decay_chance(decay: Decay, areas: np.ndarray) -> np.ndarray:
-    """min(1, e / A^x)."""
-    return np.minimum(1, decay.probability * powers(areas, -decay.area_exponent))
+def decay_chance(decay: Decay, areas: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
+    """min(1, e / A^x), with e times the patches' `factor` if there is one."""
+    probability = decay.probability if factor is None else decay.probability * factor
+    return np.minimum(1, probability * powers(areas, -decay.area_exponent))
 
 
 def respond(response: str, pressure: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from landscapes.kernels import Kernel, kernel_from_dict
+from metapop.model.covariates import Covariates, checked_covariates
 from metapop.model.definition import (
     STANDARD_MODELS,
     Decay,
@@ -13,7 +14,9 @@ from metapop.model.definition import (
     Transition,
     decay_probability,
 )
-from metapop.support.errors import MetapopError, number, spell_checked
+from metapop.support.errors import MetapopError, check_keys, number, spell_checked
+
+_DECAYS = ("death", "host_death", "parasitoid_loss", "extinction")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -31,9 +34,21 @@ class StandardModel(Model):
     def parameters(self) -> dict[str, float]:
         numbers = {key: value for key, value in self.arguments.items() if type(value) is float}
         del numbers["tail"]  # it sets the accuracy, and is no part of the biology
-        return numbers
+        return numbers | self.coefficients
+
+    @property
+    def strengths(self) -> list[str]:
+        return [key for key in self.arguments if key.endswith("rate") or key in _DECAYS]
+
+    def strength_of(self, transition: Transition) -> str:
+        if isinstance(transition, Decay):
+            return transition.name
+        return "rate" if "rate" in self.arguments else f"{transition.name}_rate"
 
     def replace(self, **changes: Any) -> Model:
+        changes["covariates"] = self._changed_covariates(changes)
+        if self.covariates:  # the builder would not suggest their names
+            check_keys("parameter", changes, [*self.arguments, *self.coefficients])
         return STANDARD_MODELS[self.builder](**{**self.arguments, **changes})
 
     def to_dict(self) -> dict[str, Any]:
@@ -69,6 +84,7 @@ def host_parasitoid(
     shape: float | None = None,
     tail: float = 1e-4,
     quality: str | None = None,
+    covariates: Covariates | None = None,
 ) -> Model:
     """The cycle empty → host → parasitoid → empty of Peltomäki, Rost & Alava (2009).
 
@@ -110,6 +126,7 @@ def host_parasitoid(
         transitions,
         initial={"host": 0.5, "parasitoid": 0.1},
         quality=quality,
+        covariates=given["covariates"],
         builder="host_parasitoid",
         arguments=given,
     )
@@ -130,6 +147,7 @@ def incidence_function(
     shape: float | None = None,
     tail: float = 1e-4,
     quality: str | None = None,
+    covariates: Covariates | None = None,
 ) -> Model:
     """Hanski's incidence function model of one species, with states "empty" and "occupied".
 
@@ -159,6 +177,7 @@ def incidence_function(
         ("empty", "occupied"),
         transitions,
         quality=quality,
+        covariates=given["covariates"],
         builder="incidence_function",
         arguments=given,
     )
@@ -180,6 +199,8 @@ def _checked(arguments: Mapping[str, Any], **decays: str | None) -> dict[str, An
             given[key] = number(key, value, positive=True)
         elif key.endswith("rate"):
             given[key] = number(key, value)
+    covariates = checked_covariates(given["covariates"])
+    given["covariates"] = [one.to_dict() for one in covariates] or None
     given["long_range"] = number("long_range", given["long_range"], most=1)
     for key, exponent in decays.items():
         given[key] = decay_probability(key, given[key], given[exponent] if exponent else 0)
