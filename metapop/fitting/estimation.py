@@ -13,6 +13,7 @@ from metapop.fitting.parameters import Columns, Fixed, Space, choose, column_lis
 from metapop.fitting.result import Fit
 from metapop.fitting.scoring import Score, warn
 from metapop.fitting.search import NEGLIGIBLE, Search
+from metapop.fitting.surveys.patches import on_map
 from metapop.fitting.surveys.reading import Surveys, read_surveys
 from metapop.model import Model, require_model_and_landscape
 from metapop.support.errors import spell_checked
@@ -107,4 +108,4 @@ def log_loss(
 
 def _visits(function: str, model: Model, land: Landscape, surveys: Surveys) -> pd.DataFrame:
     require_model_and_landscape(function, model, land, "surveys")
-    return read_surveys(surveys)
+    return on_map(read_surveys(surveys), land)

@@ -128,7 +128,7 @@ def _places(land: Landscape, ids: pd.Series, notes: dict[str, str]) -> np.ndarra
     which, distinct = pd.factorize(ids.astype(str))
     known = pd.Index(land.ids.astype(str))
     places = known.get_indexer(distinct)
-    if any(note.startswith(NUMBERED) for note in land.notes):
+    if any(note.startswith(NUMBERED) for note in land.notes) and not ids.attrs.get("by_order"):
         notes["numbered_map"] = (
             "The map was read without a column of ids, so the surveys were matched to the numbers "
             "of its rows. If those are not the patches' ids, the result is wrong: name the column "

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io import limits
@@ -39,15 +40,7 @@ class Cells:
 
 def read_cells(path: Path, *, sheet: str | None = None, encoding: str | None = None) -> Cells:
     """The cells of a delimited text file or of a sheet, whatever the file is called."""
-    if not path.is_file():
-        raise LandscapeError(f"There is no file {path}. Check the path.")
-    limits.require_at_most(
-        path.stat().st_size,
-        limits.TABLE_BYTES,
-        f"{path.name} has {{}} bytes",
-        "Leave out the rows or columns that are not needed.",
-    )
-    data = path.read_bytes()
+    data = _bytes(path)
     if data.startswith(_WORKBOOK_STARTS):
         cells = _sheet(path, data, sheet)
     elif sheet is not None:
@@ -57,6 +50,31 @@ def read_cells(path: Path, *, sheet: str | None = None, encoding: str | None = N
     if not cells.rows:
         raise LandscapeError(f"{path.name} is empty. Check that it is the right file.")
     return cells
+
+
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, str | None]:
+    """A file's text, and its code page if that had to be guessed."""
+    return decode(_bytes(path), path.name, encoding)
+
+
+def sheet_names(path: Path) -> list[str]:
+    """The sheets of a workbook that hold anything; none for a text file."""
+    data = _bytes(path)
+    if not data.startswith(_WORKBOOK_STARTS):
+        return []
+    return [sheet.name for sheet in _filled_sheets(path, data, None)]
+
+
+def _bytes(path: Path) -> bytes:
+    if not path.is_file():
+        raise LandscapeError(f"There is no file {path}. Check the path.")
+    limits.require_at_most(
+        path.stat().st_size,
+        limits.TABLE_BYTES,
+        f"{path.name} has {{}} bytes",
+        "Leave out the rows or columns that are not needed.",
+    )
+    return path.read_bytes()
 
 
 def usual_width(rows: list[list[str]]) -> int:
@@ -159,7 +177,7 @@ def _refuse_open_quotes(name: str, rows: list[list[str]], lines: list[int], deli
                 )
 
 
-def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
+def _filled_sheets(path: Path, data: bytes, wanted: str | None) -> list[Any]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     if data.startswith(b"PK"):
@@ -169,11 +187,15 @@ def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
         if wanted is not None and wanted not in book.sheet_names:
             raise LandscapeError(unknown(f"sheet of {path.name}", wanted, book.sheet_names))
         names = book.sheet_names if wanted is None else [wanted]
-        sheets = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
+        return [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
     except CalamineError as problem:
         raise LandscapeError(
             f"{path.name} cannot be read as a workbook ({problem}). Save it again as xlsx or CSV."
         ) from None
+
+
+def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
+    sheets = _filled_sheets(path, data, wanted)
     tables = [sheet for sheet in sheets if sheet.width > 1 and sheet.height > 1] or sheets
     if len(tables) > 1:
         choices = listing((repr(sheet.name) for sheet in tables), most=30)

@@ -91,7 +91,8 @@ def _code_page(data: bytes) -> str:
             return encoding
     from charset_normalizer import from_bytes
 
-    matches = from_bytes(lines)
+    # Any even number of bytes passes for UTF-16, and a real one has been recognised by now.
+    matches = from_bytes(lines, cp_exclusion=["utf_16", "utf_16_be", "utf_16_le"])
     best = matches.best()
     if best is None:
         return "latin-1"

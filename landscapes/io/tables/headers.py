@@ -13,14 +13,16 @@ _ROWS_SEARCHED = 50
 
 
 def split_header(
-    cells: Cells, expected: set[str], file: str, notes: Notes
+    cells: Cells, expected: set[str], file: str, notes: Notes, header: int | None = None
 ) -> tuple[list[str] | None, int]:
     """The columns' names, None if there are none, and the index of the first row of data.
 
-    The name of an empty column without a heading is "".
+    The name of an empty column without a heading is "". `header` is as for `table_of`.
     """
     rows = cells.rows
-    place = _header_row(rows[:_ROWS_SEARCHED], expected)
+    if header is False:
+        return None, 0
+    place = _header_row(rows[:_ROWS_SEARCHED], expected) if header is None else header
     if place is None:
         start = next((index for index, row in enumerate(rows) if any(map(is_number, row))), 0)
         _note_title(cells, start, notes)

@@ -11,7 +11,7 @@ import pandas as pd
 from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io.notes import Notes
 from landscapes.io.tables import numbers
-from landscapes.io.tables.cells import read_cells
+from landscapes.io.tables.cells import Cells, read_cells
 from landscapes.io.tables.headers import ROW_NAMES, split_header
 from landscapes.io.tables.writing import unguarded
 from landscapes.io.units import key, split_unit
@@ -209,11 +209,23 @@ def read_table(
     `expected` holds column names that are likely, which tell the header from a title above it.
     """
     path = Path(path)
+    cells = read_cells(path, sheet=sheet, encoding=encoding)
+    return table_of(cells, path.name, expected=expected, decimal=decimal)
+
+
+def table_of(
+    cells: Cells,
+    file: str,
+    *,
+    expected: Iterable[str] = (),
+    decimal: str | None = None,
+    header: int | None = None,
+) -> Table:
+    """The table in these cells. `header` is the index of its header if known, or False for none."""
     if decimal not in (None, ".", ","):
         raise LandscapeError(f"decimal must be '.' or ',', not {decimal!r}.")
-    cells = read_cells(path, sheet=sheet, encoding=encoding)
-    notes = Notes([f"{path.name} is {cells.description}."])
-    names, start = split_header(cells, {key(name) for name in expected}, path.name, notes)
+    notes = Notes([f"{file} is {cells.description}."])
+    names, start = split_header(cells, {key(name) for name in expected}, file, notes, header)
     rows, headed = cells.rows[start:], names is not None
     names = names or [str(place + 1) for place in range(max(map(len, rows)))]
     columns = {
@@ -222,6 +234,6 @@ def read_table(
         if name
     }
     frame = pd.DataFrame(columns, index=cells.lines[start:])
-    table = Table(frame, path.name, notes, decimal, cells.delimiter, cells.code_page, headed)
+    table = Table(frame, file, notes, decimal, cells.delimiter, cells.code_page, headed)
     title = " ".join(cell for row in cells.rows[: start - headed] for cell in row)
     return replace(table, title=title, exact=cells.exact)

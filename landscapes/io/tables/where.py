@@ -6,6 +6,7 @@ condition is checked first, and each column is given the type that the condition
 
 import re
 import sqlite3
+from collections.abc import Iterable
 from contextlib import closing
 from itertools import pairwise
 
@@ -59,6 +60,12 @@ def chosen_rows(table: Table, condition: str) -> np.ndarray:
         seen = "".join(f" {name} holds {listing(frame[name].unique(), most=12)}." for name in uses)
         raise LandscapeError(f"Nothing in {table.name} meets where={condition!r}.{seen} Change it.")
     return np.isin(np.arange(len(table)), positions)
+
+
+def named_in(condition: str, columns: Iterable[str]) -> list[str]:
+    """Those of the columns that the condition names."""
+    tokens = {token.strip('"`[]').lower() for token in _TOKEN.findall(condition)}
+    return [name for name in columns if name.lower() in tokens]
 
 
 def _inapplicable(table: Table, condition: str, problem: object) -> LandscapeError:

@@ -1,215 +1,142 @@
-"""Surveys as people keep them, turned into rows of patch, year and state."""
+"""`read_surveys`: surveys as people keep them, turned into rows of patch, year and state."""
 
-import os
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import TypeAlias
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from landscapes.io.notes import counted
-from landscapes.io.tables.headers import ROW_NAMES
 from landscapes.io.tables.labels import summary_rows
-from landscapes.io.tables.numbers import MISSING
-from landscapes.io.tables.table import TEXT, Table, read_table
-from metapop.fitting.surveys import columns as survey_columns
-from metapop.support.errors import (
-    MetapopError,
-    MetapopWarning,
-    listing,
-    spell_checked,
-    whole_number,
-)
+from landscapes.io.tables.table import Table
+from landscapes.io.tables.where import chosen_rows, named_in
+from metapop.fitting.surveys import doubts
+from metapop.fitting.surveys.histories import spread_histories
+from metapop.fitting.surveys.layout import describe_layout, find_layout
+from metapop.fitting.surveys.options import Options, warn
+from metapop.fitting.surveys.parasitoids import mark_unsought
+from metapop.fitting.surveys.patches import patch_column
+from metapop.fitting.surveys.sources import Surveys, open_surveys
+from metapop.fitting.surveys.states import EITHER, NOT_PRESENT, PRESENT, by_year
+from metapop.fitting.surveys.visits import OWN, every_visit, occasions_of, with_unlisted
+from metapop.support.errors import MetapopError, spell_checked
 
-Surveys: TypeAlias = pd.DataFrame | str | os.PathLike[str]
-EITHER = " or "
-HOST_PRESENT = f"host{EITHER}parasitoid"
-PRESENT = ("yes", "y", "true", "present", "occupied")
-NOT_PRESENT = ("no", "n", "false", "absent", "empty", "unoccupied")
-_NOT_VISITED = (*MISSING, "?", "unknown", "unvisited", "not visited", "not surveyed")
-_EXPECTED_PARASITOIDS = 5
+__all__ = ["EITHER", "NOT_PRESENT", "PRESENT", "Surveys", "read_surveys"]
 
 
 @spell_checked
 def read_surveys(
     source: Surveys,
     *,
-    patch: str | None = None,
+    patch: str | Literal[False] | None = None,
     year: str | None = None,
-    state: str | None = None,
-    count: str | bool | None = None,
-    host: str | None = None,
-    parasitoid: str | None = None,
+    state: str | Sequence[str] | None = None,
+    count: str | Sequence[str] | bool | None = None,
+    host: str | Sequence[str] | None = None,
+    parasitoid: str | Sequence[str] | None = None,
     parasitoid_unknown: Iterable[int] = (),
+    where: str | None = None,
+    missing: Iterable[float | str] | None = None,
+    unlisted: Literal["unvisited", "empty"] = "unvisited",
+    visits_per_year: int | Sequence[int] | None = None,
+    each_visit: bool = False,
     sheet: str | None = None,
+    layer: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """The visits in a text file, a workbook or a DataFrame, as rows of patch, year and state.
+    """The surveys in a table, a map's file or a file of histories, as patch, year and state.
 
-    The table is long, with a row a patch and year, or wide, with a column a year. There, a series
-    such as nests_2003, nests_2004 is named without its year. Columns with usual names are found
-    by themselves. The result's `attrs["notes"]` tell how the table was read.
+    Years and visits may be rows or columns. A series of columns, such as nests_2003, nests_2004 or
+    y.1, y.2, is named without its numbers, or as a list. Columns with usual names are found by
+    themselves. A patch is occupied in a year if any visit found it so. What the table leaves open
+    is an error or a warning that names the option to settle it, and the result's `attrs["notes"]`
+    tell how it was read.
 
     Args:
-        patch, year: the columns of patch ids and of years.
+        patch: the column of ids; False if the rows are the map's patches, in their order.
+        year: the column of years or dates.
         state: the column of states, as names or codes. "host or parasitoid" is partly known.
-        count: the column of counts of one species. True says that a wide table holds counts.
+        count: the column of counts of one species. True says that the columns found hold counts.
         host, parasitoid: the columns of counts of two species.
         parasitoid_unknown: years in which nobody looked for the parasitoid, whatever is written.
-        sheet, encoding, decimal: as for a map.
+        where: an SQL condition that picks the rows, such as "species = 'newt'".
+        missing: the codes for a visit that was not made, such as [999].
+        unlisted: "empty" if the table lists only finds, and all other patches were empty.
+        visits_per_year: how many columns make a year, where the headings do not say; a list if
+            the years differ.
+        each_visit: give a row a visit, with its number in `visit` and the table's other columns.
+        sheet, layer, encoding, decimal: as for a map. Sheets named after years are all read.
     """
-    chosen = {"state": state, "count": count, "host": host, "parasitoid": parasitoid}
-    if sum(map(bool, (state, count, host))) > 1 or (parasitoid and not host):
-        raise MetapopError("Give one of state, count and host. parasitoid goes with host.")
-    if not isinstance(parasitoid_unknown, Iterable):
-        parasitoid_unknown = [parasitoid_unknown]
-    unsought = [whole_number("A year in parasitoid_unknown", one) for one in parasitoid_unknown]
-    table = _table(source, [patch, year, state], sheet=sheet, encoding=encoding, decimal=decimal)
-    patch = survey_columns.patch_column(table, patch)
-    if not table.typed and (totals := summary_rows(table, patch)).any():
-        table.notes.append(f"The totals in {table.rows(totals)} were skipped.")
-        table = table.take(~totals)
-    blocks = survey_columns.blocks(table, patch, year, chosen)
-    used = [f"{column!r} as {role}" for _, roles in blocks for role, column in roles.items()]
-    table.notes.append(f"The surveys were read with {patch!r} as patch and {listing(used)}.")
-
-    named = (table.text(patch) != "").to_numpy(dtype=bool)
-    ids = np.full(len(table), None)
-    ids[named] = table.take(named).ids(patch)
-    parts = []
-    for years, roles in blocks:
-        states = _states(table, roles)
-        visited = states != ""
-        if (lost := visited & (~named | np.isnan(years))).any():
-            raise MetapopError(
-                f"{table.name} has a finding without a patch or a year in {table.rows(lost)}. "
-                "Fill in every row, or remove it."
+    given = dict(locals())
+    options = Options(**{name: value for name, value in given.items() if name != "source"})
+    # What this function returned has been doubted once, and may still wait for its map.
+    earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
+    again = "notes" in earlier and {"patch", "year", "state"} <= set(getattr(source, "columns", ()))
+    if again and not options.named and patch is None and year is None:
+        options = replace(options, patch="patch", year="year", state="state")
+    table, options = open_surveys(source, options)
+    visits, pending = _read(table, options, doubted=again)
+    if not each_visit:
+        pooled = by_year(visits, table.name)
+        if len(pooled) < len(visits):
+            table.notes.append(
+                f"{counted(len(visits), 'visit')} were pooled into "
+                f"{counted(len(pooled), 'patch-year')}, each with the most that any visit found."
             )
-        columns = {"patch": ids, "year": years, "state": states}
-        parts.append(pd.DataFrame(columns, index=table.cells.index)[visited])
-    visits = pd.concat(parts).astype({"year": np.int64}).infer_objects()
-    if visits.empty:
-        raise MetapopError(f"{table.name} holds no findings. Check the file and its columns.")
-    visits = _once_each(table, visits).reset_index(drop=True)
-    _mark_unsought(table, visits, unsought)
-    visits.attrs["notes"] = list(table.notes)
+        visits = pooled
+    visits = visits.reset_index(drop=True).infer_objects()
+    mark_unsought(table, visits, options.parasitoid_unknown)
+    visits.attrs = (dict(earlier) if again else {}) | pending | {"notes": list(table.notes)}
     return visits
 
 
-def _table(source: Surveys, named: list[str | None], **options: str | None) -> Table:
-    if isinstance(source, pd.DataFrame):
-        if any(source.index.names):
-            source = source.reset_index(drop=set(source.index.names) <= set(source.columns))
-        elif not isinstance(source.index, pd.RangeIndex | pd.MultiIndex):
-            source = source.rename_axis(ROW_NAMES).reset_index()
-        return Table.from_frame(source, "The survey table")
-    if not isinstance(source, str | os.PathLike):
-        raise MetapopError(
-            "Surveys are a DataFrame of patch, year and state, or the path of a table, "
-            f"not a {type(source).__name__}."
+def _read(table: Table, options: Options, *, doubted: bool) -> tuple[pd.DataFrame, dict]:
+    """The visits that were made, and what `on_map` needs to know."""
+    patch = patch_column(table, options.patch)
+    if not table.typed and (totals := summary_rows(table, patch)).any():
+        table.notes.append(f"The totals in {table.rows(totals)} were skipped.")
+        table = table.take(~totals)
+    table = spread_histories(table, patch)
+    layout = find_layout(table, patch, options)
+    table.notes.append(describe_layout(patch, layout))
+
+    # A condition on what only the visits have, such as a wide table's year, has to wait for them.
+    own = {name.lower() for name in table.columns}
+    late = bool(named_in(options.where or "", {*OWN, *layout.beside} - own))
+    if options.where is not None and not late:
+        table = table.take(_chosen(table, options.where))
+    visits, numbered = every_visit(table, patch, layout, options, others=options.each_visit or late)
+    pending: dict = {} if patch else {"rows": int(visits["patch"].max())}
+    if options.where is not None and late:
+        each = replace(table, cells=visits.reset_index(drop=True), typed=True, row_word="visit")
+        visits = visits[_chosen(each, options.where)]
+    made = visits[visits["state"] != ""]
+    if made.empty:
+        raise MetapopError(f"{table.name} holds no findings. Check the file and its columns.")
+    if not doubted:
+        doubts.check_columns(table, layout, options)
+        doubts.check_rows(table, layout, made, options)
+    if options.unlisted == "empty":
+        if options.each_visit and not numbered:
+            warn(
+                table,
+                f"{table.name} does not number its visits, so those that found nothing are not "
+                "known, and detection cannot be estimated from it. Add a column 'visit'.",
+            )
+        unvisited = visits["patch"][~visits["patch"].isin(made["patch"])]
+        pending["unlisted"] = (
+            unvisited.unique().tolist(),
+            occasions_of(visits, numbered).values.tolist(),
         )
-    path = Path(source).expanduser()
-    if not path.is_file():
-        raise MetapopError(f"There is no survey file {path}. Check the path.")
-    expected = [*survey_columns.HEADINGS, *filter(None, named)]
-    return survey_columns.with_years_as_header(read_table(path, expected=expected, **options))
+        visits = with_unlisted(table, visits, numbered)
+        made = visits[visits["state"] != ""]
+    return made, pending
 
 
-def _states(table: Table, roles: dict[str, str]) -> np.ndarray:
-    """Each row's state as text, and "" if the patch was not visited."""
-    if "state" in roles:
-        text = _text(table, roles["state"]).str.replace(r"^([0-9]+)[.,]0*$", r"\1", regex=True)
-        return text.to_numpy(dtype=object)
-    if "count" in roles:
-        found = _counts(table, roles["count"])
-        return np.select([found > 0, found == 0], ["occupied", "empty"], "")
-    host, parasitoid = (
-        _counts(table, roles[role]) if role in roles else np.full(len(table), np.nan)
-        for role in ("host", "parasitoid")
-    )
-    if (alone := (host == 0) & (parasitoid > 0)).any():
-        _warn(
-            table,
-            f"{table.name} has parasitoids without hosts in {table.rows(alone)}. They were taken "
-            "as the state 'parasitoid', which stands for both species.",
-        )
-    cases = {
-        "parasitoid": parasitoid > 0,
-        "empty": host == 0,
-        "host": (host > 0) & (parasitoid == 0),
-        HOST_PRESENT: host > 0,
-        f"empty{EITHER}host": parasitoid == 0,
-    }
-    return np.select(list(cases.values()), list(cases), "")
-
-
-def _text(table: Table, column: str) -> pd.Series:
-    text = table.text(column)
-    return text.mask(text.str.lower().isin(_NOT_VISITED), "")
-
-
-def _counts(table: Table, column: str) -> np.ndarray:
-    """A column of counts, or of yes and no, with NaN where nobody looked."""
-    if not pd.api.types.is_numeric_dtype(table.cells[column]):
-        text = _text(table, column)
-        words = text.str.lower()
-        text = text.mask(words.isin(PRESENT), "1").mask(words.isin(NOT_PRESENT), "0")
-        # Only being above 0 matters, and that is the same under either decimal mark.
-        text = text.mask(text.str.fullmatch("[1-9][0-9]{0,2}[.,][0-9]{3}"), "1")
-        table = replace(table, cells=pd.DataFrame({column: text.astype(TEXT)}))
-    values = table.numbers(column)
-    if (values < 0).any():
-        raise MetapopError(
-            f"{column!r} is below 0 in {table.rows(values < 0)} of {table.name}. "
-            "Where a patch was not visited, leave the cell empty or write NA."
-        )
-    return values
-
-
-def _once_each(table: Table, visits: pd.DataFrame) -> pd.DataFrame:
-    distinct = visits.drop_duplicates()
-    clashing = distinct[distinct.duplicated(["patch", "year"], keep=False)]
-    if len(clashing):
-        patch, year, _ = clashing.iloc[0]
-        first = clashing[(clashing["patch"] == patch) & (clashing["year"] == year)]
-        raise MetapopError(
-            f"{table.name} gives the patch {patch} different states in {year}: "
-            f"{listing(first['state'])}, in rows {listing(first.index)}. "
-            f"{counted(len(clashing), 'row')} disagree in this way. Keep one row for each patch "
-            "and year, such as the visit that found most."
-        )
-    if repeats := len(visits) - len(distinct):
-        _warn(table, f"{table.name} repeats {counted(repeats, 'visit')}. Each counts once.")
-    return distinct
-
-
-def _mark_unsought(table: Table, visits: pd.DataFrame, unsought: list[int]) -> None:
-    """Apply `parasitoid_unknown`, and point out other years that look as if they need it."""
-    names = visits["state"].str.lower()
-    hosts, chosen = names.isin(["host", "parasitoid"]), visits["year"].isin(unsought)
-    if idle := sorted(set(unsought) - set(visits["year"][hosts | (names == HOST_PRESENT)])):
-        raise MetapopError(
-            f"parasitoid_unknown names {listing(idle)}, when no patch is called 'host' or "
-            "'parasitoid'. Check the years, and give states as names or as host and parasitoid."
-        )
-    visits.loc[hosts & chosen, "state"] = HOST_PRESENT
-    if unsought:
-        table.notes.append(f"The parasitoid was taken as unknown in {listing(unsought, most=30)}.")
-    found = (names == "parasitoid")[hosts & ~chosen]
-    years = found.groupby(visits["year"]).agg(["sum", "size"])
-    blank = (years["sum"] == 0) & (years["size"] * found.mean() >= _EXPECTED_PARASITOIDS)
-    if blank.any() and years.index[blank].min() < years.index[years["sum"] > 0].max():
-        _warn(
-            table,
-            f"No parasitoid is recorded in {listing(years.index[blank])}, but it is later. If "
-            f"nobody looked for it, pass parasitoid_unknown={years.index[blank].tolist()}.",
-        )
-
-
-def _warn(table: Table, message: str) -> None:
-    table.notes.append(message)
-    warnings.warn(message, MetapopWarning, stacklevel=5)
+def _chosen(table: Table, where: str) -> np.ndarray:
+    chosen = chosen_rows(table, where)
+    total = counted(len(table), table.row_word)
+    table.notes.append(f"where={where!r} chose {chosen.sum():,} of {total}.")
+    return chosen

@@ -75,7 +75,7 @@ def test_a_workbook_and_frames_of_any_layout_agree(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("patch,year,state\nA,2001,0\nA,2001,1", "A different states in 2001: 0, 1, in rows 2, 3"),
+        ("patch,year,state\nA,2001,S\nA,2001,I", "A different states in 2001: S, I, in rows 2, 3"),
         ("patch,year,count\nA,2001,-999\nA,2002,1", "below 0 in row 2"),
         ("patch,year,count\nA,2001,many\nA,2002,1", "not a number in row 2"),
         ("patch,year,state\nA,2001,0\n,2002,1", "without a patch or a year in row 3"),
@@ -92,12 +92,12 @@ def test_a_doubtful_table_is_refused_with_its_row(read, text, message):
 
 
 def test_repairs_are_announced(read):
-    with pytest.warns(MetapopWarning, match="repeats 1 visit"):
-        assert read("patch,year,state\nA,2001,0\nA,2001,0") == {("A", 2001, "0")}
     with pytest.warns(MetapopWarning, match="parasitoids without hosts in row 2"):
-        assert read("patch,year,host,parasitoid\nA,2001,0,2") == {("A", 2001, "parasitoid")}
+        found = read("patch,year,host,parasitoid\nA,2001,0,2\nB,2001,0,0")
+    assert found == {("A", 2001, "parasitoid"), ("B", 2001, "empty")}
 
 
+@pytest.mark.filterwarnings("ignore:No visit")
 def test_a_year_without_any_parasitoid_is_pointed_out_and_can_be_marked():
     found = np.tile(np.arange(40) % 2, (3, 1)) * [[1], [0], [1]]
     table = long_table(meadows(40), found).rename(columns={"state": "parasitoid"}).assign(host=1)
