@@ -10,6 +10,7 @@ validation:
 nav:
   - Getting started: index.md
   - Models and runs: model.md
+  - Lattices: lattices.md
   - Loading maps: maps.md
   - Events and noise: events.md
   - Analyses:

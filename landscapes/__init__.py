@@ -3,7 +3,7 @@
 from landscapes.errors import LandscapeError, LandscapeWarning
 from landscapes.graphs import from_networkx
 from landscapes.io.maps.reading import from_geodataframe, read
-from landscapes.kernels import CustomKernel, Exponential, FatTailed, Gaussian
+from landscapes.kernels import CustomKernel, Disc, Exponential, FatTailed, Gaussian
 from landscapes.landscape import Landscape
 from landscapes.points import from_points
 from landscapes.regular import lattice
@@ -11,6 +11,7 @@ from landscapes.synthetic import archipelago
 
 __all__ = [
     "CustomKernel",
+    "Disc",
     "Exponential",
     "FatTailed",
     "Gaussian",

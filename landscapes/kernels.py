@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from landscapes.distances import SLACK
 from landscapes.errors import LandscapeError, number, unknown
 
 
@@ -108,6 +109,22 @@ class FatTailed(_Standard):
         return math.sqrt(math.expm1(min(-math.log(self.tail) / self.shape, 200)))
 
 
+@dataclass(frozen=True)
+class Disc(_Standard):
+    """k(d) = 1 / (π w²) up to and including w, and 0 beyond. It has no tail to cut.
+
+    On a lattice of spacing 1, `Disc(1)` gives the nearest neighbours, each with the weight 1/π.
+    """
+
+    kind: ClassVar[str] = "disc"
+
+    def _profile(self, scaled: np.ndarray) -> np.ndarray:
+        return 2.0 * (scaled <= SLACK)
+
+    def _reach_in_widths(self) -> float:
+        return 1.0
+
+
 class CustomKernel(Kernel):
     """Your own function of an array of distances. It is used as it is, and never rescaled.
 
@@ -197,7 +214,7 @@ class _StoredCustomKernel(Kernel):
 
 
 KernelLike = Kernel | Callable[[np.ndarray], ArrayLike]
-STANDARD_KERNELS = {kernel.kind: kernel for kernel in (Exponential, Gaussian, FatTailed)}
+STANDARD_KERNELS = {kernel.kind: kernel for kernel in (Exponential, Gaussian, FatTailed, Disc)}
 
 
 def as_kernel(kernel: KernelLike) -> Kernel:

@@ -1,42 +1,90 @@
-"""The square lattice, on which one stencil stands for every row of the kernel matrix."""
+"""Lattices, on which one stencil stands for every row of the kernel matrix."""
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from landscapes.checks import frozen
 from landscapes.distances import SLACK, Centres
-from landscapes.errors import LandscapeError, number, whole_number
+from landscapes.errors import LandscapeError, number, unknown, whole_number
+from landscapes.holes import Holes
 from landscapes.kernels import Kernel, KernelLike, as_kernel
 from landscapes.landscape import Landscape
 from landscapes.memory import require_memory
 
+# By the shape of the cells: the distance between rows in spacings, and the nodes to a spacing.
+_CELLS = {"square": (1.0, 1), "hexagonal": (math.sqrt(3) / 2, 2)}
 
-class Lattice(Landscape):
-    """Patch `row * columns + column` lies at x = column * spacing, y = row * spacing.
+
+class Tiling(Landscape):
+    """Any lattice: square or hexagonal cells in rows, with or without holes.
+
+    Site `row * columns + column` lies at x = column * spacing, and half a spacing further in the
+    odd rows of hexagonal cells. The patches are the sites that exist, and their ids the sites'
+    numbers. All sites lie on a rectangular grid of *nodes*, `pitch` apart: hexagonal cells take
+    every other node, like one colour of a chessboard.
 
     Ids and coordinates are made only when asked for: they would dwarf a large run's state.
+
+    Attributes:
+        sites: the numbers of the sites that exist, in order; None if all do.
+        node_shape, pitch: the number of nodes and the distance between them, down and across.
+        extent: the lengths along x and y that the cells cover.
     """
 
-    def __init__(self, shape: tuple[int, int], spacing: float, area: float, periodic: bool) -> None:
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        spacing: float,
+        area: float,
+        periodic: bool,
+        cells: str,
+        holes: Holes,
+        sites: np.ndarray | None,
+    ) -> None:
         rows, columns = self.shape = shape
-        self.spacing = spacing
-        self.period = (columns * spacing, rows * spacing) if periodic else None
-        self.crs, self.name, self.notes = None, f"{rows} × {columns} lattice", ()
-        self._areas = np.broadcast_to(area, rows * columns)
+        self.spacing, self.cells, self.holes = spacing, cells, holes
+        self.sites = None if sites is None else frozen(sites)
+        height, nodes = _CELLS[cells]
+        self.pitch, self.node_shape = (height * spacing, spacing / nodes), (rows, nodes * columns)
+        self.extent = (columns * spacing, rows * self.pitch[0])
+        self.period = self.extent if periodic else None
+        self.crs, self.notes = None, ()
+        self.name = f"{rows} × {columns} {'hexagonal ' * self.hexagonal}lattice"
+        if sites is not None:
+            self.name += f", {100 * holes.habitat:.4g}% habitat"
+        self._areas = np.broadcast_to(area, rows * columns if sites is None else len(sites))
         self._attributes = None
         self._cache = {}
 
+    @property
+    def hexagonal(self) -> bool:
+        return self.cells == "hexagonal"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of `lattice` that give these sites, all with the first one's area."""
+        options = {"size": list(self.shape), "spacing": self.spacing, "area": float(self.areas[0])}
+        options |= {"periodic": self.period is not None}
+        options |= {"cells": self.cells} if self.hexagonal else {}
+        return options | (self.holes._asdict() if self.holes != Holes() else {})
+
     @cached_property
     def ids(self) -> np.ndarray:
-        return frozen(np.arange(len(self)))
+        return frozen(np.arange(len(self))) if self.sites is None else self.sites
 
     @cached_property
     def xy(self) -> np.ndarray:
-        row, column = np.indices(self.shape).reshape(2, -1)
-        return frozen(np.column_stack([column, row]) * self.spacing)
+        row, column = np.divmod(self.nodes, self.node_shape[1])
+        return frozen(np.column_stack([column * self.pitch[1], row * self.pitch[0]]))
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """The number of each patch's node."""
+        return 2 * self.ids + self.ids // self.shape[1] % 2 if self.hexagonal else self.ids
 
     @cached_property
     def distances(self) -> Centres:
@@ -54,8 +102,65 @@ class Lattice(Landscape):
         boundaries = "open" if self.period is None else "periodic"
         return f"<Landscape {self.name!r}: spacing {self.spacing:g}, {boundaries} boundaries>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        remade = ("ids", "xy", "nodes", "distances")
+        return {key: one for key, one in super().__getstate__().items() if key not in remade}
+
     def nearest_distances(self) -> np.ndarray:
+        if self.sites is not None:
+            return super().nearest_distances()
         return np.broadcast_to(self.spacing if len(self) > 1 else math.inf, len(self))
+
+    def on_nodes(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
+        """Values of shape (patches, …) as (*node_shape, …), with `fill` where there is no patch."""
+        if len(self) < (size := math.prod(self.node_shape)):
+            given, values = values, np.full((size, *values.shape[1:]), fill, values.dtype)
+            values[self.nodes] = given
+        return values.reshape(*self.node_shape, *values.shape[1:])
+
+    def at_patches(self, field: np.ndarray) -> np.ndarray:
+        """The inverse of `on_nodes`."""
+        values = field.reshape(-1, *field.shape[2:])
+        return values if len(values) == len(self) else values[self.nodes]
+
+    def stencil(self, kernel: Kernel) -> np.ndarray:
+        """k(d) at each offset in nodes from the centre of the array; 0 there and between sites.
+
+        Half-way round an even torus two opposite offsets reach one patch, and share its weight.
+        """
+        reach = kernel.reach * SLACK
+        halves = [
+            int(min(reach / pitch, n - 1 if self.period is None else n // 2))
+            for n, pitch in zip(self.node_shape, self.pitch, strict=True)
+        ]
+        down, across = (np.arange(-half, half + 1) for half in halves)
+        lengths = np.hypot(down[:, None] * self.pitch[0], across * self.pitch[1])
+        inside = (lengths > 0) & (lengths <= reach)
+        if self.hexagonal:
+            inside &= (down[:, None] + across) % 2 == 0
+        stencil = np.zeros(lengths.shape)
+        stencil[inside] = kernel(lengths[inside])
+        if self.period is not None:
+            stencil[2 * np.abs(down) == self.node_shape[0]] /= 2
+            stencil[:, 2 * np.abs(across) == self.node_shape[1]] /= 2
+        return stencil
+
+    def kernel_sum(self, kernel: KernelLike, values: ArrayLike) -> np.ndarray:
+        from scipy.signal import fftconvolve
+
+        given = np.asarray(values, dtype=float)
+        stencil = self.stencil(as_kernel(kernel))
+        margins = [(length // 2, length // 2) for length in stencil.shape] + [(0, 0)]
+        field = self.on_nodes(given.reshape(len(self), -1))
+        padded = np.pad(field, margins, "constant" if self.period is None else "wrap")
+        sums = fftconvolve(padded, stencil[..., None], mode="valid", axes=(0, 1))
+        # Where no source is in reach the sum is exactly 0, and not the transform's rounding error.
+        sums[np.abs(sums) <= 1e-14 * stencil.sum() * np.abs(field).max(axis=(0, 1))] = 0
+        return self.at_patches(sums).reshape(given.shape)
+
+
+class Lattice(Tiling):
+    """Square cells and no holes, so that a value a patch is a (rows, columns) image as it is."""
 
     def boxes(self, side: float) -> np.ndarray:
         side = number("The side of a box", side, positive=True)
@@ -65,47 +170,74 @@ class Lattice(Landscape):
         )
         return (row[:, None] * (column[-1] + 1) + column).ravel()
 
-    def stencil(self, kernel: Kernel) -> np.ndarray:
-        """k(d) at each offset (row, column) from the centre of the array, where it is 0.
-
-        Half-way round an even torus two opposite offsets reach one patch, and share its weight.
-        """
-        cells = kernel.reach * SLACK / self.spacing
-        halves = [int(min(cells, n - 1 if self.period is None else n // 2)) for n in self.shape]
-        down, across = (np.arange(-half, half + 1) for half in halves)
-        lengths = np.hypot(down[:, None], across)
-        inside = (lengths > 0) & (lengths <= cells)
-        stencil = np.zeros(lengths.shape)
-        stencil[inside] = kernel(lengths[inside] * self.spacing)
-        if self.period is not None:
-            stencil[2 * np.abs(down) == self.shape[0]] /= 2
-            stencil[:, 2 * np.abs(across) == self.shape[1]] /= 2
-        return stencil
-
-    def kernel_sum(self, kernel: KernelLike, values: ArrayLike) -> np.ndarray:
-        from scipy.signal import fftconvolve
-
-        given = np.asarray(values, dtype=float)
-        stencil = self.stencil(as_kernel(kernel))
-        margins = [(length // 2, length // 2) for length in stencil.shape] + [(0, 0)]
-        field = given.reshape(*self.shape, -1)
-        padded = np.pad(field, margins, "constant" if self.period is None else "wrap")
-        sums = fftconvolve(padded, stencil[..., None], mode="valid", axes=(0, 1))
-        # Where no source is in reach the sum is exactly 0, and not the transform's rounding error.
-        sums[np.abs(sums) <= 1e-14 * stencil.sum() * np.abs(field).max(axis=(0, 1))] = 0
-        return sums.reshape(given.shape)
-
 
 def lattice(
-    size: int | tuple[int, int], *, spacing: float = 1.0, area: float = 1.0, periodic: bool = True
-) -> Lattice:
-    """A square lattice of `size` × `size` patches, or of (rows, columns), in row-major order."""
+    size: int | tuple[int, int],
+    *,
+    spacing: float = 1.0,
+    area: float = 1.0,
+    periodic: bool = True,
+    cells: str = "square",
+    habitat: float = 1.0,
+    clumping: float = 0.0,
+    seed: int = 1,
+) -> Tiling:
+    """A lattice of `size` × `size` sites, or of (rows, columns), in row-major order.
+
+    Args:
+        spacing: the distance between nearest neighbours.
+        area: of each patch, whatever the spacing and the cells.
+        cells: "square" or "hexagonal". Hexagonal rows are √3/2 spacings apart, and a torus needs
+            an even number of them.
+        habitat: the share of the sites that exist. The patches are those sites alone.
+        clumping: 0 scatters the holes. A length gathers habitat and holes in clumps: the habitat
+            is the highest part of a Gaussian field whose correlation is exp(−d²/clumping²).
+        seed: fixes the holes. With one seed, less habitat is a part of more.
+    """
     sides = tuple(size) if isinstance(size, tuple | list) else (size, size)
     if len(sides) != 2:
         raise LandscapeError(f"size must be one number or (rows, columns), not {size}.")
     rows, columns = (whole_number("size", side, least=1) for side in sides)
     if not isinstance(periodic, bool | np.bool_):
         raise LandscapeError(f"periodic must be true or false, not {periodic!r}.")
-    require_memory(8 * rows * columns, f"A {rows:,} × {columns:,} lattice", "Use a smaller size.")
+    if not isinstance(cells, str) or cells not in _CELLS:
+        raise LandscapeError(unknown("shape of cells", cells, _CELLS))
+    if cells == "hexagonal" and periodic and rows % 2:
+        raise LandscapeError(
+            f"Hexagonal cells close into a torus only with an even number of rows, not {rows}. "
+            f"Give {rows + 1} rows, or open boundaries."
+        )
     spacing, area = number("spacing", spacing, positive=True), number("area", area, positive=True)
-    return Lattice((rows, columns), spacing, area, bool(periodic))
+    habitat = number("habitat", habitat, positive=True, most=1)
+    holes = Holes(habitat, number("clumping", clumping), whole_number("seed", seed))
+    needed = (8 if habitat == 1 else 100) * rows * columns
+    require_memory(needed, f"A {rows:,} × {columns:,} lattice", "Use a smaller size.")
+    whole = tiling((rows, columns), spacing, area, bool(periodic), cells, holes, None)
+    if (kept := round(habitat * len(whole))) == len(whole):
+        return whole
+    if kept == 0:
+        raise LandscapeError(
+            f"habitat = {habitat:g} leaves none of the {len(whole):,} sites. Give a larger share."
+        )
+    if holes.clumping > max(whole.extent):
+        raise LandscapeError(
+            f"clumping = {holes.clumping:g} is longer than the lattice, {max(whole.extent):g}. "
+            "Give a shorter length, in the unit of the spacing."
+        )
+    heights = whole.at_patches(holes.heights(whole.node_shape, whole.pitch, bool(periodic)))
+    sites = np.sort(np.argsort(-heights, kind="stable")[:kept])
+    return tiling(whole.shape, spacing, area, bool(periodic), cells, holes, sites)
+
+
+def tiling(
+    shape: tuple[int, int],
+    spacing: float,
+    area: float,
+    periodic: bool,
+    cells: str,
+    holes: Holes,
+    sites: np.ndarray | None,
+) -> Tiling:
+    """The lattice of these sites, as a `Lattice` if it is one."""
+    kind = Lattice if cells == "square" and sites is None else Tiling
+    return kind(shape, spacing, area, periodic, cells, holes, sites)

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from landscapes.distances import Centres, Distances, Geodesics, Links
+from landscapes.holes import Holes
 from landscapes.landscape import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling, tiling
 from landscapes.shapes import Shapes
 
 # A name's dimension and values. Values are numbers, or text as an array of objects.
@@ -22,14 +23,10 @@ def pack(land: Landscape) -> tuple[dict[str, Any], Arrays]:
     """A description fit for JSON, and one-dimensional arrays. `unpack` is the inverse."""
     description: dict[str, Any] = {"name": land.name, "notes": list(land.notes)}
     arrays: Arrays = {}
-    if isinstance(land, Lattice):
-        description |= {
-            "kind": "lattice",
-            "size": list(land.shape),
-            "spacing": land.spacing,
-            "area": float(land.areas[0]),
-            "periodic": land.period is not None,
-        }
+    if isinstance(land, Tiling):
+        description |= {"kind": "lattice", **land.options}
+        if land.sites is not None:  # a seed need not give the same holes with a later NumPy
+            arrays["id"] = ("patch", land.sites)
         if np.ptp(land.areas) > 0:
             arrays["area"] = ("patch", land.areas)
     else:
@@ -54,8 +51,11 @@ def unpack(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> 
     """The landscape that `pack` took apart."""
     land: Landscape
     if description["kind"] == "lattice":
-        options = [description[key] for key in ("spacing", "area", "periodic")]
-        land = Lattice(tuple(description["size"]), *options).replace(areas=arrays.get("area"))
+        spacing, area, periodic = (description[key] for key in ("spacing", "area", "periodic"))
+        holes = Holes(**{key: description[key] for key in Holes._fields if key in description})
+        shape, cells = tuple(description["size"]), description.get("cells", "square")
+        land = tiling(shape, spacing, area, periodic, cells, holes, arrays.get("id"))
+        land = land.replace(areas=arrays.get("area"))
     else:
         period = tuple(description["period"]) if description["period"] else None
         xy = np.column_stack([arrays["x"], arrays["y"]]) if "x" in arrays else None

@@ -10,7 +10,7 @@ from scipy import sparse
 from landscapes import Landscape
 from landscapes.distances import SLACK, Distances
 from landscapes.kernels import Kernel
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.fitting.observations import Observations
 from metapop.model import Model, Spread, Transition, law
 
@@ -118,7 +118,7 @@ class _Remembered:
 
 
 def _remembering(land: Landscape) -> Landscape:
-    if isinstance(land, Lattice) or land.weighted:
+    if isinstance(land, Tiling) or land.weighted:
         return land
     distances = _Remembered(land.distances)
     return Landscape(ids=land.ids, xy=land.xy, areas=land.areas, distances=distances)  # type: ignore[arg-type]

@@ -14,7 +14,7 @@ import tomli_w
 from landscapes import Landscape, LandscapeWarning
 from landscapes.distances import Centres
 from landscapes.io.tables.writing import write_csv
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.config.scenario_file import PATHS, build_landscape
 from metapop.model import Model
 from metapop.support.errors import MetapopError, MetapopWarning, listing, whole_number
@@ -46,9 +46,8 @@ def scenario_files(
         paths = {key: Path(table[key]).expanduser().resolve() for key in PATHS if key in table}
         _check_same_patches(table | {key: str(file) for key, file in paths.items()}, Path(), land)
         table |= {key: _seen_from(path.parent.resolve(), file) for key, file in paths.items()}
-    elif isinstance(land, Lattice) and not model.columns and np.ptp(land.areas) == 0:
-        table = {"kind": "lattice", "size": list(land.shape), "spacing": land.spacing}
-        table |= {"area": float(land.areas[0]), "periodic": land.period is not None}
+    elif isinstance(land, Tiling) and not model.columns and np.ptp(land.areas) == 0:
+        table = {"kind": "lattice", **land.options}
     else:
         beside = path.with_name(f"{path.stem}-patches.csv")
         table, files[beside] = _patch_table(beside.name, model, land)

@@ -206,7 +206,7 @@ def _checked(arguments: Mapping[str, Any], **decays: str | None) -> dict[str, An
         given[key] = decay_probability(key, given[key], given[exponent] if exponent else 0)
     if not isinstance(given["kernel"], str):
         raise MetapopError(
-            'kernel must be "exponential", "gaussian" or "fat_tailed". '
+            'kernel must be "exponential", "gaussian", "fat_tailed" or "disc". '
             "For a kernel of your own, build a Model from Spread and Decay."
         )
     return given

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.events.selection import as_list
 from metapop.model import Model, require_model_and_landscape
 from metapop.model.law import effective_areas
@@ -182,7 +182,7 @@ class Persistence:
         land = self.landscape
         if self._given_labels is not None:
             return self._given_labels
-        if isinstance(land, Lattice):
+        if isinstance(land, Tiling):
             return pd.Series(np.zeros(len(land), int))
         return _joined(land, np.inf if land.weighted else self.model.widest_kernel)
 

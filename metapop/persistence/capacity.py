@@ -9,7 +9,7 @@ from scipy.sparse import csgraph, linalg
 
 from landscapes import Landscape
 from landscapes.distances import Links
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.model import Spread
 from metapop.model.law import full_connectivity, powers
 from metapop.support.errors import MetapopError
@@ -40,7 +40,7 @@ class Coupling:
         if spread.long_range and sizes.any():
             everywhere = spread.long_range * full_connectivity(spread, land, areas) / sizes.sum()
         rest = (sizes, 1 - spread.long_range, everywhere)
-        if isinstance(land, Lattice):
+        if isinstance(land, Tiling):
             return cls(lambda values: land.kernel_sum(spread.kernel, values), *rest, False)
         weights = land.weights(spread.kernel)
         directed = isinstance(land.distances, Links) and (weights != weights.T).nnz > 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from landscapes import Landscape, LandscapeError
 from landscapes.distances import Centres, Geodesics
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.model import Decay, Model, Spread
 from metapop.model.law import decay_chance, effective_areas, powers
 from metapop.persistence.analysis import subject
@@ -112,8 +112,10 @@ def _full_connectivity(
 ) -> np.ndarray:
     """I at the sampled patches when every patch is a source."""
     kernel, exponent, large = spread.kernel, spread.area_exponent, len(land) > _WHOLE
-    if isinstance(land, Lattice) and large:
+    if isinstance(land, Tiling) and large and land.sites is None:
         full = np.full(len(sample), land.stencil(kernel).sum() * np.mean(areas[sample] ** exponent))
+    elif isinstance(land, Tiling) and large:
+        full = land.kernel_sum(kernel, powers(areas, exponent))[sample]
     elif large and land.xy is not None and isinstance(land.distances, Centres | Geodesics):
         order = np.argsort(land.xy[:, 0])
         x, y = land.xy[order].T.copy()

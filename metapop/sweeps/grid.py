@@ -14,7 +14,7 @@ import pandas as pd
 
 import landscapes
 from landscapes import Landscape, LandscapeError
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, number, whole_number
 from metapop.tasks.running import named
@@ -43,7 +43,7 @@ class Grid:
         spelt = {_PREFIX * (key in own or key == "seed") + key: key for key in sorted(shared)}
         if "seed" in over:
             raise MetapopError(
-                "Seeds are not swept: give replicates. An archipelago's is landscape_seed."
+                "Seeds are not swept: give replicates. A landscape's is landscape_seed."
             )
         check_keys("parameter to sweep", over, [*own, *spelt])
 
@@ -96,14 +96,8 @@ def _sources(land: Any) -> dict[str, Source]:
 
 
 def _builder(source: Source) -> Callable[..., Landscape] | None:
-    if isinstance(source, Lattice) and source.attributes.empty and np.ptp(source.areas) == 0:
-        return functools.partial(
-            landscapes.lattice,
-            size=source.shape,
-            spacing=source.spacing,
-            area=float(source.areas[0]),
-            periodic=source.period is not None,
-        )
+    if isinstance(source, Tiling) and source.attributes.empty and np.ptp(source.areas) == 0:
+        return functools.partial(landscapes.lattice, **source.options)
     return None if isinstance(source, Landscape) else source
 
 
