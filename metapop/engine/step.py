@@ -190,7 +190,7 @@ def _prepare(
                 share += own[position] * drives[state[position]]
             backgrounds[index] *= share
         elif backgrounds[index] > 0:
-            backgrounds[index] *= counts[rule["driver"]] / counts.sum()
+            backgrounds[index] *= counts[rule["driver"]]
 
 
 @compiled(parallel={"prange": True, "setitem": False, "numpy": False, "reduction": False})

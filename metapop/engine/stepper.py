@@ -14,7 +14,7 @@ from metapop.engine.plan import Need, Prepared, planning_rate, prepare
 from metapop.engine.step import advance
 from metapop.engine.threads import Pacer, available_threads
 from metapop.model import ABSENT, RESPONSES, Model, Spread
-from metapop.model.law import effective_areas, full_connectivity, powers
+from metapop.model.law import effective_areas, long_range_scale, powers
 
 # Fewer patches than this do not repay a thread.
 _SITES_A_THREAD, _PATCHES_A_THREAD = 8192, 1500
@@ -165,10 +165,10 @@ class Stepper:
             if reduced and one.area_exponent:
                 sizes[index] = powers(areas / planned, one.area_exponent)
             if one.long_range:
-                rule["everywhere"] = one.long_range * full_connectivity(one, self._land, areas)
+                rule["everywhere"] = one.long_range * long_range_scale(one, self._land, intact)
+                rule["everywhere"] *= largest**one.area_exponent
                 if uneven and one.area_exponent:
-                    weights = powers(areas, one.area_exponent)
-                    shares[index] = weights / weights.sum()
+                    shares[index] = powers(areas / largest, one.area_exponent)
         self._rules["sized"][list(sizes)] = self._rules["shared"][list(shares)] = True
         self._habitat = Habitat(
             self._by_rule(sizes, np.float32, wrap=True),

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from metapop.model.definition import (
-    ABSENT,
     Decay,
     Model,
     Spread,
@@ -26,11 +25,11 @@ def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLik
     """The probability of each state at the next step, as (patches, states).
 
     Given `state`, the patches change independently. A patch with the code 255 is not habitat:
-    it feeds no other, and its row is 0.
+    it feeds no other, and its row is 0. Long-range colonists that head for it are lost.
     """
     require_model_and_landscape("transition_probabilities", model, landscape, "state")
     codes = state_codes(model, landscape, state, "state", absent=True)
-    areas = np.where(codes == ABSENT, 0, effective_areas(model, landscape))
+    areas = effective_areas(model, landscape)
     shares = (codes[:, None] == np.arange(len(model.states))).astype(float)
 
     def connectivity_of(spread: Spread) -> np.ndarray:
@@ -102,16 +101,25 @@ def connectivity(
     """I = (1 − ε) Σ_j A_j^b k(d_ij) s_j + ε S Σ_j A_j^b s_j / Σ_j A_j^b.
 
     `sources` holds s, as (patches,) or (times, patches): 1 for a source and 0 for any other patch,
-    or in between where its state is not known.
+    or in between where its state is not known. `areas` are those of the landscape as given, so a
+    patch that has shrunk since to the share r of its area has s = r^b, and a lost one has 0.
     """
     sizes = powers(areas, spread.area_exponent)
     emigrants = sizes * sources
     local = land.kernel_sum(spread.kernel, emigrants.T).T
     if spread.long_range == 0 or not sizes.any():
         return local
-    share = emigrants.sum(axis=-1, keepdims=True) / sizes.sum()
-    everywhere = full_connectivity(spread, land, areas) * share
+    everywhere = long_range_scale(spread, land, areas) * emigrants.sum(axis=-1, keepdims=True)
     return (1 - spread.long_range) * local + spread.long_range * everywhere
+
+
+def long_range_scale(spread: Spread, land: Landscape, areas: np.ndarray) -> float:
+    """S / Σ A^b, for the `areas` of the landscape as given, before any event.
+
+    Over the patches that are left, it would land the colonists of a lost patch on the others.
+    """
+    total = powers(areas, spread.area_exponent).sum()
+    return full_connectivity(spread, land, areas) / total if total else 0.0
 
 
 def full_connectivity(spread: Spread, land: Landscape, areas: np.ndarray) -> float:

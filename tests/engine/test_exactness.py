@@ -13,6 +13,7 @@ from landscapes import Exponential, FatTailed, Gaussian
 from metapop import Decay, Model, Spread, host_parasitoid, incidence_function
 from metapop.engine.stepper import Stepper
 from metapop.model import ABSENT
+from metapop.model.law import long_range_scale
 
 DRAWS = 4000
 LEVEL = 1e-4
@@ -146,6 +147,18 @@ def test_steps_follow_the_law_and_a_rate_3_percent_off_is_rejected(case):
     assert_exact(draws(model, land, state), model, land, state)
 
 
+def with_long_range_of(given, model, changed):
+    """The model that on the changed landscape has the long-range scale of the given one."""
+    transitions = list(model.transitions)
+    for index, one in enumerate(transitions):
+        if isinstance(one, Spread) and one.long_range:
+            before, after = (long_range_scale(one, land, land.areas) for land in (given, changed))
+            far, near = one.long_range * before / after, 1 - one.long_range
+            rate, share = one.rate * (far + near), far / (far + near)
+            transitions[index] = dataclasses.replace(one, rate=rate, long_range=share)
+    return Model(model.states, transitions)
+
+
 @pytest.mark.parametrize("land", [landscapes.lattice(22), scattered()], ids=["lattice", "map"])
 @pytest.mark.parametrize(
     "model",
@@ -158,7 +171,7 @@ def test_shrunk_and_destroyed_patches(model, land):
     outcomes = draws(model, land, state, remaining=remaining)
     assert (outcomes[:, remaining == 0] == ABSENT).all()
     shrunk = land.replace(areas=land.areas * np.where(remaining == 0, 1, remaining))
-    assert_exact(outcomes, model, shrunk, state)
+    assert_exact(outcomes, with_long_range_of(land, model, shrunk), shrunk, state)
 
 
 @pytest.mark.parametrize("land", [landscapes.lattice(22), scattered()], ids=["lattice", "map"])
