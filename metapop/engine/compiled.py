@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 
+from landscapes.compiling import cached
 from metapop.support.code import source_digest
 
 # Numba's cache watches only a function's own file, though code from others is compiled into it.
@@ -22,7 +23,7 @@ def compiled(**options: Any) -> Callable[[Any], Any]:
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{_DIGEST}"
-        return numba.njit(cache=True, nogil=True, **_ALWAYS, **options)(function)
+        return cached(nogil=True, **_ALWAYS, **options)(function)
 
     return decorate
 

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from landscapes.compiling import cached
 from metapop.patterns.raster import Raster
 from metapop.patterns.smoothing import Smoother
 
@@ -78,7 +78,7 @@ def _indicators(states: np.ndarray) -> np.ndarray:
     return np.stack([states == 1, states == 2])
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _look_up(table: np.ndarray, states: np.ndarray) -> np.ndarray:
     values = np.empty((2, len(states)), np.float32)
     for part in range(2):
@@ -89,7 +89,7 @@ def _look_up(table: np.ndarray, states: np.ndarray) -> np.ndarray:
     return values
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def classify(field: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """The domain of each cell: parasitoid at 0–120°, empty at 120–240°, host at 240–360°."""
     domains = np.empty(inside.shape, np.uint8)

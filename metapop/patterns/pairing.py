@@ -10,7 +10,8 @@ import heapq
 import math
 
 import numpy as np
-from numba import njit
+
+from landscapes.compiling import cached
 
 _COLUMN = -1
 
@@ -42,7 +43,7 @@ def pair(
     return np.where(partners < n, partners, -1)
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _assign(
     rows: np.ndarray,
     columns: np.ndarray,
@@ -137,7 +138,7 @@ def _assign(
     return column_of
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _ring_cell(x: int, y: int, ring: int, place: int) -> tuple[int, int]:
     """One of the 8 × ring cells on the square at that distance from (x, y)."""
     along, edge = (place >> 2) - ring, place & 3

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from landscapes.compiling import cached
 from metapop.patterns.raster import Raster
 
 WALL_KINDS = ("between_vortices", "edge", "loop")
@@ -67,7 +67,7 @@ def trace(field: np.ndarray, domains: np.ndarray, raster: Raster, radius: float)
     )
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _crossed_sides(corners: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """A bit for each crossed side of each block."""
     sides = np.empty(inside.shape, np.uint8)
@@ -80,26 +80,26 @@ def _crossed_sides(corners: np.ndarray, inside: np.ndarray) -> np.ndarray:
     return sides
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached(nogil=True, inline="always")
 def _at(field: np.ndarray, row: int, column: int, corner: int) -> tuple[float, float]:
     row, column = row + _CORNER_ROW[corner], column + _CORNER_COLUMN[corner]
     row, column = 0 if row == field.shape[1] else row, 0 if column == field.shape[2] else column
     return float(field[0, row, column]), float(field[1, row, column])
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached(nogil=True, inline="always")
 def _height(field: np.ndarray, row: int, column: int, corner: int, wall_type: int) -> float:
     """A value that changes sign across a wall of this type."""
     along, across = _at(field, row, column, corner)
     return along * _NORMALS[wall_type, 0] + across * _NORMALS[wall_type, 1]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached(nogil=True, inline="always")
 def _domain(corners: np.ndarray, row: int, column: int, corner: int) -> int:
     return np.int64(corners[row + _CORNER_ROW[corner], column + _CORNER_COLUMN[corner]])  # type: ignore[return-value]
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _vortices(
     field: np.ndarray, corners: np.ndarray, sides: np.ndarray, crossed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -126,7 +126,7 @@ def _vortices(
     return xy, blocks, charges
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _exit_of_saddle(
     field: np.ndarray, corners: np.ndarray, row: int, column: int, entry: int, wall_type: int
 ) -> int:
@@ -140,7 +140,7 @@ def _exit_of_saddle(
     return entry ^ 1 if first_whole else 3 - entry
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _follow(
     field: np.ndarray,
     corners: np.ndarray,
@@ -186,7 +186,7 @@ def _follow(
             return count, wall_type, ending, row * columns + column, x, y
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _walls(
     field: np.ndarray,
     corners: np.ndarray,
@@ -240,7 +240,7 @@ def _walls(
     return walls[: len(starts) - 1], points[:count], np.array(starts)
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _measure(
     walls: np.ndarray,
     points: np.ndarray,
@@ -269,7 +269,7 @@ def _measure(
     return lengths, tangents
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _tangent(points: np.ndarray, first: int, last: int, step: int, radius: float) -> float:
     """The direction in which the line first reaches `radius` from its start; NaN if never."""
     x = y = 0.0
