@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from landscapes.io.plain_paths import for_writing
 from landscapes.shapes import moved
 from metapop.patterns.domains import DomainFinder
 from metapop.patterns.record import Record
@@ -129,10 +130,14 @@ class Snapshot:
         if path.exists() and not overwrite:
             raise MetapopError(f"{path} exists. {IN_THE_WAY}")
         shapes = {"vortices": "Point", "walls": "LineString"}
-        with replacing(path) as temporary, warnings.catch_warnings():
+        with (
+            replacing(path) as temporary,
+            for_writing(temporary) as plain,
+            warnings.catch_warnings(),
+        ):
             warnings.filterwarnings("ignore", "'crs' was not provided")
             for layer, table in self.to_geodataframes().items():
-                table.to_file(temporary, layer=layer, geometry_type=shapes[layer])
+                table.to_file(plain, layer=layer, geometry_type=shapes[layer])
         return path
 
     def __repr__(self) -> str:

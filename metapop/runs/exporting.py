@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from landscapes.io.plain_paths import for_reading, for_writing
 from landscapes.io.tables.writing import write_csv
 from landscapes.landscape import beside
 from metapop.runs.result import Run, require_run
@@ -134,13 +135,13 @@ def _write_layer(results: pd.DataFrame, land: Landscape, path: Path) -> None:
     table = table.astype(dict.fromkeys(table.select_dtypes("float16"), float))
     frame = geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
     try:
-        with warnings.catch_warnings():
+        with for_writing(path) as plain, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             # The older version opens in older programs without a warning.
-            frame.to_file(path, layer=_LAYER, driver="GPKG", index=False, VERSION="1.2")
+            frame.to_file(plain, layer=_LAYER, driver="GPKG", index=False, VERSION="1.2")
     except (DataLayerError, DataSourceError) as problem:
         raise MetapopError(
-            f"The GeoPackage cannot be written: {problem}. Check the folder and its free space."
+            f"The GeoPackage cannot be written: {problem}. Check the space in TMPDIR."
         ) from None
 
 
@@ -153,9 +154,10 @@ def _same_layer(old: Path, new: Path) -> bool:
     import pyogrio
 
     try:
-        if [name for name, _ in pyogrio.list_layers(old)] != [_LAYER]:
-            return False
-        before, after = pyogrio.read_dataframe(old), pyogrio.read_dataframe(new)
+        with for_reading(old) as old, for_reading(new) as new:
+            if [name for name, _ in pyogrio.list_layers(old)] != [_LAYER]:
+                return False
+            before, after = pyogrio.read_dataframe(old), pyogrio.read_dataframe(new)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
         return False
     return bool(before.crs == after.crs and before.to_wkb().equals(after.to_wkb()))

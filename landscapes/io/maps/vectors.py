@@ -17,6 +17,7 @@ from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io.maps.assembly import Source
 from landscapes.io.maps.options import Options
 from landscapes.io.notes import Notes
+from landscapes.io.plain_paths import for_reading
 from landscapes.io.tables.table import Table
 
 # What GDAL adds to every placemark.
@@ -57,9 +58,9 @@ def read_vector(path: Path, options: Options) -> Source:
     else:
         _require_whole(path)
         try:
-            with warnings.catch_warnings(record=True) as remarks:
+            with for_reading(path) as location, warnings.catch_warnings(record=True) as remarks:
                 warnings.simplefilter("always")
-                source = _layer(path, options, notes)
+                source = _layer(path, location, options, notes)
         except (DataSourceError, DataLayerError, UnicodeError, LookupError) as problem:
             raise _unreadable(path, problem) from None
         for remark in dict.fromkeys(str(remark.message) for remark in remarks):
@@ -99,8 +100,7 @@ def _beside(path: Path, suffix: str) -> bool:
     return path.with_suffix(suffix).exists() or path.with_suffix(suffix.upper()).exists()
 
 
-def _layer(path: Path, options: Options, notes: Notes) -> Source:
-    location = path.absolute()
+def _layer(path: Path, location: Path, options: Options, notes: Notes) -> Source:
     layers = [name for name, kind in pyogrio.list_layers(location) if kind is not None]
     if options.layer is not None and options.layer not in layers:
         raise LandscapeError(unknown(f"layer of {path.name}", options.layer, layers))
