@@ -8,15 +8,19 @@ from landscapes.errors import LandscapeError
 
 # psutil reports the host's memory, but a container or a cluster job is killed at its own limit.
 _CONTROL_GROUP = Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
 
 
 def available_bytes() -> int:
     """The memory that this process can still take."""
     limits = [_CONTROL_GROUP / "memory.max", _CONTROL_GROUP / "memory/memory.limit_in_bytes"]
-    for line in _text(Path("/proc/self/cgroup")).splitlines():
-        if line.startswith("0::/"):
-            own = Path(line.removeprefix("0::/"))
-            limits += [_CONTROL_GROUP / group / "memory.max" for group in (own, *own.parents)]
+    for line in _text(_OWN_GROUPS).splitlines():
+        _, controllers, place = line.split(":", 2)
+        # Version 2 names no controllers, and version 1 has a folder for each set of them.
+        if not controllers or "memory" in controllers.split(","):
+            own = Path(place.lstrip("/"))
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            limits += [_CONTROL_GROUP / controllers / group / name for group in (own, *own.parents)]
     used = psutil.Process().memory_info().rss
     room = [int(text) - used for text in map(_text, limits) if text.isdigit()]
     return max(0, min([psutil.virtual_memory().available, *room]))

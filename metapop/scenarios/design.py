@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape, LandscapeError
+from landscapes.memory import require_memory
 from metapop.dynamics.stationarity import changes_after
 from metapop.events.checks import checked_events, tables
 from metapop.events.selection import as_list
@@ -20,6 +21,7 @@ from metapop.runs.recipe import checked_recipe
 from metapop.support.errors import MetapopError, check_keys, whole_number
 
 BASELINE = "baseline"
+MOST_REPLICATES = 1_000_000
 _CHANGES = ("events", "noise", "model", "initial")
 
 Table = dict[str, Any]
@@ -102,6 +104,7 @@ def checked_design(model: Model, land: Landscape, alternatives: object, options:
         "initial": options["initial"],
         **{key: tables(key, options[key]) for key in ("events", "noise")},
     }
+    _check_size(model, len(land), 1 + len(alternatives), steps, shared["replicates"])
     shared |= _portable(Design(model, land, {}, shared), BASELINE)
     checked = {}
     for name, changes in alternatives.items():
@@ -123,6 +126,24 @@ def checked_design(model: Model, land: Landscape, alternatives: object, options:
             own["initial"] = whole["initial"]
         checked[name] = _plain(own)
     return Design(model, land, checked, shared)
+
+
+def _check_size(model: Model, patches: int, groups: int, steps: int, replicates: int) -> None:
+    """`groups` counts the baseline and the alternatives."""
+    if replicates > MOST_REPLICATES:
+        raise MetapopError(
+            f"A study holds at most {MOST_REPLICATES:,} replicates, not {replicates:,}. Use fewer: "
+            "10,000 already give a risk to within one percentage point."
+        )
+    counts, occupancies = (steps + 1) * len(model.states), patches * len(model.species)
+    # Each run's results, and the copies of one group's that its statistics take.
+    each = groups * (8 * counts + 4 * occupancies + 2000) + 16 * counts + 32 * occupancies
+    require_memory(
+        replicates * each,
+        f"A study of {groups * replicates:,} runs of {steps:,} steps on {patches:,} patches",
+        "Use fewer replicates, steps or alternatives.",
+        error=MetapopError,
+    )
 
 
 def _checked_changes(changes: object, model: Model) -> Table:

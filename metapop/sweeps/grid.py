@@ -14,6 +14,7 @@ import pandas as pd
 
 import landscapes
 from landscapes import Landscape, LandscapeError
+from landscapes.memory import require_memory
 from landscapes.regular import Tiling
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, number, whole_number
@@ -23,14 +24,18 @@ Value = float | int | str | bool
 Axes = dict[str, list[Value]]
 Source = Landscape | Callable[..., Landscape]
 
-MOST_RUNS = 1_000_000
+MOST_RUNS = 500_000
+# Its model, task, record and results.
+_BYTES_A_RUN = 10_000
 _PREFIX = "landscape_"
 
 
 class Grid:
     """Every combination of the swept values. All are checked, and built, before any run."""
 
-    def __init__(self, model: Model, land: Source | Mapping[str, Source], over: Any) -> None:
+    def __init__(
+        self, model: Model, land: Source | Mapping[str, Source], over: Any, replicates: int = 1
+    ) -> None:
         if not isinstance(model, Model):
             raise MetapopError(
                 f"sweep takes a model and then a landscape, not first a {type(model).__name__}."
@@ -49,17 +54,20 @@ class Grid:
 
         self.axes: Axes = {"landscape": list(sources)} if isinstance(land, Mapping) else {}
         self.axes |= {name: _axis(name, given, name in own) for name, given in over.items()}
-        check_size(self.axes, 1)
+        check_size(self.axes, whole_number("replicates", replicates, least=1))
         self._of_model = [name for name in over if name in own]
         self._of_land = [name for name in self.axes if name not in self._of_model]
         self._models: dict[tuple[Value, ...], Model] = {}
         self._lands: dict[tuple[Value, ...], Landscape] = {}
         for values in points({name: self.axes[name] for name in self._of_model}):
             self._models[tuple(values.values())] = _built(model.replace, values, values)
-        for values in points({name: self.axes[name] for name in self._of_land}):
+        of_land = list(points({name: self.axes[name] for name in self._of_land}))
+        for values in of_land:
             source = sources[str(values.get("landscape", ""))]
             options = {spelt[name]: one for name, one in values.items() if name != "landscape"}
-            self._lands[tuple(values.values())] = _landscape(source, options, values)
+            built = self._lands[tuple(values.values())] = _landscape(source, options, values)
+            if options and len(self._lands) == 1:
+                _check_landscapes(built, len(of_land))
 
     def at(self, values: Mapping[str, Value]) -> tuple[Model, Landscape]:
         model = self._models[tuple(values[name] for name in self._of_model)]
@@ -75,8 +83,18 @@ def check_size(axes: Axes, replicates: int) -> None:
     if (runs := replicates * math.prod(map(len, axes.values()))) > MOST_RUNS:
         raise MetapopError(
             f"This sweep has {runs:,} runs, and one holds at most {MOST_RUNS:,}. "
-            "Use fewer values, or split it."
+            "Use fewer values or replicates, or split it."
         )
+    require_memory(
+        runs * _BYTES_A_RUN, f"A sweep of {runs:,} runs", "Split it.", error=MetapopError
+    )
+
+
+def _check_landscapes(first: Landscape, count: int) -> None:
+    """All are held at once, and the first stands for the others."""
+    size = sum(one.nbytes for one in vars(first).values() if isinstance(one, np.ndarray))
+    purpose = f"A sweep over {count:,} landscapes of {len(first):,} patches"
+    require_memory(count * size, purpose, "Split it.", error=MetapopError)
 
 
 def model_keys(model: Model) -> list[str]:
@@ -135,6 +153,12 @@ def _axis(name: str, given: Any, of_model: bool) -> list[Value]:
         given = _spaced(name, given)
     if not pd.api.types.is_list_like(given, allow_sets=False):
         raise MetapopError(f"The values of {name} must be a list, such as [{given!r}].")
+    given = list(itertools.islice(given, MOST_RUNS + 1))
+    if len(given) > MOST_RUNS:
+        raise MetapopError(
+            f"{name} has over {MOST_RUNS:,} values, and a sweep holds at most that many runs. "
+            "Use fewer values, or split it."
+        )
     values = [one.item() if isinstance(one, np.generic) else one for one in given]
     if not values:
         raise MetapopError(f"{name} has no values to sweep. Give at least one.")
