@@ -29,7 +29,7 @@ from metapop.runs.result import Run, count_table, load
 from metapop.runs.snapshots import FrameLog, Snapshots
 from metapop.support import code
 from metapop.support.errors import MetapopError, MetapopWarning, number, spell_checked, whole_number
-from metapop.support.files import run_file
+from metapop.support.files import move, run_file
 from metapop.support.progress import Progress, reporter
 
 # Steps are taken in batches of this many patch updates, or of this many bytes of snapshots.
@@ -198,7 +198,7 @@ def _simulate_to_file(driver: _Driver, out: Path, overwrite: bool, interval: flo
         _finished(driver.recipe, record).save(assembled, overwrite=True)
         if not overwrite:
             storage.holds(out, driver.recipe)  # another run may have been saved there meanwhile
-        os.replace(assembled, out)
+        move(assembled, out)
     return load(out)
 
 

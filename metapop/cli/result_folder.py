@@ -11,7 +11,7 @@ from typing import Any
 from metapop import __version__
 from metapop.cli.output import plain
 from metapop.support.errors import MetapopError, listing
-from metapop.support.files import replacing
+from metapop.support.files import move, replacing
 
 
 class ResultFolder:
@@ -70,4 +70,4 @@ class ResultFolder:
             with replacing(out / self._name) as temporary:
                 temporary.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
             for file in files:
-                os.replace(Path(staging, file), out / file)
+                move(Path(staging, file), out / file)

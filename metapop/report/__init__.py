@@ -13,6 +13,7 @@ from metapop.scenarios.result import Alternatives
 from metapop.scenarios.study import load_alternatives
 from metapop.support.errors import MetapopError, spell_checked
 from metapop.support.files import IN_THE_WAY, replacing, users_path
+from metapop.support.netcdf import opened_file
 from metapop.sweeps.comparison.result import Comparison
 from metapop.sweeps.result import Sweep
 
@@ -93,7 +94,7 @@ def open_result(path: Path) -> tuple[Result, str]:
         raise MetapopError(f"{path} is not a saved run, study or sweep. Check the path.")
     kind: Any = None
     try:
-        with h5py.File(path, "r") as file:
+        with opened_file(path) as file:
             kind = file.attrs.get("format")
     except OSError:
         pass  # the reader says what is wrong

@@ -14,7 +14,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
 from metapop.runs.recipe import Recipe
@@ -23,6 +22,7 @@ from metapop.runs.snapshots import FrameLog
 from metapop.support import code
 from metapop.support.errors import MetapopError
 from metapop.support.files import replacing
+from metapop.support.locks import locked
 
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 _START_AGAIN = "Choose another place, or start again with overwrite=True (--overwrite)."
@@ -42,10 +42,9 @@ class Checkpoints:
     @contextmanager
     def record(self, recipe: Recipe, *, overwrite: bool) -> Iterator[Record]:
         """Yield the record so far. It is saved if the block fails, and cleared if it succeeds."""
-        self.folder.mkdir(parents=True, exist_ok=True)
         self._identity = {"recipe": recipe.fingerprint, "seed": recipe.seed} | code.identity()
         snapshots = self.folder / "snapshots.bin"
-        with self._locked():
+        with locked(self.folder, "process"):
             snapshots.touch()
             record = Record(recipe, FrameLog(snapshots.open("r+b"), compressed=True))
             try:
@@ -75,20 +74,6 @@ class Checkpoints:
                 box_counts=record.box_counts[: step + 1],
                 ends=record.log.ends[: max(0, step + 1 - record.first_kept) + 1],
             )
-
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        lock = filelock.FileLock(self.folder / "lock")
-        try:
-            lock.acquire(timeout=0)
-        except filelock.Timeout:
-            raise MetapopError(
-                f"Another process is running in {self.folder}. Wait, or choose another place."
-            ) from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     def _restore(self, record: Record, overwrite: bool) -> None:
         try:

@@ -17,8 +17,8 @@ from metapop.model import ABSENT, Model
 from metapop.runs.recipe import Recipe
 from metapop.runs.snapshots import Snapshots
 from metapop.support.errors import MetapopError
-from metapop.support.files import IN_THE_WAY, replacing
-from metapop.support.patient_file import PatientFile
+from metapop.support.files import IN_THE_WAY
+from metapop.support.netcdf import guarded, opened_file
 
 FORMAT, FORMAT_VERSION = "metapop run", 1
 _DESCRIPTIONS = ("settings", "landscape", "versions")
@@ -45,7 +45,7 @@ def write(run: Contents, extinctions: Mapping[str, int], path: Path) -> None:
     parts = (run.recipe.settings(), description, run.versions)
     texts = {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
     checksum = _checksum(texts, {name: values for name, (_, values) in variables.items()})
-    with replacing(path) as temporary, PatientFile(temporary) as output:
+    with guarded(path) as output:
         with h5netcdf.File(output, "w") as file:
             heading = {"format": FORMAT, "checksum": checksum, **texts}
             file.attrs.update({name: np.bytes_(text) for name, text in heading.items()})
@@ -63,7 +63,6 @@ def write(run: Contents, extinctions: Mapping[str, int], path: Path) -> None:
             for index, data in enumerate(run.states.source.deflated(range(len(run.states)))):
                 frames.write_direct_chunk((index, 0), data)
                 output.check()
-        output.check()
 
 
 def read(path: Path) -> Contents:
@@ -174,7 +173,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise MetapopError(f"There is no run file {path}. {cure}")
     path.open("rb").close()  # a refused permission is not damage
     try:
-        with h5py.File(path, "r") as file:
+        with opened_file(path) as file:
             if _text(file.attrs.get("format")) != FORMAT:
                 raise MetapopError(f"{path} is not a run saved by metapop. Check the path.")
             version = int(np.ravel(file.attrs["format_version"])[0])

@@ -17,7 +17,7 @@ from metapop.scenarios.outcomes import Outcomes
 from metapop.support import code
 from metapop.support.errors import MetapopError, listing
 from metapop.support.files import IN_THE_WAY, replacing
-from metapop.support.patient_file import PatientFile
+from metapop.support.netcdf import opened_dataset, write_dataset
 
 FORMAT, FORMAT_VERSION = "metapop study", 1
 NAME = "study.nc"
@@ -51,24 +51,25 @@ def save(study: Outcomes, path: Path, *, overwrite: bool) -> None:
     parts = (study.design.settings(), description, study.versions, study.title)
     heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": origin(study)}
     heading |= {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
-    dataset: Any = xarray.Dataset(variables, attrs=heading)
-    large = [name for name, (_, one) in variables.items() if one.size > 256 and one.dtype != object]
-    with replacing(path) as temporary, PatientFile(temporary) as output:
-        encoding = {name: {"zlib": True, "complevel": 1} for name in large}
-        dataset.to_netcdf(output, engine="h5netcdf", encoding=encoding)
-        output.check()
+    model = study.design.model
+    labels = {
+        "alternative": study.design.names,
+        "species": list(model.species),
+        "state": list(model.states),
+        "bound": ["estimate", "low", "high"],
+        "step": np.arange(study.design.options["steps"] + 1),
+    }
+    write_dataset(xarray.Dataset(variables, labels, heading), path)
 
 
 def read(path: Path) -> Outcomes:
-    import xarray
-
     if not path.is_file():
         unfinished = (path.parent / _SEED).exists()
         cure = "It is unfinished: repeat its command to go on." if unfinished else "Check the path."
         raise MetapopError(f"There is no study file {path}. {cure}")
     path.open("rb").close()  # a refused permission is not damage
     try:
-        with xarray.open_dataset(path, engine="h5netcdf") as file:
+        with opened_dataset(path) as file:
             if file.attrs.get("format") != FORMAT:
                 raise MetapopError(f"{path} is not a study saved by metapop. Check the path.")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:

@@ -21,9 +21,9 @@ from metapop.scenarios.result import Alternatives
 from metapop.support import code
 from metapop.support.errors import MetapopError, MetapopWarning, spell_checked
 from metapop.support.files import users_path
+from metapop.support.locks import locked
 from metapop.tasks import Outcome, Progress, Task, run_tasks, statistics, task_seed, warn_about
 from metapop.tasks.running import checked_workers, named
-from metapop.tasks.storage import locked
 
 # What is kept of each alternative's first replicate, for the report's map.
 _FILM_FRAMES, _FILM_CELLS = 101, 2_500_000

@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from metapop.support.errors import MetapopError
@@ -35,6 +35,23 @@ def replacing(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        os.replace(temporary, path)
+        move(temporary, path)
+    except OSError as problem:
+        # The user has never heard of the temporary file, and a full disk names no file at all.
+        if problem.strerror and str(problem.filename or temporary) == str(temporary):
+            problem.filename = str(path)
+        raise
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def move(finished: Path, path: Path) -> None:
+    """Put a finished file in the place of `path`, and name `path` if that fails."""
+    try:
+        os.replace(finished, path)
+    except OSError as problem:
+        reason = problem.strerror
+        if isinstance(problem, PermissionError) and path.is_file():
+            reason = f"{reason}. If a program such as Excel has this file open, close it"
+        raise OSError(problem.errno, reason, str(path)) from None

@@ -13,6 +13,7 @@ from metapop.runs.result import load
 from metapop.support import code
 from metapop.support.errors import MetapopError, listing
 from metapop.support.files import IN_THE_WAY, replacing
+from metapop.support.netcdf import write_dataset
 from metapop.sweeps.result import Sweep
 from metapop.tasks.identity import canonical
 from metapop.tasks.running import named
@@ -86,9 +87,8 @@ def finish(folder: Path, result: Sweep) -> None:
     # NetCDF would take a slash in a state's name for a group.
     names = {name: str(name).replace("/", "_") for name in result.dataset.variables}
     dataset = result.dataset.rename({old: new for old, new in names.items() if old != new})
-    with replacing(folder / _DATASET) as temporary:
-        labelled = dataset.assign_attrs(format=FORMAT, format_version=FORMAT_VERSION)
-        labelled.to_netcdf(temporary, engine="h5netcdf")
+    labelled = dataset.assign_attrs(format=FORMAT, format_version=FORMAT_VERSION)
+    write_dataset(labelled, folder / _DATASET)
 
 
 def _record(folder: Path) -> Record:

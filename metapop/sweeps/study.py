@@ -20,6 +20,7 @@ from metapop.runs.result import Run
 from metapop.support import code
 from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
 from metapop.support.files import users_path
+from metapop.support.locks import locked
 from metapop.sweeps import storage
 from metapop.sweeps.grid import Axes, Grid, Source, Value, check_size, points
 from metapop.sweeps.measuring import Analyses
@@ -35,7 +36,6 @@ from metapop.tasks import (
 )
 from metapop.tasks.identity import canonical
 from metapop.tasks.running import checked_workers
-from metapop.tasks.storage import locked
 from metapop.tasks.task import self_contained
 
 
@@ -81,7 +81,7 @@ def sweep(
         scheduler: a Dask client, or a scheduler's address, to run on in their place.
         progress: True for a bar with the time left, or a function of (done, total).
     """
-    grid = Grid(model, landscape, {} if over is None else over)
+    grid = Grid(model, landscape, {} if over is None else over, replicates)
     chosen = Analyses.checked(analyses, model)
     if not chosen.need_snapshots:
         keep_last = 0

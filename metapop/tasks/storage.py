@@ -1,14 +1,11 @@
 """Finished tasks on disk: one JSON file each, named by the task's key."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from metapop.support.errors import MetapopError
 from metapop.support.files import replacing
 from metapop.tasks.identity import canonical
 from metapop.tasks.task import Outcome, Task
@@ -37,27 +34,6 @@ def stored(folder: Path, key: str) -> Outcome | None:
         return outcome if record["key"] == key else None
     except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
         return None
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep a second study out of the folder. The lock dies with its process."""
-    from filelock import FileLock, Timeout
-
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise MetapopError(
-            f"Another study is writing to {folder}. Wait for it, or choose another folder."
-        ) from None
-    except NotImplementedError:  # some clusters' file systems have no locks
-        pass
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _encoded(value: Any) -> Any:

@@ -9,7 +9,7 @@ import xarray
 
 import landscapes
 import metapop
-from metapop.tasks.storage import locked
+from metapop.support.locks import locked
 from tests.sweeps.test_sweep import LAND, MODEL, sweep
 
 # Written by version 0.1.0. It must never be made anew: every later version has to open it.
