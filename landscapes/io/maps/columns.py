@@ -159,7 +159,7 @@ def area_column(table: Table, given: str | bool | None) -> str | None:
         if is_usual or unit in AREAS or "area" in stem or stem == "a":
             cells = table.text(column)
             # An "area" can also be the name of a district.
-            if cells.str.match(r"[^\pL]*[0-9]").any() or (is_usual and (cells == "").all()):
+            if cells.str.match(r"[\W_]*[0-9]").any() or (is_usual and (cells == "").all()):
                 (usual if is_usual else possible).append(column)
     if len(usual) == 1 or not (usual or possible):
         return usual[0] if usual else None

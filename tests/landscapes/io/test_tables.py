@@ -254,3 +254,15 @@ def test_a_table_does_not_load_gdal(tmp_path):
     )
     call = [sys.executable, "-c", script, write(tmp_path, CLEAN)]
     assert subprocess.run(call, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_a_workbook_with_one_distant_cell_is_refused(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (["id", "x", "y"], ["a", 0, 0], ["b", 500, 0]):
+        book.active.append(row)
+    book.active["XFD1048576"] = "stray"
+    book.save(tmp_path / "map.xlsx")
+    with pytest.raises(landscapes.LandscapeError, match=r"map\.xlsx .*[Cc]ell"):
+        landscapes.read(tmp_path / "map.xlsx")
