@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,26 +31,41 @@ def option(text: str, metavar: str | None = None, *names: str) -> Any:
 def with_flags(message: str, options: Mapping[str, Any]) -> str:
     """Spell the options that a message names as they are typed here."""
 
-    def flag(match: re.Match[str]) -> str:
-        value = {"True": "", "False": " false", "...": " ..."}.get(match[2] or "", " ")
-        return f"--{match[1].replace('_', '-')}{value}"
+    renamed = getattr(options, "renamed", {})
 
-    pattern = rf"\b({'|'.join(options)})=(True|False|\.\.\.)?"
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1], match[2] or ""
+        if value.startswith("[") and value != "[...]":
+            value = " " + (re.sub(r"[][ ']", "", value) or "none")
+        else:
+            switch = "" if isinstance(options[name], bool) and name != "count" else " true"
+            value = {"": " ", "True": switch, "False": " false"}.get(value, " ...")
+        return f"--{renamed.get(name, name).replace('_', '-')}{value}"
+
+    pattern = rf"\b({'|'.join(options)})=(True|False|\.\.\.|\[[^]]*\])?"
     condition = repr(options.get("where"))  # which may itself hold area=5
     spelled = condition.join(re.sub(pattern, flag, part) for part in message.split(condition))
     return spelled.replace("', --y", "' --y")
 
 
 @contextmanager
-def speaking_of_flags(options: Mapping[str, Any]) -> Iterator[None]:
-    """Apply `with_flags` to the message of a user's mistake."""
-    from landscapes import LandscapeError
-    from metapop.support.errors import MetapopError
+def speaking_of_flags(options: Mapping[str, Any]) -> Iterator[list[str]]:
+    """Apply `with_flags` to errors and warnings. The list gets the warnings as they were."""
+    from landscapes import LandscapeError, LandscapeWarning
+    from metapop.support.errors import MetapopError, MetapopWarning
 
+    doubts: list[str] = []
     try:
-        yield
+        with warnings.catch_warnings(record=True) as caught:
+            for kind in (LandscapeWarning, MetapopWarning):
+                warnings.simplefilter("always", kind)
+            yield doubts
     except (LandscapeError, MetapopError) as problem:
         raise type(problem)(with_flags(str(problem), options)) from None
+    finally:
+        for warning in caught:
+            doubts.append(str(warning.message))
+            warnings.warn(with_flags(doubts[-1], options), warning.category, 1)
 
 
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags
+from metapop.cli.flags import with_flags_of
+from metapop.cli.output import Json, Out, Overwrite, show
+from metapop.cli.survey_flags import read_as_flagged, survey_flags
 
 if TYPE_CHECKING:
     from metapop.fitting import Fit
@@ -16,13 +18,15 @@ _PICTURED = ("occupancy", "calibration", "colonisation")
 Span = tuple[int, int] | None
 
 
+@with_flags_of(reading=survey_flags)
 def command(
     scenario: Annotated[
         Path, typer.Argument(metavar="SCENARIO.toml", help="The map, and the model to start from.")
     ],
     surveys: Annotated[
-        Path, typer.Argument(metavar="SURVEYS", help="A long or wide table of the surveys.")
+        Path, typer.Argument(metavar="SURVEYS", help="A table of surveys, or a map's file.")
     ],
+    *,
     map: Annotated[Path | None, typer.Option(help="A map file for the scenario's `path`.")] = None,
     fixed: Annotated[
         list[str] | None, typer.Option(metavar="NAME[=VALUE]", help="Hold a parameter; repeatable.")
@@ -40,25 +44,7 @@ def command(
     unvisited: Annotated[
         str, typer.Option(help="What unvisited sources count as: empty, previous or average.")
     ] = "empty",
-    patch: Annotated[str | None, option("Surveys: the column of patch ids.", "COLUMN")] = None,
-    year: Annotated[str | None, option("Surveys: the column of years.", "COLUMN")] = None,
-    state: Annotated[str | None, option("Surveys: the column of states.", "COLUMN")] = None,
-    count: Annotated[
-        str | None, option("Surveys: one species' counts; true if columns are years.", "COLUMN")
-    ] = None,
-    host: Annotated[
-        str | None, option("Surveys: the column of the host's counts.", "COLUMN")
-    ] = None,
-    parasitoid: Annotated[
-        str | None, option("Surveys: the column of the parasitoid's counts.", "COLUMN")
-    ] = None,
-    parasitoid_unknown: Annotated[
-        list[int] | None,
-        typer.Option(metavar="YEAR", help="Surveys: a year when it was not sought; repeatable."),
-    ] = None,
-    sheet: Annotated[str | None, typer.Option(help="Surveys: the sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Surveys: the code page.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="Surveys: the decimal mark.")] = None,
+    reading: dict[str, Any],
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -74,10 +60,11 @@ def command(
     from metapop.cli.result_folder import ResultFolder
     from metapop.cli.safeguards import spare_inputs
     from metapop.config.scenario_file import build_landscape, read_scenario
-    from metapop.fitting import fit, read_surveys
+    from metapop.fitting import fit
     from metapop.fitting.result import describe, loss_line, start_of
     from metapop.fitting.scenario_file import refuse_to_replace, scenario_files
     from metapop.fitting.scoring import ROUTINE
+    from metapop.fitting.surveys.patches import on_map
 
     given = read_scenario(scenario)
     stated = given.options | given.study
@@ -86,17 +73,12 @@ def command(
         warnings.warn(message, metapop.MetapopWarning, stacklevel=1)
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
-    reading: dict[str, Any] = {"patch": patch, "year": year, "state": state, "host": host}
-    reading["count"] = True if count and count.lower() == "true" else count
-    reading |= {"parasitoid": parasitoid, "parasitoid_unknown": parasitoid_unknown or ()}
-    reading |= {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    with speaking_of_flags(reading):
-        visits = read_surveys(surveys, **reading)
+    visits = read_as_flagged(surveys, reading)
     options: dict[str, Any] = {"fixed": _held(fixed or [], given.model.parameters)}
     options |= {"free": free or [], "years": years, "unvisited": unvisited}
     run = {"steps": given.options["steps"], "seed": given.options.get("seed", 1)}
     origin = {"version": metapop.__version__, "model": given.model.to_dict(), "score": score}
-    origin["surveys_sha256"] = hashlib.sha256(visits.to_csv().encode()).hexdigest()
+    origin["surveys_sha256"] = hashlib.sha256(on_map(visits, land).to_csv().encode()).hexdigest()
     origin["landscape"] = fingerprint(land)
     out = out or Path(f"{scenario.stem}-fit")
     outputs = [out / f"{name}.csv" for name in ("parameters", "impossible", *_PICTURED)]

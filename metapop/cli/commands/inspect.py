@@ -1,76 +1,68 @@
-"""`metapop inspect`: how a map's file is understood."""
+"""`metapop inspect`: how a map or a table of surveys is understood."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags, with_flags
+import metapop
+from metapop.cli.flags import with_flags_of
+from metapop.cli.map_flags import map_flags
+from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags
+from metapop.cli.survey_flags import survey_flags
 
 
+@with_flags_of(mapping=map_flags, reading=survey_flags)
 def command(
-    path: Annotated[Path, typer.Argument(metavar="MAP", help="A table, vector file or raster.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A map (table, vectors or raster), or surveys.")
+    ],
+    *,
     max_distance: Annotated[
         float | None, option("The dispersal distance that joins components.", "METRES")
     ] = None,
-    layer: Annotated[str | None, option("The layer, band or zipped file.", "NAME")] = None,
-    sheet: Annotated[str | None, option("The sheet of a workbook.", "NAME")] = None,
-    id: Annotated[str | None, option("The ids; false numbers the patches.", "COLUMN")] = None,
-    x: Annotated[str | None, option("The eastings or longitudes.", "COLUMN")] = None,
-    y: Annotated[str | None, option("The northings or latitudes.", "COLUMN")] = None,
-    area: Annotated[str | None, option("The areas; false makes them equal.", "COLUMN")] = None,
-    crs: Annotated[str | None, option("The file's system, such as EPSG:3067.", "CODE")] = None,
-    length_unit: Annotated[str | None, option("Of the coordinates: m, km, ft.", "UNIT")] = None,
-    area_unit: Annotated[str | None, option("Of the areas: m2, ha, km2, acre.", "UNIT")] = None,
-    where: Annotated[str | None, option("Picks the habitat, as in 'cover = 1'.", "SQL")] = None,
-    split_parts: Annotated[
-        bool, option("Make a patch of each part of a multipolygon.", None, "--split-parts")
+    mapping: dict[str, Any],
+    surveys: Annotated[
+        bool, option("Read the file as surveys, even if it is a map too.", None, "--surveys")
     ] = False,
-    drop_incomplete: Annotated[
-        bool, option("Leave out incomplete rows and zero areas.", None, "--drop-incomplete")
-    ] = False,
-    distance: Annotated[str, option("Between centres or edges.", "centre|edge")] = "centre",
-    distance_file: Annotated[Path | None, option("A matrix, or a list of pairs.", "FILE")] = None,
-    distance_unit: Annotated[str | None, option("Of the distance file.", "UNIT")] = None,
-    raster: Annotated[str | None, option("What a raster's cells hold.", "mask|ids")] = None,
-    neighbours: Annotated[int | None, option("Which cells of a mask join.", "4|8")] = None,
-    encoding: Annotated[str | None, option("The code page, such as cp1250.", "NAME")] = None,
-    decimal: Annotated[str | None, option("The decimal mark.", ".|,")] = None,
+    reading: dict[str, Any],
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Show how a map is understood, measure it, and draw it.
+    """Show how a map or a table of surveys is understood. A map is measured and drawn.
 
-    The picture is MAP-map.png, in the current folder unless --out names another.
+    The picture is FILE-map.png, in the current folder unless --out names another.
     """
-    given = dict(locals())
-    own = ("path", "max_distance", "out", "overwrite", "as_json")
-    options = {name: value for name, value in given.items() if name not in own}
-    options |= {name: False for name in ("id", "area") if options[name] in ("false", "False")}
-
     import landscapes
     from landscapes.description import describe
+    from metapop.cli import survey_results
 
     if path.suffix.lower() == ".toml":
         raise landscapes.LandscapeError(
             f"{path} is a scenario. Give the map that its [landscape] names as `path`."
         )
-    if distance not in ("centre", "center", "edge"):
-        raise landscapes.LandscapeError(
-            "--distance is centre or edge. The dispersal distance is --max-distance."
-        )
-    try:
-        with speaking_of_flags(options), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", landscapes.LandscapeWarning)
-            land = landscapes.read(path, **options)
-    finally:
-        for warning in caught:
-            warnings.warn(with_flags(str(warning.message), options), warning.category, 1)
+    plain = map_flags()
+    of_map = [name for name in mapping if name not in reading and mapping[name] != plain[name]]
+    if surveys or any(reading[name] is not None for name in reading if name not in mapping):
+        if of_map:
+            raise metapop.MetapopError(
+                f"--{of_map[0].replace('_', '-')} is for a map, and other flags are for surveys. "
+                "Inspect one at a time. The surveys' ids are named with --patch."
+            )
+        result = survey_results.inspected(path, reading)
+        return show(result, survey_results.lines(result), as_json=as_json)
 
-    doubts = [str(warning.message) for warning in caught]
+    try:
+        with speaking_of_flags(mapping) as doubts:
+            land = landscapes.read(path, **mapping)
+    except landscapes.LandscapeError as problem:
+        if of_map or not survey_results.seem_to_be_in(path, reading):
+            raise
+        result = survey_results.instead_of_a_map(path, reading, problem)
+        return show(result, survey_results.lines(result), as_json=as_json)
+
     picture = None if land.xy is None else (out or Path()) / f"{path.stem}-map.png"
     figures = describe(land, max_distance)
     result = figures | {
@@ -82,7 +74,10 @@ def command(
         "warnings": doubts,
         "figure": picture and _draw(land, figures["max_distance"], picture, overwrite),
     }
-    show(result, _lines(result), as_json=as_json)
+    lines = list(_lines(result))
+    if survey_results.seem_to_be_among(land.attributes.columns):
+        lines += ["", "The file may also hold surveys. --surveys shows how they are understood."]
+    return show(result, lines, as_json=as_json)
 
 
 def _draw(land: Any, max_distance: float, path: Path, overwrite: bool) -> Path:
