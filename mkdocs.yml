@@ -12,6 +12,7 @@ nav:
   - Models and runs: model.md
   - Lattices: lattices.md
   - Loading maps: maps.md
+  - Reading surveys: surveys.md
   - Events and noise: events.md
   - Analyses:
       - Patterns: patterns.md

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from landscapes import LandscapeError
 from metapop.cli.output import speaking_of_flags, with_flags
 from metapop.fitting.surveys import names
@@ -15,7 +17,8 @@ from metapop.fitting.surveys.reading import read_surveys
 from metapop.fitting.surveys.sources import open_surveys
 from metapop.support.errors import MetapopError, listing
 
-_NO_MAP = "No pair of coordinates"
+_NO_MAP = ("No pair of coordinates", "--where")
+_HISTORIES = (".inp", ".pao")
 
 
 def seem_to_be_among(columns: Iterable[str]) -> bool:
@@ -37,7 +40,7 @@ def seem_to_be_in(path: Path, reading: dict[str, Any]) -> bool:
         with warnings.catch_warnings(action="ignore"):
             table = open_surveys(path, Options(**shared))[0]
     except (LandscapeError, MetapopError):
-        return path.suffix.lower() in (".inp", ".pao")
+        return path.suffix.lower() in _HISTORIES
     timed = table.matching([*names.YEARS, *names.DATES, *names.STEPS, *names.HISTORIES])
     return bool(timed) or seem_to_be_among(table.columns)
 
@@ -53,19 +56,18 @@ def inspected(path: Path, reading: dict[str, Any]) -> dict[str, Any]:
 
 def instead_of_a_map(path: Path, reading: dict[str, Any], problem: Exception) -> dict[str, Any]:
     """`inspected`, for a file that may also have been meant as a map."""
-    plainly_none = str(problem).startswith(_NO_MAP) or path.suffix.lower() in (".inp", ".pao")
+    if path.suffix.lower() in _HISTORIES:
+        return inspected(path, reading)
     try:
         result = inspected(path, reading)
     except (LandscapeError, MetapopError) as second:
         raise MetapopError(f"As surveys: {second}\nAs a map: {problem}") from None
-    if not plainly_none:
+    if not str(problem).startswith(_NO_MAP):
         result["notes"].append(f"It was read as surveys, since as a map it cannot be: {problem}")
     return result
 
 
 def lines(result: dict[str, Any]) -> Iterator[str]:
-    import pandas as pd
-
     yield "How the surveys were understood"
     yield from (f"  {note}" for note in result["notes"])
     yield ""

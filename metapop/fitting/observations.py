@@ -168,6 +168,14 @@ def _possible_states(model: Model, visits: pd.DataFrame, notes: dict[str, str]) 
     spellings |= {state: [code] for code, state in enumerate(states)}
 
     which, labels = pd.factorize(visits["state"])
+    counts = [label for label in labels if label.isdecimal() and label not in spellings]
+    if counts and len(states) == 2 and "0" in labels:
+        spellings |= {label: [1] for label in counts if int(label)}
+        notes["counts"] = (
+            f"The surveys hold {listing(sorted(counts, key=int))}, and were taken for counts, so "
+            f"that all above 0 is {states[1]!r}. Confirm that with count=True in read_surveys, or "
+            "name the codes for a visit that was not made in missing=[...]."
+        )
     possible = np.zeros((len(labels), len(states)), bool)
     for row, label in zip(possible, labels, strict=True):
         parts = [label] if label in spellings else re.split(r"(?i)\s+or\s+|\s*[|/]\s*", label)

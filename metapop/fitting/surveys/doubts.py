@@ -32,8 +32,15 @@ def _unused_columns(table: Table, layout: Layout, options: Options) -> None:
     stems, years = {one.stem for one in used}, {one.year for one in used}
     known = rank(distinct_findings(table, layout.used, options)).notna().any()
 
+    places = [table.columns.index(name) for name in layout.used]
+    between = table.columns[min(places) : max(places)]
+    # One column among the surveys is a slip in a heading. Several are another series.
+    strays = [name for name in layout.others if name in between]
+
     def fits(name: str) -> bool:
         one = parse(name)
+        if strays == [name] and len(layout.occasions) > 2:
+            return True
         if one.stem in stems and (one.year, one.numbers) != (used[0].year, used[0].numbers):
             return layout.year is None or not options.named
         if layout.year is None:
@@ -85,6 +92,7 @@ def _missing_codes(table: Table, layout: Layout, options: Options) -> None:
 def check_rows(table: Table, layout: Layout, visits: pd.DataFrame, options: Options) -> None:
     """`visits` are those that were made, indexed by the table's rows."""
     _groups_of_rows(table, layout, visits, options)
+    _visits_not_made(table, layout, visits, options)
     only_finds = (rank(visits["state"].drop_duplicates()) > 0).all()
     if only_finds and options.unlisted != "empty" and visits["patch"].nunique() > 2:
         warn(
@@ -93,6 +101,26 @@ def check_rows(table: Table, layout: Layout, visits: pd.DataFrame, options: Opti
             "or colonisation. If it lists only finds, and the other patches were visited and "
             "empty, pass unlisted='empty'.",
         )
+
+
+def _visits_not_made(table: Table, layout: Layout, visits: pd.DataFrame, options: Options) -> None:
+    """A 0 may only fill the cell, where another column says that nobody went."""
+    for column in table.matching(names.EFFORTS):
+        text = table.text(column)
+        idle = (rank(text) == 0).to_numpy() & table.cells.index.isin(visits.index)
+        if idle.any() and column in layout.others and not named_in(options.where or "", [column]):
+            name, value = _in_sql(column), text[idle].iloc[0]
+            none = value if value.isdecimal() else f"'{value}'"
+            warn(
+                table,
+                f"{column!r} is {value} in {table.rows(idle)} of {table.name}, which may mean that "
+                f'nobody looked. Leave those out with where="{name} IS NOT {none}", or keep them '
+                f'with where="{name} IS {name}".',
+            )
+
+
+def _in_sql(column: str) -> str:
+    return column if column.isidentifier() else f"[{column}]"
 
 
 def _groups_of_rows(table: Table, layout: Layout, visits: pd.DataFrame, options: Options) -> None:
@@ -110,7 +138,7 @@ def _groups_of_rows(table: Table, layout: Layout, visits: pd.DataFrame, options:
         return [value for value in table.text(column).iloc[rows["row"]].unique() if value]
 
     def advice(column: str) -> str:
-        name = column if column.isidentifier() else f"[{column}]"
+        name = _in_sql(column)
         value = groups(column)[0].replace("'", "''")
         return (
             f"Choose one, as in where=\"{name} = '{value}'\", or pool them with "

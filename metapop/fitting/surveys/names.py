@@ -28,6 +28,7 @@ DETECTIONS = (
     *("y", "det", "detected", "detection", "detections", "seen", "found", "observed", "occ"),
     *("pa", "pres", "counts", "v", *VISITS, *HISTORIES),
 )
+EFFORTS = ("surveyed", "visited", "sampled", "effort", "visits", "nvisits")
 SPECIES = (
     *("species", "sp", "spp", "spec", "taxon", "taxa", "scientificname", "commonname"),
     *("vernacularname", "latinname", "art", "laji", "espece", "especie", "soort"),

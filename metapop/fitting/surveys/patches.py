@@ -1,5 +1,7 @@
 """Which patch each row of a survey table is about."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,12 +9,13 @@ from landscapes import Landscape
 from landscapes.io.notes import counted
 from landscapes.io.tables.headers import ROW_NAMES
 from landscapes.io.tables.labels import IDS
-from landscapes.io.tables.table import Table
+from landscapes.io.tables.table import TEXT, Table
 from landscapes.io.units import words
 from metapop.fitting.surveys import names
-from metapop.fitting.surveys.layout import choices
-from metapop.fitting.surveys.options import warn
-from metapop.support.errors import MetapopError
+from metapop.fitting.surveys.headings import parse
+from metapop.fitting.surveys.layout import choices, could_be_findings
+from metapop.fitting.surveys.options import Options, warn
+from metapop.support.errors import MetapopError, listing
 
 _BY_ORDER = "patch=False if the rows are the map's patches in their order"
 
@@ -48,6 +51,31 @@ def patch_column(table: Table, given: str | bool | None) -> str | None:
     raise MetapopError(
         f"No column of patch ids was recognised. {choices(table)} patch=..., or pass {_BY_ORDER}."
     )
+
+
+def with_patches_as_rows(table: Table, options: Options) -> Table:
+    """Turn a table that has a row for each year or visit, and a column for each patch."""
+    when = table.matching([options.year] if options.year else [*names.YEARS, *names.DATES])
+    kept = [*when, *table.matching(names.VISIT_NUMBERS)]
+    patches = [name for name in table.columns if name not in kept]
+    findings = {*names.DETECTIONS, *(name for some in names.FINDINGS.values() for name in some)}
+    labelled = ROW_NAMES in table.cells and not table.text(ROW_NAMES).str.isdecimal().all()
+    if (
+        not when
+        or len(patches) < 3
+        or labelled
+        or table.matching([*IDS, *names.SITES, *names.PLACES])
+        or any(parse(name).stem in findings or words(name)[-1:] == ["id"] for name in patches)
+        or table.cells[kept].duplicated().any()
+        or not could_be_findings(table, patches, options)
+    ):
+        return table
+    table.notes.append(f"Each column was taken for a patch: {listing(map(repr, patches))}.")
+    found = {name: table.text(name) if table.typed else table.cells[name] for name in patches}
+    parts = [table.cells[kept].assign(patch=name, state=found[name]) for name in patches]
+    cells = pd.concat(parts).astype({"patch": TEXT})
+    places = [f"{row} of the column {name}" for name in patches for row in table.cells.index]
+    return replace(table, cells=cells.set_axis(places))
 
 
 def _numbers_records(table: Table, column: str | None = None) -> bool:

@@ -16,9 +16,15 @@ from metapop.fitting.surveys.histories import spread_histories
 from metapop.fitting.surveys.layout import describe_layout, find_layout
 from metapop.fitting.surveys.options import Options, warn
 from metapop.fitting.surveys.parasitoids import mark_unsought
-from metapop.fitting.surveys.patches import patch_column
+from metapop.fitting.surveys.patches import patch_column, with_patches_as_rows
 from metapop.fitting.surveys.sources import Surveys, open_surveys
-from metapop.fitting.surveys.states import EITHER, NOT_PRESENT, PRESENT, by_year
+from metapop.fitting.surveys.states import (
+    EITHER,
+    NOT_PRESENT,
+    PRESENT,
+    by_year,
+    with_marks_as_numbers,
+)
 from metapop.fitting.surveys.visits import OWN, every_visit, occasions_of, with_unlisted
 from metapop.support.errors import MetapopError, spell_checked
 
@@ -94,6 +100,8 @@ def read_surveys(
 
 def _read(table: Table, options: Options, *, doubted: bool) -> tuple[pd.DataFrame, dict]:
     """The visits that were made, and what `on_map` needs to know."""
+    if options.patch is None and not options.named:
+        table = with_patches_as_rows(table, options)
     patch = patch_column(table, options.patch)
     if not table.typed and (totals := summary_rows(table, patch)).any():
         table.notes.append(f"The totals in {table.rows(totals)} were skipped.")
@@ -101,6 +109,9 @@ def _read(table: Table, options: Options, *, doubted: bool) -> tuple[pd.DataFram
     table = spread_histories(table, patch)
     layout = find_layout(table, patch, options)
     table.notes.append(describe_layout(patch, layout))
+    if not doubted:
+        counts = "state" not in layout.findings
+        table = with_marks_as_numbers(table, layout.used, options, counts=counts)
 
     # A condition on what only the visits have, such as a wide table's year, has to wait for them.
     own = {name.lower() for name in table.columns}

@@ -22,6 +22,9 @@ NOT_VISITED = (*MISSING, "?", "unknown", "unvisited", "not visited", "not survey
 # Of a year's visits, the one with the highest rank stands for the year.
 _RANKS: dict[str, float] = {NO_PARASITOID: -1, HOST_PRESENT: 0.5, "host": 1, "parasitoid": 2}
 _RANKS |= dict.fromkeys(NOT_PRESENT, 0) | dict.fromkeys(PRESENT, 0.5)
+_TICKS = ({"x"}, {"+"}, {"✓"}, {"✔"}, {"×"})
+_LETTERS = {"p": "a", "t": "f"}  # which could also be a model's own states
+_SOME = r"[1-9][0-9]{0,2}[.,][0-9]{3}|> ?[0-9]+|(?:~|ca?\.?)? ?[1-9][0-9]*(?:\+| ?[-–] ?[0-9]+)?"
 _WHOLE = r"^(-?[0-9]+)[.,]0*$"
 
 
@@ -47,6 +50,27 @@ def distinct_findings(table: Table, columns: Iterable[str], options: Options) ->
     cells = pd.concat([table.text(column) for column in columns]).drop_duplicates()
     found = written(replace(table, cells=cells.to_frame("all")), "all", options.missing)
     return found[found != ""].drop_duplicates()
+
+
+def with_marks_as_numbers(
+    table: Table, columns: list[str], options: Options, *, counts: bool
+) -> Table:
+    """Ticks, + and -, P and A. Beside a 1 they are left, since there x may mean "not visited"."""
+    found = set(distinct_findings(table, columns, options).str.lower()) if columns else set()
+    if found - {"0"} in _TICKS:
+        (mark,) = found - {"0"}
+        numbers = {mark: "1"} | ({"-": "0", "–": "0"} if found == {"+"} else {})
+    elif counts and (pairs := [pair for pair in _LETTERS.items() if found == set(pair)]):
+        numbers = dict(zip(pairs[0], "10", strict=True))
+    else:
+        return table
+    numbers = {mark: one for mark, one in numbers.items() if mark not in (options.missing or ())}
+    cells = table.cells.copy()
+    for name in columns:
+        cells[name] = cells[name].astype(TEXT).str.lower().replace(numbers)
+    meanings = (f"{mark!r} as {one}" for mark, one in list(numbers.items())[:2])
+    table.notes.append(f"The marks were read as numbers: {listing(meanings)}.")
+    return replace(table, cells=cells)
 
 
 def states_in(table: Table, roles: dict[str, str], options: Options) -> np.ndarray:
@@ -85,7 +109,7 @@ def _counts(table: Table, column: str, options: Options) -> np.ndarray:
         words = text.str.lower()
         text = text.mask(words.isin(PRESENT), "1").mask(words.isin(NOT_PRESENT), "0")
         # Only being above 0 matters, and that is the same under either decimal mark.
-        text = text.mask(text.str.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}|>\s?[0-9]+"), "1")
+        text = text.mask(text.str.fullmatch(_SOME), "1")
         table = replace(table, cells=pd.DataFrame({column: text.astype(TEXT)}))
     try:
         values = table.numbers(column)
