@@ -86,7 +86,7 @@ def _of_numbers(table: Table, column: str, values: np.ndarray, named: bool) -> n
         return values
     if within(values // 10_000) and within(values // 100 % 100, 1, 12):
         years, kind = values // 10_000, "dates of year, month and day"
-    elif within(values // 100) and within(values % 100, 1, 12):
+    elif within(values // 100) and within(values % 100, 1, 12) and key(column) != "step":
         years, kind = values // 100, "years and months"
     elif within(values, 1_010_000, 31_319_999) and within(values % 10_000):
         years, kind = values % 10_000, "dates that end in the year"

@@ -96,7 +96,7 @@ def test_the_map_settles_the_order_and_the_unlisted_patches(table):
     assert loss("2019,2020|0,0|0,0|0,1|1,1", patch=False) != expected
     with pytest.warns(MetapopWarning, match="taken for counts"):
         assert loss("2019,2020|3,1|0,12|0,0|0,0", patch=False) == expected
-    with pytest.raises(MetapopError, match="hold the state '2'"):
+    with pytest.warns(match="No visit"), pytest.raises(MetapopError, match="hold the state '2'"):
         loss("2019,2020|2,2|1,2|1,1|1,1", patch=False)
     with pytest.raises(MetapopError, match="3 rows, and the map has 4"):
         loss("2019,2020|1,1|0,1|0,0", patch=False)
