@@ -27,5 +27,6 @@ from .sweeps.comparison.study import compare_landscapes as compare_landscapes
 from .sweeps.comparison.study import load_comparison as load_comparison
 from .sweeps.study import load_sweep as load_sweep
 from .sweeps.study import sweep as sweep
+from .sweeps.threshold.study import find_threshold as find_threshold
 
 __version__: str

@@ -1,0 +1,1 @@
+"""The value of a parameter at which a given share of runs lasts."""
