@@ -115,7 +115,7 @@ def _paired(series: list[Heading]) -> tuple[list[int], bool] | None:
         for place in zip(*(one.numbers for one in series), strict=True)
     ]
     years = min(places, key=lambda numbers: len(list(groupby(numbers))))
-    if lengths == {1} and len(set(years)) == len(years):
+    if lengths == {1} and not len(list(groupby(years))) == len(set(years)) < len(years):
         return None
     return years, years is places[0] and len(set(years)) > 1
 

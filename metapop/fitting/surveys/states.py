@@ -109,7 +109,7 @@ def _counts(table: Table, column: str, options: Options) -> np.ndarray:
         words = text.str.lower()
         text = text.mask(words.isin(PRESENT), "1").mask(words.isin(NOT_PRESENT), "0")
         # Only being above 0 matters, and that is the same under either decimal mark.
-        text = text.mask(text.str.fullmatch(_SOME), "1")
+        text = text.mask(text.str.fullmatch(f"(?:{_SOME})"), "1")
         table = replace(table, cells=pd.DataFrame({column: text.astype(TEXT)}))
     try:
         values = table.numbers(column)

@@ -78,6 +78,7 @@ def test_visits_are_read_unaided(table, text, first_year):
         ("a.csv", f"patch,y11,y12,y21,y22|{ROWS}"),
         ("a.csv", f"patch,V1,V2,V3,V4|{ROWS}"),
         ("a.csv", f"patch,seen,seen2,seen3,seen4|{ROWS}"),
+        ("a.csv", f",Wet,,Dry,|patch,1,2,1,2|{ROWS}"),
         ("a.csv", "patch,ch|A,0100|B,001.|C,1101"),
         ("a.inp", "/* Newts */|/* A */ 0100 1 0.5;|001. 1 0.2; /* B */|/* C */ 1101 1 0.1;"),
     ],
