@@ -9,11 +9,9 @@ import metapop
 land = landscapes.archipelago(patches=1000)
 model = metapop.incidence_function(rate=3000, extinction=1.5, extinction_exponent=0.2)
 
-# A patch's importance is the capacity that it gives to its own sub-network.
-persistence = metapop.analyze_persistence(model, land)
-patches = persistence.patches.merge(persistence.networks[["network", "capacity"]])
-patches["importance"] = patches["network_contribution"] * patches["capacity"]
-important = patches.nlargest(200, "importance")["id"]
+# The species is established, so a patch is worth the occupied patches that would go with it.
+patches = metapop.analyze_persistence(model, land).patches
+important = patches.nlargest(200, "occupancy_loss")["id"]
 
 loss = {"kind": "destroy", "step": 50, "count": 200}
 alternatives = {

@@ -11,6 +11,7 @@ model = metapop.host_parasitoid(
     host_rate=100, parasitoid_rate=200, host_width=1000, parasitoid_width=500, long_range=0.01
 )
 
+# A species that is still rare grows fastest where its capacity lies.
 persistence = metapop.analyze_persistence(model, land)
 best = persistence.patches.query("species == 'parasitoid'").nlargest(10, "contribution")["id"]
 

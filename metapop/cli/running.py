@@ -33,7 +33,10 @@ def run_scenario(
     lines = [
         f"{land.name}: {len(run.landscape):,} patches, {run.steps:,} steps, seed {run.seed}",
         f"Mean shares over steps {first:,} to {run.steps:,}: {shares}",
-        *(f"Died out: {species}, at step {step:,}" for species, step in run.extinctions.items()),
+        *(
+            f"Died out: {species}, at step {step:,}" if step else f"Never present: {species}"
+            for species, step in run.extinctions.items()
+        ),
         f"Wrote {path} and {picture}",
     ]
     about = {"landscape": land.name, "patches": len(run.landscape), "steps": run.steps}

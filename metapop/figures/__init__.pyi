@@ -23,6 +23,7 @@ from .scenarios import plot_contributions as plot_contributions
 from .scenarios import plot_differences as plot_differences
 from .scenarios import plot_extinction as plot_extinction
 from .scenarios import plot_occupancy as plot_occupancy
+from .scenarios import plot_outcomes as plot_outcomes
 from .scenarios import plot_patch_occupancy as plot_patch_occupancy
 from .sweeps import plot_gradients as plot_gradients
 from .sweeps import plot_means as plot_means

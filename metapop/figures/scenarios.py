@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from landscapes import Landscape
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.maps import draw_patches
-from metapop.persistence.analysis import Persistence
+from metapop.persistence.analysis import Persistence, ranking_measure
 from metapop.scenarios.result import Alternatives
 from metapop.support.errors import MetapopError, check_keys
 
@@ -31,17 +32,56 @@ _MEASURES = {
     "extinction_probability": "change in the probability of extinction",
     "patches": "change in the patches occupied",
 }
+_BANDS = {
+    "range of 95% of the replicates": ("range_low", "range_high", 0.1),
+    "95% interval of the mean": ("low", "high", 0.35),
+}
+
+
+@draws(Alternatives, "compare_alternatives")
+def plot_outcomes(study: Alternatives, /) -> Figure:
+    """Each alternative beside the baseline: the patches held, and the risk of extinction.
+
+    It is narrow, with the names above the bars, so that a phone can show it.
+    """
+    names, species = study.design.names, study.model.species
+    figure = style.new_figure(6, len(species) * (0.85 + 0.42 * len(names)))
+    panels = figure.subplots(len(species), 2, squeeze=False, width_ratios=[3, 2])
+    table = study.outcomes.set_index(["species", "measure", "alternative"]).sort_index()
+    labels = {
+        "patches": "patches occupied",
+        "extinction_probability": f"risk of extinction by step {study.options['steps']:,}",
+    }
+    for one, (left, right) in zip(species, panels, strict=True):
+        for (measure, label), axes in zip(labels.items(), (left, right), strict=True):
+            rows = table.loc[(one, measure)].loc[names]
+            for place, found in enumerate(rows.itertuples()):
+                colour = _look(place)["color"] if place else "0.6"
+                axes.barh(place, found.estimate, 0.36, color=colour)
+                axes.hlines(place, found.low, found.high, style.INK, lw=1.2)
+            dashes = {"color": "0.4", "linestyle": ":", "linewidth": 1, "zorder": 0}
+            axes.axvline(rows["estimate"].iloc[0], **dashes)
+            axes.set(xlabel=label, ylim=(len(names) - 0.6, -0.8), yticks=[])
+            axes.spines[["top", "right"]].set_visible(False)
+        for place, name in enumerate(names):
+            left.annotate(_short(name), (0, place - 0.26), (3, 0), textcoords="offset points")
+        left.set_xlim(0, max(left.get_xlim()[1], 1))
+        left.xaxis.set_major_locator(MaxNLocator(5))
+        left.set_title(_short(one) if len(species) > 1 else "", loc="left", fontweight="bold")
+        right.set_xlim(0, 1)
+        right.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
+    return figure
 
 
 @draws(Alternatives, "compare_alternatives")
 def plot_extinction(study: Alternatives, /) -> Figure:
-    """Each species' probability of being gone for good, over time, with its 95% band."""
+    """Each species' probability of being gone for good, over time, with its 95% interval."""
     return _curves(study, study.extinction, "probability of extinction", (-0.02, 1.02))
 
 
 @draws(Alternatives, "compare_alternatives")
 def plot_occupancy(study: Alternatives, /) -> Figure:
-    """The mean number of patches that each species holds, over time, with its 95% band."""
+    """The patches that each species holds: the mean, its interval, and the replicates' range."""
     return _curves(study, study.series, "patches occupied", (0, None))
 
 
@@ -93,15 +133,27 @@ def plot_patch_occupancy(study: Alternatives, /, *, species: str | None = None) 
 
 @draws(Persistence, "analyze_persistence")
 def plot_contributions(result: Persistence, /, *, species: str | None = None) -> Figure:
-    """Maps of each patch's share of the capacity of the whole map, and of its own sub-network."""
-    species = _chosen(species, result.species)
+    """Maps of what each patch is worth, with the measure to rank by first.
+
+    For an established species they are `occupancy_loss` and `contribution`. For one near its
+    threshold they are `contribution` and `network_contribution`.
+    """
+    species, land = _chosen(species, result.species), result.landscape
     table = result.patches
     table = table[table["species"] == species]
-    figure = style.new_figure(10.5, _height(result.landscape, 2))
+    figure = style.new_figure(10.5, _height(land, 2))
+    panels = list(figure.subplots(1, 2))
+    if ranking_measure(result, species) == "occupancy_loss":
+        losses, axes = table["occupancy_loss"], panels.pop(0)
+        # A few large patches would take the whole scale.
+        most = float(losses.abs().quantile(0.99) or losses.abs().max())
+        colours, least = (_CHANGE, -most) if losses.min() < -0.01 * most else (_AMOUNT, 0)
+        artist = draw_patches(axes, land, losses, colours=colours, limits=(least, most))
+        _finish_map(axes, artist, "What a patch's loss costs", "occupied patches", extend="max")
     titles = {"contribution": "the whole map", "network_contribution": "its own sub-network"}
-    for (column, title), axes in zip(titles.items(), figure.subplots(1, 2), strict=True):
+    for (column, title), axes in zip(titles.items(), panels, strict=False):
         logarithms = np.log10(table[column].fillna(0).clip(lower=1e-6))
-        artist = draw_patches(axes, result.landscape, logarithms, colours=_AMOUNT, limits=(-6, 0))
+        artist = draw_patches(axes, land, logarithms, colours=_AMOUNT, limits=(-6, 0))
         bar = _finish_map(axes, artist, f"A patch's part in {title}", "share of the capacity")
         bar.set_ticks([-6, -4, -2, 0], labels=["≤ 0.0001%", "0.01%", "1%", "100%"])
     return figure
@@ -113,10 +165,10 @@ def _height(land: Landscape, columns: int) -> float:
     return (min(10.5 / columns, 7) - 1.1) * float(np.clip(up / across, 0.6, 1.1)) + 0.5
 
 
-def _finish_map(axes: Axes, artist: Any, title: str, label: str) -> Any:
+def _finish_map(axes: Axes, artist: Any, title: str, label: str, extend: str = "neither") -> Any:
     axes.set_title(title, fontsize="medium")
     axes.spines[:].set_color("0.8")
-    return axes.figure.colorbar(artist, ax=axes, label=label, shrink=0.7)
+    return axes.figure.colorbar(artist, ax=axes, label=label, shrink=0.7, extend=extend)
 
 
 def _curves(
@@ -125,7 +177,8 @@ def _curves(
     names, species = study.design.names, study.model.species
     columns = min(len(species), 2)
     rows = -(-len(species) // columns)
-    figure = style.new_figure(10, 3.4 * rows + 0.25 * -(-len(names) // 3) + 0.2)
+    figure = style.new_figure(10, 3.4 * rows + 0.25 * -(-len(names) // 3) + 0.5)
+    bands = _BANDS if "range_low" in table else {"95% interval": ("low", "high", 0.13)}
     for place, one in enumerate(species):
         axes = figure.add_subplot(rows, columns, place + 1)
         for index, name in enumerate(names):
@@ -133,9 +186,9 @@ def _curves(
                 table[(table["alternative"] == name) & (table["species"] == one)],
                 _look(index),
             )
-            axes.fill_between(
-                own["step"], own["low"], own["high"], color=look["color"], alpha=0.13, lw=0
-            )
+            for low, high, opacity in bands.values():
+                ends = (own["step"], own[low], own[high])
+                axes.fill_between(*ends, color=look["color"], alpha=opacity, lw=0)
             axes.plot(own["step"], own["estimate"], **look)
         axes.set(
             title=_short(one) if len(species) > 1 else "", xlabel="step", ylabel=label, ylim=limits
@@ -153,6 +206,8 @@ def _curves(
         ncols=len(names) if sum(map(len, labels)) + 8 * len(names) < 120 else 3,
         frameon=False,
     )
+    shades = [Patch(color=style.INK, alpha=opacity, lw=0) for *_, opacity in bands.values()]
+    figure.legend(shades, list(bands), loc="outside upper right", ncols=2, frameon=False)
     return figure
 
 

@@ -13,9 +13,14 @@ from landscapes import Landscape
 from landscapes.regular import Tiling
 from metapop.events.selection import as_list
 from metapop.model import Model, require_model_and_landscape
-from metapop.model.law import effective_areas
-from metapop.persistence.invasion import Invasion, arrivals, rate_name
+from metapop.persistence import findings
+from metapop.persistence.findings import subject as subject
+from metapop.persistence.invasion import Invasion, arrivals
+from metapop.persistence.mean_field import Equilibrium, MeanField
 from metapop.support.errors import MetapopError, number, spell_checked
+
+# Up to this many times its threshold, a species counts as near it.
+_NEAR = 1.25
 
 
 @spell_checked
@@ -26,7 +31,7 @@ def analyze_persistence(
     networks: str | ArrayLike | None = None,
     max_distance: float | None = None,
 ) -> "Persistence":
-    """Find how well a landscape can hold each species, from eigenvalues alone.
+    """Find how well a landscape can hold each species, and which patches matter to it.
 
     The capacity (Hanski & Ovaskainen 2000) is the leading eigenvalue of
     M[i, j] = h_i A_i^x A_j^b k(d_ij), j ≠ i, where x and b are the model's extinction and
@@ -35,7 +40,8 @@ def analyze_persistence(
 
     The threshold is the rate at which a rare species just holds its own: its extinction
     parameter ÷ its capacity, unless that probability is clipped at 1. It ignores chance and
-    clumping, so a simulated species needs more.
+    clumping, so a simulated species needs more. The findings say when a few trial runs show
+    that it does not last.
 
     Args:
         networks: the sub-networks, as a column of the map or a label a patch. A patch without
@@ -56,9 +62,8 @@ def analyze_persistence(
         labels = pd.Series(given).reset_index(drop=True)
     elif max_distance is not None:
         labels = _joined(landscape, number("max_distance", max_distance))
-    areas = effective_areas(model, landscape)
     invasions = {
-        species: Invasion.of(model, species, landscape, areas)
+        species: Invasion.of(model, species, landscape)
         for species in model.species
         if arrivals(model, species)
     }
@@ -85,7 +90,7 @@ class _Found:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Persistence:
-    """What `analyze_persistence` returns. The sub-networks are worked out on first use."""
+    """What `analyze_persistence` returns. Its tables are worked out on first use."""
 
     model: Model
     landscape: Landscape
@@ -113,12 +118,17 @@ class Persistence:
 
     @property
     def patches(self) -> pd.DataFrame:
-        """A row a species and patch: id, area, network and two contributions, from 0 to 1.
+        """A row a species and patch: id, area, network, occupancy_loss and two contributions.
 
-        `contribution` is u_i v_i / (u · v), with u and v the leading left and right eigenvectors:
-        to first order, the share of the capacity that is lost with the patch. It adds up to 1
-        over the map, and `network_contribution` does so over each sub-network that has any
-        capacity.
+        `occupancy_loss` ranks the patches for an established species. It is the number of occupied
+        patches that go with this one, itself included, to first order: the derivative of Σ p at the
+        patch-wise mean field's equilibrium, p = C / (C + E), with all the model's species present.
+        It is 0 below the threshold, and can be negative where a patch chiefly serves an enemy.
+
+        `contribution` ranks them for a species near its threshold. It is u_i v_i / (u · v), with u
+        and v the leading left and right eigenvectors: to first order, the share of the capacity
+        that is lost with the patch. It adds up to 1 over the map, and `network_contribution` does
+        so over each sub-network that has any capacity.
         """
         land = self.landscape
         tables = [
@@ -130,25 +140,45 @@ class Persistence:
                     "network": self._labels,
                     "contribution": found.contributions,
                     "network_contribution": self._by_network[1][species],
+                    "occupancy_loss": self._losses[species],
                 }
             )
             for species, found in self._found.items()
         ]
         return pd.concat(tables, ignore_index=True)
 
+    def by_patch(self) -> pd.DataFrame:
+        """`patches` for a GIS: `<species>_rank`, 1 for the patch that matters most, and measures.
+
+        The rank goes by `occupancy_loss`, or by `contribution` for a species near its threshold.
+        """
+        columns: dict[str, Any] = {"id": self.landscape.ids, "area_m2": self.landscape.areas}
+        for species, rows in self.patches.groupby("species", sort=False):
+            order = rows[ranking_measure(self, species)]
+            # Patches that differ only by the solvers' error share a rank.
+            order = (order / (order.abs().max() or 1)).round(6)
+            columns[f"{species}_rank"] = order.rank(method="min", ascending=False).to_numpy(int)
+            for measure in ("occupancy_loss", "contribution", "network_contribution"):
+                columns[f"{species}_{measure}"] = rows[measure].to_numpy()
+        return pd.DataFrame(columns | {"network": self._labels})
+
     def capacity_without(self, ids: Iterable[object]) -> dict[str, float]:
         """Each species' capacity once these patches are destroyed, computed afresh."""
-        areas = effective_areas(self.model, self.landscape).copy()
-        areas[self.landscape.positions(as_list(ids))] = 0
+        remaining = np.ones(len(self.landscape))
+        remaining[self.landscape.positions(as_list(ids))] = 0
         return {
-            species: Invasion.of(self.model, species, self.landscape, areas).capacity()[0]
+            species: Invasion.of(self.model, species, self.landscape, remaining).capacity()[0]
             for species in self.species
         }
 
     @property
     def findings(self) -> list[str]:
-        """For each species, its rate against its threshold, in plain words."""
-        return [self._sentence(species) for species in self.species]
+        """For each species, its rate against its threshold, and any sign that it will not last."""
+        return [
+            findings.prospect(self.model, self._invasions[species], found.threshold)
+            + (f" Yet {doubt}" if (doubt := self._doubts[species]) else "")
+            for species, found in self._found.items()
+        ]
 
     def __repr__(self) -> str:
         rows = [
@@ -157,25 +187,25 @@ class Persistence:
         ]
         return "\n".join([f"Persistence on {self.landscape.name!r}", *rows, "", *self.findings])
 
-    def _sentence(self, species: str) -> str:
-        spread, threshold = self._invasions[species].spread, self._found[species].threshold
-        who = subject(species)
-        if threshold == 0:
-            return f"Left alone, {who} persists at any rate."
-        if spread.response == "sigmoid":
-            return f"With the sigmoid response, {who} cannot invade from rarity at any rate."
-        if not self._invasions[species].room.any():
-            return f"No rate lets {who} persist, since {subject(spread.source)} cannot."
-        if threshold == np.inf:
-            return f"No rate lets {who} persist: it has no patches in reach of one another."
-        rate = f"{rate_name(self.model, spread)} = {spread.rate:,.6g}"
-        needed = f"{float(f'{threshold:.3g}'):,g}"
-        if spread.rate <= threshold:
-            return f"At {rate} {who} cannot invade: its threshold is {needed}."
-        return (
-            f"At {rate} {who} is above its threshold of {needed}, so it can invade at least the "
-            "best part of the landscape."
-        )
+    @cached_property
+    def _equilibrium(self) -> Equilibrium:
+        return MeanField.of(self.model, self.landscape).equilibrium()
+
+    @cached_property
+    def _losses(self) -> dict[str, np.ndarray]:
+        return {species: self._equilibrium.occupancy_loss(species) for species in self.species}
+
+    @cached_property
+    def _doubts(self) -> dict[str, str | None]:
+        return {
+            species: findings.doubt(
+                self.landscape,
+                self._invasions[species].spread,
+                found.threshold,
+                lambda: self._equilibrium,
+            )
+            for species, found in self._found.items()
+        }
 
     @cached_property
     def _labels(self) -> pd.Series:
@@ -206,9 +236,11 @@ class Persistence:
         return pd.DataFrame(rows, columns=columns), contributions
 
 
-def subject(species: str) -> str:
-    """A state's name as it reads in a sentence."""
-    return "the species" if species == "occupied" else f"the {species}"
+def ranking_measure(result: Persistence, species: str) -> str:
+    """The column of `patches` to go by: whether a species is established decides."""
+    rate, threshold = result._invasions[species].spread.rate, result._found[species].threshold
+    near = threshold < rate < _NEAR * threshold or result._doubts[species]
+    return "contribution" if near or not result._equilibrium.total(species) else "occupancy_loss"
 
 
 def _joined(land: Landscape, max_distance: float) -> pd.Series:

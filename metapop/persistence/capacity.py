@@ -1,7 +1,7 @@
 """The leading eigenvalue of a landscape matrix, without ever making a large one dense."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ from landscapes import Landscape
 from landscapes.distances import Links
 from landscapes.regular import Tiling
 from metapop.model import Spread
-from metapop.model.law import full_connectivity, powers
+from metapop.model.law import long_range_scale, powers
 from metapop.support.errors import MetapopError
 
 _DENSE_PATCHES = 64
@@ -36,15 +36,39 @@ class Coupling:
 
     @classmethod
     def of(cls, spread: Spread, land: Landscape, areas: np.ndarray) -> "Coupling":
-        sizes, everywhere = powers(areas, spread.area_exponent), 0.0
-        if spread.long_range and sizes.any():
-            everywhere = spread.long_range * full_connectivity(spread, land, areas) / sizes.sum()
-        rest = (sizes, 1 - spread.long_range, everywhere)
+        """`areas` are those of the landscape as given, which set the long-range scale."""
+        everywhere = spread.long_range and spread.long_range * long_range_scale(spread, land, areas)
+        rest = (powers(areas, spread.area_exponent), 1 - spread.long_range, everywhere)
         if isinstance(land, Tiling):
             return cls(lambda values: land.kernel_sum(spread.kernel, values), *rest, False)
         weights = land.weights(spread.kernel)
         directed = isinstance(land.distances, Links) and (weights != weights.T).nnz > 0
         return cls(weights, *rest, directed)
+
+    def arriving(self, sources: np.ndarray) -> np.ndarray:
+        """K × sources, which are (patches,) or (cases, patches)."""
+        return self._spread(self.sizes * sources)
+
+    def leaving(self, values: np.ndarray) -> np.ndarray:
+        """Kᵀ × values."""
+        return self.sizes * self._spread(values, backward=self.directed)
+
+    def _spread(self, given: np.ndarray, *, backward: bool = False) -> np.ndarray:
+        weights = self.weights
+        if callable(weights):
+            near = weights(given.T).T
+        else:
+            near = ((weights.T if backward else weights) @ given.T).T
+        return self.local * near + self.everywhere * (given.sum(axis=-1, keepdims=True) - given)
+
+    def part(self, members: np.ndarray) -> "Coupling":
+        """The coupling of these patches to one another alone."""
+        weights = self.weights
+        if callable(weights):
+            weights = _restricted(weights, members, len(self.sizes))
+        else:
+            weights = weights[members][:, members]
+        return replace(self, weights=weights, sizes=self.sizes[members])
 
     def parts(self, labels: np.ndarray) -> Iterator[tuple[np.ndarray, "Coupling"]]:
         """For each label from 0 up, its patches and their coupling to one another alone."""
@@ -61,8 +85,7 @@ class Coupling:
                 inside = labels[rows.col] == label
                 ends = (rows.row[inside], position[rows.col[inside]])
                 weights = sparse.csr_array((rows.data[inside], ends), shape=(len(members),) * 2)
-            rest = (self.local, self.everywhere, self.directed)
-            yield members, Coupling(weights, self.sizes[members], *rest)
+            yield members, replace(self, weights=weights, sizes=self.sizes[members])
 
     def leading(self, gains: np.ndarray) -> tuple[float, np.ndarray]:
         """The leading eigenvalue of diag(gains) K, and each patch's share of it.
@@ -79,9 +102,7 @@ class Coupling:
                 return self._best_part(labels, gains)
 
         def product(values: np.ndarray, *, backward: bool = False) -> np.ndarray:
-            given, weights = scale * values.ravel(), self.weights
-            near = weights(given) if callable(weights) else _oriented(weights, backward) @ given
-            return scale * (self.local * near + self.everywhere * (given.sum() - given))
+            return scale * self._spread(scale * values.ravel(), backward=backward)
 
         value, right = _eigenpair(product, len(scale), symmetric=not self.directed)
         left = right
@@ -100,13 +121,9 @@ class Coupling:
         return best, shares
 
 
-def _oriented(weights: sparse.csr_array, backward: bool) -> sparse.sparray:
-    return weights.T if backward else weights
-
-
 def _restricted(product: Product, members: np.ndarray, size: int) -> Product:
     def restricted(values: np.ndarray) -> np.ndarray:
-        whole = np.zeros(size)
+        whole = np.zeros((size, *values.shape[1:]))
         whole[members] = values
         return product(whole)[members]
 

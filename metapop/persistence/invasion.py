@@ -1,18 +1,14 @@
 """A rare species' growth: where it can settle, how fast it is lost, and the rate that it needs."""
 
-import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from landscapes import Landscape
 from metapop.model import Decay, Model, Spread, Transition
-from metapop.model.law import connectivity, decay_chance, powers, respond
+from metapop.model.law import effective_areas, powers
 from metapop.persistence.capacity import Coupling
-from metapop.support.errors import MetapopWarning
-
-_MOST_ITERATIONS, _SETTLED = 2000, 1e-8
+from metapop.persistence.mean_field import MeanField, factors, strength
 
 
 def arrivals(model: Model, species: str) -> list[Spread]:
@@ -57,10 +53,11 @@ class Invasion:
     """While a species is rare its occupancy follows p′ = (1 − loss) p + (rate × room + other) K p.
 
     Attributes:
-        room: the chance that a patch is open to the species' first spread; for a parasitoid, that
-            it holds hosts.
+        room: the chance that a patch is open to the species' first spread (for a parasitoid, that
+            it holds hosts), times the covariates' factor on that spread.
         other: the same, times their rates, for its other spreads.
-        quality: room × A^x, with x the exponent by which its extinction falls with area.
+        quality: room × A^x, with x the exponent by which its extinction falls with area, and
+            divided by the covariates' factor on that extinction.
     """
 
     spread: Spread
@@ -71,21 +68,44 @@ class Invasion:
     quality: np.ndarray
 
     @classmethod
-    def of(cls, model: Model, species: str, land: Landscape, areas: np.ndarray) -> "Invasion":
+    def of(
+        cls, model: Model, species: str, land: Landscape, remaining: np.ndarray | None = None
+    ) -> "Invasion":
+        """`remaining` is 0 for the patches that are destroyed, and 1 for the others."""
         first, *others = arrivals(model, species)
-        empty, habitat = model.states[0], (areas > 0).astype(float)
-        shares = {empty: habitat}
+        empty, areas = model.states[0], effective_areas(model, land)
+        habitat = np.ones(len(land)) if remaining is None else remaining
+        shares, chances = {empty: habitat}, {}
         if first.source != empty:
-            resident = _equilibrium(model, first.source, land, areas)
-            shares = {empty: habitat - resident, first.source: resident}
-        tried, leaving = _flows(model, land, areas, shares)
-        room = shares[first.source] * tried[first.name]
+            hosts, field = habitat, MeanField.of(model, land, [first.source])
+            if any(decay.probability for decay in decays(model, first.source)):
+                hosts = habitat * field.equilibrium(habitat).occupancy[0]
+            shares = {empty: habitat - hosts, first.source: hosts}
+            near = field.connectivity(hosts[None])
+            chances = {one.name: field.chance(i, near) for i, one in enumerate(field.transitions)}
+        # While the species is rare, the chance that each transition is tried, and that it is lost.
+        untried, tried, loss = dict.fromkeys(model.states, np.ones(len(land))), {}, 0 * habitat
+        for one in model.transitions:
+            tried[one.name] = untried[one.source]
+            is_decay = isinstance(one, Decay)
+            chance = strength(one, model, land) if is_decay else chances.get(one.name, 0)
+            untried[one.source] = tried[one.name] * (1 - chance)
+            if one.source == species != one.target:
+                loss = loss + tried[one.name] * chance
+        room = shares[first.source] * tried[first.name] * factors(first, model, land)
         other = np.zeros(len(areas))
         for spread in others:
-            other += spread.rate * shares.get(spread.source, 0) * tried[spread.name]
-        exponent = next((decay.area_exponent for decay in decays(model, species)), 0.0)
-        coupling = Coupling.of(first, land, areas)
-        return cls(first, coupling, room, other, leaving[species], room * powers(areas, exponent))
+            open_to_it = shares.get(spread.source, 0) * tried[spread.name]
+            other += strength(spread, model, land) * open_to_it
+        quality = room
+        for decay in decays(model, species)[:1]:
+            quality = room * powers(areas, decay.area_exponent) / factors(decay, model, land)
+        return cls(first, Coupling.of(first, land, areas), room, other, loss, quality)
+
+    @property
+    def lasting(self) -> bool:
+        """Whether some patch, once it has the species, never loses it."""
+        return bool((self.loss[(self.room > 0) | (self.other > 0)] == 0).any())
 
     def part(self, members: np.ndarray, coupling: Coupling) -> "Invasion":
         arrays = (self.room, self.other, self.loss, self.quality)
@@ -96,12 +116,11 @@ class Invasion:
 
     def threshold(self, capacity: float) -> float:
         """The rate at which the species neither grows nor declines."""
-        open_to_it = (self.room > 0) | (self.other > 0)
-        if (self.loss[open_to_it] == 0).any():
+        if self.lasting:
             return 0.0
         if self.spread.response == "sigmoid":
             return np.inf
-        stay = np.divide(1, self.loss, out=np.zeros(len(self.loss)), where=open_to_it)
+        stay = np.divide(1, self.loss, out=np.zeros(len(self.loss)), where=self.loss > 0)
         alone = np.inf
         if capacity > 0:
             ratios = (self.room * stay)[self.room > 0] / self.quality[self.room > 0]
@@ -123,51 +142,3 @@ class Invasion:
 
     def _growth(self, gains: np.ndarray) -> float:
         return self.coupling.leading(gains)[0]
-
-
-def _flows(
-    model: Model, land: Landscape, areas: np.ndarray, shares: Mapping[str, np.ndarray]
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Among these occupancies, the chance that a transition is tried, and that a state is left."""
-    unmoved = dict.fromkeys(model.states, np.ones(len(areas)))
-    leaving = dict.fromkeys(model.states, np.zeros(len(areas)))
-    tried = {}
-    for one in model.transitions:
-        tried[one.name] = unmoved[one.source]
-        if isinstance(one, Decay):
-            chance = decay_chance(one, areas)
-        elif one.driver in shares:
-            near = connectivity(one, land, areas, shares[one.driver])
-            chance = respond(one.response, one.rate * near)
-        else:
-            continue
-        unmoved[one.source] = tried[one.name] * (1 - chance)
-        if one.target != one.source:
-            leaving[one.source] = leaving[one.source] + tried[one.name] * chance
-    return tried, leaving
-
-
-def _equilibrium(model: Model, species: str, land: Landscape, areas: np.ndarray) -> np.ndarray:
-    """Each patch's occupancy by a species that is alone, taking the patches as independent."""
-    occupancy = habitat = (areas > 0).astype(float)
-    if not any(decay.probability for decay in decays(model, species)):
-        return occupancy
-    for _ in range(_MOST_ITERATIONS):
-        _, leaving = _flows(model, land, areas, {species: occupancy})
-        gain, loss = leaving[model.states[0]], leaving[species]
-        before = occupancy
-        occupancy = habitat * np.divide(gain, gain + loss, out=habitat.copy(), where=loss > 0)
-        # Relative to the peak, so that a species on its way out is followed down to nothing.
-        if occupancy.max() < _SETTLED:
-            return np.zeros(len(areas))
-        change = np.abs(occupancy - before).max() / occupancy.max()
-        if change < _SETTLED:
-            break
-    if change > 100 * _SETTLED:
-        warnings.warn(
-            f"The {species} is so near its own threshold that its equilibrium was not reached. "
-            "The figures for the species that live on it are too hopeful.",
-            MetapopWarning,
-            stacklevel=2,
-        )
-    return occupancy

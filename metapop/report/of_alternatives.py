@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from metapop.figures import scenarios
-from metapop.persistence.analysis import subject
+from metapop.persistence.findings import subject
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
@@ -40,7 +40,7 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
     script = _SCRIPT.format(source=source or "study.nc")
     found = [Points(name, sentences) for name, sentences in findings.findings(study).items()]
     sections: dict[str, list[Block]] = {
-        "Findings": [*found, findings.key(study)],
+        "Findings": [_answer(study), *found, findings.key(study)],
         "What was simulated": _changes(study),
         "Map": [_player(study)],
         "Over time": _curves(study),
@@ -53,6 +53,13 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
     title = title or study.title or f"Scenario study: {land.name}"
     cautions = parts.cautions(model, land, study.alternatives) + study.design.cautions()
     return Page(title, findings.heading(study), sections, cautions)
+
+
+def _answer(study: Alternatives) -> Picture:
+    caption = (
+        "Bars are estimates, black lines their 95% intervals, and the dotted line the baseline."
+    )
+    return Picture.of(scenarios.plot_outcomes(study), caption)
 
 
 def _changes(study: Alternatives) -> list[Block]:
@@ -77,11 +84,18 @@ def _player(study: Alternatives) -> Player:
 
 
 def _curves(study: Alternatives) -> list[Block]:
-    band = "Bands are 95% intervals at each step."
-    patches = Picture.of(scenarios.plot_occupancy(study), f"The mean of the replicates. {band}")
-    if study.table["extinction_step"].isna().all():
-        return [patches, "No species died out in any replicate."]
-    caption = f"The probability of being gone for good by each step. {band}"
+    caption = (
+        "Lines are the means of the replicates. The pale band is the range in which 95% of the "
+        "replicates lie at each step: the spread of possible futures. The dark band is the 95% "
+        "interval of the mean, which more replicates would narrow."
+    )
+    patches = Picture.of(scenarios.plot_occupancy(study), caption)
+    if (study.arrays["extinction_step"] < 0).all():
+        return [
+            patches,
+            f"No species died out by step {study.options['steps']:,} in any replicate.",
+        ]
+    caption = "The probability of being gone for good by each step, with its 95% interval."
     return [patches, Picture.of(scenarios.plot_extinction(study), caption)]
 
 

@@ -12,7 +12,8 @@ from landscapes import Landscape, LandscapeError
 from landscapes.regular import Lattice
 from metapop.figures.scenarios import plot_contributions
 from metapop.model import Model
-from metapop.persistence.analysis import analyze_persistence, subject
+from metapop.persistence.analysis import Persistence, analyze_persistence, ranking_measure
+from metapop.persistence.findings import subject
 from metapop.persistence.rate_checks import study_problems
 from metapop.report.page import Block, Code, Picture, Points, Table
 from metapop.support.errors import MetapopError, MetapopWarning
@@ -74,8 +75,9 @@ def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
         for one in result.species
     ]
     blocks: list[Block] = [
-        "These figures come from eigenvalues, for the landscape and the rates before any event. "
-        "They ignore chance and clumping, so a species needs more than its threshold to last.",
+        "These figures come from a mean field, for the landscape and the rates before any event or "
+        "alternative. It ignores chance, clumping and bad years, so a species needs more than its "
+        "threshold to last.",
         Points("", result.findings),
         Table("The whole landscape.", ["species", "capacity", "threshold rate"], rows),
     ]
@@ -83,27 +85,59 @@ def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
     species = (at_risk or result.species)[0]
     if isinstance(land, Lattice) or summary[f"{species}_capacity"] == 0:
         return blocks
-    if land.xy is not None:
-        caption = f"Where the capacity for {subject(species)} lies."
-        blocks.append(Picture.of(plot_contributions(result, species=species), caption))
-    patches, networks = (
-        one[one["species"] == species] for one in (result.patches, result.networks)
+    return blocks + _ranking(result, species) + _networks(result, species)
+
+
+def _ranking(result: Persistence, species: str) -> list[Block]:
+    land, who, measure = result.landscape, subject(species), ranking_measure(result, species)
+    patches = result.patches[lambda table: table["species"] == species]
+    if patches[measure].max() - patches[measure].min() <= 1e-6 * patches[measure].abs().max():
+        return [f"All patches matter alike to {who}."]
+    header = {
+        "occupancy_loss": "occupied patches lost with it",
+        "contribution": "share of the capacity",
+    }
+    reason = (
+        f"Patches are ranked by the occupied patches that {who} would lose with each, to first "
+        "order. The capacity says only where it would hold out longest."
     )
-    best = patches.nlargest(_TOP, "contribution").itertuples()
-    rows = [[str(p.id), str(p.network), figure(p.area), f"{p.contribution:.1%}"] for p in best]
-    header = ["patch", "sub-network", "area (m²)", "share of the capacity"]
-    blocks.append(Table(f"The patches that matter most to {subject(species)}.", header, rows, 2))
-    if len(networks) > 1:
-        columns = ["patches", "area", "capacity", "threshold"]
-        rows = [
-            [str(row["network"]), *(figure(row[column]) for column in columns)]
-            for row in networks.nlargest(_TOP, "capacity").to_dict("records")
-        ]
-        hops = "links" if land.weighted else f"hops of up to {figure(model.widest_kernel)} m"
-        caption = f"Its best sub-networks, each alone, of the {len(networks):,} that {hops} join."
-        header = ["sub-network", "patches", "area (m²)", "capacity", "threshold rate"]
-        blocks.append(Table(caption, header, rows))
-    return blocks
+    if measure == "contribution":
+        del header["occupancy_loss"]
+        reason = (
+            f"Since {who} is not safely established, patches are ranked by their share of the "
+            "capacity, which decides whether it can persist at all."
+        )
+    blocks: list[Block] = [reason]
+    if land.xy is not None:
+        caption = f"What each patch is worth to {who}."
+        blocks.append(Picture.of(plot_contributions(result, species=species), caption))
+    rows = [
+        [str(row["id"]), str(row["network"]), figure(row["area"])]
+        + [figure(row[one]) if one == "occupancy_loss" else f"{row[one]:.1%}" for one in header]
+        for row in patches.nlargest(_TOP, measure).to_dict("records")
+    ]
+    columns = ["patch", "sub-network", _area(land), *header.values()]
+    return [*blocks, Table(f"The patches that matter most to {who}.", columns, rows, 2)]
+
+
+def _networks(result: Persistence, species: str) -> list[Block]:
+    land, networks = result.landscape, result.networks[lambda table: table["species"] == species]
+    if len(networks) == 1:
+        return []
+    columns = ["patches", "area", "capacity", "threshold"]
+    rows = [
+        [str(row["network"]), *(figure(row[column]) for column in columns)]
+        for row in networks.nlargest(_TOP, "capacity").to_dict("records")
+    ]
+    hop = figure(result.model.widest_kernel) + " m" * land.in_metres
+    hops = "links" if land.weighted else f"hops of up to {hop}"
+    caption = f"Its best sub-networks, each alone, of the {len(networks):,} that {hops} join."
+    header = ["sub-network", "patches", _area(land), "capacity", "threshold rate"]
+    return [Table(caption, header, rows)]
+
+
+def _area(land: Landscape) -> str:
+    return "area (m²)" if land.in_metres else "area"
 
 
 def repeat_blocks(

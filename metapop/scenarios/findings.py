@@ -1,11 +1,15 @@
 """A scenario study in words."""
 
 import math
-from typing import Any
 
-from metapop.persistence.analysis import subject
-from metapop.scenarios.design import BASELINE
+import numpy as np
+
+from metapop.persistence.findings import subject
 from metapop.scenarios.outcomes import Outcomes
+from metapop.tasks import statistics
+
+# A trend is named if it moves the mean by this share, and by this many times its 95% margin.
+_MATERIAL, _SURE = 0.02, 1.5
 
 
 def heading(study: Outcomes) -> str:
@@ -19,8 +23,9 @@ def heading(study: Outcomes) -> str:
 def key(study: Outcomes) -> str:
     options = study.options
     return (
-        f"Brackets hold 95% intervals. Patches are averaged over steps {options['burn_in']:,} to "
-        f"{options['steps']:,} of all replicates, those that died out included."
+        "Brackets hold 95% intervals of the estimates, not the range of futures. Patches held are "
+        f"averaged over steps {options['burn_in']:,} to {options['steps']:,} of all replicates, "
+        "those that died out included."
     )
 
 
@@ -34,61 +39,103 @@ def lines(study: Outcomes) -> list[str]:
 def findings(study: Outcomes) -> dict[str, list[str]]:
     """For each alternative, a finding a species."""
     return {
-        name: [_finding(study, name, species) for species in study.model.species]
-        for name in study.design.names
+        name: [_finding(study, row, column) for column in range(len(study.model.species))]
+        for row, name in enumerate(study.design.names)
     }
 
 
 def amount(value: float, *, signed: bool = False) -> str:
     """A number of patches or steps, to a precision that a reader can use."""
     decimals = 0 if abs(value) >= 100 or value == 0 else 1 if abs(value) >= 1 else 2
+    if 0 < abs(value) < 0.01:
+        decimals = min(-math.floor(math.log10(abs(value))), 6)
     return f"{value:{'+' if signed and value else ''}z,.{decimals}f}".replace("-", "−")
 
 
-def _finding(study: Outcomes, name: str, species: str) -> str:
-    def own(table: Any) -> Any:
-        return table[(table["alternative"] == name) & (table["species"] == species)]
-
-    measures, times = own(study.outcomes).set_index("measure"), own(study.table)
-    risk, patches = measures.loc["extinction_probability"], measures.loc["patches"]
-    who, gone, count = subject(species), times["extinction_step"].dropna(), len(times)
+def _finding(study: Outcomes, row: int, column: int) -> str:
+    who = subject(study.model.species[column])
     who = who[0].upper() + who[1:]
-    if len(gone) == count and gone.max() == 0:
+    if not study._times[row, :, column].any():
         return f"{who} is absent from the start."
-    if len(gone) == 0:
-        text = f"{who} survived in all {count:,} replicates (risk of extinction at most "
-        text += f"{_percent(risk.high)})"
-    else:
-        text = f"{who} died out in {len(gone):,} of {count:,} replicates (risk "
-        text += f"{_percent(risk.low)} to {_percent(risk.high)})"
-        if math.isfinite(median := measures.loc["median_extinction_step"].estimate):
-            text += f", with a median of step {median:,.0f}"
-    text += "."
-    if patches.estimate > 0:
-        text += f" It held {amount(patches.estimate)} patches"
-        text += f" ({amount(patches.low)} to {amount(patches.high)})."
-    if name == BASELINE:
-        return text
+    sentences = [f"{who} {_fate(study, row, column)}."]
+    patches, low, high = study._measure("patches", row, column)[0]
+    if patches > 0:
+        sentences.append(f"It held {amount(patches)} patches ({amount(low)} to {amount(high)}).")
+    sentences += _trend(study, row, column)
+    if row:
+        sentences.append(_against_baseline(study, row, column))
+    return " ".join(sentences)
+
+
+def _fate(study: Outcomes, row: int, column: int) -> str:
+    times, steps = study._times[row, :, column], study.options["steps"]
+    count, gone, never = len(times), np.sum(times <= steps), np.sum(times == 0)
+    _, low, high = study._measure("extinction_probability", row, column)[0]
+    if not gone:
+        return (
+            f"survived to step {steps:,} in all {count:,} replicates (risk of extinction by then "
+            f"at most {_percent(high)})"
+        )
+    text = f"{'was gone' if never else 'died out'} by step {steps:,} in {gone:,} of {count:,} "
+    text += f"replicates (risk {_percent(low)} to {_percent(high)})"
+    if never:
+        return f"{text}, and in {never:,} of those it was never present"
+    if math.isfinite(median := statistics.median_time(times)[0]):
+        return f"{text}, and in half by step {median:,.0f}"
+    return text
+
+
+def _trend(study: Outcomes, row: int, column: int) -> list[str]:
+    """Whether the mean has yet to settle, judged on the second half of the run after any event."""
+    counts, steps = study._occupied(row, column), study.options["steps"]
+    start, end = counts[:, 0].mean(), counts[:, -1].mean()
+    if end == 0:
+        return []
+    events = study.design.arguments_of(study.design.names[row])["events"]
+    first = max([steps // 2, *(event["step"] for event in events)])
+    course = f"from {amount(start)} patches at step 0 to {amount(end)} at step {steps:,}"
+    if steps - first < 2:
+        return [f"Its mean went {course}, and the run ends too soon to show a trend."]
+    early, middle, late = (one.mean(axis=1) for one in np.array_split(counts[:, first:], 3, axis=1))
+    change, _, high = statistics.mean(late - early)
+    clear = abs(change) > max(_SURE * (high - change), _MATERIAL * early.mean())
+    # A change that is over by the middle third has settled.
+    if clear and (late - middle).mean() / change > 0.15:
+        if change > 0:
+            return [f"Its mean went {course}, and was rising at the end."]
+        return [
+            f"Its mean went {course}, and was falling at the end, so the risk beyond that step "
+            "may be higher."
+        ]
+    if start and not 0.5 < end / start < 2:
+        return [f"Its mean went {course}, with no clear trend at the end."]
+    return []
+
+
+def _against_baseline(study: Outcomes, row: int, column: int) -> str:
+    def gap(measure: str, scale: float, unit: str, above: str, below: str) -> str | None:
+        size, low, high = study._measure(measure, row, column)[1] * scale
+        if low <= 0 <= high:
+            return None
+        least, most = (amount(one) for one in sorted([abs(low), abs(high)]))
+        return f"{amount(abs(size))} {unit} {above if low > 0 else below} ({least} to {most})"
+
+    if not study._times[0, :, column].any():
+        return "In the baseline it is absent."
     changes = []
-    if direction := _direction(risk, "higher", "lower"):
-        changes.append(f"its risk was {_gap(risk, 100, 'percentage points', direction)}")
-    if direction := _direction(patches, "more", "fewer"):
-        changes.append(f"it held {_gap(patches, 1, 'patches', direction)}")
-    if not changes:
-        low, high = (amount(patches[f"difference_{end}"], signed=True) for end in ("low", "high"))
-        return f"{text} No clear difference from the baseline shows ({low} to {high} patches)."
-    return f"{text} Against the baseline, {' and '.join(changes)}."
-
-
-def _direction(row: Any, above: str, below: str) -> str | None:
-    return above if row.difference_low > 0 else below if row.difference_high < 0 else None
-
-
-def _gap(row: Any, scale: float, unit: str, direction: str) -> str:
-    ends = sorted(abs(row[f"difference_{end}"]) * scale for end in ("low", "high"))
-    sizes = [abs(row.difference) * scale, *ends]
-    size, low, high = (amount(one) if scale == 1 else f"{one:.0f}" for one in sizes)
-    return f"{size} {unit} {direction} ({low} to {high})"
+    if risk := gap("extinction_probability", 100, "percentage points", "higher", "lower"):
+        changes.append(f"its risk was {risk}")
+    if patches := gap("patches", 1, "patches", "more", "fewer"):
+        changes.append(f"it held {patches}")
+    # Two doomed populations may differ only in how long they take.
+    if not changes and (
+        time := gap("restricted_mean_extinction_step", 1, "steps", "longer", "less")
+    ):
+        changes.append(f"it lasted {time}")
+    if changes:
+        return f"Against the baseline, {' and '.join(changes)}."
+    low, high = (amount(one, signed=True) for one in study._measure("patches", row, column)[1][1:])
+    return f"No clear difference from the baseline shows ({low} to {high} patches)."
 
 
 def _percent(share: float) -> str:

@@ -15,6 +15,13 @@ from metapop.tasks import statistics
 
 BOUNDS = ("estimate", "low", "high")
 DIFFERENCES = ("difference", "difference_low", "difference_high")
+MEASURES = (
+    "extinction_probability",
+    "median_extinction_step",
+    "restricted_mean_extinction_step",
+    "patches",
+    "share",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,19 +71,9 @@ class Outcomes:
         - patches: the mean number of patches occupied, from the burn-in on.
         - share: the same as a share of the patches that exist at each step, from 0 to 1.
         """
-        steps = self.options["steps"]
 
         def block(row: int, column: int) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
-            times, baseline = self._times[[row, 0], :, column]
-            yield "extinction_probability", *_risks(times <= steps, baseline <= steps)
-            yield "median_extinction_step", statistics.median_time(times), np.full(3, np.nan)
-            yield (
-                "restricted_mean_extinction_step",
-                statistics.restricted_mean(times, steps),
-                statistics.paired_restricted_means(times, baseline, steps),
-            )
-            for measure, most in (("patches", self._most_patches), ("share", 1)):
-                yield measure, *_means(*self._averages[measure][[row, 0], :, column], most=most)
+            return ((one, *self._measure(one, row, column)) for one in MEASURES)
 
         return self._stacked("measure", block)
 
@@ -93,13 +90,23 @@ class Outcomes:
 
     @cached_property
     def series(self) -> pd.DataFrame:
-        """A row a `step`: the number of patches occupied."""
+        """A row a `step`: the number of patches occupied.
+
+        `low` and `high` are the interval of the mean, which narrows as replicates are added.
+        `range_low` and `range_high` are the 2.5% and 97.5% quantiles of the replicates, rounded
+        outwards: the range of futures, which does not.
+        """
 
         def block(row: int, column: int) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
-            counts = self._occupied[[row, 0], :, :, column]
-            yield np.arange(counts.shape[2]), *_means(*counts, most=self._most_patches)
+            own, baseline = (self._occupied(one, column).astype(float) for one in (row, 0))
+            yield np.arange(own.shape[1]), *_means(own, baseline, most=self._most_patches)
 
-        return self._stacked("step", block)
+        ranges = [
+            _central_range(self._occupied(row, column))
+            for row, column in np.ndindex(len(self.design.names), len(self.model.species))
+        ]
+        low, high = np.concatenate(ranges, axis=1)
+        return self._stacked("step", block).assign(range_low=low, range_high=high)
 
     @cached_property
     def patches(self) -> pd.DataFrame:
@@ -127,7 +134,8 @@ class Outcomes:
                 "replicate": replicate,
                 "seed": self.arrays["seed"][replicate],
                 "extinction_step": pd.array(np.where(times < np.inf, times, np.nan), "Int64"),
-                **{name: one[row, replicate, column] for name, one in self._averages.items()},
+                "patches": self._late_patches[row, replicate, column],
+                "share": self._late_shares[row, replicate, column],
             }
         )
 
@@ -151,6 +159,24 @@ class Outcomes:
             if not np.isnan(row[column])
         }
 
+    def _measure(self, name: str, row: int, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """One of `MEASURES` for an alternative and a species: its bounds, and its differences."""
+        steps, (times, baseline) = self.options["steps"], self._times[[row, 0], :, column]
+        if name == "extinction_probability":
+            return _risks(times <= steps, baseline <= steps)
+        if name == "median_extinction_step":
+            return statistics.median_time(times), np.full(3, np.nan)
+        if name == "restricted_mean_extinction_step":
+            gaps = statistics.paired_restricted_means(times, baseline, steps)
+            return statistics.restricted_mean(times, steps), gaps
+        if name == "patches":
+            return _means(*self._late_patches[[row, 0], :, column], most=self._most_patches)
+        return _means(*self._late_shares[[row, 0], :, column], most=1)
+
+    def _occupied(self, row: int, column: int) -> np.ndarray:
+        """As (replicates, steps), in whatever type of integer the counts have."""
+        return self.arrays["counts"][row, :, :, self._codes[column]]
+
     @property
     def _most_patches(self) -> int:
         return self.arrays["states"].shape[-1]
@@ -161,15 +187,20 @@ class Outcomes:
         return np.where(steps < 0, np.inf, steps)
 
     @cached_property
-    def _occupied(self) -> np.ndarray:
-        return self.arrays["counts"][..., [self.model.code(one) for one in self.model.species]]
+    def _late_patches(self) -> np.ndarray:
+        late = self.arrays["counts"][:, :, self.options["burn_in"] :]
+        return np.stack([late[..., code].mean(axis=2) for code in self._codes], axis=2)
 
     @cached_property
-    def _averages(self) -> dict[str, np.ndarray]:
-        late = slice(self.options["burn_in"], None)
-        occupied = self._occupied[:, :, late]
-        habitat = self.arrays["counts"][:, :, late].sum(axis=3, keepdims=True).clip(1)
-        return {"patches": occupied.mean(axis=2), "share": (occupied / habitat).mean(axis=2)}
+    def _late_shares(self) -> np.ndarray:
+        late = self.arrays["counts"][:, :, self.options["burn_in"] :]
+        # NumPy is slow to sum along so short an axis.
+        existing = np.maximum(sum(np.moveaxis(late, 3, 0)), 1)
+        return np.stack([(late[..., code] / existing).mean(axis=2) for code in self._codes], axis=2)
+
+    @property
+    def _codes(self) -> list[int]:
+        return [self.model.code(one) for one in self.model.species]
 
     def _stacked(
         self, key: str, block: Callable[[int, int], Iterator[tuple[Any, np.ndarray, np.ndarray]]]
@@ -184,6 +215,12 @@ class Outcomes:
                     heading = {"alternative": name, "species": species, key: np.atleast_1d(labels)}
                     parts.append(pd.DataFrame(heading | dict(numbers)))
         return pd.concat(parts, ignore_index=True)
+
+
+def _central_range(values: np.ndarray) -> np.ndarray:
+    """The ends of the middle 95% of the replicates, or of a little more."""
+    outside = len(values) // 40
+    return np.sort(values, axis=0)[[outside, -1 - outside]].astype(float)
 
 
 def _risks(gone: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -68,6 +68,24 @@ def test_contributions_foretell_brute_force_removal():
     assert result.capacity_without(land.ids) == {"occupied": 0}
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_no_loss_of_habitat_raises_a_capacity(seed):
+    random = np.random.default_rng(seed)
+    xy = np.vstack([random.uniform(0, 1500, (14, 2)), random.uniform(0, 60_000, (10, 2))])
+    land = landscapes.from_points(xy, areas=random.lognormal(6.5, 1, 24))
+    model = [SPECIES, PAIR, PAIR.replace(host_death=0.1)][seed % 3]
+    model = model.replace(long_range=random.uniform(0.2, 1))
+    result, order = analyze_persistence(model, land), land.ids[::-1]  # the remote ones go first
+    left = pd.DataFrame([result.capacity_without(order[:count]) for count in range(25)])
+    assert (left.diff()[1:] <= 1e-7 * left.max()).all(axis=None)
+    assert (left.iloc[0] > 0).all()
+    for species, networks in result.networks.groupby("species"):
+        assert networks["capacity"].max() <= left[species][0] * (1 + 1e-9)
+    # Were the long-range scale taken afresh, the remote patches' colonists would land on the rest.
+    afresh = analyze_persistence(model, land.subset(np.arange(24) < 14)).summary()
+    assert afresh[f"{model.species[0]}_capacity"] > left.iloc[0, 0]
+
+
 def test_each_sub_network_is_taken_alone():
     land = small_map(150)
     result, matrix = analyze_persistence(SPECIES, land, networks="side"), hanski_matrix(land)
@@ -91,7 +109,15 @@ def test_hops_and_missing_labels_define_sub_networks():
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"extinction": 3.5}, {"long_range": 0.3}, {"quality": "quality"}]
+    "changes",
+    [
+        {},
+        {"extinction": 3.5},
+        {"long_range": 0.3},
+        {"quality": "quality"},
+        {"covariates": [{"parameter": "rate", "column": "quality", "coefficient": 0.8}]},
+        {"covariates": [{"parameter": "extinction", "column": "quality", "coefficient": -0.3}]},
+    ],
 )
 def test_at_the_threshold_a_rare_species_just_holds(changes):
     land = small_map(70).replace(attributes={"quality": np.linspace(0.5, 2, 70)})
@@ -122,8 +148,7 @@ def test_no_parasitoid_without_a_host_and_no_invasion_with_an_allee_effect():
     assert result.summary()["parasitoid_threshold"] == np.inf
     assert "since the host cannot" in repr(result)
     marginal = PAIR.replace(host_rate=0.999 * result.summary()["host_threshold"], host_death=0.5)
-    with pytest.warns(metapop.MetapopWarning, match="equilibrium was not reached"):
-        analyze_persistence(marginal, land)
+    assert analyze_persistence(marginal, land).summary()["parasitoid_threshold"] == np.inf
     sigmoid = analyze_persistence(SPECIES.replace(response="sigmoid"), land)
     assert sigmoid.summary()["occupied_threshold"] == np.inf
 

@@ -230,3 +230,13 @@ def test_alands_page_is_small(aland, tmp_path):
     model = MODEL.replace(parasitoid_rate=1400, long_range=0.01)
     run = metapop.simulate(model, aland, steps=1000, seed=1)
     assert write_report(run, tmp_path / "report.html").stat().st_size < 10e6
+
+
+def test_a_studys_page_opens_with_its_chart_and_fits_a_phone(study_report, visit):
+    page = visit(study_report[1])
+    assert page.locator(".findings > h2 + figure > img").count() == 1
+    page.set_viewport_size({"width": 360, "height": 700})
+    overflows = """[document.documentElement, ...document.querySelectorAll(".scrolling")]
+        .map((box) => box.scrollWidth - box.clientWidth)"""
+    assert page.locator("table").count() > 4
+    assert max(page.evaluate(overflows)) == 0

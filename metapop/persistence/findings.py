@@ -1,0 +1,77 @@
+"""A species' prospects in words."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from landscapes import Landscape
+from landscapes.regular import Tiling
+from metapop.model import Model, Spread
+from metapop.persistence import trials
+from metapop.persistence.invasion import Invasion, rate_name
+from metapop.persistence.mean_field import Equilibrium
+
+# On a large map, a rate this many times its threshold reaches far beyond the best cluster.
+_AMPLE = 3
+# With such a rate, chance does not end a lone species that holds this many patches.
+_MANY = 100
+
+
+def subject(species: str) -> str:
+    """A state's name as it reads in a sentence."""
+    return "the species" if species == "occupied" else f"the {species}"
+
+
+def named_rate(model: Model, spread: Spread) -> str:
+    return f"{rate_name(model, spread)} = {spread.rate:,.6g}"
+
+
+def prospect(model: Model, invasion: Invasion, threshold: float) -> str:
+    """What the mean field says of a rare species."""
+    spread, who = invasion.spread, subject(invasion.spread.target)
+    if invasion.lasting:
+        alone = "Left alone" if spread.source == model.states[0] else "Once it has a patch"
+        return f"{alone}, {who} persists at any rate."
+    if threshold == 0:
+        return f"Its other spreads let {who} invade at any {rate_name(model, spread)}."
+    if spread.response == "sigmoid":
+        return f"With the sigmoid response, {who} cannot invade from rarity at any rate."
+    if not invasion.room.any() and spread.source != model.states[0]:
+        host = subject(spread.source)
+        return f"No {rate_name(model, spread)} lets {who} persist, since {host} cannot."
+    if threshold == np.inf:
+        return f"No rate lets {who} persist: it has no patches in reach of one another."
+    # Rounding must not carry the threshold to the other side of the rate.
+    digits = 3 if abs(spread.rate / threshold - 1) > 0.01 else 6
+    rate, needed = named_rate(model, spread), f"{float(f'{threshold:.{digits}g}'):,.10g}"
+    if spread.rate <= threshold:
+        return f"At {rate} {who} cannot invade: its threshold is {needed}."
+    return (
+        f"At {rate} {who} is above its threshold of {needed}, so it can invade at least the "
+        "best part of the landscape."
+    )
+
+
+def doubt(
+    land: Landscape, spread: Spread, threshold: float, find: Callable[[], Equilibrium]
+) -> str | None:
+    """Why a species that is above its threshold may not last, if there is a reason."""
+    if spread.rate <= threshold and threshold > 0:
+        return None
+    ample = spread.rate >= _AMPLE * threshold
+    if len(land) > trials.MOST_PATCHES and (ample or isinstance(land, Tiling)):
+        return None
+    equilibrium, species = find(), spread.target
+    total = equilibrium.total(species)
+    beside = ", with the other species present" * (len(equilibrium.field.species) > 1)
+    if total == 0:
+        return f"it holds no patch in the long run{beside}."
+    if ample and total >= _MANY and not beside:
+        return None
+    if not (count := trials.deaths(equilibrium, species)):
+        return None
+    size = f"{total:,.0f}" if total >= 10 else f"{total:.2g}"
+    return (
+        f"it died out within {trials.STEPS} steps in {count} of {trials.RUNS} trial runs from its "
+        f"equilibrium of {size} patches{beside}."
+    )

@@ -1,0 +1,286 @@
+"""The patch-wise mean field: its equilibrium, and by the adjoint what each patch adds to it."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import linalg
+
+from landscapes import Landscape
+from metapop.model import Model, Spread, Transition
+from metapop.model.law import decay_chance, effective_areas, patch_factors, respond
+from metapop.persistence.capacity import Coupling
+from metapop.support.errors import MetapopError, MetapopWarning
+
+_NEWTON_STEPS, _MOST_STEPS, _KRYLOV_VECTORS = 80, 2000, 60
+_SETTLED, _NOTHING = 1e-10, 1e-8
+# A patch that nothing ever changes holds the first species: it gets it at this negligible rate.
+_TRICKLE = 1e-30
+# The imaginary step that gives derivatives without a difference, and so without rounding error.
+_NUDGE = 1e-60
+_ALL = slice(None)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanField:
+    """A model on a landscape, with each patch feeling only the mean occupancy of the others.
+
+    Build it once, and ask for as many equilibria as a search needs. Occupancies are arrays of
+    (species, patches), and connectivities of (channels, patches).
+
+    Attributes:
+        species: those that are present.
+        transitions: those that can happen among them.
+        strengths: for each transition, its rate or its probability at each patch.
+        channels: a driver's row among the species, and its coupling. Spreads alike share one.
+        channel_of: by a spread's name.
+    """
+
+    states: Sequence[str]
+    species: Sequence[str]
+    transitions: Sequence[Transition]
+    strengths: np.ndarray
+    channels: Sequence[tuple[int, Coupling]]
+    channel_of: dict[str, int]
+
+    @classmethod
+    def of(cls, model: Model, land: Landscape, species: Sequence[str] | None = None) -> "MeanField":
+        """`species` are all the model's, unless some are named; the others are then absent."""
+        present, areas = list(species or model.species), effective_areas(model, land)
+        transitions, strengths, channel_of = [], [], {}
+        channels: list[tuple[int, Coupling]] = []
+        reaches: dict[object, int] = {}
+        for one in model.transitions:
+            if isinstance(one, Spread):
+                if one.driver not in present:
+                    continue
+                reach = (one.driver, one.kernel, one.area_exponent, one.long_range)
+                if reach not in reaches:
+                    reaches[reach] = len(channels)
+                    channels.append((present.index(one.driver), Coupling.of(one, land, areas)))
+                channel_of[one.name] = reaches[reach]
+            transitions.append(one)
+            strengths.append(strength(one, model, land))
+        return cls(model.states, present, transitions, np.array(strengths), channels, channel_of)
+
+    def __len__(self) -> int:
+        return self.strengths.shape[1]
+
+    def part(self, members: np.ndarray) -> "MeanField":
+        """These patches alone. Long-range dispersal keeps the scale of the whole landscape."""
+        if np.array_equal(members, np.arange(len(self))):
+            return self
+        channels = [(row, coupling.part(members)) for row, coupling in self.channels]
+        return replace(self, strengths=self.strengths[:, members], channels=channels)
+
+    def equilibrium(
+        self, remaining: np.ndarray | None = None, *, start: np.ndarray | None = None
+    ) -> "Equilibrium":
+        """Where the occupancies come to rest, or the point that they cycle round.
+
+        Args:
+            remaining: the share of each patch that is there: 1, 0 for one that is lost, or in
+                between for the chance that it is. The work grows only with those above 0.
+            start: the `occupancy` of a like equilibrium, to save steps.
+        """
+        remaining = np.ones(len(self)) if remaining is None else np.asarray(remaining, float)
+        kept = np.flatnonzero(remaining)
+        part = self.part(kept)
+        held = np.full((len(self.species), len(kept)), 1 / len(self.species))
+        if start is not None and not self._bistable:
+            held = np.maximum(start[:, kept], 0.01)
+        if len(kept):
+            held = part._settle(held, remaining[kept])
+        return Equilibrium(self, remaining, kept, part, held)
+
+    def chance(self, index: int, near: np.ndarray) -> np.ndarray:
+        """That of one of the `transitions` at each patch, once it is tried."""
+        one, strengths = self.transitions[index], self.strengths[index]
+        if isinstance(one, Spread):
+            return respond(one.response, strengths * near[self.channel_of[one.name]])
+        return strengths
+
+    def connectivity(self, sources: np.ndarray) -> np.ndarray:
+        return np.array([coupling.arriving(sources[row]) for row, coupling in self.channels])
+
+    def worth(self, values: np.ndarray) -> np.ndarray:
+        """The transpose of `connectivity`: a source's worth, from that of each connectivity."""
+        total = np.zeros((len(self.species), len(self)))
+        for (row, coupling), own in zip(self.channels, values, strict=True):
+            total[row] += coupling.leaving(own)
+        return total
+
+    def resting(self, near: np.ndarray) -> np.ndarray:
+        """Each patch's long-run occupancies under a constant connectivity: C / (C + E), for one."""
+        order = list(dict.fromkeys([*self.species, *self.states]))
+        flows = np.zeros((len(order), len(order), len(self)), near.dtype)
+        flows[1:, 0] = _TRICKLE
+        untried = np.ones(flows.shape[1:], near.dtype)
+        for index, one in enumerate(self.transitions):
+            source, target = order.index(one.source), order.index(one.target)
+            flow = untried[source] * self.chance(index, near)
+            untried[source] -= flow
+            flows[source, target] += flow
+        return _stationary(flows)[: len(self.species)]
+
+    def slopes(self, near: np.ndarray) -> np.ndarray:
+        """The derivatives of `resting`, as (channels, species, patches)."""
+        nudges = 1j * _NUDGE * np.eye(len(near))[:, :, None]
+        return np.array([self.resting(near + nudge).imag / _NUDGE for nudge in nudges])
+
+    @cached_property
+    def _bistable(self) -> bool:
+        return has_allee_effect(self.transitions)
+
+    def _settle(self, held: np.ndarray, remaining: np.ndarray) -> np.ndarray:
+        for step in range(_MOST_STEPS):
+            near = self.connectivity(remaining * held)
+            gap = self.resting(near) - held
+            if np.abs(gap).max() < _SETTLED:
+                break
+            # Newton's method could leap over the upper of two stable states.
+            if step < _NEWTON_STEPS and not self._bistable:
+                held = self._newton(held, remaining, near, gap)
+            else:
+                held = held + gap / len(self.species)
+        if np.abs(gap).max() > 100 * _NOTHING:
+            warnings.warn(
+                "The equilibrium was not reached, as happens right at a tipping point. The figures "
+                "that rest on it are rough, so simulate this model.",
+                MetapopWarning,
+                stacklevel=2,
+            )
+        held = held + gap
+        held[held.max(axis=1) < 100 * _NOTHING] = 0
+        return held
+
+    def _newton(
+        self, held: np.ndarray, remaining: np.ndarray, near: np.ndarray, gap: np.ndarray
+    ) -> np.ndarray:
+        # Where a species grows, a full step would lead to the empty state, which is a root too.
+        growth = np.clip(2 * (gap / (held + _NOTHING)).max(), 0, 1)
+        slopes = self.slopes(near)
+
+        def product(move: np.ndarray) -> np.ndarray:
+            arriving = self.connectivity(remaining * move)
+            return (slopes * arriving[:, None]).sum(axis=0) - growth * move
+
+        move, _ = _solve(product, gap, tolerance=0.01, rounds=1)
+        return np.clip(held + move, held / 30, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """What `MeanField.equilibrium` returns. `total` needs no work on the patches that are lost."""
+
+    field: MeanField
+    remaining: np.ndarray
+    _kept: np.ndarray
+    _part: MeanField
+    _held: np.ndarray
+
+    def total(self, species: str) -> float:
+        """The number of patches that a species occupies."""
+        return float(self._held[self.field.species.index(species)] @ self.remaining[self._kept])
+
+    @cached_property
+    def occupancy(self) -> np.ndarray:
+        """As (species, patches). A lost patch has what it would hold, were it there."""
+        if self._part is self.field:
+            return self._held
+        sources = self._widened(self._held) * self.remaining
+        return self.field.resting(self.field.connectivity(sources))
+
+    def occupancy_loss(self, species: str) -> np.ndarray:
+        """The derivative of `total` by each patch's remaining share.
+
+        To first order, that is what goes with a patch, or comes with one that is restored.
+        """
+        part, remaining, row = self._part, self.remaining[self._kept], self.field.species.index
+        if self.total(species) == 0:
+            return np.zeros(len(self.field))
+        slopes = remaining * part.slopes(part.connectivity(remaining * self._held))
+        gone = self._held.sum(axis=1) == 0  # such a species stays so, and acts on no other
+        slopes[:, gone] = slopes[gone[[driver for driver, _ in part.channels]]] = 0
+        counted = np.zeros(self._held.shape)
+        counted[row(species)] = 1
+        worth, solved = _solve(
+            lambda worth: part.worth((slopes * worth).sum(axis=1)), counted, tolerance=1e-7
+        )
+        if not solved:
+            raise MetapopError(
+                "The patches' occupancy_loss could not be found, as happens right at a threshold. "
+                "Change the rate a little."
+            )
+        if part is not self.field:
+            worth = self.field.worth(self._widened((slopes * worth).sum(axis=1)))
+            worth[row(species)] += 1
+        return (worth * self.occupancy).sum(axis=0)
+
+    def _widened(self, values: np.ndarray) -> np.ndarray:
+        whole = np.zeros((len(values), len(self.field)))
+        whole[:, self._kept] = values
+        return whole
+
+
+def strength(
+    transition: Transition, model: Model, land: Landscape, patches: np.ndarray | slice = _ALL
+) -> np.ndarray:
+    """A spread's rate, or a decay's probability, at each patch, with the model's covariates."""
+    areas = effective_areas(model, land)[patches]
+    if isinstance(transition, Spread):
+        return transition.rate * factors(transition, model, land, patches)
+    return decay_chance(transition, areas, factors(transition, model, land, patches))
+
+
+def factors(
+    transition: Transition, model: Model, land: Landscape, patches: np.ndarray | slice = _ALL
+) -> np.ndarray:
+    """What the covariates multiply a transition by: 1 without any."""
+    found = patch_factors(transition, model, land)
+    return (np.broadcast_to(1.0, len(land)) if found is None else found)[patches]
+
+
+def has_allee_effect(transitions: Sequence[Transition]) -> bool:
+    """Whether a species that cannot invade may still last once it is common.
+
+    A rescue that merely repeats the colonisation, as in the incidence function model, is too weak.
+    """
+    spreads = [one for one in transitions if isinstance(one, Spread)]
+    settling = [(one.rate, one.kernel) for one in spreads if one.source != one.target]
+    return any(
+        one.response == "sigmoid" or (one.rate, one.kernel) not in settling for one in spreads
+    )
+
+
+def _stationary(flows: np.ndarray) -> np.ndarray:
+    """The stationary law of each patch's chain, given as (from, to, patches), which is used up.
+
+    The elimination of Grassmann, Taksar and Heyman never subtracts, so rare states stay exact.
+    """
+    for last in range(len(flows) - 1, 0, -1):
+        flows[:last, last] /= flows[last, :last].sum(axis=0)
+        flows[:last, :last] += flows[:last, last, None] * flows[last, :last]
+    weights = np.ones(flows.shape[1:], flows.dtype)
+    for state in range(1, len(flows)):
+        weights[state] = (weights[:state] * flows[:state, state]).sum(axis=0)
+    return weights / weights.sum(axis=0)
+
+
+def _solve(
+    product: Callable[[np.ndarray], np.ndarray],
+    given: np.ndarray,
+    *,
+    tolerance: float,
+    rounds: int = 50,
+) -> tuple[np.ndarray, bool]:
+    """x = given + product(x), and whether it was found."""
+    operator = linalg.LinearOperator(
+        (given.size,) * 2, lambda x: x - product(x.reshape(given.shape)).ravel(), dtype=float
+    )
+    found, failed = linalg.gmres(
+        operator, given.ravel(), rtol=tolerance, restart=_KRYLOV_VECTORS, maxiter=rounds
+    )
+    return found.reshape(given.shape), not failed
