@@ -6,6 +6,8 @@ from .dynamics import analyze_dynamics as analyze_dynamics
 from .fitting import fit as fit
 from .fitting import log_loss as log_loss
 from .fitting import read_surveys as read_surveys
+from .fitting.inference.analysis import infer as infer
+from .fitting.inference.analysis import load_posterior as load_posterior
 from .model import Decay as Decay
 from .model import Model as Model
 from .model import Spread as Spread

@@ -1,4 +1,4 @@
-"""Fitting a model to field surveys by maximum likelihood."""
+"""Fitting a model to field surveys by maximum likelihood. `inference/` is the Bayesian way."""
 
 from metapop.fitting.estimation import fit, log_loss
 from metapop.fitting.result import Fit

@@ -62,6 +62,20 @@ def explanation(model: Model, impossible: pd.DataFrame, steps: int) -> str:
     return "\n".join(lines)
 
 
+def cure_for(model: Model, before: str, after: str) -> str:
+    """What would allow a step, by its two states alone."""
+    ways = [one for one in model.transitions if (one.source, one.target) == (before, after)]
+    ways = [one for one in ways if one.strength > 0]
+    if before == after or any(not isinstance(one, Spread) for one in ways):
+        return _cure(model, before, after, "clipped")
+    if not ways:
+        return _cure(model, before, after, "no_transition")
+    return (
+        "no source was in reach, or another change was certain. Allow it with long_range, or with "
+        "a Decay for arrivals from outside the map."
+    )
+
+
 def _cure(model: Model, before: str, after: str, reason: str) -> str:
     if reason == "no_source":
         return (

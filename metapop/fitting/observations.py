@@ -65,21 +65,13 @@ def observe(
 ) -> Observations:
     """The steps between `years` in a table from `read_surveys`. Later years are never looked at."""
     check_keys("choice of unvisited", [unvisited], UNVISITED)
-    first, last = _span(years, visits["year"])
+    first, last = span_of(years, visits["year"])
     visits = visits[visits["year"] <= last]
     notes: dict[str, str] = {}
-    places = _places(land, visits["patch"], notes)
-    strangers = visits["patch"][(places < 0) & (visits["year"] >= first)]
-    if len(strangers):
-        notes["not_on_map"] = (
-            f"The map lacks {counted(strangers.nunique(), 'surveyed patch')} "
-            f"({listing(strangers.unique())}), so {counted(len(strangers), 'visit')} could not be "
-            "used, as steps or as sources."
-        )
-    visits, places = visits[places >= 0], places[places >= 0]
+    visits, places, strangers = located(land, visits, first, notes)
     surveyed, time = np.unique(visits["year"], return_inverse=True)
     possible = np.ones((len(surveyed), len(land), len(model.states)), bool)
-    possible[time, places] = _possible_states(model, visits, notes)
+    possible[time, places] = possible_states(model, visits, notes)
     shares = _filled(possible, unvisited)
 
     inside = surveyed >= first
@@ -109,7 +101,22 @@ def observe(
     return Observations(model.states, surveyed, possible, shares, time, patch, counts, notes)
 
 
-def _span(years: Sequence[int] | None, surveyed: pd.Series) -> tuple[int, int]:
+def located(
+    land: Landscape, visits: pd.DataFrame, first: int, notes: dict[str, str]
+) -> tuple[pd.DataFrame, np.ndarray, pd.Series]:
+    """The visits to the map's patches, their indices, and the others' ids from the year `first`."""
+    places = _places(land, visits["patch"], notes)
+    strangers = visits["patch"][(places < 0) & (visits["year"] >= first)]
+    if len(strangers):
+        notes["not_on_map"] = (
+            f"The map lacks {counted(strangers.nunique(), 'surveyed patch')} "
+            f"({listing(strangers.unique())}), so {counted(len(strangers), 'visit')} could not be "
+            "used, as steps or as sources."
+        )
+    return visits[places >= 0], places[places >= 0], strangers
+
+
+def span_of(years: Sequence[int] | None, surveyed: pd.Series) -> tuple[int, int]:
     if years is None:
         return int(surveyed.min()), int(surveyed.max())
     if np.shape(years) != (2,):
@@ -156,7 +163,7 @@ def _places(land: Landscape, ids: pd.Series, notes: dict[str, str]) -> np.ndarra
     return places[which]
 
 
-def _possible_states(model: Model, visits: pd.DataFrame, notes: dict[str, str]) -> np.ndarray:
+def possible_states(model: Model, visits: pd.DataFrame, notes: dict[str, str]) -> np.ndarray:
     states = list(model.states)
     spellings = {word: [0] for word in NOT_PRESENT}
     spellings |= {word: list(range(1, len(states))) for word in PRESENT}
@@ -183,7 +190,7 @@ def _possible_states(model: Model, visits: pd.DataFrame, notes: dict[str, str]) 
         if all(codes):
             row[np.concatenate(codes)] = True
     if (bad := possible.sum(axis=1) == 0).any():
-        patch, year, _ = visits[bad[which]].iloc[0]
+        patch, year = visits[bad[which]].iloc[0][["patch", "year"]]
         choices = ", ".join(f"{code} or {state!r}" for code, state in enumerate(states))
         raise MetapopError(
             f"The surveys hold the state {listing(map(repr, labels[bad]))}, first for the patch "

@@ -79,6 +79,13 @@ def choose(
         model = model.replace(**fixed)
     values, kinds = model.parameters, kinds_of(model)
     scaled = {one.name: one.parameter for one in model.covariates}
+    jumping = _disc_widths(model)
+    if refused := [name for name in added if name in jumping]:
+        raise MetapopError(
+            f"{listing(refused)} is the width of a disc, with which the likelihood only jumps, so "
+            "it cannot be estimated. Hold it at a few values in turn, or use another kernel."
+        )
+    held += jumping
     areas_differ = np.ptp(effective_areas(model, land)) > 0
 
     def by_default(name: str) -> bool:
@@ -92,6 +99,14 @@ def choose(
         return values[name] > 0 and not (land.weighted and kinds[name] in ("width", "shape"))
 
     return model, [n for n in values if n in added or (n not in held and by_default(n))]
+
+
+def _disc_widths(model: Model) -> list[str]:
+    def discs(one: Model) -> list[float]:
+        return [spread.kernel.width for spread in one.spreads if spread.kernel.kind == "disc"]
+
+    widths = {n: v for n, v in model.parameters.items() if kinds_of(model)[n] == "width"}
+    return [n for n, v in widths.items() if discs(model.replace(**{n: 2 * v})) != discs(model)]
 
 
 class Space:
@@ -111,7 +126,7 @@ class Space:
         self.of_kernel = np.isin(self.kinds, ["width", "shape"])
         self.may_vanish = np.isin(self.kinds, _MAY_VANISH)
         lowest, highest, self.strides = np.reshape([_KINDS[k] for k in self.kinds], (-1, 3)).T
-        self.spacing, extent = _lengths(land) if "width" in self.kinds else (1.0, 1.0)
+        self.spacing, extent = lengths(land) if "width" in self.kinds else (1.0, 1.0)
         for index, (name, kind) in enumerate(zip(names, self.kinds, strict=True)):
             exponent = exponent_of(name)
             if kind == "width":
@@ -156,7 +171,7 @@ class Space:
         return self._model.replace(**values)
 
 
-def _lengths(land: Landscape) -> tuple[float, float]:
+def lengths(land: Landscape) -> tuple[float, float]:
     """The usual distance between neighbours, and the size of the map."""
     if land.weighted:
         raise MetapopError(

@@ -184,11 +184,11 @@ def describe(fitted: Fit, words: Iterable[str]) -> str:
     lines.append(loss_line(score))
     for word in words:
         if word in fitted.notes:
-            lines += ["", *map(_wrapped, fitted.notes[word].splitlines())]
+            lines += ["", *map(wrapped, fitted.notes[word].splitlines())]
     return "\n".join(lines)
 
 
-def _wrapped(line: str) -> str:
+def wrapped(line: str) -> str:
     return textwrap.fill(line, 100, subsequent_indent="    " * line.startswith(" "))
 
 

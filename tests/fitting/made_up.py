@@ -40,3 +40,28 @@ def long_table(land, states, first=2000):
 
 def surveyed(model, land, years=10, seed=0):
     return long_table(land, simulated(model, land, years, seed))
+
+
+def with_years(model, land, deviations, correlation=0.0, years=10, seed=0):
+    """As `simulated`, with the two parameters in `deviations` differing between years."""
+    random, sizes = np.random.default_rng(seed), np.array(list(deviations.values()))
+    states = [random.integers(len(model.states), size=len(land))]
+    for normal in random.multivariate_normal(
+        [0, 0], [[1, correlation], [correlation, 1]], years - 1
+    ):
+        factors = np.exp(sizes * normal - sizes**2 / 2)
+        values = {n: model.parameters[n] * f for n, f in zip(deviations, factors, strict=True)}
+        edges = metapop.transition_probabilities(model.replace(**values), land, states[-1])
+        states.append((random.random((len(land), 1)) >= edges.cumsum(axis=1)[:, :-1]).sum(axis=1))
+    return np.array(states)
+
+
+def visited(land, states, detection=0.5, visits=3, missed=0.0, seed=0):
+    """A row a visit to one species. A share `missed` of the visits is not made."""
+    random = np.random.default_rng([seed, 1])
+    tables = [
+        long_table(land, states * (random.random(states.shape) < detection)).assign(visit=visit + 1)
+        for visit in range(visits)
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    return table[random.random(len(table)) >= missed]

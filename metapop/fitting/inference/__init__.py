@@ -1,0 +1,1 @@
+"""A Bayesian fit in which the true states are hidden."""
