@@ -1,9 +1,14 @@
 """The package's error and warning, and the checks of single values that raise them."""
 
 import difflib
+import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
 from numbers import Integral, Real
+from typing import Any, TypeVar
+
+Checked = TypeVar("Checked", bound=Callable[..., Any])
 
 
 class LandscapeError(ValueError):
@@ -12,6 +17,29 @@ class LandscapeError(ValueError):
 
 class LandscapeWarning(UserWarning):
     """A landscape was built, but something was repaired, dropped or assumed."""
+
+
+class UnknownOption(LandscapeError, TypeError):
+    """A misspelt option, which is a TypeError as it would be for any function."""
+
+
+def options_checked(target: Checked, error: type[Exception] = UnknownOption) -> Checked:
+    """Make a function or a class answer a misspelt option with the nearest right one."""
+    function: Any = vars(target)["__init__"] if isinstance(target, type) else target
+    known = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @wraps(function)
+    def checked(*arguments: Any, **options: Any) -> Any:
+        for name in options:
+            if name not in known:
+                owner = type(arguments[0]) if isinstance(target, type) else function
+                raise error(unknown(f"option of {owner.__name__}", name, known))
+        return function(*arguments, **options)
+
+    if not isinstance(target, type):
+        return checked  # type: ignore[return-value]
+    target.__init__ = checked  # type: ignore[misc]
+    return target
 
 
 def number(

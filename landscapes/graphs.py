@@ -17,13 +17,14 @@ from landscapes.checks import (
     checked_period,
 )
 from landscapes.distances import Links
-from landscapes.errors import LandscapeError, listing
+from landscapes.errors import LandscapeError, listing, options_checked
 from landscapes.landscape import Landscape
 
 if TYPE_CHECKING:
     import networkx
 
 
+@options_checked
 def from_networkx(
     graph: networkx.Graph,
     *,

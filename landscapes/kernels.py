@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from landscapes.distances import SLACK
-from landscapes.errors import LandscapeError, number, unknown
+from landscapes.errors import LandscapeError, number, options_checked, unknown
 
 
 class Kernel:
@@ -64,6 +64,7 @@ class _Standard(Kernel):
         raise NotImplementedError
 
 
+@options_checked
 @dataclass(frozen=True)
 class Exponential(_Standard):
     """k(d) = exp(−d/w) / (2π w²). The mass beyond r is (1 + r/w) exp(−r/w)."""
@@ -79,6 +80,7 @@ class Exponential(_Standard):
         return float(gammainccinv(2, self.tail))
 
 
+@options_checked
 @dataclass(frozen=True)
 class Gaussian(_Standard):
     """k(d) = exp(−d²/2w²) / (2π w²), where w is the standard deviation along one axis."""
@@ -92,6 +94,7 @@ class Gaussian(_Standard):
         return math.sqrt(-2 * math.log(self.tail))
 
 
+@options_checked
 @dataclass(frozen=True, kw_only=True)
 class FatTailed(_Standard):
     """The two-dimensional Student t: k(d) = s (1 + d²/w²)^−(s+1) / (π w²), with s = `shape`.
@@ -109,6 +112,7 @@ class FatTailed(_Standard):
         return math.sqrt(math.expm1(min(-math.log(self.tail) / self.shape, 200)))
 
 
+@options_checked
 @dataclass(frozen=True)
 class Disc(_Standard):
     """k(d) = 1 / (π w²) up to and including w, and 0 beyond. It has no tail to cut.
@@ -125,6 +129,7 @@ class Disc(_Standard):
         return 1.0
 
 
+@options_checked
 class CustomKernel(Kernel):
     """Your own function of an array of distances. It is used as it is, and never rescaled.
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from landscapes.checks import checked_areas, frozen
 from landscapes.distances import Distances, Links
-from landscapes.errors import LandscapeError, listing, number, unknown
+from landscapes.errors import LandscapeError, listing, number, options_checked, unknown
 from landscapes.graph_export import graph_of
 from landscapes.kernels import Kernel, KernelLike, as_kernel
 from landscapes.shapes import Shapes
@@ -128,6 +128,7 @@ class Landscape:
             )
         return found
 
+    @options_checked
     def replace(
         self,
         *,
@@ -171,6 +172,7 @@ class Landscape:
             notes=self.notes,
         )
 
+    @options_checked
     def distance_matrix(self, max_distance: float) -> sparse.csr_array:
         """Distances up to a limit, from the column's patch to the row's. Zeros are stored."""
         self._require_distances()
@@ -183,6 +185,7 @@ class Landscape:
         self._require_distances()
         return self.distances.nearest()
 
+    @options_checked
     def components(self, max_distance: float = math.inf) -> np.ndarray:
         """A label a patch, shared by those that hops of at most `max_distance` join."""
         from scipy.sparse.csgraph import connected_components
@@ -192,6 +195,7 @@ class Landscape:
         links.data[:] = 1
         return connected_components(links, directed=False)[1]
 
+    @options_checked
     def kernel_matrix(self, kernel: KernelLike, *, area_exponent: float = 1.0) -> sparse.csr_array:
         """K[i, j] = A_j^b k(d_ij) for j ≠ i within the kernel's reach, with b = `area_exponent`."""
         sizes = self.areas ** number("area_exponent", area_exponent, least=-math.inf)
@@ -220,6 +224,7 @@ class Landscape:
         """Σ_{j≠i} k(d_ij) values_j, for `values` of shape (patches,) or (patches, columns)."""
         return self.weights(as_kernel(kernel)) @ np.asarray(values, dtype=float)
 
+    @options_checked
     def boxes(self, side: float) -> np.ndarray:
         """A label a patch, 0, 1, …, for the square of this side that it lies in.
 
@@ -231,6 +236,7 @@ class Landscape:
         column, row = np.floor((self.xy - self.xy.min(axis=0)) / side + 1e-9).T
         return np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
 
+    @options_checked
     def to_networkx(
         self, *, max_distance: float | None = None, kernel: KernelLike | None = None
     ) -> networkx.Graph:

@@ -13,9 +13,11 @@ from landscapes.checks import (
     checked_period,
 )
 from landscapes.distances import Centres
+from landscapes.errors import options_checked
 from landscapes.landscape import Landscape
 
 
+@options_checked
 def from_points(
     xy: ArrayLike,
     *,

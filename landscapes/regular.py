@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from landscapes.checks import frozen
 from landscapes.distances import SLACK, Centres
-from landscapes.errors import LandscapeError, number, unknown, whole_number
+from landscapes.errors import LandscapeError, number, options_checked, unknown, whole_number
 from landscapes.holes import Holes
 from landscapes.kernels import Kernel, KernelLike, as_kernel
 from landscapes.landscape import Landscape
@@ -171,6 +171,7 @@ class Lattice(Tiling):
         return (row[:, None] * (column[-1] + 1) + column).ravel()
 
 
+@options_checked
 def lattice(
     size: int | tuple[int, int],
     *,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from landscapes.errors import whole_number
+from landscapes.errors import options_checked, whole_number
 from landscapes.landscape import Landscape
 from landscapes.memory import require_memory
 from landscapes.points import from_points
@@ -18,6 +18,7 @@ _LEAST_GAP = 39.0
 _REMOTE_GAP = 8200.0
 
 
+@options_checked
 def archipelago(*, patches: int = 4000, seed: int = 1) -> Landscape:
     """A synthetic map in metres: clumps of meadows, in sub-networks, on islands.
 

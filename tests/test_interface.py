@@ -38,3 +38,28 @@ def test_a_word_does_not_pass_for_leave_to_overwrite(tmp_path):
         with pytest.raises(metapop.MetapopError, match="True or False"):
             write(tmp_path / "mine.csv", overwrite="no")
     assert (tmp_path / "mine.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "wrong", "right"),
+    [
+        (landscapes.lattice, [8], "periodc", "periodic"),
+        (landscapes.archipelago, [], "patchs", "patches"),
+        (landscapes.read, ["map.csv"], "area_units", "area_unit"),
+        (landscapes.from_geodataframe, [None], "ids", "id"),
+        (landscapes.from_networkx, [None], "wieght", "weight"),
+        (landscapes.from_points, [[[0, 0]]], "area", "areas"),
+        (RUN.landscape.replace, [], "area", "areas"),
+        (landscapes.Gaussian, [], "widht", "width"),
+        (landscapes.FatTailed, [1], "shap", "shape"),
+        (landscapes.CustomKernel, [abs], "rech", "reach"),
+        (metapop.Spread, ["a", "b"], "rates", "rate"),
+        (metapop.Decay, ["a", "b"], "probabilty", "probability"),
+        (metapop.Model, [["a", "b"], []], "inital", "initial"),
+    ],
+)
+def test_a_misspelt_option_is_still_a_type_error(function, arguments, wrong, right):
+    message = f"option of {function.__name__} '{wrong}'. Did you mean '{right}'"
+    with pytest.raises(TypeError, match=message) as caught:
+        function(*arguments, **{wrong: 1})
+    assert isinstance(caught.value, landscapes.LandscapeError | metapop.MetapopError)

@@ -9,7 +9,7 @@ from typing import Any
 from landscapes import Landscape
 from landscapes.kernels import STANDARD_KERNELS, Kernel, as_kernel, kernel_from_dict
 from metapop.model.covariates import Covariate, checked_covariates
-from metapop.support.errors import MetapopError, check_keys, number, unknown
+from metapop.support.errors import MetapopError, check_keys, number, options_checked, unknown
 
 # The code of a patch that is not habitat at that step.
 ABSENT = 255
@@ -19,6 +19,7 @@ RESPONSES = ("linear", "saturating", "sigmoid")
 STANDARD_MODELS: dict[str, Callable[..., "Model"]] = {}
 
 
+@options_checked
 @dataclass(frozen=True)
 class Spread:
     """`source` becomes `target` with probability response(rate × I).
@@ -58,6 +59,7 @@ class Spread:
         return self.rate
 
 
+@options_checked
 @dataclass(frozen=True)
 class Decay:
     """`source` becomes `target` with probability min(1, probability / A^area_exponent)."""
@@ -88,6 +90,7 @@ def decay_probability(name: str, value: object, area_exponent: float) -> float:
     return number(name, value, most=math.inf if area_exponent else 1)
 
 
+@options_checked
 @dataclass(frozen=True, repr=False)
 class Model:
     """States and transitions. Those out of one state are tried in the order given.

@@ -22,6 +22,15 @@ class MetapopWarning(UserWarning):
     """The work was done, but its result deserves a second look."""
 
 
+class UnknownOption(MetapopError, TypeError):
+    """A misspelt option, which is a TypeError as it would be for any class."""
+
+
+def options_checked(record: errors.Checked) -> errors.Checked:
+    """Make a class answer a misspelt option with the nearest right one."""
+    return errors.options_checked(record, UnknownOption)
+
+
 number = partial(errors.number, error=MetapopError)
 whole_number = partial(errors.whole_number, error=MetapopError)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from landscapes.errors import LandscapeError
+from landscapes.errors import LandscapeError, options_checked
 from landscapes.io import archives
 from landscapes.io.maps.assembly import Source, assemble
 from landscapes.io.maps.options import Options
@@ -26,6 +26,7 @@ _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
+@options_checked
 def read(
     path: str | Path,
     *,
@@ -85,6 +86,7 @@ def read(
         return _read_file(file, replace(options, layer=inner))
 
 
+@options_checked
 def from_geodataframe(
     frame: geopandas.GeoDataFrame,
     *,

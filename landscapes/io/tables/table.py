@@ -134,7 +134,8 @@ class Table:
                 f"The ids in {column!r} of {self.name} are too long to keep their last digits as "
                 "decimal numbers, or beside missing ones. Store them as text, or pass id=False."
             )
-        if numeric and cells.str.fullmatch("0|-?[1-9][0-9]{0,17}").all():
+        # pandas 2.2 anchors only the outer alternatives of a pattern that is not grouped.
+        if numeric and cells.str.fullmatch("(?:0|-?[1-9][0-9]{0,17})").all():
             return cells.to_numpy(dtype=object).astype(np.int64)
         labels = cells.tolist() if self.typed else [unguarded(cell) for cell in cells.tolist()]
         if self.code_page and (accented := [label for label in labels if not label.isascii()]):
@@ -150,7 +151,7 @@ class Table:
         if self.typed:
             return self.cells[column]
         cells = self.text(column)
-        if not cells.str.match("0[0-9]|[0-9]{16,}$").any():  # such digits are a code
+        if not cells.str.match("(?:0[0-9]|[0-9]{16,}$)").any():  # such digits are a code
             try:
                 values = pd.Series(self.numbers(column), index=cells.index)
             except LandscapeError:
