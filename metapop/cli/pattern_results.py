@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from metapop.support.files import replacing
 
@@ -24,8 +24,8 @@ def pattern_results(
     burn_in: int | None,
     animation: bool,
     progress: Progress,
-) -> tuple[dict[str, float], list[str]]:
-    """The summary and its lines for a person. Tables and pictures replace those in `out`."""
+) -> tuple[dict[str, Any], list[str]]:
+    """The summary with the findings, and its lines for a person. Files replace those in `out`."""
     from metapop.patterns import analyze_patterns
 
     centre = "landscape" if centre is None else centre
@@ -35,7 +35,7 @@ def pattern_results(
     if out is not None:
         _write(patterns, out, animation)
     summary = patterns.summary()
-    return summary, _lines(patterns, summary)
+    return {**summary, "findings": patterns.findings}, _lines(patterns, summary)
 
 
 def _write(patterns: Patterns, out: Path, animation: bool) -> None:
@@ -81,11 +81,12 @@ def _lines(patterns: Patterns, summary: dict[str, float]) -> list[str]:
         compared.replace(
             "_", " "
         ): f"{shown(compared)} (random: {shown(f'background_{compared}')})",
-        "wall length ratio": f"{shown('wall_length_ratio')} (1 without pattern)",
+        "wall length ratio": f"{shown('wall_length_ratio')} (1 for random states)",
+        "the same without swings": shown("frame_wall_length_ratio"),
         "angles at a vortex": ", ".join(f"{name} {shown(key, '°')}" for name, key in angles),
         "random walk": shown("random_walk_displacement"),
         "memory, p-value": shown("memory_p_value"),
     }
     steps = f"steps {patterns.steps[0]:,} to {patterns.steps[-1]:,}"
     title = f"Patterns of {steps}, smoothed at width {shown('width')}"
-    return [title, *(f"  {label:<24}{text}" for label, text in rows.items())]
+    return [title, *(f"  {label:<25}{text}" for label, text in rows.items())]

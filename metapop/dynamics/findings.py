@@ -17,11 +17,17 @@ LABELS = {
     "synchrony": "synchrony r",
     "synchrony_amplitude_correlation": "correlation of r and amplitude",
 }
-PHASES = {
-    "homogeneous": "The dynamics are homogeneous",
-    "grey": "The dynamics are in the grey zone between homogeneous and patterned",
-    "patterned": "The dynamics are patterned",
+# The phases keep the paper's names, but densities alone show only how they oscillate.
+OSCILLATIONS = {
+    "extinct": "an extinction",
+    "undetermined": "no estimate",
+    "homogeneous": "no clear cycle",
+    "grey": "a weak oscillation",
+    "patterned": "a strong oscillation",
 }
+PHASE_IS_NO_PATTERN = (
+    "The phase describes the oscillation of the densities, not a pattern in space."
+)
 CAVEATS = {
     "changing": "events or trends change the system after the burn-in",
     "burn_in_too_short": "the burn-in is too short",
@@ -45,30 +51,34 @@ def sentence(result: Measurement) -> str:
     if result.poincare is None:
         reason = result.notes[result.status]
         return f"The phase is undetermined. {reason}"
-    ratio, period, decay, real = (
-        result.measured[name]
-        for name in ("timescale_ratio", "period", "decay_time", "eigenvalue_real")
-    )
-    others = [word for word in dict.fromkeys(map(phase_of, ratio[1:])) if word != result.phase]
-    doubt = f" (though {' or '.join(others)} cannot be ruled out)" if others else ""
-    if math.isinf(period.estimate):
-        cycle = "the densities " + ("overshoot at every step" if real.high < 0 else "do not cycle")
-    elif result.phase == "homogeneous":
-        cycle = f"the densities hardly cycle, with a nominal period of {_steps(period)}"
-    else:
-        cycle = f"the densities cycle with a period of {_steps(period)}"
-    if math.isfinite(decay.estimate):
+    decay = result.measured["decay_time"]
+    if math.isfinite(decay.high):
         fading = f"a disturbance fades with a decay time of {_steps(decay)}"
+    elif math.isfinite(decay.estimate):
+        fading = f"a disturbance may last, or may fade with a decay time of {_steps(decay)}"
     elif math.isfinite(decay.low):
         fading = f"a disturbance does not measurably fade (decay time above {decay.low:,.0f} steps)"
     else:
         fading = "a disturbance does not fade"
     caveats = [text for word, text in CAVEATS.items() if word in result.notes]
     caution = f"; treat this with caution, as {' and '.join(caveats)}" if caveats else ""
-    # Only for hosts and parasitoids does the paper tie the time scales to a pattern in space.
-    if "parasitoid" not in result.series and result.phase != "homogeneous":
-        doubt = f" by their time scales{doubt}"
-    return f"{PHASES[result.phase]}{doubt}: {cycle}, and {fading}{caution}."
+    return f"The densities {_cycle(result)}, and {fading}{caution}."
+
+
+def _cycle(result: Measurement) -> str:
+    ratio, period, real = (
+        result.measured[name] for name in ("timescale_ratio", "period", "eigenvalue_real")
+    )
+    phases = dict.fromkeys(map(phase_of, ratio))
+    others = [OSCILLATIONS[phase] for phase in phases if phase != result.phase]
+    doubt = f" (though {' or '.join(others)} cannot be ruled out)" if others else ""
+    if math.isinf(period.estimate):
+        return ("overshoot at every step" if real.high < 0 else "do not cycle") + doubt
+    if result.phase == "homogeneous":
+        return f"hardly cycle{doubt}, with a nominal period of {_steps(period)}"
+    if "homogeneous" in phases:
+        return f"may oscillate, or may only fluctuate, with a nominal period of {_steps(period)}"
+    return f"show {OSCILLATIONS[result.phase]}{doubt}, with a period of {_steps(period)}"
 
 
 def lines(result: Measurement) -> list[str]:

@@ -39,7 +39,7 @@ class Dynamics(Measurement):
 
     @property
     def findings(self) -> list[str]:
-        """The phase, the period and the decay time with their uncertainty, in plain words."""
+        """The oscillation, its period and the decay time with their uncertainty, in plain words."""
         return [sentence(self)]
 
     def summary(self) -> dict[str, Any]:

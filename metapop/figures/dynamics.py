@@ -40,7 +40,7 @@ def plot_oscillations(result: Dynamics, /, *, steps: int = 1000) -> Figure:
             mean, amplitude = result.series[state].mean(), result.envelope[state].tail(steps)
             band = (np.maximum(mean - amplitude, 0), mean + amplitude)
             top.fill_between(series.index, *band, color=colour, alpha=0.2, linewidth=0)
-    top.set(ylabel="density", title=f"Densities (phase: {result.phase})")
+    top.set(ylabel="density", title="Densities")
     _legend(top, outside=True)
     if result.synchrony is not None:
         order = result.synchrony.series["synchrony"].tail(steps)

@@ -22,6 +22,7 @@ _LABELS = {
     "modulus": "modulus ρ",
     "synchrony": "synchrony r",
     "wall_length_ratio": "wall length ÷ random",
+    "frame_wall_length_ratio": "wall length ÷ random,\nabout each snapshot's own mean",
     "moving_wall_length_ratio": "wall length ÷ random,\nabout each patch's own mean",
     "fixed_variance": "variance that stays in place",
     "moving_variance": "variance that moves",

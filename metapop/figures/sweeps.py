@@ -21,7 +21,7 @@ from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.panels import draw_intervals, label, panel_grid, ratio_scale
 from metapop.support.errors import MetapopError, check_keys, listing
-from metapop.sweeps.result import Sweep
+from metapop.sweeps.result import Sweep, wall_measure
 
 Where = Mapping[str, Any] | None
 
@@ -33,7 +33,7 @@ _PHASES = {
     "patterned": ("patterned, ν > 4", "#D55E00"),
     "undetermined": ("undetermined", "#F0E442"),
 }
-_USUAL = ("timescale_ratio", "frequency", "synchrony", "wall_length_ratio")
+_USUAL = ("timescale_ratio", "frequency", "synchrony")
 
 
 @draws(Sweep, "sweep")
@@ -52,7 +52,7 @@ def plot_means(
     x = x or max(free, key=lambda name: len(result.axes[name]))
     check_keys("swept name", [x], free)
     if measures is None:
-        usual = [*result.settings["states"][1:4], *_USUAL]
+        usual = [*result.settings["states"][1:4], *_USUAL, wall_measure(result)]
         measures = [name for name in usual if name in means and means[name].any()]
         measures += ["extinct_share"] * bool(means["extinct_share"].any() or not measures)
     names = _measures(means, measures)
@@ -102,7 +102,10 @@ def plot_phases(result: Sweep, /, *, x: str = "", y: str = "", where: Where = No
     shown = [name for name in _PHASES if name != "undetermined" or name in set(plane.means.phase)]
     handles = [Patch(label=_PHASES[n][0], fc=_PHASES[n][1], ec="0.4", lw=0.6) for n in shown]
     across = 2 if len(panels) == 1 else 5
-    figure.legend(handles=handles, loc="outside lower center", ncols=across, frameon=False)
+    look: dict[str, Any] = {"loc": "outside lower center", "ncols": across, "frameon": False}
+    figure.legend(
+        handles=handles, title="By the oscillation alone, not by pattern in space", **look
+    )
     return figure
 
 
@@ -171,7 +174,7 @@ def usual_figures(result: Sweep) -> dict[str, Figure]:
         "phases": ("phase", plot_phases),
         "rates": ("kappa", plot_measures),
         "gradients": ("dkappa_dh", plot_gradients),
-        "walls": ("wall_length_ratio", partial(plot_measures, measures="wall_length_ratio")),
+        "walls": (wall_measure(result), partial(plot_measures, measures=wall_measure(result))),
     }
     figures = {}
     for name, (needed, plot) in plots.items():

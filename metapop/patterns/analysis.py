@@ -12,10 +12,12 @@ from landscapes import Landscape
 from landscapes.distances import Centres
 from landscapes.regular import Lattice
 from metapop.patterns.domains import CENTRES, SECTORS, DomainFinder
+from metapop.patterns.findings import inflation
 from metapop.patterns.measures import Measures
 from metapop.patterns.raster import make_raster
 from metapop.patterns.record import Record, make_record
 from metapop.patterns.result import Patterns
+from metapop.patterns.swings import lasting_share, sampled_ratio, shuffled_states
 from metapop.patterns.tracking import Frame, follow
 from metapop.support.errors import (
     MetapopError,
@@ -55,8 +57,10 @@ def analyze_patterns(
         landscape: for an array, its landscape or the patches' (x, y).
         width: the standard deviation of the Gaussian smoothing along one axis, in map units. By
             default the larger of the widest kernel and 8 median nearest-neighbour distances.
-        centre: the densities about which the domains are divided: the "landscape"'s means, or
-            each "patch"'s own time average, which takes out what the landscape alone explains.
+        centre: the densities about which the domains are divided. The "landscape"'s means over
+            time are the paper's, and let a swing of the whole landscape pass for pattern. Each
+            "frame"'s own means do not. Each "patch"'s own time average takes out what the
+            landscape alone explains.
         sectors: the "paper"'s rule, which sets the first state apart as the empty one, or the
             "symmetric" one, by the largest excess. That is the default if all three states spread.
         radius: how far from a vortex the walls' tangents are taken; 5/8 of `width` by default.
@@ -81,7 +85,8 @@ def analyze_patterns(
     )
 
     symmetric = record.all_spread if sectors is None else sectors == "symmetric"
-    finder = _domain_finder(record, width, centre, symmetric, *record.averages())
+    averages = record.averages()
+    finder = _domain_finder(record, width, centre, symmetric, *averages)
     area = finder.raster.area
     if background_frames is None:
         # Smoothed white noise has 1 / (4π width²) vortices in unit area.
@@ -94,10 +99,22 @@ def analyze_patterns(
             yield frame
             report(next(done), total)
 
+    ratio, swinging, lasting = None, False, lasting_share(*averages)
     with reporter(progress, "snapshots") as report:
-        random = watch(follow(_random_states(finder, background_frames, seed), finder, radius))
+        if centre == "frame":
+            states = shuffled_states(record, record.steps, finder, background_frames, seed)
+        else:
+            states = _random_states(finder, background_frames, seed)
+            moving = _domain_finder(record, width, "frame", symmetric, *averages)
+            ratio, swinging = sampled_ratio(
+                record, moving, radius, background_frames, seed, lasting
+            )
+        random = watch(follow(states, finder, radius))
         background = Measures(random, range(background_frames), record.names, width, area, seed)
-        return Patterns(record, finder, background, radius, watch)
+        result = Patterns(record, finder, background, radius, watch, ratio, lasting)
+    if swinging and (problem := inflation(result.summary(), centre)):
+        warnings.warn(problem, MetapopWarning, stacklevel=3)
+    return result
 
 
 def checked_width(land: Landscape, widest_kernel: float, width: float | None) -> float:
@@ -153,9 +170,11 @@ def _domain_finder(
     if raster.area == 0:
         raise MetapopError(f"At width {width:g} no patches are joined. Give a larger width.")
     means, present = averages[:, raster.order], present[raster.order]
-    if centre == "landscape":
+    if centre != "patch":
         means = means[:, present].mean(axis=1, keepdims=True)
-    return DomainFinder(raster, width, means, present, symmetric=symmetric)
+    return DomainFinder(
+        raster, width, means, present, symmetric=symmetric, moving=centre == "frame"
+    )
 
 
 def _random_states(finder: DomainFinder, frames: int, seed: int) -> Iterator[np.ndarray]:

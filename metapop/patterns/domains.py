@@ -10,7 +10,7 @@ from metapop.patterns.smoothing import Smoother
 
 STATES = ("empty", "host", "parasitoid")
 OUTSIDE = 255
-CENTRES = ("landscape", "patch")
+CENTRES = ("landscape", "frame", "patch")
 SECTORS = ("paper", "symmetric")
 # Puts an excess of each state in the middle of its sector, all three at the same distance.
 _EVENLY = np.array([[1, 1], [-1 / math.sqrt(3), 1 / math.sqrt(3)]])
@@ -24,6 +24,7 @@ class DomainFinder:
             (2, patches) in the raster's order for each patch's own.
         present: whether each patch, in the raster's order, is habitat.
         symmetric: treat the three states alike, in place of the paper's rule.
+        moving: put each snapshot's own mean densities in the place of the landscape's.
     """
 
     def __init__(
@@ -34,9 +35,10 @@ class DomainFinder:
         present: np.ndarray,
         *,
         symmetric: bool = False,
+        moving: bool = False,
     ) -> None:
         self.raster, self.means, self.present = raster, means, present
-        self._symmetric = symmetric
+        self._symmetric, self.moving = symmetric, moving
         self._local = means.shape[1] > 1
         self._everywhere = bool(present.all())
         # Where the parasitoid never comes, a patch's own centre puts the field right on the
@@ -47,13 +49,13 @@ class DomainFinder:
             self._direction = centre / np.maximum(np.hypot(*centre), 1e-300)
             self._rounding = 1e-12 * centre.max()
         else:
-            deviations = np.array([[0, 1, 0], [0, 0, 1]]) - means
-            self._table = self._turned(deviations, means / np.hypot(*means)).astype(np.float32)
+            self._table = self._deviations(means)
 
     def field(self, states: np.ndarray) -> np.ndarray:
         """(ρ_h − h̄, ρ_p − p̄) in the plane that `classify` divides: (2, rows, columns)."""
         if not self._local:
-            values = _look_up(self._table, states)
+            table = self._deviations(self.frame_means(states)) if self.moving else self._table
+            values = _look_up(table, states)
             return self._smooth(values if self._everywhere else values * self.present)
         deviations = self._smooth((_indicators(states) - self.means) * self.present)
         field = self._turned(deviations, self._direction)
@@ -65,6 +67,17 @@ class DomainFinder:
         sums = self._smooth(np.vstack([_indicators(states), self.present]) * self.present)
         shares = sums[:2] / np.where(self.raster.inside, sums[2], np.nan)
         return shares.clip(0, 1)
+
+    def frame_means(self, states: np.ndarray) -> np.ndarray:
+        """One snapshot's host and parasitoid densities, as (2, 1)."""
+        habitat = states if self._everywhere else states[self.present]
+        return np.array([[np.count_nonzero(habitat == code)] for code in (1, 2)]) / len(habitat)
+
+    def _deviations(self, means: np.ndarray) -> np.ndarray:
+        """What a patch in each state adds to the field: (2, states)."""
+        deviations = np.array([[0, 1, 0], [0, 0, 1]]) - means
+        direction = means / np.maximum(np.hypot(*means), 1e-300)
+        return self._turned(deviations, direction).astype(np.float32)
 
     def _turned(self, vectors: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """By the paper's rule, along and across the direction (h̄, p̄)."""

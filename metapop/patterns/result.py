@@ -1,5 +1,6 @@
 """The result of a pattern analysis."""
 
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -7,9 +8,11 @@ import pandas as pd
 
 from metapop.patterns import vortex_number
 from metapop.patterns.domains import DomainFinder
+from metapop.patterns.findings import sentence
 from metapop.patterns.measures import Measures
 from metapop.patterns.record import Record
 from metapop.patterns.snapshot import Snapshot
+from metapop.patterns.swings import FrameRatio, frame_ratio
 from metapop.patterns.tallies import quotient
 from metapop.patterns.tracking import Frame, follow
 from metapop.support.errors import MetapopError, whole_number
@@ -19,7 +22,8 @@ class Patterns(Measures):
     """What `analyze_patterns` returns: the measures, and a way back to any snapshot.
 
     Attributes:
-        background: the same measures of independent random states with the same mean densities.
+        background: the same measures of independent random states with the same mean densities,
+            or with `centre="frame"` of the snapshots with their patches shuffled.
     """
 
     def __init__(
@@ -29,6 +33,8 @@ class Patterns(Measures):
         background: Measures,
         radius: float,
         watch: Callable[[Iterable[Frame]], Iterator[Frame]],
+        sampled: FrameRatio | None,
+        lasting: float,
     ) -> None:
         self.landscape, self.background, self.radius = record.landscape, background, radius
         self._record, self._finder = record, finder
@@ -36,15 +42,25 @@ class Patterns(Measures):
         super().__init__(
             frames, record.steps, record.names, background.width, background.area, background.seed
         )
+        walls = ["total_wall_length", "vortices"]
+        self._frame_ratio = sampled or frame_ratio(
+            self.frames[walls].to_numpy(), background.frames[walls].to_numpy(), lasting
+        )
+
+    @property
+    def findings(self) -> list[str]:
+        """Whether there is a pattern, judged by `frame_wall_length_ratio` whatever the centre."""
+        return [sentence(self._frame_ratio, self.steps, self.width)]
 
     @property
     def compared_length(self) -> str:
         """The key of the summary that `wall_length_ratio` is the ratio of.
 
         An edge cuts the long walls, so that those left between vortices say little about the
-        pattern. All wall length per vortex then takes their place.
+        pattern. All wall length per vortex then takes their place, as it always does with
+        `centre="frame"`.
         """
-        whole = self._finder.raster.edge_distances is None
+        whole = self._finder.raster.edge_distances is None and not self._finder.moving
         return "wall_length" if whole else "wall_length_per_vortex"
 
     @property
@@ -69,7 +85,8 @@ class Patterns(Measures):
         """The means, with the same keys for every run. One that the record cannot give is NaN.
 
         `wall_length_ratio` and `wall_length_excess` compare `compared_length` with the
-        background's. The ratio is 1 for random states and grows with pattern.
+        background's. The ratio is 1 for random states, and grows with pattern and with swings of
+        the whole landscape. `frame_wall_length_ratio`, that of `centre="frame"`, ignores swings.
         """
         own, random, frames = super().summary(), self.background.summary(), self.frames
         lengths, compared = ("wall_length", "wall_length_per_vortex"), self.compared_length
@@ -79,11 +96,17 @@ class Patterns(Measures):
             **{f"background_{name}": random[name] for name in ("vortices", *lengths)},
             "wall_length_ratio": ratios[compared],
             "wall_length_excess": own[compared] - random[compared],
+            "frame_wall_length_ratio": self._frame_ratio.estimate,
+            "frame_wall_length_ratio_low": self._frame_ratio.low,
+            "frame_wall_length_ratio_high": self._frame_ratio.high,
             "ratio_between_vortices": ratios["wall_length"],
             "ratio_per_vortex": ratios["wall_length_per_vortex"],
             **vortex_number.fit_rates(frames),
             **vortex_number.memory_test(frames["vortices"].to_numpy() / 2),
         }
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{textwrap.fill(' '.join(self.findings), 100)}"
 
     def snapshot(self, step: int | None = None) -> Snapshot:
         """The domains, vortices and walls at one step, the last by default."""

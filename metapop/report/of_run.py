@@ -1,11 +1,14 @@
 """The report of one run."""
 
 import numpy as np
+import pandas as pd
 
 from landscapes import LandscapeError
+from landscapes.io.notes import counted
 from metapop.dynamics import analyze_dynamics
 from metapop.dynamics.findings import CAVEATS, LABELS
 from metapop.dynamics.measurement import STATUSES
+from metapop.dynamics.stationarity import drifting
 from metapop.figures.domains import plot_domains
 from metapop.figures.dynamics import plot_oscillations
 from metapop.figures.run import plot_run
@@ -21,6 +24,7 @@ from metapop.scenarios.findings import amount
 from metapop.support.errors import MetapopError
 
 _FEWEST_FRAMES, _PATTERN_CELLS, _PATTERN_PATCHES = 50, 10_000_000, 1_100_000
+_FEWEST_STEPS = 3
 _TITLES = {"host_parasitoid": "Host and parasitoid", "incidence_function": "One species"}
 _SCRIPT = """\
 import metapop
@@ -84,14 +88,25 @@ def _fates(run: Run) -> list[str]:
             continue
         counts = run.counts[species].iloc[first:]
         sentences.append(
-            f"{who} survived. Over steps {first:,} to {run.steps:,} it held "
-            f"{amount(counts.mean())} patches on average, or {summary[species]:.1%} of them, and "
-            f"between {counts.min():,} and {counts.max():,} at a time."
+            f"{who} survived to step {run.steps:,}, with {counted(counts.iloc[-1], 'patch')} "
+            f"against {run.counts[species].iloc[0]:,} at the start. Over steps {first:,} to "
+            f"{run.steps:,} it held {amount(counts.mean())} patches on average, or "
+            f"{summary[species]:.1%} of them, and between {counts.min():,} and {counts.max():,} at "
+            f"a time.{' It declined over those steps, and may not last.' * _declined(counts)}"
         )
     before, after = run.counts.sum(axis=1).iloc[[0, -1]]
     if before != after:
         sentences.append(f"The habitat went from {before:,} patches to {after:,}.")
     return sentences
+
+
+def _declined(counts: pd.Series) -> bool:
+    quarter = len(counts) // 4
+    if quarter < _FEWEST_STEPS:
+        return False
+    early, late = counts.head(quarter), counts.tail(quarter)
+    shifts = bool(drifting(counts.astype(float).to_frame()))
+    return bool(late.max() < early.min() or (shifts and late.mean() < early.mean()))
 
 
 def _means(run: Run) -> Table:
@@ -154,7 +169,7 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
     try:
         frames = max(_FEWEST_FRAMES, min(1000, _PATTERN_CELLS // len(run.landscape)))
         first = max(run.burn_in, run.steps + 1 - frames)
-        result = analyze_patterns(run, burn_in=first)
+        result = analyze_patterns(run, burn_in=first, centre="frame")
     except (MetapopError, LandscapeError) as problem:
         return [], [f"The patterns were not analysed. {problem}"]
     summary = result.summary()
@@ -166,7 +181,7 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
     }
     rows = [[label, parts.figure(summary[key])] for key, label in labels.items()]
     caption = (
-        "The last state, and the domains in which each state is commoner than usual. "
+        "The last state, and the domains in which each state is commoner than in the whole. "
         "A vortex is a point where all three domains meet."
     )
     span = f"Steps {result.steps[0]:,} to {result.steps[-1]:,}. “metapop analyze” measures more."
@@ -174,10 +189,4 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
         Picture.of(plot_domains(result), caption),
         Table(span, ["measure", "value"], rows),
     ]
-    if np.isnan(ratio := summary["wall_length_ratio"]):
-        return [], blocks
-    sentence = (
-        f"The spatial pattern of the last {len(result.steps):,} steps measures {ratio:.1f} "
-        "(the wall length ratio), where randomly scattered states give about 1."
-    )
-    return [sentence], blocks
+    return result.findings, blocks

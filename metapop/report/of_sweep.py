@@ -3,6 +3,7 @@
 import pandas as pd
 
 from landscapes import LandscapeError
+from metapop.dynamics.findings import PHASE_IS_NO_PATTERN
 from metapop.figures import sweeps
 from metapop.figures.comparison import plot_comparison
 from metapop.persistence.analysis import subject
@@ -11,9 +12,11 @@ from metapop.report.of_run import run_player
 from metapop.report.page import Block, Page, Picture, Points, Table
 from metapop.report.player import room_for_frames
 from metapop.simulation import simulate
+from metapop.support import code
 from metapop.support.errors import MetapopError
+from metapop.sweeps import findings
 from metapop.sweeps.comparison.result import Comparison
-from metapop.sweeps.result import Sweep
+from metapop.sweeps.result import Sweep, wall_measure
 
 _MOST_ROWS, _MOST_FAILURES = 1000, 20
 _FRAMES, _MOST_UPDATES = 60, 2 * 10**9
@@ -21,11 +24,10 @@ _MEASURES = {
     "extinct_share": "share of runs with an extinction",
     "timescale_ratio": "time-scale ratio ν",
     "period": "period (steps)",
-    "wall_length_ratio": "wall length ÷ random",
 }
 _CAPTIONS = {
     "means": "The means of the replicates, with 95% intervals.",
-    "phases": "The phase at each point.",
+    "phases": "The phase of the oscillation at each point.",
     "rates": "The effective rates of the host and of the parasitoid.",
     "walls": "The length of the walls between domains, against that among random states.",
 }
@@ -117,28 +119,30 @@ def _map(result: Sweep) -> list[Block]:
         return [f"There is no map. {problem}"]
     rows = result.table[result.table["seed"] == run.seed]
     where = f", at {_point(result, rows.iloc[0])}" if result.axes and len(rows) else ""
-    return [f"One of the runs{where}, on {run.landscape.name}.", run_player(run)]
+    caption = f"One of the runs{where}, on {run.landscape.name}."
+    if maker := code.other_maker(settings):
+        caption = (
+            f"A new run{where}, on {run.landscape.name}. The sweep's own were made by {maker}, "
+            "whose random numbers may differ."
+        )
+    return [caption, run_player(run)]
 
 
 def _findings(result: Sweep, means: pd.DataFrame) -> list[str]:
-    finished = result.table[result.table["error"] == ""]
-    if finished.empty:
+    if findings.finished_runs(result).empty:
         return ["No run has finished."]
-    died = int((finished["extinct"] != "none").sum())
-    sentences = [f"A species died out in {died:,} of {len(finished):,} runs."]
-    if not died:
-        sentences = ["No species died out in any run."]
+    sentences = [findings.on_extinctions(result)]
     for state in (one for one in result.settings["states"][1:4] if one in means):
         low, high = (means.loc[index] for index in (means[state].idxmin(), means[state].idxmax()))
         held = f"The share of patches held by {subject(state)}"
-        if len(means) == 1:
+        if low[state] == high[state]:
             sentences.append(f"{held} is {_cell(low, state)}.")
         else:
             ends = (f"{_cell(row, state)} at {_point(result, row)}" for row in (low, high))
-            sentences.append(f"{held} runs from {', to '.join(ends)}.")
-    if "phase" in means:
-        phases = (f"{n:,} {word}" for word, n in means["phase"].value_counts().items())
-        sentences.append(f"Points by phase: {', '.join(phases)}.")
+            doubt = findings.doubt_of_difference(result, state)
+            sentences.append(f"{held} runs from {', to '.join(ends)}. {doubt or ''}".strip())
+    for part in (findings.on_phases, findings.on_patterns, findings.on_settling):
+        sentences += part(result)
     return sentences
 
 
@@ -157,6 +161,7 @@ def _cell(row: pd.Series, name: str) -> str:
 
 def _table(result: Sweep, means: pd.DataFrame) -> list[Block]:
     headings = {state: state for state in result.settings["states"][1:4]} | _MEASURES
+    headings[wall_measure(result)] = "wall length ÷ random"
     headings = {name: words for name, words in headings.items() if name in means}
     labels = [*result.axes, *["phase"] * ("phase" in means)]
     rows = [
@@ -167,6 +172,8 @@ def _table(result: Sweep, means: pd.DataFrame) -> list[Block]:
         "The means of the replicates, with 95% intervals. The file means.csv has every measure"
     )
     caption += f", and all {len(means):,} points." if len(means) > _MOST_ROWS else "."
+    if "phase" in means:
+        caption += f" {PHASE_IS_NO_PATTERN}"
     return [Table(caption, [*labels, *headings.values()], rows, len(labels))]
 
 

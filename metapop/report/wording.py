@@ -14,7 +14,7 @@ from metapop.support.errors import listing
 _MODELS = {
     "host_parasitoid": "Hosts colonise empty patches, the parasitoid invades host patches, and "
     "those then die out. A patch that holds the parasitoid is not counted for the host.",
-    "incidence_function": "One species colonises empty patches from nearby ones, and dies out "
+    "incidence_function": "One species colonises empty patches from occupied ones, and dies out "
     "locally (the incidence function model).",
 }
 _OPTIONS = {

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from metapop.dynamics.findings import PHASE_IS_NO_PATTERN
 from metapop.runs.result import Run
 from metapop.sweeps.pooling import pooled
 from metapop.tasks import Outcome
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import xarray
 
 NOT_RUN = "not run yet"
+FRAME_RATIO = "frame_wall_length_ratio"
 _OWN_COLUMNS = ("replicate", "seed", "warnings", "error")
 
 
@@ -102,11 +104,18 @@ class Sweep:
         states = [
             f"{counts[key]:,} {key}" for key in ("finished", "failed", "missing") if counts[key]
         ]
-        wanted = [*self.axes, *self.settings["states"][1:4], "timescale_ratio", "wall_length_ratio"]
+        wanted = [*self.axes, *self.settings["states"][1:4], "timescale_ratio", wall_measure(self)]
         shown = [name for name in [*wanted, "phase"] if name in self.means]
         rows = self.means[shown].to_string(index=False, max_rows=20, float_format="{:.4g}".format)
         heading = f"Sweep of {' × '.join(sides)}, seed {self.seed}: {', '.join(states)}"
+        if "phase" in shown and self.means["phase"].isin(["grey", "patterned"]).any():
+            rows += f"\n{PHASE_IS_NO_PATTERN}"
         return f"{heading}\n{rows}" if shown else heading
+
+
+def wall_measure(result: Sweep) -> str:
+    """The wall ratio to show: the one that ignores swings, unless the sweep is of 0.1.0."""
+    return FRAME_RATIO if FRAME_RATIO in result.table else "wall_length_ratio"
 
 
 def _table(

@@ -43,6 +43,13 @@ def test_every_figure_and_number_is_made_at_a_tiny_setting(paper, tmp_path):
     assert any("synthetic archipelago: eigenvalue" in row[0] for row in rows)
 
 
+def test_the_table_of_swings_tells_the_two_centres_apart(paper):
+    swings = importlib.import_module("swings")
+    row = swings.table(swings.CASES[-1:], runs=1, steps=200, frames=30).splitlines()[-1]
+    ratios = [float(cell.split()[0].replace("∞", "inf")) for cell in row.split(" | ")[1:]]
+    assert min(ratios[:2]) > 3 and ratios[2:] == pytest.approx([1, 1], abs=0.2)
+
+
 def test_the_synthetic_map_stands_in_only_when_none_is_given(paper, capsys, tmp_path):
     assert len(paper.read_aland(None)) == 4000
     assert "synthetic" in capsys.readouterr().err

@@ -96,6 +96,7 @@ def test_the_command_lines_results(tmp_path):
     options = {"width": 4, "centre": None, "sectors": None, "burn_in": 18, "progress": None}
     summary, lines = pattern_results(run, tmp_path, animation=True, **options)
     expected = analyze_patterns(run, width=4, burn_in=18)
+    assert summary.pop("findings") == expected.findings
     assert summary == pytest.approx(expected.summary(), nan_ok=True)
     assert lines[0] == "Patterns of steps 18 to 20, smoothed at width 4"
     assert pd.read_csv(tmp_path / "patterns_frames.csv")["vortices"].mean() == summary["vortices"]

@@ -122,7 +122,7 @@ def test_a_pattern_that_the_map_imposes_is_told_from_one_that_forms_by_itself(tm
     again = metapop.load_comparison(tmp_path)
     assert repr(again) == repr(imposed)
     page = metapop.write_report(again, tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "stays in place" in page
+    assert "comes from the landscape" in page and "forms by itself" in page
     runs = again.table
     assert runs["width"].unique().tolist() == [2]
     drawn = runs.groupby("landscape")["host_pressure"].nunique()
@@ -134,10 +134,10 @@ def test_a_pattern_that_the_map_imposes_is_told_from_one_that_forms_by_itself(tm
 def test_the_shares_and_the_sentence_follow_from_the_runs():
     usual = {"extinct": "none", "fixed_variance": 1.0, "moving_variance": 3.0}
     rows = {
-        "map": usual | {"wall_length_ratio": 3.0},
-        "shuffled_areas": usual | {"wall_length_ratio": 9.0},
+        "map": usual | {"frame_wall_length_ratio": 3.0},
+        "shuffled_areas": usual | {"frame_wall_length_ratio": 9.0},
         "uniform_positions": {"extinct": "parasitoid", "parasitoid_extinction_step": 4},
-        "lattice": usual | {"wall_length_ratio": 2.2, "fixed_variance": 0.0},
+        "lattice": usual | {"frame_wall_length_ratio": 2.2, "fixed_variance": 0.0},
     }
     tasks = [
         {"values": {"landscape": one}, "replicate": n, "seed": n} for one in rows for n in (0, 1)
@@ -156,6 +156,13 @@ def test_the_shares_and_the_sentence_follow_from_the_runs():
         "within the burn-in",
     ):
         assert words in " ".join(result.findings)
+
+    # Release 0.1.0 stored only the ratio about the paper's centre, which swings inflate.
+    old = [{k.removeprefix("frame_"): v for k, v in one.values.items()} for one in outcomes]
+    result = Comparison(Sweep(record | {"tasks": tasks}, [Outcome(one) for one in old], None))
+    assert np.isnan(result.summary()["lattice_share"])
+    assert "from metapop 0.1.0" in repr(result).replace("\n", " ")
+    assert "forms by itself" not in " ".join(result.findings)
 
 
 def test_one_species_is_compared_without_patterns():

@@ -22,7 +22,7 @@ def command(
     dynamics: Annotated[bool, option("Analyse the densities over time (on by default).")] = True,
     width: Annotated[float | None, option("Patterns: the smoothing width, in map units.")] = None,
     centre: Annotated[
-        str | None, option("Patterns: the centre of the domains, landscape or patch.")
+        str | None, option("Patterns: the centre of the domains, landscape, frame or patch.")
     ] = None,
     sectors: Annotated[
         str | None, option("Patterns: the rule for domains, paper or symmetric.")
@@ -115,6 +115,7 @@ def command(
                     **of_patterns,
                 )
                 folders["patterns"].summary, analysed = result["patterns"], True
+            shown += ["", *result["patterns"]["findings"]]
         except metapop.MetapopError as problem:
             if analysed or not dynamics:
                 raise

@@ -15,8 +15,8 @@ def pattern_variances(run: Run, *, width: float) -> dict[str, float]:
 
     `fixed_variance` is the covariance of the mean fields of the first and the second half of the
     snapshots: what both halves share is tied to places. `moving_variance` is the rest, less what
-    patches that flickered independently about their own averages would give. Both are in squared
-    shares, and about 0 for random states. Smoothing is Gaussian, with standard deviation `width`.
+    patches that changed independently, however slowly, would give. Both are in squared shares,
+    and about 0 for random states. Smoothing is Gaussian, with standard deviation `width`.
     """
     frames = np.flatnonzero(run.states.steps >= run.burn_in)
     if run.extinctions or len(frames) < 2:
@@ -43,8 +43,8 @@ def pattern_variances(run: Run, *, width: float) -> dict[str, float]:
         blurred(c / len(h), width) / weight for c, h in zip(counts, halves, strict=True)
     )
     fixed = ((first - first.mean(axis=0)) * second).mean(axis=0).sum()
-    shares = counts.sum(axis=0) / len(frames)
-    flicker = shares * (1 - shares) * len(frames) / (len(frames) - 1)
+    # What each patch adds by itself to the total, less what it adds to the fixed part.
+    flicker = counts.sum(axis=0) / len(frames) - counts.prod(axis=0) / math.prod(map(len, halves))
     own = (blurred(flicker, width / math.sqrt(2)) / weight**2).mean(axis=0).sum()
     # The part of the flicker that moves the mean of the whole field adds no variance over patches.
     common = (flicker * (blurred(1 / weight, width) / len(land)) ** 2).sum()

@@ -14,6 +14,12 @@ from metapop.model import Model
 from metapop.model.law import effective_areas
 from metapop.support.errors import MetapopError, number
 
+LANDSCAPES = {
+    "map": "the map",
+    "shuffled_areas": "areas shuffled",
+    "uniform_positions": "positions uniform",
+    "lattice": "equivalent lattice",
+}
 _FEWEST_PATCHES = 10
 
 

@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +10,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from metapop.dynamics.intervals import MISSING, Estimate, flatten
+from metapop.patterns.findings import PATTERN_ABOVE
+from metapop.sweeps.comparison.findings import findings, mean_on
+from metapop.sweeps.comparison.null_maps import LANDSCAPES
 from metapop.sweeps.pooling import ENDS
-from metapop.sweeps.result import Sweep
+from metapop.sweeps.result import FRAME_RATIO, Sweep
 from metapop.tasks.statistics import proportion
 
-LANDSCAPES = {
-    "map": "the map",
-    "shuffled_areas": "areas shuffled",
-    "uniform_positions": "positions uniform",
-    "lattice": "equivalent lattice",
-}
 _MEASURES = (
     *("modulus", "frequency", "timescale_ratio", "synchrony"),
     *("fixed_variance", "moving_variance"),
@@ -67,43 +63,21 @@ class Comparison:
         """The two answers. Each may lie outside 0 to 1, and is NaN where the map has no pattern.
 
         `landscape_share` is fixed ÷ (fixed + moving) variance on the map. `lattice_share` is
-        (R on the lattice − 1) ÷ (R on the map − 1), where R is the `wall_length_ratio`.
+        (R on the lattice − 1) ÷ (R on the map − 1), where R is the wall ratio with
+        `centre="frame"`. A comparison of metapop 0.1.0 lacks that.
         """
         fixed, moving = (self._values("map", f"{part}_variance") for part in ("fixed", "moving"))
-        lattice, whole = (self._values(one, "wall_length_ratio") - 1 for one in ("lattice", "map"))
+        lattice, whole = (self._values(one, FRAME_RATIO) - 1 for one in ("lattice", "map"))
+        patterned = mean_on(self.sweep, "map", FRAME_RATIO).estimate > PATTERN_ABOVE
         return {
             "landscape_share": fieller(fixed, fixed + moving, paired=True),
-            "lattice_share": fieller(lattice, whole, paired=False),
+            "lattice_share": fieller(lattice, whole, paired=False) if patterned else MISSING,
         }
 
     @property
     def findings(self) -> list[str]:
         """The answer, in plain words."""
-        return [*self._on_patterns(), *self._on_extinctions()]
-
-    def _on_patterns(self) -> Iterator[str]:
-        fixed, alone = self.shares.values()
-        if len(self._values("map", "fixed_variance")) < 2:
-            yield "Too few runs on the map have a pattern to measure."
-        elif math.isnan(fixed.estimate):
-            yield "The map's densities do not clearly vary more than those of random states."
-        else:
-            yield (
-                f"Of the pattern's variance on the map, {_percent(fixed)} stays in place and so "
-                "comes from the landscape; the rest moves, and forms by itself."
-            )
-        if not math.isnan(alone.estimate):
-            yield f"The equivalent lattice has {_percent(alone)} of the map's excess wall length."
-
-    def _on_extinctions(self) -> Iterator[str]:
-        died = self.sweep.means.set_index("landscape")["extinct_share"]
-        if not died.any():
-            return
-        places = (f"{LANDSCAPES[kind]} {died[kind]:.0%}" for kind in died.index[died > 0])
-        yield f"Runs with an extinction, which have no pattern or oscillation: {', '.join(places)}."
-        steps = self.sweep.table.filter(like="_extinction_step").astype(float)
-        if steps.min(axis=1).max() <= self.sweep.settings["burn_in"]:
-            yield "All died out within the burn-in, so other initial shares may let them last."
+        return findings(self.sweep, self.shares)
 
     def summary(self) -> dict[str, Any]:
         """The two shares, and each estimate of `estimates` as `<landscape>_<measure>`."""
@@ -150,7 +124,3 @@ def fieller(top: np.ndarray, bottom: np.ndarray, *, paired: bool) -> Estimate:
         return MISSING
     half = math.sqrt(max(b * b - a * c, 0))
     return Estimate(float(top.mean() / bottom.mean()), float((b - half) / a), float((b + half) / a))
-
-
-def _percent(share: Estimate) -> str:
-    return f"{share.estimate:z.0%} ({share.low:z.0%} to {share.high:z.0%})".replace("-", "−")

@@ -21,8 +21,8 @@ from metapop.runs.result import Run
 from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
 from metapop.support.files import replacing, users_path
 from metapop.sweeps.comparison.imprint import pattern_variances
-from metapop.sweeps.comparison.null_maps import NullMaps
-from metapop.sweeps.comparison.result import LANDSCAPES, Comparison
+from metapop.sweeps.comparison.null_maps import LANDSCAPES, NullMaps
+from metapop.sweeps.comparison.result import Comparison
 from metapop.sweeps.grid import Value
 from metapop.sweeps.measuring import Analyses
 from metapop.sweeps.study import Study, load_sweep
@@ -88,7 +88,7 @@ def compare_landscapes(
     analyses: dict[str, Any] = {"dynamics": {}, "pressures": _pressures}
     analyses["variances"] = partial(pattern_variances, width=width)
     if len(model.states) == 3:
-        analyses["patterns"] = {"width": width}
+        analyses["patterns"] = {"width": width, "centre": "frame"}
         analyses["moving"] = {"kind": "patterns", "width": width, "centre": "patch"}
 
     def at(values: dict[str, Value], own_seed: int) -> tuple[Model, Landscape]:

@@ -1,0 +1,104 @@
+"""Pattern that is not a swing: the wall ratio about each snapshot's own mean densities."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from metapop.patterns.domains import DomainFinder, classify
+from metapop.patterns.record import Record
+from metapop.patterns.tracing import trace
+
+_SAMPLED = (30, 100)
+_BLOCKS = 10
+# The variance of a density over time, in units of that of independent patches.
+_SWINGING_ABOVE = 4
+
+
+class FrameRatio(NamedTuple):
+    """Wall length per vortex ÷ that of the same snapshots shuffled, with its 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float) -> FrameRatio:
+    """From a row (wall length, vortices) a snapshot, with `own` in the order of time.
+
+    `lasting` is the snapshots' `lasting_share`.
+    """
+    if not (own.any(axis=0).all() and shuffled.any(axis=0).all()):
+        return FrameRatio(math.nan, math.nan, math.nan)
+    length, vortices = own.mean(axis=0) / shuffled.mean(axis=0)
+    ratio = float(length / vortices)
+    if len(shuffled) < 2:
+        return FrameRatio(ratio, math.nan, math.nan)
+    # What each snapshot adds to the ratio's logarithm.
+    series, chance = ((rows / rows.mean(axis=0)) @ [1, -1] for rows in (own, shuffled))
+    margin = stdtrit(len(chance) - 1, 0.975) * chance.std(ddof=1)
+    error = margin / math.sqrt(len(series))
+    if len(series) >= _BLOCKS:  # successive snapshots are alike, and long blocks of them less so
+        blocks = [block.mean() for block in np.array_split(series, _BLOCKS)]
+        error = max(error, stdtrit(_BLOCKS - 1, 0.975) * np.std(blocks, ddof=1) / _BLOCKS**0.5)
+    # The luck of an arrangement that lasts is the same in every snapshot, so no block shows it.
+    error = math.hypot(error, margin * lasting) if len(series) > 1 else error
+    factor = math.exp(math.hypot(error, margin / math.sqrt(len(chance))))
+    return FrameRatio(ratio, ratio / factor, ratio * factor)
+
+
+def lasting_share(averages: np.ndarray, present: np.ndarray) -> float:
+    """The mean correlation of two snapshots: 1 if no patch changes, and near 0 if all forget."""
+    shares = averages[:, present]
+    whole = shares.mean(axis=1)
+    return float(shares.var(axis=1).sum() / max((whole * (1 - whole)).sum(), 1e-300))
+
+
+def shuffled_states(
+    record: Record, steps: Sequence[int], finder: DomainFinder, frames: int, seed: int
+) -> Iterator[np.ndarray]:
+    """So many snapshots, from among `steps` and each as often, with their patches shuffled."""
+    random = np.random.default_rng([seed, 2])
+    chosen = np.sort(np.resize(random.permutation(steps), frames))
+    for states in _states(record, chosen, finder):
+        states[finder.present] = random.permutation(states[finder.present])
+        yield states
+
+
+def sampled_ratio(
+    record: Record,
+    finder: DomainFinder,
+    radius: float,
+    background_frames: int,
+    seed: int,
+    lasting: float,
+) -> tuple[FrameRatio, bool]:
+    """The ratio from a sample of the snapshots, and whether the whole landscape swings.
+
+    Nothing is tracked, so this adds little to an analysis about another centre.
+    """
+    sample = int(np.clip(background_frames, *_SAMPLED))
+    steps = np.sort(np.random.default_rng([seed, 3]).permutation(record.steps)[:sample])
+    own, means = [], []
+    for states in _states(record, steps, finder):
+        own.append(_walls(states, finder, radius))
+        means.append(finder.frame_means(states))
+    shuffled = shuffled_states(record, steps.tolist(), finder, min(background_frames, sample), seed)
+    chance = [_walls(one, finder, radius) for one in shuffled]
+    ratio = frame_ratio(np.array(own), np.array(chance), lasting)
+    shares = np.mean(means, axis=0)
+    independent = shares * (1 - shares) / np.count_nonzero(finder.present)
+    return ratio, bool((np.var(means, axis=0) > _SWINGING_ABOVE * independent).any())
+
+
+def _states(record: Record, steps: Iterable[int], finder: DomainFinder) -> Iterator[np.ndarray]:
+    for step in steps:
+        yield next(record.frames(range(step, step + 1)))[finder.raster.order].copy()
+
+
+def _walls(states: np.ndarray, finder: DomainFinder, radius: float) -> tuple[float, int]:
+    field = finder.field(states)
+    geometry = trace(field, classify(field, finder.raster.inside), finder.raster, radius)
+    return geometry.lengths.sum(), len(geometry.charges)
