@@ -15,6 +15,8 @@ from metapop.fitting.inference.problem import Problem
 AIMED_R_HAT, MOST_R_HAT = 1.02, 1.05
 FEWEST_EFFECTIVE = 100
 _FIRST_DRAWS = 100
+# With fewer patch-years most of the time goes to Python, where threads only hinder each other.
+_FEWEST_FOR_THREADS = 1000
 
 
 class Draws(NamedTuple):
@@ -46,7 +48,7 @@ class _Recorder:
         self.totals, self._spacing = np.zeros(problem.possible.shape, np.int64), 1
 
     def run(self, until: int, stop: threading.Event) -> None:
-        chain, codes = self.chain, np.arange(self.totals.shape[2])
+        chain, codes = self.chain, np.arange(self.totals.shape[-1])
         while chain.iterations < until and not stop.is_set():
             chain.advance()
             done = chain.iterations - self._warm_up
@@ -90,7 +92,7 @@ def sample(
         min(warm_up + max(_FIRST_DRAWS, 2 * effective_draws // chains), most),
         threading.Event(),
     )
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads if sites > _FEWEST_FOR_THREADS else 1) as pool:
         try:
             while True:
                 running = [pool.submit(one.run, until, stop) for one in recorders]

@@ -70,7 +70,7 @@ class Regression:
     """A part's logistic regressions, for rows that fall into classes."""
 
     def __init__(self, stages: Stages, classes: np.ndarray) -> None:
-        self.stages, self.classes, self.indices = stages, classes, stages.index.tolist()
+        self.stages, self.classes, self.indices = stages, classes, stages.place.tolist()
 
     def chances(self, theta: np.ndarray) -> np.ndarray:
         """(classes, true states)."""
@@ -129,7 +129,7 @@ class Sightings(Regression):
         """What each visit might have found in these true states."""
         stages = self.stages
         stage = states[self.visits.time, self.visits.patch].astype(np.int64)
-        slopes = theta[stages.index, None] * (
+        slopes = theta[stages.place, None] * (
             stages.state[:, None] == np.arange(len(stages.parent))
         )
         passing, found = expit(stages.offset + stages.design @ slopes), stage.copy()

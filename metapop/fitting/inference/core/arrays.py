@@ -102,7 +102,7 @@ class Stages(NamedTuple):
 
     parent: np.ndarray
     offset: np.ndarray  # by state, a logit
-    index: np.ndarray  # by term, in theta
+    place: np.ndarray  # by term, its index in theta
     state: np.ndarray  # by term
     design: np.ndarray  # (classes, terms)
     seen: np.ndarray  # (classes, states): the findings that the class stands for

@@ -84,9 +84,9 @@ def _passing(stages: Stages, theta: np.ndarray, row: int, state: int) -> float:
     result = 1.0 if stages.seen[row, state] else 0.0
     while state:
         logit = stages.offset[state]
-        for term in range(len(stages.index)):
+        for term in range(len(stages.place)):
             if stages.state[term] == state:
-                logit += theta[stages.index[term]] * stages.design[row, term]
+                logit += theta[stages.place[term]] * stages.design[row, term]
         passed, state = 1 / (1 + math.exp(-logit)), stages.parent[state]
         result = passed * result + (1 - passed if stages.seen[row, state] else 0.0)
     return result
@@ -96,8 +96,8 @@ def _passing(stages: Stages, theta: np.ndarray, row: int, state: int) -> float:
 def chances(stages: Stages, theta: np.ndarray) -> np.ndarray:
     """(classes, true states): the chance of each class's findings."""
     result = np.empty(stages.seen.shape)
-    for row in range(result.shape[0]):
-        for state in range(result.shape[1]):
+    for row in range(len(result)):
+        for state in range(len(stages.parent)):
             result[row, state] = _passing(stages, theta, row, state)
     return result
 
