@@ -46,6 +46,15 @@ class ResultFolder:
                 "version. Choose another --out, or add --overwrite."
             )
 
+    def refuse_foreign(self, files: list[str]) -> None:
+        """Refuse to replace those of these files that an earlier result did not write."""
+        out = self._out
+        foreign = [f for f in files if out and (out / f).exists() and f not in self._earlier]
+        if foreign and not self._overwrite:
+            raise MetapopError(
+                f"{out} already holds {listing(foreign)}. Choose another --out, or add --overwrite."
+            )
+
     @contextmanager
     def writing(self) -> Iterator[Path | None]:
         """Yield a folder whose files, with `summary`, move into `out` if the block succeeds."""
@@ -57,12 +66,7 @@ class ResultFolder:
         with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as staging:
             yield Path(staging)
             files = sorted(os.listdir(staging))
-            foreign = [f for f in files if (out / f).exists() and f not in self._earlier]
-            if foreign and not self._overwrite:
-                raise MetapopError(
-                    f"{out} already holds {listing(foreign)}. "
-                    "Choose another --out, or add --overwrite."
-                )
+            self.refuse_foreign(files)
             for file in self._earlier:
                 if file not in files and (out / file).is_file():
                     (out / file).unlink()

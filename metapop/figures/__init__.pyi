@@ -11,6 +11,9 @@ from .dynamics import plot_spectra as plot_spectra
 from .fitting import plot_calibration as plot_calibration
 from .fitting import plot_colonisation as plot_colonisation
 from .fitting import plot_surveys as plot_surveys
+from .inference import plot_chances as plot_chances
+from .inference import plot_hindcast as plot_hindcast
+from .inference import plot_true_occupancy as plot_true_occupancy
 from .maps import plot_map as plot_map
 from .patterns import plot_angles as plot_angles
 from .patterns import plot_jump_lengths as plot_jump_lengths

@@ -159,6 +159,18 @@ def plot_contributions(result: Persistence, /, *, species: str | None = None) ->
     return figure
 
 
+def patch_maps(land: Landscape, shares: dict[str, np.ndarray], label: str) -> Figure:
+    """A map for each title, of values from 0 to 1."""
+    columns = min(len(shares), 2)
+    rows = -(-len(shares) // columns)
+    figure = style.new_figure(10.5 if columns > 1 else 7, rows * _height(land, columns))
+    for place, (title, values) in enumerate(shares.items()):
+        axes = figure.add_subplot(rows, columns, place + 1)
+        artist = draw_patches(axes, land, values, colours=_AMOUNT, limits=(0, 1))
+        _finish_map(axes, artist, _short(title), label)
+    return figure
+
+
 def _height(land: Landscape, columns: int) -> float:
     """Of a row of maps with their colour bars, in inches."""
     across, up = (1, 1) if land.xy is None else np.ptp(land.xy, axis=0) + 1e-9

@@ -2,13 +2,14 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from metapop.fitting import agreement
+from metapop.fitting import agreement, replicas
 from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
 from metapop.fitting.scenario_file import Start, refuse_to_replace, scenario_files
@@ -65,6 +66,16 @@ class Fit:
         self._score = self._numbers(score)
         self._everything = observe(model, self.landscape, visits, None, unvisited)
         self.last_survey = int(self._everything.years[-1])
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """Turnover and clumping as `observed`, beside their range in simulated surveys."""
+        return replicas.checked(self.model, self.landscape, self._observed)
+
+    @property
+    def findings(self) -> list[str]:
+        """How well it predicts, and then the `notes`."""
+        return [f"{loss_line(self._score)}.", *self.notes.values()]
 
     def summary(self) -> dict[str, Any]:
         """The estimates with `_low` and `_high`, the quality of the fit, and what was counted."""

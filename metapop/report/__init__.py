@@ -1,4 +1,4 @@
-"""One self-contained HTML page for a run, a scenario study or a sweep."""
+"""One self-contained HTML page for a run, a scenario study, a sweep, a fit or a posterior."""
 
 import hashlib
 import os
@@ -6,6 +6,11 @@ import re
 from pathlib import Path
 from typing import Any
 
+from metapop.fitting import Fit
+from metapop.fitting.inference import storage as posterior_storage
+from metapop.fitting.inference.result import Posterior
+from metapop.report import of_fit
+from metapop.report.of_posterior import posterior_page
 from metapop.report.page import ORIGIN_MARK, Page
 from metapop.runs.result import Run, load
 from metapop.scenarios import storage as study_storage
@@ -19,12 +24,13 @@ from metapop.sweeps.result import Sweep
 
 __all__ = ["write_report"]
 
-Result = Run | Alternatives | Sweep
+Result = Run | Alternatives | Sweep | Posterior | of_fit.Saved
+_FILES = (study_storage.NAME, "sweep.json", "run.nc", posterior_storage.NAME, of_fit.NAME)
 
 
 @spell_checked
 def write_report(
-    result: Result | Comparison | str | os.PathLike[str],
+    result: Result | Comparison | Fit | str | os.PathLike[str],
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
@@ -32,14 +38,17 @@ def write_report(
 ) -> Path:
     """Write the findings, the map, the curves and tables, and how to repeat them; return `path`.
 
-    `result` is a run, a scenario study, a sweep or a comparison, or the file or folder of a saved
-    one. The report of the same result is replaced freely, and any other file only with `overwrite`.
+    `result` is a run, a scenario study, a sweep, a comparison, a fit or a posterior, or the file
+    or folder of a saved one. The report of the same result is replaced freely, and any other file
+    only with `overwrite`.
     """
     source = None
     if isinstance(result, str | os.PathLike):
         result, source = open_result(users_path(result))
     if isinstance(result, Comparison):
         result = result.sweep
+    if isinstance(result, Fit):
+        result = of_fit.saved_form(result)
     path = users_path(path)
     write_page(result, path, title=title, source=source, overwrite=overwrite)
     return path
@@ -49,9 +58,10 @@ def write_page(
     result: Result, path: Path, *, title: str | None, source: str | None, overwrite: bool
 ) -> Page:
     """`write_report`, for a result that is saved under the name `source`."""
-    if not isinstance(result, Run | Alternatives | Sweep):
+    if not isinstance(result, Result):
         raise MetapopError(
-            f"A report is of a run, a scenario study or a sweep, not of a {type(result).__name__}."
+            "A report is of a run, a scenario study, a sweep, a fit or a posterior, not of a "
+            f"{type(result).__name__}."
         )
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise MetapopError(f"A report is one HTML file. Name it such as report.html, not {path}.")
@@ -72,32 +82,29 @@ def open_result(path: Path) -> tuple[Result, str]:
     if path.suffix.lower() == ".csv" and path.is_file():
         path = path.parent
     if path.is_dir():
-        found = [
-            name for name in (study_storage.NAME, "sweep.json", "run.nc") if (path / name).exists()
-        ]
-        if not found and (path / "fit.json").exists():
-            raise MetapopError(
-                f"{path} holds a fit, and a report is of a run, a scenario study or a sweep. "
-                f"Run {path / 'scenario.toml'}, and give its folder of results."
-            )
+        found = [name for name in _FILES if (path / name).exists()]
         if len(found) != 1:
             cure = f"Name one: {' or '.join(found)}." if found else "Check the path, or finish it."
             raise MetapopError(
                 f"{path} holds {'more than one' if found else 'no'} finished result. {cure}"
             )
         path = path / found[0]
+    if path.name == of_fit.NAME:
+        return of_fit.read(path.parent), path.name
     if path.name in ("sweep.json", "results.nc"):
         return load_sweep(path.parent), path.resolve().parent.name
     if path.suffix.lower() == ".toml":
         raise MetapopError(f"{path} is a scenario. Run it first, and give its folder of results.")
     if path.suffix.lower() != ".nc" and not h5py.is_hdf5(path):
-        raise MetapopError(f"{path} is not a saved run, study or sweep. Check the path.")
+        raise MetapopError(f"{path} is not a saved run, study, sweep or posterior. Check the path.")
     kind: Any = None
     try:
         with opened_file(path) as file:
             kind = file.attrs.get("format")
     except OSError:
         pass  # the reader says what is wrong
+    if kind == posterior_storage.FORMAT or (kind is None and path.name == posterior_storage.NAME):
+        return Posterior(posterior_storage.read(path)), path.name
     is_study = path.name == study_storage.NAME if kind is None else kind == study_storage.FORMAT
     return load_alternatives(path) if is_study else load(path), path.name
 
@@ -109,6 +116,10 @@ def is_report_of(result: Result, path: Path) -> bool:
 
 
 def _origin(result: Result) -> str:
+    if isinstance(result, of_fit.Saved):
+        return result.origin
+    if isinstance(result, Posterior):
+        return posterior_storage.origin(result.record)
     if isinstance(result, Alternatives):
         return study_storage.origin(result)
     if isinstance(result, Run):
@@ -119,6 +130,10 @@ def _origin(result: Result) -> str:
 
 
 def _page(result: Result, title: str | None, source: str | None) -> Page:
+    if isinstance(result, of_fit.Saved):
+        return of_fit.fit_page(result, title)
+    if isinstance(result, Posterior):
+        return posterior_page(result, title, source)
     if isinstance(result, Run):
         from metapop.report.of_run import run_page
 

@@ -1,24 +1,17 @@
 """`metapop fit`: a scenario's model, fitted to field surveys."""
 
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-import metapop
 from metapop.cli.flags import with_flags_of
+from metapop.cli.inference_flags import Span, model_flags, with_values
 from metapop.cli.output import Json, Out, Overwrite, show
 from metapop.cli.survey_flags import read_as_flagged, survey_flags
 
-if TYPE_CHECKING:
-    from metapop.fitting import Fit
 
-_PICTURED = ("occupancy", "calibration", "colonisation")
-Span = tuple[int, int] | None
-
-
-@with_flags_of(reading=survey_flags)
+@with_flags_of(chosen=model_flags, reading=survey_flags)
 def command(
     scenario: Annotated[
         Path, typer.Argument(metavar="SCENARIO.toml", help="The map, and the model to start from.")
@@ -28,16 +21,7 @@ def command(
     ],
     *,
     map: Annotated[Path | None, typer.Option(help="A map file for the scenario's `path`.")] = None,
-    fixed: Annotated[
-        list[str] | None, typer.Option(metavar="NAME[=VALUE]", help="Hold a parameter; repeatable.")
-    ] = None,
-    free: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Also fit one that is switched off; repeatable."),
-    ] = None,
-    years: Annotated[
-        Span, typer.Option(metavar="FIRST LAST", help="Fit only the steps between these years.")
-    ] = None,
+    chosen: dict[str, Any],
     score: Annotated[
         Span, typer.Option(metavar="FIRST LAST", help="Also give the log loss between these.")
     ] = None,
@@ -54,9 +38,7 @@ def command(
     The fitted scenario, tables and pictures go to the folder SCENARIO-fit, unless --out names
     another.
     """
-    import hashlib
-
-    from landscapes.storage import fingerprint
+    from metapop.cli.fitting import origin_of, warn_of_unused
     from metapop.cli.result_folder import ResultFolder
     from metapop.cli.safeguards import spare_inputs
     from metapop.config.scenario_file import build_landscape, read_scenario
@@ -64,26 +46,20 @@ def command(
     from metapop.fitting.result import describe, loss_line, start_of
     from metapop.fitting.scenario_file import refuse_to_replace, scenario_files
     from metapop.fitting.scoring import ROUTINE
-    from metapop.fitting.surveys.patches import on_map
+    from metapop.report.of_fit import TABLES, write_tables_and_pictures
 
     given = read_scenario(scenario)
-    stated = given.options | given.study
-    if unused := [key for key, value in stated.items() if value and key not in ("steps", "seed")]:
-        message = f"The fit and the fitted scenario leave out the file's {', '.join(unused)}."
-        warnings.warn(message, metapop.MetapopWarning, stacklevel=1)
+    warn_of_unused(given)
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
     visits = read_as_flagged(surveys, reading)
-    options: dict[str, Any] = {"fixed": _held(fixed or [], given.model.parameters)}
-    options |= {"free": free or [], "years": years, "unvisited": unvisited}
-    run = {"steps": given.options["steps"], "seed": given.options.get("seed", 1)}
-    origin = {"version": metapop.__version__, "model": given.model.to_dict(), "score": score}
-    origin["surveys_sha256"] = hashlib.sha256(on_map(visits, land).to_csv().encode()).hexdigest()
-    origin["landscape"] = fingerprint(land)
+    options = with_values(chosen, given.model.parameters) | {"unvisited": unvisited}
+    origin = origin_of(given, land, visits) | {"score": score}
+    run = {key: origin[key] for key in ("steps", "seed")}
     out = out or Path(f"{scenario.stem}-fit")
-    outputs = [out / f"{name}.csv" for name in ("parameters", "impossible", *_PICTURED)]
+    outputs = [out / f"{name}.csv" for name in TABLES]
     spare_inputs(outputs, [surveys, *given.files_of(table).values()])
-    folder = ResultFolder(out, "fit", origin | options | run, overwrite=overwrite)
+    folder = ResultFolder(out, "fit", origin | options, overwrite=overwrite)
 
     fitted = fit(given.model, land, visits, **options, progress=True)
     held_out = None if score is None else fitted.score(years=score)
@@ -96,7 +72,7 @@ def command(
     with folder.writing() as place:
         assert place is not None
         (place / written.name).write_bytes(files[written])
-        _write_tables_and_pictures(fitted, place)
+        write_tables_and_pictures(fitted, place)
         folder.summary = result
     lines = [*visits.attrs["notes"], "", describe(fitted, ROUTINE), ""]
     if warned := [word for word in fitted.notes if word not in ROUTINE]:
@@ -104,33 +80,3 @@ def command(
     lines += [] if held_out is None else [f"Scored: {loss_line(held_out)}", ""]
     lines.append(f"Tables and pictures are in {out}. Run the fitted model: metapop run {written}")
     show(result | {"scenario": written}, lines, as_json=as_json)
-
-
-def _held(texts: list[str], parameters: dict[str, float]) -> dict[str, float]:
-    from metapop.support.errors import check_keys
-
-    held = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        check_keys("parameter", [name], parameters)
-        try:
-            held[name] = float(value) if equals else parameters[name]
-        except ValueError:
-            raise metapop.MetapopError(
-                f"--fixed {text} does not end in a number. Write it as {name}=0.5."
-            ) from None
-    return held
-
-
-def _write_tables_and_pictures(fitted: "Fit", folder: Path) -> None:
-    from landscapes.io.tables.writing import write_csv
-    from metapop.figures import fitting, style
-
-    write_csv(fitted.parameters.reset_index(), folder / "parameters.csv")
-    if len(fitted.impossible):
-        write_csv(fitted.impossible, folder / "impossible.csv")
-    plots = (fitting.plot_surveys, fitting.plot_calibration, fitting.plot_colonisation)
-    for name, plot in zip(_PICTURED, plots, strict=True):
-        if len(table := getattr(fitted, name)):
-            write_csv(table, folder / f"{name}.csv")
-            style.save(plot(fitted), folder / f"{name}.png")

@@ -11,14 +11,14 @@ from metapop.cli.output import Json, Out, Overwrite, show
 def command(
     source: Annotated[
         Path,
-        typer.Argument(metavar="RESULT", help="A saved run, study or sweep, or its folder."),
+        typer.Argument(metavar="RESULT", help="A saved result, or its folder."),
     ],
     out: Out = None,
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Write one HTML page about a run, a scenario study or a sweep.
+    """Write one HTML page about a run, a scenario study, a sweep, a fit or a posterior.
 
     The page is report.html beside the result, unless --out names another folder.
     """

@@ -13,13 +13,13 @@ from landscapes import Landscape
 from metapop.fitting.impossible import cure_for
 from metapop.fitting.inference import findings, storage
 from metapop.fitting.inference.chain import Chain
+from metapop.fitting.inference.detection import Detection
 from metapop.fitting.inference.predictions import predictions
 from metapop.fitting.inference.priors import Ranges
 from metapop.fitting.inference.problem import Problem, YearEffects
 from metapop.fitting.inference.result import Posterior
 from metapop.fitting.inference.sampling import FEWEST_EFFECTIVE, Sample, diagnostics, sample
 from metapop.fitting.inference.tables import Record
-from metapop.fitting.inference.visits import Detection
 from metapop.fitting.likelihood import FLOOR
 from metapop.fitting.parameters import Columns, Fixed
 from metapop.fitting.scoring import warn

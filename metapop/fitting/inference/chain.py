@@ -11,8 +11,8 @@ import numpy as np
 
 from metapop.fitting.inference.core import histories, steps, walks, years
 from metapop.fitting.inference.core.arrays import Fields
+from metapop.fitting.inference.detection import Regression
 from metapop.fitting.inference.problem import Problem
-from metapop.fitting.inference.visits import Regression
 from metapop.support.errors import MetapopError
 
 _ACCEPTED, _STRIDE, _NUDGE = 0.33, 2.0, 1e-5

@@ -5,11 +5,11 @@ import math
 import pandas as pd
 
 from landscapes.io.notes import counted
-from metapop.fitting.inference.checks import SIMULATIONS
+from metapop.fitting.checks import about_checks, of_species
+from metapop.fitting.inference.detection import part_names
 from metapop.fitting.inference.process import correlation_name
 from metapop.fitting.inference.sampling import FEWEST_EFFECTIVE, MOST_R_HAT
 from metapop.fitting.inference.tables import Tables
-from metapop.fitting.inference.visits import part_names
 from metapop.fitting.likelihood import FLOOR
 from metapop.model.covariates import Covariate
 from metapop.support.errors import listing
@@ -20,12 +20,6 @@ STATUSES = ("not_converged", "impossible", "misfit", "undetermined", "beyond_pri
 QUIET = ("few_draws", "detection_assumed", "years_alike")
 # A smaller deviation between years changes no forecast much.
 _SLIGHT = 0.1
-MEANINGS = {
-    "gains": "the share of the other patches that it gains in a year",
-    "losses": "the share of its patches that it loses in a year",
-    "swings": "the usual change in its share of the patches from year to year",
-    "clumping": "how often neighbours both hold it, relative to chance",
-}
 
 
 def notes(posterior: Tables) -> dict[str, str]:
@@ -100,29 +94,6 @@ def impossible(count: int) -> str:
     )
 
 
-def about_checks(checks: pd.DataFrame, species: list[str]) -> str:
-    failed = checks[~checks["passed"]].to_dict("records")
-    if not failed:
-        return (
-            f"The surveys lie within the range of {SIMULATIONS} simulated ones in their "
-            f"{listing(checks['check'].unique())}."
-        )
-    misses = [
-        f"{row['check']}{_of(row['species'], species)} {row['observed']:.3g}, against "
-        f"{row['low']:.3g} to {row['high']:.3g}"
-        for row in failed
-    ]
-    return (
-        f"The surveys lie beyond all {SIMULATIONS} simulated ones in: {'; '.join(misses)}. "
-        "The model lacks something, such as differences between patches or years, or missed "
-        "populations."
-    )
-
-
-def _of(name: object, species: list[str]) -> str:
-    return f" of the {name}" if len(species) > 1 else ""
-
-
 def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
@@ -158,7 +129,7 @@ def _hindcast(posterior: Tables) -> list[str]:
             for row in rows[~rows["inside"]].to_dict("records")
         ]
         sentences.append(
-            f"The 95% range of the forecast{_of(name, posterior.species)} from "
+            f"The 95% range of the forecast{of_species(name, posterior.species)} from "
             f"{posterior.last_year} holds {rows['inside'].sum()} of "
             f"{counted(len(rows), 'later survey')}."
             + f" It misses {listing(misses)}."

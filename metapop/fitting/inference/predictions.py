@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from metapop.fitting.inference import checks
+from metapop.fitting import checks
 from metapop.fitting.inference.problem import Problem
 from metapop.fitting.inference.sampling import Draws
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from metapop.fitting.inference.detection import Detection, Detector, Start, part_names
 from metapop.fitting.inference.priors import Ranges, Unknowns
 from metapop.fitting.inference.process import Process
-from metapop.fitting.inference.visits import Detection, Detector, Start, Visits, part_names
 from metapop.fitting.observations import located, possible_states, span_of
 from metapop.fitting.parameters import (
     Columns,
@@ -18,6 +18,7 @@ from metapop.fitting.parameters import (
     column_lists,
     with_covariates,
 )
+from metapop.fitting.visits import Visits
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, listing, whole_number
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from landscapes.storage import pack, unpack
-from metapop.fitting.inference.checks import CHECKS
+from metapop.fitting.checks import CHECKS
 from metapop.fitting.inference.tables import Record
 from metapop.model import Model
 from metapop.support.errors import MetapopError
@@ -55,7 +55,7 @@ def save(record: Record, path: Path, *, overwrite: bool) -> None:
         if name in arrays and arrays[name].size
     }
     variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in of_land.items()}
-    labels = {"parameter": names, "species": record.model.states[1:], "check": CHECKS}
+    labels = {"parameter": names, "species": record.model.states[1:], "check": list(CHECKS)}
     labels["varying"] = record.about["year_effects"]
     parts = {"model": record.model.to_dict(), "landscape": description, "about": record.about}
     heading = {

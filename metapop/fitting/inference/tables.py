@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from metapop.fitting.inference import checks
+from metapop.fitting import checks
 from metapop.fitting.inference.sampling import FEWEST_EFFECTIVE, MOST_R_HAT
 from metapop.model import Model
 

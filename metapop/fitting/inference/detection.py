@@ -1,4 +1,4 @@
-"""Visits on a map, and the chance of what they found given the true states."""
+"""The chance of what visits found given the true states, and that of the first year's states."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from landscapes import Landscape
 from metapop.fitting.inference.core import walks
 from metapop.fitting.inference.core.arrays import Stages
 from metapop.fitting.inference.priors import Unknowns
+from metapop.fitting.visits import Visits, parents
 from metapop.model import Model
 from metapop.model.covariates import Covariate, standardised
 from metapop.model.law import map_column
@@ -18,41 +19,6 @@ from metapop.support.errors import MetapopError, check_keys, number
 
 Detection = float | Mapping[str, float] | None
 _CHANCES = (0.02, 0.98)
-
-
-class Visits(NamedTuple):
-    """A row a visit, sorted by patch and year."""
-
-    table: pd.DataFrame  # labelled with the patches' ids
-    years: np.ndarray  # all from the first to the last, visited or not
-    time: np.ndarray
-    patch: np.ndarray
-    seen: np.ndarray  # (visits, states): what it may have found
-
-    @property
-    def site(self) -> np.ndarray:
-        return self.patch * len(self.years) + self.time
-
-    @property
-    def repeat(self) -> bool:
-        return bool((np.diff(self.site) == 0).any())
-
-    def between(self, first: int, last: int, *, start: int) -> "Visits":
-        """Those of some years, with time counted from the year `start`."""
-        year = self.years[self.time]
-        kept = (first <= year) & (year <= last)
-        years = np.arange(start, year[kept].max() + 1)
-        return Visits(
-            self.table[kept], years, year[kept] - start, self.patch[kept], self.seen[kept]
-        )
-
-
-def parents(model: Model) -> np.ndarray:
-    """What each state is taken for when it is missed."""
-    result = np.zeros(len(model.states), np.int64)
-    if {"host", "parasitoid"} <= set(model.states[1:]):
-        result[model.code("parasitoid")] = model.code("host")
-    return result
 
 
 def part_names(model: Model, part: str) -> list[str]:

@@ -7,11 +7,17 @@ import pandas as pd
 from scipy import sparse
 
 from landscapes import Landscape
-from metapop.fitting.inference.visits import Visits, parents
 from metapop.fitting.parameters import lengths
+from metapop.fitting.visits import Visits, parents
 from metapop.model import Model
+from metapop.support.errors import listing
 
-CHECKS = ("gains", "losses", "swings", "clumping")
+CHECKS = {
+    "gains": "the share of the other patches that it gains in a year",
+    "losses": "the share of its patches that it loses in a year",
+    "swings": "the usual change in its share of the patches from year to year",
+    "clumping": "how often neighbours both hold it, relative to chance",
+}
 SIMULATIONS = 200
 UNSEEN = -1
 # Patches are neighbours up to this many times the usual distance to the nearest.
@@ -94,6 +100,29 @@ def table(values: np.ndarray, species: Sequence[str]) -> pd.DataFrame:
                 )
     columns = ["check", "species", "observed", "estimate", "low", "high", "passed"]
     return pd.DataFrame(rows, columns=columns).astype({"passed": bool})
+
+
+def about_checks(checks: pd.DataFrame, species: list[str]) -> str:
+    failed = checks[~checks["passed"]].to_dict("records")
+    if not failed:
+        return (
+            f"The surveys lie within the range of {SIMULATIONS} simulated ones in their "
+            f"{listing(checks['check'].unique())}."
+        )
+    misses = [
+        f"{row['check']}{of_species(row['species'], species)} {row['observed']:.3g}, against "
+        f"{row['low']:.3g} to {row['high']:.3g}"
+        for row in failed
+    ]
+    return (
+        f"The surveys lie beyond all {SIMULATIONS} simulated ones in: {'; '.join(misses)}. "
+        "The model lacks something, such as differences between patches or years, or missed "
+        "populations."
+    )
+
+
+def of_species(name: object, species: list[str]) -> str:
+    return f" of the {name}" if len(species) > 1 else ""
 
 
 def _pairs(links: sparse.csr_array, chosen: np.ndarray) -> np.ndarray:

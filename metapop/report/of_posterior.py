@@ -1,0 +1,122 @@
+"""The report of a posterior."""
+
+import pandas as pd
+
+from metapop.figures import inference
+from metapop.fitting import checks
+from metapop.fitting.inference.result import Posterior, heading
+from metapop.report import parts
+from metapop.report.page import Block, Page, Picture, Points, Table
+from metapop.report.wording import model_in_words
+
+_BOUNDS = ("estimate", "low", "high")
+_STATUSES = {
+    "ok": "",
+    "not_converged": "not converged",
+    "undetermined": "mostly its prior",
+    "beyond_prior": "far out in its prior",
+}
+_SCRIPT = """\
+import metapop
+
+posterior = metapop.load_posterior({source!r})
+surveys = metapop.read_surveys("your surveys", each_visit=True)
+again = metapop.infer(posterior.record.model, posterior.landscape, surveys, **posterior.options)
+"""
+
+
+def posterior_page(posterior: Posterior, title: str | None, source: str | None) -> Page:
+    land = posterior.landscape
+    settings = posterior.options | {"model": posterior.record.model.to_dict()}
+    script = _SCRIPT.format(source=source or "posterior.nc")
+    sections: dict[str, list[Block]] = {
+        "Findings": [Points("", posterior.findings), "Brackets hold 95% intervals."],
+        "Occupancy": occupancy_blocks(posterior),
+        "Hindcast": hindcast_blocks(posterior),
+        "Estimates": estimate_blocks(posterior),
+        "Checks": check_blocks(posterior.checks),
+        "How to repeat it": parts.repeat_blocks(script, settings, land.notes, posterior.versions),
+    }
+    cautions = parts.cautions(posterior.model, land, {})
+    return Page(title or f"Inference: {land.name}", heading(posterior), sections, cautions)
+
+
+def occupancy_blocks(posterior: Posterior) -> list[Block]:
+    lines = "The true number counts the patches that were not visited, and the missed populations."
+    maps = (
+        f"The chance that each patch was occupied in {posterior.last_year}, given its own visits "
+        "and those of its neighbours, in all years."
+    )
+    return [
+        Picture.of(inference.plot_true_occupancy(posterior), lines),
+        Picture.of(inference.plot_chances(posterior), maps),
+    ]
+
+
+def hindcast_blocks(posterior: Posterior) -> list[Block]:
+    if posterior.hindcast is None:
+        return []
+    caption = (
+        "The later surveys were kept from the fit. The forecast is of what their visits would "
+        "find, and counts the uncertainty of the parameters, of the start and of the years."
+    )
+    rows = [
+        [
+            str(row["year"]),
+            row["species"],
+            "inside" if row["inside"] else "outside",
+            f"{row['seen']:,}",
+            "{:,} ({:,} to {:,})".format(*(row[bound] for bound in _BOUNDS)),
+            f"{row['visited']:,}",
+        ]
+        for row in posterior.hindcast.to_dict("records")
+    ]
+    header = ["year", "state", "range", "seen", "forecast", "patches visited"]
+    table = Table(
+        "Each later survey, with the median and 95% range of its forecast.", header, rows, 3
+    )
+    return [Picture.of(inference.plot_hindcast(posterior), caption), table]
+
+
+def estimate_blocks(posterior: Posterior) -> list[Block]:
+    table = posterior.estimates.reset_index().to_dict("records")
+    rows = [
+        [
+            row["parameter"],
+            parts.interval(*(row[bound] for bound in _BOUNDS)),
+            f"{row['r_hat']:.3f}",
+            f"{row['effective_draws']:,.0f}",
+            _STATUSES[row["status"]],
+        ]
+        for row in table
+    ]
+    header = ["parameter", "estimate", "R-hat", "effective draws", "doubt"]
+    priors = [[row["parameter"], row["prior"]] for row in table]
+    return [
+        Table("Medians, with 95% intervals.", header, rows),
+        f"At the medians: {model_in_words(posterior.model)}",
+        Table("The priors.", ["parameter", "prior"], priors, 2),
+    ]
+
+
+def check_blocks(table: pd.DataFrame) -> list[Block]:
+    """The turnover and clumping of the surveys, for a posterior or a fit."""
+    if not len(table):
+        return []
+    rows = [
+        [
+            row["check"],
+            str(row["species"]),
+            parts.figure(row["observed"]),
+            parts.interval(*(row[bound] for bound in _BOUNDS)),
+            "within" if row["passed"] else "beyond them all",
+        ]
+        for row in table.to_dict("records")
+    ]
+    caption = (
+        f"The surveys beside {checks.SIMULATIONS} simulated from the first year on, with the same "
+        "visits: their median and 95% range. A model that fits gives surveys like the real ones."
+    )
+    meanings = [f"{name.capitalize()}: {checks.CHECKS[name]}." for name in table["check"].unique()]
+    header = ["check", "state", "observed", "simulated", "verdict"]
+    return [Table(caption, header, rows, 2), Points("For each species", meanings)]
