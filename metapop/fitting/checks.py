@@ -105,9 +105,12 @@ def table(values: np.ndarray, species: Sequence[str]) -> pd.DataFrame:
 def about_checks(checks: pd.DataFrame, species: list[str]) -> str:
     failed = checks[~checks["passed"]].to_dict("records")
     if not failed:
+        odd = checks[~checks["observed"].between(checks["low"], checks["high"])]["check"].unique()
         return (
-            f"The surveys lie within the range of {SIMULATIONS} simulated ones in their "
-            f"{listing(checks['check'].unique())}."
+            f"The surveys lie within the range of {SIMULATIONS} simulated ones in every check "
+            f"({listing(checks['check'].unique())})"
+            + f", though outside the middle 95% in {listing(odd)}" * bool(len(odd))
+            + "."
         )
     misses = [
         f"{row['check']}{of_species(row['species'], species)} {row['observed']:.3g}, against "

@@ -21,13 +21,13 @@ import metapop
 
 posterior = metapop.load_posterior({source!r})
 surveys = metapop.read_surveys("your surveys", each_visit=True)
-again = metapop.infer(posterior.record.model, posterior.landscape, surveys, **posterior.options)
+again = metapop.infer(posterior.given_model, posterior.landscape, surveys, **posterior.options)
 """
 
 
 def posterior_page(posterior: Posterior, title: str | None, source: str | None) -> Page:
     land = posterior.landscape
-    settings = posterior.options | {"model": posterior.record.model.to_dict()}
+    settings = posterior.options | {"model": posterior.given_model.to_dict()}
     script = _SCRIPT.format(source=source or "posterior.nc")
     sections: dict[str, list[Block]] = {
         "Findings": [Points("", posterior.findings), "Brackets hold 95% intervals."],
@@ -99,6 +99,12 @@ def estimate_blocks(posterior: Posterior) -> list[Block]:
     ]
 
 
+def _verdict(check: dict) -> str:
+    if check["low"] <= check["observed"] <= check["high"]:
+        return "usual"
+    return "unusual" if check["passed"] else "beyond them all"
+
+
 def check_blocks(table: pd.DataFrame) -> list[Block]:
     """The turnover and clumping of the surveys, for a posterior or a fit."""
     if not len(table):
@@ -109,7 +115,7 @@ def check_blocks(table: pd.DataFrame) -> list[Block]:
             str(row["species"]),
             parts.figure(row["observed"]),
             parts.interval(*(row[bound] for bound in _BOUNDS)),
-            "within" if row["passed"] else "beyond them all",
+            _verdict(row),
         ]
         for row in table.to_dict("records")
     ]

@@ -31,6 +31,7 @@ def model_in_words(model: Model) -> str:
     values = [f"{key} {one:,.6g}" for key, one in numbers.items() if one or usual.get(key) != 0]
     if usual:
         choices = {key: one for key, one in model.to_dict().items() if key not in numbers}
+        choices.pop("covariates", None)  # their coefficients are among the numbers
         values += [f"{key} {one}" for key, one in choices.items() if one != usual.get(key)]
     extras = "".join(f" {text}" for key, text in _OPTIONS.items() if usual and numbers.get(key))
     return f"{cycle}{extras} The parameters are {'; '.join(values)}."

@@ -93,7 +93,7 @@ def test_the_command_writes_a_scenario_that_runs(fitted, command, tmp_path):
     assert result["host_width"] == pytest.approx(fitted.summary()["host_width"], rel=0.01)
     assert result["score"]["observed_steps"] == 750
     pictures = {path.stem for path in (tmp_path / "project" / "fit").glob("*.png")}
-    assert pictures == {"occupancy", "calibration", "colonisation"}
+    assert pictures == {"occupancy", "chances", "calibration", "colonisation"}
     assert "--overwrite" in command(*arguments, status=2).stderr
 
     (tmp_path / "project").rename(tmp_path / "moved")

@@ -138,7 +138,7 @@ class Chain:
         priors = self._problem.priors
         if (theta < priors.lowest).any() or (theta > priors.highest).any():
             return None
-        fields = self._process.connected(theta, self.states)
+        fields = self._process.connected(theta, self.states, (self.theta, self.fields))
         if fields is None:
             return None
         density = walks.log_density(*self._at(theta, fields), priors)
@@ -168,6 +168,10 @@ class Chain:
         scores = self._scores(chances, indices)
         whitening = self._whitening(scores, indices)
         self._costly.axes, self._cheap.axes = np.vsplit(whitening, [len(process.costly)])
+        self._costly.axes = self._costly.axes.copy()
+        for index, axis in zip(process.costly, self._costly.axes, strict=True):
+            kin = {other for own in process.shaping if index in own for other in own}
+            axis[[other for other in process.costly if other not in kin]] = 0  # spares their fields
         if climb and indices:
             slope = priors.tilt - priors.precision * (self.theta - priors.centre)
             slope[indices] += scores.sum(axis=1) / self._units[indices]

@@ -68,9 +68,9 @@ class Unknown:
         low, high = self.middle or self.limits
         shape = {"log": "log-normal", "logit": "logit-normal", "plain": "normal"}[self.link]
         text = f"{shape}, 95% from" if self.middle else "uniform from"
-        text += f" {low:.3g} to {high:.3g}"
+        text += f" {_span(low, high)}"
         if self.middle and (low < self.limits[0] or high > self.limits[1]):
-            text += f", cut to {self.limits[0]:.3g} to {self.limits[1]:.3g}"
+            text += f", cut to {_span(*self.limits)}"
         return f"{text}, for {self.meaning}" if self.meaning else text
 
 
@@ -104,7 +104,7 @@ class Unknowns(list[Unknown]):
 
     def add_coefficient(self, name: str, values: np.ndarray) -> int:
         """That of a covariate with these values: within ±3 for a category or a deviation."""
-        span = 1.0 if np.isin(values, [0, 1]).all() else float(values.std()) or 1.0
+        span = 1.0 if np.isin(values, [0, 1]).all() else float(values.std(ddof=1)) or 1.0
         return self.add(name, "plain", (-3 / span, 3 / span), 0.0)
 
     @property
@@ -114,6 +114,10 @@ class Unknowns(list[Unknown]):
     def priors(self) -> Priors:
         check_keys("estimated parameter in priors", self.ranges, self.names)
         return Priors(*np.reshape([one.density() for one in self], (-1, 5)).T.copy())
+
+
+def _span(*ends: float) -> str:
+    return " to ".join(f"{float(f'{end:.3g}'):,g}" for end in ends)
 
 
 def _checked_range(

@@ -34,6 +34,7 @@ class Process:
 
     Attributes:
         costly, cheap: the indices in theta that do and that do not change the fields.
+        shaping: for each field, those that change it.
     """
 
     def __init__(
@@ -59,13 +60,12 @@ class Process:
         of_spreads = {one.name: self._field(one) for one in active if isinstance(one, Spread)}
         self._fields = list(dict.fromkeys(of_spreads.values()))
         self.law = self._law({name: self._fields.index(one) for name, one in of_spreads.items()})
-        self.costly = sorted(
-            {index for one in self._fields for role, index in one.unknown if role != "long_range"}
-        )
+        self.shaping = [[i for role, i in f.unknown if role != "long_range"] for f in self._fields]
+        self.costly = sorted({index for own in self.shaping for index in own})
         self.cheap = [index for index in self._index.values() if index not in self.costly]
         self.years = self._years()
 
-    def fields(self, theta: np.ndarray, steps_: int) -> Fields | None:
+    def _empty(self, theta: np.ndarray, steps_: int, law: Law) -> Fields | None:
         """Without any source yet. None if a kernel is so narrow that its rate means nothing."""
         tables, sizes, full = [], np.empty((len(self._fields), len(self.land))), []
         for field, row in zip(self._fields, sizes, strict=True):
@@ -88,14 +88,26 @@ class Process:
         near, far = np.zeros((len(tables), steps_, len(self.land))), np.zeros((len(tables), steps_))
         reached, far_scale = np.zeros(sizes.shape, np.int64), np.zeros(len(tables))
         fields = Fields(weights, reached, sizes, far_scale, shift, near, far)
-        steps.measure(self.law, self.neighbours.pairs, fields, classes)
+        steps.measure(law, self.neighbours.pairs, fields, classes)
         return fields
 
-    def connected(self, theta: np.ndarray, states: np.ndarray) -> Fields | None:
-        """The fields of these (years, patches) of states."""
-        fields = self.fields(theta, len(states) - 1)
-        if fields is not None:
-            steps.connect(self.law, self.neighbours.pairs, fields, states, 0, len(states) - 1)
+    def connected(
+        self, theta: np.ndarray, states: np.ndarray, known: tuple[np.ndarray, Fields] | None = None
+    ) -> Fields | None:
+        """The fields of (years, patches) of states. Some of those `known` at a theta may serve."""
+        same = np.zeros(len(self._fields), bool)
+        if known is not None:
+            same[:] = [(known[0][own] == theta[own]).all() for own in self.shaping]
+        law = self.law._replace(
+            driver=np.where(same, NONE, self.law.driver), far_share=self.law.far_share * ~same
+        )
+        fields = self._empty(theta, len(states) - 1, law)
+        if fields is None:
+            return None
+        steps.connect(law, self.neighbours.pairs, fields, states, 0, len(states) - 1)
+        if known is not None and same.any():
+            for name in ("far_scale", "near", "far"):
+                getattr(fields, name)[same] = getattr(known[1], name)[same]
         return fields
 
     def rates(self, steps_: int) -> Rates:
@@ -108,7 +120,7 @@ class Process:
         self, theta: np.ndarray, effects: np.ndarray, first: np.ndarray, random: np.random.Generator
     ) -> np.ndarray:
         """(years, patches): the state `first`, and one more for each row of `effects`."""
-        fields, rates = self.fields(theta, len(effects)), self.rates(len(effects))
+        fields, rates = self._empty(theta, len(effects), self.law), self.rates(len(effects))
         states = np.tile(first, (len(effects) + 1, 1))
         for step in range(len(effects)):
             steps.connect(self.law, self.neighbours.pairs, fields, states, step, step + 1)

@@ -30,7 +30,7 @@ class Tables:
     """Everywhere `estimate` is the median, and `low` to `high` holds the middle 95%."""
 
     def __init__(self, record: Record) -> None:
-        self.record, self.landscape = record, record.landscape
+        self.record, self.landscape, self.given_model = record, record.landscape, record.model
         self._about, self._arrays = record.about, record.arrays
         self.species = list(record.model.states[1:])
         self.first_year, self.last_year = self._arrays["year"][[0, -1]].tolist()
