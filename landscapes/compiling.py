@@ -3,11 +3,16 @@
 import functools
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 from landscapes.errors import LandscapeWarning
+
+_LONGEST_WAIT = 60  # seconds
 
 
 def cached(**options: Any) -> Callable[[Any], Any]:
@@ -15,12 +20,32 @@ def cached(**options: Any) -> Callable[[Any], Any]:
 
     def decorate(function: Any) -> Any:
         try:
-            return numba.njit(cache=True, **options)(function)
+            return _taking_turns(numba.njit(cache=True, **options)(function))
         except RuntimeError:
             _warn_once()
             return numba.njit(**options)(function)
 
     return decorate
+
+
+def _taking_turns(dispatcher: Any) -> Any:
+    """Let one process compile while the others wait, and then read its code from the cache."""
+    if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT is set
+        return dispatcher
+    compile_alone = dispatcher.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        from filelock import FileLock
+
+        path = Path(dispatcher.stats.cache_path, f"{dispatcher.__name__}.lock")
+        # Numba's own lock comes first, so that two threads cannot each hold one of the two.
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # at worst the work is done twice
+                held.enter_context(FileLock(path, _LONGEST_WAIT, fallback_to_soft=False))
+            return compile_alone(signature)
+
+    dispatcher.compile = compile_in_turn
+    return dispatcher
 
 
 @functools.cache

@@ -19,7 +19,7 @@ class BoxCounter:
         return counts
 
 
-@compiled()
+@compiled(allocates=False)
 def _count(frames: np.ndarray, edges: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> None:
     for frame in range(len(frames)):
         for stretch in range(len(labels)):

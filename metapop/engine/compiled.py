@@ -18,17 +18,18 @@ _ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL: dict[str, Any] = _ALWAYS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
-def compiled(**options: Any) -> Callable[[Any], Any]:
-    """For a function that Python calls. It is cached with all that it calls in turn."""
+def compiled(*, allocates: bool = True) -> Callable[[Any], Any]:
+    """For a function that Python calls. It is cached with all that it calls in turn.
+
+    One that allocates nothing counts no references, which is faster to compile and to run.
+    """
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{_DIGEST}"
-        return cached(nogil=True, **_ALWAYS, **options)(function)
+        return cached(nogil=True, _nrt=allocates, **_ALWAYS)(function)
 
     return decorate
 
 
 # For functions that allocate nothing. Only compiled code may call them: from Python it crashes.
 inner: Any = numba.njit(forceinline=True, **_INTERNAL)
-# The same, for one that is too large to copy into each of its callers.
-outer: Any = numba.njit(**_INTERNAL)

@@ -8,17 +8,24 @@ Outcomes are stored or used as indices, and not branched on: a branch that canno
 costs more than the rest of its loop.
 """
 
-import math
-
 import numpy as np
 
 from metapop.engine.compiled import inner
+from metapop.engine.elementary import log_of
 from metapop.engine.instructions import append_places
 from metapop.engine.layout import LANES, SATURATING, SIGMOID, Pressure
-from metapop.engine.vectors import bytes_of, count_bits, equal_bits, less_bits, load, repeat, store
+from metapop.engine.vectors import (
+    bytes_of,
+    count_bits,
+    equal_bits,
+    less_bits,
+    load,
+    repeat,
+    store,
+    where_equal,
+)
+from metapop.model import ABSENT
 
-# Marks a patch that has made its transition, and hides it from the later ones.
-MOVED = 128
 # By response, the upper bound up to which the far field is sampled. Above it a linear response is
 # clipped, and a saturating one could have too many arrivals to draw. A sigmoid is always summed.
 _SAMPLED_UP_TO = np.array([1, 40, 0], np.float32)
@@ -54,10 +61,10 @@ def thresholds(
     """
     if rule["response"] == SATURATING:
         for x in range(len(threshold)):
-            threshold[x] = -math.log(1.0 - chance[x])
+            threshold[x] = -log_of(np.float32(1) - chance[x], -chance[x])
     elif rule["response"] == SIGMOID:
         for x in range(len(threshold)):
-            threshold[x] = math.sqrt(chance[x] / (1.0 - chance[x]))
+            threshold[x] = np.sqrt(chance[x] / (np.float32(1) - chance[x]))
     else:
         for x in range(len(threshold)):
             threshold[x] = chance[x]
@@ -70,12 +77,11 @@ def thresholds(
 def decay(
     happens: np.ndarray, threshold: np.ndarray, sizes: np.ndarray, rule: np.void, scale: np.float32
 ) -> None:
-    if rule["sized"]:
-        for x in range(len(happens)):
-            happens[x] = threshold[x] < scale * sizes[x]
-    else:
-        for x in range(len(happens)):
-            happens[x] = threshold[x] < scale
+    for x in range(0, len(happens), LANES):
+        limit = repeat(scale, LANES)
+        if rule["sized"]:
+            limit = limit * load(sizes, x, LANES)
+        store(happens, x, bytes_of(less_bits(load(threshold, x, LANES), limit)))
 
 
 @inner
@@ -83,7 +89,7 @@ def bracket(
     happens: np.ndarray,
     sampled: np.ndarray,
     summed: np.ndarray,
-    new: np.ndarray,
+    codes: np.ndarray,
     pressure: Pressure,
     ceiling: np.ndarray,
     rule: np.void,
@@ -95,13 +101,13 @@ def bracket(
     scale, background = repeat(pressure.scale, LANES), repeat(pressure.background, LANES)
     source, waiting, set_aside = rule["source"], 0, 0
     limit = repeat(_SAMPLED_UP_TO[rule["response"]], LANES)
-    for x in range(0, len(new), LANES):
+    for x in range(0, len(codes), LANES):
         needed = load(pressure.threshold, x, LANES)
         low = background + scale * load(pressure.near, x, LANES)
         high = low + scale * load(pressure.far, x, LANES)
         below = less_bits(needed, low)
         store(happens, x, bytes_of(below))
-        undecided = _in_state(new, x, source) & less_bits(needed, high) & ~below
+        undecided = _in_state(codes, x, source) & less_bits(needed, high) & ~below
         over = undecided & less_bits(limit * load(ceiling, x, LANES), high)
         waiting = append_places(sampled, waiting, undecided ^ over, x)
         if over:
@@ -113,7 +119,7 @@ def bracket(
 def bracket_evenly(
     happens: np.ndarray,
     sampled: np.ndarray,
-    new: np.ndarray,
+    codes: np.ndarray,
     threshold: np.ndarray,
     low: np.float32,
     high: np.float32,
@@ -121,19 +127,23 @@ def bracket_evenly(
 ) -> int:
     """The same for less work, where all patches have the same bounds and none is clipped."""
     lows, highs, source, waiting = repeat(low, LANES), repeat(high, LANES), rule["source"], 0
-    for x in range(0, len(new), LANES):
+    for x in range(0, len(codes), LANES):
         needed = load(threshold, x, LANES)
         below = less_bits(needed, lows) if low else np.uint64(0)
         store(happens, x, bytes_of(below))
-        undecided = _in_state(new, x, source) & less_bits(needed, highs) & ~below
+        undecided = _in_state(codes, x, source) & less_bits(needed, highs) & ~below
         waiting = append_places(sampled, waiting, undecided, x)
     return waiting
 
 
 @inner
-def move(new: np.ndarray, happens: np.ndarray, rule: np.void) -> None:
-    """Give the marked target to the patches in the source state where the transition happens."""
-    source = rule["source"]
-    flip = np.uint8(source ^ rule["target"] ^ MOVED)
-    for x in range(len(new)):
-        new[x] ^= flip * (happens[x] & (new[x] == source))
+def move(new: np.ndarray, waiting: np.ndarray, happens: np.ndarray, rule: np.void) -> None:
+    """Make the transition where it happens, and hide those patches from the later ones."""
+    source, yes = rule["source"], np.uint8(1)
+    change = repeat(np.uint8(rule["target"] - source), LANES)
+    hiding = repeat(np.uint8(ABSENT - source), LANES)
+    for x in range(0, len(new), LANES):
+        step = where_equal(waiting, x, source, where_equal(happens, x, yes, change))
+        gone = where_equal(waiting, x, source, where_equal(happens, x, yes, hiding))
+        store(new, x, load(new, x, LANES) + step)
+        store(waiting, x, load(waiting, x, LANES) + gone)

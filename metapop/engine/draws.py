@@ -30,12 +30,25 @@ def uniform(key: np.uint64, patch: int) -> float:
 
 
 @inner
+def fraction(bits: np.uint32) -> np.float32:
+    """A number in (0, 1), to within 2⁻³²."""
+    middle = np.float32(bits) + np.float32(0.5)
+    return min(middle * np.float32(2.0**-32), np.float32(1 - 2.0**-24))
+
+
+@inner
 def fill(chance: np.ndarray, spare: np.ndarray, key: np.uint64, patch: int) -> None:
-    """For each patch a number in (0, 1), to within 2⁻³², and 32 more random bits."""
+    """For each patch from this one on, a number in (0, 1) and 32 more random bits."""
     counter = key + np.uint64(patch) * _GOLDEN  # as in `derive`, with one product less a patch
     for x in range(len(chance)):
         counter += _GOLDEN
         bits = _mix(counter)
-        spare[x] = np.uint32(bits)
-        middle = np.float32(np.uint32(bits >> np.uint64(32))) + np.float32(0.5)
-        chance[x] = min(middle * np.float32(2.0**-32), np.float32(1 - 2.0**-24))
+        chance[x], spare[x] = fraction(np.uint32(bits >> np.uint64(32))), np.uint32(bits)
+
+
+@inner
+def fill_each(chance: np.ndarray, spare: np.ndarray, key: np.uint64, patches: np.ndarray) -> None:
+    """The same for these patches, so that a patch keeps its numbers wherever it is placed."""
+    for x in range(len(chance)):
+        bits = derive(key, patches[x])
+        chance[x], spare[x] = fraction(np.uint32(bits >> np.uint64(32))), np.uint32(bits)

@@ -8,7 +8,7 @@ import numpy as np
 from metapop.engine.compiled import inner
 from metapop.engine.draws import derive, uniform
 from metapop.engine.instructions import weigh_pairs
-from metapop.engine.layout import LANES, STRIP_LANES, STRIPS_AT_ONCE, Plan, Pressure, Sources
+from metapop.engine.layout import LANES, STRIP_LANES, STRIPS_AT_ONCE, Pressure, Sources, Stencils
 from metapop.engine.vectors import as_pairs, load, repeat, total, where_equal
 
 # So many rough strips cannot overflow 16 bits.
@@ -101,7 +101,7 @@ def sum_neighbours(
 ) -> None:
     """On a map: add far neighbours, heaviest first, until a bound decides."""
     state, sizes, position, entries, rows = sources
-    drives, sized = rule["drives"], rule["sized"]
+    driver, sized = rule["driver"], rule["sized"]
     for x in queue:
         row, far, needed = rows[x], float(pressure.far[x]), _shortfall(pressure, x)
         for start in range(row["start"], row["stop"], 16):
@@ -110,7 +110,7 @@ def sum_neighbours(
                 at = np.uint64(position + x + entries[k]["offsets"][0])
                 weight = np.float64(entries[k]["weight"])
                 seen += weight
-                found += weight * drives[state[at]] * (sizes[at] if sized else 1.0)
+                found += weight * (state[at] == driver) * (sizes[at] if sized else 1.0)
             needed -= found
             far -= seen
             if needed < 0 or needed >= far:
@@ -125,13 +125,13 @@ def sum_roughly(
     pressure: Pressure,
     sources: Sources,
     rule: np.void,
-    plan: Plan,
+    stencils: Stencils,
 ) -> int:
     """On a lattice: bound the far field by weights rounded down to bytes, which decides most.
 
     The others move to the front of the queue, and their number is returned.
     """
-    offsets, weights = plan.rough_offsets, plan.rough_weights
+    offsets, weights = stencils.rough_offsets, stencils.rough_weights
     first, last, driver = rule["first_rough"], rule["last_rough"], rule["driver"]
     ones, left = repeat(np.uint16(0x0101), _PAIRS), 0
     for x in queue:

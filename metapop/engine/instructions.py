@@ -91,6 +91,19 @@ def _compress(_: Any, vector: Any, bits: Any) -> Any:
     return vector(vector, types.uint16), build
 
 
+@intrinsic
+def _pause(_: Any) -> Any:
+    """While a thread waits, leave its core to the one that shares it."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        if _has(context, "+avx2"):
+            kind, name = ir.FunctionType(ir.VoidType(), []), "llvm.x86.sse2.pause"
+            builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [])
+
+    return types.void(), build
+
+
+pause: Any = _pause
 can_compress: Any = _can_compress
 compress: Any = _compress
 

@@ -1,12 +1,17 @@
 """The plain arrays that compiled code works on."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from landscapes.kernels import Kernel
+
 LINEAR, SATURATING, SIGMOID = range(3)
 # Work arrays are padded to a multiple of this, since vector loops run past their end.
 LANES = 64
+# The most patches that are decided at once.
+SPAN = 512
 STRIP_LANES, STRIPS_AT_ONCE = 16, 16
 # Three blocks of the near field cover a span of 512 and its margins.
 BLOCK = 3 * LANES
@@ -20,7 +25,7 @@ RULE = np.dtype(
         ("spreads", np.bool_),
         ("sized", np.bool_),  # patches differ in `Habitat.sizes`
         ("shared", np.bool_),  # patches differ in `Habitat.shares`
-        ("drives", np.float32, 256),  # by state code: 1 for the driver, and otherwise 0
+        ("factors", np.int64),  # its row in `Course.factors`; −1 where it has none
         ("response", np.int64),
         ("rank", np.int64),  # its place among the transitions out of its source state
         ("radius", np.int64),  # of the near field on a lattice; −1 where there is none
@@ -43,14 +48,25 @@ ENTRY = np.dtype([("offsets", np.int32, 2), ("weight", np.float32), ("keep", np.
 # A stretch of a row of a lattice's far field, and the weight of all the strips after it.
 STRIP = np.dtype([("offset", np.int64), ("beyond", np.float64)])
 
+# The near sources of a tile among the 64 patches from `source` on, and where their columns start.
+GROUP = np.dtype([("source", np.uint64), ("members", np.uint64), ("first", np.uint64)])
+
 # The far neighbours of a patch are entries[start:stop].
 ROW = np.dtype([("start", np.int64), ("stop", np.int64)])
+
+
+class Need(NamedTuple):
+    """What a plan depends on, of one spread."""
+
+    kernel: Kernel
+    area_exponent: float
+    rate: float
+    response: str
 
 
 class Grid(NamedTuple):
     """Where patches lie in the state array. A lattice has a margin; a map is one long row."""
 
-    is_lattice: bool
     periodic: bool
     rows: int
     columns: int
@@ -60,34 +76,75 @@ class Grid(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Each transition's neighbours, split into near and far. The first axis is the rule."""
+    """The units of work, and each transition's far neighbours. The first axis is the rule."""
 
-    spans: np.ndarray  # (row, first column, last column + 1): the units of work
+    spans: np.ndarray  # (row, first column, last column + 1)
     entries: np.ndarray
     rows: np.ndarray  # a ROW a patch, or one for the whole lattice
     far: np.ndarray  # the weight of a patch's far neighbours
-    taps: np.ndarray  # lattice: one quadrant of the near stencil, as (rule, across, down)
+
+
+class Stencils(NamedTuple):
+    """A lattice's near field, and its far field in the forms that are summed."""
+
+    taps: np.ndarray  # one quadrant of the near stencil, as (rule, across, down)
     row_scales: np.ndarray  # the factor that the taps of one of its rows share
     tap_pairs: np.ndarray  # the taps without it, a byte each, two rows to a 16-bit number
     heights: np.ndarray  # the pairs in each column
-    strips: np.ndarray  # lattice: the far field again, heaviest strip first
+    strips: np.ndarray  # the far field, heaviest strip first
     strip_weights: np.ndarray
-    rough_offsets: np.ndarray  # lattice: most of it once more, in longer strips of bytes
+    rough_offsets: np.ndarray  # most of it once more, in longer strips of bytes
     rough_weights: np.ndarray
-    scatter_starts: np.ndarray  # map: each source's near targets, as (rule, span, source)
-    scatter_targets: np.ndarray
-    scatter_weights: np.ndarray
+
+
+class Tiles(NamedTuple):
+    """A map's near field. A tile is 64 patches that lie together, here and in the state array."""
+
+    patches: np.ndarray  # the patch at each place of the state array
+    starts: np.ndarray  # of each tile's groups, as (rule, tile)
+    groups: np.ndarray
+    columns: np.ndarray  # a source's weight at each patch of a tile, in 16 bits
+    quanta: np.ndarray  # what 1 stands for in a column, as (rule, place)
+
+
+class Prepared(NamedTuple):
+    """All that depends on the kernels: `rules` have their `unit`, `radius` and strips.
+
+    One of `stencils` and `tiles` is None, and its route is then not even compiled.
+    """
+
+    grid: Grid
+    plan: Plan
+    stencils: Stencils | None
+    tiles: Tiles | None
+    rules: np.ndarray
 
 
 class Habitat(NamedTuple):
-    """What depends on the patches' present areas, laid out like the state array."""
+    """What depends on the patches' present areas, as (replicate, rule, place in the state array).
 
+    Here and in `Course`, an axis of replicates or steps has length 1 where they are all alike.
+    """
+
+    rules: np.ndarray
     sizes: np.ndarray  # a source's weight relative to the plan's, at most 1; a decay's A^−x
     shares: np.ndarray  # a source's share of long-range dispersal
 
 
+class Course(NamedTuple):
+    """Some steps of some replicates, which are the first axis: what is given, and what is found."""
+
+    keys: np.ndarray
+    strengths: np.ndarray  # (replicate, step, rule)
+    factors: np.ndarray  # (replicate, step, row, patch)
+    buffers: np.ndarray  # the state of step t is in buffers[replicate, t % 2]
+    counts: np.ndarray  # (replicate, step, state), with the first step given and 0 after it
+    frames: np.ndarray  # (replicate, step, patch); no patches if none are wanted
+    first_step: int
+
+
 class Scratch(NamedTuple):
-    """Work arrays. The first axis is the worker."""
+    """One thread's work arrays."""
 
     chance: np.ndarray
     threshold: np.ndarray
@@ -98,11 +155,14 @@ class Scratch(NamedTuple):
     near: np.ndarray
     whole_sums: np.ndarray
     real_sums: np.ndarray
+    new: np.ndarray  # a span's next codes
+    waiting: np.ndarray  # its present ones, but "no habitat" where a transition has been made
     happens: np.ndarray
     sampled: np.ndarray
     summed: np.ndarray
     tally: np.ndarray
-    claimed: np.ndarray  # the first column counts the spans of its share that have been taken
+    scales: np.ndarray  # by rule, this step's factor on the stored weights
+    backgrounds: np.ndarray  # and its long-range pressure
 
 
 class Pressure(NamedTuple):
@@ -131,6 +191,21 @@ class Sources(NamedTuple):
 
 def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Zeros that start on a cache line, which vector loads and separate threads both want."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
     return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def blank_rules(count: int) -> np.ndarray:
+    rules = np.zeros(count, RULE)
+    rules["radius"] = rules["factors"] = -1
+    return rules
+
+
+def blank_plan(rules: int, spans: np.ndarray, entries: int, rows: int) -> Plan:
+    return Plan(
+        spans=spans.astype(np.int64),
+        entries=np.zeros(entries, ENTRY),
+        rows=np.zeros((rules, rows), ROW),
+        far=aligned((rules, max(rows, SPAN)), np.float32),
+    )

@@ -6,8 +6,17 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.instructions import weigh_pairs
-from metapop.engine.layout import BLOCK, LANES, Plan
-from metapop.engine.vectors import load, pair, repeat, store, where_equal
+from metapop.engine.layout import BLOCK, LANES, Tiles
+from metapop.engine.vectors import (
+    as_floats,
+    count_bits,
+    equal_bits,
+    load,
+    pair,
+    repeat,
+    store,
+    where_equal,
+)
 
 _WIDE = 2 * LANES
 
@@ -112,19 +121,35 @@ def _add_columns(near: np.ndarray, columns: np.ndarray, radius: int, length: int
 
 
 @inner
-def scatter(
+def add_tiles(
     near: np.ndarray,
     state: np.ndarray,
     sizes: np.ndarray,
-    starts: np.ndarray,
-    plan: Plan,
+    first: int,
+    tiles: Tiles,
+    index: int,
     rule: np.void,
 ) -> None:
-    """On a map. Sources add to their targets in the order of their index, whatever the span."""
-    near[:] = 0
-    driver, targets, weights = rule["driver"], plan.scatter_targets, plan.scatter_weights
-    for source in range(len(starts) - 1):
-        if state[source] == driver:
-            size = sizes[source] if rule["sized"] else np.float32(1)
-            for link in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
-                near[targets[link]] += size * weights[link]
+    """On a map: add up the columns of each tile's near sources, in 16 bits unless some shrank."""
+    starts, quanta, one = tiles.starts[index], tiles.quanta[index], np.uint64(1)
+    for x in range(0, len(near), LANES):
+        tile = np.uint64(first + x) // np.uint64(LANES)
+        whole, real = repeat(np.uint16(0), LANES), repeat(np.float32(0), LANES)
+        for number in range(np.uint64(starts[tile]), np.uint64(starts[tile + one])):
+            group = tiles.groups[number]
+            present = equal_bits(state, group["source"], rule["driver"]) & group["members"]
+            while present and rule["sized"]:
+                size = sizes[group["source"] + np.uint64(count_bits((present - one) & ~present))]
+                real += as_floats(_column(tiles.columns, group, present)) * repeat(size, LANES)
+                present &= present - one
+            while present:
+                whole += _column(tiles.columns, group, present)
+                present &= present - one
+        store(near, x, (as_floats(whole) + real) * load(quanta, first + x, LANES))
+
+
+@inner
+def _column(columns: np.ndarray, group: np.void, present: np.uint64) -> Any:
+    """That of the first source present."""
+    before = count_bits(group["members"] & (present - np.uint64(1)) & ~present)
+    return load(columns, (group["first"] + np.uint64(before)) * np.uint64(LANES), LANES)

@@ -1,33 +1,48 @@
-"""The loop over steps, spans of patches and transitions."""
+"""The loop over replicates, steps, spans of patches and transitions.
+
+Numba drops a branch that an argument of None rules out, so a lattice compiles nothing of a map's
+route, and a map nothing of a lattice's.
+"""
 
 import numpy as np
-from numba import prange
 
-from metapop.engine.claims import claim
-from metapop.engine.compiled import compiled, inner, outer
-from metapop.engine.decide import MOVED, bracket, bracket_evenly, count, decay, move, thresholds
-from metapop.engine.draws import derive, fill
+from metapop.engine.claims import claim, finish
+from metapop.engine.compiled import compiled, inner
+from metapop.engine.decide import bracket, bracket_evenly, count, decay, move, thresholds
+from metapop.engine.draws import derive, fill, fill_each
 from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_roughly, sum_strips
 from metapop.engine.layout import (
+    LANES,
     LINEAR,
+    Course,
     Grid,
     Habitat,
     Plan,
     Pressure,
     Scratch,
     Sources,
+    Stencils,
+    Tiles,
 )
-from metapop.engine.near import convolve, convolve_sizes, scatter
-from metapop.model import ABSENT
+from metapop.engine.near import add_tiles, convolve, convolve_sizes
+from metapop.engine.vectors import load, repeat, store, total, where_equal
 
 # A pressure that settles anything, and still cannot overflow single precision.
 _CERTAIN = 1e30
+# So many shares are added in single precision, which loses none of its digits that matter.
+_SHARES_AT_ONCE = 8 * LANES
 
 
 @inner
 def _copy(into: np.ndarray, values: np.ndarray, length: int) -> None:
-    for x in range(length):
-        into[x] = values[x]
+    """Nothing is written past the end, where another thread may be at work."""
+    if length < LANES:
+        for x in range(length):
+            into[x] = values[x]
+    else:
+        for x in range(0, length, LANES):
+            start = min(x, length - LANES)
+            store(into, start, load(values, start, LANES))
 
 
 @inner
@@ -45,133 +60,8 @@ def _mirror(state: np.ndarray, grid: Grid, row: int, first: int, last: int) -> N
 
 
 @inner
-def _spread(
-    happens: np.ndarray,
-    new: np.ndarray,
-    pressure: Pressure,
-    sources: Sources,
-    rule: np.void,
-    plan: Plan,
-    scratch: Scratch,
-    worker: int,
-    key: np.uint64,
-    patch: int,
-    evenly: bool,
-) -> None:
-    """Decide a spread along a span whose near field is known, or is not needed if `evenly`."""
-    sampled, summed = scratch.sampled[worker], scratch.summed[worker]
-    ceiling = scratch.ceiling[worker] if len(pressure.factors) else scratch.ones[worker]
-    if evenly:
-        low, high = pressure.background, pressure.background + pressure.scale * pressure.far[0]
-        to_sample, to_sum = (
-            bracket_evenly(happens, sampled, new, pressure.threshold, low, high, rule),
-            0,
-        )
-    else:
-        to_sample, to_sum = bracket(happens, sampled, summed, new, pressure, ceiling, rule)
-    sampled, summed = sampled[:to_sample], summed[:to_sum]
-    if rule["response"] == LINEAR:
-        spare, picks = scratch.spare[worker], scratch.picks[worker]
-        pick_one(happens, sampled, pressure, sources, rule, spare, picks)
-    else:
-        pick_arrivals(happens, sampled, pressure, sources, rule, key, patch)
-    if len(plan.strips):
-        if not rule["sized"]:
-            summed = summed[: sum_roughly(happens, summed, pressure, sources, rule, plan)]
-        sum_strips(happens, summed, pressure, sources, rule, plan.strips, plan.strip_weights)
-    else:
-        sum_neighbours(happens, summed, pressure, sources, rule)
-
-
-@outer
-def _step_spans(
-    worker: int,
-    state: np.ndarray,
-    following: np.ndarray,
-    frame: np.ndarray,
-    grid: Grid,
-    rules: np.ndarray,
-    plan: Plan,
-    habitat: Habitat,
-    scratch: Scratch,
-    scales: np.ndarray,
-    backgrounds: np.ndarray,
-    factors: np.ndarray,
-    key: np.uint64,
-    states: int,
-) -> None:
-    """One worker's part of a step."""
-    chance, tally = scratch.chance[worker], scratch.tally[worker]
-    tally[:states] = 0
-    share, span, stop = worker, 0, 0
-    while True:
-        span += 1
-        if span >= stop:
-            share, span, stop = claim(scratch.claimed, len(plan.spans), worker, share)
-            if span >= stop:
-                return
-        row, first, last = plan.spans[span, 0], plan.spans[span, 1], plan.spans[span, 2]
-        length, patch = last - first, row * grid.columns + first
-        position = (row + grid.margin_rows) * grid.stride + grid.margin_columns + first
-        new = following[position : position + length]
-        _copy(new, state[position:], length)
-
-        happens, rank = scratch.happens[worker, :length], -1
-        for index in range(len(rules)):
-            rule, scale, sizes = rules[index], scales[index], habitat.sizes[index]
-            if scale == 0 and backgrounds[index] == 0:
-                continue
-            if rule["rank"] != rank:  # a patch has one state, so rules of one rank share numbers
-                rank = rule["rank"]
-                fill(chance[:length], scratch.spare[worker], derive(key, 2 * rank), patch)
-            threshold, local = chance, factors[index, patch : patch + length]
-            if rule["response"] != LINEAR or len(local):
-                threshold = scratch.threshold[worker, :length]
-                thresholds(threshold, scratch.ceiling[worker], chance, local, rule)
-            if not rule["spreads"]:
-                decay(happens, threshold, sizes[position:], rule, scale)
-                move(new, happens, rule)
-                continue
-
-            near, rows, far = scratch.near[worker, :length], plan.rows[index], plan.far[index]
-            heights, stride = plan.heights[index], grid.stride
-            plain = rule["response"] == LINEAR and not (rule["sized"] or len(local))
-            evenly = grid.is_lattice and rule["radius"] < 0 and plain
-            evenly = evenly and backgrounds[index] + scale * far[0] <= 1
-            if not grid.is_lattice:
-                rows, far = rows[first:last], far[first:last]
-                scatter(near, state, sizes, plan.scatter_starts[index, span], plan, rule)
-            elif rule["radius"] < 0:
-                near[: 0 if evenly else length] = 0
-            elif rule["sized"]:
-                work, taps = scratch.real_sums[worker], plan.taps[index]
-                convolve_sizes(near, work, state, sizes, position, stride, taps, heights, rule)
-            else:
-                whole, pairs = scratch.whole_sums[worker], plan.tap_pairs[index]
-                row_scales = plan.row_scales[index]
-                convolve(near, whole, state, position, stride, pairs, row_scales, heights, rule)
-            pressure = Pressure(threshold, near, far, local, scale, backgrounds[index])
-            sources = Sources(state, sizes, position, plan.entries, rows)
-            picks = derive(key, 2 * rank + 1)
-            _spread(
-                happens, new, pressure, sources, rule, plan, scratch, worker, picks, patch, evenly
-            )
-            move(new, happens, rule)
-
-        for x in range(length):
-            new[x] &= np.uint8(MOVED - 1) | np.uint8(MOVED * (new[x] == ABSENT))
-        for code in range(states):
-            tally[code] += count(new, code)
-        if grid.periodic:
-            _mirror(following, grid, row, first, last)
-        if len(frame):
-            _copy(frame[patch:], new, length)
-
-
-@inner
 def _prepare(
-    scales: np.ndarray,
-    backgrounds: np.ndarray,
+    scratch: Scratch,
     strengths: np.ndarray,
     rules: np.ndarray,
     counts: np.ndarray,
@@ -182,57 +72,168 @@ def _prepare(
     for index in range(len(rules)):
         rule = rules[index]
         active = counts[rule["source"]] > 0 and counts[rule["driver"]] > 0
-        scales[index] = min(strengths[index] * rule["unit"], _CERTAIN) * active
-        backgrounds[index] = min(strengths[index] * rule["everywhere"], _CERTAIN) * active
-        if backgrounds[index] > 0 and rule["shared"]:
-            share, own, drives = 0.0, shares[index], rule["drives"]
-            for position in range(len(own)):
-                share += own[position] * drives[state[position]]
-            backgrounds[index] *= share
-        elif backgrounds[index] > 0:
-            backgrounds[index] *= counts[rule["driver"]]
-
-
-@compiled(parallel={"prange": True, "setitem": False, "numpy": False, "reduction": False})
-def advance(
-    buffers: np.ndarray,
-    counts: np.ndarray,
-    frames: np.ndarray,
-    grid: Grid,
-    rules: np.ndarray,
-    plan: Plan,
-    habitat: Habitat,
-    scratch: Scratch,
-    strengths: np.ndarray,
-    factors: np.ndarray,
-    seed: np.uint64,
-    first_step: int,
-    threaded: bool,
-) -> None:
-    """Take a step for each row of `strengths`. The state of step t is in buffers[t % 2].
-
-    counts[0] is given; the following rows, and `frames` unless its rows are empty, are filled.
-    """
-    scales, backgrounds = np.empty(len(rules), np.float32), np.empty(len(rules), np.float32)
-    workers, states = len(scratch.tally), counts.shape[1]
-    for done in range(len(strengths)):
-        step = first_step + done
-        state, following, frame = buffers[step % 2], buffers[1 - step % 2], frames[done]
-        key = derive(seed, step)
-        _prepare(scales, backgrounds, strengths[done], rules, counts[done], state, habitat.shares)
-        for worker in range(workers):
-            scratch.claimed[worker, 0] = 0
-        # fmt: off
-        if threaded:
-            for worker in prange(workers):
-                _step_spans(np.int64(worker), state, following, frame, grid, rules, plan, habitat,
-                            scratch, scales, backgrounds, factors, key, states)
+        scratch.scales[index] = min(strengths[index] * rule["unit"], _CERTAIN) * active
+        background, sources = strengths[index] * rule["everywhere"] * active, 0.0
+        if background > 0 and rule["shared"]:
+            own = shares[index]
+            for start in range(0, len(own), _SHARES_AT_ONCE):
+                sums = repeat(np.float32(0), LANES)
+                for x in range(start, min(start + _SHARES_AT_ONCE, len(own)), LANES):
+                    sums += where_equal(state, x, rule["driver"], load(own, x, LANES))
+                sources += total(sums)
         else:
-            for worker in range(workers):
-                _step_spans(worker, state, following, frame, grid, rules, plan, habitat,
-                            scratch, scales, backgrounds, factors, key, states)
-        # fmt: on
-        for code in range(states):
-            counts[done + 1, code] = 0
-            for worker in range(workers):
-                counts[done + 1, code] += scratch.tally[worker, code]
+            sources += counts[rule["driver"]]
+        scratch.backgrounds[index] = min(background * sources, _CERTAIN)
+
+
+@inner
+def _step_span(
+    span: np.ndarray,
+    state: np.ndarray,
+    position: int,
+    key: np.uint64,
+    rules: np.ndarray,
+    all_sizes: np.ndarray,
+    factors: np.ndarray,
+    grid: Grid,
+    plan: Plan,
+    stencils: Stencils | None,
+    tiles: Tiles | None,
+    scratch: Scratch,
+) -> None:
+    """Leave the next codes of the span at this `position` of the state array in `scratch.new`."""
+    length, patch = span[2] - span[1], span[0] * grid.columns + span[1]
+    padded = (length + LANES - 1) // LANES * LANES
+    new, waiting, happens = scratch.new[:length], scratch.waiting[:length], scratch.happens[:length]
+    chance, spare, near = scratch.chance[:padded], scratch.spare, scratch.near[:length]
+    for x in range(0, length, LANES):
+        store(new, x, load(state, position + x, LANES))
+        store(waiting, x, load(state, position + x, LANES))
+
+    rank = -1
+    for index in range(len(rules)):
+        rule, sizes = rules[index], all_sizes[index]
+        scale, background = scratch.scales[index], scratch.backgrounds[index]
+        if scale == 0 and background == 0:
+            continue
+        if rule["rank"] != rank:  # a patch has one state, so rules of one rank share numbers
+            rank = rule["rank"]
+            if stencils is not None:
+                fill(chance, spare, derive(key, 2 * rank), patch)
+            if tiles is not None:
+                fill_each(chance, spare, derive(key, 2 * rank), tiles.patches[patch:])
+        threshold, local, ceiling = chance, chance[:0], scratch.ones
+        if rule["factors"] >= 0:
+            local, ceiling = factors[rule["factors"]][patch : patch + padded], scratch.ceiling
+        if rule["response"] != LINEAR or len(local):
+            threshold = scratch.threshold[:padded]
+            thresholds(threshold, ceiling, chance, local, rule)
+        if not rule["spreads"]:
+            decay(happens, threshold, sizes[position:], rule, scale)
+            move(new, waiting, happens, rule)
+            continue
+
+        rows, far, evenly = plan.rows[index], plan.far[index], False
+        if tiles is not None:
+            rows, far = rows[patch:], far[patch:]
+            add_tiles(near, state, sizes, patch, tiles, index, rule)
+        if stencils is not None:
+            heights, stride = stencils.heights[index], grid.stride
+            if rule["radius"] < 0:
+                plain = rule["response"] == LINEAR and not (rule["sized"] or len(local))
+                evenly = plain and background + scale * far[0] <= 1
+                for x in range(0, 0 if evenly else length, LANES):
+                    store(near, x, repeat(np.float32(0), LANES))
+            elif rule["sized"]:
+                work, taps = scratch.real_sums, stencils.taps[index]
+                convolve_sizes(near, work, state, sizes, position, stride, taps, heights, rule)
+            else:
+                whole, pairs = scratch.whole_sums, stencils.tap_pairs[index]
+                row_scales = stencils.row_scales[index]
+                convolve(near, whole, state, position, stride, pairs, row_scales, heights, rule)
+
+        pressure = Pressure(threshold, near, far, local, scale, background)
+        sources = Sources(state, sizes, position, plan.entries, rows)
+        sampled, summed, to_sum = scratch.sampled, scratch.summed, 0
+        if evenly:
+            high = background + scale * far[0]
+            to_sample = bracket_evenly(happens, sampled, waiting, threshold, background, high, rule)
+        else:
+            to_sample, to_sum = bracket(happens, sampled, summed, waiting, pressure, ceiling, rule)
+        sampled, summed = sampled[:to_sample], summed[:to_sum]
+        if rule["response"] == LINEAR:
+            pick_one(happens, sampled, pressure, sources, rule, spare, scratch.picks)
+        else:
+            picks = derive(key, 2 * rank + 1)
+            pick_arrivals(happens, sampled, pressure, sources, rule, picks, patch)
+        if tiles is not None:
+            sum_neighbours(happens, summed, pressure, sources, rule)
+        if stencils is not None:
+            if not rule["sized"]:
+                summed = summed[: sum_roughly(happens, summed, pressure, sources, rule, stencils)]
+            strips, weights = stencils.strips, stencils.strip_weights
+            sum_strips(happens, summed, pressure, sources, rule, strips, weights)
+        move(new, waiting, happens, rule)
+
+
+@compiled(allocates=False)
+def advance(
+    course: Course,
+    start: int,
+    stop: int,
+    habitat: Habitat,
+    grid: Grid,
+    plan: Plan,
+    stencils: Stencils | None,
+    tiles: Tiles | None,
+    scratch: Scratch,
+    ledgers: np.ndarray,
+    worker: int,
+) -> None:
+    """Take the steps `start` to `stop` of a course, alone or as one of the threads of `ledgers`."""
+    spans, states = len(plan.spans), course.counts.shape[2]
+    for replicate in range(len(course.keys)):
+        own = min(replicate, len(habitat.rules) - 1)
+        rules, sizes, shares = habitat.rules[own], habitat.sizes[own], habitat.shares[own]
+        buffers, counts = course.buffers[replicate], course.counts[replicate]
+        strengths = course.strengths[min(replicate, len(course.strengths) - 1)]
+        all_factors = course.factors[min(replicate, len(course.factors) - 1)]
+        for done in range(start, stop):
+            step = course.first_step + done
+            state, following = buffers[step & 1], buffers[1 - (step & 1)]
+            key, frame = derive(course.keys[replicate], step), course.frames[replicate, done]
+            factors, tally = all_factors[min(done, len(all_factors) - 1)], counts[done + 1]
+            share, number, last, finished = worker, 0, spans, 0
+            if len(ledgers):
+                share, number, last = claim(ledgers[done - start], spans, worker, share)
+                tally = scratch.tally
+                for code in range(states):
+                    tally[code] = 0
+            if number < last:  # and so the step is not over, and its state stands still
+                _prepare(scratch, strengths[done], rules, counts[done], state, shares)
+            while number < last:
+                span = plan.spans[number]
+                row, first, length = span[0], span[1], span[2] - span[1]
+                position = (row + grid.margin_rows) * grid.stride + grid.margin_columns + first
+                # fmt: off
+                _step_span(span, state, position, key, rules, sizes, factors, grid, plan, stencils,
+                           tiles, scratch)
+                # fmt: on
+                new = scratch.new[:length]
+                _copy(following[position:], new, length)
+                for code in range(states):
+                    tally[code] += count(new, code)
+                if stencils is not None:
+                    if grid.periodic:
+                        _mirror(following, grid, row, first, first + length)
+                    if len(frame):
+                        _copy(frame[row * grid.columns + first :], new, length)
+                if tiles is not None:
+                    patches = tiles.patches[first:]
+                    for x in range(min(length, len(frame) - first)):
+                        frame[np.uint32(patches[x])] = new[x]
+                number, finished = number + 1, finished + 1
+                if number == last and len(ledgers):
+                    share, number, last = claim(ledgers[done - start], spans, worker, share)
+            if len(ledgers):
+                finish(ledgers[done - start], spans, finished, counts[done + 1], tally)

@@ -1,68 +1,128 @@
-"""Sort each patch's neighbours, split them into near and far, and index the far ones."""
+"""Fill a plan's tables from a CSR matrix.
+
+Each function takes the matrix as `starts`, `neighbours` and `weights`, then the patch at each place
+of the state array, and the place of each patch.
+"""
 
 import numpy as np
 
 from metapop.engine.compiled import compiled, inner
+from metapop.engine.layout import LANES
 
 # Neighbours are sorted by the leading bits of their float32 weight: four classes to a doubling.
 _CLASS_SHIFT = 21
 _CLASSES = 128
+# A patch's whole row, in its quanta. Sums below 2¹⁶ are exact and fast.
+_QUANTA = 65_000
+
+
+@compiled(allocates=False)
+def choose_columns(
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    patches: np.ndarray,
+    places: np.ndarray,
+    rate: float,
+    light_cost: float,
+    heavy_cost: float,
+    scores: np.ndarray,
+    quanta: np.ndarray,
+    keys: np.ndarray,
+) -> int:
+    """List and count the sources that would cost a tile more in the far field than a column."""
+    count = 0
+    for first in range(0, len(patches), LANES):
+        for place in range(first, min(first + LANES, len(patches))):
+            total, links = 0.0, range(starts[patches[place]], starts[patches[place] + 1])
+            for link in links:
+                total += weights[link]
+            quanta[place] = max(total / _QUANTA, 1e-30)
+            cost = rate * (light_cost if rate * total <= 1 else heavy_cost)
+            for link in links:
+                source = places[neighbours[link]]
+                # Each tile counts from a base of its own, which spares clearing the scores.
+                before = max(scores[source], 2.0 * first)
+                if before < 2.0 * first + 1:
+                    # Summing a link, however heavy, costs half as much as a column.
+                    scores[source] = before + min(cost * weights[link], 0.5)
+                    keys[count] = first // LANES * len(scores) + source
+                    count += scores[source] >= 2.0 * first + 1
+    return count
+
+
+@compiled(allocates=False)
+def fill_columns(
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    patches: np.ndarray,
+    places: np.ndarray,
+    keys: np.ndarray,
+    quanta: np.ndarray,
+    slots: np.ndarray,
+    columns: np.ndarray,
+) -> None:
+    """Move the whole quanta of the chosen sources' `weights` into their `columns`."""
+    first_column = column = 0
+    for place in range(len(patches)):
+        if place % LANES == 0:
+            first_column, base = column, place // LANES * len(slots)
+            while column < len(keys) and keys[column] < base + len(slots):
+                slots[keys[column] - base] = column
+                column += 1
+        for link in range(starts[patches[place]], starts[patches[place] + 1]):
+            slot = slots[places[neighbours[link]]]
+            if slot >= first_column:
+                whole = int(weights[link] / quanta[place])
+                columns[slot * LANES + place % LANES] += whole
+                weights[link] = max(0.0, weights[link] - whole * np.float64(quanta[place]))
 
 
 @compiled()
 def fill_rows(
     starts: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-    sizes: np.ndarray,
-    harmless: float,
-    gap: float,
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    patches: np.ndarray,
+    places: np.ndarray,
     entries: np.ndarray,
-    first_entry: int,
+    first: int,
     rows: np.ndarray,
     far: np.ndarray,
 ) -> None:
-    """Turn a CSR matrix, with its columns scaled by `sizes`, into `entries`, `rows` and `far`.
-
-    A row that weighs at most `harmless` is all far. In the others the heaviest neighbours are
-    near, until the rest weigh at most `gap`.
-    """
-    longest = 0
-    for row in range(len(rows)):
-        longest = max(longest, starts[row + 1] - starts[row])
-    weights, places = np.empty(longest, np.float32), np.empty(_CLASSES + 1, np.int64)
-    bits, heights = weights.view(np.int32), np.empty(longest)
-    stack = np.empty(longest, np.int64)
-    for row in range(len(rows)):
-        start, length = starts[row], starts[row + 1] - starts[row]
-        own = entries[first_entry + start : first_entry + start + length]
+    """Write the far field from entries[first] on: heaviest first, and with alias tables."""
+    longest = _CLASSES + 1
+    for patch in patches:
+        longest = max(longest, starts[patch + 1] - starts[patch])
+    ranks, stack = np.empty(longest, np.int64), np.empty(longest, np.int64)
+    heights = np.empty(longest, np.float64)
+    for place in range(len(patches)):
+        start, stop = starts[patches[place]], starts[patches[place] + 1]
+        own = entries[first : first + stop - start]
         total, top = 0.0, 0
-        for k in range(length):
-            weights[k] = values[start + k] * sizes[columns[start + k]]
-            total += weights[k]
-            top = max(top, bits[k] >> _CLASS_SHIFT)
+        for k in range(len(own)):
+            weight = np.float32(weights[start + k])
+            ranks[k] = weight.view(np.int32) >> _CLASS_SHIFT
+            total, top = total + weight, max(top, ranks[k])
 
-        places[:] = 0
-        for k in range(length):
-            places[1 + min(top - (bits[k] >> _CLASS_SHIFT), _CLASSES - 1)] += 1
+        for k in range(_CLASSES + 1):
+            stack[k] = 0
+        for k in range(len(own)):
+            ranks[k] = min(top - ranks[k], _CLASSES - 1)
+            stack[1 + ranks[k]] += 1
         for k in range(_CLASSES):
-            places[k + 1] += places[k]
-        for k in range(length):
-            rank = min(top - (bits[k] >> _CLASS_SHIFT), _CLASSES - 1)
-            own[places[rank]]["offsets"][0] = columns[start + k] - row
-            own[places[rank]]["weight"] = weights[k]
-            places[rank] += 1
+            stack[k + 1] += stack[k]
+        for k in range(len(own)):
+            entry = own[stack[ranks[k]]]
+            entry["offsets"][0] = places[neighbours[start + k]] - place
+            entry["weight"] = weights[start + k]
+            stack[ranks[k]] += 1
 
-        allowed = np.inf if total <= harmless else gap
-        near, rest = length, 0.0
-        while near > 0 and rest + own[near - 1]["weight"] <= allowed:
-            near -= 1
-            rest += own[near]["weight"]
-        rows[row]["start"] = first_entry + start + near
-        rows[row]["stop"] = first_entry + start + length
-        far[row] = rest
-        if rest > 0:
-            _alias_table(own[near:], rest, heights, stack)
+        rows[place]["start"], rows[place]["stop"], far[place] = first, first + len(own), total
+        first += len(own)
+        if total > 0:
+            _alias_table(own, total, heights, stack)
 
 
 @inner
@@ -91,32 +151,3 @@ def _alias_table(entries: np.ndarray, total: float, heights: np.ndarray, stack: 
             tall += 1
         else:
             short -= 1
-
-
-@compiled()
-def fill_scatter(
-    entries: np.ndarray,
-    row_starts: np.ndarray,
-    rows: np.ndarray,
-    first: int,
-    last: int,
-    first_link: int,
-    starts: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
-) -> int:
-    """List by source the near links into the patches first…last − 1, and return where they end."""
-    places = np.zeros(len(starts), np.int64)
-    for row in range(first, last):
-        for k in range(row_starts[row], rows[row]["start"]):
-            places[row + entries[k]["offsets"][0] + 1] += 1
-    places[0] = starts[0] = first_link
-    for source in range(1, len(starts)):
-        places[source] += places[source - 1]
-        starts[source] = places[source]
-    for row in range(first, last):
-        for k in range(row_starts[row], rows[row]["start"]):
-            source = row + entries[k]["offsets"][0]
-            targets[places[source]], weights[places[source]] = row - first, entries[k]["weight"]
-            places[source] += 1
-    return starts[-1]

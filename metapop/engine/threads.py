@@ -1,73 +1,70 @@
-"""When Numba's threads may be used."""
+"""The threads of one run, and whether they pay."""
 
 import math
-import os
-import threading
 import time
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
-
-# Numba's pool kills the process if it is entered twice at once, or used again after a fork.
-# Whoever finds it taken works alone, which gives the same result.
-_POOL = threading.Lock()
-_OWNER = os.getpid()
 
 
 def available_threads() -> int:
     return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
-@contextmanager
-def thread_pool(workers: int) -> Iterator[bool]:
-    """Yield whether the pool is ours, with its size set for this many workers."""
-    threads = min(workers, available_threads())
-    if threads == 1 or os.getpid() != _OWNER or not _POOL.acquire(blocking=False):
-        yield False
-        return
-    try:
-        before = numba.get_num_threads()
-        numba.set_num_threads(threads)
-        try:
-            yield True
-        finally:
-            numba.set_num_threads(before)
-    finally:
-        _POOL.release()
+class Crew:
+    """The caller's thread and its helpers, which end when the crew is dropped."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers, self._pacer = workers, Pacer()
+        self._helpers = ThreadPoolExecutor(workers - 1, "metapop") if workers > 1 else None
+
+    def stretches(self, steps: int) -> Iterator[tuple[int, int, int]]:
+        """Yield (start, stop, workers), and time the caller's work on each."""
+        if self._helpers is None:
+            yield 0, steps, 1
+        else:
+            for start, stop, threaded in self._pacer.stretches(steps):
+                yield start, stop, self.workers if threaded else 1
+
+    def share(self, work: Callable[[int], None], workers: int) -> None:
+        """Call work(worker) on each thread. The caller's own call must be able to do it all."""
+        helpers = self._helpers
+        calls = [helpers.submit(work, worker) for worker in range(1, workers) if helpers]
+        work(0)
+        for call in calls:
+            if not call.cancel():
+                call.result()
 
 
 class Pacer:
     """Finds out as it goes whether threads pay. The result is the same with them or without.
 
-    Threads wait for each other at every step. If another program holds one of their cores, each
-    wait lasts a time slice, and the run is many times slower than on one thread.
+    A step waits for every span. If another program takes a core in the middle of one, the wait
+    lasts a time slice, and the run can be slower than on one thread.
     """
 
-    _STRETCH_SECONDS, _TRIAL_SECONDS = 0.01, 0.0005
+    _STRETCH_SECONDS, _TRIAL_SECONDS = 0.01, 0.001
 
     def __init__(self) -> None:
         self._pace = {True: 0.0, False: 0.0}  # seconds a step, with threads and without
         self._last = {True: math.inf, False: math.inf}
         self._trial_due = 0.0
 
-    def stretches(self, steps: int, workers: int) -> Generator[tuple[int, int, bool], None, None]:
+    def stretches(self, steps: int) -> Iterator[tuple[int, int, bool]]:
         """Yield (start, stop, threaded), and time the caller's work on each."""
-        with thread_pool(workers) as allowed:
-            start = 0
-            while allowed and start < steps:
-                began, threaded = time.perf_counter(), self._pace[True] <= self._pace[False]
-                trial = began >= self._trial_due and all(self._pace.values())
-                threaded ^= trial
-                seconds = self._TRIAL_SECONDS if trial else self._STRETCH_SECONDS
-                length = math.ceil(seconds / self._pace[threaded]) if self._pace[threaded] else 2
-                stop = min(steps, start + length)
-                yield start, stop, threaded
-                spent = time.perf_counter() - began
-                # The better of the last two, so that one hiccup does not turn the threads off.
-                pace, start = spent / (stop - start), stop
-                self._pace[threaded], self._last[threaded] = min(pace, self._last[threaded]), pace
-                if trial:
-                    self._trial_due = began + min(60 * spent, 1.0)
-            if not allowed:
-                yield 0, steps, False
+        start = 0
+        while start < steps:
+            began, threaded = time.perf_counter(), self._pace[True] <= self._pace[False]
+            trial = began >= self._trial_due and all(self._pace.values())
+            threaded ^= trial
+            seconds = self._TRIAL_SECONDS if trial else self._STRETCH_SECONDS
+            length = math.ceil(seconds / self._pace[threaded]) if self._pace[threaded] else 2
+            stop = min(steps, start + length)
+            yield start, stop, threaded
+            spent = time.perf_counter() - began
+            # The better of the last two, so that one hiccup does not turn the threads off.
+            pace, start = spent / (stop - start), stop
+            self._pace[threaded], self._last[threaded] = min(pace, self._last[threaded]), pace
+            if trial:
+                self._trial_due = began + min(60 * spent, 1.0)

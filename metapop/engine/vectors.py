@@ -111,6 +111,14 @@ def _as_pairs(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def _as_floats(_: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.uitofp(arguments[0], context.get_value_type(signature.return_type))
+
+    return Vector(types.float32, vector.lanes)(vector), build
+
+
+@intrinsic
 def _total(_: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, lanes = arguments[0], vector.lanes
@@ -192,6 +200,8 @@ where_equal: Any = _where_equal
 pair: Any = _pair
 # as_pairs(vector): its bytes, two to a 16-bit lane.
 as_pairs: Any = _as_pairs
+# as_floats(vector): its unsigned lanes in single precision.
+as_floats: Any = _as_floats
 # total(vector): the sum of its lanes in single precision, by halves.
 total: Any = _total
 # equal_bits(codes, index, code): a bit for each of 64 codes from the index on, set if it is this.

@@ -17,7 +17,7 @@ _OPTIONS = {
     "destroy": _SELECTION,
     "shrink": ("factor", *_SELECTION),
     "restore": _SELECTION,
-    "add": ("xy", "areas", *_SELECTION),
+    "add": ("xy", "areas", "new", *_SELECTION),
     "introduce": ("species", "into", *_SELECTION),
     "remove": ("species", "leaves", *_SELECTION),
 }
@@ -88,6 +88,10 @@ def _check_frame(event: Event, model: Model, steps: int) -> None:
             model.code(event[key])
     elif kind in ("destroy", "add") and not {"xy", *FILTERS, "count", "share"} & set(event):
         raise MetapopError("It does not say which patches. Add ids, a polygon, a count or a share.")
+    if not isinstance(event.get("new", False), bool):
+        raise MetapopError(f"new must be true or false, not {event['new']!r}.")
+    if event.get("new") and {"count", "share"} & set(event):
+        raise MetapopError("New patches cannot be left to chance. Name them, or leave `new` out.")
 
 
 def parameter_changes(event: Event) -> dict[str, float]:
@@ -96,9 +100,8 @@ def parameter_changes(event: Event) -> dict[str, float]:
 
 def _add_patches(event: Event, land: Landscape) -> Landscape:
     """Put the event's new patches on the map, and leave it naming them by id."""
-    check_keys(
-        "option for new patches", event, ["kind", "step", "xy", "areas", "ids", "attributes"]
-    )
+    options = ["kind", "step", "xy", "areas", "ids", "attributes", "new"]
+    check_keys("option for new patches", event, options)
     larger = with_patches(
         land,
         _required(event, "xy"),
@@ -107,7 +110,7 @@ def _add_patches(event: Event, land: Landscape) -> Landscape:
         attributes=event.pop("attributes", None),
     )
     del event["xy"], event["areas"]
-    event["ids"] = larger.ids[len(land) :].tolist()
+    event["ids"], event["new"] = larger.ids[len(land) :].tolist(), True
     return larger
 
 

@@ -1,21 +1,19 @@
-"""Good and bad years: random factors on rates, shared by the region or varying over it."""
+"""Good and bad years: entries of noise, checked, and what they ask of the random numbers."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.events.checks import tables
 from metapop.events.selection import as_list
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, listing, number
 
-# The nodes, to either side, whose white noise reaches a point.
-_STENCIL = np.arange(-3, 4)
+# A correlation matrix may be this far from a possible one, as the rounding of a computed one is.
+_ROUNDING = 1e-6
 
 
 def checked_noise(
@@ -24,126 +22,117 @@ def checked_noise(
     """The sources of noise, as they are stored with a run."""
     sources = tables("noise", given)
     for source in sources:
-        check_keys("option of noise", source, ["parameter", "deviation", "distance"])
-        if not source.get("parameter") or "deviation" not in source:
+        check_keys("option of noise", source, ["parameter", "deviation", "correlation", "distance"])
+        names = source["parameter"] = as_list(source.get("parameter", []))
+        if not names or "deviation" not in source:
             raise MetapopError("Noise needs a `parameter` and a `deviation`. Give both.")
-        source["parameter"] = as_list(source["parameter"])
-        check_keys("parameter for noise", source["parameter"], model.parameters)
-        for parameter in source["parameter"]:
-            if not _scaled_by(model, parameter):
-                rates = [name for name in model.parameters if _scaled_by(model, name)]
+        check_keys("parameter for noise", names, model.parameters)
+        for name in names:
+            if name not in model.strengths:
                 raise MetapopError(
-                    f"Noise acts on rates and probabilities, which {parameter} is not. "
-                    f"Use {listing(rates, most=20)}."
+                    f"Noise acts on rates and probabilities, which {name} is not. "
+                    f"Use {listing(model.strengths, most=20)}."
                 )
-        source["deviation"] = number("deviation", source["deviation"], most=10)
+        source["deviation"] = _checked_deviation(source["deviation"], names)
+        if "correlation" in source:
+            source["correlation"] = _checked_correlation(source["correlation"], names)
+        if len(set(names)) < len(names) and (
+            "correlation" in source or isinstance(source["deviation"], list)
+        ):
+            raise MetapopError("An entry of noise names a parameter twice. Name each once.")
         if "distance" in source:
             source["distance"] = number("distance", source["distance"], positive=True)
-            if not isinstance(land, Lattice) and land.xy is None:
+            if not isinstance(land, Tiling) and land.xy is None:
                 raise MetapopError("Noise with a distance needs coordinates. Leave `distance` out.")
     return sources
 
 
-def _scaled_by(model: Model, parameter: str) -> list[str]:
-    """The transitions whose rate or probability this parameter is."""
-    probe = 2.0**-10 * math.pi
+def _checked_deviation(given: Any, names: list[str]) -> float | list[float]:
+    if not isinstance(given, list | tuple | np.ndarray) or (
+        isinstance(given, np.ndarray) and given.ndim == 0
+    ):
+        return number("deviation", given, most=10)
+    if len(given) != len(names):
+        raise MetapopError(
+            f"Noise on {listing(names)} has a list of {len(given)} for `deviation`. Give one "
+            "number for all, or one for each parameter."
+        )
+    return [number("deviation", one, most=10) for one in given]
+
+
+def _checked_correlation(given: Any, names: list[str]) -> float | list[list[float]]:
+    count = len(names)
+    if count == 1:
+        raise MetapopError(
+            f"`correlation` is between the parameters of one entry, and {names[0]} is alone in "
+            "its entry. List the others with it. For a correlation in space, give `distance`."
+        )
+    if not isinstance(given, list | tuple) and np.ndim(given) == 0:
+        value = number("correlation", given, least=-1, most=1)
+        if value < -1 / (count - 1) - _ROUNDING:
+            raise MetapopError(
+                f"{count} parameters cannot all be correlated at {value:g} with each other; the "
+                f"least is {-1 / (count - 1):.3g}. Give a matrix, with a number for each pair."
+            )
+        return value
     try:
-        changed = model.replace(**{parameter: probe})
-    except ValueError:
-        return []
-    return [one.name for one in changed.transitions if one.strength == probe]
+        matrix = np.array(given, float)
+    except (TypeError, ValueError):
+        matrix = np.zeros(0)
+    if not (
+        matrix.shape == (count, count)
+        and np.allclose(matrix, matrix.T, rtol=0, atol=_ROUNDING)
+        and np.allclose(matrix.diagonal(), 1, rtol=0, atol=_ROUNDING)
+        and np.isfinite(matrix).all()
+    ):
+        raise MetapopError(
+            f"`correlation` must be one number, or a symmetric matrix of {count} rows with ones "
+            f"on its diagonal, in the order {listing(names)}."
+        )
+    if np.linalg.eigvalsh(matrix)[0] < -_ROUNDING:
+        raise MetapopError(
+            f"No years can have these correlations between {listing(names)}: the matrix is not "
+            "positive semi-definite. Check the signs, or bring the numbers nearer to 0."
+        )
+    return matrix.tolist()
 
 
-class Weather:
-    """Each step's factors exp(σ z − σ²/2), with z standard normal, so that their mean is 1.
-
-    z is independent between steps. With a distance ℓ its correlation in space is exp(−d²/ℓ²).
-    """
-
-    def __init__(
-        self,
-        sources: Sequence[Mapping[str, Any]],
-        model: Model,
-        land: Landscape,
-        seed: int,
-        steps: int,
-    ) -> None:
-        self._regional: dict[str, np.ndarray] = {}
-        self._fields: list[tuple[list[str], float, _Field, list[int]]] = []
-        self.headroom: dict[str, float] = {}
-        for index, source in enumerate(sources):
-            names = [name for one in source["parameter"] for name in _scaled_by(model, one)]
-            deviation, key = source["deviation"], [seed, 3, index]
-            for name in names:
-                self.headroom[name] = self.headroom.get(name, 1) * math.exp(min(2.5 * deviation, 3))
-            if "distance" in source:
-                self._fields.append((names, deviation, _Field(land, source["distance"]), key))
-                continue
-            years = _factor(np.random.default_rng(key).standard_normal(steps), deviation)
-            self._regional |= {name: self._regional.get(name, 1) * years for name in names}
-
-    @property
-    def varies_in_space(self) -> bool:
-        return bool(self._fields)
-
-    def regional(self, transition: str, start: int, stop: int) -> np.ndarray:
-        """The factor on a transition for each of the steps from `start` up to `stop`."""
-        known = transition in self._regional
-        return self._regional[transition][start:stop] if known else np.ones(stop - start)
-
-    def local(self, step: int) -> dict[str, np.ndarray]:
-        """By transition, the factor at each patch."""
-        factors: dict[str, np.ndarray] = {}
-        for names, deviation, field, key in self._fields:
-            values = _factor(field.draw(np.random.default_rng([*key, step])), deviation)
-            factors |= {name: factors.get(name, 1) * values for name in names}
-        return factors
+def loadings(source: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """By parameter, σ z as a combination of independent standard normal numbers."""
+    names, given = source["parameter"], source.get("correlation", 1)
+    matrix = np.full((len(names), len(names)), given, float)
+    np.fill_diagonal(matrix, 1)
+    # Cholesky's method, but passing over the zero pivots of parameters that move as one.
+    columns = []
+    for index in range(len(names)):
+        if (pivot := matrix[index, index]) > _ROUNDING:
+            columns.append(matrix[:, index] / pivot**0.5)
+            matrix = matrix - np.outer(columns[-1], columns[-1])
+    rows = np.column_stack(columns)
+    rows *= (source["deviation"] / np.linalg.norm(rows, axis=1))[:, None]
+    return dict(zip(names, rows, strict=True))
 
 
-def _factor(normal: np.ndarray, deviation: float) -> np.ndarray:
-    return np.exp(deviation * normal - deviation**2 / 2)
-
-
-class _Field:
-    """White noise on a square grid of nodes, blurred by a Gaussian and read at the patches."""
-
-    def __init__(self, land: Landscape, distance: float) -> None:
-        periods = land.period or (None, None)
-        if isinstance(land, Lattice):  # the blur is separable, so rows and columns suffice
-            self._blurs = [
-                _blur(*_nodes(np.arange(size) * land.spacing, distance, period))
-                for size, period in zip(land.shape, periods[::-1], strict=True)
-            ]
-            return
-        assert land.xy is not None
-        (x, across), (y, down) = (_nodes(land.xy[:, k], distance, periods[k]) for k in (0, 1))
-        nodes = x[:, :, None] * (y.max() + 1) + y[:, None, :]
-        weights = across[:, :, None] * down[:, None, :]
-        self._blurs = [_blur(nodes.reshape(len(land), -1), weights.reshape(len(land), -1))]
-
-    def draw(self, random: np.random.Generator) -> np.ndarray:
-        field = random.standard_normal([blur.shape[1] for blur in self._blurs[::-1]])
-        for blur in self._blurs[::-1]:
-            field = (blur @ field).T
-        return field.T.ravel()
-
-
-def _nodes(
-    places: np.ndarray, distance: float, period: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Along one axis, the nodes near each place, numbered from 0, and their weights."""
-    count = None if period is None else math.ceil(2 * period / distance)
-    spacing = distance / 2 if period is None or count is None else period / count
-    reach = _STENCIL if count is None else np.arange(-6, 7)
-    nodes = np.round(places / spacing)[:, None] + reach
-    weights = np.exp(-2 * ((nodes * spacing - places[:, None]) / distance) ** 2)
-    numbered = np.unique(nodes if count is None else nodes % count, return_inverse=True)[1]
-    return numbered.reshape(nodes.shape), weights
-
-
-def _blur(nodes: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
-    """Rows of unit length, so that every point has variance 1."""
-    columns = np.unique(nodes, return_inverse=True)[1].ravel()
-    rows = np.arange(len(nodes)).repeat(nodes.shape[1])
-    matrix = sparse.csr_array((weights.ravel(), (rows, columns)))
-    return sparse.csr_array(sparse.diags_array(matrix.power(2).sum(axis=1) ** -0.5) @ matrix)
+def noise_cautions(sources: Sequence[Mapping[str, Any]], model: Model) -> list[str]:
+    """For each entry that, without saying so, makes a good year for gain a bad one for survival."""
+    cautions = []
+    for source in sources:
+        if "correlation" in source:
+            continue
+        moving = {name for name, row in loadings(source).items() if row.any()}
+        moved = [one for one in model.transitions if model.strength_of(one) in moving]
+        pairs = [
+            (model.strength_of(gain), model.strength_of(loss))
+            for species in model.species
+            for gain in moved
+            for loss in moved
+            if gain.target == species == loss.source != loss.target
+            and gain.strength > 0 < loss.strength
+        ]
+        for gain, loss in pairs[:1]:
+            cautions.append(
+                f"Noise moves {gain} and {loss} in step, so a good year for a species' gain is a "
+                "bad one for its survival, and the two largely cancel. If bad years are bad for "
+                "both, give a negative `correlation`. To keep them in step, give correlation = 1."
+            )
+    return cautions

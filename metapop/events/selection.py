@@ -10,6 +10,7 @@ import pandas as pd
 
 from landscapes import Landscape
 from metapop.support.errors import MetapopError, check_keys, listing, number, whole_number
+from metapop.support.hashing import Stream, keys_of, uniform
 
 FILTERS = ("ids", "attributes", "where", "polygon", "layer", "min_area", "max_area")
 LIMITS = ("count", "share", "choose", "seed")
@@ -98,22 +99,31 @@ def chosen(
     event: Mapping[str, Any],
     candidates: np.ndarray,
     areas: np.ndarray,
-    key: list[int],
+    keys: np.ndarray,
     taken: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The indices of as many `candidates` as the event asks for. Ties are broken at random.
+    """As many of the `candidates` as the event asks for. Ties are broken at random.
 
-    A count or share passes over the patches that are `taken`.
+    Masks are (replicate, patch), with a single row where all replicates are alike. `keys` has one
+    for each replicate. A count or share passes over the patches that are `taken`.
     """
-    indices = np.flatnonzero(candidates)
     if "count" not in event and "share" not in event:
-        return indices
-    wanted = event["count"] if "count" in event else math.floor(event["share"] * len(indices) + 0.5)
-    indices = np.random.default_rng(event.get("seed", key)).permutation(indices)
-    if taken is not None:
-        indices = indices[~taken[indices]]
-    sign = {"smallest": 1, "largest": -1, "random": 0}[event.get("choose", "random")]
-    return indices[np.argsort(sign * areas[indices], kind="stable")[:wanted]]
+        return candidates
+    wanted = event.get("count")
+    if wanted is None:
+        wanted = np.floor(event["share"] * candidates.sum(axis=1, keepdims=True) + 0.5)
+    if "seed" in event:
+        keys = keys_of(event["seed"], Stream.EVENTS)
+    free = candidates if taken is None else candidates & ~taken
+    lots, free, areas = np.broadcast_arrays(uniform(keys, np.arange(free.shape[1])), free, areas)
+    order = np.argsort(lots, axis=1)
+    if sign := {"smallest": 1, "largest": -1, "random": 0}[event.get("choose", "random")]:
+        by_area = np.argsort(sign * np.take_along_axis(areas, order, 1), axis=1, kind="stable")
+        order = np.take_along_axis(order, by_area, 1)
+    in_turn = np.take_along_axis(free, order, 1)
+    mask = np.empty(order.shape, bool)
+    np.put_along_axis(mask, order, in_turn & (in_turn.cumsum(axis=1) <= wanted), 1)
+    return mask
 
 
 def as_list(values: Any) -> list[Any]:

@@ -1,68 +1,50 @@
-"""What events do to the model, the habitat and the populations as the steps go by."""
+"""What events do to the habitat and the populations as the steps go by."""
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from landscapes import Landscape
-from metapop.events.checks import Event, parameter_changes
+from metapop.events.changes import Changes
+from metapop.events.checks import Event
 from metapop.events.selection import chosen, matching
 from metapop.model import ABSENT, Model
-from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.errors import MetapopWarning
+from metapop.support.hashing import Stream, derive, keys_of
 
 
 class Timeline:
     """An event at step t acts on the state of step t, before it is recorded.
 
-    `remaining` is the share of each patch's area that is left, or None while all is intact.
-    It is replaced, never changed in place.
+    Arrays are (replicate, patch), with a single row where all replicates are alike.
+
+    Attributes:
+        stops: the steps at which something happens, or a trend ends.
+        remaining: the share of each patch's area that is left, or None while all is intact. It is
+            replaced, never changed in place.
+        given: which patches the landscape had before any event, or None if it had them all.
     """
 
-    def __init__(self, events: Sequence[Event], model: Model, land: Landscape, seed: int) -> None:
-        self._model, self._land, self._seed = model, land, seed
-        self._changes = [event for event in events if event["kind"] == "change"]
+    def __init__(
+        self, events: Sequence[Event], model: Model, land: Landscape, seeds: ArrayLike
+    ) -> None:
+        self._model, self._land, self._keys = model, land, keys_of(seeds, Stream.EVENTS)
+        self.changes = Changes(events, model)
+        self.changes.check()
         self._on_patches = [event for event in events if event["kind"] != "change"]
-        self.stops = sorted({event["step"] for event in events})
-        self.remaining: np.ndarray | None = None
-        self._added = self._choose_additions()
+        self.stops = sorted(self.changes.stops | {event["step"] for event in events})
+        self._added, self._unbuilt = self._choose_additions()
+        self.remaining = np.where(self._unbuilt, 0.0, 1.0) if self._added else None
+        new = [mask[0] for index, mask in self._added.items() if self._on_patches[index].get("new")]
+        self.given = ~np.any(new, axis=0) if new else None
+
+    def begin(self, states: np.ndarray) -> None:
+        """Prepare the states of step 0."""
         if self._added:
-            self.remaining = np.ones(len(land))
-            self.remaining[np.concatenate(list(self._added.values()))] = 0
-        self._unbuilt = np.zeros(1, bool) if self.remaining is None else self.remaining == 0
-        for step in {
-            event[key] for event in self._changes for key in {"step", "until"} & set(event)
-        }:
-            try:
-                self.model_at(step)
-            except ValueError as problem:
-                raise MetapopError(f"The change event at step {step}: {problem}") from None
-
-    def in_trend(self, step: int) -> bool:
-        """Whether a parameter may differ between this step and the next."""
-        return any(event["step"] <= step < event.get("until", 0) for event in self._changes)
-
-    def model_at(self, step: int) -> Model:
-        """The model that takes the run from this step to the next."""
-        lines: dict[str, Any] = {}
-        for event in self._changes:
-            if event["step"] <= step:
-                for name, target in parameter_changes(event).items():
-                    start, stop = event["step"], event.get("until", event["step"])
-                    before = lines.get(name, ([0], [self._model.parameters[name]]))
-                    present = np.interp(start, *before)
-                    lines[name] = (
-                        ([start, stop], [present, target]) if stop > start else ([0], [target])
-                    )
-        values = {name: float(np.interp(step, *line)) for name, line in lines.items()}
-        return self._model.replace(**values) if values else self._model
-
-    def begin(self, state: np.ndarray) -> None:
-        """Prepare the state of step 0."""
-        if self._added:
-            state[self._unbuilt] = ABSENT
-        self.apply(0, state)
+            np.copyto(states, ABSENT, where=self._unbuilt)
+        self.apply(0, states)
 
     def replay(self, last_step: int) -> None:
         """Bring the habitat up to a checkpoint, whose state already shows these events."""
@@ -70,55 +52,54 @@ class Timeline:
             if step <= last_step:
                 self.apply(step, None)
 
-    def apply(self, step: int, state: np.ndarray | None) -> None:
-        """Carry out this step's events, in the order given, changing `state` in place."""
+    def apply(self, step: int, states: np.ndarray | None) -> None:
+        """Carry out this step's events, in the order given, changing `states` in place."""
         for index, event in enumerate(self._on_patches):
             if event["step"] != step:
                 continue
-            left = np.ones(len(self._land)) if self.remaining is None else self.remaining.copy()
+            left = np.ones((1, len(self._land))) if self.remaining is None else self.remaining
             if event["kind"] in ("introduce", "remove"):
-                if state is not None:
-                    self._move_species(index, state, left)
+                if states is not None:
+                    self._move_species(index, states, left)
                 continue
-            self._change_habitat(index, left)
-            self.remaining = left
-            if state is not None:
-                state[(state == ABSENT) & (left > 0)] = 0
-                state[left == 0] = ABSENT
+            self.remaining = left = self._changed_habitat(index, left)
+            if states is not None:
+                states[(states == ABSENT) & (left > 0)] = 0
+                np.copyto(states, ABSENT, where=left == 0)
 
-    def _choose_additions(self) -> dict[int, np.ndarray]:
-        """By event, the patches that it adds. A count or share takes none that another adds."""
+    def _choose_additions(self) -> tuple[dict[int, np.ndarray], np.ndarray]:
+        """By event the patches it adds, and all of them. A count or share takes none twice."""
         limited = {
             index: "count" in event or "share" in event
             for index, event in enumerate(self._on_patches)
             if event["kind"] == "add"
         }
-        added, taken = {}, np.zeros(len(self._land), bool)
+        added, taken = {}, np.zeros((1, len(self._land) if limited else 1), bool)
         for index in sorted(limited, key=limited.__getitem__):
             others = taken if limited[index] else None
-            added[index] = self._choose(index, np.ones_like(taken), self._land.areas, others)
-            taken[added[index]] = True
-        return added
+            added[index] = self._choose(index, np.ones_like(taken[:1]), self._land.areas, others)
+            taken = taken | added[index]
+        return added, taken
 
-    def _change_habitat(self, index: int, left: np.ndarray) -> None:
+    def _changed_habitat(self, index: int, left: np.ndarray) -> np.ndarray:
         event, areas = self._on_patches[index], self._land.areas
         if event["kind"] == "add":
-            left[self._added[index]] = 1
-            self._unbuilt[self._added[index]] = False
-        elif event["kind"] == "restore":
-            left[self._choose(index, (left < 1) & ~self._unbuilt, areas)] = 1
-        else:
-            left[self._choose(index, left > 0, areas * left)] *= event.get("factor", 0)
+            self._unbuilt = self._unbuilt & ~self._added[index]
+            return np.where(self._added[index], 1, left)
+        if event["kind"] == "restore":
+            return np.where(self._choose(index, (left < 1) & ~self._unbuilt, areas), 1, left)
+        struck = self._choose(index, left > 0, areas * left)
+        return np.where(struck, left * event.get("factor", 0), left)
 
-    def _move_species(self, index: int, state: np.ndarray, left: np.ndarray) -> None:
+    def _move_species(self, index: int, states: np.ndarray, left: np.ndarray) -> None:
         event, code = self._on_patches[index], self._model.code
         if event["kind"] == "remove":
-            eligible = state == code(event["species"])
+            eligible = states == code(event["species"])
             result = code(event.get("leaves", self._model.states[0]))
         else:
-            eligible = state == code(event["into"]) if "into" in event else left > 0
+            eligible = states == code(event["into"]) if "into" in event else left > 0
             result = code(event["species"])
-        state[self._choose(index, eligible, self._land.areas * left)] = result
+        np.copyto(states, result, where=self._choose(index, eligible, self._land.areas * left))
 
     def _choose(
         self, index: int, eligible: np.ndarray, areas: np.ndarray, taken: np.ndarray | None = None
@@ -126,7 +107,7 @@ class Timeline:
         event = self._on_patches[index]
         candidates = eligible & matching(event, self._land)
         wanted = event.get("count", 0 if event.get("ids") == [] or event["kind"] == "remove" else 1)
-        found = np.count_nonzero(candidates if taken is None else candidates & ~taken)
+        found = (candidates if taken is None else candidates & ~taken).sum(axis=1).min()
         if found < wanted:
             warnings.warn(
                 f"The {event['kind']} event at step {event['step']} found only "
@@ -134,4 +115,7 @@ class Timeline:
                 MetapopWarning,
                 stacklevel=2,
             )
-        return chosen(event, candidates, areas, [self._seed, 2, index], taken)
+        # By its step and its turn in that, so that an alternative's events shift no other choice.
+        turn = sum(one["step"] == event["step"] for one in self._on_patches[:index])
+        keys = derive(derive(self._keys, event["step"]), turn)
+        return chosen(event, candidates, areas, keys, taken)

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+
+from landscapes import Landscape
+from metapop.model.definition import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,3 +30,31 @@ class Futures:
 
     def __len__(self) -> int:
         return len(self.states)
+
+    def first(self, count: int) -> "Futures":
+        parameters = {name: np.asarray(one)[:count] for name, one in self.parameters.items()}
+        return Futures(
+            self.year, parameters, self.states[:count], self.noise[:count], self.cautions
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the states, as plain data."""
+        return {
+            "year": int(self.year),
+            "parameters": {name: np.asarray(one).tolist() for name, one in self.parameters.items()},
+            "noise": [list(map(dict, entries)) for entries in self.noise],
+            "cautions": list(self.cautions),
+        }
+
+
+@runtime_checkable
+class Fitted(Protocol):
+    """A fit or a posterior."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def landscape(self) -> Landscape: ...
+
+    def futures(self) -> Futures: ...

@@ -11,32 +11,52 @@ from landscapes import Landscape
 from landscapes.regular import Lattice
 from metapop.model.definition import ABSENT, Model
 from metapop.support.errors import MetapopError, listing
+from metapop.support.hashing import Stream, keys_of, uniform
 
 Initial = Mapping[str, Any] | str | ArrayLike | None
-_PATCHES_AT_ONCE = 2**20
+_PATCHES_AT_ONCE = 2**15
 
 
 def starting_state(model: Model, land: Landscape, initial: Initial, seed: int) -> np.ndarray:
     """Each patch's code at step 0. With shares, the patches are drawn independently."""
+    return starting_states(model, land, initial, seed)[0]
+
+
+def starting_states(
+    model: Model, land: Landscape, initial: Initial, seeds: ArrayLike
+) -> np.ndarray:
+    """The same for each seed, as (replicate, patch)."""
+    keys = keys_of(seeds, Stream.START)
+    if (edges := share_edges(model, initial)) is None:
+        return np.tile(_given_state(model, land, initial), (len(keys), 1))
+    states = np.zeros((len(keys), len(land)), np.uint8)
+    for start in range(0, len(land), _PATCHES_AT_ONCE):
+        part = states[:, start : start + _PATCHES_AT_ONCE]
+        chance = uniform(keys, start + np.arange(part.shape[1])) * edges[-1]
+        for edge in edges[:-1]:
+            part += chance >= edge
+    return states
+
+
+def share_edges(model: Model, initial: Initial) -> np.ndarray | None:
+    """The running sum of the states' shares, or None if `initial` leaves nothing to chance."""
     if initial is None:
         initial = model.initial or dict.fromkeys(model.states, 1 / len(model.states))
     if isinstance(initial, pd.Series) and initial.index.isin(model.states).all():
         initial = initial.to_dict()  # a row of a run's series
+    if isinstance(initial, Mapping) and not names_patches(initial):
+        return np.cumsum(model.shares(initial))
+    return None
+
+
+def _given_state(model: Model, land: Landscape, initial: Any) -> np.ndarray:
+    if isinstance(initial, pd.Series) and initial.index.isin(model.states).all():
+        initial = initial.to_dict()
     if isinstance(initial, str):
         return state_codes(model, land, land.column(initial), f"The column {initial!r}")
-    if not isinstance(initial, Mapping):
-        return state_codes(model, land, initial, "initial")
-    if names_patches(initial):
+    if isinstance(initial, Mapping):
         return _by_id(model, land, initial)
-    edges = np.cumsum(model.shares(initial))
-    # A stream of its own, since users draw their maps from default_rng(seed) too.
-    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[4, 4]))
-    state = np.zeros(len(land), np.uint8)
-    for part in np.split(state, range(_PATCHES_AT_ONCE, len(state), _PATCHES_AT_ONCE)):
-        chance = random.random(len(part)) * edges[-1]
-        for edge in edges[:-1]:
-            part += chance >= edge
-    return state
+    return state_codes(model, land, initial, "initial")
 
 
 def names_patches(initial: Mapping[str, Any]) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 from landscapes.io.notes import counted
 from metapop.events.checks import parameter_changes
+from metapop.events.selection import as_list
 from metapop.model import Model
 from metapop.model.states import names_patches
 from metapop.persistence.analysis import subject
@@ -53,9 +54,17 @@ def changes_in_words(changes: Mapping[str, Any]) -> list[str]:
         reach = "the same everywhere"
         if "distance" in source:
             reach = f"alike over a distance of {figure(source['distance'])}"
+        deviations = " and ".join(f"{one:g}" for one in as_list(source["deviation"]))
+        correlation = source.get("correlation", 1)
+        if isinstance(correlation, list):
+            pairs = [one for index, row in enumerate(correlation) for one in row[index + 1 :]]
+            reach = f"correlated at {', '.join(f'{one:.2g}' for one in pairs)}, {reach}"
+        elif len(source["parameter"]) > 1:
+            link = "in step" if correlation == 1 else f"correlated at {correlation:.2g}"
+            reach = f"{link}, {reach}"
         sentences.append(
             f"Good and bad years act on {' and '.join(source['parameter'])}, with a deviation of "
-            f"{source['deviation']:g}, {reach}."
+            f"{deviations}, {reach}."
         )
     return sentences
 

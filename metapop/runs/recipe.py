@@ -4,7 +4,7 @@ import hashlib
 import json
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from metapop.events.checks import checked_events
 from metapop.events.noise import checked_noise
 from metapop.model import Model, require_model_and_landscape
 from metapop.model.law import effective_areas
-from metapop.model.states import Initial, starting_state
+from metapop.model.states import Initial, share_edges, starting_state
 from metapop.support.errors import MetapopError, whole_number
 
 
@@ -106,6 +106,17 @@ def checked_recipe(
         noise=checked_noise(noise, model, whole),
         burn_in=burn_in,
     )
+
+
+def as_first_released(recipe: Recipe, given: Landscape, initial: Initial) -> Recipe:
+    """The recipe that 0.1.0 stored for the same call, by which its finished runs are known."""
+    state = recipe.initial_state.copy()
+    if (edges := share_edges(recipe.model, initial)) is not None:
+        random = np.random.default_rng(np.random.SeedSequence(recipe.seed, spawn_key=[4, 4]))
+        chance = random.random(len(given)) * edges[-1]
+        state[: len(given)] = np.searchsorted(edges[:-1], chance, side="right")
+    events = [{key: one for key, one in event.items() if key != "new"} for event in recipe.events]
+    return replace(recipe, initial_state=state, events=events)
 
 
 def _box_labels(boxes: Any, land: Landscape) -> np.ndarray:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from metapop.events.timeline import Timeline
-from metapop.model import Model, Spread
+from metapop.events.changes import Changes
+from metapop.model import Model
+from metapop.runs.extinctions import extinction_steps
 from metapop.runs.locating import saved_run
 from metapop.runs.recipe import Recipe
 from metapop.runs.snapshots import Snapshots
@@ -89,19 +90,9 @@ class Run:
     @property
     def extinctions(self) -> dict[str, int]:
         """For each species that is gone for good at the end, the step since which it has been."""
-        # A state that is empty now lives on if others can still turn into it, as in SEIR.
-        alive = {state for state in self.model.states if self.counts[state].iloc[-1] > 0}
-        possible = [one for one in model_at(self, self.steps).transitions if one.strength > 0]
-        for _ in self.model.states:
-            alive |= {
-                one.target
-                for one in possible
-                if one.source in alive and (not isinstance(one, Spread) or one.driver in alive)
-            }
+        steps = extinction_steps(model_at(self, self.steps), self.counts.to_numpy()[None])[0]
         return {
-            species: int(np.flatnonzero(self.counts[species]).max(initial=-1)) + 1
-            for species in self.model.species
-            if species not in alive
+            one: int(step) for one, step in zip(self.model.species, steps, strict=True) if step >= 0
         }
 
     def summary(self) -> dict[str, Any]:
@@ -151,8 +142,7 @@ def count_table(counts: np.ndarray, model: Model) -> pd.DataFrame:
 
 def model_at(run: Run, step: int) -> Model:
     """The model as events have left it by a step."""
-    changes = [event for event in run.events if event["kind"] == "change"]
-    return Timeline(changes, run.model, run.landscape, run.seed).model_at(step)
+    return Changes(run.events, run.model).model_at(step)
 
 
 def require_run(function: str, given: object) -> None:

@@ -13,12 +13,14 @@ from landscapes import Landscape, LandscapeError
 from landscapes.memory import require_memory
 from metapop.dynamics.stationarity import changes_after
 from metapop.events.checks import checked_events, tables
+from metapop.events.noise import noise_cautions
 from metapop.events.selection import as_list
 from metapop.events.timeline import Timeline
 from metapop.model import Model, require_model_and_landscape
+from metapop.model.futures import Fitted, Futures
 from metapop.model.states import names_patches, starting_state
 from metapop.runs.recipe import checked_recipe
-from metapop.support.errors import MetapopError, check_keys, whole_number
+from metapop.support.errors import MetapopError, check_keys, listing, whole_number
 
 BASELINE = "baseline"
 MOST_REPLICATES = 1_000_000
@@ -35,6 +37,8 @@ class Design:
     landscape: Landscape
     alternatives: dict[str, Table]
     options: Table
+    # The draws of a fit or a posterior, no more than there are replicates.
+    futures: Futures | None = None
 
     @property
     def names(self) -> list[str]:
@@ -48,18 +52,23 @@ class Design:
 
     def settings(self) -> Table:
         """All but the landscape, laid out as in a scenario file."""
-        return self.options | {"model": self.model.to_dict(), "alternatives": self.alternatives}
+        settings = self.options | {"model": self.model.to_dict(), "alternatives": self.alternatives}
+        return settings if self.futures is None else settings | {"futures": self.futures.to_dict()}
 
     def cautions(self) -> list[str]:
-        """What makes the averages hard to read."""
+        """What makes the results hard to read."""
         steps, burn_in = self.options["steps"], self.options["burn_in"]
         events = [event for name in self.names for event in self.arguments_of(name)["events"]]
-        if (last := changes_after(events, burn_in, steps)) is None:
-            return []
-        return [
-            f"Events act until step {last:,}, but the averages start at step {burn_in:,}, so they "
-            "mix before and after. Set burn_in past the last event, running longer if need be."
-        ]
+        cautions = [] if self.futures is None else list(self.futures.cautions)
+        if (last := changes_after(events, burn_in, steps)) is not None:
+            cautions.append(
+                f"Events act until step {last:,}, but the averages start at step {burn_in:,}, so "
+                "they mix before and after. Set burn_in past the last event, running longer if "
+                "need be."
+            )
+        for name in self.names:
+            cautions += noise_cautions(self.arguments_of(name)["noise"], self.model_of(name))
+        return list(dict.fromkeys(cautions))
 
     def model_of(self, name: str) -> Model:
         changes = self.alternatives.get(name, {}).get("model")
@@ -74,6 +83,18 @@ class Design:
             "initial": own.get("initial", shared["initial"]),
         }
 
+    def drawn(self, name: str, draw: int) -> tuple[Model, Table]:
+        """The model and the options of `simulate` for a draw. What the user gave overrides it."""
+        arguments = self.arguments_of(name)
+        if self.futures is None:
+            return self.model_of(name), arguments
+        values = {key: float(one[draw]) for key, one in self.futures.parameters.items()}
+        changes = self.alternatives.get(name, {}).get("model", {})
+        if arguments["initial"] is None:
+            arguments["initial"] = self.futures.states[draw]
+        arguments["noise"] = [*self.futures.noise[draw], *arguments["noise"]]
+        return self.model.replace(**values).replace(**changes), arguments
+
     @cached_property
     def landscapes(self) -> dict[str, Landscape]:
         """With the patches that events add. The baseline's patches come first in each."""
@@ -85,8 +106,11 @@ class Design:
         }
 
 
-def checked_design(model: Model, land: Landscape, alternatives: object, options: Table) -> Design:
+def checked_design(
+    source: Model | Fitted, land: Landscape, alternatives: object, options: Table
+) -> Design:
     """Refuse whatever would fail, before any replicate is run."""
+    model = source.model if isinstance(source, Fitted) else source
     require_model_and_landscape("compare_alternatives", model, land, "alternatives, steps=...")
     if not isinstance(alternatives, Mapping):
         raise MetapopError('alternatives must be a table such as {"road": {"events": [...]}}.')
@@ -125,7 +149,23 @@ def checked_design(model: Model, land: Landscape, alternatives: object, options:
         if "initial" in own:
             own["initial"] = whole["initial"]
         checked[name] = _plain(own)
-    return Design(model, land, checked, shared)
+    futures = _futures(source, land, shared["replicates"]) if isinstance(source, Fitted) else None
+    return Design(model, land, checked, shared, futures)
+
+
+def _futures(source: Fitted, land: Landscape, replicates: int) -> Futures:
+    """The draws that the replicates use, with their states in the order of this landscape."""
+    fitted = pd.Index(source.landscape.ids.astype(str))
+    places = fitted.get_indexer(land.ids.astype(str))
+    if len(land) != len(fitted) or (places < 0).any():
+        odd = fitted.symmetric_difference(land.ids.astype(str).tolist())
+        raise MetapopError(
+            f"The landscape is not the one that was fitted: they differ in the patches "
+            f"{listing(odd)}. Give the fitted one, and change it with add and destroy events."
+        )
+    futures = source.futures().first(replicates)
+    states = np.ascontiguousarray(futures.states[:, places], np.uint8)
+    return Futures(**_plain(futures.to_dict()), states=states).first(replicates)
 
 
 def _check_size(model: Model, patches: int, groups: int, steps: int, replicates: int) -> None:

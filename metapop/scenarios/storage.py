@@ -11,6 +11,7 @@ import numpy as np
 from landscapes.io.tables.writing import write_csv
 from landscapes.storage import fingerprint, pack, unpack
 from metapop.model import Model
+from metapop.model.futures import Futures
 from metapop.runs.recipe import fresh_seed
 from metapop.scenarios.design import Design
 from metapop.scenarios.outcomes import Outcomes
@@ -35,6 +36,7 @@ _DIMENSIONS = {
     "snapshot": ("snapshot",),
     "states": ("alternative", "snapshot", "any_patch"),
 }
+_STARTS = "starting_states"
 _DESCRIPTIONS = ("settings", "landscape", "versions", "title")
 
 
@@ -48,6 +50,8 @@ def save(study: Outcomes, path: Path, *, overwrite: bool) -> None:
     description, arrays = pack(study.landscape)
     variables = {name: (axes, study.arrays[name]) for name, axes in _DIMENSIONS.items()}
     variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in arrays.items()}
+    if study.design.futures is not None:
+        variables[_STARTS] = (("draw", "surveyed_patch"), study.design.futures.states)
     parts = (study.design.settings(), description, study.versions, study.title)
     heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": origin(study)}
     heading |= {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
@@ -89,7 +93,8 @@ def read(path: Path) -> Outcomes:
 
 def origin(study: Outcomes) -> str:
     """Equal for studies with the same design and results, whatever their titles."""
-    return _checksum(study.design.settings(), pack(study.landscape)[1], study.arrays)
+    starts = {} if study.design.futures is None else {_STARTS: study.design.futures.states}
+    return _checksum(study.design.settings(), pack(study.landscape)[1], study.arrays | starts)
 
 
 def unstated_seed(folder: Path | None) -> int:
@@ -142,16 +147,22 @@ def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Outcome
         if name.startswith("landscape_")
     }
     land, results = unpack(description, of_land), {name: arrays[name] for name in _DIMENSIONS}
-    if _checksum(settings, pack(land)[1], results) != attributes["checksum"]:
+    if _checksum(settings, pack(land)[1], arrays) != attributes["checksum"]:
         raise ValueError("its contents do not match their checksum")
     model, alternatives = Model.from_dict(settings.pop("model")), settings.pop("alternatives")
-    return Outcomes(Design(model, land, alternatives, settings), results, title, versions)
+    futures = None
+    if "futures" in settings:
+        futures = Futures(**settings.pop("futures"), states=arrays[_STARTS])
+    return Outcomes(Design(model, land, alternatives, settings, futures), results, title, versions)
 
 
 def _checksum(settings: dict[str, Any], of_land: Any, results: dict[str, np.ndarray]) -> str:
     digest = hashlib.sha256(json.dumps(settings).encode())
     places = [of_land[name][1].astype(float) for name in ("area", "x", "y") if name in of_land]
-    for values in (*places, *(results[name] for name in _DIMENSIONS)):
+    for values in (
+        *places,
+        *(results[name] for name in (*_DIMENSIONS, _STARTS) if name in results),
+    ):
         digest.update(values.tobytes())
     return digest.hexdigest()
 
@@ -168,7 +179,16 @@ def _differences(earlier: Outcomes, design: Design) -> list[str]:
     before, now = (json.loads(json.dumps(one.settings())) for one in (earlier.design, design))
     old, new = before.pop("alternatives"), now.pop("alternatives")
     before["replicates"] = max(before["replicates"], now["replicates"])
-    changed = [key for key in now if before[key] != now[key]]
+    changed = [key for key in now if key != "futures" and before[key] != now[key]]
+    changed += ["the fit"] * (not _continues(design.futures, earlier))
     changed += [f"alternatives.{name}" for name in old if old[name] != new.get(name)]
     changed += ["landscape"] * (fingerprint(earlier.landscape) != fingerprint(design.landscape))
     return changed
+
+
+def _continues(futures: Futures | None, earlier: Outcomes) -> bool:
+    """Whether the earlier study's replicates would take the same draws from these futures."""
+    if futures is None or (old := earlier.design.futures) is None:
+        return futures is earlier.design.futures
+    new = futures.first(earlier.replicates)
+    return new.to_dict() == old.to_dict() and np.array_equal(new.states, old.states)

@@ -5,6 +5,7 @@ import itertools
 import traceback
 import warnings
 from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ def run_tasks(
     workers: int | None = None,
     scheduler: Any = None,
     progress: Progress = None,
+    brief: bool = False,
 ) -> list[Outcome]:
     """An outcome for each task, in their order. A failure does not stop the others.
 
@@ -34,6 +36,7 @@ def run_tasks(
         workers: local processes of one thread each, by default one a core. 1 works in this one.
         scheduler: a Dask client, or a scheduler's address, to use in their place.
         progress: True for a bar, or a function of (done, total).
+        brief: the tasks would be over before processes had started, so threads take their place.
     """
     workers = checked_workers(workers, scheduler)
     tasks = self_contained(tasks)
@@ -48,17 +51,18 @@ def run_tasks(
             # Tasks on one landscape go together, so that a worker is done with it after them.
             groups.setdefault(id(task.landscape), {})[key] = task
     missing = [pair for group in groups.values() for pair in group.items()]
-    total = len(outcomes) + len(missing)
+    total = sum(task.runs for task in dict(zip(keys, tasks, strict=True)).values())
+    done = total - sum(task.runs for _, task in missing)
 
-    finishing = _finishing([task for _, task in missing], workers, scheduler)
+    finishing = _finishing([task for _, task in missing], workers, scheduler, brief)
     with reporter(progress, "runs") as report, closing(finishing):
-        report(len(outcomes), total)
+        report(done, total)
         for index, outcome in finishing:
             key, task = missing[index]
             if folder is not None:
                 storage.save(folder, key, task, outcome)
-            outcomes[key] = outcome
-            report(len(outcomes), total)
+            outcomes[key], done = outcome, done + task.runs
+            report(done, total)
     return [outcomes[key] for key in keys]
 
 
@@ -93,17 +97,24 @@ def named(label: Mapping[str, Any]) -> str:
 
 
 def _finishing(
-    tasks: Sequence[Task], workers: int, scheduler: Any
+    tasks: Sequence[Task], workers: int, scheduler: Any, brief: bool
 ) -> Generator[tuple[int, Outcome], None, None]:
     if tasks and scheduler is not None:
         from metapop.tasks.cluster import on_cluster
 
         yield from on_cluster(tasks, scheduler)
-    elif tasks and workers > 1:
+    elif tasks and workers > 1 and not brief:
         yield from on_processes(tasks, min(workers, len(tasks)))
+    elif len(tasks) > 1 and workers > 1:
+        threads = ThreadPoolExecutor(workers)
+        try:
+            calls = {threads.submit(_here, task): index for index, task in enumerate(tasks)}
+            yield from ((calls[call], call.result()) for call in as_completed(calls))
+        finally:
+            threads.shutdown(cancel_futures=True)
     else:
-        for index, task in enumerate(tasks):
-            yield (
-                index,
-                carry_out(task.landscape, task.model, task.options, task.seed, task.measure),
-            )
+        yield from enumerate(map(_here, tasks))
+
+
+def _here(task: Task) -> Outcome:
+    return carry_out(task.landscape, task.model, task.options, task.seed, task.measure)

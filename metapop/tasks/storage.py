@@ -1,6 +1,8 @@
 """Finished tasks on disk: one JSON file each, named by the task's key."""
 
+import base64
 import json
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -32,17 +34,22 @@ def stored(folder: Path, key: str) -> Outcome | None:
         values = {name: _decoded(value) for name, value in record["values"].items()}
         outcome = Outcome(values, record["error"], tuple(record["warnings"]), reused=True)
         return outcome if record["key"] == key else None
-    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, zlib.error):
         return None
 
 
 def _encoded(value: Any) -> Any:
+    """A batch has millions of numbers, which as text would cost more than making them."""
     if not isinstance(value, np.ndarray):
         return value
-    return {"dtype": value.dtype.name, "shape": value.shape, "data": value.ravel().tolist()}
+    data = base64.b64encode(zlib.compress(value.tobytes(), 1)).decode()
+    return {"dtype": value.dtype.str, "shape": value.shape, "deflated": data}
 
 
 def _decoded(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    return np.array(value["data"], value["dtype"]).reshape(value["shape"])
+    if "data" in value:  # as 0.1.0 wrote them
+        return np.array(value["data"], value["dtype"]).reshape(value["shape"])
+    data = bytearray(zlib.decompress(base64.b64decode(value["deflated"])))
+    return np.frombuffer(data, value["dtype"]).reshape(value["shape"])

@@ -1,6 +1,7 @@
 """A task, its outcome, and how one is carried out wherever it lands."""
 
 import dataclasses
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,11 +15,11 @@ from landscapes import Landscape, LandscapeError, LandscapeWarning
 from metapop.events.checks import checked_events, tables
 from metapop.events.selection import is_well_known_text, matching
 from metapop.model import Model
-from metapop.runs.result import Run
 from metapop.support import code
 from metapop.support.errors import MetapopError, MetapopWarning
 
-Measure = Callable[[Run], Mapping[str, Any]]
+# Of a Run, or of the Replicates of a batch.
+Measure = Callable[[Any], Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Task:
 
     `measure` returns a flat dict of numbers, text, None and small numeric arrays. Give tasks the
     same landscape object, so that a worker gets it once. `label` names the task in messages.
+
+    With `replicates` among the options, the task is a batch, which `simulate_replicates` runs.
     """
 
     model: Model
@@ -35,6 +38,10 @@ class Task:
     seed: int
     measure: Measure
     label: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def runs(self) -> int:
+        return len(range(*self.options.get("replicates", [1])))
 
 
 @dataclass(frozen=True)
@@ -98,11 +105,16 @@ def carry_out(
 ) -> Outcome:
     """Run and measure on one thread. Whatever goes wrong becomes the outcome's error."""
     from metapop.simulation import simulate
+    from metapop.simulation.replicates import simulate_replicates
 
     try:
         with _ROOM.entered() as heard:
-            run = simulate(model, land, **{**options, "seed": seed, "threads": 1})
-            values = _plain(measure(run))
+            result: Any
+            if "replicates" in options:
+                result = simulate_replicates(model, land, seed=seed, **options)
+            else:
+                result = simulate(model, land, **{**options, "seed": seed, "threads": 1})
+            values = _plain(measure(result))
     except Exception as problem:
         return failure(problem)
     return Outcome(values, warnings=tuple(dict.fromkeys(heard)))
@@ -149,6 +161,8 @@ class _Room:
     def __init__(self) -> None:
         self._lock, self._settings = threading.Lock(), ExitStack()
         self._heard: dict[int, list[str]] = {}
+        self._libraries: Any = None
+        self._modules = 0
 
     @contextmanager
     def entered(self) -> Iterator[list[str]]:
@@ -166,9 +180,12 @@ class _Room:
 
     def _prepare(self) -> None:
         import scipy.linalg  # noqa: F401  (its BLAS can be limited only once it is loaded)
-        from threadpoolctl import threadpool_limits
+        from threadpoolctl import ThreadpoolController
 
-        self._settings.enter_context(threadpool_limits(1))
+        # Finding the libraries costs more than a small run, and only an import brings new ones.
+        if self._libraries is None or self._modules != len(sys.modules):
+            self._libraries, self._modules = ThreadpoolController(), len(sys.modules)
+        self._settings.enter_context(self._libraries.limit(limits=1))
         self._settings.enter_context(warnings.catch_warnings())
         for category in (MetapopWarning, LandscapeWarning):
             warnings.simplefilter("always", category)

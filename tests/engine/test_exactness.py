@@ -11,12 +11,18 @@ import landscapes
 import metapop
 from landscapes import Exponential, FatTailed, Gaussian
 from metapop import Decay, Model, Spread, host_parasitoid, incidence_function
+from metapop.engine import plan
 from metapop.engine.stepper import Stepper
 from metapop.model import ABSENT
 from metapop.model.law import long_range_scale
 
 DRAWS = 4000
 LEVEL = 1e-4
+
+
+@pytest.fixture(autouse=True)
+def small_lattices_stay_lattices(monkeypatch):
+    monkeypatch.setattr(plan, "FEWEST_SITES", 0)
 
 
 def scattered(period=None):
@@ -97,14 +103,14 @@ def mixed_state(model, land):
     return state.astype(np.uint8)
 
 
-def draws(model, land, state, *, remaining=None, factors=None):
+def draws(model, land, state, *, remaining=None, factors=None, count=DRAWS):
     stepper = Stepper(land, seed=11, threads=1)
     stepper.configure(model, remaining, {})
     strengths = {one.name: np.array([one.strength]) for one in model.transitions}
     return np.array(
         [
             stepper.advance(state, step, strengths, factors or {}, keep_frames=False)[0]
-            for step in range(DRAWS)
+            for step in range(count)
         ]
     )
 
@@ -112,9 +118,9 @@ def draws(model, land, state, *, remaining=None, factors=None):
 def agrees(outcomes, law, state):
     """Patch by patch with exact binomial tails, and pooled over each kind of transition."""
     seen = np.stack([(outcomes == code).sum(axis=0) for code in range(law.shape[1])], axis=1)
-    law = law.clip(0, 1)
-    tails = np.minimum(stats.binom.cdf(seen, DRAWS, law), stats.binom.sf(seen - 1, DRAWS, law))
-    excess, variance = seen - DRAWS * law, DRAWS * law * (1 - law)
+    law, count = law.clip(0, 1), len(outcomes)
+    tails = np.minimum(stats.binom.cdf(seen, count, law), stats.binom.sf(seen - 1, count, law))
+    excess, variance = seen - count * law, count * law * (1 - law)
     pooled = [
         np.abs(excess[state == code].sum(axis=0)) / np.sqrt(variance[state == code].sum(axis=0) + 1)
         for code in range(law.shape[1])
@@ -144,7 +150,31 @@ def assert_exact(outcomes, model, land, state):
 def test_steps_follow_the_law_and_a_rate_3_percent_off_is_rejected(case):
     model, land = CASES[case]()
     state = mixed_state(model, land)
+    # Most rescues are nearly certain, so a rate 3% off needs more draws to show.
+    outcomes = draws(model, land, state, count=DRAWS * (4 if case == "rescue" else 1))
+    assert_exact(outcomes, model, land, state)
+
+
+@pytest.mark.parametrize(
+    "case", ["open", "within reach, even", "within reach, odd", "uneven lattice", "sigmoid"]
+)
+def test_small_lattices_that_go_as_maps(case, monkeypatch):
+    monkeypatch.setattr(plan, "FEWEST_SITES", 600)
+    model, land = CASES[case]()
+    state = mixed_state(model, land)
     assert_exact(draws(model, land, state), model, land, state)
+
+
+@pytest.mark.parametrize("case", ["open", "map, rates above 1", "rescue", "several ways out, map"])
+def test_the_replicates_of_one_batch(case):
+    model, land = CASES[case]()
+    state = mixed_state(model, land)
+    stepper = Stepper(land, seed=np.arange(4 * DRAWS), threads=1)
+    stepper.configure(model, None, {})
+    strengths = {one.name: np.array([one.strength]) for one in model.transitions}
+    states = np.tile(state, (4 * DRAWS, 1))
+    outcomes = stepper.advance(states, 0, strengths, {}, keep_frames=False)[0]
+    assert_exact(outcomes, model, land, state)
 
 
 def with_long_range_of(given, model, changed):

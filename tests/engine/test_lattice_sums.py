@@ -94,3 +94,13 @@ def test_each_processor_weighs_pairs_alike(feature):
     processor = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": f"+{feature}"}
     printed = subprocess.check_output([sys.executable, "-c", WEIGH], env=os.environ | processor)
     assert printed.split() == [b"False" if feature == "sse2" else b"True"]
+
+
+@pytest.mark.parametrize("patches", [50, 64, 65, 3000])
+def test_each_patch_of_a_map_does_what_its_number_and_the_law_say(patches):
+    random = np.random.default_rng(patches)
+    xy = random.uniform(0, patches**0.5, (patches, 2)) ** 1.2
+    land = landscapes.from_points(xy, areas=random.lognormal(0, 1, patches))
+    for kernel in KERNELS:
+        assert disagreements(kernel, land, 3.0, 3.0) == 0, kernel
+    assert disagreements(Exponential(1.5), land, 3.0, 3.0 + 100 / patches) > 0

@@ -6,8 +6,9 @@ import pytest
 import landscapes
 import metapop
 from metapop import Decay, MetapopError, MetapopWarning, Model, host_parasitoid, simulate
-from metapop.events.noise import Weather, checked_noise
+from metapop.events.noise import checked_noise
 from metapop.model import ABSENT
+from metapop.simulation.weather import Weather
 
 ROW = landscapes.from_points(
     [[100 * index, 0] for index in range(10)],
@@ -187,8 +188,7 @@ def test_regional_noise_is_lognormal_with_mean_one():
 def test_noise_is_correlated_over_its_distance(land):
     model = host_parasitoid()
     noise = checked_noise({"parameter": "host_rate", "deviation": 0.5, "distance": 4}, model, land)
-    weather = Weather(noise, model, land, seed=1, steps=3000)
-    fields = np.log([weather.local(step)["host"] for step in range(3000)])
+    fields = np.log(Weather(noise, land, 1).local(0, 3000)["host_rate"][0], dtype=float)
     assert np.abs(fields.std(axis=0) - 0.5).max() < 0.03
     others = {2: 2, 4: 4, 120: 4, 12: 12, 29: 1 if land.period else 29}
     for patch, distance in others.items():

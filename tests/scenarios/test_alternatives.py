@@ -11,6 +11,7 @@ import shapely
 import landscapes
 import metapop
 from metapop import MetapopError, compare_alternatives
+from metapop.scenarios import batches
 from metapop.scenarios.storage import TABLES
 from metapop.scenarios.study import load_alternatives
 from metapop.tasks import Outcome, running
@@ -37,15 +38,16 @@ def assert_same(one, other):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """The seed of every run that is really carried out."""
-    seeds, carry_out = [], running.carry_out
+    """The number of every replicate that is really carried out, in batches of two."""
+    numbers, carry_out = [], running.carry_out
 
     def counting(*task):
-        seeds.append(task[3])
+        numbers.extend(range(*task[2]["replicates"]))
         return carry_out(*task)
 
     monkeypatch.setattr(running, "carry_out", counting)
-    return seeds
+    monkeypatch.setattr(batches, "batch_size", lambda *size: 2)
+    return numbers
 
 
 def test_extinction_follows_the_law_of_independent_patches():
@@ -142,13 +144,17 @@ def test_a_saved_study_repeats_itself_without_its_files(tmp_path):
     assert "\n'=new/patches," in (tmp_path / "outcomes.csv").read_text()
 
 
-def test_workers_change_nothing():
-    assert_same(compare({"loss": LOSS}, workers=2), compare({"loss": LOSS}))
+@pytest.mark.parametrize("brief", [True, False], ids=["threads", "processes"])
+def test_workers_and_batches_change_nothing(brief, monkeypatch):
+    whole = compare({"loss": LOSS}, replicates=7)
+    monkeypatch.setattr(batches, "batch_size", lambda *size: 3)
+    monkeypatch.setattr(batches, "are_brief", lambda tasks: brief)
+    assert_same(compare({"loss": LOSS}, replicates=7, workers=2), whole)
 
 
 def test_an_interrupted_or_extended_study_computes_only_what_is_missing(tmp_path, computed):
     def interrupt(done, total):
-        if done == 3:
+        if done == 2:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):

@@ -1,0 +1,52 @@
+"""Normal numbers for good and bad years, and the factors that they give."""
+
+import math
+
+import numpy as np
+
+from metapop.engine.compiled import compiled
+from metapop.engine.draws import derive, fraction
+from metapop.engine.elementary import exp_of, log_of, sine_of
+from metapop.engine.layout import LANES
+from metapop.engine.vectors import load, repeat, store
+
+
+def normals(keys: np.ndarray, first: int, count: int) -> np.ndarray:
+    """Standard normal numbers, as (keys, count): those of each key from its `first` on."""
+    values = np.empty((len(keys), whole_vectors(count)), np.float32)
+    _fill_normals(values, keys, first)
+    return values[:, :count]
+
+
+def whole_vectors(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+@compiled(allocates=False)
+def _fill_normals(values: np.ndarray, keys: np.ndarray, first: int) -> None:
+    """By the method of Box and Muller."""
+    for row in range(len(keys)):
+        own, key = values[row], keys[row]
+        for x in range(len(own)):
+            bits = derive(key, first + x)
+            chance = fraction(np.uint32(bits >> np.uint64(32)))
+            angle = np.float32(np.int32(bits)) * np.float32(math.pi / 2**32)
+            radius = np.sqrt(np.float32(-2) * log_of(chance, chance - np.float32(1)))
+            own[x] = radius * sine_of(angle)
+
+
+@compiled(allocates=False)
+def mix_normals(mixed: np.ndarray, white: np.ndarray, upper: np.ndarray) -> None:
+    """mixed = white @ upper, in a fixed order, for an upper triangle with rows of whole vectors."""
+    for row in range(len(white)):
+        for x in range(0, upper.shape[1], LANES):
+            sums = repeat(np.float32(0), LANES)
+            for k in range(min(len(upper), x + LANES)):
+                sums += repeat(white[row, k], LANES) * load(upper[k], x, LANES)
+            store(mixed[row], x, sums)
+
+
+@compiled(allocates=False)
+def exponentiate(values: np.ndarray) -> None:
+    for x in range(len(values)):
+        values[x] = exp_of(values[x])

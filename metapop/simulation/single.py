@@ -1,0 +1,188 @@
+"""`simulate`: check the input, drive the engine, and keep the record."""
+
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from landscapes import Landscape
+from metapop.engine.boxes import BoxCounter
+from metapop.events.noise import noise_cautions
+from metapop.model import Model
+from metapop.model.states import Initial
+from metapop.runs.recipe import Recipe, as_first_released, checked_recipe, fresh_seed
+from metapop.runs.record import Record
+from metapop.runs.result import Run, count_table, load
+from metapop.runs.snapshots import FrameLog, Snapshots
+from metapop.simulation.driver import Driver, Stretch, versions, warn_of_small_torus
+from metapop.support import code
+from metapop.support.errors import MetapopError, MetapopWarning, number, spell_checked, whole_number
+from metapop.support.files import move, run_file
+from metapop.support.progress import Progress, reporter
+
+
+@spell_checked
+def simulate(
+    model: Model,
+    landscape: Landscape,
+    *,
+    steps: int,
+    seed: int | None = None,
+    initial: Initial = None,
+    keep_last: int | None = 1000,
+    threads: int | None = None,
+    events: Sequence[Mapping[str, Any]] = (),
+    noise: Sequence[Mapping[str, Any]] = (),
+    boxes: float | ArrayLike | None = None,
+    burn_in: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    checkpoint_seconds: float = 30.0,
+    progress: Progress = None,
+) -> Run:
+    """Run a model on a landscape.
+
+    Args:
+        steps: how many steps to take; the series has one more row, for step 0.
+        seed: fixes the result, whatever the threads. Without one, one is drawn and recorded.
+        initial: by state, its share or a list of its patches' ids; a state for each patch; or the
+            name of a column of the map.
+        keep_last: how many of the last snapshots to keep; None keeps all.
+        threads: by default, all the cores that the landscape is large enough to use.
+        events: timed changes to the habitat, the parameters or the populations.
+        noise: good and bad years.
+        boxes: also count the states in squares of this side, in a mask, or by a label a patch.
+        burn_in: the steps that summaries and analyses leave out; by default a sixth of them.
+        out: a NetCDF file to write. The run then checkpoints every `checkpoint_seconds`, and
+            the same call goes on where it stopped, or returns the finished run.
+        overwrite: replace a different run that is at `out`.
+        progress: True for a bar, or a function of (done, total).
+    """
+    if threads is not None:
+        threads = whole_number("threads", threads, least=1)
+    file = None if out is None else run_file(out)
+    interval = number("checkpoint_seconds", checkpoint_seconds)
+    recipe = checked_recipe(
+        model,
+        landscape,
+        steps=steps,
+        seed=_unstated_seed(file, overwrite) if seed is None else seed,
+        initial=initial,
+        keep_last=keep_last,
+        boxes=boxes,
+        events=events,
+        noise=noise,
+        burn_in=burn_in,
+    )
+    warn_of_small_torus(model, landscape)
+    for caution in noise_cautions(recipe.noise, model):
+        warnings.warn(caution, MetapopWarning, stacklevel=3)
+    with reporter(progress, "steps") as report:
+        if file is None:
+            record = Record(recipe, FrameLog.temporary(recipe.keep_last * len(recipe.landscape)))
+            for _ in _stretches(recipe, record, threads, report):
+                pass
+            return _finished(recipe, record)
+        if not overwrite and (run := _finished_before(file, recipe, landscape, initial)):
+            return run
+        fill = partial(_stretches, recipe, threads=threads, progress=report)
+        return _simulate_to_file(recipe, fill, file, overwrite, interval)
+
+
+def _stretches(
+    recipe: Recipe, record: Record, threads: int | None, progress: Callable[[int, int], None]
+) -> Iterator[None]:
+    """Take a record to the last step, and pause wherever it may be saved."""
+    model = recipe.model
+    driver = Driver(model, recipe.landscape, recipe.events, recipe.noise, recipe.seed, threads)
+    boxes = None if recipe.boxes is None else BoxCounter(recipe.boxes, len(model.states))
+
+    def keep(stretch: Stretch) -> None:
+        state, counts, frames = (one[0] for one in stretch)
+        record.add(state, counts, frames, None if boxes is None else boxes(frames))
+
+    if record.position.step < 0:
+        keep(driver.begin(recipe.initial_state[None]))
+    else:
+        driver.timeline.replay(record.position.step)
+    while True:
+        start, state = record.position
+        progress(start, recipe.steps)
+        if start == recipe.steps:
+            return
+        keep_frames = boxes is not None or start + 1 >= record.first_kept
+        last = recipe.steps if keep_frames else record.first_kept - 1
+        keep(driver.advance(state[None], start, last, keep_frames=keep_frames))
+        yield
+
+
+def _finished_before(out: Path, recipe: Recipe, given: Landscape, initial: Initial) -> Run | None:
+    """The run that the same call has left in the file. Anything else there is an error."""
+    from metapop.runs import storage
+
+    with suppress(MetapopError, OSError):
+        if load(out).versions["metapop"] == "0.1.0":
+            recipe = as_first_released(recipe, given, initial)
+    if not storage.holds(out, recipe):
+        return None
+    run = load(out)
+    if maker := code.other_maker(run.versions):
+        warnings.warn(code.kept_as_it_is(out, "run", maker), MetapopWarning, stacklevel=4)
+    return run
+
+
+def _simulate_to_file(
+    recipe: Recipe,
+    fill: Callable[[Record], Iterator[None]],
+    out: Path,
+    overwrite: bool,
+    interval: float,
+) -> Run:
+    from metapop.runs import storage
+    from metapop.runs.checkpoints import Checkpoints
+
+    checkpoints = Checkpoints(out)
+    with checkpoints.record(recipe, overwrite=overwrite) as record:
+        due = time.monotonic() + interval
+        for _ in fill(record):
+            if time.monotonic() >= due:
+                checkpoints.save(record)
+                due = time.monotonic() + interval
+        checkpoints.save(record)
+        # Built inside the folder, so that a kill leaves no large stray file beside the results.
+        assembled = checkpoints.folder / out.name
+        _finished(recipe, record).save(assembled, overwrite=True)
+        if not overwrite:
+            storage.holds(out, recipe)  # another run may have been saved there meanwhile
+        move(assembled, out)
+    return load(out)
+
+
+def _unstated_seed(out: Path | None, overwrite: bool) -> int:
+    """A new seed, unless the same call has drawn one before."""
+    if out is not None:
+        from metapop.runs.checkpoints import Checkpoints
+
+        if (stored := Checkpoints(out).stored_seed()) is not None:
+            return stored
+        if not overwrite:
+            with suppress(MetapopError):
+                return load(out).seed
+    return fresh_seed()
+
+
+def _finished(recipe: Recipe, record: Record) -> Run:
+    return Run(
+        recipe=recipe,
+        counts=count_table(record.counts, recipe.model),
+        states=Snapshots(record.log, recipe.snapshot_steps, len(recipe.landscape)),
+        final_state=record.position.state,
+        box_counts=None if recipe.boxes is None else record.box_counts,
+        versions=versions(),
+    )
