@@ -33,3 +33,5 @@ def compiled(*, allocates: bool = True) -> Callable[[Any], Any]:
 
 # For functions that allocate nothing. Only compiled code may call them: from Python it crashes.
 inner: Any = numba.njit(forceinline=True, **_INTERNAL)
+# The same, for one that is too large to copy into each of its callers.
+outer: Any = numba.njit(**_INTERNAL)

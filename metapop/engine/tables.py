@@ -104,7 +104,7 @@ def fill_rows(
         for k in range(len(own)):
             weight = np.float32(weights[start + k])
             ranks[k] = weight.view(np.int32) >> _CLASS_SHIFT
-            total, top = total + weight, max(top, ranks[k])
+            total, top = total + np.float64(weight), max(top, ranks[k])
 
         for k in range(_CLASSES + 1):
             stack[k] = 0

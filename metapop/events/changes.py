@@ -53,7 +53,8 @@ class Changes:
         for event in self._events:
             if event["step"] <= step:
                 for name, target in parameter_changes(event).items():
-                    start, stop = event["step"], event.get("until", event["step"])
+                    start: int = event["step"]
+                    stop: int = event.get("until", start)
                     before = lines.get(name) or ([0], [self._model.parameters[name]])
                     present = float(np.interp(start, *before))
                     lines[name] = (

@@ -32,7 +32,7 @@ def tasks_of(design: Design) -> list[Task]:
             numbers = range(draw, options["replicates"], draws)
             for batch in (numbers[start : start + size] for start in range(0, len(numbers), size)):
                 span = (batch[0], batch[-1] + 1, draws if len(batch) > 1 else 1)
-                given = shared | {"replicates": span, "film": [] if batch[0] else film}
+                given = {**shared, "replicates": span, "film": [] if batch[0] else film}
                 label = {"alternative": name, "replicate": batch[0]}
                 tasks.append(Task(model, design.landscape, given, options["seed"], _kept, label))
     return tasks

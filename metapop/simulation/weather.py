@@ -35,7 +35,7 @@ class Weather:
         known = _FIELDS.get(land, {})
         self._fields = {
             distance: known.get(distance) or Field(land, distance)
-            for distance in {distance for _, distance in self._sources} - {None}
+            for distance in {source["distance"] for source in sources if "distance" in source}
         }
         if self._fields:
             _FIELDS[land] = self._fields
