@@ -74,10 +74,10 @@ def _fate(study: Outcomes, row: int, column: int) -> str:
     if not gone:
         return (
             f"survived to step {steps:,} in all {count:,} replicates (risk of extinction by then "
-            f"at most {_percent(high)})"
+            f"at most {percent(high)})"
         )
     text = f"{'was gone' if never else 'died out'} by step {steps:,} in {gone:,} of {count:,} "
-    text += f"replicates (risk {_percent(low)} to {_percent(high)})"
+    text += f"replicates (risk {percent(low)} to {percent(high)})"
     if never:
         return f"{text}, and in {never:,} of those it was never present"
     if math.isfinite(median := statistics.median_time(times)[0]):
@@ -138,7 +138,7 @@ def _against_baseline(study: Outcomes, row: int, column: int) -> str:
     return f"No clear difference from the baseline shows ({low} to {high} patches)."
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return (
         f"{share:.0%}"
         if 0.01 <= share <= 0.99 or share in (0, 1)
