@@ -1,6 +1,7 @@
 """Numba's cache, where there is a place for it."""
 
 import functools
+import gc
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -42,6 +43,9 @@ def _taking_turns(dispatcher: Any) -> Any:
         with global_compiler_lock, ExitStack() as held:
             with suppress(OSError, NotImplementedError):  # at worst the work is done twice
                 held.enter_context(FileLock(path, _LONGEST_WAIT, fallback_to_soft=False))
+            if gc.isenabled():  # collecting takes an eighth of the time, and frees little
+                gc.disable()
+                held.callback(gc.enable)
             return compile_alone(signature)
 
     dispatcher.compile = compile_in_turn

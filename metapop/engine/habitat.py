@@ -1,6 +1,8 @@
 """A model's transitions as the engine's rules, for the areas that the patches have now."""
 
+import weakref
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from metapop.engine.layout import Habitat, Prepared
 from metapop.model import RESPONSES, Model, Spread
 from metapop.model.definition import Transition
 from metapop.model.law import effective_areas, long_range_scale
+
+_SCALES: weakref.WeakKeyDictionary[Landscape, dict[str, Any]] = weakref.WeakKeyDictionary()
 
 
 def ranked(model: Model) -> list[tuple[int, Transition]]:
@@ -59,7 +63,7 @@ def habitat_of(
         if rule["sized"].any():
             sizes[index] = (areas / (largest if as_lattice else intact)) ** exponent
         if one.long_range:
-            scale = long_range_scale(one, land, intact if given is None else intact * given)
+            scale = _long_range_scale(one, land, intact if given is None else intact * given)
             rule["everywhere"] = one.long_range * scale * largest**exponent
             rule["shared"] = uneven & (exponent != 0)
             if rule["shared"].any():
@@ -69,6 +73,15 @@ def habitat_of(
         _by_rule(sizes, rules.shape, cells, wrap=True),
         _by_rule(shares, rules.shape, cells, wrap=False),
     )
+
+
+def _long_range_scale(spread: Spread, land: Landscape, areas: np.ndarray) -> float:
+    """It costs as much as a hundred steps, so the last one of each spread is kept."""
+    known, key = _SCALES.setdefault(land, {}), (spread.kernel, spread.area_exponent)
+    last = known.get(spread.name)
+    if last is None or last[0] != key or not np.array_equal(last[1], areas):
+        last = known[spread.name] = key, areas, long_range_scale(spread, land, areas)
+    return last[2]
 
 
 def _shrinkage(remaining: np.ndarray | None) -> np.ndarray | None:

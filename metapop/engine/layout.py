@@ -104,6 +104,7 @@ class Tiles(NamedTuple):
     starts: np.ndarray  # of each tile's groups, as (rule, tile)
     groups: np.ndarray
     columns: np.ndarray  # a source's weight at each patch of a tile, in 16 bits
+    sums: np.ndarray  # on a small map, each group's columns added up, four sources at a time
     quanta: np.ndarray  # what 1 stands for in a column, as (rule, place)
 
 

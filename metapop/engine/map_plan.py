@@ -25,9 +25,11 @@ from metapop.engine.tables import choose_columns, fill_columns, fill_rows
 from metapop.support.errors import MetapopError
 
 _SPAN = 4 * LANES
+# A group's sums take 32 kB.
+_MOST_SUMMED_GROUPS = 24
 # By response, what a unit of pressure costs in the far field, counted in columns of the near one:
 # where a patch's pressure cannot pass 1, and where it can. Set by the benchmarks.
-_COSTS = {"linear": (8.0, 60.0), "saturating": (30.0, 30.0), "sigmoid": (200.0, 200.0)}
+_COSTS = {"linear": (6.0, 40.0), "saturating": (60.0, 60.0), "sigmoid": (60.0, 60.0)}
 
 
 class _Near(NamedTuple):
@@ -68,7 +70,8 @@ def for_map(needs: tuple[Need | None, ...], land: Landscape, areas: np.ndarray) 
             first += matrix.nnz
     joined = np.concatenate(columns, out=aligned((sum(map(len, columns)),), np.uint16))
     padded = np.concatenate([patches, np.zeros(size - len(land), np.int32)])
-    tiles = Tiles(padded, starts, np.concatenate(groups), joined, quanta)
+    every = np.concatenate(groups)
+    tiles = Tiles(padded, starts, every, joined, _sums(every, joined), quanta)
     return Prepared(Grid(False, 1, size, 0, 0, size), plan, None, tiles, rules)
 
 
@@ -106,6 +109,23 @@ def _split(
     bits = np.uint64(1) << (keys % LANES).astype(np.uint64)
     groups["members"] = np.bitwise_or.reduceat(bits, firsts)
     return _Near(np.searchsorted(tiles, np.arange(len(quanta) // LANES + 1)), groups, columns)
+
+
+def _sums(groups: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """As (group, four sources, which of them are present, patch); none if they would not be cached.
+
+    Sixteen rows are then added with no branch, in place of one for each source.
+    """
+    if len(groups) > _MOST_SUMMED_GROUPS:
+        return np.zeros(0, np.uint16)
+    members = (groups["members"][:, None] >> np.arange(LANES, dtype=np.uint64)) % 2 == 1
+    every = np.zeros((len(groups), LANES, LANES), np.uint16)
+    every[members] = columns.reshape(-1, LANES)
+    sums = aligned((len(groups) * LANES // 4, 16, LANES), np.uint16)
+    for bit in range(4):
+        column = every.reshape(-1, 4, LANES)[:, bit, None]
+        np.add(sums[:, : 2**bit], column, out=sums[:, 2**bit : 2 ** (bit + 1)])
+    return sums.ravel()
 
 
 def _order(land: Landscape) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The near field: the sum over the heaviest neighbours, for a span of patches."""
+"""A lattice's near field: the sum over the heaviest neighbours, for a span of sites."""
 
 from typing import Any
 
@@ -6,11 +6,8 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.instructions import weigh_pairs
-from metapop.engine.layout import BLOCK, LANES, Tiles
+from metapop.engine.layout import BLOCK, LANES
 from metapop.engine.vectors import (
-    as_floats,
-    count_bits,
-    equal_bits,
     load,
     pair,
     repeat,
@@ -118,38 +115,3 @@ def _add_columns(near: np.ndarray, columns: np.ndarray, radius: int, length: int
             middle += length
             field += load(columns, middle - across, _WIDE) + load(columns, middle + across, _WIDE)
         store(near, x, field)
-
-
-@inner
-def add_tiles(
-    near: np.ndarray,
-    state: np.ndarray,
-    sizes: np.ndarray,
-    first: int,
-    tiles: Tiles,
-    index: int,
-    rule: np.void,
-) -> None:
-    """On a map: add up the columns of each tile's near sources, in 16 bits unless some shrank."""
-    starts, quanta, one = tiles.starts[index], tiles.quanta[index], np.uint64(1)
-    for x in range(0, len(near), LANES):
-        tile = np.uint64(first + x) // np.uint64(LANES)
-        whole, real = repeat(np.uint16(0), LANES), repeat(np.float32(0), LANES)
-        for number in range(np.uint64(starts[tile]), np.uint64(starts[tile + one])):
-            group = tiles.groups[number]
-            present = equal_bits(state, group["source"], rule["driver"]) & group["members"]
-            while present and rule["sized"]:
-                size = sizes[group["source"] + np.uint64(count_bits((present - one) & ~present))]
-                real += as_floats(_column(tiles.columns, group, present)) * repeat(size, LANES)
-                present &= present - one
-            while present:
-                whole += _column(tiles.columns, group, present)
-                present &= present - one
-        store(near, x, (as_floats(whole) + real) * load(quanta, first + x, LANES))
-
-
-@inner
-def _column(columns: np.ndarray, group: np.void, present: np.uint64) -> Any:
-    """That of the first source present."""
-    before = count_bits(group["members"] & (present - np.uint64(1)) & ~present)
-    return load(columns, (group["first"] + np.uint64(before)) * np.uint64(LANES), LANES)

@@ -10,6 +10,8 @@ from metapop.engine.elementary import exp_of, log_of, sine_of
 from metapop.engine.layout import LANES
 from metapop.engine.vectors import load, repeat, store
 
+_LANES = LANES // 2
+
 
 def normals(keys: np.ndarray, first: int, count: int) -> np.ndarray:
     """Standard normal numbers, as (keys, count): those of each key from its `first` on."""
@@ -38,12 +40,21 @@ def _fill_normals(values: np.ndarray, keys: np.ndarray, first: int) -> None:
 @compiled(allocates=False)
 def mix_normals(mixed: np.ndarray, white: np.ndarray, upper: np.ndarray) -> None:
     """mixed = white @ upper, in a fixed order, for an upper triangle with rows of whole vectors."""
-    for row in range(len(white)):
-        for x in range(0, upper.shape[1], LANES):
-            sums = repeat(np.float32(0), LANES)
-            for k in range(min(len(upper), x + LANES)):
-                sums += repeat(white[row, k], LANES) * load(upper[k], x, LANES)
-            store(mixed[row], x, sums)
+    last = len(white) - 1
+    for row in range(0, len(white), 4):  # four rows share each load; past the end they repeat
+        rows = row, min(row + 1, last), min(row + 2, last), min(row + 3, last)
+        for x in range(0, upper.shape[1], _LANES):
+            first = second = third = fourth = repeat(np.float32(0), _LANES)
+            for k in range(min(len(upper), x + _LANES)):
+                weights = load(upper[k], x, _LANES)
+                first += repeat(white[rows[0], k], _LANES) * weights
+                second += repeat(white[rows[1], k], _LANES) * weights
+                third += repeat(white[rows[2], k], _LANES) * weights
+                fourth += repeat(white[rows[3], k], _LANES) * weights
+            store(mixed[rows[0]], x, first)
+            store(mixed[rows[1]], x, second)
+            store(mixed[rows[2]], x, third)
+            store(mixed[rows[3]], x, fourth)
 
 
 @compiled(allocates=False)

@@ -24,7 +24,8 @@ from metapop.engine.layout import (
     Stencils,
     Tiles,
 )
-from metapop.engine.near import add_tiles, convolve, convolve_sizes
+from metapop.engine.near import convolve, convolve_sizes
+from metapop.engine.tiles import add_tiles
 from metapop.engine.vectors import load, repeat, store, total, where_equal
 
 # A pressure that settles anything, and still cannot overflow single precision.

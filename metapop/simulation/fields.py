@@ -8,6 +8,7 @@ from scipy import sparse
 
 from landscapes import Landscape
 from landscapes.regular import Lattice
+from metapop.engine.layout import aligned
 from metapop.engine.normals import mix_normals, normals, whole_vectors
 
 # The nodes, to either side, whose white noise reaches a point.
@@ -25,7 +26,7 @@ class Field:
         if len(land) <= _MOST_DENSE:
             covariance = reduce(np.kron, [(blur @ blur.T).toarray() for blur in self._blurs])
             lower = np.linalg.cholesky(covariance + 1e-8 * np.eye(len(land)))
-            self._upper = np.zeros((len(land), whole_vectors(len(land))), np.float32)
+            self._upper = aligned((len(land), whole_vectors(len(land))), np.float32)
             # Numbers too small for single precision would slow the sums down a hundredfold.
             self._upper[:, : len(land)] = np.where(np.abs(lower.T) > 1e-12, lower.T, 0)
 
