@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -51,7 +53,8 @@ def reprojected(points: np.ndarray, source: str | None, target: str | None) -> n
         return points
     # pyproj takes an array of one number for a scalar, of which NumPy warns.
     x, y = points.T.tolist() if len(points) == 1 else points.T
-    return np.column_stack(_transformer(source, target).transform(x, y))
+    with _offline():
+        return np.column_stack(_transformer(source, target).transform(x, y))
 
 
 def moved(
@@ -67,6 +70,19 @@ def moved(
     import shapely
 
     return shapely.transform(things, move)
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """PROJ would fetch grids of datum shifts where PROJ_NETWORK is on, as it is under conda."""
+    from pyproj import network
+
+    enabled = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(enabled)
 
 
 @lru_cache(maxsize=16)

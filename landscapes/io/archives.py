@@ -73,17 +73,31 @@ def _unzip(
             for member in archive.infolist()
             if not member.is_dir() and "__MACOSX" not in member.filename
         }
+        if PurePosixPath("a00000001.gdbtable") in members:  # zipped without its folder
+            members = {"map.gdb" / name: member for name, member in members.items()}
         maps = [name for name in members if name.suffix.lower() in suffixes]
+        # A geodatabase is a folder, and a MapInfo table keeps its columns in a .dat file.
+        maps += dict.fromkeys(n.parent for n in members if n.parent.suffix.lower() == ".gdb")
+        drawn = {str(name).lower()[:-4] for name in members if name.suffix.lower() == ".map"}
+        maps = [
+            m for m in maps if not (m.suffix.lower() == ".dat" and str(m).lower()[:-4] in drawn)
+        ]
         chosen, layer = _choose(path.name, [m for m in maps if not m.name.startswith(".")], layer)
+        unpacked = folder / (chosen.stem + chosen.suffix.lower())
         for name, member in members.items():
             # Only bare names are used, so nothing can land outside the folder.
-            if name.parent == chosen.parent and name.name.lower().startswith(
+            if name.parent == chosen and name.name != "..":
+                unpacked.mkdir(exist_ok=True)
+                target = unpacked / name.name
+            elif name.parent == chosen.parent and name.name.lower().startswith(
                 f"{chosen.stem.lower()}."
             ):
                 target = folder / (chosen.stem + name.name[len(chosen.stem) :].lower())
-                with archive.open(member) as source, target.open("wb") as copy:
-                    shutil.copyfileobj(source, copy)
-    return folder / (chosen.stem + chosen.suffix.lower()), layer
+            else:
+                continue
+            with archive.open(member) as source, target.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+    return unpacked, layer
 
 
 def _choose(
@@ -98,7 +112,7 @@ def _choose(
     prose = ("readme", "licen", "citation", "metadata")
     maps = [name for name in maps if not name.name.lower().startswith(prose)]
     others = [name for name in maps if name.suffix.lower() != ".txt"]
-    if len(others) == 1 and others[0].suffix.lower() in (".shp", ".gpkg", ".kml", ".tif"):
+    if len(others) == 1 and others[0].suffix.lower() in (".shp", ".gpkg", ".gdb", ".kml", ".tif"):
         maps = others  # the text files only describe it
     if len(maps) == 1:
         return maps[0], layer

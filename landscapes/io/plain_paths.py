@@ -19,7 +19,7 @@ def for_reading(path: Path) -> Iterator[Path]:
     if not _SPLITTING.search(str(path)):
         yield path
         return
-    with _plain_folder() as folder:
+    with plain_folder() as folder:
         for file in path.parent.iterdir():
             if file == path or file.name.startswith(f"{path.stem}."):
                 _link(file, folder / plain_name(file.name))
@@ -32,7 +32,7 @@ def for_writing(path: Path) -> Iterator[Path]:
 
     The detour also spares a GeoPackage the locks that some network disks lack.
     """
-    with _plain_folder() as folder:
+    with plain_folder() as folder:
         file = folder / plain_name(path.name)
         yield file
         shutil.copyfile(file, path)
@@ -44,7 +44,8 @@ def plain_name(name: str) -> str:
 
 
 @contextmanager
-def _plain_folder() -> Iterator[Path]:
+def plain_folder() -> Iterator[Path]:
+    """A temporary folder that pyogrio can work in."""
     from pyogrio.util import vsi_path
 
     with TemporaryDirectory(prefix="landscapes-") as name:

@@ -6,12 +6,14 @@ import unicodedata
 from landscapes.errors import LandscapeError, unknown
 from landscapes.io.notes import Notes
 
-LENGTHS = {"m": 1.0, "km": 1000.0, "cm": 0.01, "ft": 0.3048, "us-ft": 1200 / 3937, "mi": 1609.344}
+LENGTHS = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001}
+LENGTHS |= {"ft": 0.3048, "us-ft": 1200 / 3937, "mi": 1609.344}
 AREAS = {
     "m2": 1.0,
     "ha": 1e4,
     "km2": 1e6,
     "cm2": 1e-4,
+    "mm2": 1e-6,
     "ft2": 0.3048**2,
     "acre": 4046.8564224,
     "mi2": 1609.344**2,
@@ -20,6 +22,7 @@ _WORDS = {
     "m": "m meter meters metre metres",
     "km": "km kilometer kilometers kilometre kilometres",
     "cm": "cm centimeter centimeters centimetre centimetres",
+    "mm": "mm millimeter millimeters millimetre millimetres",
     "ft": "ft foot feet",
     "us-ft": "usft ftus ussurveyfoot ussurveyfeet",
     "mi": "mi mile miles",

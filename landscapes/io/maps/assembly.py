@@ -10,7 +10,7 @@ import pandas as pd
 from landscapes.checks import checked_areas, checked_ids
 from landscapes.distances import Centres, Distances, Geodesics
 from landscapes.errors import LandscapeError, listing
-from landscapes.io.maps import columns, plausibility
+from landscapes.io.maps import angles, columns, plausibility
 from landscapes.io.maps.areas import square_metres
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.projection import Plane, choose_plane, parsed_crs, same_crs
@@ -133,6 +133,8 @@ def _locate(patches: _Patches, crs: Any, options: Options) -> tuple[str, ...]:
     elif axes := columns.coordinate_columns(table, options):
         values = [columns.coordinates(table, name, options) for name in axes]
         patches.points = np.column_stack(values)
+        if any(map(columns.is_angle, axes)):
+            patches.points = angles.completed(table, axes, patches.points)
         table.notes.append(f"x is the column {axes[0]!r} and y is {axes[1]!r}.")
     elif options.distance_file is None:
         raise columns.no_coordinates(table)

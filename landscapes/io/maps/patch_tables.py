@@ -1,15 +1,20 @@
 """Tables of patches: with coordinates, with outlines as WKT, or Conefor's node files."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from landscapes.errors import LandscapeError
+from landscapes.errors import LandscapeError, listing
 from landscapes.io.maps import columns
 from landscapes.io.maps.assembly import Source
 from landscapes.io.maps.options import Options
 from landscapes.io.tables.table import Table, read_table
+from landscapes.io.units import key
+
+_WKT = r"(?:SRID=\d+; ?)?(?:multi|curve)?(?:point|polygon|surface|geometrycollection)"
+_WKB = "010[1367]00[0-9a-f]{34,}"
 
 
 def read_patch_table(path: Path, options: Options) -> tuple[Source, Options]:
@@ -46,22 +51,48 @@ def read_patch_table(path: Path, options: Options) -> tuple[Source, Options]:
             )
         crs = values[0] if values else None
         table = replace(table, cells=table.cells.drop(columns=column))
-    for column in table.matching(["wkt", "geometry", "geom", "the_geom", "wkt_geom"]):
-        if options.x is None and table.text(column).str.match("(?i)(multi)?(point|polygon)").any():
-            rest = replace(table, cells=table.cells.drop(columns=column))
-            return Source(rest, _geometry(table, column), crs), options
+    if column := _geometry_column(table, options):
+        from landscapes.io.maps.text_geometry import geometry_of
+
+        geometry, stated = geometry_of(table, column)
+        rest = replace(table, cells=table.cells.drop(columns=column))
+        return Source(rest, geometry, crs or stated), options
+    if column := _grid_column(table, options):
+        from landscapes.io.maps.text_geometry import grid_points
+
+        options.refuse("grid references", "length_unit")
+        return Source(table, grid_points(table, column), "EPSG:27700"), replace(options, x=None)
     return Source(table, crs=crs), options
 
 
-def _geometry(table: Table, column: str) -> np.ndarray:
-    import shapely
-
-    cells = table.text(column).to_numpy(dtype=object)
-    geometry = shapely.from_wkt(np.where(cells == "", None, cells), on_invalid="ignore")
-    if (bad := shapely.is_missing(geometry) & (cells != "")).any():
+def _geometry_column(table: Table, options: Options) -> str | None:
+    """One of a usual name or, in a table with no other places, any that holds WKT."""
+    if options.x is not None:
+        return None
+    for column in table.matching(["wkt", "geometry", "geom", "the_geom", "wkt_geom", "wkb"]):
+        if table.text(column).str.contains(f"(?i)^(?:{_WKT}|{_WKB})").any():
+            return column
+    if _has_other_places(table, options):
+        return None
+    found = columns.holding(table, rf"(?i){_WKT} ?[zm]*\s*(?:\(.*|empty)|{_WKB}")
+    if len(found) > 1:
         raise LandscapeError(
-            f"{column!r} is not whole WKT in {table.rows(bad)} of {table.name}. A spreadsheet "
-            "cuts long cells short: export the map as a GeoPackage instead."
+            f"{table.name} has geometry in {listing(map(repr, found))}. "
+            "Rename the one to use to 'geometry'."
         )
-    table.notes.append(f"The geometry is the column {column!r}.")
-    return geometry
+    return found[0] if found else None
+
+
+def _grid_column(table: Table, options: Options) -> str | None:
+    """Codes of sites can look the same, so the heading or `x` must say what they are."""
+    if options.y is not None or (options.x is None and _has_other_places(table, options)):
+        return None
+    found = columns.holding(table, columns.BRITISH_GRID)
+    if options.x is not None:
+        return named if (named := table.find("x", options.x)) in found else None
+    found = [name for name in found if re.search("grid|ngr|osg[rb]|^gr$|^osref|bng", key(name))]
+    return found[0] if len(found) == 1 else None
+
+
+def _has_other_places(table: Table, options: Options) -> bool:
+    return options.distance_file is not None or all(columns.usual_for(table, a) for a in "xy")

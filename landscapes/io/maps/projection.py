@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from landscapes.errors import LandscapeError
+from landscapes.io.maps.vector_kinds import beside
 from landscapes.io.notes import Notes
+from landscapes.io.tables.decoding import decode
 from landscapes.io.units import LENGTHS
 from landscapes.shapes import LONLAT, reprojected
 
@@ -55,6 +58,16 @@ def parsed_crs(given: Any) -> CRS:
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
+def system_beside(path: Path) -> str | None:
+    """The system in a .prj file of the same name, if there is one and it can be read."""
+    if (file := beside(path, ".prj")) is None:
+        return None
+    try:
+        return parsed_crs(decode(file.read_bytes(), file.name)[0].strip()).to_wkt()
+    except LandscapeError:
+        return None
+
+
 def same_crs(first: Any, second: Any) -> bool:
     """Whether they have one definition or one code, since the EPSG register revises definitions."""
     one, other = parsed_crs(first), parsed_crs(second)
@@ -68,8 +81,9 @@ def choose_plane(points: np.ndarray, given: Any, unit: str | None, notes: Notes)
     crs = None if given is None else parsed_crs(given)
     if crs is not None and not (crs.is_geographic or crs.is_projected):
         if unit is None and crs.axis_info and crs.axis_info[0].unit_conversion_factor != 1:
-            factor = crs.axis_info[0].unit_conversion_factor
-            unit = min(LENGTHS, key=lambda name: abs(LENGTHS[name] - factor))
+            factor, name = crs.axis_info[0].unit_conversion_factor, crs.axis_info[0].unit_name
+            notes.append(f"The coordinates are on a local grid, whose unit is the {name}.")
+            return Plane(scale=factor, file_unit=factor)
         crs = None  # a local grid, which is nowhere in particular
     if crs is None:
         if unit is None:

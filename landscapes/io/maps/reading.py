@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal
 
 from landscapes.errors import LandscapeError, options_checked
 from landscapes.io import archives
+from landscapes.io.maps import vector_kinds
 from landscapes.io.maps.assembly import Source, assemble
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.patch_tables import read_patch_table
@@ -19,10 +20,8 @@ from landscapes.landscape import Landscape
 if TYPE_CHECKING:
     import geopandas
 
-VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".parquet", ".geoparquet", ".fgb", ".gdb")
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 _RASTERS = (".tif", ".tiff", ".asc")
-_SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -56,13 +55,14 @@ def read(
     repaired or dropped is a LandscapeWarning. The landscape's `notes` tell how it was read.
 
     Args:
-        layer: the layer, the band or the file in an archive, if there are several.
+        layer: the layer, the band or the file in an archive, if there are several; "all" joins
+            the layers of a vector file.
         sheet: that of a workbook, if several hold tables.
         id: the column of ids; False numbers the patches from 1.
         x, y: a table's columns of coordinates; x is the easting or longitude.
         area: the column of areas; False makes them equal. Outlines are measured by default.
         crs: the system that the file's coordinates are in, such as "EPSG:3067".
-        length_unit: the unit of the coordinates: "m", "km", "cm", "ft", "us-ft" or "mi".
+        length_unit: the unit of the coordinates: "m", "km", "cm", "mm", "ft", "us-ft" or "mi".
         area_unit: that of the area column: "m2", "ha", "km2", "cm2", "ft2", "acre" or "mi2".
         where: an SQL condition that picks the habitat. A raster has the one column `value`.
         split_parts: make a patch of each part of a multipolygon.
@@ -115,15 +115,13 @@ def opened(path: Path, layer: str | None) -> AbstractContextManager[tuple[Path, 
     if not path.exists():
         raise LandscapeError(f"There is no file {path}. Check the path.")
     if path.suffix.lower() in archives.SUFFIXES:
-        return archives.unpacked(path, layer, VECTORS + _TABLES + _RASTERS)
+        return archives.unpacked(path, layer, vector_kinds.SUFFIXES + _TABLES + _RASTERS)
     return nullcontext((path, layer))
 
 
 def _read_file(path: Path, options: Options) -> Landscape:
-    suffix = path.suffix.lower()
-    if suffix in _SIDECARS:
-        raise LandscapeError(f"{path.name} is part of a shapefile. Read {path.stem}.shp instead.")
-    if path.is_dir() and suffix != ".gdb":
+    vector_kinds.refuse_part(path)
+    if path.is_dir() and not vector_kinds.is_vector(path):
         raise LandscapeError(f"{path} is a folder. Give the path of the map's file in it.")
     source: Source
     if driver := _raster_driver(path):
@@ -132,7 +130,7 @@ def _read_file(path: Path, options: Options) -> Landscape:
         options.refuse(f"{path.name}, which is not a workbook", "sheet")
         return read_raster(path, driver, options)
     options.refuse(f"{path.name}, which is not a raster", "raster", "neighbours")
-    if suffix in VECTORS:
+    if vector_kinds.is_vector(path):
         from landscapes.io.maps.vectors import read_vector
 
         options.refuse(f"{path.name}, which is not a workbook", "sheet")

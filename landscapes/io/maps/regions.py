@@ -15,7 +15,8 @@ from landscapes.io.maps.assembly import Source
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.outlines import points_or_outlines
 from landscapes.io.maps.projection import parsed_crs
-from landscapes.io.maps.reading import VECTORS, opened
+from landscapes.io.maps.reading import opened
+from landscapes.io.maps.vector_kinds import is_vector
 from landscapes.io.tables.table import Table
 from landscapes.landscape import Landscape
 from landscapes.shapes import reprojected
@@ -84,7 +85,7 @@ def _vector(polygon: Any, layer: str | None) -> Source:
     if not isinstance(polygon, str | os.PathLike):
         return frame_source(polygon, "The polygon")
     with opened(Path(polygon), layer) as (path, inner):
-        if path.suffix.lower() not in VECTORS:
+        if not is_vector(path):
             raise LandscapeError(
                 f"{path.name} is not a vector file. Give a GeoPackage, shapefile, GeoJSON or KML."
             )

@@ -14,21 +14,16 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
 from landscapes.errors import LandscapeError, listing, unknown
+from landscapes.io.maps import vector_repairs as repairs
 from landscapes.io.maps.assembly import Source
 from landscapes.io.maps.options import Options
+from landscapes.io.maps.projection import same_crs, system_beside
+from landscapes.io.maps.vector_kinds import beside, require_whole, unreadable
 from landscapes.io.notes import Notes
 from landscapes.io.plain_paths import for_reading
 from landscapes.io.tables.table import Table
 
-# What GDAL adds to every placemark.
-_KML_FIELDS = ("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
-_STARTS = {
-    ".gpkg": (b"SQLite format 3",),
-    ".shp": (b"\0\0\x27\x0a",),
-    ".geojson": (b"{",),
-    ".json": (b"{",),
-    ".fgb": (b"fgb",),
-}
+_ALL = "all"
 
 
 def frame_source(frame: Any, name: str, notes: Notes | None = None) -> Source:
@@ -50,92 +45,94 @@ def frame_source(frame: Any, name: str, notes: Notes | None = None) -> Source:
 
 
 def read_vector(path: Path, options: Options) -> Source:
-    """One layer of a vector file."""
+    """One layer of a vector file, or all of them."""
     notes = Notes()
     if path.suffix.lower().endswith("parquet"):
         options.refuse("a Parquet file", "layer", "encoding")
         source = _parquet(path, notes)
     else:
-        _require_whole(path)
+        require_whole(path)
         try:
-            with for_reading(path) as location, warnings.catch_warnings(record=True) as remarks:
+            with (
+                for_reading(path) as plain,
+                repairs.unlinked(plain, options) as (location, linked),
+                warnings.catch_warnings(record=True) as remarks,
+            ):
                 warnings.simplefilter("always")
-                source = _layer(path, location, options, notes)
+                names = _layers(path, location, options)
+                source = _joined({n: _layer(path, location, n, options, notes) for n in names})
+            source = replace(source, crs=linked or source.crs)
         except (DataSourceError, DataLayerError, UnicodeError, LookupError) as problem:
-            raise _unreadable(path, problem) from None
+            raise unreadable(path, problem) from None
         for remark in dict.fromkeys(str(remark.message) for remark in remarks):
             notes.warn(f"Reading {path.name}: {remark}")
     return replace(source, table=replace(source.table, decimal=options.decimal))
 
 
-def _unreadable(path: Path, problem: object) -> LandscapeError:
-    reason = str(problem).partition(";")[0].rstrip(".")
-    return LandscapeError(
-        f"{path.name} cannot be read as a {path.suffix} file: {reason}. "
-        "Export it again from your GIS, best as a GeoPackage."
-    )
-
-
-def _require_whole(path: Path) -> None:
-    """GDAL goes by content, and some of its formats point to other files and to servers."""
-    if path.is_dir():
-        return
-    suffix = path.suffix.lower()
-    with path.open("rb") as file:
-        start = file.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip()
-    fits = b"<kml" in start if suffix == ".kml" else start.startswith(_STARTS[suffix])
-    if not fits or b"<OGRVRT" in start or b"gdal_streamed_alg" in start:
-        raise _unreadable(path, "it is empty, or of another kind")
-    if suffix == ".shp":
-        if not _beside(path, ".shx"):
-            raise LandscapeError(
-                f"{path.stem}.shx is missing. A shapefile is several files: keep the .shp, .shx, "
-                ".dbf and .prj together."
-            )
-        if 2 * int.from_bytes(start[24:28], "big") > path.stat().st_size:
-            raise _unreadable(path, "it is cut short")
-
-
-def _beside(path: Path, suffix: str) -> bool:
-    return path.with_suffix(suffix).exists() or path.with_suffix(suffix.upper()).exists()
-
-
-def _layer(path: Path, location: Path, options: Options, notes: Notes) -> Source:
+def _layers(path: Path, location: Path, options: Options) -> list[str]:
+    """The layers to read: one, unless all are asked for."""
     layers = [name for name, kind in pyogrio.list_layers(location) if kind is not None]
-    if options.layer is not None and options.layer not in layers:
+    if options.layer in layers:
+        return [str(options.layer)]
+    if options.layer not in (None, _ALL):
         raise LandscapeError(unknown(f"layer of {path.name}", options.layer, layers))
     if not layers:
         raise LandscapeError(f"{path.name} has no layer with geometry. Check the file.")
-    if options.layer is None and len(layers) > 1 and path.suffix.lower() == ".kml":
+    if path.suffix.lower() == ".gpx":
+        return ["waypoints"]
+    if len(layers) > 1 and (path.suffix.lower() == ".kml" or options.layer == _ALL):
         # Google Earth nests folders, and the outer ones hold nothing themselves.
         filled = [name for name in layers if pyogrio.read_info(location, layer=name)["features"]]
         layers = filled or layers[:1]
     if options.layer is None and len(layers) > 1:
         raise LandscapeError(
             f"{path.name} has the layers {listing(map(repr, layers), most=30)}. "
-            f"Choose one, as in layer={layers[0]!r}."
+            f"Choose one, as in layer={layers[0]!r}, or join them with layer={_ALL!r}."
         )
-    layer = options.layer or layers[0]
+    return layers
+
+
+def _joined(sources: dict[str, Source]) -> Source:
+    """The features of several layers, with the name of each one's layer as a column."""
+    first, *others = sources.values()
+    if not others:
+        return first
+    for name, source in sources.items():
+        systems = [crs for crs in (first.crs, source.crs) if crs is not None]
+        if len(systems) == 1 or (systems and not same_crs(*systems)):
+            raise LandscapeError(
+                f"The layer {name!r} of {first.table.name} is in another coordinate system than "
+                "the first. Convert them to one, or choose one with layer=...."
+            )
+    cells = pd.concat([source.table.cells for source in sources.values()], ignore_index=True)
+    column = "source_layer" if "layer" in map(str.lower, cells) else "layer"
+    cells[column] = np.repeat(list(sources), [len(source.table) for source in sources.values()])
+    geometry = np.concatenate([np.asarray(source.geometry) for source in sources.values()])
+    return Source(replace(first.table, cells=cells.set_axis(cells.index + 1)), geometry, first.crs)
+
+
+def _layer(path: Path, location: Path, layer: str, options: Options, notes: Notes) -> Source:
     info = pyogrio.read_info(location, layer=layer)
     frame = _features(location, layer, info["crs"], options)
-    numbers = frame.index.to_numpy()
+    numbers, code_page = frame.index.to_numpy(), None
     frame = frame.reset_index(drop=True)
     notes.append(f"{path.name} is read as {info['driver']}, layer {layer!r}.")
     if "KML" in info["driver"]:
-        empty = [name for name in frame if frame[name].isna().all() and name != "geometry"]
-        frame = frame.drop(columns=[*_KML_FIELDS, *empty], errors="ignore")
-        if "Name" in frame and frame["Name"].is_unique and frame["Name"].notna().all():
-            frame = frame.rename(columns={"id": "placemark"})  # programs make those up
+        frame = repairs.own_placemark_columns(frame, path, options)
+    if info["driver"] == "GPX":
+        frame = repairs.without_empty_columns(frame)
     if path.suffix.lower() == ".shp":
-        if not _beside(path, ".dbf"):
+        if not beside(path, ".dbf"):
             warnings.warn(f"{path.stem}.dbf is missing, so there are no columns.", stacklevel=1)
-        if options.encoding is None and not _beside(path, ".cpg"):
-            frame = _as_utf8(frame)
+        if options.encoding is None and not beside(path, ".cpg"):
+            frame, code_page = repairs.recoded(frame, path)
     key = info.get("fid_column")
     if key and key.lower() != "fid" and key not in frame:
         frame.insert(0, key, numbers)
     own = bool(key) or (info["driver"] == "GeoJSON" and _states_ids(path, numbers))
-    return replace(frame_source(frame, path.name, notes), numbering=numbers if own else None)
+    source = frame_source(frame, path.name, notes)
+    table = replace(source.table, code_page=code_page)
+    return replace(source, table=table, numbering=numbers if own else None)
 
 
 def _states_ids(path: Path, numbers: np.ndarray) -> bool:
@@ -163,6 +160,8 @@ def _definition(code: str | None, path: Path) -> str:
     """Each library has its own copy of the EPSG register, and pyproj's can be the oldest."""
     import rasterio
 
+    if path.suffix.lower() == ".shp" and (stated := system_beside(path)):
+        return stated
     try:
         with rasterio.Env():
             return str(rasterio.CRS.from_user_input(code).to_wkt())
@@ -171,19 +170,6 @@ def _definition(code: str | None, path: Path) -> str:
             f"{path.name} is in {str(code)[:80]}, which is not known here. "
             "Upgrade pyproj, or pass the system as crs=...."
         ) from None
-
-
-def _as_utf8(frame: geopandas.GeoDataFrame) -> geopandas.GeoDataFrame:
-    """Without a .cpg, text is taken as Latin-1. If it is valid UTF-8, that is no accident."""
-
-    def mended(value: object) -> object:
-        return value.encode("latin-1").decode() if isinstance(value, str) else value
-
-    try:
-        text = {name: frame[name].map(mended) for name in frame.select_dtypes(["object", "string"])}
-        return frame.assign(**text).rename(columns=mended)
-    except UnicodeError:
-        return frame
 
 
 def _parquet(path: Path, notes: Notes) -> Source:
@@ -196,4 +182,4 @@ def _parquet(path: Path, notes: Notes) -> Source:
         notes.append(f"{path.name} is read as a Parquet table.")
         return Source(Table.from_frame(pd.read_parquet(path), path.name, notes=notes))
     except (pyarrow.ArrowException, OSError) as problem:
-        raise _unreadable(path, problem) from None
+        raise unreadable(path, problem) from None

@@ -20,6 +20,10 @@ from landscapes.io.tables.numbers import is_number
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _PADDING = " \t\n\xa0\u200b\u2007\u2009\u202f\u3000"
+_OUTLINE = re.compile(
+    r"(?i)(?:SRID=\d+;)?\b[a-z]*(?:point|polygon|string|surface|collection) ?[zm]* ?"
+    r"\((?=[ (a-z]*[-+.\d])(?:[-+\d \xa0.,()a-z]*\)|[-+\d \xa0.,()a-z]*\Z)"
+)
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -141,6 +145,8 @@ def _trimmed(cells: list[str]) -> list[str]:
 def _delimiter(text: str) -> str:
     """The separator that gives a header as wide as the rows, and the most numbers under it."""
     sample = "\n".join(re.findall(r"[^\n]*[^\s,;][^\n]*", text[:2_000_000])[:100])
+    # WKT is full of commas, spaces and numbers.
+    sample = _OUTLINE.sub("0", sample)
 
     def merit(delimiter: str) -> tuple[bool, bool, float]:
         rows = _split(sample, delimiter)[0]

@@ -49,7 +49,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     if re.search("[\0-\x08]", text[:100_000]) or text.startswith("<?xml"):
         raise LandscapeError(
             f"{name} is not a text table, nor a known kind of map file. Save it as CSV, xlsx, "
-            "GeoPackage, shapefile, GeoJSON, KML, GeoParquet, GeoTIFF or an ASCII grid."
+            "GeoPackage, shapefile, GeoJSON, KML, GPX, GeoParquet, GeoTIFF or an ASCII grid."
         )
     return re.sub("\r\r?\n?", "\n", text) if "\r" in text else text, guess
 

@@ -20,8 +20,8 @@ SPELLINGS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _ANY = re.compile("|".join(SPELLINGS.values()))
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    rf"([NSEW+−-]?)\s*{_PART}\s*(?:[°º]\s*(?:{_PART}\s*['′’]?\s*"
-    rf"(?:(?<=['′’\s]){_PART}\s*(?:[\"″”]|'')?)?)?)?\s*([NSEW]?)"
+    rf"([NSEW+−-]?)\s*{_PART}\s*(?:(?:[°º˚d:]|(?<=\s))\s*(?:{_PART}\s*['′’´m:]?\s*"
+    rf"(?:(?<=['′’´m:\s]){_PART}\s*(?:[\"″”s]|''|′′|’’)?)?)?)?\s*([NSEW]?)"
 )
 
 
@@ -55,14 +55,14 @@ def to_floats(cells: pd.Series, decimal: str) -> pd.Series:
 
 
 def to_degrees(cell: str) -> float:
-    """The value of an angle such as 60°19'48"N or 19.76 W; NaN if it is not one."""
+    """The value of an angle such as 60°19'48"N, N51 12.5 or 19.76 W; NaN if it is not one."""
     match = _ANGLE.fullmatch(cell)
     if match is None or (match[1] and match[5] and match[1] + match[5] not in ("-S", "-W")):
         return float("nan")
     degrees, minutes, seconds = (
         float((part or "0").replace(",", ".")) for part in match.group(2, 3, 4)
     )
-    if max(minutes, seconds) > 60:
+    if max(minutes, seconds) > 60 or (match[3] and degrees % 1) or (match[4] and minutes % 1):
         return float("nan")
     sign = -1 if (match[1] or match[5]) in ("S", "W", "-", "−") else 1
     return sign * (degrees + minutes / 60 + seconds / 3600)

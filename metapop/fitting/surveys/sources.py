@@ -9,6 +9,7 @@ import pandas as pd
 
 from landscapes.io.maps import reading as maps
 from landscapes.io.maps.options import Options as MapOptions
+from landscapes.io.maps.vector_kinds import is_vector
 from landscapes.io.notes import Notes
 from landscapes.io.tables.cells import read_cells, sheet_names
 from landscapes.io.tables.headers import ROW_NAMES
@@ -35,10 +36,10 @@ def open_surveys(source: Surveys, options: Options) -> tuple[Table, Options]:
             f"not a {type(source).__name__}."
         )
     path = Path(source).expanduser()
-    if not path.exists() or (path.is_dir() and path.suffix.lower() not in maps.VECTORS):
+    if not path.exists() or (path.is_dir() and not is_vector(path)):
         raise MetapopError(f"There is no survey file {path}. Check the path.")
     with maps.opened(path, options.layer) as (file, layer):
-        if file.suffix.lower() in maps.VECTORS:
+        if is_vector(file):
             from landscapes.io.maps.vectors import read_vector
 
             given = MapOptions(layer=layer, encoding=options.encoding, decimal=options.decimal)

@@ -165,7 +165,7 @@ def test_empty_outer_folders_of_a_kml_file_are_not_layers(tmp_path):
 
 def test_other_xml_is_not_taken_for_a_table(tmp_path):
     with refused("nor a known kind of map file"):
-        landscapes.read(write(tmp_path, '<?xml version="1.0"?>\n<gpx></gpx>', "sites.gpx"))
+        landscapes.read(write(tmp_path, '<?xml version="1.0"?>\n<osm></osm>', "sites.osm"))
 
 
 @pytest.mark.parametrize("decimal", [None, ","])
