@@ -1,0 +1,120 @@
+"""Any model as a capable user would write it in NumPy and SciPy: batched, in single precision."""
+
+import numpy as np
+import scipy.fft
+
+from landscapes.regular import Tiling
+from metapop import Spread
+
+_F = np.float32
+_MOST_DENSE = 5000
+_RESPONSES = {
+    "linear": lambda x: x,
+    "saturating": lambda x: 1 - np.exp(-x),
+    "sigmoid": lambda x: x * x / (1 + x * x),
+}
+
+
+def methods(land):
+    """The ways to find the connectivity that are worth trying on this landscape."""
+    on_lattice = isinstance(land, Tiling)
+    ways = ["fft"] * on_lattice + ["dense"] * (len(land) <= _MOST_DENSE)
+    return ways + ["sparse"] * (not on_lattice or len(land) <= 128**2)
+
+
+def _convolution(land, profile):
+    """A function of (replicate, site) arrays, for a periodic square lattice."""
+    down, across = (np.minimum(np.arange(n), n - np.arange(n)) for n in land.shape)
+    spectrum = scipy.fft.rfft2(profile(np.hypot(down[:, None], across)).astype(_F))
+
+    def convolve(values):
+        field = scipy.fft.rfft2(values.reshape(-1, *land.shape))
+        return scipy.fft.irfft2(field * spectrum, land.shape).reshape(values.shape)
+
+    return convolve
+
+
+def _connectivity(spread, land, method):
+    kernel = spread.kernel
+    if method == "fft":
+        return _convolution(land, lambda d: kernel(d) * (d > 0) * (d <= kernel.reach))
+    matrix = land.kernel_matrix(kernel, area_exponent=spread.area_exponent).astype(_F)
+    if method == "sparse":
+        return lambda sources: (matrix @ sources.T).T
+    dense = np.ascontiguousarray(matrix.toarray().T)
+    return lambda sources: sources @ dense
+
+
+def _field(land, distance):
+    """A function from white noise to noise with the correlation exp(−d²/distance²)."""
+    if isinstance(land, Tiling) and len(land) > 1000:
+        norm = distance * np.sqrt(np.pi) / 2
+        return _convolution(land, lambda d: np.exp(-2 * (d / distance) ** 2) / norm)
+    gaps = ((land.xy[:, None] - land.xy) ** 2).sum(axis=2)
+    covariance = np.exp(-gaps / distance**2) + 1e-6 * np.eye(len(land))
+    upper = np.linalg.cholesky(covariance).T.astype(_F, order="C")
+    return lambda white: white @ upper
+
+
+def plain_loop(model, land, method, events=(), noise=()):
+    """A function of (states, steps) that gives the counts of the first species.
+
+    It knows trends, the loss of a random share and noise on one parameter. Each state may have
+    only one way out.
+    """
+    random, areas = np.random.default_rng(0), land.areas
+    sums = {one.name: _connectivity(one, land, method) for one in model.spreads}
+    fields = [_field(land, one["distance"]) if "distance" in one else None for one in noise]
+    sizes, everywhere = {}, {}
+    for one in model.transitions:
+        if not isinstance(one, Spread):
+            sizes[one.name] = (areas**-one.area_exponent).astype(_F) if one.area_exponent else 1
+        elif one.long_range:
+            mean = sums[one.name](np.ones((1, len(land)), _F)).mean()
+            weights = areas**one.area_exponent
+            everywhere[one.name] = (one.long_range * mean * weights / weights.sum()).astype(_F)
+
+    def strengths(step, shape):
+        values = dict(model.parameters)
+        for event in events:
+            for name in set(event) & set(values):
+                line = [event["step"], event["until"]], [values[name], event[name]]
+                values[name] = float(np.interp(step, *line))
+        for source, field in zip(noise, fields, strict=True):
+            white = random.standard_normal(shape if field else (shape[0], 1), _F)
+            deviation = source["deviation"]
+            exponent = deviation * (field(white) if field else white) - deviation**2 / 2
+            values[source["parameter"]] *= np.exp(exponent)
+        return values
+
+    def advance(states, steps):
+        counts = np.empty((steps, len(states)), int)
+        for step in range(steps):
+            values = strengths(step, states.shape) if events or noise else parameters
+            chance, new = random.random(states.shape, _F), states.copy()
+            for one, name, source, change, driver in rules:
+                if driver is None:
+                    limit = values[name] * sizes[one.name]
+                else:
+                    sources = (states == driver).astype(_F)
+                    reach = sums[one.name](sources)
+                    if one.long_range:
+                        far = (sources @ everywhere[one.name])[:, None]
+                        reach = (1 - one.long_range) * reach + far
+                    limit = _RESPONSES[one.response](values[name] * reach)
+                new += change * ((states == source) & (chance < limit))
+            states = new
+            for event in events:
+                if event["kind"] == "destroy" and event["step"] == step + 1:
+                    states[random.random(states.shape, _F) < event["share"]] = 255
+            present = states == 1
+            counts[step] = present.sum(axis=1) if len(states) > 1 else np.count_nonzero(present)
+        return counts
+
+    parameters, rules = model.parameters, []
+    for one in model.transitions:
+        source, target = model.code(one.source), model.code(one.target)
+        driver = model.code(one.driver) if isinstance(one, Spread) else None
+        change = np.uint8((target - source) % 256)
+        rules.append((one, model.strength_of(one), source, change, driver))
+    return advance
