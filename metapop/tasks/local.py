@@ -106,12 +106,16 @@ class _Worker:
             process.wait()
 
 
-def _start() -> subprocess.Popen[bytes]:
-    # The parent's own import path, so that the worker finds the user's modules too.
+def worker_environment() -> dict[str, str]:
+    """One thread, and the parent's own import path, so that the user's modules are found too."""
     path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+    return {**os.environ, **_ONE_THREAD, "PYTHONPATH": path}
+
+
+def _start() -> subprocess.Popen[bytes]:
     return subprocess.Popen(
         [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
+        env=worker_environment(),
     )

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from metapop.cli.compiling import patterns_compiled_meanwhile
 from metapop.cli.output import Json, Out, Overwrite, show
 
 
@@ -10,6 +11,11 @@ def command(out: Out = None, overwrite: Overwrite = False, as_json: Json = False
 
     The results go to the folder metapop-demo, unless --out names another.
     """
+    with patterns_compiled_meanwhile():
+        _demo(out or Path("metapop-demo"), overwrite, as_json)
+
+
+def _demo(folder: Path, overwrite: bool, as_json: bool) -> None:
     import landscapes
     import metapop
     from metapop.cli.running import run_scenario
@@ -19,7 +25,6 @@ def command(out: Out = None, overwrite: Overwrite = False, as_json: Json = False
         host_rate=100, parasitoid_rate=1400, host_width=1000, parasitoid_width=500, long_range=0.01
     )
     options = {"steps": 3000, "burn_in": 500, "keep_last": 200, "seed": 1}
-    folder = out or Path("metapop-demo")
     land = landscapes.archipelago()
     run, result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
     report, title = folder / "report.html", "Hosts and parasitoids on a synthetic archipelago"
