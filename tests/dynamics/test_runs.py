@@ -10,7 +10,7 @@ from metapop import MetapopError, MetapopWarning, analyze_dynamics
 from metapop.dynamics import region_densities
 from metapop.dynamics.synchrony import measure_synchrony
 from metapop.figures import dynamics as figures
-from tests.test_simulation import ALAND_MODEL
+from tests.simulation.test_single import ALAND_MODEL
 
 MODEL = metapop.host_parasitoid()
 
