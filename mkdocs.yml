@@ -9,23 +9,23 @@ validation:
   omitted_files: warn
 nav:
   - Getting started: index.md
-  - Models and runs: model.md
-  - Lattices: lattices.md
-  - Loading maps: maps.md
-  - Reading surveys: surveys.md
-  - Events and noise: events.md
+  - Models and runs: guides/model.md
+  - Lattices: guides/lattices.md
+  - Loading maps: guides/maps.md
+  - Reading surveys: guides/surveys.md
+  - Events and noise: guides/events.md
   - Analyses:
-      - Patterns: patterns.md
-      - Dynamics: dynamics.md
+      - Patterns: guides/patterns.md
+      - Dynamics: guides/dynamics.md
   - Studies:
-      - Sweeps and comparisons: sweeps.md
-      - Scenarios and persistence: scenarios.md
-      - Fitting to surveys: fitting.md
-      - Reports: reports.md
-  - The paper, reproduced: paper.md
-  - Speed: speed.md
-  - File formats: file-format.md
-  - Reference: reference.md
+      - Sweeps and comparisons: guides/sweeps.md
+      - Scenarios and persistence: guides/scenarios.md
+      - Fitting to surveys: guides/fitting.md
+      - Reports: guides/reports.md
+  - The paper, reproduced: methods/paper.md
+  - Speed: methods/speed.md
+  - File formats: reference/formats.md
+  - Reference: reference/index.md
   - For contributors:
       - Architecture: architecture.md
-      - The engine: engine.md
+      - The engine: methods/engine.md

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PACKAGES = ["landscapes", "metapop", "metapop.patterns", "metapop.dynamics", "metapop.figures"]
 
 
@@ -38,7 +38,7 @@ def test_the_scenarios_in_the_manual_are_valid():
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_the_reference_lists_exactly_the_public_names(package):
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "index.md").read_text(encoding="utf-8")
     section = text.split(f"## `{package}`\n")[1].split("\n## ")[0]
     cells = re.findall(r"^\| (`.*?) \|", section, flags=re.MULTILINE)
     listed = {name for cell in cells for name in re.findall(r"`(\w+)", cell)}
@@ -50,6 +50,6 @@ def test_the_reference_lists_exactly_the_public_names(package):
 def test_the_reference_lists_exactly_the_commands():
     from metapop.cli.app import app
 
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "index.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| `metapop (\w+)", text, flags=re.MULTILINE)
     assert sorted(listed) == sorted(command.name for command in app.registered_commands)
