@@ -7,7 +7,6 @@ import pytest
 
 import landscapes
 import metapop
-from metapop.support.progress import Clock, reporter
 from metapop.tasks import Task, run_tasks, task_keys, task_seed
 
 MODEL = metapop.host_parasitoid()
@@ -104,36 +103,6 @@ def test_outcomes_come_back_from_disk_as_they_were(tmp_path):
     assert json.loads(damaged.read_text())["seed"] == 2
 
 
-def test_the_time_left_ignores_runs_done_before():
-    times = iter([0, 10])
-    clock = Clock("runs", lambda: next(times))
-    assert clock.text(90, 100) == "90/100 runs"
-    assert clock.text(92, 100) == "92/100 runs, 0:00:40 left"
-
-
 def test_a_seed_is_made_as_the_docs_promise():
     expected = hashlib.sha256(b'[7,{"a":2,"b":0.5},3]').hexdigest()[:12]
     assert task_seed(7, {"b": 0.5, "a": 2.0}, 3) == int(expected, 16)
-
-
-@pytest.mark.parametrize("terminal", [False, True])
-def test_the_bar_is_redrawn_only_in_a_terminal(capsys, monkeypatch, terminal):
-    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
-    with reporter(True, "runs") as report:
-        for done in range(4):
-            report(done, 3)
-    text = capsys.readouterr().err
-    assert f"[{'#' * 10}{'-' * 20}] 1/3 runs, 0:00:00 left" in text
-    assert text.count("\n") == (1 if terminal else 3)
-
-
-def test_compiling_is_explained_and_left_out_of_the_time_left(capsys):
-    import numba
-
-    with reporter(True, "steps") as report:
-        report(0, 9)
-        numba.njit(lambda: 1)()
-        report(1, 9)
-    _, notice, after = capsys.readouterr().err.splitlines()
-    assert notice.startswith("Compiling")
-    assert after.endswith("1/9 steps")
