@@ -124,9 +124,10 @@ def test_changes_act_from_their_step_at_once_or_as_a_trend():
 
 
 @pytest.mark.parametrize("lattice", [True, False])
+@pytest.mark.slow
 def test_shrinking_all_patches_is_lowering_the_rates_and_widths_can_change(lattice):
-    land = landscapes.lattice(48)
-    land = land if lattice else landscapes.from_points(land.xy, period=48)
+    land = landscapes.lattice(70)
+    land = land if lattice else landscapes.from_points(land.xy, period=70)
 
     def hosts(model, *events):
         return simulate(model, land, steps=500, seed=1, burn_in=150, events=events).summary()[

@@ -31,8 +31,9 @@ def coin_tosses(lost, kept):
 
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 @pytest.mark.parametrize("truth", [ONE_SPECIES, TWO_SPECIES], ids=lambda model: model.kind)
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_about_their_nominal_rate(truth):
-    fits = [metapop.fit(truth, LAND, surveyed(truth, LAND, seed=seed)) for seed in range(20)]
+    fits = [metapop.fit(truth, LAND, surveyed(truth, LAND, seed=seed)) for seed in range(30)]
     assert all(fitted.converged for fitted in fits)
     assert not any("years_differ" in fitted.notes for fitted in fits)
     table = pd.concat(fitted.parameters for fitted in fits)
@@ -45,7 +46,7 @@ def test_intervals_cover_the_truth_at_about_their_nominal_rate(truth):
         return (low <= true) & (true <= high)
 
     assert covered(1).mean() >= 0.88
-    assert covered(1).groupby("parameter").sum().min() >= binom.ppf(0.001, 20, 0.95)
+    assert covered(1).groupby("parameter").sum().min() >= binom.ppf(0.001, 30, 0.95)
     # Nor are they needlessly wide: a third of a 95% interval holds the truth half of the time.
     assert 0.35 < covered(1 / 3).mean() < 0.68
 
@@ -159,10 +160,11 @@ def test_an_optimiser_that_stops_early_says_so(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+@pytest.mark.slow
 def test_robust_intervals_cover_where_whole_years_are_good_or_bad():
     model = metapop.Model(COIN.states, [*COIN.transitions, Decay("off", "on", probability=0.5)])
     land, random, rows = landscapes.lattice(20), np.random.default_rng(0), []
-    for _ in range(30):
+    for _ in range(40):
         states = [random.integers(2, size=400)]
         for weather in random.uniform(0.15, 0.55, 10):
             states.append(random.random(400) < np.where(states[-1], 1 - weather, 0.5))

@@ -50,16 +50,17 @@ def computed(monkeypatch):
     return numbers
 
 
+@pytest.mark.slow
 def test_extinction_follows_the_law_of_independent_patches():
     model = MODEL.replace(rate=0, extinction=0.1, extinction_exponent=0)
     alternatives = {"harsh": {"model": {"extinction": 0.2}}}
     land = landscapes.from_points([[0, 0], [100, 0], [0, 100]], areas=100)
-    study = compare(alternatives, model, land, replicates=120, initial={"occupied": 1})
+    study = compare(alternatives, model, land, replicates=200, initial={"occupied": 1})
     steps = np.arange(21)
     laws = {name: (1 - (1 - e) ** steps) ** 3 for name, e in (("baseline", 0.1), ("harsh", 0.2))}
     for name, law in laws.items():
         curve = study.extinction.query("alternative == @name")["estimate"]
-        assert np.abs(curve - law).max() < 1.63 / 120**0.5  # Kolmogorov's 1% limit
+        assert np.abs(curve - law).max() < 1.63 / 200**0.5  # Kolmogorov's 1% limit
         mean = outcome(study, name, "restricted_mean_extinction_step")
         assert abs(mean["estimate"] - (1 - law[:-1]).sum()) < 0.75 * (mean["high"] - mean["low"])
     assert np.abs(curve - laws["baseline"]).max() > 0.3

@@ -5,7 +5,7 @@ import pytest
 
 from metapop.tasks import statistics
 
-TRIALS, REPLICATES, STEPS = 800, 20, 50
+TRIALS, REPLICATES, STEPS = 1500, 20, 50
 
 
 def coverage(bounds, truth):
@@ -35,6 +35,7 @@ def test_probabilities_and_their_paired_differences(chances, risk):
 
 
 @pytest.mark.parametrize("hazard", [0.001, 0.005, 0.02, 0.1])
+@pytest.mark.slow
 def test_censored_times(chances, hazard):
     times, baseline = lifetimes(chances[0], hazard).T, lifetimes(chances[0], hazard / 2).T
     truth = mean_within_the_run(hazard)
@@ -51,7 +52,7 @@ def test_censored_times(chances, hazard):
 
 
 def test_means(chances):
-    assert coverage(statistics.mean(chances[0]), 0.5) == pytest.approx(0.95, abs=0.02)
+    assert coverage(statistics.mean(chances[0]), 0.5) == pytest.approx(0.95, abs=0.015)
     assert coverage(statistics.mean(chances[0]), 0.7) < 0.3
 
 

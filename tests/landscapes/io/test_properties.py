@@ -70,7 +70,8 @@ def test_written_text_is_no_formula_and_reads_back(folder, texts):
     )
 
 
-@settings(seeded, max_examples=100)
+@pytest.mark.slow
+@settings(seeded, max_examples=150)
 @given(st.data())
 def test_damage_never_gives_a_traceback(folder, data):
     files = [
