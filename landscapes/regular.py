@@ -188,6 +188,7 @@ def lattice(
     Args:
         spacing: the distance between nearest neighbours.
         area: of each patch, whatever the spacing and the cells.
+        periodic: a torus, or open edges.
         cells: "square" or "hexagonal". Hexagonal rows are √3/2 spacings apart, and a torus needs
             an even number of them.
         habitat: the share of the sites that exist. The patches are those sites alone.

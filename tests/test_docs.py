@@ -1,7 +1,9 @@
 """The manual's code runs, and its reference is complete."""
 
 import importlib
+import inspect
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -17,9 +19,18 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, flags=re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+def named(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def referenced():
+    """What the reference shows, by the name under which it does."""
+    text = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/reference/*.md"))
+    paths = [path.rpartition(".") for path in re.findall(r"^::: (\S+)", text, flags=re.MULTILINE)]
+    return {name: getattr(importlib.import_module(module), name) for module, _, name in paths}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=named)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
@@ -37,19 +48,30 @@ def test_the_scenarios_in_the_manual_are_valid():
 
 
 @pytest.mark.parametrize("package", PACKAGES)
-def test_the_reference_lists_exactly_the_public_names(package):
-    text = (ROOT / "docs" / "reference" / "index.md").read_text(encoding="utf-8")
-    section = text.split(f"## `{package}`\n")[1].split("\n## ")[0]
-    cells = re.findall(r"^\| (`.*?) \|", section, flags=re.MULTILINE)
-    listed = {name for cell in cells for name in re.findall(r"`(\w+)", cell)}
-    module = importlib.import_module(package)
-    assert listed == set(module.__all__)
-    assert all(getattr(module, name).__doc__ for name in listed)
+def test_the_reference_shows_every_public_name(package):
+    module, shown = importlib.import_module(package), referenced()
+    public = {name: getattr(module, name) for name in module.__all__}
+    missing = [
+        f"::: {package}.{name}"
+        for name, thing in public.items()
+        if not inspect.ismodule(thing) and shown.get(name) is not thing
+    ]
+    assert not missing, "Add these lines to a page in docs/reference."
+    assert all(thing.__doc__ for thing in public.values())
 
 
-def test_the_reference_lists_exactly_the_commands():
+def test_the_reference_shows_only_public_names_and_results():
+    public = {name for package in PACKAGES for name in importlib.import_module(package).__all__}
+    others = {name: thing for name, thing in referenced().items() if name not in public}
+    assert others and all(hasattr(result, "summary") for result in others.values())
+
+
+def test_the_reference_describes_every_command_and_flag():
     from metapop.cli.app import app
 
-    text = (ROOT / "docs" / "reference" / "index.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| `metapop (\w+)", text, flags=re.MULTILINE)
+    hooks = runpy.run_path(str(ROOT / "docs" / "theme" / "hooks.py"))
+    page = hooks["on_page_markdown"]((ROOT / "docs/reference/commands.md").read_text("utf-8"))
+    listed = re.findall(r"^## metapop (\w+)", page, flags=re.MULTILINE)
     assert sorted(listed) == sorted(command.name for command in app.registered_commands)
+    assert page.count("| `--json` |") == len(listed)
+    assert not re.findall(r"^\| (`.*`) \| *\|$", page, flags=re.MULTILINE)

@@ -52,15 +52,15 @@ def analyze_dynamics(
 ) -> Dynamics:
     """Measure the oscillation, the effective mean field and the synchrony of a run.
 
-    `run` may also be a table with a row a step and a column a state. `columns` then picks its
-    densities, and `death` gives the parasitoid's δ, without which κ and μ cannot be found.
-
-    `burn_in` steps are left out at the start: by default the run's own, and none of a table.
-    `order=2` adds the second derivatives of κ and μ.
-
-    Synchrony uses the boxes that the run recorded. `boxes` (a side length or a label a patch)
-    counts others from the kept snapshots, and "auto" does so if none were recorded. Boxes with
-    fewer than `min_patches` patches are left out.
+    Args:
+        run: a run, or a table with a row a step and a column a state.
+        burn_in: the steps left out at the start: by default the run's own, and none of a table.
+        order: 2 adds the second derivatives of κ and μ.
+        boxes: for synchrony; by default those that the run recorded. A side length or a label a
+            patch counts others from the kept snapshots, and "auto" does so if none were recorded.
+        min_patches: boxes with fewer patches are left out.
+        death: for a table, the parasitoid's δ, without which κ and μ cannot be found.
+        columns: those of a table that hold densities.
     """
     if whole_number("order", order, least=1) > 2:
         raise MetapopError(f"order must be 1 or 2, not {order}.")

@@ -43,7 +43,27 @@ class Dynamics(Measurement):
         return [sentence(self)]
 
     def summary(self) -> dict[str, Any]:
-        """Every estimate with its `_low` and `_high`. All runs of a model have the same keys."""
+        """Every estimate with its `_low` and `_high`. All runs of a model have the same keys.
+
+        - `host`, `parasitoid`, …: each state's mean density (`mean_<state>` if its name is taken).
+        - `eigenvalue_real`, `eigenvalue_imaginary`: the fitted map's leading eigenvalue ρ exp(±iφ).
+        - `modulus`, `frequency`: ρ, and φ in radians a step; φ is 0 for a real eigenvalue.
+        - `period`, `decay_time`: 2π/φ and −1/ln ρ, in steps; infinite if φ = 0 or ρ ≥ 1.
+        - `timescale_ratio`: ν = φ/(−ln ρ); 0 for a real eigenvalue, and infinite for a complex one
+          with ρ ≥ 1.
+        - `phase`: "homogeneous" (ν < 1), "grey" (1 to 4), "patterned" (above 4), "extinct" or
+          "undetermined". `phase_low` and `phase_high` are those of ν's interval.
+        - `nonlinearity`: the share of the fit's residual variance that quadratic terms explain
+          beyond chance, averaged over the states; 0 is flat.
+        - `noise_<state>`: the standard deviation of the residual, in the unit of the densities.
+        - `kappa`, `mu`: the effective rates a step, δ p / (h (1 − h − p)) and δ/h at the mean
+          shares h and p of hosts and parasitoids. `dkappa_dh` and so on are their derivatives.
+        - `synchrony`: the mean of r = |Σ exp(iφ)| / N over N boxes, from 0 to 1.
+          `synchrony_amplitude_correlation` is its correlation with the amplitude.
+        - `extinct`: the species that died out, or "none".
+        - `status`, `notes`: the gravest word of `notes` or "ok", and all its words or "none".
+        - `burn_in`, `analyzed_steps`: the steps left out, and those used.
+        """
         phases = dict(zip(("phase", "phase_low", "phase_high"), self._phases(), strict=True))
         return {
             "status": self.status,

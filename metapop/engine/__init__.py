@@ -1,1 +1,1 @@
-"""Advance a state. All the Numba for stepping is here; docs/engine.md explains the method."""
+"""Advance a state. All the Numba for stepping is here; docs/methods/engine.md explains it."""

@@ -88,11 +88,25 @@ def host_parasitoid(
 ) -> Model:
     """The cycle empty → host → parasitoid → empty of Peltomäki, Rost & Alava (2009).
 
-    The defaults are the paper's patterned lattice case. A share `long_range` of the hosts
-    disperses evenly over the map. Three transitions that the paper lacks are off by default: hosts
-    that escape the parasitoid die out with probability min(1, host_death / A^host_death_exponent);
-    at `joint_rate` both species reach an empty patch within one step; and a parasitised patch that
-    does not die out keeps only its hosts with probability `parasitoid_loss`.
+    The states have the codes 0, 1 and 2, and start at 0.5 hosts and 0.1 parasitoids. The defaults
+    are the paper's patterned lattice case. Widths are in the landscape's unit of length.
+
+    Args:
+        host_rate, host_width: empty → host, with probability response(rate × connectivity).
+        parasitoid_rate, parasitoid_width: host → parasitoid, likewise.
+        death: the probability δ of parasitoid → empty.
+        long_range: the share ε of the hosts that disperses evenly over the map.
+        host_death, host_death_exponent: host → empty if the parasitoid does not arrive, with
+            probability min(1, host_death / A^host_death_exponent).
+        joint_rate: empty → parasitoid in one step, if the host alone does not arrive. It goes by
+            the connectivity to parasitised patches only, so they can persist without free hosts.
+        parasitoid_loss: the probability of parasitoid → host, if the patch does not die out.
+        emigration_exponent: b, by which a source of area A weighs A^b.
+        response: "linear", as in the paper, "saturating" or "sigmoid"; see `Spread`.
+        kernel: "exponential", "gaussian", "fat_tailed" or "disc".
+        shape: that of the fat-tailed kernel.
+        tail: the share of a kernel's mass that is cut off.
+        quality, covariates: columns of the map that the model reads; see `Model`.
     """
     given = _checked(locals(), death=None, host_death="host_death_exponent", parasitoid_loss=None)
 
@@ -151,8 +165,14 @@ def incidence_function(
 ) -> Model:
     """Hanski's incidence function model of one species, with states "empty" and "occupied".
 
-    Colonisation is C = 1 − exp(−rate × I), with sources weighted by A^emigration_exponent.
-    Extinction is E = min(1, extinction / A^extinction_exponent), or (1 − C) E with `rescue`.
+    Args:
+        rate: colonisation is C = response(rate × I), by default 1 − exp(−rate × I).
+        width: of the kernel, in metres on a map. Exponential dispersal has twice that mean.
+        emigration_exponent: b, by which a source of area A weighs A^b in the connectivity I.
+        extinction, extinction_exponent: E = min(1, extinction / A^extinction_exponent).
+        long_range: the share ε of the colonists that disperses evenly over the map.
+        rescue: extinction becomes (1 − C) E.
+        response, kernel, shape, tail, quality, covariates: as in `host_parasitoid`.
     """
     given = _checked(locals(), extinction="extinction_exponent")
     if not isinstance(rescue, bool):

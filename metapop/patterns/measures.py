@@ -77,7 +77,7 @@ class Measures:
 
     @property
     def lifetimes(self) -> pd.DataFrame:
-        """A row a lifetime: the whole lives, those cut by either end of the record, and `survival`.
+        """A row a `lifetime`: the `count` of whole lives, `censored_end` and `censored_start`.
 
         `survival` is the Kaplan–Meier share of vortices that last longer than that.
         """

@@ -21,6 +21,8 @@ from metapop.support.errors import MetapopError, whole_number
 class Patterns(Measures):
     """What `analyze_patterns` returns: the measures, and a way back to any snapshot.
 
+    A histogram has a row a bin, with the bin's middle, its `count` and the probability `density`.
+
     Attributes:
         background: the same measures of independent random states with the same mean densities,
             or with `centre="frame"` of the snapshots with their patches shuffled.
@@ -65,12 +67,18 @@ class Patterns(Measures):
 
     @property
     def rates(self) -> pd.DataFrame:
-        """Pairs created and annihilated a step against the number of `pairs`, and An² + Bn."""
+        """A row for each number of `pairs`, n, with the `count` of steps that have it.
+
+        `creation` and `annihilation` are the mean pairs in the next step, and `fitted` is An² + Bn.
+        """
         return vortex_number.rates(self.frames)
 
     @property
     def spectrum(self) -> pd.DataFrame:
-        """The power spectrum of the number of pairs, beside that of a memoryless process."""
+        """The Welch `power` of the number of pairs, by `frequency` in radians a step.
+
+        `memoryless` is that of a process with the same variance and one-step correlation.
+        """
         return vortex_number.spectrum(self.frames["vortices"].to_numpy() / 2)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -84,9 +92,33 @@ class Patterns(Measures):
     def summary(self) -> dict[str, float]:
         """The means, with the same keys for every run. One that the record cannot give is NaN.
 
-        `wall_length_ratio` and `wall_length_excess` compare `compared_length` with the
-        background's. The ratio is 1 for random states, and grows with pattern and with swings of
-        the whole landscape. `frame_wall_length_ratio`, that of `centre="frame"`, ignores swings.
+        Lengths are in map units, times in steps, and angles in degrees. No mean depends on bins.
+
+        - `frames`, `width`: the snapshots analysed, and the smoothing.
+        - `vortices`, `vortex_density`: the mean number in a snapshot, and per unmasked area.
+        - `jump_length`: the mean distance that a vortex moves in a step.
+        - `lifetime`, `lifetime_beyond_one`, `wall_lifetime`: the mean lifetime of vortices, of
+          those seen more than once, and of walls.
+        - `censored_share`: the share of the vortices that are in the first or the last frame.
+        - `wall_length`: the mean length of a wall between vortices.
+        - `wall_length_per_vortex`: the length of all walls of every kind ÷ vortices.
+        - `angle_<state>`: each domain's mean angle between the tangents, at vortices whose three
+          walls all reach `radius`. They sum to 360.
+        - `random_walk_displacement`: the mean distance from the start of 20,000 walkers, each
+          taking a measured lifetime's worth of measured jumps in uniform directions.
+        - `background_vortices`, `background_wall_length`, `background_wall_length_per_vortex`:
+          the background's values.
+        - `ratio_between_vortices`, `ratio_per_vortex`: the two wall lengths ÷ the background's.
+        - `wall_length_ratio`, `wall_length_excess`: `compared_length` ÷ and − the background's. The
+          ratio is 1 for random states, and grows with pattern and with swings of the whole.
+        - `frame_wall_length_ratio`, with `_low` and `_high`: that of `centre="frame"`, which
+          ignores swings.
+        - `creation_rate`: the mean number of pairs created in a step.
+        - `annihilation_quadratic`, `annihilation_linear`: A and B of the least-squares fit
+          An² + Bn to the pairs annihilated in a step, where n is half the number of vortices.
+        - `memory_gain`, `memory_p_value`: the share of the squared error in predicting n(t + 1)
+          from a cubic in n(t) that the four earlier steps remove, and the F test of no gain. A
+          small p-value means an oscillation or a slow drift. They need 50 snapshots.
         """
         own, random, frames = super().summary(), self.background.summary(), self.frames
         lengths, compared = ("wall_length", "wall_length_per_vortex"), self.compared_length

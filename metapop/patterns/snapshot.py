@@ -55,7 +55,10 @@ class Snapshot:
 
     @cached_property
     def vortices(self) -> pd.DataFrame:
-        """A row a vortex. Its number `vortex` lasts while it does, and `age` counts its frames."""
+        """A row a vortex: its `x`, `y`, `charge`, `jump_length` and three angles.
+
+        Its number `vortex` lasts while it does, and `age` counts its frames.
+        """
         frame, angles = self._frame, self._frame.geometry.angles.T
         x, y = (frame.geometry.xy + self._raster.origin).T
         return pd.DataFrame(
@@ -73,7 +76,7 @@ class Snapshot:
 
     @cached_property
     def walls(self) -> pd.DataFrame:
-        """A row a wall, with the numbers of its `positive` and `negative` end vortices.
+        """A row a wall: its `type`, `kind`, `length`, and `positive` and `negative` end vortex.
 
         Only a wall between two vortices has a lasting number, `wall`, and an `age`.
         """

@@ -1,4 +1,4 @@
-"""A run as one NetCDF-4 file. docs/file-format.md describes it, and is a promise."""
+"""A run as one NetCDF-4 file. docs/reference/formats.md describes it, and is a promise."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""A scenario study on disk. docs/scenarios.md describes the format, and is a promise."""
+"""A scenario study on disk. docs/reference/formats.md describes the format, and is a promise."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""A sweep on disk. docs/sweeps.md describes the folder, and is a promise."""
+"""A sweep on disk. docs/reference/formats.md describes the folder, and is a promise."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Print the figures of docs/dynamics.md: python -m tests.benchmarks.dynamics."""
+"""Print the figures of docs/methods/dynamics.md: python -m tests.benchmarks.dynamics."""
 
 import warnings
 

@@ -67,12 +67,16 @@ def read_surveys(
         count: the column of counts of one species. True says that the columns found hold counts.
         host, parasitoid: the columns of counts of two species.
         parasitoid_unknown: years in which nobody looked for the parasitoid, whatever is written.
-        where: an SQL condition that picks the rows, such as "species = 'newt'".
+        where: an SQL condition that picks the rows, such as "species = 'newt'". It may also name
+            `year`, `visit`, or a series beside the findings: "date IS NOT NULL".
         missing: the codes for a visit that was not made, such as [999].
-        unlisted: "empty" if the table lists only finds, and all other patches were empty.
+        unlisted: "empty" if the table lists only finds, and all other patches were empty. Blank
+            cells, missing rows and the map's other patches then count as visited and empty, in
+            each year in which anything was recorded. NA is still not visited.
         visits_per_year: how many columns make a year, where the headings do not say; a list if
             the years differ.
         each_visit: give a row a visit, with its number in `visit` and the table's other columns.
+            A series such as date.1, date.2 becomes the one column `date`.
         sheet, layer, encoding, decimal: as for a map. Sheets named after years are all read.
     """
     given = dict(locals())

@@ -69,9 +69,11 @@ def find_threshold(
         species: the one that must last; by default all must.
         lasts: in its place, a function that says of a run whether it counts. The run has its
             series and its final state.
-        runs: how many to make at most; by default 400 for a survival of 0.5, and 4,000 for 0.95.
+        runs: how many to make at most; by default 200 / min(survival, 1 − survival). Four times
+            as many about halve the interval.
         initial, events, noise: as in `simulate`.
         out: a folder. Each run is saved there, and the same call computes only what is missing.
+            It is no stored format.
         seed, workers, scheduler, progress: as in `sweep`.
     """
     checked_workers(workers, scheduler)
