@@ -1,8 +1,12 @@
 """Move values between the order of the patches and that of the state array."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from metapop.engine.layout import BLOCK, LANES, Prepared, aligned
+from metapop.model import ABSENT
 
 
 class Cells:
@@ -12,9 +16,14 @@ class Cells:
         self._grid, self._count = prepared.grid, patches
         self._patches = self._places = None
         used = (self._grid.rows + 2 * self._grid.margin_rows) * self._grid.stride
-        if prepared.tiles is None:
-            used += 2 * BLOCK  # vector loops read a little past the last row
-        elif (np.diff(order := prepared.tiles.patches[:patches]) != 1).any():
+        # The places that a step decides, which on a lattice include the holes.
+        self.decided, self._sites = patches, None
+        if (stencils := prepared.stencils) is not None:
+            # Vector loops and views run past the last row.
+            used = self._grid.position(self._grid.rows + self._grid.margin_rows + 2, 2 * BLOCK)
+            self.decided = self._grid.rows * self._grid.columns
+            self._sites = stencils.sites.astype(np.intp) if len(stencils.sites) else None
+        elif prepared.tiles and (np.diff(order := prepared.tiles.patches[:patches]) != 1).any():
             self._patches, self._places = order, np.argsort(order)
         self._is_lattice, self.size = prepared.tiles is None, -(-used // LANES) * LANES
 
@@ -27,28 +36,54 @@ class Cells:
         if not self._is_lattice:
             cells[..., : self._count] = self.in_order(values)
             return
-        field = values.reshape(*leading, grid.rows, grid.columns)
+        field = self.in_order(values).reshape(*leading, grid.rows, grid.columns)
+        self._fill(cells, field, 0, 0)
         if wrap and grid.periodic:
-            down = (grid.margin_rows, grid.margin_rows)
-            across = (grid.margin_columns, grid.stride - grid.columns - grid.margin_columns)
-            padded = np.pad(field, [*[(0, 0)] * len(leading), down, across], "wrap")
-            cells[..., : padded.shape[-2] * grid.stride] = padded.reshape(*leading, -1)
-        else:
-            self._interior(cells)[:] = field
+            for down, across in itertools.product((-1, 0, 1), repeat=2):
+                rows = _near_edge(grid.rows, grid.margin_rows, down)
+                columns = _near_edge(grid.columns, grid.margin_columns, across)
+                if down or across:
+                    row = rows.start + down * grid.rows
+                    column = columns.start + across * grid.columns
+                    self._fill(cells, field[..., rows, columns], row, column)
 
     def read(self, cells: np.ndarray) -> np.ndarray:
         if self._is_lattice:
-            return self._interior(cells).copy().reshape(*cells.shape[:-1], -1)
+            field = np.empty((*cells.shape[:-1], self._grid.rows, self._grid.columns), cells.dtype)
+            for rows, view in self._views(cells, field.shape, 0, 0):
+                field[..., rows, :] = view
+            sites = field.reshape(*cells.shape[:-1], -1)
+            return sites if self._sites is None else sites.take(self._sites, axis=-1)
         if self._places is None:
             return cells[..., : self._count].copy()
         return cells.take(self._places, axis=-1)
 
     def in_order(self, values: np.ndarray) -> np.ndarray:
-        """In the order in which the patches are decided, and with no margin."""
+        """In the order in which the places are decided, and with no margin."""
+        if self._sites is not None:
+            # A hole's code keeps it out of every sum, so its size or factor can be any.
+            sites = np.full((*values.shape[:-1], self.decided), ABSENT, values.dtype)
+            sites[..., self._sites] = values
+            return sites
         return values if self._patches is None else values.take(self._patches, axis=-1)
 
-    def _interior(self, cells: np.ndarray) -> np.ndarray:
-        grid = self._grid
-        rows = cells[..., grid.margin_rows * grid.stride :][..., : grid.rows * grid.stride]
-        field = rows.reshape(*cells.shape[:-1], grid.rows, grid.stride)
-        return field[..., grid.margin_columns :][..., : grid.columns]
+    def _fill(self, cells: np.ndarray, field: np.ndarray, row: int, column: int) -> None:
+        for rows, view in self._views(cells, field.shape, row, column):
+            view[:] = field[..., rows, :]
+
+    def _views(
+        self, cells: np.ndarray, shape: tuple[int, ...], row: int, column: int
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """A block of a lattice from this site on: all its rows, or every other one in turn."""
+        step = 1 + self._grid.hexagonal
+        stride = self._grid.offset(step, 0)
+        for first in range(step):
+            count = len(range(first, shape[-2], step))
+            rows = cells[..., self._grid.position(row + first, column) :][..., : count * stride]
+            view = rows.reshape(*cells.shape[:-1], count, stride)[..., : shape[-1]]
+            yield slice(first, None, step), view
+
+
+def _near_edge(length: int, margin: int, image: int) -> slice:
+    """The part of an axis whose image, so many periods on, lies in the margin."""
+    return slice(max(0, -margin - image * length), min(length, length + margin - image * length))

@@ -100,7 +100,7 @@ def bracket(
     """
     scale, background = repeat(pressure.scale, LANES), repeat(pressure.background, LANES)
     source, waiting, set_aside = rule["source"], 0, 0
-    limit = repeat(_SAMPLED_UP_TO[rule["response"]], LANES)
+    limit = repeat(_SAMPLED_UP_TO[rule["response"]] * np.float32(rule["field"] < 0), LANES)
     for x in range(0, len(codes), LANES):
         needed = load(pressure.threshold, x, LANES)
         low = background + scale * load(pressure.near, x, LANES)

@@ -7,13 +7,8 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.draws import derive, uniform
-from metapop.engine.instructions import weigh_pairs
-from metapop.engine.layout import LANES, STRIP_LANES, STRIPS_AT_ONCE, Pressure, Sources, Stencils
-from metapop.engine.vectors import as_pairs, load, repeat, total, where_equal
-
-# So many rough strips cannot overflow 16 bits.
-_ROUGH_AT_ONCE = 128
-_PAIRS = LANES // 2
+from metapop.engine.layout import STRIP_LANES, STRIPS_AT_ONCE, Pressure, Sources
+from metapop.engine.vectors import load, repeat, total, where_equal
 
 
 @inner
@@ -37,16 +32,18 @@ def pick_one(
     """For a linear response that is not clipped: one neighbour, drawn by weight, stands for all."""
     threshold, near, far, _, scale, background = pressure
     state, sizes, position, entries, rows = sources
-    # Short loops let the processor wait for many cache misses at once.
-    if len(rows) == 1:
-        start, stop = rows[0]["start"], rows[0]["stop"]
-        for turn in range(len(queue)):
-            picks[turn] = _neighbour(entries, start, stop, spare[queue[turn]])
-    else:
-        for turn in range(len(queue)):
-            row = rows[queue[turn]]
-            picks[turn] = _neighbour(entries, row["start"], row["stop"], spare[queue[turn]])
     driver = rule["driver"]
+    if len(rows) == 1 and not rule["sized"]:
+        table = entries[rows[0]["start"] : rows[0]["stop"]]
+        for turn in range(len(queue)):
+            x = queue[turn]
+            offset = _neighbour(table, 0, len(table), spare[x])
+            happens[x] = state[np.uint64(position + x + offset)] == driver
+        return
+    # Short loops let the processor wait for many cache misses at once.
+    for turn in range(len(queue)):
+        row = rows[queue[turn] if len(rows) > 1 else 0]
+        picks[turn] = _neighbour(entries, row["start"], row["stop"], spare[queue[turn]])
     for turn in range(len(queue)):
         happens[queue[turn]] = state[np.uint64(position + queue[turn] + picks[turn])] == driver
     if rule["sized"]:
@@ -116,36 +113,6 @@ def sum_neighbours(
             if needed < 0 or needed >= far:
                 break
         happens[x] = needed < 0
-
-
-@inner
-def sum_roughly(
-    happens: np.ndarray,
-    queue: np.ndarray,
-    pressure: Pressure,
-    sources: Sources,
-    rule: np.void,
-    stencils: Stencils,
-) -> int:
-    """On a lattice: bound the far field by weights rounded down to bytes, which decides most.
-
-    The others move to the front of the queue, and their number is returned.
-    """
-    offsets, weights = stencils.rough_offsets, stencils.rough_weights
-    first, last, driver = rule["first_rough"], rule["last_rough"], rule["driver"]
-    ones, left = repeat(np.uint16(0x0101), _PAIRS), 0
-    for x in queue:
-        needed, at = _shortfall(pressure, x), sources.position + x
-        for start in range(first, last, _ROUGH_AT_ONCE):
-            sums = repeat(np.uint16(0), _PAIRS)
-            for k in range(np.uint64(start), np.uint64(min(start + _ROUGH_AT_ONCE, last))):
-                own = load(weights, k * np.uint64(LANES), LANES)
-                found = where_equal(sources.state, at + offsets[k], driver, own)
-                sums += weigh_pairs(as_pairs(found), ones)
-            needed -= rule["rough_unit"] * total(sums)
-        happens[x], queue[left] = needed < 0, x
-        left += (needed >= 0) & (needed < rule["rough_slack"])
-    return left
 
 
 @inner

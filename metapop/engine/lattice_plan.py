@@ -1,120 +1,158 @@
-"""A lattice's plan: one stencil a spread, cut into the pieces that the vector loops sum."""
+"""A lattice's plan: one stencil a spread, summed near by and sampled beyond, or transformed."""
 
 import math
 
 import numpy as np
 
 from landscapes.checks import frozen
-from landscapes.regular import Lattice
-from metapop.engine import stencils
+from landscapes.regular import Tiling
+from metapop.engine import stencils, wave_plan
 from metapop.engine.layout import (
+    COLUMN,
+    FOLD,
     LANES,
     SPAN,
     STRIP,
     Grid,
     Need,
+    Plan,
     Prepared,
     Stencils,
     aligned,
     blank_plan,
     blank_rules,
 )
+from metapop.engine.stencils import Split
 from metapop.engine.tables import fill_rows
 
 _TILE_ROWS, _ALIGNED_FROM = 128, 256
-# By response: the pressure of a row that needs no near field, and that left to the far field of
-# any other. Sampling the far field is cheap, but a sigmoid must sum it. Set by the benchmarks.
-_LIMITS = {"linear": (1.0, 0.2), "saturating": (0.7, 0.3), "sigmoid": (0.03, 0.03)}
 
 
-def for_lattice(needs: tuple[Need | None, ...], land: Lattice, area: float) -> Prepared:
+def for_lattice(needs: tuple[Need | None, ...], land: Tiling, area: float) -> Prepared:
     rules, splits = blank_rules(len(needs)), {}
+    pitch = land.pitch[0] / land.spacing, land.pitch[1] / land.spacing
+    # By what is summed, the first rule that reads its field. Rescue shares that of colonisation.
+    fields: dict[object, int] = {}
     for index, need in enumerate(needs):
         if need is not None:
-            size = area**need.area_exponent
-            limits = (one / max(need.rate * size, 1e-300) for one in _LIMITS[need.response])
-            split = splits[index] = stencils.split(land.stencil(need.kernel), *limits)
-            rules[index]["unit"] = split.quantum * size
-            rules[index]["radius"] = len(split.quadrant) - 1
-    far = {index: split.far for index, split in splits.items()}
-    widest = max(0, int(rules["radius"].max())) | 1  # rows are read in pairs
+            stencil, size = land.stencil(need.kernel), area**need.area_exponent
+            split = stencils.split(stencil, pitch, need.rate * size, need.response)
+            summed = need.kernel, need.area_exponent, need.driver
+            if summed in fields or split.cost > wave_plan.cost(land, stencil):
+                split = stencils.whole(stencil, 0)
+                fields.setdefault(summed, index)
+                rules[index]["field"] = list(fields).index(summed)
+            splits[index], rules[index]["unit"] = split, split.quantum * size
+    wide = {index: splits[index].far for index in fields.values()}
 
+    lead = max([0] + [split.quadrant.shape[1] >> land.hexagonal for split in splits.values()])
+    grid = _grid(land, [split.far for split in splits.values()], list(wide.values()), lead)
+    sampled = {index: split for index, split in splits.items() if rules[index]["field"] < 0}
+    entries = sum(int(np.count_nonzero(split.far)) for split in sampled.values())
+    plan = blank_plan(len(needs), _spans(land, grid), entries, 1)
+    near, first = _blank_stencils(len(needs), list(splits.values()), land, lead), 0
+    for index, split in splits.items():
+        weights, offsets = _by_site(split.far, grid)
+        near = _with_strips(near, rules[index], weights, offsets)
+        if index in sampled:
+            first = _set_far(plan, index, first, weights, offsets)
+            _set_near(near, rules[index], index, split, grid)
+        else:
+            plan.far[index] = 2 * wave_plan.SLACK * weights.sum()
+    waves = wave_plan.waves_of(land, grid, wide) if wide else None
+    return Prepared(grid, plan, near, waves, None, rules)
+
+
+def _grid(land: Tiling, every: list[np.ndarray], wide: list[np.ndarray], lead: int) -> Grid:
     rows, columns = land.shape
-    margin_rows, margin_columns = (
-        max([widest] + [stencil.shape[axis] // 2 for stencil in far.values()]) for axis in (0, 1)
-    )
+    reaches = [(0, lead), *([wave_plan.margins(land, wide)] if wide else [])]
+    reaches += [(one.shape[0] // 2, (one.shape[1] // 2 >> land.hexagonal) + 1) for one in every]
+    margin_rows, margin_columns = map(max, zip(*reaches, strict=True))
+    margin_rows += margin_rows % 2 * land.hexagonal
     stride = columns + 2 * margin_columns
     if columns >= _ALIGNED_FROM:
         # The near field's loads then start on cache lines. An odd number of lines to a row
         # spreads the rows over the cache's sets.
-        margin_columns += (widest - margin_columns) % LANES
+        margin_columns += (lead - margin_columns) % LANES
         stride = (math.ceil((columns + 2 * margin_columns) / LANES) | 1) * LANES
-    grid = Grid(land.period is not None, rows, columns, margin_rows, margin_columns, stride)
-    edges = np.append(np.arange(0, columns, SPAN), columns)
-    spans = np.column_stack(
-        [
-            np.arange(rows).repeat(len(edges) - 1),
-            np.tile(edges[:-1], rows),
-            np.tile(edges[1:], rows),
-        ]
-    )
+    periodic, hexagonal = land.period is not None, int(land.hexagonal)
+    return Grid(periodic, hexagonal, rows, columns, margin_rows, margin_columns, stride)
+
+
+def _spans(land: Tiling, grid: Grid) -> np.ndarray:
+    edges = np.append(np.arange(0, grid.columns, SPAN), grid.columns)
+    row = np.arange(grid.rows).repeat(len(edges) - 1)
+    first, last = np.tile(edges[:-1], grid.rows), np.tile(edges[1:], grid.rows)
+    patches = [row * grid.columns + edge for edge in (first, last)]
+    if land.sites is not None:
+        patches = [np.searchsorted(land.sites, sites) for sites in patches]
     # Tile by tile, so that the rows that a span reads are still in the cache from the last one.
-    spans = spans[np.lexsort((spans[:, 1], spans[:, 0] // _TILE_ROWS))]
-    entries = sum(int(np.count_nonzero(stencil)) for stencil in far.values())
-    plan, near = blank_plan(len(needs), spans, entries, 1), _blank_stencils(len(needs), widest + 1)
-
-    first = 0
-    for index, stencil in far.items():
-        down, across = (np.arange(length) - length // 2 for length in stencil.shape)
-        offsets = down[:, None] * stride + across
-        places, values = offsets[stencil > 0].astype(np.int32), stencil[stencil > 0]
-        matrix = np.array([0, len(values)]), frozen(np.arange(len(values), dtype=np.int32)), values
-        tables = plan.entries, first, plan.rows[index], plan.far[index]
-        fill_rows(*matrix, np.zeros(1, np.int32), places, *tables)
-        first += len(values)
-        plan.far[index] = plan.far[index, 0]
-        _set_taps(near, index, splits[index])
-        near = _with_strips(near, rules[index], stencil, offsets)
-    return Prepared(grid, plan, near, None, rules)
+    spans = np.column_stack([row, first, last, *patches])[np.lexsort((first, row // _TILE_ROWS))]
+    return spans[spans[:, 3] < spans[:, 4]]
 
 
-def _set_taps(near: Stencils, index: int, split: stencils.Split) -> None:
-    taps, pairs = near.taps[index], near.tap_pairs[index]
-    taps[: len(split.quadrant), : len(split.quadrant)] = split.quadrant
-    near.row_scales[index, : len(split.row_scales)] = split.row_scales
-    pairs.view(np.uint8)[:] = taps / near.row_scales[index]
-    near.heights[index] = ((pairs > 0) * np.arange(1, pairs.shape[1] + 1)).max(axis=1)
+def _by_site(stencil: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """A stencil's weights and offsets in the state array, in rows of consecutive sites."""
+    down, across = (np.arange(length) - length // 2 for length in stencil.shape)
+    down = down[:, None]
+    if grid.hexagonal:
+        nodes = np.arange(0, len(across), 2) + (down + across[0]) % 2
+        stencil = np.take_along_axis(np.pad(stencil, [(0, 0), (0, 1)]), nodes, axis=1)
+        across = across[0] + nodes
+    return stencil, grid.offset(down, across)
+
+
+def _set_far(plan: Plan, index: int, first: int, weights: np.ndarray, offsets: np.ndarray) -> int:
+    """Write a rule's alias table from entries[first] on, and return where it ends."""
+    places, values = offsets[weights > 0].astype(np.int32), weights[weights > 0]
+    matrix = np.array([0, len(values)]), frozen(np.arange(len(values), dtype=np.int32)), values
+    tables = plan.entries, first, plan.rows[index], plan.far[index]
+    fill_rows(*matrix, np.zeros(1, np.int32), places, *tables)
+    plan.far[index] = plan.far[index, 0]
+    return first + len(values)
+
+
+def _set_near(near: Stencils, rule: np.void, index: int, split: Split, grid: Grid) -> None:
+    """A column of hexagonal cells has only even rows or only odd ones, so those fold apart."""
+    height, width = split.quadrant.shape
+    step, folds = 1 + grid.hexagonal, 0
+    for parity in range(step):
+        rows, first = range(parity, height, step), folds
+        for place, down in enumerate(rows):
+            fold, half = near.folds[index, first + place // 2], place % 2
+            scale = split.row_scales[down]
+            fold["offsets"][half] = grid.offset(np.array([-down, down]), parity)
+            fold["scales"][half] = scale, scale * (down > 0)
+            taps = near.taps[index, :width, first + place // 2]
+            taps += (split.quadrant[down] // scale).astype(np.uint16) << 8 * half
+        folds += (len(rows) + 1) // 2
+        for across in range(parity, width, step):
+            last = np.flatnonzero(near.taps[index, across]).max(initial=-1) + 1
+            shifts = -across >> grid.hexagonal, across >> grid.hexagonal
+            near.columns[index, across] = first, last, *shifts
+    rule["folds"], rule["columns"] = folds, width
 
 
 def _with_strips(near: Stencils, rule: np.void, far: np.ndarray, offsets: np.ndarray) -> Stencils:
     """The stencils with a rule's strips added, and the rule told where they are."""
-    strips, weights = stencils.fine_strips(far, offsets)
-    starts, rough, unit = stencils.rough_strips(far, offsets)
-    rule["first_strip"], rule["first_rough"] = len(near.strips), len(near.rough_offsets)
-    rule["last_strip"] = rule["first_strip"] + len(strips)
-    rule["last_rough"] = rule["first_rough"] + len(starts)
-    rule["rough_unit"], rule["rough_slack"] = unit, far.sum() - unit * rough.sum()
+    strips, weights = stencils.strips_of(far, offsets)
+    rule["first_strip"], rule["last_strip"] = len(near.strips), len(near.strips) + len(strips)
+    joined = aligned((len(near.strip_weights) + len(weights),), np.float32)
     return near._replace(
         strips=np.concatenate([near.strips, strips]),
-        strip_weights=_joined(near.strip_weights, weights),
-        rough_offsets=_joined(near.rough_offsets, starts),
-        rough_weights=_joined(near.rough_weights, rough),
+        strip_weights=np.concatenate([near.strip_weights, weights], out=joined),
     )
 
 
-def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    both = aligned((len(first) + len(second),), first.dtype.type)
-    return np.concatenate([first, second], out=both)
-
-
-def _blank_stencils(rules: int, taps: int) -> Stencils:
+def _blank_stencils(rules: int, splits: list[Split], land: Tiling, lead: int) -> Stencils:
+    height, width = np.max([(0, 0), *(split.quadrant.shape for split in splits)], axis=0)
+    folds = height // 2 + 2
     return Stencils(
-        taps=np.zeros((rules, taps, taps), np.float32),
-        row_scales=np.ones((rules, taps), np.uint8),
-        tap_pairs=np.zeros((rules, taps, taps // 2), np.uint16),
-        heights=np.zeros((rules, taps), np.int64),
+        lead=lead,
+        folds=np.zeros((rules, folds), FOLD),
+        columns=np.zeros((rules, width), COLUMN),
+        taps=np.zeros((rules, width, folds), np.uint16),
         strips=np.zeros(0, STRIP),
         strip_weights=np.zeros(0, np.float32),
-        rough_offsets=np.zeros(0, np.int64),
-        rough_weights=np.zeros(0, np.uint8),
+        sites=np.zeros(0, np.uint32) if land.sites is None else land.sites.astype(np.uint32),
     )

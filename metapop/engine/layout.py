@@ -1,7 +1,7 @@
 """The plain arrays that compiled code works on."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,13 +28,11 @@ RULE = np.dtype(
         ("factors", np.int64),  # its row in `Course.factors`; −1 where it has none
         ("response", np.int64),
         ("rank", np.int64),  # its place among the transitions out of its source state
-        ("radius", np.int64),  # of the near field on a lattice; −1 where there is none
+        ("folds", np.int64),  # of the near field on a lattice
+        ("columns", np.int64),  # likewise; 0 where there is none
+        ("field", np.int64),  # its place in `Waves`; −1 where it is not transformed
         ("first_strip", np.int64),
         ("last_strip", np.int64),
-        ("first_rough", np.int64),
-        ("last_rough", np.int64),
-        ("rough_unit", np.float64),  # the weight that 1 stands for in a rough strip
-        ("rough_slack", np.float64),  # the far weight that the rough strips leave out
         ("unit", np.float64),  # what a stored weight of 1 stands for
         ("everywhere", np.float64),  # the long-range connectivity if every patch is a source
     ],
@@ -44,6 +42,12 @@ RULE = np.dtype(
 # A neighbour, at offsets[0] in the state array. It is also a slot of the alias table over the far
 # neighbours, which gives itself with probability keep / 2³², and otherwise the one at offsets[1].
 ENTRY = np.dtype([("offsets", np.int32, 2), ("weight", np.float32), ("keep", np.uint32)])
+
+# Two rows of a lattice's near field, each above and below, and the factors that their taps share.
+FOLD = np.dtype([("offsets", np.int64, (2, 2)), ("scales", np.uint8, (2, 2))], align=True)
+
+# A column of a lattice's near field: the folds that it has, and its offsets to either side.
+COLUMN = np.dtype([(name, np.int64) for name in ("first", "last", "left", "right")])
 
 # A stretch of a row of a lattice's far field, and the weight of all the strips after it.
 STRIP = np.dtype([("offset", np.int64), ("beyond", np.float64)])
@@ -62,23 +66,37 @@ class Need(NamedTuple):
     area_exponent: float
     rate: float
     response: str
+    driver: str
 
 
 class Grid(NamedTuple):
-    """Where patches lie in the state array. A lattice has a margin; a map is one long row."""
+    """Where patches lie in the state array. A lattice has a margin; a map is one long row.
+
+    Hexagonal rows start half a place more than `stride` apart, on average. That takes up their
+    shift, and a neighbour has one offset from even and odd rows.
+    """
 
     periodic: bool
+    hexagonal: int
     rows: int
     columns: int
     margin_rows: int
     margin_columns: int
     stride: int
 
+    def offset(self, down: Any, across: Any) -> Any:
+        """Of a site that lies so many rows down and nodes across."""
+        return down * self.stride + ((down + across) // 2 if self.hexagonal else across)
+
+    def position(self, row: int, column: int) -> int:
+        row += self.margin_rows
+        return row * self.stride + self.hexagonal * (row + 1) // 2 + self.margin_columns + column
+
 
 class Plan(NamedTuple):
     """The units of work, and each transition's far neighbours. The first axis is the rule."""
 
-    spans: np.ndarray  # (row, first column, last column + 1)
+    spans: np.ndarray  # (row, first column, last column + 1), and on a lattice the same of patches
     entries: np.ndarray
     rows: np.ndarray  # a ROW a patch, or one for the whole lattice
     far: np.ndarray  # the weight of a patch's far neighbours
@@ -87,14 +105,37 @@ class Plan(NamedTuple):
 class Stencils(NamedTuple):
     """A lattice's near field, and its far field in the forms that are summed."""
 
-    taps: np.ndarray  # one quadrant of the near stencil, as (rule, across, down)
-    row_scales: np.ndarray  # the factor that the taps of one of its rows share
-    tap_pairs: np.ndarray  # the taps without it, a byte each, two rows to a 16-bit number
-    heights: np.ndarray  # the pairs in each column
+    lead: int  # how far to the left of a span all near fields start
+    folds: np.ndarray  # (rule, fold)
+    columns: np.ndarray  # (rule, across)
+    taps: np.ndarray  # (rule, across, fold): a byte for each of the fold's rows
     strips: np.ndarray  # the far field, heaviest strip first
     strip_weights: np.ndarray
-    rough_offsets: np.ndarray  # most of it once more, in longer strips of bytes
-    rough_weights: np.ndarray
+    sites: np.ndarray  # of each patch; none unless there are holes
+
+
+class Axis(NamedTuple):
+    """A Fourier transform of one length."""
+
+    factors: np.ndarray  # of the length: fours, a two and odd primes
+    roots: np.ndarray  # exp(2πi k / length), as (k, cosine or sine)
+    places: np.ndarray  # where the transform leaves each frequency
+
+
+class Waves(NamedTuple):
+    """The transforms of a lattice's wide kernels, which read a window of the state array."""
+
+    down: Axis
+    across: Axis
+    spectra: np.ndarray  # (field, block of 16 frequencies down, frequency across and lane)
+    rules: np.ndarray  # the first that reads each field
+    nodes: np.ndarray  # within a strip, that of each lane
+    origin: int  # the window's start in the state array
+    lead_rows: int  # the lattice's start in the window
+    lead_columns: int
+    rows: int
+    columns: int  # in nodes
+    strips: int
 
 
 class Tiles(NamedTuple):
@@ -109,14 +150,16 @@ class Tiles(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    """All that depends on the kernels: `rules` have their `unit`, `radius` and strips.
+    """All that depends on the kernels: `rules` have their `unit`, and their places in the tables.
 
-    One of `stencils` and `tiles` is None, and its route is then not even compiled.
+    One of `stencils` and `tiles` is None, and so is `waves` if no kernel is wide. A route that
+    is not used is then not even compiled.
     """
 
     grid: Grid
     plan: Plan
     stencils: Stencils | None
+    waves: Waves | None
     tiles: Tiles | None
     rules: np.ndarray
 
@@ -156,6 +199,8 @@ class Scratch(NamedTuple):
     near: np.ndarray
     whole_sums: np.ndarray
     real_sums: np.ndarray
+    points: np.ndarray  # for Fourier transforms
+    images: np.ndarray  # (field, strip, point and lane), which all threads share
     new: np.ndarray  # a span's next codes
     waiting: np.ndarray  # its present ones, but "no habitat" where a transition has been made
     happens: np.ndarray
@@ -199,7 +244,7 @@ def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
 
 def blank_rules(count: int) -> np.ndarray:
     rules = np.zeros(count, RULE)
-    rules["radius"] = rules["factors"] = -1
+    rules["field"] = rules["factors"] = -1
     return rules
 
 

@@ -72,7 +72,7 @@ def for_map(needs: tuple[Need | None, ...], land: Landscape, areas: np.ndarray) 
     padded = np.concatenate([patches, np.zeros(size - len(land), np.int32)])
     every = np.concatenate(groups)
     tiles = Tiles(padded, starts, every, joined, _sums(every, joined), quanta)
-    return Prepared(Grid(False, 1, size, 0, 0, size), plan, None, tiles, rules)
+    return Prepared(Grid(False, 0, 1, size, 0, 0, size), plan, None, None, tiles, rules)
 
 
 def _split(

@@ -6,7 +6,7 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.instructions import weigh_pairs
-from metapop.engine.layout import BLOCK, LANES
+from metapop.engine.layout import BLOCK, LANES, SPAN, Stencils
 from metapop.engine.vectors import (
     load,
     pair,
@@ -18,16 +18,19 @@ from metapop.engine.vectors import (
 _WIDE = 2 * LANES
 
 
+def sums_length(stencils: Stencils) -> int:
+    """That of the work array of `convolve` or `convolve_sizes`."""
+    _, columns, folds = stencils.taps.shape
+    return folds * BLOCK + columns * (SPAN + 2 * stencils.lead + BLOCK) + _WIDE
+
+
 @inner
-def _fold(
-    state: np.ndarray, middle: int, down: int, stride: int, driver: np.uint8, scales: np.ndarray
-) -> Any:
-    """The sources this many rows above and below a stretch, each counted as its row's scale."""
-    scale = repeat(scales[down], LANES)
-    count = where_equal(state, middle - down * stride, driver, scale)
-    if down:
-        count += where_equal(state, middle + down * stride, driver, scale)
-    return count
+def _fold(state: np.ndarray, middle: int, fold: np.void, row: int, driver: np.uint8) -> Any:
+    """The sources in a row above a stretch and in one below, each counted as its row's scale."""
+    offsets, scales = fold["offsets"], fold["scales"]
+    above = where_equal(state, middle + offsets[row, 0], driver, repeat(scales[row, 0], LANES))
+    below = where_equal(state, middle + offsets[row, 1], driver, repeat(scales[row, 1], LANES))
+    return above + below
 
 
 @inner
@@ -41,36 +44,34 @@ def convolve(
     work: np.ndarray,
     state: np.ndarray,
     position: int,
-    stride: int,
-    taps: np.ndarray,
-    scales: np.ndarray,
-    heights: np.ndarray,
+    stencils: Stencils,
+    index: int,
     rule: np.void,
 ) -> None:
     """On a lattice, in 16 bits and two rows at a time, using the symmetry of the stencil."""
-    # Every rule starts as far left as the widest one, where a cache line begins.
-    radius, driver, lead = rule["radius"], rule["driver"], len(heights) - 1
-    length = _padded(lead + len(near) + radius)
-    # `work` holds one block of each pair of folded rows, and then each column's sums in full.
-    columns = (radius // 2 + 1) * BLOCK
+    folds, columns = stencils.folds[index], stencils.columns[index][: rule["columns"]]
+    taps, driver, lead = stencils.taps[index], rule["driver"], stencils.lead
+    length = _padded(len(near) + 2 * lead)
+    # `work` holds one block of each fold, and then each column's sums in full.
+    sums = rule["folds"] * BLOCK
     for x in range(0, length, BLOCK):
-        for rows in range(radius // 2 + 1):
+        for number in range(rule["folds"]):
             for part in range(0, BLOCK, LANES):
                 middle = position - lead + x + part
-                even = _fold(state, middle, 2 * rows, stride, driver, scales)
-                odd = _fold(state, middle, 2 * rows + 1, stride, driver, scales)
-                store(work, rows * BLOCK + part, pair(even, odd))
-        for across in range(radius + 1):
+                low = _fold(state, middle, folds[number], 0, driver)
+                high = _fold(state, middle, folds[number], 1, driver)
+                store(work, number * BLOCK + part, pair(low, high))
+        for across in range(len(columns)):
             first = second = third = repeat(np.uint16(0), LANES)
-            for rows in range(heights[across]):
-                weights = repeat(taps[across, rows], LANES)
-                first += weigh_pairs(weights, load(work, rows * BLOCK, LANES))
-                second += weigh_pairs(weights, load(work, rows * BLOCK + LANES, LANES))
-                third += weigh_pairs(weights, load(work, rows * BLOCK + 2 * LANES, LANES))
-            store(work, columns + across * length + x, first)
-            store(work, columns + across * length + x + LANES, second)
-            store(work, columns + across * length + x + 2 * LANES, third)
-    _add_columns(near, work[columns + lead - radius :], radius, length)
+            for number in range(columns[across]["first"], columns[across]["last"]):
+                weights = repeat(taps[across, np.uint64(number)], LANES)
+                first += weigh_pairs(weights, load(work, number * BLOCK, LANES))
+                second += weigh_pairs(weights, load(work, number * BLOCK + LANES, LANES))
+                third += weigh_pairs(weights, load(work, number * BLOCK + 2 * LANES, LANES))
+            store(work, sums + across * length + x, first)
+            store(work, sums + across * length + x + LANES, second)
+            store(work, sums + across * length + x + 2 * LANES, third)
+    _add_columns(near, work[sums + lead :], columns, length)
 
 
 @inner
@@ -80,38 +81,39 @@ def convolve_sizes(
     state: np.ndarray,
     sizes: np.ndarray,
     position: int,
-    stride: int,
-    taps: np.ndarray,
-    heights: np.ndarray,
+    stencils: Stencils,
+    index: int,
     rule: np.void,
 ) -> None:
     """The same in single precision, for sources that differ in size."""
-    radius, driver = rule["radius"], rule["driver"]
-    length = _padded(len(near) + 2 * radius)
-    columns = (radius + 1) * LANES
-    for x in range(0, length, LANES):
-        middle = position - radius + x
-        for down in range(radius + 1):
-            above, below = middle - down * stride, middle + down * stride
-            both = where_equal(state, above, driver, load(sizes, above, LANES))
-            if down:
-                both += where_equal(state, below, driver, load(sizes, below, LANES))
-            store(work, down * LANES, both)
-        for across in range(radius + 1):
+    folds, columns = stencils.folds[index], stencils.columns[index][: rule["columns"]]
+    taps, driver, lead = stencils.taps[index], rule["driver"], stencils.lead
+    length, sums = _padded(len(near) + 2 * lead), 2 * rule["folds"] * LANES
+    for x in range(0, len(near) + 2 * lead, LANES):
+        for row in range(2 * rule["folds"]):
+            fold, both = folds[row >> 1], repeat(np.float32(0), LANES)
+            for side in range(2):
+                at = position - lead + x + fold["offsets"][row & 1, side]
+                scale = repeat(np.float32(fold["scales"][row & 1, side]), LANES)
+                both += where_equal(state, at, driver, load(sizes, at, LANES) * scale)
+            store(work, row * LANES, both)
+        for across in range(len(columns)):
             column = repeat(np.float32(0), LANES)
-            for down in range(min(2 * heights[across], radius + 1)):
-                column += repeat(taps[across, down], LANES) * load(work, down * LANES, LANES)
-            store(work, columns + across * length + x, column)
-    _add_columns(near, work[columns:], radius, length)
+            for row in range(2 * columns[across]["first"], 2 * columns[across]["last"]):
+                tap = np.float32(taps[across, np.uint64(row >> 1)] >> 8 * (row & 1) & 255)
+                column += repeat(tap, LANES) * load(work, row * LANES, LANES)
+            store(work, sums + across * length + x, column)
+    _add_columns(near, work[sums + lead :], columns, length)
 
 
 @inner
-def _add_columns(near: np.ndarray, columns: np.ndarray, radius: int, length: int) -> None:
+def _add_columns(near: np.ndarray, sums: np.ndarray, columns: np.ndarray, length: int) -> None:
     """Shift each column's sums left and right by its distance, and add them up."""
     for x in range(0, len(near), _WIDE):
-        middle = radius + x
-        field = load(columns, middle, _WIDE)
-        for across in range(1, radius + 1):
+        middle = x
+        field = load(sums, middle, _WIDE)
+        for across in range(1, len(columns)):
             middle += length
-            field += load(columns, middle - across, _WIDE) + load(columns, middle + across, _WIDE)
+            left, right = columns[across]["left"], columns[across]["right"]
+            field += load(sums, middle + left, _WIDE) + load(sums, middle + right, _WIDE)
         store(near, x, field)

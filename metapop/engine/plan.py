@@ -10,7 +10,7 @@ import weakref
 from typing import Any
 
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.engine.lattice_plan import for_lattice
 from metapop.engine.layout import Need, Prepared
 from metapop.engine.map_plan import for_map
@@ -31,23 +31,26 @@ def planning_rate(rate: float) -> float:
 
 def prepare(needs: tuple[Need | None, ...], model: Model, land: Landscape) -> Prepared:
     """The plan for these rules; None stands for a decay."""
-    as_lattice = isinstance(land, Lattice) and len(land) >= FEWEST_SITES
+    as_lattice = isinstance(land, Tiling) and len(land) >= FEWEST_SITES
     key = needs, model.quality, as_lattice
     with _LOCK:
         prepared = _PLANS.get(land, {}).get(key)
     if prepared is None:
         areas = effective_areas(model, land)
         if as_lattice:
-            assert isinstance(land, Lattice)
+            assert isinstance(land, Tiling)
             prepared = for_lattice(needs, land, float(areas.max()))
         else:
             prepared = for_map(needs, land, areas)
         with _LOCK:
             kept = _PLANS.setdefault(land, {})
             kept[key] = prepared
-            while (
-                len(kept) > _CACHED_PLANS
-                or sum(len(one.plan.entries) for one in kept.values()) > _CACHED_ENTRIES
-            ):
+            while len(kept) > _CACHED_PLANS or sum(map(_entries, kept.values())) > _CACHED_ENTRIES:
                 del kept[next(iter(kept))]
     return prepared
+
+
+def _entries(prepared: Prepared) -> int:
+    """Or as many as would take its memory."""
+    waves = 0 if prepared.waves is None else prepared.waves.spectra.size // 2
+    return len(prepared.plan.entries) + waves

@@ -1,53 +1,77 @@
-"""Cut a lattice's stencil into the pieces that vector loops sum."""
+"""Cut a lattice's stencil into the pieces that vector loops sum. Offsets across are in nodes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from metapop.engine.layout import LANES, STRIP, STRIP_LANES, STRIPS_AT_ONCE
+from metapop.engine.layout import STRIP, STRIP_LANES, STRIPS_AT_ONCE
 
-_LARGEST_RADIUS = 47
-# The share of the far field's weight whose strips are too light to repay summing roughly.
-_ROUGH_SLACK = 0.02
+_LARGEST_RADIUS = 31
+# The time that a site's step takes, as a share of that of a Fourier transform. Set by benchmarks.
+# For a near field: in all, for each of its rows and columns, and for each pair of taps.
+_NEAR_COST, _LINE_COST, _TAP_COST = 0.06, 0.011, 0.007
+# For a far field of pressure p, by response: a p + b p². Unless it is clipped, a line has no b.
+_FAR_COSTS = {"linear": (0.5, 1.0), "saturating": (2.5, 0.0), "sigmoid": (8.0, 20.0)}
 
 
 class Split(NamedTuple):
     """A stencil in two parts, in both of which 1 stands for `quantum`."""
 
-    quadrant: np.ndarray  # of the near field, as (across, down)
+    quadrant: np.ndarray  # of the near field, as (down, across)
     row_scales: np.ndarray  # by `down`: each tap is a byte times this
     far: np.ndarray
     quantum: float
+    cost: float
 
 
-def split(stencil: np.ndarray, harmless: float, gap: float) -> Split:
-    """Take the least near field that leaves at most `gap`, or none from a `harmless` stencil.
+def whole(stencil: np.ndarray, cost: float) -> Split:
+    """With no near field."""
+    quantum = max(stencil.sum() / 65_000, stencil.max() / 8_000) or 1.0
+    return Split(np.zeros((0, 0)), np.zeros(0), stencil / quantum, quantum, cost)
+
+
+def split(stencil: np.ndarray, pitch: tuple[float, float], rate: float, response: str) -> Split:
+    """The cheapest split. `pitch` is the distance between nodes, in spacings.
 
     Near weights are rounded down to whole numbers that add up to less than 2¹⁶, since such sums are
     exact and fast. No four of them reach 2¹⁵, as `weigh_pairs` requires. What the rounding leaves
     goes to the far field.
     """
-    quantum = max(stencil.sum() / 65_000, stencil.max() / 8_000) or 1.0
-    stencil = stencil / quantum
-    if stencil.sum() * quantum <= harmless:
-        return Split(np.zeros((0, 0)), np.zeros(0), stencil, quantum)
+    (each, squared), full = _FAR_COSTS[response], min(rate * stencil.sum(), 1e100)
+    # A sum takes longer the more sites the weight is spread over.
+    squared *= 0.5 + stencil.sum() ** 2 / (np.square(stencil).sum() or 1) / 150
+    if response == "linear" and full <= 1:
+        squared = 0
+    none = whole(stencil, each * full + squared * full**2)
+    stencil = none.far
     down, across = (np.abs(np.arange(length) - length // 2) for length in stencil.shape)
     # Rows and columns cost more than the taps in them, so the near field is a square with round
     # corners. A pair of rows costs no more than one.
-    corners = np.ceil(np.hypot(down[:, None] // 2 * 2 + 0.5, across) / 1.2 - 0.5)
-    ring = np.maximum(corners, np.maximum.outer(down, across)).astype(int)
+    y, x = down[:, None] * pitch[0], across * pitch[1]
+    corners = np.hypot((down[:, None] // 2 * 2 + 0.5) * pitch[0], x) / 1.2 - 0.5
+    ring = np.ceil(np.maximum(corners, np.maximum(y, x)) - 1e-9).astype(int)
     scales = np.maximum(1, np.ceil(stencil.max(axis=1, keepdims=True) / 255))
     rounded = stencil // scales * scales
     left = stencil.sum() - np.cumsum(np.bincount(ring.ravel(), rounded.ravel()))
-    radius = min(int((left * quantum > gap).sum()), _LARGEST_RADIUS, len(left) - 1)
+    gaps = full * left[: _LARGEST_RADIUS + 1] / (stencil.sum() or 1)
+    radii = np.arange(len(gaps))
+    rows = np.minimum(radii // pitch[0], down[0]) + 1
+    columns = np.minimum(radii // pitch[1], across[0]) + 1
+    costs = _NEAR_COST + _LINE_COST * (rows + columns) + _TAP_COST * rows * columns * pitch[1] / 2
+    costs += each * gaps + squared * gaps**2
+    radius = int(np.argmin(costs))
     near = rounded * (ring <= radius)
-    quadrant = np.pad(near[down[0] :, across[0] :], (0, radius + 1))[: radius + 1, : radius + 1]
-    return Split(quadrant.T, scales[down[0] :, 0][: radius + 1], stencil - near, quantum)
+    if none.cost <= costs[radius] or not near.any():
+        return none
+    quadrant = near[down[0] :, across[0] :]
+    height, width = np.max(np.nonzero(quadrant), axis=1) + 1
+    row_scales = scales[down[0] :, 0][:height]
+    return Split(quadrant[:height, :width], row_scales, stencil - near, none.quantum, costs[radius])
 
 
-def fine_strips(stencil: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The stencil cut into stretches of rows, heaviest first, and their weights end to end."""
-    weights = np.pad(stencil, [(0, 0), (0, -stencil.shape[1] % STRIP_LANES)]).reshape(
+def strips_of(weights: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of neighbours cut into stretches, heaviest first, and their weights end to end."""
+    weights = np.pad(weights, [(0, 0), (0, -weights.shape[1] % STRIP_LANES)]).reshape(
         -1, STRIP_LANES
     )
     totals = weights.sum(axis=1)
@@ -58,15 +82,3 @@ def fine_strips(stencil: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, n
     blanks = -len(strips) % STRIPS_AT_ONCE
     padded = np.pad(weights[order], [(0, blanks), (0, 0)])
     return np.concatenate([strips, np.zeros(blanks, STRIP)]), padded.ravel()
-
-
-def rough_strips(stencil: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """The offsets and bytes of the long strips that hold most weight, and what 1 stands for."""
-    unit, width = stencil.max() / 255 or 1.0, stencil.shape[1]
-    skipped = max(0, width // 2 - LANES // 2) % LANES  # so that one strip is centred
-    rounded = np.floor(stencil[:, skipped:] / unit).astype(np.uint8)
-    weights = np.pad(rounded, [(0, 0), (0, (skipped - width) % LANES)]).reshape(-1, LANES)
-    totals = weights.sum(axis=1)
-    order = np.argsort(totals, kind="stable")
-    kept = np.sort(order[np.cumsum(totals[order]) > _ROUGH_SLACK * totals.sum()])
-    return offsets[:, skipped::LANES].ravel()[kept], weights[kept].ravel(), unit

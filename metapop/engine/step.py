@@ -10,7 +10,8 @@ from metapop.engine.claims import claim, finish
 from metapop.engine.compiled import compiled, inner
 from metapop.engine.decide import bracket, bracket_evenly, count, decay, move, thresholds
 from metapop.engine.draws import derive, fill, fill_each
-from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_roughly, sum_strips
+from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
+from metapop.engine.fourier import transform
 from metapop.engine.layout import (
     LANES,
     LINEAR,
@@ -23,10 +24,12 @@ from metapop.engine.layout import (
     Sources,
     Stencils,
     Tiles,
+    Waves,
 )
 from metapop.engine.near import convolve, convolve_sizes
 from metapop.engine.tiles import add_tiles
 from metapop.engine.vectors import load, repeat, store, total, where_equal
+from metapop.engine.waves import PASSES, along_rows, down_strip, parts_of, read_field
 
 # A pressure that settles anything, and still cannot overflow single precision.
 _CERTAIN = 1e30
@@ -47,16 +50,15 @@ def _copy(into: np.ndarray, values: np.ndarray, length: int) -> None:
 
 
 @inner
-def _mirror(state: np.ndarray, grid: Grid, row: int, first: int, last: int) -> None:
-    """Copy a span to its images in the margin of a periodic lattice."""
-    home = (row + grid.margin_rows) * grid.stride + grid.margin_columns
+def _mirror(state: np.ndarray, grid: Grid, home: int, row: int, first: int, last: int) -> None:
+    """Copy a span to its images in the margin of a periodic lattice. Its row starts at `home`."""
     for down in (-grid.rows, 0, grid.rows):
         if -grid.margin_rows <= row + down < grid.rows + grid.margin_rows:
             for across in (-grid.columns, 0, grid.columns):
                 start = max(first, -grid.margin_columns - across)
                 stop = min(last, grid.columns + grid.margin_columns - across)
                 if (down or across) and start < stop:
-                    image = home + start + down * grid.stride + across
+                    image = home + start + down * grid.stride + grid.hexagonal * down // 2 + across
                     _copy(state[image:], state[home + start :], stop - start)
 
 
@@ -88,6 +90,44 @@ def _prepare(
 
 
 @inner
+def _transform_fields(
+    state: np.ndarray,
+    sizes: np.ndarray,
+    rules: np.ndarray,
+    counts: np.ndarray,
+    grid: Grid,
+    waves: Waves,
+    scratch: Scratch,
+    ledgers: np.ndarray,
+    worker: int,
+) -> None:
+    """Leave each wide kernel's sums in its image. Each pass has a ledger, as a step's spans do."""
+    work = scratch.points
+    for turn in range(PASSES):
+        each = parts_of(waves, turn)
+        parts = each * len(waves.rules)
+        share, number, last, finished = worker, 0, parts, 0
+        if len(ledgers):
+            share, number, last = claim(ledgers[turn], parts, worker, share)
+        while number < last:
+            field, part = number // each, number % each
+            index, image = waves.rules[field], scratch.images[field]
+            if counts[rules[index]["driver"]] == 0:
+                pass  # nothing will read it
+            elif turn == 0:
+                down_strip(image[part], work, part, state, sizes[index], rules[index], grid, waves)
+            elif turn == 1:
+                along_rows(image, work, part, waves.spectra[field, part], waves)
+            else:
+                transform(image[part], work, waves.down.factors, waves.down.roots)
+            number, finished = number + 1, finished + 1
+            if number == last and len(ledgers):
+                share, number, last = claim(ledgers[turn], parts, worker, share)
+        if len(ledgers):
+            finish(ledgers[turn], parts, finished, counts[:0], counts)
+
+
+@inner
 def _step_span(
     span: np.ndarray,
     state: np.ndarray,
@@ -99,6 +139,7 @@ def _step_span(
     grid: Grid,
     plan: Plan,
     stencils: Stencils | None,
+    waves: Waves | None,
     tiles: Tiles | None,
     scratch: Scratch,
 ) -> None:
@@ -138,20 +179,21 @@ def _step_span(
         if tiles is not None:
             rows, far = rows[patch:], far[patch:]
             add_tiles(near, state, sizes, patch, tiles, index, rule)
+        if waves is not None:  # noqa: SIM102  (Numba drops only a branch that stands alone)
+            if rule["field"] >= 0:
+                image, slack = scratch.images[rule["field"]], far[0] * np.float32(0.5)
+                read_field(near, image, span[0], span[1], slack, grid, waves)
         if stencils is not None:
-            heights, stride = stencils.heights[index], grid.stride
-            if rule["radius"] < 0:
+            if rule["columns"] and rule["sized"]:
+                work = scratch.real_sums
+                convolve_sizes(near, work, state, sizes, position, stencils, index, rule)
+            elif rule["columns"]:
+                convolve(near, scratch.whole_sums, state, position, stencils, index, rule)
+            elif rule["field"] < 0:
                 plain = rule["response"] == LINEAR and not (rule["sized"] or len(local))
                 evenly = plain and background + scale * far[0] <= 1
                 for x in range(0, 0 if evenly else length, LANES):
                     store(near, x, repeat(np.float32(0), LANES))
-            elif rule["sized"]:
-                work, taps = scratch.real_sums, stencils.taps[index]
-                convolve_sizes(near, work, state, sizes, position, stride, taps, heights, rule)
-            else:
-                whole, pairs = scratch.whole_sums, stencils.tap_pairs[index]
-                row_scales = stencils.row_scales[index]
-                convolve(near, whole, state, position, stride, pairs, row_scales, heights, rule)
 
         pressure = Pressure(threshold, near, far, local, scale, background)
         sources = Sources(state, sizes, position, plan.entries, rows)
@@ -170,8 +212,9 @@ def _step_span(
         if tiles is not None:
             sum_neighbours(happens, summed, pressure, sources, rule)
         if stencils is not None:
-            if not rule["sized"]:
-                summed = summed[: sum_roughly(happens, summed, pressure, sources, rule, stencils)]
+            if rule["field"] >= 0:  # the strips then hold the whole stencil
+                for x in summed:
+                    near[x] = 0
             strips, weights = stencils.strips, stencils.strip_weights
             sum_strips(happens, summed, pressure, sources, rule, strips, weights)
         move(new, waiting, happens, rule)
@@ -186,6 +229,7 @@ def advance(
     grid: Grid,
     plan: Plan,
     stencils: Stencils | None,
+    waves: Waves | None,
     tiles: Tiles | None,
     scratch: Scratch,
     ledgers: np.ndarray,
@@ -204,9 +248,18 @@ def advance(
             state, following = buffers[step & 1], buffers[1 - (step & 1)]
             key, frame = derive(course.keys[replicate], step), course.frames[replicate, done]
             factors, tally = all_factors[min(done, len(all_factors) - 1)], counts[done + 1]
+            turns = 1
+            if waves is not None:
+                turns += PASSES
+                own_ledgers = ledgers[(done - start) * turns :]
+                # fmt: off
+                _transform_fields(state, sizes, rules, counts[done], grid, waves, scratch,
+                                  own_ledgers, worker)
+                # fmt: on
             share, number, last, finished = worker, 0, spans, 0
+            turn = (done - start + 1) * turns - 1
             if len(ledgers):
-                share, number, last = claim(ledgers[done - start], spans, worker, share)
+                share, number, last = claim(ledgers[turn], spans, worker, share)
                 tally = scratch.tally
                 for code in range(states):
                     tally[code] = 0
@@ -215,10 +268,12 @@ def advance(
             while number < last:
                 span = plan.spans[number]
                 row, first, length = span[0], span[1], span[2] - span[1]
-                position = (row + grid.margin_rows) * grid.stride + grid.margin_columns + first
+                home = (row + grid.margin_rows) * grid.stride + grid.margin_columns
+                home += grid.hexagonal * (row + grid.margin_rows + 1) // 2
+                position = home + first
                 # fmt: off
                 _step_span(span, state, position, key, rules, sizes, factors, grid, plan, stencils,
-                           tiles, scratch)
+                           waves, tiles, scratch)
                 # fmt: on
                 new = scratch.new[:length]
                 _copy(following[position:], new, length)
@@ -226,15 +281,19 @@ def advance(
                     tally[code] += count(new, code)
                 if stencils is not None:
                     if grid.periodic:
-                        _mirror(following, grid, row, first, first + length)
-                    if len(frame):
-                        _copy(frame[row * grid.columns + first :], new, length)
+                        _mirror(following, grid, home, row, first, first + length)
+                    if len(frame) and len(stencils.sites):
+                        site = np.uint64(row * grid.columns + first)
+                        for patch in range(np.uint64(span[3]), np.uint64(span[4])):
+                            frame[patch] = new[stencils.sites[patch] - site]
+                    elif len(frame):
+                        _copy(frame[span[3] :], new, length)
                 if tiles is not None:
                     patches = tiles.patches[first:]
                     for x in range(min(length, len(frame) - first)):
                         frame[np.uint32(patches[x])] = new[x]
                 number, finished = number + 1, finished + 1
                 if number == last and len(ledgers):
-                    share, number, last = claim(ledgers[done - start], spans, worker, share)
+                    share, number, last = claim(ledgers[turn], spans, worker, share)
             if len(ledgers):
-                finish(ledgers[done - start], spans, finished, counts[done + 1], tally)
+                finish(ledgers[turn], spans, finished, counts[done + 1], tally)

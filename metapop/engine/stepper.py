@@ -11,10 +11,12 @@ from landscapes import Landscape
 from metapop.engine.cells import Cells
 from metapop.engine.claims import blank_ledgers
 from metapop.engine.habitat import habitat_of, ranked
-from metapop.engine.layout import BLOCK, LANES, SPAN, Course, Need, Prepared, Scratch, aligned
+from metapop.engine.layout import LANES, SPAN, Course, Need, Prepared, Scratch, aligned
+from metapop.engine.near import sums_length
 from metapop.engine.plan import planning_rate, prepare
 from metapop.engine.step import advance
 from metapop.engine.threads import Crew, available_threads
+from metapop.engine.waves import PASSES, blank_images, blank_points
 from metapop.model import ABSENT, Model, Spread
 from metapop.model.definition import MOST_STATES
 from metapop.support.hashing import Stream, keys_of
@@ -66,6 +68,7 @@ class Stepper:
                 one.area_exponent,
                 planning_rate(one.rate * headroom.get(one.name, 1)),
                 one.response,
+                one.driver,
             )
             if isinstance(one, Spread)
             else None
@@ -111,8 +114,9 @@ class Stepper:
         local = self._factor_table(factors)
         table = np.ascontiguousarray(table)
         course = Course(self._keys, table, local, self._buffers, counts, frames, first_step)
+        turns = 1 if self._prepared.waves is None else 1 + PASSES
         for start, stop, workers in self._crew.stretches(steps):
-            ledgers = blank_ledgers(stop - start, workers)
+            ledgers = blank_ledgers((stop - start) * turns, workers)
             self._crew.share(partial(self._work, course, start, stop, ledgers), workers)
         results = (
             self._cells.read(self._buffers[:, (first_step + steps) % 2]),
@@ -124,8 +128,8 @@ class Stepper:
     def _work(
         self, course: Course, start: int, stop: int, ledgers: np.ndarray, worker: int
     ) -> None:
-        grid, plan, stencils, tiles, _ = self._prepared
-        fixed = self._habitat, grid, plan, stencils, tiles
+        grid, plan, stencils, waves, tiles, _ = self._prepared
+        fixed = self._habitat, grid, plan, stencils, waves, tiles
         advance(course, start, stop, *fixed, self._scratch[worker], ledgers, worker)
 
     def _use(self, prepared: Prepared) -> None:
@@ -136,7 +140,8 @@ class Stepper:
         self._prepared, self._cells = prepared, Cells(prepared, len(self._land))
         self._buffers = self._cells.blank((len(self._keys), 2), np.uint8)
         self._buffers[:] = ABSENT
-        self._scratch = [_scratch(prepared) for _ in range(self._crew.workers)]
+        images = blank_images(prepared.waves)
+        self._scratch = [_scratch(prepared, images) for _ in range(self._crew.workers)]
 
     def _factor_table(self, factors: Mapping[str, np.ndarray]) -> np.ndarray:
         """The factors as the engine reads them, with each rule told its row."""
@@ -146,6 +151,7 @@ class Stepper:
             for one in self._transitions
         ]
         *leading, patches = np.broadcast_shapes((1, 1, 1), *(one.shape for one in rows.values()))
+        patches = self._cells.decided if rows else patches
         # Spans are read in whole vectors, which on a lattice may start anywhere.
         padded = patches + (LANES if self._prepared.tiles is None else -patches % LANES)
         table = np.empty((*leading, len(rows), padded), np.float32)
@@ -162,11 +168,9 @@ def count_states(states: np.ndarray, count: int) -> np.ndarray:
     return np.column_stack([(states == code).sum(axis=1) for code in range(count)])
 
 
-def _scratch(prepared: Prepared) -> Scratch:
-    radius = 0 if prepared.stencils is None else prepared.stencils.heights.shape[1] - 1
+def _scratch(prepared: Prepared, images: np.ndarray) -> Scratch:
     shape = (SPAN + 2 * LANES + _APART,)
-    padded = (SPAN + 2 * radius) // BLOCK * BLOCK + 2 * BLOCK
-    sums = (0 if prepared.stencils is None else (radius + 1) * padded + _APART,)
+    sums = (0 if prepared.stencils is None else sums_length(prepared.stencils) + _APART,)
     reals = ("chance", "threshold", "ceiling", "near", "ones")
     by_rule = (len(prepared.rules) + _APART,)
     scratch = Scratch(
@@ -177,6 +181,8 @@ def _scratch(prepared: Prepared) -> Scratch:
         picks=aligned(shape, np.int32),
         whole_sums=aligned(sums, np.uint16),
         real_sums=aligned(sums, np.float32),
+        points=blank_points(prepared.waves),
+        images=images,
         tally=aligned((MOST_STATES + _APART,), np.int64),
     )
     scratch.ones[:] = 1

@@ -103,14 +103,6 @@ def _pair(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def _as_pairs(_: Any, vector: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
-
-    return Vector(types.uint16, vector.lanes // 2)(vector), build
-
-
-@intrinsic
 def _as_floats(_: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.uitofp(arguments[0], context.get_value_type(signature.return_type))
@@ -186,6 +178,7 @@ def _define(operation: Any, instruction: str) -> None:
 
 _define(operator.add, "add")
 _define(operator.iadd, "add")
+_define(operator.sub, "sub")
 _define(operator.mul, "mul")
 
 # load(array, index, lanes): that many elements, from the index on.
@@ -198,8 +191,6 @@ repeat: Any = _repeat
 where_equal: Any = _where_equal
 # pair(first, second): two vectors of bytes, as the low and high halves of 16-bit lanes.
 pair: Any = _pair
-# as_pairs(vector): its bytes, two to a 16-bit lane.
-as_pairs: Any = _as_pairs
 # as_floats(vector): its unsigned lanes in single precision.
 as_floats: Any = _as_floats
 # total(vector): the sum of its lanes in single precision, by halves.

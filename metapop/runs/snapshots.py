@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from landscapes.memory import require_memory
+from metapop.engine.packing import PACKED_STATES, pack, unpack
 from metapop.support.errors import MetapopError
 
 _IN_MEMORY_BYTES = 32 * 2**20
@@ -99,21 +100,28 @@ class Snapshots(NDArrayOperatorsMixin):
 
 
 class FrameLog:
-    """Frames appended to a file. `ends` holds where each one ends, after a leading 0."""
+    """Frames appended to a file. `ends` holds where each one ends, after a leading 0.
 
-    def __init__(self, file: IO[bytes], *, compressed: bool, ends: Iterable[int] = (0,)) -> None:
-        self.file, self.compressed, self.ends = file, compressed, list(ends)
+    `packed` is the number of patches if they take two bits each, and otherwise 0.
+    """
+
+    def __init__(
+        self, file: IO[bytes], *, compressed: bool, ends: Iterable[int] = (0,), packed: int = 0
+    ) -> None:
+        self.file, self.compressed, self.ends, self.packed = file, compressed, list(ends), packed
         self._lock = threading.Lock()
         weakref.finalize(self, file.close)
 
     @classmethod
-    def temporary(cls, expected_bytes: int) -> "FrameLog":
+    def temporary(cls, frames: int, patches: int, states: int) -> "FrameLog":
         """A log in memory if it is small, and otherwise in a file that vanishes with it."""
-        if expected_bytes <= _IN_MEMORY_BYTES:
+        if frames * patches <= _IN_MEMORY_BYTES:
             return cls(io.BytesIO(), compressed=False)
         # Compressing a frame costs more than making it, so it is left until size matters.
         file = tempfile.TemporaryFile(prefix="metapop-")  # noqa: SIM115
-        return cls(file, compressed=expected_bytes > _UNCOMPRESSED_BYTES)
+        if states <= PACKED_STATES and frames * patches <= 4 * _UNCOMPRESSED_BYTES:
+            return cls(file, compressed=False, packed=patches)
+        return cls(file, compressed=frames * patches > _UNCOMPRESSED_BYTES)
 
     def extend(self, frames: np.ndarray) -> None:
         self.file.seek(self.ends[-1])
@@ -121,15 +129,19 @@ class FrameLog:
             for frame in frames:
                 self.ends.append(self.ends[-1] + self.file.write(_deflate(frame.data)))
         elif len(frames):
+            frames = pack(frames) if self.packed else frames
             self.file.write(frames.data)
             self.ends += (self.ends[-1] + frames.shape[1] * np.arange(1, len(frames) + 1)).tolist()
 
     def frames(self, indices: Iterable[int]) -> Iterator[np.ndarray]:
         for data in map(self._read, indices):
-            yield np.frombuffer(zlib.decompress(data) if self.compressed else data, np.uint8).copy()
+            frame = np.frombuffer(zlib.decompress(data) if self.compressed else data, np.uint8)
+            yield unpack(frame, self.packed) if self.packed else frame.copy()
 
     def deflated(self, indices: Iterable[int]) -> Iterator[bytes]:
-        return (data if self.compressed else _deflate(data) for data in map(self._read, indices))
+        if self.compressed:
+            return map(self._read, indices)
+        return (_deflate(frame.data) for frame in self.frames(indices))
 
     def _read(self, index: int) -> bytes:
         with self._lock:
@@ -138,7 +150,8 @@ class FrameLog:
 
     def __getstate__(self) -> dict[str, Any]:
         content = b"".join(map(self._read, range(len(self.ends) - 1)))
-        return {"file": io.BytesIO(content), "compressed": self.compressed, "ends": self.ends}
+        kept = {name: getattr(self, name) for name in ("compressed", "ends", "packed")}
+        return {"file": io.BytesIO(content), **kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         FrameLog.__init__(self, **state)

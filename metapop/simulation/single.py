@@ -85,7 +85,8 @@ def simulate(
         warnings.warn(caution, MetapopWarning, stacklevel=3)
     with reporter(progress, "steps") as report:
         if file is None:
-            record = Record(recipe, FrameLog.temporary(recipe.keep_last * len(recipe.landscape)))
+            log = FrameLog.temporary(recipe.keep_last, len(recipe.landscape), len(model.states))
+            record = Record(recipe, log)
             for _ in _stretches(recipe, record, threads, report):
                 pass
             return _finished(recipe, record)

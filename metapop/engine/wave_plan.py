@@ -1,0 +1,102 @@
+"""The sizes of a lattice's Fourier transforms, and its kernels' spectra."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from landscapes.regular import Tiling
+from metapop.engine.fourier import POINT, axis_of, factors_of
+from metapop.engine.layout import Grid, Waves, aligned
+
+# Of a stencil's whole weight. The transform's rounding stays well below it, and a site that so
+# small an error could change is summed, so that no outcome depends on the transform.
+SLACK = 4e-6
+_HALF = POINT // 2
+
+
+class _Window(NamedTuple):
+    """Along one axis, in nodes: what is read before the lattice and in all, and the transform."""
+
+    lead: int
+    used: int
+    length: int
+
+
+def cost(land: Tiling, stencil: np.ndarray) -> float:
+    """Of a site's sum, in the unit of `stencils.split`. It is 1 at 512² square cells."""
+    down, across = _windows(land, [stencil])
+    area = _rounded_up(down.length, POINT) * _rounded_up(across.length, POINT)
+    passes = _work(down.length) / down.length + _work(across.length) / across.length
+    return area / math.prod(land.shape) * passes / 18
+
+
+def margins(land: Tiling, stencils: Sequence[np.ndarray]) -> tuple[int, int]:
+    """The rows and columns before the lattice that the transforms read."""
+    down, across = _windows(land, stencils)
+    return down.lead, (across.lead >> land.hexagonal) + _HALF
+
+
+def waves_of(land: Tiling, grid: Grid, stencils: dict[int, np.ndarray]) -> Waves:
+    """`stencils` has one for each field, by the first rule that reads it."""
+    from scipy import fft
+
+    down, across = _windows(land, list(stencils.values()))
+    blocks = down.length // 2 // _HALF + 1
+    spectra = aligned((len(stencils), blocks, across.length * _HALF), np.float32)
+    for spectrum, stencil in zip(spectra, stencils.values(), strict=True):
+        rows, columns = (np.arange(length) - length // 2 for length in stencil.shape)
+        wrapped = np.zeros((down.length, across.length))
+        np.add.at(wrapped, (rows[:, None] % down.length, columns % across.length), stencil)
+        # The transforms divide by nothing, and parting cosines from sines doubles them.
+        real = fft.rfft2(wrapped, axes=(1, 0)).real / (2 * wrapped.size)
+        real[np.abs(real) < 1e-12 * real[0, 0]] = 0  # subnormal numbers are slow
+        real = np.pad(real, [(0, blocks * _HALF - len(real)), (0, 0)])
+        spectrum[:] = real.reshape(blocks, _HALF, -1).transpose(0, 2, 1).reshape(blocks, -1)
+    lanes, lead_columns = np.arange(POINT), across.lead >> land.hexagonal
+    return Waves(
+        down=axis_of(down.length),
+        across=axis_of(across.length),
+        spectra=spectra,
+        rules=np.array(list(stencils), np.int64),
+        nodes=2 * (lanes % _HALF) + lanes // _HALF if land.hexagonal else lanes,
+        origin=grid.position(-down.lead, -lead_columns),
+        lead_rows=down.lead,
+        lead_columns=lead_columns,
+        rows=down.used,
+        columns=across.used,
+        strips=math.ceil(across.used / POINT),
+    )
+
+
+def _windows(land: Tiling, stencils: Sequence[np.ndarray]) -> list[_Window]:
+    windows = []
+    for axis, step in enumerate((2, POINT)):
+        nodes, half = land.node_shape[axis], max(one.shape[axis] // 2 for one in stencils)
+        if land.period is None:
+            choices = [_Window(0, nodes, _quick_length(nodes + half))]
+        else:  # a torus of an awkward length is cut open, and read with its margins
+            used = (lead := _rounded_up(half, step)) + nodes + half
+            choices = [_Window(0, nodes, nodes), _Window(lead, used, _quick_length(used))]
+        windows.append(min(choices, key=lambda window: _work(window.length)))
+    return windows
+
+
+def _quick_length(least: int) -> int:
+    lengths = {
+        odd << max(0, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 7, 9, 15, 25, 35)
+    }
+    return min(sorted(lengths), key=_work)
+
+
+def _work(length: int) -> float:
+    """In passes over a point, of which a factor of 4 takes two."""
+    factors = factors_of(length)
+    if math.prod(factors) < length:
+        return math.inf
+    return length * max(1, sum(2 if factor % 2 == 0 else 1.5 + factor / 3 for factor in factors))
+
+
+def _rounded_up(count: int, step: int) -> int:
+    return -(-count // step) * step

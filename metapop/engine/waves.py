@@ -1,0 +1,137 @@
+"""A wide kernel's sum at every site of a lattice, by Fourier transform.
+
+The *image* is cut into strips of 32 nodes across, each a run of points. Down a strip, its two
+halves go as the real and imaginary parts of one transform. Along the rows, the cosines and sines of
+16 frequencies do. That makes three passes, each of parts that threads can share.
+"""
+
+import numpy as np
+
+from metapop.engine.compiled import inner
+from metapop.engine.fourier import POINT, get, put, transform, transpose, turned
+from metapop.engine.layout import Grid, Waves, aligned
+from metapop.engine.vectors import load, repeat, store, where_equal
+
+PASSES = 3
+_HALF = POINT // 2
+# The work array starts with a tile and its transpose.
+_TILES = 2 * POINT
+# The lanes of a point that hold sites: of square cells, and of even and odd hexagonal rows.
+_SITES = np.array([1, 1, 1, 0, 1], np.float32).repeat(_HALF)
+
+
+def blank_points(waves: Waves | None) -> np.ndarray:
+    """One thread's work array."""
+    longest = 0 if waves is None else max(len(waves.down.roots), 2 * len(waves.across.roots))
+    return aligned(((_TILES + longest) * POINT,), np.float32)
+
+
+def blank_images(waves: Waves | None) -> np.ndarray:
+    if waves is None:
+        return np.zeros((0, 0, 0), np.float32)
+    # An odd number of points to a strip spreads a row over the cache's sets.
+    points = len(waves.down.roots) | 1
+    return aligned((len(waves.rules), waves.strips, points * POINT), np.float32)
+
+
+@inner
+def parts_of(waves: Waves, turn: int) -> int:
+    """For each field, in this pass."""
+    return waves.spectra.shape[1] if turn == 1 else waves.strips
+
+
+@inner
+def down_strip(
+    strip: np.ndarray,
+    work: np.ndarray,
+    number: int,
+    state: np.ndarray,
+    sizes: np.ndarray,
+    rule: np.void,
+    grid: Grid,
+    waves: Waves,
+) -> None:
+    """The first pass: from the sources in a strip to their frequencies."""
+    points, down, hexagonal = work[_TILES * POINT :], waves.down, grid.hexagonal
+    for row in range(waves.rows):
+        odd = row & hexagonal
+        at = waves.origin + row * grid.stride + hexagonal * ((row + 1) >> 1)
+        at += number * (POINT >> hexagonal) - odd * _HALF
+        weights = load(_SITES, hexagonal * POINT + odd * _HALF, POINT)
+        if rule["sized"]:
+            weights = weights * load(sizes, at, POINT)
+        put(points, row, where_equal(state, at, rule["driver"], weights))
+    for row in range(waves.rows, len(down.roots)):
+        put(points, row, repeat(np.float32(0), POINT))
+    transform(points, work, down.factors, down.roots)
+    for wave in range(len(down.roots)):
+        put(strip, wave, get(points, down.places[wave]))
+
+
+@inner
+def along_rows(
+    image: np.ndarray, work: np.ndarray, block: int, spectrum: np.ndarray, waves: Waves
+) -> None:
+    """The second pass: convolve the rows of 16 frequencies.
+
+    A second forward transform undoes the first but for a reversal, so frequencies change sign.
+    """
+    across, nodes, height = waves.across, waves.nodes, len(waves.down.roots)
+    width = len(across.roots)
+    points, weighed = work[_TILES * POINT :], work[(_TILES + width) * POINT :]
+    for node in range(waves.columns, width):
+        put(points, node, repeat(np.float32(0), POINT))
+    for number in range(waves.strips):
+        strip = image[number]
+        for lane in range(_HALF):
+            wave = min(block * _HALF + lane, height // 2)
+            forward, back = get(strip, wave), get(strip, height - wave if wave else 0)
+            put(work, lane, forward + back)
+            put(work, _HALF + lane, turned(forward - back))
+        transpose(work, 0, POINT)
+        for lane in range(POINT):
+            node = number * POINT + nodes[lane]
+            if node < waves.columns:
+                put(points, node, get(work, POINT + lane))
+
+    transform(points, work, across.factors, across.roots)
+    for wave in range(width):
+        at, factors = (
+            across.places[width - wave if wave else 0],
+            load(spectrum, wave * _HALF, _HALF),
+        )
+        for part in (0, _HALF):
+            store(weighed, wave * POINT + part, load(points, at * POINT + part, _HALF) * factors)
+    transform(weighed, work, across.factors, across.roots)
+
+    for number in range(waves.strips):
+        for lane in range(POINT):
+            node = min(number * POINT + nodes[lane], width - 1)
+            put(work, lane, get(weighed, across.places[node]))
+        transpose(work, 0, POINT)
+        strip = image[number]
+        for lane in range(min(_HALF, height // 2 + 1 - block * _HALF)):
+            wave = block * _HALF + lane
+            cosines, sines = get(work, POINT + lane), turned(get(work, POINT + _HALF + lane))
+            put(strip, wave, cosines + sines)
+            put(strip, height - wave if wave else 0, cosines - sines)
+
+
+@inner
+def read_field(
+    near: np.ndarray,
+    image: np.ndarray,
+    row: int,
+    first: int,
+    slack: np.float32,
+    grid: Grid,
+    waves: Waves,
+) -> None:
+    """After the third pass, which transforms each strip in place: a span's lower bounds."""
+    start = waves.down.places[waves.lead_rows + row] * POINT + (row & grid.hexagonal) * _HALF
+    for x in range(0, len(near), _HALF):
+        node = np.uint64((waves.lead_columns + first + x) << grid.hexagonal)
+        sums = load(
+            image[node // np.uint64(POINT)], start + np.int64(node % np.uint64(POINT)), _HALF
+        )
+        store(near, x, sums - repeat(slack, _HALF))
