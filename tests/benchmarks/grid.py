@@ -115,11 +115,27 @@ def lattice_cells():
         if response != "linear":  # at which both species last
             rates = {"host_rate": 4, "parasitoid_rate": 3 if response == "saturating" else 6}
         yield Cell(f"512² × 1, widths {width}, {response}", model.replace(**rates), large, 100)
-    for width, kernel in itertools.product([3, 10], ["gaussian", "fat_tailed"]):
+    for width, kernel in itertools.product([3, 10], ["gaussian", "fat_tailed", "disc"]):
         model = paper.replace(
             host_rate=2, host_width=width, parasitoid_width=width / 2, kernel=kernel
         )
         yield Cell(f"512² × 1, widths {width} and {width / 2:g}, {kernel}", model, large, 100)
+    wide = paper.replace(host_rate=2, parasitoid_rate=1.7, host_width=30, parasitoid_width=30)
+    sigmoid = paper.replace(host_rate=4, parasitoid_rate=6, response="sigmoid")
+    model = sigmoid.replace(host_width=10, parasitoid_width=5)
+    yield Cell("512² × 1, widths 10 and 5, sigmoid", model, large, 100)
+    model = paper.replace(host_width=10, parasitoid_width=10)
+    yield Cell("512² × 1, widths 10, the paper's rates", model, large, 100)
+    yield Cell("500² × 1, widths 30", wide, partial(lattice, 500), 100)
+    model = wide.replace(host_width=8, parasitoid_width=8)
+    yield Cell("128² × 1, widths 8", model, partial(lattice, 128), 1000)
+    for name, options in {
+        "hexagonal": {"cells": "hexagonal"},
+        "70% habitat": {"habitat": 0.7},
+        "hexagonal, 70% habitat in clumps": {"cells": "hexagonal", "habitat": 0.7, "clumping": 8},
+    }.items():
+        yield Cell(f"512² × 1, {name}", paper, partial(large, **options), 600)
+        yield Cell(f"512² × 1, {name}, widths 30", wide, partial(large, **options), 100)
 
 
 def our_job(cell):
@@ -135,6 +151,9 @@ def plain_jobs(cell):
     land = cell.land()
     start = metapop.simulate(cell.model, land, steps=0, seed=1).final_state
     for method in methods(land):
+        if method == "fft" and land.sites is not None:  # the holes are sites of no habitat
+            patches, start = start, np.full(np.prod(land.shape), 255, np.uint8)
+            start[land.sites] = patches
         pairs = len(land) * np.pi * max(one.kernel.reach for one in cell.model.spreads) ** 2
         if method == "sparse" and land.period and pairs > 3e7:
             continue

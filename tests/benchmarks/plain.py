@@ -23,9 +23,13 @@ def methods(land):
 
 
 def _convolution(land, profile):
-    """A function of (replicate, site) arrays, for a periodic square lattice."""
-    down, across = (np.minimum(np.arange(n), n - np.arange(n)) for n in land.shape)
-    spectrum = scipy.fft.rfft2(profile(np.hypot(down[:, None], across)).astype(_F))
+    """A function of (replicate, site) arrays, for a periodic lattice.
+
+    Hexagonal cells get the cheapest torus, a rhombus, which costs no more than square ones.
+    """
+    down, across = ((np.arange(n) + n // 2) % n - n // 2 for n in land.shape)
+    x = across + land.hexagonal * down[:, None] / 2
+    spectrum = scipy.fft.rfft2(profile(np.hypot(down[:, None] * land.pitch[0], x)).astype(_F))
 
     def convolve(values):
         field = scipy.fft.rfft2(values.reshape(-1, *land.shape))
