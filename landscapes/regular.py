@@ -123,6 +123,26 @@ class Tiling(Landscape):
         values = field.reshape(-1, *field.shape[2:])
         return values if len(values) == len(self) else values[self.nodes]
 
+    def picture(self, values: np.ndarray, fill: float, *, most: float = math.inf) -> np.ndarray:
+        """An image of a value a patch, which covers `bounds`. Hexagonal cells look like bricks.
+
+        Rows and columns are skipped evenly if there are more than `most`.
+        """
+        image = self.on_nodes(values, fill)
+        if self.hexagonal:
+            bricks = np.full((image.shape[0], image.shape[1] + 1), fill, image.dtype)
+            bricks[::2, :-1] = image[::2, ::2].repeat(2, axis=1)
+            bricks[1::2, 1:] = image[1::2, 1::2].repeat(2, axis=1)
+            image = bricks
+        every = max(1, math.ceil(max(self.shape) / most))
+        return image[::every, ::every]
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """The left, right, bottom and top edges of the cells."""
+        left, bottom = -self.spacing / 2, -self.pitch[0] / 2
+        return left, self.extent[0] + left * (not self.hexagonal), bottom, self.extent[1] + bottom
+
     def stencil(self, kernel: Kernel) -> np.ndarray:
         """k(d) at each offset in nodes from the centre of the array; 0 there and between sites.
 

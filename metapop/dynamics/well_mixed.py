@@ -151,9 +151,10 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
     """The plain mean field of the host–parasitoid model on a landscape.
 
     κ and μ are the rates times the mean connectivity S. On a periodic lattice S is, as in the
-    paper, the kernel's integral times the density of habitat: 1 for unit spacing and area.
+    paper, the kernel's integral times the density of habitat: 1 for unit spacing and area
+    and square cells. With holes or a disc it is the sum over the neighbours, as on a map.
     """
-    from landscapes.regular import Lattice
+    from landscapes.regular import Tiling
     from metapop.model.law import effective_areas, mean_connectivity
 
     require_model_and_landscape("mean_field", model, landscape)
@@ -167,12 +168,13 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
 
     def total(spread: Spread) -> float:
         if (
-            isinstance(landscape, Lattice)
+            isinstance(landscape, Tiling)
             and landscape.period is not None
-            and spread.kernel.kind != "custom"
+            and landscape.sites is None
+            and spread.kernel.kind not in ("custom", "disc")
         ):
             sizes = effective_areas(model, landscape) ** spread.area_exponent
-            return spread.rate * float(sizes.mean()) / landscape.spacing**2
+            return spread.rate * float(sizes.mean()) / (landscape.spacing * landscape.pitch[0])
         return spread.rate * mean_connectivity(spread, model, landscape)
 
     host, parasitoid, death = transitions

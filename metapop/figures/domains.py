@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,9 +16,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from PIL import Image
 
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.figures import style
 from metapop.figures.checks import draws
+from metapop.model import ABSENT
 from metapop.patterns import Patterns, Snapshot
 from metapop.support.errors import MetapopError, number, whole_number
 from metapop.support.files import IN_THE_WAY, replacing, users_path
@@ -107,13 +109,13 @@ def _draw(snapshot: Snapshot, panels: list[Axes]) -> list[Artist]:
     land, vortices = snapshot.landscape, snapshot.vortices
     states, domains = panels
 
-    def image(axes: Axes, codes: np.ndarray) -> Artist:
+    def image(axes: Axes, codes: np.ndarray, extent: Any) -> Artist:
         pixels = (colours * 255).round().astype(np.uint8)[np.minimum(codes, 3)]
-        return axes.imshow(pixels, origin="lower", extent=snapshot.extent)
+        return axes.imshow(pixels, origin="lower", extent=extent)
 
-    artists = [image(domains, snapshot.domains)]
-    if isinstance(land, Lattice) and land.shape == snapshot.domains.shape:
-        artists.append(image(states, snapshot.states.reshape(land.shape)))
+    artists = [image(domains, snapshot.domains, snapshot.extent)]
+    if isinstance(land, Tiling) and land.shape == snapshot.domains.shape:
+        artists.append(image(states, land.picture(snapshot.states, ABSENT), land.bounds))
     else:
         codes = snapshot.states
         shown = np.argsort(codes, kind="stable")[: np.count_nonzero(codes < 3)]

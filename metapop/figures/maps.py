@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.support.errors import MetapopError
@@ -39,7 +39,7 @@ def draw_patches(
     if values is None:
         values, colours = np.zeros(len(land)), [style.PALETTE[0]]
     shown = np.asarray(values)
-    if isinstance(land, Lattice) and shown.shape == land.shape:
+    if isinstance(land, Tiling) and shown.shape == land.shape and land.sites is None:
         shown = shown.ravel()
     if shown.shape != (len(land),) or shown.dtype.kind in "SU":
         raise MetapopError(
@@ -52,13 +52,10 @@ def draw_patches(
         scale = Normalize(-0.5, len(colours) - 0.5)
 
     artist: ScalarMappable
-    if isinstance(land, Lattice):
-        top, right = (np.array(land.shape) - 0.5) * land.spacing
-        extent = (-land.spacing / 2, right, -land.spacing / 2, top)
-        every = math.ceil(max(land.shape) / _MOST_PIXELS)
-        image = shown.reshape(land.shape)[::every, ::every].astype(float)
+    if isinstance(land, Tiling):
+        image = land.picture(shown.astype(float), np.nan, most=_MOST_PIXELS)
         artist = axes.imshow(
-            image, palette, scale, origin="lower", extent=extent, interpolation="nearest"
+            image, palette, scale, origin="lower", extent=land.bounds, interpolation="nearest"
         )
     else:
         outlined = land.shapes is not None and land.shapes.outlines is not None
@@ -71,7 +68,7 @@ def draw_patches(
         axes.margins(0.04)
         axes.autoscale_view()
     axes.set(aspect="equal", xticks=[], yticks=[])
-    if isinstance(land, Lattice) or land.xy is not None:
+    if isinstance(land, Tiling) or land.xy is not None:
         style.scale_bar(axes, land)
     else:
         axes.set_xlabel("no coordinates: patches in the graph's order")

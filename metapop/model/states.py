@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.model.definition import ABSENT, Model
 from metapop.support.errors import MetapopError, listing
 from metapop.support.hashing import Stream, keys_of, uniform
@@ -83,8 +83,8 @@ def state_codes(
 ) -> np.ndarray:
     """A uint8 code a patch, from codes or from the states' names."""
     values = np.asarray(given)
-    if isinstance(land, Lattice) and values.shape == land.shape:
-        values = values.ravel()
+    if isinstance(land, Tiling) and values.shape == land.shape:
+        values = values.ravel() if land.sites is None else values.ravel()[land.sites]
     if values.shape != (len(land),):
         raise MetapopError(
             f"{what} has shape {values.shape} for {len(land):,} patches. Give one state a patch."

@@ -10,7 +10,7 @@ import numpy as np
 
 from landscapes import Landscape
 from landscapes.distances import Centres
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.patterns.domains import CENTRES, SECTORS, DomainFinder
 from metapop.patterns.findings import inflation
 from metapop.patterns.measures import Measures
@@ -119,8 +119,8 @@ def analyze_patterns(
 
 def checked_width(land: Landscape, widest_kernel: float, width: float | None) -> float:
     """The smoothing width that is given, or else the default one."""
-    if isinstance(land, Lattice):
-        spacing, extent = land.spacing, land.spacing * max(land.shape)
+    if isinstance(land, Tiling) and land.sites is None:
+        spacing, extent = land.spacing, max(land.extent)
     else:
         # Smoothing works between centres, whatever distances the dispersal uses.
         xy = np.asarray(land.xy)

@@ -10,13 +10,15 @@ from scipy.spatial import KDTree
 
 from landscapes import Landscape
 from landscapes.memory import require_memory
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.support.errors import MetapopError
 
 CELLS_A_WIDTH = 4
 MASK_WIDTHS = 2
 _BYTES_A_CELL = 120
 _LEAST_SIDE = 3
+# In squared cells, wherever a patch lies among them.
+_SPLINE_VARIANCE = 1 / 3
 
 Period = tuple[float, float] | None
 
@@ -31,6 +33,8 @@ class Raster:
         inside: (rows, columns), whether a cell is near enough to a patch to have a domain.
         order: the patches sorted by y and then x, so that their given order cannot matter.
         deposit: shares the sorted patches out among the cells; None if they are the cells.
+        blur: the variance that the deposit adds along each axis, in squared cells.
+        staggered: the patches of the odd rows lie half a cell to the right of their cells.
     """
 
     origin: np.ndarray
@@ -39,6 +43,8 @@ class Raster:
     inside: np.ndarray
     order: np.ndarray | slice
     deposit: sparse.csc_array | None
+    blur: float = 0.0
+    staggered: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,14 +88,13 @@ class Raster:
 
 
 def make_raster(land: Landscape, width: float, used: np.ndarray) -> Raster:
-    """The patches themselves if they fill a grid, and otherwise cells of a quarter width.
+    """A lattice's sites, or patches that fill a grid, and otherwise cells of a quarter width.
 
     Cells farther than two widths from every patch that is `used` are masked.
     """
     period = land.period
-    if isinstance(land, Lattice) and min(land.shape) >= _LEAST_SIDE:  # spares making its xy
-        cell, inside = np.full(2, land.spacing), np.ones(land.shape, bool)
-        raster = Raster(np.zeros(2), cell, period is not None, inside, slice(None), None)
+    if isinstance(land, Tiling) and min(land.shape) >= _LEAST_SIDE:  # spares making its xy
+        raster = _from_lattice(land)
     else:
         xy = np.asarray(land.xy)
         raster = _from_grid(xy, period) or _from_map(xy, period, width)
@@ -103,6 +108,16 @@ def make_raster(land: Landscape, width: float, used: np.ndarray) -> Raster:
     reach = MASK_WIDTHS * width * (1 + 1e-7)
     nearest = KDTree(points, boxsize=period).query(cells, distance_upper_bound=reach)[0]
     return replace(raster, inside=np.isfinite(nearest).reshape(raster.shape))
+
+
+def _from_lattice(land: Tiling) -> Raster:
+    cell, inside = np.array([land.spacing, land.pitch[0]]), np.ones(land.shape, bool)
+    deposit = None
+    if land.sites is not None:
+        parts = np.ones(len(land), np.float32), land.sites, np.arange(len(land) + 1)
+        deposit = sparse.csc_array(parts, (inside.size, len(land)))
+    periodic = land.period is not None
+    return Raster(np.zeros(2), cell, periodic, inside, slice(None), deposit, 0.0, land.hexagonal)
 
 
 def _from_grid(xy: np.ndarray, period: Period) -> Raster | None:
@@ -143,7 +158,8 @@ def _from_map(xy: np.ndarray, period: Period, width: float) -> Raster:
     columns, rows = counts.astype(int)
     order = np.lexsort(xy.T)
     deposit = _spline_deposit((xy[order] - origin) / cell, rows, columns)
-    return Raster(origin, cell, period is not None, np.ones((rows, columns), bool), order, deposit)
+    inside = np.ones((rows, columns), bool)
+    return Raster(origin, cell, period is not None, inside, order, deposit, _SPLINE_VARIANCE)
 
 
 def _spline_deposit(places: np.ndarray, rows: int, columns: int) -> sparse.csc_array:

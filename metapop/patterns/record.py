@@ -11,7 +11,7 @@ import numpy as np
 
 import landscapes
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.model import ABSENT
 from metapop.patterns.domains import STATES
 from metapop.runs.result import Run
@@ -135,7 +135,9 @@ def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:
         except ValueError:
             raise MetapopError("Every snapshot must have one state a patch.") from None
     shape = tuple(states.shape)
-    layouts = [(len(landscape),), *([landscape.shape] if isinstance(landscape, Lattice) else [])]
+    layouts: list[tuple[int, ...]] = [(len(landscape),)]
+    if isinstance(landscape, Tiling) and landscape.sites is None:
+        layouts.append(landscape.shape)
     if shape in layouts:
         return np.asarray(states)[None], landscape
     if shape[1:] not in layouts or shape[0] == 0:
@@ -145,7 +147,7 @@ def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:
 
 
 def _located(landscape: Landscape) -> Landscape:
-    if not isinstance(landscape, Lattice) and landscape.xy is None:
+    if not isinstance(landscape, Tiling) and landscape.xy is None:
         raise MetapopError(
             "Patterns need coordinates, and this graph has none. Give its nodes x and y."
         )

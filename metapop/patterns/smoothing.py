@@ -7,9 +7,6 @@ from scipy import fft
 
 from metapop.patterns.raster import Raster
 
-# In squared cells, wherever a patch lies among them.
-_SPLINE_VARIANCE = 1 / 3
-
 
 class Smoother:
     """f(x) = Σ_j g(x − x_j) value_j, for a Gaussian g that sums to 1 over the cells.
@@ -25,7 +22,7 @@ class Smoother:
         reach = math.sqrt(-2 * math.log(negligible))
         self._lengths, spectra = [], []
         for length, cell in zip(raster.shape, raster.cell[::-1], strict=True):
-            variance = (width / cell) ** 2 - (0 if raster.deposit is None else _SPLINE_VARIANCE)
+            variance = (width / cell) ** 2 - raster.blur
             half = math.ceil(reach * math.sqrt(variance)) + 1
             padded = length if raster.periodic else fft.next_fast_len(length + half, real=True)
             offsets = np.arange(-half, half + 1)
@@ -35,6 +32,11 @@ class Smoother:
         down, across = spectra[0], spectra[1][: self._lengths[1] // 2 + 1]
         # The Gaussian wipes out most frequencies, so their columns need no transform.
         across = across[: np.flatnonzero(across > negligible)[-1] + 1]
+        if raster.staggered:  # the last axis' Gaussian once more, from half a cell to the right
+            squares = (offsets - 0.5) ** 2
+            shifted = np.exp(-(squares - 0.25) / (2 * variance))
+            waves = fft.rfft(np.bincount(offsets % padded, shifted / shifted.sum(), padded))
+            self._odd_rows = waves[: len(across)] / np.maximum(across, negligible)
         self._spectrum = np.outer(down, across).astype(self.precision)
         self._spectrum[np.abs(self._spectrum) < negligible**2] = 0  # subnormal numbers are slow
 
@@ -47,6 +49,8 @@ class Smoother:
             if self.raster.deposit is not None:
                 cells = self.raster.deposit @ cells
             waves = fft.rfft(cells.reshape(rows, columns), across)[:, : self._spectrum.shape[1]]
+            if self.raster.staggered:
+                waves[1::2] *= self._odd_rows
             waves = fft.fft(waves, down, axis=0)
             waves *= self._spectrum
             waves = fft.ifft(waves, axis=0, overwrite_x=True)[:rows]

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from landscapes import Landscape, LandscapeError
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.figures.scenarios import plot_contributions
 from metapop.model import Model
 from metapop.persistence.analysis import Persistence, analyze_persistence, ranking_measure
@@ -63,7 +63,8 @@ def quietly() -> Iterator[None]:
 
 def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
     """Capacities, thresholds and the most important patches of the map before any event."""
-    if len(land) > (300_000 if isinstance(land, Lattice) and land.period else _MOST_PATCHES):
+    uniform = isinstance(land, Tiling) and land.period and land.sites is None
+    if len(land) > (300_000 if uniform else _MOST_PATCHES):
         return ["Left out for so large a landscape. metapop.analyze_persistence computes it."]
     try:
         result = analyze_persistence(model, land)
@@ -83,7 +84,7 @@ def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
     ]
     at_risk = [one for one in result.species if summary[f"{one}_threshold"] > 0]
     species = (at_risk or result.species)[0]
-    if isinstance(land, Lattice) or summary[f"{species}_capacity"] == 0:
+    if isinstance(land, Tiling) or summary[f"{species}_capacity"] == 0:
         return blocks
     return blocks + _ranking(result, species) + _networks(result, species)
 

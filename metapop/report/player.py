@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.figures.maps import in_rows
 from metapop.figures.style import state_colours
+from metapop.model import ABSENT
 from metapop.report.page import Player
 
 _MOST_FRAMES, _MOST_CELLS = 201, 10_000_000
@@ -27,7 +28,7 @@ class Layer(NamedTuple):
 
 
 def room_for_frames(land: Landscape, layers: int = 1) -> int:
-    return int(np.clip(_MOST_CELLS // (len(_shown(land)) * layers), 2, _MOST_FRAMES))
+    return int(np.clip(_MOST_CELLS // (_shown(land).size * layers), 2, _MOST_FRAMES))
 
 
 def player(
@@ -38,14 +39,14 @@ def player(
     for name, land, frames in layers:
         shown, cells, counts = _shown(land), [], []
         for frame in frames:
-            cells.append(frame[shown].tobytes())
+            cells.append(np.append(frame, np.uint8(ABSENT))[shown].tobytes())
             counts.append([int(np.count_nonzero(frame == code)) for code in range(len(states))])
         text = base64.b64encode(zlib.compress(b"".join(cells), 4)).decode()
         packed.append({"name": name, "place": lands.index(land), "frames": text, "counts": counts})
     land = lands[0]
-    if (drawn := len(_shown(land))) < len(land):
+    if (drawn := np.count_nonzero(np.unique(_shown(land)) >= 0)) < len(land):
         caption += f" Only {drawn:,} of the {len(land):,} patches are drawn; all are counted."
-    if not isinstance(land, Lattice):
+    if not isinstance(land, Tiling):
         caption += " Larger patches have larger discs, not to scale."
         if land.xy is None:
             caption += " This graph has no coordinates, so its patches are laid out in rows."
@@ -59,24 +60,19 @@ def player(
     return Player(data, caption)
 
 
-def _grid(land: Lattice) -> list[np.ndarray]:
-    every = math.ceil(max(land.shape) / _MOST_SIDE)
-    return [np.arange(0, size, every) for size in land.shape]
-
-
 def _shown(land: Landscape) -> np.ndarray:
-    if isinstance(land, Lattice):
-        rows, columns = _grid(land)
-        return (rows[:, None] * land.shape[1] + columns).ravel()
+    """The patch of each disc, or the picture of a lattice's patches, with −1 where it has none."""
+    if isinstance(land, Tiling):
+        return land.picture(np.arange(len(land)), -1, most=_MOST_SIDE)
     if len(land) <= _MOST_PATCHES:
         return np.arange(len(land))
     return np.sort(np.random.default_rng(0).choice(len(land), _MOST_PATCHES, replace=False))
 
 
 def _place(land: Landscape) -> dict[str, Any]:
-    if isinstance(land, Lattice):
-        extent = [size * land.spacing for size in land.shape[::-1]]
-        shape = [len(one) for one in _grid(land)]
+    if isinstance(land, Tiling):
+        left, right, bottom, top = land.bounds
+        extent, shape = [right - left, top - bottom], list(_shown(land).shape)
         return {"patches": len(land), "shape": shape, "extent": extent, "unit": ""}
     shown = _shown(land)
     xy = in_rows(len(shown)) if land.xy is None else land.xy[shown]

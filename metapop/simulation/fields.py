@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Lattice, Tiling
 from metapop.engine.layout import aligned
 from metapop.engine.normals import mix_normals, normals, whole_vectors
 
@@ -23,6 +23,9 @@ class Field:
     def __init__(self, land: Landscape, distance: float) -> None:
         self._size, self._blurs = len(land), _blurs(land, distance)
         self._upper = None
+        # A lattice's blurs give a value at each of its nodes, of which not all need be patches.
+        gaps = math.prod(blur.shape[0] for blur in self._blurs) > len(land)
+        self._patches = land.nodes if isinstance(land, Tiling) and gaps else slice(None)
         if len(land) <= _MOST_DENSE:
             covariance = reduce(np.kron, [(blur @ blur.T).toarray() for blur in self._blurs])
             lower = np.linalg.cholesky(covariance + 1e-8 * np.eye(len(land)))
@@ -41,15 +44,16 @@ class Field:
         # Each turn blurs the last axis and brings it to the front, which leaves the keys last.
         for blur in self._blurs[::-1]:
             values = blur @ values.reshape(-1, blur.shape[1]).T
-        return values.reshape(self._size, len(keys)).T.astype(np.float32, order="C")
+        return values.reshape(-1, len(keys))[self._patches].T.astype(np.float32, order="C")
 
 
 def _blurs(land: Landscape, distance: float) -> list[sparse.csr_array]:
     periods = land.period or (None, None)
-    if isinstance(land, Lattice):  # the blur is separable, so rows and columns suffice
+    if isinstance(land, Tiling) and (len(land) > _MOST_DENSE or isinstance(land, Lattice)):
+        # The blur is separable, so rows and columns suffice.
         return [
-            _blur(*_nodes(np.arange(size) * land.spacing, distance, period))
-            for size, period in zip(land.shape, periods[::-1], strict=True)
+            _blur(*_nodes(np.arange(size) * pitch, distance, period))
+            for size, pitch, period in zip(land.node_shape, land.pitch, periods[::-1], strict=True)
         ]
     assert land.xy is not None
     (x, across), (y, down) = (_nodes(land.xy[:, k], distance, periods[k]) for k in (0, 1))

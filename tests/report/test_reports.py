@@ -1,8 +1,10 @@
+import base64
 import html
 import os
 import re
 import shutil
 import tomllib
+import zlib
 
 import networkx as nx
 import numpy as np
@@ -12,6 +14,7 @@ import landscapes
 import metapop
 from metapop import MetapopError, write_report
 from metapop.config.scenario_file import scenario_from_dict
+from metapop.report.player import Layer, player
 
 # Harmless if they did run: they only set a flag, and name no host.
 NAME = '</script><img src=x onerror="window.ran=1">$\\bad{$ {{7*7}}'
@@ -211,6 +214,19 @@ def test_only_a_results_own_page_is_replaced(run_report, study_report, tmp_path)
         write_report(page, tmp_path / "again.html")
     copy = write_report(run, shutil.copy(page, tmp_path / "copy.html"), title="Renamed")
     assert "<h1>Renamed</h1>" in copy.read_text(encoding="utf-8")
+
+
+def test_a_lattice_of_hexagonal_cells_with_holes(tmp_path, visit):
+    land = landscapes.lattice(40, cells="hexagonal", habitat=0.8, clumping=3)
+    run = metapop.simulate(metapop.host_parasitoid(host_rate=1), land, steps=60, seed=1)
+    page = visit(metapop.write_report(run, tmp_path / "report.html"))
+    assert "hexagonal lattice, 80% habitat" in page.inner_text("body")
+    data = player([Layer("run", land, [run.final_state])], [60], run.model.states, "").data
+    cells = np.frombuffer(zlib.decompress(base64.b64decode(data["layers"][0]["frames"])), np.uint8)
+    cells, (row, column) = cells.reshape(data["places"][0]["shape"]), np.divmod(land.ids, 40)
+    for half in (0, 1):
+        assert (cells[row, 2 * column + row % 2 + half] == run.final_state).all()
+    assert np.count_nonzero(cells != 255) == 2 * len(land)
 
 
 def test_a_huge_map_is_thinned_but_counted_whole():

@@ -69,8 +69,10 @@ def test_one_seed_gives_one_result_whatever_the_threads_or_the_record(model, lan
 def test_the_result_does_not_depend_on_the_vector_width(tmp_path):
     script = """
 import hashlib, landscapes, metapop
-for land in landscapes.lattice((40, 275)), landscapes.from_points(landscapes.lattice(30).xy):
-    model = metapop.host_parasitoid(host_rate=2, long_range=0.1)
+square, hexagonal = landscapes.lattice((40, 275)), landscapes.lattice(120, cells="hexagonal")
+points = landscapes.from_points(landscapes.lattice(30).xy)
+for land, width in (square, 3), (points, 3), (hexagonal, 9):
+    model = metapop.host_parasitoid(host_rate=2, host_width=width, long_range=0.1)
     events = [{"kind": "shrink", "step": 30, "share": 0.5, "factor": 0.7}]
     run = metapop.simulate(model, land, steps=300, seed=1, events=events)
     print(hashlib.sha256(run.states[:]).hexdigest())
@@ -82,7 +84,7 @@ for land in landscapes.lattice((40, 275)), landscapes.from_points(landscapes.lat
         for extra in ({}, narrow)
     ]
     assert outputs[0] == outputs[1]
-    assert len(set(outputs[0])) == 2
+    assert len(set(outputs[0])) == 3
 
 
 def last_counts(_):

@@ -9,7 +9,7 @@ from shapely import affinity
 
 import landscapes
 from landscapes import Landscape
-from landscapes.regular import Lattice
+from landscapes.regular import Lattice, Tiling
 from metapop.model import Model
 from metapop.model.law import effective_areas
 from metapop.support.errors import MetapopError, number
@@ -99,9 +99,7 @@ class NullMaps:
 
 
 def _region(land: Landscape, xy: np.ndarray, area: float | None) -> shapely.Polygon:
-    sides = (
-        np.multiply(land.shape[::-1], land.spacing) if isinstance(land, Lattice) else land.period
-    )
+    sides = land.extent if isinstance(land, Tiling) else land.period
     if sides is not None:
         if area is not None:
             raise MetapopError("A lattice or a torus is its own region. Leave region_area out.")

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from landscapes import Landscape
 from landscapes.distances import Centres, Geodesics
 from landscapes.io.tables.writing import write_csv
-from landscapes.regular import Lattice
+from landscapes.regular import Tiling
 from metapop.model import Model, require_model_and_landscape
 from metapop.model.law import mean_connectivity
 from metapop.model.states import names_patches
@@ -74,7 +74,7 @@ def compare_landscapes(
             "and boxes the side of a square."
         )
     nulls = NullMaps(landscape, model, region_area)
-    if not (isinstance(landscape, Lattice) or isinstance(landscape.distances, Centres | Geodesics)):
+    if not (isinstance(landscape, Tiling) or isinstance(landscape.distances, Centres | Geodesics)):
         warnings.warn(
             "This map's distances are not those between centres, as the lattice's and the uniform "
             "map's are. Their difference from the map includes that.",
