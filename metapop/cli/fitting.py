@@ -14,6 +14,7 @@ from metapop.fitting.surveys.patches import on_map
 
 
 def warn_of_unused(given: Scenario) -> None:
+    _ = given.model  # refuses a scenario that has a posterior in its place
     stated = given.options | given.study
     if unused := [key for key, value in stated.items() if value and key not in ("steps", "seed")]:
         message = f"The fit and the fitted scenario leave out the file's {', '.join(unused)}."

@@ -1,18 +1,53 @@
 """A run or a scenario study into a folder, as `metapop run` and `metapop demo` make it."""
 
 import sys
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import metapop
 from landscapes import Landscape
+from metapop.config.scenario_file import Scenario, build_landscape
 from metapop.figures.run import plot_run
 from metapop.figures.style import save
 from metapop.model import Model
+from metapop.model.futures import Fitted, Futures
+from metapop.model.states import starting_state
 from metapop.runs.result import Run
 from metapop.simulation import simulate
-from metapop.support.errors import MetapopError
+from metapop.support.errors import MetapopError, MetapopWarning
+
+
+class _Written(NamedTuple):
+    """A fit, as far as the scenario file that it wrote still tells."""
+
+    model: Model
+    landscape: Landscape
+    drawn: Futures
+
+    def futures(self) -> Futures:
+        return self.drawn
+
+
+def source_of(
+    given: Scenario, table: Mapping[str, Any], *, study: bool
+) -> tuple[Model | Fitted, Model, Landscape]:
+    """What a study of this scenario starts from, its model, and the landscape of `table`."""
+    if given.posterior is not None:
+        posterior = metapop.load_posterior(given.posterior)
+        land = build_landscape(table, given.folder) if table else posterior.landscape
+        return posterior, posterior.model, land
+    model, land = given.model, build_landscape(table, given.folder)
+    cautions = (given.fitted or {}).get("cautions", [])
+    if given.fitted and study and "initial" in given.options:
+        state = starting_state(model, land, given.options["initial"], 0)
+        futures = Futures(given.fitted["year"], {}, state[None], [[]], cautions)
+        return _Written(model, land, futures), model, land
+    for caution in cautions:
+        warnings.warn(caution, MetapopWarning, stacklevel=2)
+    return model, model, land
 
 
 def run_scenario(
@@ -44,7 +79,12 @@ def run_scenario(
 
 
 def run_study(
-    model: Model, land: Landscape, options: Mapping[str, Any], folder: Path, *, overwrite: bool
+    model: Model | Fitted,
+    land: Landscape,
+    options: Mapping[str, Any],
+    folder: Path,
+    *,
+    overwrite: bool,
 ) -> tuple[dict[str, Any], list[str]]:
     """A scenario study and its report: the result as data, and as lines for a person."""
     from metapop.report import is_report_of, write_page

@@ -29,6 +29,13 @@ PATHS = ("path", "distance_file")
 Table = dict[str, Any]
 
 
+class _Fitted(pydantic.BaseModel, extra="forbid", strict=True):
+    """What a fit says of the model and the start that it wrote into the file."""
+
+    year: int
+    cautions: list[str] = []
+
+
 class _Layout(pydantic.BaseModel, extra="forbid", strict=True):
     """The shape of the file. Values are checked by the functions that take them."""
 
@@ -44,6 +51,8 @@ class _Layout(pydantic.BaseModel, extra="forbid", strict=True):
     noise: list[Table] = []
     landscape: Table
     model: Table
+    posterior: str | None = None
+    fitted: _Fitted | None = None
     title: str | None = None
     replicates: int | None = None
     sweep: Table | None = None
@@ -59,13 +68,26 @@ class Scenario:
         options: the keyword arguments of `simulate`.
         study: whichever of title, replicates, sweep and alternatives the file has.
         folder: where the file's relative paths start.
+        posterior: the file that takes the place of [model], and of [landscape] if that is empty.
+        fitted: the year of step 0 and the cautions, if a fit wrote the file.
     """
 
-    model: Model
+    stated_model: Model | None
     landscape: Table
     options: Table
     study: Table
     folder: Path
+    posterior: Path | None = None
+    fitted: Table | None = None
+
+    @property
+    def model(self) -> Model:
+        if self.stated_model is None:
+            raise MetapopError(
+                "This scenario forecasts from a posterior, and so is for `metapop run`. Give one "
+                "with a [model]."
+            )
+        return self.stated_model
 
     def files_of(self, landscape: Mapping[str, Any]) -> dict[str, Path]:
         """By key, the files that a [landscape] table reads."""
@@ -105,16 +127,26 @@ def scenario_from_dict(data: Mapping[str, Any], folder: Path) -> Scenario:
     check_keys("key", data, _Layout.model_fields)
     for section in ("landscape", "model"):
         _refuse_misplaced(data.get(section), section)
+    if "posterior" in data:
+        if data.get("model") or "sweep" in data or "fitted" in data:
+            raise MetapopError(
+                "A `posterior` takes the place of [model], [fitted] and [sweep]. Remove them, and "
+                "change values in an alternative, as in model.rate = 1500."
+            )
+        data = {"landscape": {}, "model": {}, **data}
     try:
         options = _Layout(**_with_swept_landscape(data)).model_dump(exclude_unset=True)
     except pydantic.ValidationError as problem:
         raise MetapopError(_explained(problem)) from None
-    model, landscape = Model.from_dict(options.pop("model")), options.pop("landscape")
-    _landscape_call(landscape, folder)
+    stated, landscape = options.pop("model"), options.pop("landscape")
+    posterior = located(options.pop("posterior"), folder) if "posterior" in options else None
+    model, fitted = None if posterior else Model.from_dict(stated), options.pop("fitted", None)
+    if landscape or not posterior:
+        _landscape_call(landscape, folder)
     if "events" in options:
         options["events"] = with_full_paths(options["events"], folder)
     study = {key: options.pop(key) for key in _STUDY_KEYS if key in options}
-    return Scenario(model, landscape, options, study, folder)
+    return Scenario(model, landscape, options, study, folder, posterior, fitted)
 
 
 def build_landscape(table: Mapping[str, Any], folder: Path) -> Landscape:
@@ -214,7 +246,7 @@ def _refuse_misplaced(table: object, section: str) -> None:
     """In TOML a key written below a [section] belongs to it, which is easy to miss."""
     if not isinstance(table, Mapping):
         return
-    keys = ["steps", "burn_in", "keep_last", "replicates", "boxes"]
+    keys = ["steps", "burn_in", "keep_last", "replicates", "boxes", "posterior"]
     if section == "model":  # an archipelago has a seed of its own
         keys.append("seed")
     if "states" not in table:  # a custom model has starting shares of its own
@@ -227,6 +259,8 @@ def _refuse_misplaced(table: object, section: str) -> None:
 def _explained(problem: pydantic.ValidationError, place: str = "") -> str:
     first = problem.errors()[0]
     place = place or str(first["loc"][0])
+    if place == "fitted":
+        return "[fitted] holds only `year` and `cautions`. Move any other key out of it."
     if first["type"] == "missing":
         name = f"a [{place}] section" if place in ("landscape", "model") else f"`{place}`"
         return f"The scenario needs {name}. Add it."

@@ -50,7 +50,7 @@ def plot_outcomes(study: Alternatives, /) -> Figure:
     table = study.outcomes.set_index(["species", "measure", "alternative"]).sort_index()
     labels = {
         "patches": "patches occupied",
-        "extinction_probability": f"risk of extinction by step {study.options['steps']:,}",
+        "extinction_probability": f"risk of extinction by {study.when(study.options['steps'])}",
     }
     for one, (left, right) in zip(species, panels, strict=True):
         for (measure, label), axes in zip(labels.items(), (left, right), strict=True):
@@ -199,12 +199,12 @@ def _curves(
                 _look(index),
             )
             for low, high, opacity in bands.values():
-                ends = (own["step"], own[low], own[high])
+                ends = (own[study.unit], own[low], own[high])
                 axes.fill_between(*ends, color=look["color"], alpha=opacity, lw=0)
-            axes.plot(own["step"], own["estimate"], **look)
-        axes.set(
-            title=_short(one) if len(species) > 1 else "", xlabel="step", ylabel=label, ylim=limits
-        )
+            axes.plot(own[study.unit], own["estimate"], **look)
+        title = _short(one) if len(species) > 1 else ""
+        axes.set(title=title, xlabel=study.unit, ylabel=label, ylim=limits)
+        axes.ticklabel_format(axis="x", useOffset=False)
         axes.margins(x=0)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], nbins=6))
         axes.spines[["top", "right"]].set_visible(False)

@@ -174,7 +174,8 @@ def cautions(fitted: Fit) -> list[str]:
 
 
 def start_of(fitted: Fit, seed: int) -> Start:
-    return Start(fitted.model, fitted.landscape, fitted.last_state(seed=seed), fitted.last_survey)
+    state = fitted.last_state(seed=seed)
+    return Start(fitted.model, fitted.landscape, state, fitted.last_survey, cautions(fitted))
 
 
 def describe(fitted: Fit, words: Iterable[str]) -> str:

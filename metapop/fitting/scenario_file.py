@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ class Start(NamedTuple):
     landscape: Landscape
     state: np.ndarray
     year: int
+    cautions: Sequence[str] = ()
 
 
 def scenario_files(
@@ -51,7 +52,8 @@ def scenario_files(
     else:
         beside = path.with_name(f"{path.stem}-patches.csv")
         table, files[beside] = _patch_table(beside.name, model, land)
-    tables = tomli_w.dumps({"landscape": table, "model": model.to_dict()})
+    fitted = {"year": start.year} | ({"cautions": list(start.cautions)} if start.cautions else {})
+    tables = tomli_w.dumps({"fitted": fitted, "landscape": table, "model": model.to_dict()})
     files[path] = f"{tomli_w.dumps(run)}\n{tables}\n{_initial(start)}".encode()
     return files
 

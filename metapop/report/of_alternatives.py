@@ -28,16 +28,22 @@ _SCRIPT = """\
 import metapop
 
 study = metapop.load_alternatives({source!r})
-again = metapop.compare_alternatives(
-    study.model, study.landscape, study.alternatives, **study.options
+{fitted}again = metapop.compare_alternatives(
+    {model}, study.landscape, study.alternatives, **study.options
 )
 """
+_FITTED = (
+    'fitted = metapop.load_posterior("posterior.nc")  # or the fit that this study began with\n'
+)
 
 
 def alternatives_page(study: Alternatives, title: str | None, source: str | None) -> Page:
     model, land = study.model, study.landscape
     settings = study.design.settings()
-    script = _SCRIPT.format(source=source or "study.nc")
+    names = {"fitted": "", "model": "study.model"}
+    if settings.pop("futures", None):
+        names = {"fitted": _FITTED, "model": "fitted"}
+    script = _SCRIPT.format(source=source or "study.nc", **names)
     found = [Points(name, sentences) for name, sentences in findings.findings(study).items()]
     sections: dict[str, list[Block]] = {
         "Findings": [_answer(study), *found, findings.key(study)],
@@ -64,10 +70,18 @@ def _answer(study: Alternatives) -> Picture:
 
 def _changes(study: Alternatives) -> list[Block]:
     blocks: list[Block] = [model_in_words(study.model)]
-    if shared := changes_in_words(study.options):
+    if (futures := study.design.futures) is not None:
+        start = f"Step 0 is the last survey, in {study.when(0)}."
+        if futures.parameters:
+            start += (
+                " Those values are medians: each replicate draws its own from the posterior, with "
+                "the true state in that year and any good and bad years, alike in all alternatives."
+            )
+        blocks.append(start)
+    if shared := changes_in_words(study.options, study.first_year):
         blocks.append(Points("In the baseline and in every alternative", shared))
     for name, changes in study.alternatives.items():
-        blocks.append(Points(name, changes_in_words(changes) or ["Nothing."]))
+        blocks.append(Points(name, changes_in_words(changes, study.first_year) or ["Nothing."]))
     return blocks
 
 
@@ -80,22 +94,22 @@ def _player(study: Alternatives) -> Player:
         for row, (name, land) in enumerate(lands.items())
     ]
     caption = "The first replicate of each alternative: one possible course, not the average."
-    return player(layers, steps[chosen], study.model.states, caption)
+    return player(layers, steps[chosen], study.model.states, caption, study.first_year)
 
 
 def _curves(study: Alternatives) -> list[Block]:
     caption = (
         "Lines are the means of the replicates. The pale band is the range in which 95% of the "
-        "replicates lie at each step: the spread of possible futures. The dark band is the 95% "
-        "interval of the mean, which more replicates would narrow."
+        f"replicates lie at each {study.unit}: the spread of possible futures. The dark band is "
+        "the 95% interval of the mean, which more replicates would narrow."
     )
     patches = Picture.of(scenarios.plot_occupancy(study), caption)
     if (study.arrays["extinction_step"] < 0).all():
         return [
             patches,
-            f"No species died out by step {study.options['steps']:,} in any replicate.",
+            f"No species died out by {study.when(study.options['steps'])} in any replicate.",
         ]
-    caption = "The probability of being gone for good by each step, with its 95% interval."
+    caption = f"The probability of being gone for good by each {study.unit}, with its 95% interval."
     return [patches, Picture.of(scenarios.plot_extinction(study), caption)]
 
 
@@ -106,13 +120,16 @@ def _outcomes(study: Alternatives, species: str) -> Table:
         if row["measure"] != "median_extinction_step":
             return parts.interval(*(row[bound] for bound in BOUNDS))
         middle, low, high = (
-            f"{row[bound]:,.0f}" if math.isfinite(row[bound]) else f"> {steps:,}"
+            ("" if math.isfinite(row[bound]) else "> ")
+            + study.when(min(row[bound], steps)).split()[-1]
             for bound in BOUNDS
         )
         return middle if low == high else f"{middle} ({low} to {high})"
 
-    caption = f"Outcomes for {subject(species)} within {steps:,} steps, with 95% intervals."
-    return Table(caption, ["", *_HEADINGS.values()], _rows(study, species, list(_HEADINGS), cell))
+    caption = f"Outcomes for {subject(species)} within {steps:,} {study.unit}s, with 95% intervals."
+    return Table(
+        caption, _header(study, list(_HEADINGS)), _rows(study, species, list(_HEADINGS), cell)
+    )
 
 
 def _differences(study: Alternatives) -> list[Block]:
@@ -124,9 +141,13 @@ def _differences(study: Alternatives) -> list[Block]:
     blocks: list[Block] = [Picture.of(scenarios.plot_differences(study), caption)]
     for species in study.model.species:
         rows = _rows(study, species, measures, _difference)[1:]
-        header = ["", *(_HEADINGS[one] for one in measures)]
+        header = _header(study, measures)
         blocks.append(Table(f"Differences for {subject(species)}.", header, rows))
     return blocks
+
+
+def _header(study: Alternatives, measures: list[str]) -> list[str]:
+    return ["", *(_HEADINGS[one].replace("step", study.unit) for one in measures)]
 
 
 def _difference(row: Any) -> str:
@@ -144,14 +165,13 @@ def _rows(study: Alternatives, species: str, measures: list[str], cell: Any) -> 
 
 def _patches(study: Alternatives) -> list[Block]:
     blocks: list[Block] = []
-    first, last = study.design.first_kept, study.options["steps"]
     for species in study.model.species[:_MOST_MAPPED_SPECIES]:
         table = study.patches[study.patches["species"] == species]
         if not table["estimate"].any():
             continue
         if study.landscape.xy is not None:
             caption = (
-                f"The share of steps {first:,} to {last:,} in which {subject(species)} "
+                f"The share of {study.span(study.design.first_kept)} in which {subject(species)} "
                 "held each patch. A destroyed patch counts as unoccupied."
             )
             blocks.append(

@@ -32,7 +32,11 @@ def room_for_frames(land: Landscape, layers: int = 1) -> int:
 
 
 def player(
-    layers: Sequence[Layer], steps: Iterable[int], states: Sequence[str], caption: str
+    layers: Sequence[Layer],
+    steps: Iterable[int],
+    states: Sequence[str],
+    caption: str,
+    first_year: int | None = None,
 ) -> Player:
     lands = list({id(layer.landscape): layer.landscape for layer in layers}.values())
     packed = []
@@ -54,6 +58,7 @@ def player(
         "states": list(states),
         "colours": state_colours(states),
         "steps": [int(step) for step in steps],
+        "firstYear": first_year,
         "places": [_place(land) for land in lands],
         "layers": packed,
     }

@@ -38,7 +38,7 @@ def model_in_words(model: Model) -> str:
     return f"{cycle}{extras} The parameters are {'; '.join(values)}."
 
 
-def changes_in_words(changes: Mapping[str, Any]) -> list[str]:
+def changes_in_words(changes: Mapping[str, Any], first_year: int | None = None) -> list[str]:
     """A sentence for each parameter, event and source of noise."""
     sentences = [f"{key} is {value}." for key, value in changes.get("model", {}).items()]
     if (initial := changes.get("initial")) is not None:
@@ -49,7 +49,9 @@ def changes_in_words(changes: Mapping[str, Any]) -> list[str]:
             start = f"the states in the column {initial}"
         sentences.append(f"It starts from {start}.")
     events = sorted(changes.get("events", []), key=lambda event: event["step"])
-    sentences += [f"Step {event['step']:,}: {_event(event)}." for event in events]
+    for event in events:
+        year = "" if first_year is None else f" ({first_year + event['step']})"
+        sentences.append(f"Step {event['step']:,}{year}: {_event(event)}.")
     for source in changes.get("noise", []):
         reach = "the same everywhere"
         if "distance" in source:

@@ -22,6 +22,8 @@ MEASURES = (
     "patches",
     "share",
 )
+# Surveys before this year are numbered, and a bare number would not read as a time.
+_EARLIEST = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +62,27 @@ class Outcomes:
     @property
     def seed(self) -> int:
         return self.options["seed"]
+
+    @property
+    def first_year(self) -> int | None:
+        """The year of step 0, in a study from a fit or a posterior."""
+        return None if self.design.futures is None else self.design.futures.year
+
+    def when(self, step: float) -> str:
+        """A step in words: its calendar year, if the study has them."""
+        if self.first_year is None:
+            return f"step {step:,.0f}"
+        return f"{'year ' * (self.first_year < _EARLIEST)}{self.first_year + step:.0f}"
+
+    def span(self, first: int) -> str:
+        """From this step to the last, in words."""
+        if self.first_year is None:
+            return f"steps {first:,} to {self.options['steps']:,}"
+        return f"the years {self.first_year + first} to {self.first_year + self.options['steps']}"
+
+    @property
+    def unit(self) -> str:
+        return "step" if self.first_year is None else "year"
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
@@ -214,7 +237,10 @@ class Outcomes:
                     numbers = zip((*BOUNDS, *DIFFERENCES), [*estimates, *differences], strict=True)
                     heading = {"alternative": name, "species": species, key: np.atleast_1d(labels)}
                     parts.append(pd.DataFrame(heading | dict(numbers)))
-        return pd.concat(parts, ignore_index=True)
+        table = pd.concat(parts, ignore_index=True)
+        if key == "step" and self.first_year is not None:
+            table.insert(3, "year", table["step"] + self.first_year)
+        return table
 
 
 def _central_range(values: np.ndarray) -> np.ndarray:

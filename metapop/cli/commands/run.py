@@ -29,19 +29,18 @@ def command(
 ) -> None:
     """Run a scenario. After an interruption, the same command goes on.
 
-    A file with [alternatives.NAME] tables or with `replicates` is a study, and ends with a report.
-    The results go to the folder SCENARIO-results, unless --out names another.
+    A file with [alternatives.NAME] tables, `replicates` or a `posterior` is a study, and ends with
+    a report. The results go to the folder SCENARIO-results, unless --out names another.
     """
-    from metapop.cli.running import run_scenario, run_study
+    from metapop.cli.running import run_scenario, run_study, source_of
     from metapop.cli.safeguards import spare_inputs, warn_of_stale_files
-    from metapop.config.scenario_file import build_landscape, read_scenario
+    from metapop.config.scenario_file import read_scenario
     from metapop.persistence.rate_checks import warn_about_rates
     from metapop.scenarios.storage import TABLES
 
     given = read_scenario(scenario)
-    study = "alternatives" in given.study or (
-        given.study.get("replicates", 1) != 1 and "sweep" not in given.study
-    )
+    repeated = given.study.get("replicates", 1) != 1 and "sweep" not in given.study
+    study = repeated or "alternatives" in given.study or given.posterior is not None
     if "sweep" in given.study:
         _warn("The [sweep] is for `metapop sweep`. This uses the values in [model].")
     if not study and (workers, scheduler) != (None, None):
@@ -49,8 +48,8 @@ def command(
             "--workers and --scheduler are for a study. One run takes --threads."
         )
     table = given.landscape_at(map)
-    land = build_landscape(table, given.folder)
-    warn_about_rates(given.model, land, given.study.get("alternatives", {}))
+    source, model, land = source_of(given, table, study=study)
+    warn_about_rates(model, land, given.study.get("alternatives", {}))
     options = given.options | ({} if threads is None else {"threads": threads})
     # Every fit calls its file scenario.toml, so that one goes by its folder.
     name = scenario.parent.name if scenario.stem == "scenario" else ""
@@ -59,12 +58,12 @@ def command(
         spare_inputs([folder / f"{one}.csv" for one in TABLES], given.files_of(table).values())
         options = _study_options(options, given.study, given.folder)
         options |= {"workers": workers, "scheduler": scheduler}
-        result, lines = run_study(given.model, land, options, folder, overwrite=overwrite)
+        result, lines = run_study(source, land, options, folder, overwrite=overwrite)
     else:
         if "title" in given.study:
             _warn("`title` is for a study's report. For one run, give --title to `metapop report`.")
         replaces = overwrite and (folder / "run.nc").exists()
-        _, result, lines = run_scenario(given.model, land, options, folder, overwrite=overwrite)
+        _, result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
         if replaces:
             warn_of_stale_files(folder / "run.nc")
         lines.append(f"For a page to hand on: metapop report {shlex.quote(str(folder))}")

@@ -108,9 +108,10 @@ class Problem:
                 + f", among them all of {listing(skipped)}" * bool(len(skipped))
                 + ". Their states are estimated."
             )
-        if self.detector.assumed:
+        if assumed := self.detector.assumed:
             self.notes["detection_assumed"] = (
-                f"No patch has two visits in a year, so {listing(self.detector.assumed)} is taken "
+                f"No patch has two visits in a year, so {' and '.join(assumed)} "
+                f"{'are' if len(assumed) > 1 else 'is'} taken "
                 "as 1, and a missed population counts as a loss. If you know better, give "
                 "detection=...."
             )

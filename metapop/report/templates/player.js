@@ -153,7 +153,9 @@ async function start() {
     const counts = layer.counts[frame];
     const absent = place.patches - counts.reduce((sum, count) => sum + count);
     showLegend(data, counts, absent, place.shape ? "□" : "×");
-    byId("step").textContent = `step ${grouped(data.steps[frame])}`;
+    const step = data.steps[frame];
+    byId("step").textContent =
+      data.firstYear === null ? `step ${grouped(step)}` : `year ${data.firstYear + step}`;
     slider.setAttribute("aria-valuetext", byId("step").textContent);
     byId("whole").disabled = view.zoom === 1;
     byId("patch").textContent = `Double-click to zoom.${place.shape ? "" : " Point at a patch for its id."}`;

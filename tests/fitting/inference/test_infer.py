@@ -104,6 +104,7 @@ def test_clumping_that_the_model_lacks_fails_its_check():
     assert [one.set_index("check")["passed"]["clumping"] for one in checks] == [True, False]
 
 
+@pytest.mark.slow
 def test_covariates_of_patches_of_years_and_of_visits():
     covariates = [
         {"parameter": "rate", "column": "forest", "coefficient": 0.04, "centre": 50},
@@ -179,7 +180,7 @@ def test_a_prior_of_ones_own_is_used_and_a_clash_is_named():
 
 
 def test_steps_that_the_model_cannot_make_are_named(posterior):
-    surveys = long_table(LAND, simulated(TWO_SPECIES.replace(host_death=0.2), LAND, years=3))
+    surveys = long_table(LAND, STATES[:3])  # hosts that vanish without a parasitoid
     with pytest.warns(MetapopWarning, match="host to empty.*host_death above 0"):
         metapop.infer(TWO_SPECIES, LAND, surveys, seed=1, iterations=20)
     assert "impossible" not in posterior.notes
