@@ -60,6 +60,7 @@ nav:
       - Lattices and thresholds: guides/lattices.md
       - Reading surveys: guides/surveys.md
       - Fitting to surveys: guides/fitting.md
+      - Inference and forecasts: guides/inference.md
       - Events and noise: guides/events.md
       - Scenarios and persistence: guides/scenarios.md
       - Patterns: guides/patterns.md
@@ -69,6 +70,7 @@ nav:
   - Methods:
       - The model: methods/model.md
       - Fitting: methods/fitting.md
+      - Inference: methods/inference.md
       - Patterns: methods/patterns.md
       - Dynamics: methods/dynamics.md
       - Sweeps, thresholds and comparisons: methods/sweeps.md

@@ -21,6 +21,11 @@ class Posterior(Tables):
     """What imperfect surveys say of a model's parameters, of its years and of the true states.
 
     In its tables `estimate` is the median, and `low` to `high` holds the middle 95%.
+
+    Attributes:
+        first_year, last_year: those of the fitted surveys. A forecast starts from the last.
+        species: the model's states but the first.
+        given_model, landscape, options: the arguments that repeat the call, with the same surveys.
     """
 
     @property

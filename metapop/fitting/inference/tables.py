@@ -106,7 +106,10 @@ class Tables:
 
     @cached_property
     def hindcast(self) -> pd.DataFrame | None:
-        """For the years after the fit, the patches `seen` occupied beside the forecast of that."""
+        """By later year and species, the patches `seen` occupied beside the forecast of that.
+
+        `inside` says whether the range holds them. It is None without the option `hindcast`.
+        """
         arrays = self._arrays
         if "later_year" not in arrays:
             return None
@@ -127,6 +130,7 @@ class Tables:
 
     @property
     def converged(self) -> bool:
+        """Whether every R-hat is at most 1.05, with 100 effective draws or more."""
         return not _unsettled(*self.convergence)
 
 
