@@ -64,6 +64,7 @@ nav:
       - Events and noise: guides/events.md
       - Scenarios and persistence: guides/scenarios.md
       - Patterns: guides/patterns.md
+      - Correlations: guides/correlations.md
       - Dynamics: guides/dynamics.md
       - Sweeps and comparisons: guides/sweeps.md
       - Reports: guides/reports.md
@@ -72,6 +73,7 @@ nav:
       - Fitting: methods/fitting.md
       - Inference: methods/inference.md
       - Patterns: methods/patterns.md
+      - Correlations: methods/correlations.md
       - Dynamics: methods/dynamics.md
       - Sweeps, thresholds and comparisons: methods/sweeps.md
       - The paper, reproduced: methods/paper.md

@@ -2,6 +2,7 @@
 from . import dynamics as dynamics
 from . import figures as figures
 from . import patterns as patterns
+from .correlations import analyze_correlations as analyze_correlations
 from .dynamics import analyze_dynamics as analyze_dynamics
 from .fitting import fit as fit
 from .fitting import log_loss as log_loss

@@ -35,7 +35,8 @@ def pattern_results(
     if out is not None:
         _write(patterns, out, animation)
     summary = patterns.summary()
-    return {**summary, "findings": patterns.findings}, _lines(patterns, summary)
+    lines = _lines(patterns, summary)
+    return {**summary, "findings": patterns.findings}, [*lines, "", *patterns.findings]
 
 
 def _write(patterns: Patterns, out: Path, animation: bool) -> None:

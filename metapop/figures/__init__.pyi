@@ -1,5 +1,6 @@
 # The public names. lazy_loader reads this file, and imports each one on first use.
 from .comparison import plot_comparison as plot_comparison
+from .correlations import plot_correlations as plot_correlations
 from .domains import plot_domains as plot_domains
 from .domains import save_animation as save_animation
 from .dynamics import plot_attractor as plot_attractor

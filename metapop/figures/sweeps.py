@@ -53,6 +53,7 @@ def plot_means(
     check_keys("swept name", [x], free)
     if measures is None:
         usual = [*result.settings["states"][1:4], *_USUAL, wall_measure(result)]
+        usual += [f"{state}_correlation_length" for state in result.settings["states"][1:3]]
         measures = [name for name in usual if name in means and means[name].any()]
         measures += ["extinct_share"] * bool(means["extinct_share"].any() or not measures)
     names = _measures(means, measures)

@@ -35,8 +35,8 @@ class Patterns(Measures):
         background: Measures,
         radius: float,
         watch: Callable[[Iterable[Frame]], Iterator[Frame]],
-        sampled: FrameRatio | None,
-        lasting: float,
+        sampled: FrameRatio | None = None,
+        lasting: float = 0.0,
     ) -> None:
         self.landscape, self.background, self.radius = record.landscape, background, radius
         self._record, self._finder = record, finder

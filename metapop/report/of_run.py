@@ -5,10 +5,12 @@ import pandas as pd
 
 from landscapes import LandscapeError
 from landscapes.io.notes import counted
+from metapop.correlations import analyze_correlations
 from metapop.dynamics import analyze_dynamics
 from metapop.dynamics.findings import CAVEATS, LABELS
 from metapop.dynamics.measurement import STATUSES
 from metapop.dynamics.stationarity import drifting
+from metapop.figures.correlations import plot_correlations
 from metapop.figures.domains import plot_domains
 from metapop.figures.dynamics import plot_oscillations
 from metapop.figures.run import plot_run
@@ -24,7 +26,7 @@ from metapop.scenarios.findings import amount
 from metapop.support.errors import MetapopError
 
 _FEWEST_FRAMES, _PATTERN_CELLS, _PATTERN_PATCHES = 50, 10_000_000, 1_100_000
-_FEWEST_STEPS = 3
+_FEWEST_STEPS, _CORRELATED_FRAMES = 3, 100
 _TITLES = {"host_parasitoid": "Host and parasitoid", "incidence_function": "One species"}
 _SCRIPT = """\
 import metapop
@@ -56,6 +58,7 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
         "Map": [run_player(run)],
         "Over time": [Picture.of(plot_run(run), caption), _means(run), *dynamics],
         "Patterns": patterns,
+        "Correlations": _correlations(run),
         "Persistence": [] if _grows(run) else parts.persistence_blocks(model, land),
         "How to repeat it": parts.repeat_blocks(
             script, run.recipe.settings(), land.notes, run.versions
@@ -190,3 +193,20 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
         Table(span, ["measure", "value"], rows),
     ]
     return result.findings, blocks
+
+
+def _correlations(run: Run) -> list[Block]:
+    if len(run.landscape) > _PATTERN_PATCHES:
+        return ["Left out for so large a landscape. “metapop analyze” measures them."]
+    frames = min(_CORRELATED_FRAMES, _PATTERN_CELLS // len(run.landscape))
+    try:
+        result = analyze_correlations(run, burn_in=max(run.burn_in, run.steps + 1 - frames))
+    except (MetapopError, LandscapeError) as problem:
+        return [f"The correlations were not analysed. {problem}"]
+    if not result.pairs["ratio"][result.pairs["first"] != run.model.states[0]].notna().any():
+        return []
+    caption = (
+        "How often two patches at each distance are in these states, against the same snapshots "
+        "shuffled. Above 1 they go together, which dispersal, the map or the weather may cause."
+    )
+    return [Picture.of(plot_correlations(result), caption), Points("", result.findings)]

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from landscapes import lattice
+from metapop.correlations import analyze_correlations
+from metapop.correlations.classes import checked_edges
 from metapop.dynamics import analyze_dynamics
 from metapop.model import Model
 from metapop.patterns import analyze_patterns
@@ -17,8 +19,12 @@ from metapop.runs.result import Run
 from metapop.support.errors import MetapopError, check_keys
 from metapop.tasks.identity import canonical, digest
 
-_BUILT_IN: dict[str, Any] = {"dynamics": analyze_dynamics, "patterns": analyze_patterns}
-_NOT_FOR_SWEEPS = ("run", "landscape", "progress", "death", "columns")
+_BUILT_IN: dict[str, Any] = {
+    "dynamics": analyze_dynamics,
+    "patterns": analyze_patterns,
+    "correlations": analyze_correlations,
+}
+_NOT_FOR_SWEEPS = ("run", "landscape", "progress", "death", "columns", "states", "years")
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Analyses:
     @property
     def need_snapshots(self) -> bool:
         return any(
-            callable(one) or one["kind"] == "patterns" or "boxes" in one
+            callable(one) or one["kind"] != "dynamics" or "boxes" in one
             for one in self.chosen.values()
         )
 
@@ -115,4 +121,6 @@ def _checked(name: str, analysis: Any) -> Any:
     every = inspect.signature(_BUILT_IN[kind]).parameters
     known = [key for key in every if key not in _NOT_FOR_SWEEPS]
     check_keys(f"option of the {kind} analysis", options, known)
+    if "edges" in options:
+        options["edges"] = checked_edges(options["edges"]).tolist()
     return {"kind": kind, **options}

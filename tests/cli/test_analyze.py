@@ -49,7 +49,25 @@ def test_each_analysis_can_be_switched_off(analyze, tmp_path):
     assert patterns["dynamics"] is None
     assert patterns["patterns"]["vortices"] >= 0
     assert "Did you mean 'patch'" in analyze("run.nc", "--centre", "pach", status=2)
-    assert "Both" in analyze("run.nc", "--no-patterns", "--no-dynamics", status=2)
+    off = ("--no-patterns", "--no-dynamics", "--no-correlations")
+    assert "All analyses" in analyze("run.nc", *off, status=2)
+    assert json.loads(analyze("run.nc", off[0], off[2], "--json"))["correlations"] is None
+
+
+def test_the_correlations_and_their_files(analyze, tmp_path):
+    run = saved(tmp_path, metapop.incidence_function(rate=0.5, width=1, extinction=0.3))
+    alone = ("run.nc", "--no-patterns", "--no-dynamics")
+    found = json.loads(analyze(*alone, "--edges", "0.5,1.2,3.1", "--out", "found", "--json"))
+    expected = metapop.analyze_correlations(run, edges=[0.5, 1.2, 3.1])
+    assert found["correlations"]["findings"] == expected.findings
+    table = pd.read_csv(tmp_path / "found" / "correlations_pairs.csv")
+    pd.testing.assert_frame_equal(table, expected.pairs)
+    for name in ("correlations.png", "correlations.json", "correlations_structure_factor.csv"):
+        assert (tmp_path / "found" / name).is_file()
+    assert "occupied–occupied" in analyze("run.nc")
+    assert "--edges must be" in analyze(*alone, "--edges", "3,1", status=2)
+    assert "No two patches" in analyze("run.nc", "--edges", "0.1,0.2", status=2)
+    assert "--overwrite" in analyze(*alone, "--out", "found", status=2)
 
 
 def test_dynamics_survive_where_patterns_cannot_be_analysed(analyze, tmp_path):

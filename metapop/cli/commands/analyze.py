@@ -1,6 +1,8 @@
-"""`metapop analyze`: the patterns and the dynamics of a run, or the dynamics of a table."""
+"""`metapop analyze`: the three analyses of a run, or the dynamics of a table."""
 
 import hashlib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +22,12 @@ def command(
     burn_in: BurnIn = None,
     patterns: Annotated[bool, option("Analyse the spatial patterns (on by default).")] = True,
     dynamics: Annotated[bool, option("Analyse the densities over time (on by default).")] = True,
+    correlations: Annotated[
+        bool, option("Analyse the pairs of states against distance (on by default).")
+    ] = True,
+    edges: Annotated[
+        str | None, option("Correlations: the limits of the classes of distance.", "0,500,1000")
+    ] = None,
     width: Annotated[float | None, option("Patterns: the smoothing width, in map units.")] = None,
     centre: Annotated[
         str | None, option("Patterns: the centre of the domains, landscape, frame or patch.")
@@ -50,7 +58,9 @@ def command(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Measure a run's patterns, oscillations and synchrony."""
+    """Measure a run's patterns, correlations, oscillations and synchrony."""
+    from landscapes import LandscapeError
+    from metapop.cli.correlation_results import correlation_results, read_edges
     from metapop.cli.dynamics_results import dynamics_results, read_densities
     from metapop.cli.pattern_results import pattern_results
     from metapop.cli.result_folder import ResultFolder
@@ -58,8 +68,8 @@ def command(
     from metapop.runs.locating import saved_run
     from metapop.support.errors import number, unknown, whole_number
 
-    if not (patterns or dynamics):
-        raise metapop.MetapopError("Both analyses are switched off. Leave one of them on.")
+    if not (patterns or dynamics or correlations):
+        raise metapop.MetapopError("All analyses are switched off. Leave one of them on.")
     if animation and out is None:
         raise metapop.MetapopError("--animation writes a file. Add --out DIR.")
     if burn_in is not None:
@@ -69,6 +79,7 @@ def command(
             raise metapop.MetapopError(unknown(flag, given, choices))
     if width is not None:
         number("--width", width, positive=True)
+    limits = None if edges is None else read_edges(edges)
     source = saved_run(source)
     with source.open("rb") as file:
         is_run = file.read(4) == b"\x89HDF" or source.suffix.lower() == ".nc"
@@ -85,6 +96,7 @@ def command(
     wanted = {
         "dynamics": (dynamics, of_dynamics | reading),
         "patterns": (patterns and is_run, of_patterns),
+        "correlations": (correlations and is_run, {"edges": limits}),
     }
     folders = {
         name: ResultFolder(out, name, origin | options, overwrite=overwrite)
@@ -92,36 +104,39 @@ def command(
         if on
     }
 
-    result: dict[str, Any] = {"dynamics": None, "patterns": None}
-    lines: list[str] = []
+    result: dict[str, Any] = dict.fromkeys(wanted)
+    shown: dict[str, list[str]] = {}
     if dynamics:
         found = metapop.analyze_dynamics(data, burn_in=burn_in, **of_dynamics)
         with folders["dynamics"].writing() as place:
             result["dynamics"], lines = dynamics_results(found, place)
             folders["dynamics"].summary = result["dynamics"]
-        lines += ["", *found.findings]
-    if patterns:
-        analysed = False
+        shown["dynamics"] = [*lines, "", *found.findings]
+
+    def in_space(name: str, analyse: Callable[[Path | None], Any], *, needed: bool) -> None:
+        """An analysis that does not suit the input is passed over, unless it is `needed`."""
         try:
             if not is_run:
                 raise metapop.MetapopError("A table of densities has no patches. Give a saved run.")
-            with folders["patterns"].writing() as place:
-                result["patterns"], shown = pattern_results(
-                    data,
-                    place,
-                    burn_in=burn_in,
-                    animation=animation,
-                    progress=True,
-                    **of_patterns,
-                )
-                folders["patterns"].summary, analysed = result["patterns"], True
-            shown += ["", *result["patterns"]["findings"]]
-        except metapop.MetapopError as problem:
-            if analysed or not dynamics:
+            with folders[name].writing() as place:
+                result[name], shown[name] = analyse(place)
+                folders[name].summary = result[name]
+        except (metapop.MetapopError, LandscapeError) as problem:
+            if needed or name in shown:
                 raise
-            result["patterns_skipped"] = str(problem)
-            shown = [f"Patterns were not analysed. {problem}"]
-        lines = [*shown, "", *lines] if lines else shown
+            result[f"{name}_skipped"] = str(problem)
+            shown[name] = [f"{name.capitalize()} were not analysed. {problem}"]
+
+    how: dict[str, Any] = {"burn_in": burn_in, "progress": True}
+    if patterns:
+        analyse = partial(pattern_results, data, animation=animation, **how, **of_patterns)
+        in_space("patterns", analyse, needed=not dynamics)
+    needed = edges is not None or not (patterns or dynamics)
+    if correlations and (is_run or needed):
+        analyse = partial(correlation_results, data, edges=limits, **how)
+        in_space("correlations", analyse, needed=needed)
+    parts = [shown[name] for name in ("patterns", "correlations", "dynamics") if name in shown]
+    lines = [line for part in parts for line in ("", *part)][1:]
     if out is not None:
         typer.echo(f"Tables and pictures are in {out}", err=True)
     show(result, lines, as_json=as_json)
