@@ -87,8 +87,8 @@ def fit_page(saved: Saved, title: str | None) -> Page:
         return [pictures[name] for name in names if name in pictures]
 
     sections: dict[str, list[Block]] = {
-        "Findings": [Points("", [*found, *messages.values()])],
-        "Occupancy": shown("occupancy", "chances"),
+        "Findings": [*shown("occupancy"), Points("", [*found, *messages.values()])],
+        "Occupancy": shown("chances"),
         "Estimates": _estimates(saved),
         "Checks": [*check_blocks(checks), *shown("calibration", "colonisation")],
     }

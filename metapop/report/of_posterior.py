@@ -29,9 +29,10 @@ def posterior_page(posterior: Posterior, title: str | None, source: str | None) 
     land = posterior.landscape
     settings = posterior.options | {"model": posterior.given_model.to_dict()}
     script = _SCRIPT.format(source=source or "posterior.nc")
+    answer, *maps = occupancy_blocks(posterior)
     sections: dict[str, list[Block]] = {
-        "Findings": [Points("", posterior.findings), "Brackets hold 95% intervals."],
-        "Occupancy": occupancy_blocks(posterior),
+        "Findings": [answer, Points("", posterior.findings), "Brackets hold 95% intervals."],
+        "Occupancy": maps,
         "Hindcast": hindcast_blocks(posterior),
         "Estimates": estimate_blocks(posterior),
         "Checks": check_blocks(posterior.checks),
