@@ -54,6 +54,8 @@ validation:
   omitted_files: warn
 nav:
   - Getting started: index.md
+  - Tutorials:
+      - For physicists: tutorials/physicist.md
   - Guides:
       - Models and runs: guides/model.md
       - Loading maps: guides/maps.md

@@ -205,6 +205,8 @@ def lattice(
 ) -> Tiling:
     """A lattice of `size` × `size` sites, or of (rows, columns), in row-major order.
 
+    Besides what every `Landscape` has, it has its `shape`, `spacing` and `cells`.
+
     Args:
         spacing: the distance between nearest neighbours.
         area: of each patch, whatever the spacing and the cells.

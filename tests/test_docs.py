@@ -75,3 +75,10 @@ def test_the_reference_describes_every_command_and_flag():
     assert sorted(listed) == sorted(command.name for command in app.registered_commands)
     assert page.count("| `--json` |") == len(listed)
     assert not re.findall(r"^\| (`.*`) \| *\|$", page, flags=re.MULTILINE)
+
+
+def test_the_citation_and_the_changelog_name_this_version():
+    from metapop import __version__
+
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")

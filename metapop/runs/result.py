@@ -25,6 +25,7 @@ class Run:
     """What `simulate` and `load` return.
 
     Attributes:
+        model, steps, seed, keep_last, boxes, events, noise: the arguments that repeat it.
         counts: the patches in each state, a row a step from 0 to `steps`.
         states: the kept snapshots, as (frame, patch) codes, read lazily.
         final_state: each patch's code at the last step.

@@ -1,4 +1,4 @@
-"""A posterior on disk. docs/file-format.md describes the format, and is a promise."""
+"""A posterior on disk. docs/reference/formats.md describes the format, and is a promise."""
 
 import hashlib
 import json

@@ -18,7 +18,7 @@ _FAR_SHIFT = 2.5
 
 
 class Record(NamedTuple):
-    """`about` is fit for JSON. docs/file-format.md names its keys and the `arrays`."""
+    """`about` is fit for JSON. docs/reference/formats.md names its keys and the `arrays`."""
 
     model: Model
     landscape: Landscape

@@ -45,6 +45,7 @@ class Threshold:
         self.shares = pd.DataFrame(columns, pd.Index(values, name=self.name))
 
     def summary(self) -> dict[str, Any]:
+        """`estimate`, `low` and `high`, the number of `crossings`, and what was searched."""
         found = {"estimate": self.estimate, "low": self.low, "high": self.high}
         about = {"name": self.name, "survival": self.survival, "runs": len(self.table)}
         return found | {"crossings": len(self.crossings)} | about | {"seed": self.seed}
