@@ -65,6 +65,7 @@ nav:
       - Inference and forecasts: guides/inference.md
       - Events and noise: guides/events.md
       - Scenarios and persistence: guides/scenarios.md
+      - Choosing patches: guides/planning.md
       - Patterns: guides/patterns.md
       - Correlations: guides/correlations.md
       - Dynamics: guides/dynamics.md
@@ -74,6 +75,7 @@ nav:
       - The model: methods/model.md
       - Fitting: methods/fitting.md
       - Inference: methods/inference.md
+      - Choosing patches: methods/planning.md
       - Patterns: methods/patterns.md
       - Correlations: methods/correlations.md
       - Dynamics: methods/dynamics.md

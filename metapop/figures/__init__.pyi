@@ -22,6 +22,8 @@ from .patterns import plot_lifetimes as plot_lifetimes
 from .patterns import plot_random_walks as plot_random_walks
 from .patterns import plot_vortex_number as plot_vortex_number
 from .patterns import plot_wall_lengths as plot_wall_lengths
+from .planning import plot_gains as plot_gains
+from .planning import plot_plan as plot_plan
 from .run import plot_run as plot_run
 from .scenarios import plot_contributions as plot_contributions
 from .scenarios import plot_differences as plot_differences

@@ -17,7 +17,7 @@ from landscapes import Landscape
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.maps import draw_patches
-from metapop.persistence.analysis import Persistence, ranking_measure
+from metapop.persistence.analysis import Persistence, ranking_measure, tables_of
 from metapop.scenarios.result import Alternatives
 from metapop.support.errors import MetapopError, check_keys
 
@@ -139,8 +139,7 @@ def plot_contributions(result: Persistence, /, *, species: str | None = None) ->
     threshold they are `contribution` and `network_contribution`.
     """
     species, land = _chosen(species, result.species), result.landscape
-    table = result.patches
-    table = table[table["species"] == species]
+    table, _ = tables_of(result, species)
     figure = style.new_figure(10.5, _height(land, 2))
     panels = list(figure.subplots(1, 2))
     if ranking_measure(result, species) == "occupancy_loss":

@@ -1,7 +1,7 @@
 """Persistence without simulating: capacities, thresholds and the patches that matter."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,6 @@ from landscapes.regular import Tiling
 from metapop.events.selection import as_list
 from metapop.model import Model, require_model_and_landscape
 from metapop.persistence import findings
-from metapop.persistence.findings import subject as subject
 from metapop.persistence.invasion import Invasion, arrivals
 from metapop.persistence.mean_field import Equilibrium, MeanField
 from metapop.support.errors import MetapopError, number, spell_checked
@@ -97,6 +96,8 @@ class Persistence:
     _invasions: dict[str, Invasion]
     _found: dict[str, _Found]
     _given_labels: pd.Series | None
+    _losses: dict[str, np.ndarray] = field(default_factory=dict)
+    _networks: dict[str, tuple[pd.DataFrame, np.ndarray]] = field(default_factory=dict)
 
     @property
     def species(self) -> list[str]:
@@ -114,7 +115,7 @@ class Persistence:
     @property
     def networks(self) -> pd.DataFrame:
         """A row a species and sub-network, taken alone: patches, area, capacity and threshold."""
-        return self._by_network[0].copy()
+        return pd.concat([self._by_network(one)[0] for one in self.species], ignore_index=True)
 
     @property
     def patches(self) -> pd.DataFrame:
@@ -130,22 +131,7 @@ class Persistence:
         that is lost with the patch. It adds up to 1 over the map, and `network_contribution` does
         so over each sub-network that has any capacity.
         """
-        land = self.landscape
-        tables = [
-            pd.DataFrame(
-                {
-                    "species": species,
-                    "id": land.ids,
-                    "area": land.areas,
-                    "network": self._labels,
-                    "contribution": found.contributions,
-                    "network_contribution": self._by_network[1][species],
-                    "occupancy_loss": self._losses[species],
-                }
-            )
-            for species, found in self._found.items()
-        ]
-        return pd.concat(tables, ignore_index=True)
+        return pd.concat([tables_of(self, one)[0] for one in self.species], ignore_index=True)
 
     def by_patch(self) -> pd.DataFrame:
         """`patches` for a GIS: `<species>_rank`, 1 for the patch that matters most, and measures.
@@ -192,10 +178,6 @@ class Persistence:
         return MeanField.of(self.model, self.landscape).equilibrium()
 
     @cached_property
-    def _losses(self) -> dict[str, np.ndarray]:
-        return {species: self._equilibrium.occupancy_loss(species) for species in self.species}
-
-    @cached_property
     def _doubts(self) -> dict[str, str | None]:
         return {
             species: findings.doubt(
@@ -216,24 +198,37 @@ class Persistence:
             return pd.Series(np.zeros(len(land), int))
         return _joined(land, np.inf if land.weighted else self.model.widest_kernel)
 
-    @cached_property
-    def _by_network(self) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+    def _by_network(self, species: str) -> tuple[pd.DataFrame, np.ndarray]:
+        if species in self._networks:
+            return self._networks[species]
         codes, names = pd.factorize(self._labels)
         codes = np.where(codes < 0, len(names), codes)
-        rows, contributions = [], {}
-        for species, invasion in self._invasions.items():
-            shares = contributions[species] = np.full(len(codes), np.nan)
-            for name, (members, coupling) in zip(
-                names, invasion.coupling.parts(codes), strict=False
-            ):
-                whole = len(members) == len(codes)
-                part = invasion.part(members, coupling)
-                found = self._found[species] if whole else _Found.of(part)
-                shares[members] = found.contributions
-                area = self.landscape.areas[members].sum()
-                rows.append((species, name, len(members), area, found.capacity, found.threshold))
+        rows, shares, invasion = [], np.full(len(codes), np.nan), self._invasions[species]
+        for name, (members, coupling) in zip(names, invasion.coupling.parts(codes), strict=False):
+            whole = len(members) == len(codes)
+            found = self._found[species] if whole else _Found.of(invasion.part(members, coupling))
+            shares[members] = found.contributions
+            area = self.landscape.areas[members].sum()
+            rows.append((species, name, len(members), area, found.capacity, found.threshold))
         columns = ["species", "network", "patches", "area", "capacity", "threshold"]
-        return pd.DataFrame(rows, columns=columns), contributions
+        return self._networks.setdefault(species, (pd.DataFrame(rows, columns=columns), shares))
+
+
+def tables_of(result: Persistence, species: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One species' rows of `patches` and of `networks`, without the work for the others."""
+    if species not in result._losses:
+        result._losses[species] = result._equilibrium.occupancy_loss(species)
+    networks, shares = result._by_network(species)
+    columns = {
+        "species": species,
+        "id": result.landscape.ids,
+        "area": result.landscape.areas,
+        "network": result._labels,
+        "contribution": result._found[species].contributions,
+        "network_contribution": shares,
+        "occupancy_loss": result._losses[species],
+    }
+    return pd.DataFrame(columns), networks
 
 
 def ranking_measure(result: Persistence, species: str) -> str:

@@ -102,7 +102,7 @@ class Coupling:
                 return self._best_part(labels, gains)
 
         def product(values: np.ndarray, *, backward: bool = False) -> np.ndarray:
-            return scale * self._spread(scale * values.ravel(), backward=backward)
+            return scale * self._spread(scale * values, backward=backward)
 
         value, right = _eigenpair(product, len(scale), symmetric=not self.directed)
         left = right
@@ -144,11 +144,11 @@ def _eigenpair(product: Product, size: int, *, symmetric: bool) -> tuple[float, 
         return product(values) / largest
 
     if size <= _DENSE_PATCHES:
-        matrix = np.column_stack([scaled(column) for column in np.eye(size)])
+        matrix = scaled(np.eye(size)).T
         values, vectors = np.linalg.eigh(matrix) if symmetric else np.linalg.eig(matrix)
     else:
         solve, which = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
-        operator = linalg.LinearOperator((size, size), scaled, dtype=float)
+        operator = linalg.LinearOperator((size, size), lambda v: scaled(v.ravel()), dtype=float)
         try:
             values, vectors = solve(operator, k=1, which=which, v0=ones, tol=_TOLERANCE)
         except linalg.ArpackError:

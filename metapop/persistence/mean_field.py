@@ -207,7 +207,7 @@ class Equilibrium:
         counted = np.zeros(self._held.shape)
         counted[row(species)] = 1
         worth, solved = _solve(
-            lambda worth: part.worth((slopes * worth).sum(axis=1)), counted, tolerance=1e-7
+            lambda worth: part.worth((slopes * worth).sum(axis=1)), counted, tolerance=1e-6
         )
         if not solved:
             raise MetapopError(

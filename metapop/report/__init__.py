@@ -9,7 +9,9 @@ from typing import Any
 from metapop.fitting import Fit
 from metapop.fitting.inference import storage as posterior_storage
 from metapop.fitting.inference.result import Posterior
+from metapop.planning.choosing.result import Plan
 from metapop.report import of_fit
+from metapop.report.of_plan import plan_origin, plan_page
 from metapop.report.of_posterior import posterior_page
 from metapop.report.page import ORIGIN_MARK, Page
 from metapop.runs.result import Run, load
@@ -24,7 +26,7 @@ from metapop.sweeps.result import Sweep
 
 __all__ = ["write_report"]
 
-Result = Run | Alternatives | Sweep | Posterior | of_fit.Saved
+Result = Run | Alternatives | Sweep | Posterior | Plan | of_fit.Saved
 _FILES = (study_storage.NAME, "sweep.json", "run.nc", posterior_storage.NAME, of_fit.NAME)
 
 
@@ -39,8 +41,8 @@ def write_report(
     """Write the findings, the map, the curves and tables, and how to repeat them; return `path`.
 
     `result` is a run, a scenario study, a sweep, a comparison, a fit or a posterior, or the file
-    or folder of a saved one. The report of the same result is replaced freely, and any other file
-    only with `overwrite`.
+    or folder of a saved one; or a plan. The report of the same result is replaced freely, and any
+    other file only with `overwrite`.
     """
     source = None
     if isinstance(result, str | os.PathLike):
@@ -60,8 +62,8 @@ def write_page(
     """`write_report`, for a result that is saved under the name `source`."""
     if not isinstance(result, Result):
         raise MetapopError(
-            "A report is of a run, a scenario study, a sweep, a fit or a posterior, not of a "
-            f"{type(result).__name__}."
+            "A report is of a run, a scenario study, a sweep, a fit, a posterior or a plan, "
+            f"not of a {type(result).__name__}."
         )
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise MetapopError(f"A report is one HTML file. Name it such as report.html, not {path}.")
@@ -116,6 +118,8 @@ def is_report_of(result: Result, path: Path) -> bool:
 
 
 def _origin(result: Result) -> str:
+    if isinstance(result, Plan):
+        return plan_origin(result)
     if isinstance(result, of_fit.Saved):
         return result.origin
     if isinstance(result, Posterior):
@@ -130,6 +134,8 @@ def _origin(result: Result) -> str:
 
 
 def _page(result: Result, title: str | None, source: str | None) -> Page:
+    if isinstance(result, Plan):
+        return plan_page(result, title)
     if isinstance(result, of_fit.Saved):
         return of_fit.fit_page(result, title)
     if isinstance(result, Posterior):

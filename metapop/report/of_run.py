@@ -16,7 +16,7 @@ from metapop.figures.dynamics import plot_oscillations
 from metapop.figures.run import plot_run
 from metapop.model.states import starting_state
 from metapop.patterns import analyze_patterns
-from metapop.persistence.analysis import subject
+from metapop.persistence.findings import subject
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames

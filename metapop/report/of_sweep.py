@@ -6,7 +6,7 @@ from landscapes import LandscapeError
 from metapop.dynamics.findings import PHASE_IS_NO_PATTERN
 from metapop.figures import sweeps
 from metapop.figures.comparison import plot_comparison
-from metapop.persistence.analysis import subject
+from metapop.persistence.findings import subject
 from metapop.report import parts
 from metapop.report.of_run import run_player
 from metapop.report.page import Block, Page, Picture, Points, Table

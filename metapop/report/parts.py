@@ -12,7 +12,12 @@ from landscapes import Landscape, LandscapeError
 from landscapes.regular import Tiling
 from metapop.figures.scenarios import plot_contributions
 from metapop.model import Model
-from metapop.persistence.analysis import Persistence, analyze_persistence, ranking_measure
+from metapop.persistence.analysis import (
+    Persistence,
+    analyze_persistence,
+    ranking_measure,
+    tables_of,
+)
 from metapop.persistence.findings import subject
 from metapop.persistence.rate_checks import study_problems
 from metapop.report.page import Block, Code, Picture, Points, Table
@@ -91,7 +96,7 @@ def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
 
 def _ranking(result: Persistence, species: str) -> list[Block]:
     land, who, measure = result.landscape, subject(species), ranking_measure(result, species)
-    patches = result.patches[lambda table: table["species"] == species]
+    patches = tables_of(result, species)[0]
     if patches[measure].max() - patches[measure].min() <= 1e-6 * patches[measure].abs().max():
         return [f"All patches matter alike to {who}."]
     header = {
@@ -117,12 +122,12 @@ def _ranking(result: Persistence, species: str) -> list[Block]:
         + [figure(row[one]) if one == "occupancy_loss" else f"{row[one]:.1%}" for one in header]
         for row in patches.nlargest(_TOP, measure).to_dict("records")
     ]
-    columns = ["patch", "sub-network", _area(land), *header.values()]
+    columns = ["patch", "sub-network", area_heading(land), *header.values()]
     return [*blocks, Table(f"The patches that matter most to {who}.", columns, rows, 2)]
 
 
 def _networks(result: Persistence, species: str) -> list[Block]:
-    land, networks = result.landscape, result.networks[lambda table: table["species"] == species]
+    land, networks = result.landscape, tables_of(result, species)[1]
     if len(networks) == 1:
         return []
     columns = ["patches", "area", "capacity", "threshold"]
@@ -133,20 +138,18 @@ def _networks(result: Persistence, species: str) -> list[Block]:
     hop = figure(result.model.widest_kernel) + " m" * land.in_metres
     hops = "links" if land.weighted else f"hops of up to {hop}"
     caption = f"Its best sub-networks, each alone, of the {len(networks):,} that {hops} join."
-    header = ["sub-network", "patches", _area(land), "capacity", "threshold rate"]
+    header = ["sub-network", "patches", area_heading(land), "capacity", "threshold rate"]
     return [Table(caption, header, rows)]
 
 
-def _area(land: Landscape) -> str:
+def area_heading(land: Landscape) -> str:
     return "area (m²)" if land.in_metres else "area"
 
 
 def repeat_blocks(
     script: str, settings: Mapping[str, Any], notes: Sequence[str], versions: Mapping[str, str]
 ) -> list[Block]:
-    text = tomli_w.dumps(_stated(settings))
-    if len(text) > _MOST_CHARACTERS:
-        text = text[:_MOST_CHARACTERS] + "\n… (the rest is in the result's file)"
+    text = toml(settings)
     made = ", ".join(f"{name} {version}" for name, version in versions.items())
     blocks: list[Block] = [
         f"Made with {made}. With these versions, the same seed gives the same numbers.",
@@ -154,6 +157,13 @@ def repeat_blocks(
         Code("The settings, as in a scenario file without its [landscape]", text, folded=True),
     ]
     return [*blocks, Points("How the map was read", notes)] if notes else blocks
+
+
+def toml(settings: Mapping[str, Any]) -> str:
+    text = tomli_w.dumps(_stated(settings))
+    if len(text) > _MOST_CHARACTERS:
+        return text[:_MOST_CHARACTERS] + "\n… (the rest is in the result's files)"
+    return text
 
 
 def _stated(value: Any) -> Any:

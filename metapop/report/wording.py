@@ -8,7 +8,7 @@ from metapop.events.checks import parameter_changes
 from metapop.events.selection import as_list
 from metapop.model import Model
 from metapop.model.states import names_patches
-from metapop.persistence.analysis import subject
+from metapop.persistence.findings import subject
 from metapop.report.parts import figure
 from metapop.support.errors import listing
 

@@ -1,0 +1,128 @@
+"""`metapop choose`."""
+
+import tomllib
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import metapop
+from metapop.cli.output import Json, Out, Overwrite, option, show
+
+_FILES = ("plan.gpkg", "plan.csv", "estimates.csv", "curve.csv", "events.toml", "report.html")
+_FROM_A_SCENARIO = ("steps", "burn_in", "seed", "initial", "noise")
+
+
+def command(
+    source: Annotated[
+        Path, typer.Argument(metavar="SOURCE", help="A scenario file, or a saved posterior.")
+    ],
+    budget: Annotated[
+        list[float], option("In the units of the cost. Repeat it for a curve.", "NUMBER")
+    ],
+    action: Annotated[str, typer.Option(help="protect, restore or release.")] = "protect",
+    cost: Annotated[
+        str | None, option("A column, or one number for each patch; by default the area.")
+    ] = None,
+    aim: Annotated[str, typer.Option(help="patches or survival.")] = "patches",
+    species: Annotated[str | None, option("By default the model's last.")] = None,
+    candidates: Annotated[
+        str | None, option("The patches to choose from; by default all.", "PATCHES")
+    ] = None,
+    locked_in: Annotated[str | None, option("Always chosen, and paid for.", "PATCHES")] = None,
+    locked_out: Annotated[str | None, option("Never chosen.", "PATCHES")] = None,
+    steps: Annotated[int | None, option("By default the scenario's, or 100.")] = None,
+    burn_in: Annotated[int | None, option("By default the scenario's, or half the steps.")] = None,
+    replicates: Annotated[int | None, option("The fresh runs that give each value.")] = None,
+    seed: Annotated[int | None, option("By default the scenario's, or 1.")] = None,
+    map: Annotated[
+        Path | None, typer.Option("--map", help="A map file to use for the scenario's `path`.")
+    ] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Choose patches to protect, to restore or to release a species in, for a budget.
+
+    PATCHES is a condition such as "owner = 'state'", or the filters of an event in braces, such
+    as '{ids = [3, 4]}' or '{polygon = "park.gpkg"}'. The results go to the folder SOURCE-plan,
+    unless --out names another.
+    """
+    import tomli_w
+
+    from metapop.cli.result_folder import ResultFolder
+    from metapop.cli.safeguards import spare_inputs
+    from metapop.report.of_plan import plan_origin
+    from metapop.runs.exporting import export_table
+
+    model, land, options, inputs = _opened(source, map)
+    stated = {"steps": steps, "burn_in": burn_in, "replicates": replicates, "seed": seed}
+    options = {"seed": 1} | options | {key: one for key, one in stated.items() if one is not None}
+    places = {"candidates": candidates, "locked_in": locked_in, "locked_out": locked_out}
+    options |= {key: _patches(key, text) for key, text in places.items()}
+    options |= {"budget": budget, "action": action, "aim": aim, "species": species}
+    options["cost"] = cost if cost is None or cost in land.attributes else _number(cost)
+
+    name = source.resolve().parent.name if source.stem in ("scenario", "posterior") else ""
+    folder = out or Path(f"{name.strip('.') or source.stem}-plan")
+    spare_inputs([folder / file for file in _FILES], inputs)
+    plan = metapop.choose_patches(model, land, **options, progress=True)
+    result = ResultFolder(folder, "plan", {"plan": plan_origin(plan)}, overwrite=overwrite)
+    result.summary = plan.summary() | {"seed": plan.seed, "findings": plan.findings}
+    with result.writing() as staging:
+        assert staging is not None
+        for file in _FILES[land.xy is None : 2]:
+            metapop.export(plan, staging / file)
+        export_table(plan.estimates.set_index("budget"), staging / "estimates.csv", overwrite=True)
+        export_table(plan.curve.set_index("budget"), staging / "curve.csv", overwrite=True)
+        (staging / "events.toml").write_bytes(tomli_w.dumps({"events": plan.events}).encode())
+        report = folder / metapop.write_report(plan, staging / "report.html").name
+    more = {"ids": plan.ids, "curve": plan.curve.to_dict("records"), "report": report}
+    lines = [repr(plan), f"The plan's files are in {folder}. Open {report}"]
+    show({**result.summary, **more}, lines, as_json=as_json)
+
+
+def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], list[Path]]:
+    """The model or posterior, the landscape, the options that come with them, and their files."""
+    from metapop.config.scenario_file import build_landscape, read_scenario
+    from metapop.persistence.rate_checks import warn_about_rates
+
+    if source.is_dir() or source.suffix.lower() == ".nc":
+        if map is not None:
+            raise metapop.MetapopError("A posterior holds its own map. Leave --map out.")
+        posterior = metapop.load_posterior(source)
+        return posterior, posterior.landscape, {}, [source]
+    given = read_scenario(source)
+    if given.options.get("events"):
+        raise metapop.MetapopError(
+            f"{source} has [[events]], and a plan is chosen for a landscape that does not change. "
+            "Take them out, and then put the plan's events.toml to them with `metapop run`."
+        )
+    if unused := [key for key in ("alternatives", "sweep") if key in given.study]:
+        message = f"The plan is for the scenario's baseline, and ignores its [{unused[0]}]."
+        warnings.warn(message, metapop.MetapopWarning, stacklevel=2)
+    table = given.landscape_at(map)
+    land = build_landscape(table, given.folder)
+    warn_about_rates(given.model, land, {})
+    options = {key: one for key, one in given.options.items() if key in _FROM_A_SCENARIO}
+    return given.model, land, options, [source, *given.files_of(table).values()]
+
+
+def _patches(name: str, text: str | None) -> Any:
+    if text is None or not text.lstrip().startswith("{"):
+        return text
+    try:
+        return tomllib.loads(f"filters = {text}")["filters"]
+    except tomllib.TOMLDecodeError:
+        raise metapop.MetapopError(
+            f"--{name.replace('_', '-')} {text} is not understood. In braces, write the filters "
+            'as in a scenario file: {ids = [3, 4]} or {polygon = "park.gpkg"}.'
+        ) from None
+
+
+def _number(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text  # the error for an unknown column lists the known ones

@@ -1,0 +1,79 @@
+"""Pictures of a plan."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from metapop.figures import style
+from metapop.figures.checks import draws
+from metapop.figures.maps import draw_patches
+from metapop.planning.choosing.decision import CHOSEN, NOTHING
+from metapop.planning.choosing.result import Plan
+
+_CHOSEN, _LEFT, _OTHER = style.PALETTE[0], "#C8C8C8", style.PALETTE[4]
+_LEFT_AS = {"protect": "lost", "restore": "not restored", "release": "no release"}
+
+
+@draws(Plan, "choose_patches")
+def plot_plan(plan: Plan, /, *, frequency: bool = False) -> Figure:
+    """The chosen patches on the map or, with `frequency`, each one's share of near-best plans."""
+    land, table = plan.landscape, plan.patches
+    across, up = (1.5, 1) if land.xy is None else np.ptp(land.xy, axis=0) + 1e-9
+    figure = style.new_figure(7, float(np.clip(6.5 * up / across, 3, 7)) + 0.5)
+    axes = figure.add_subplot()
+    axes.spines[:].set_color("0.8")
+    if frequency:
+        shades = LinearSegmentedColormap.from_list("", [_LEFT, style.HOST, _CHOSEN, "#00304B"])
+        shares = table["frequency"].where(table["candidate"])
+        artist = draw_patches(axes, land, shares, colours=shades, limits=(0, 1))
+        label = "share of the near-best plans"
+        figure.colorbar(artist, ax=axes, label=label, shrink=0.7, format=PercentFormatter(1))
+        return figure
+    kinds = {"chosen": _CHOSEN, _LEFT_AS[plan.problem.action]: _LEFT, "no candidate": _OTHER}
+    codes = np.select([table["chosen"], table["candidate"]], [0, 1], 2)
+    draw_patches(axes, land, codes, colours=list(kinds.values()))
+    handles = [
+        Patch(color=colour, label=f"{name} ({count:,})")
+        for (name, colour), count in zip(kinds.items(), np.bincount(codes), strict=False)
+        if count
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+@draws(Plan, "choose_patches")
+def plot_gains(plan: Plan, /) -> Figure:
+    """The plan beside the simple rules, with 95% intervals: as bars, or against the budget."""
+    aim, steps = plan.problem.aim, plan.design.options["steps"]
+    table = plan.estimates[lambda rows: rows["measure"] == aim]
+    label = "patches occupied" if aim == "patches" else f"chance of lasting to step {steps:,}"
+    several = len(plan.decisions) > 1
+    figure = style.new_figure(6, 3.8 if several else 2.4)
+    axes = figure.add_subplot()
+    axes.spines[["top", "right"]].set_visible(False)
+    if several:
+        _curves(axes, table)
+        axes.set(xlabel="budget", ylabel=label, xlim=(0, None), ylim=(0, None))
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    else:
+        colours = np.where(table["plan"] == CHOSEN, _CHOSEN, "0.6")
+        axes.barh(table["plan"], table["estimate"], 0.6, color=colours)
+        axes.hlines(table["plan"], table["low"], table["high"], style.INK, lw=1.2)
+        axes.set(xlabel=label, xlim=(0, None))
+        axes.invert_yaxis()
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    if aim == "survival":
+        (axes.yaxis if several else axes.xaxis).set_major_formatter(PercentFormatter(1))
+    return figure
+
+
+def _curves(axes: Axes, table: pd.DataFrame) -> None:
+    for index, (name, own) in enumerate(table.groupby("plan", sort=False)):
+        colour = "0.5" if name == NOTHING else style.PALETTE[index]
+        axes.fill_between(own["budget"], own["low"], own["high"], color=colour, alpha=0.2, lw=0)
+        line = ":" if name == NOTHING else "os^v"[index] + "-"
+        axes.plot(own["budget"], own["estimate"], line, color=colour, label=name, zorder=9 - index)

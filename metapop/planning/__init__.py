@@ -1,0 +1,1 @@
+"""Questions that need several of the parts below."""

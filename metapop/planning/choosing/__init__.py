@@ -1,0 +1,1 @@
+"""Which patches to protect, restore or stock, for a budget."""

@@ -1,0 +1,95 @@
+"""A plan in words."""
+
+from typing import Any
+
+import numpy as np
+
+from landscapes.io.notes import counted
+from metapop.persistence.findings import subject
+from metapop.planning.choosing.decision import CHOSEN, NOTHING, Decision
+from metapop.planning.choosing.problem import Problem
+from metapop.planning.choosing.race import NEAR_BEST
+from metapop.scenarios.findings import amount, percent
+from metapop.tasks import statistics
+
+# A fall is named if it is this share of the mean, and this many times its 95% margin.
+_MATERIAL, _SURE = 0.02, 1.5
+_RIVALS = {
+    "largest first": "taking the largest first",
+    "best connected": "taking the best connected first",
+    "random": "a random plan",
+}
+
+
+def money(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def findings(problem: Problem, decision: Decision, options: dict[str, Any]) -> list[str]:
+    without = "protecting none" if problem.action == "protect" else "doing nothing"
+    rivals = [(NOTHING, without), *_RIVALS.items()]
+    return [
+        _task(problem, decision),
+        _fate(problem, decision, options),
+        *(_against(problem.aim, decision, name, words) for name, words in rivals),
+        _alternatives(decision),
+    ]
+
+
+def _task(problem: Problem, decision: Decision) -> str:
+    choice = decision.choices[CHOSEN]
+    verb = problem.action.capitalize()
+    if problem.action == "release":
+        verb += f" {subject(problem.species)} in"
+    return (
+        f"{verb} {choice.sum():,} of {counted(int(problem.candidates.sum()), 'patch')}, for "
+        f"{money(problem.cost(choice))} of the budget of {money(decision.budget)}."
+    )
+
+
+def _fate(problem: Problem, decision: Decision, options: dict[str, Any]) -> str:
+    runs, steps = decision.runs[CHOSEN], options["steps"]
+    who, (held, low, high) = subject(problem.species), decision.value(CHOSEN, "patches")
+    _, least, most = map(percent, decision.value(CHOSEN, "survival"))
+    text = (
+        f"With this plan {who} held {amount(held)} patches ({amount(low)} to {amount(high)}) over "
+        f"steps {options['burn_in']:,} to {steps:,}, and lasted to step {steps:,} in "
+        f"{runs.survival.sum():,.0f} of {len(runs.survival):,} fresh replicates (a chance of "
+        f"{least} to {most})."
+    )
+    if decision.value(CHOSEN, "survival")[2] < 0.5:
+        return f"{text} So expect it to die out even with this plan."
+    change, _, highest = statistics.mean(runs.change)
+    if -change > max(_SURE * (highest - change), _MATERIAL * held):
+        return f"{text} Its mean was falling at the end, so it may do worse beyond that step."
+    return text
+
+
+def _against(aim: str, decision: Decision, name: str, words: str) -> str:
+    if decision.is_chosen(name):
+        return f"The plan is the same as {words}."
+    scale, unit, above, below = 1, "patches", "more", "fewer"
+    if aim == "survival":
+        scale, unit, above, below = 100, "percentage points", "more likely", "less likely"
+    gap, low, high = decision.advantage(name, aim) * scale
+    if low <= 0 <= high:
+        ends = " to ".join(amount(one, signed=True) for one in (low, high))
+        return f"Against {words}, no clear difference shows ({ends} {unit})."
+    least, most = (amount(one) for one in np.sort(np.abs([low, high])))
+    size = f"{amount(abs(gap))} {unit} {above if gap > 0 else below}"
+    outcome = f"it held {size}" if aim == "patches" else f"it was {size} to last"
+    return f"Against {words}, {outcome} ({least} to {most})."
+
+
+def _alternatives(decision: Decision) -> str:
+    near, choice = decision.near_best, decision.choices[CHOSEN]
+    text = f"The plan came out best of the {decision.tried:,} that were simulated"
+    if decision.tried == 1:
+        return "The budget leaves no other plan worth trying."
+    if len(near) == 1:
+        return f"{text}. No other reached {NEAR_BEST:.0%} of its gain."
+    patches = counted(int(choice.sum()), "patch")
+    return (
+        f"{text}. Of those, {len(near):,} reached {NEAR_BEST:.0%} of its gain, itself included, "
+        f"and {near.all(axis=0).sum():,} of its {patches} are in them all."
+    )

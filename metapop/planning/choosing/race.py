@@ -1,0 +1,153 @@
+"""Simulation decides among choices: all share their seeds, and those that fall behind drop out."""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from metapop.planning.choosing.problem import Problem
+from metapop.scenarios.design import BASELINE, Design
+from metapop.simulation.replicates import batch_size, simulate_replicates
+from metapop.support.errors import MetapopWarning
+
+# In patch updates: a round of the race, and what a call to the engine costs before its first step.
+_ROUND, _A_CALL, _FEWEST_PATCHES = 6e8, 1e6, 64
+_GROWTH, _FEWEST_RUNS, _MOST_FIRST_RUNS, _FINALISTS = 3, 6, 200, 3
+# A choice stays while it may be better by this share of the gain, at this many standard errors.
+_MATERIAL, _ERRORS = 0.003, 3
+NEAR_BEST = 0.95
+
+
+class Runs(NamedTuple):
+    """A value for each replicate."""
+
+    patches: np.ndarray  # occupied, from the burn-in on
+    survival: np.ndarray
+    lasted: np.ndarray  # the share of the steps
+    change: np.ndarray  # in the patches occupied, from the third quarter of the run to the last
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """Replicate r has the same seed under each choice, and takes the r-th of `draws`, in a ring."""
+
+    problem: Problem
+    design: Design
+    seed: int
+    draws: range
+
+    def work(self, replicates: int) -> float:
+        """For one choice, in patch updates."""
+        a_run = max(len(self.problem.land), _FEWEST_PATCHES) * self.design.options["steps"]
+        return replicates * a_run + min(replicates, len(self.draws)) * _A_CALL
+
+    def __call__(self, choices: list[np.ndarray], first: int, stop: int) -> list[Runs]:
+        steps, ring = self.design.options["steps"], len(self.draws)
+        size, events = batch_size(len(self.problem.land), steps), map(self.problem.events, choices)
+        found = [(own, np.empty((len(Runs._fields), stop - first))) for own in events]
+        # Draw by draw, since the choices share the kernel matrix of each.
+        for start in range(first, min(stop, first + ring)):
+            model, given = self.design.drawn(BASELINE, self.draws[start % ring])
+            for begin in range(start, stop, size * ring):
+                end = min(stop, begin + size * ring)
+                for own, values in found:
+                    with warnings.catch_warnings(action="ignore", category=MetapopWarning):
+                        batch = simulate_replicates(
+                            model,
+                            self.design.landscape,
+                            seed=self.seed,
+                            replicates=(begin, end, ring),
+                            events=own,
+                            **{key: given[key] for key in ("steps", "initial", "noise")},
+                        )
+                    runs = self._runs(batch.counts, batch.extinction_step)
+                    values[:, begin - first : end - first : ring] = runs
+        return [Runs(*values) for _, values in found]
+
+    def scores(self, runs: Runs) -> np.ndarray:
+        """The aim, with a little of the other measures: all runs may last, or none."""
+        if self.problem.aim == "patches":
+            return runs.patches + 1e-3 * runs.lasted
+        return runs.survival + 1e-3 * runs.lasted + 1e-3 * runs.patches / len(self.problem.land)
+
+    def _runs(self, counts: np.ndarray, gone: np.ndarray) -> Runs:
+        model, species, options = self.problem.model, self.problem.species, self.design.options
+        held, gone = counts[:, :, model.code(species)], gone[:, model.species.index(species)]
+        third, last = np.array_split(held[:, options["steps"] // 2 :], 2, axis=1)
+        return Runs(
+            held[:, options["burn_in"] :].mean(axis=1),
+            gone < 0,
+            np.where(gone < 0, 1, gone / (options["steps"] + 1)),
+            last.mean(axis=1) - third.mean(axis=1),
+        )
+
+
+class Race:
+    """It remembers every run, so that later entrants meet the leader on the same replicates."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._choices: dict[bytes, np.ndarray] = {}
+        self._scores: dict[bytes, np.ndarray] = {}
+        self._nothing: float | None = None
+
+    def __len__(self) -> int:
+        return len(self._choices)
+
+    @property
+    def room(self) -> int:
+        """The most entrants that get a fair first round."""
+        return int(_ROUND / self._simulator.work(_MOST_FIRST_RUNS))
+
+    def winner(self, choices: list[np.ndarray]) -> np.ndarray:
+        """Of equals, the first."""
+        entrants = {choice.tobytes(): choice for choice in choices}
+        self._choices |= entrants
+        keys, work = list(entrants), self._simulator.work
+        count = _MOST_FIRST_RUNS
+        while count > _FEWEST_RUNS and len(keys) * work(count) > _ROUND:
+            count = max(_FEWEST_RUNS, count * 3 // 4)
+        while True:
+            scores = self._up_to(keys, count)
+            means = scores.mean(axis=1)
+            leader, gaps = int(means.argmax()), scores - scores[means.argmax()]
+            # Runs that all agree so far may still differ in the next.
+            errors = np.hypot(gaps.std(axis=1) / count**0.5, means[leader] / count)
+            hopes = gaps.mean(axis=1) + _ERRORS * errors
+            hopes[leader] = np.inf
+            room = int(_ROUND / work(count * (_GROWTH - 1)))
+            hopeful = np.flatnonzero(hopes > _MATERIAL * self._gain(scores[leader]))
+            if len(hopeful) == 1 or room < 2:
+                return entrants[keys[leader]]
+            best = hopeful[np.argsort(-means[hopeful], kind="stable")][: max(room, _FINALISTS)]
+            keys, count = [keys[index] for index in np.sort(best)], count * _GROWTH
+
+    def near_best(self, winner: np.ndarray) -> np.ndarray:
+        """The choices that reached `NEAR_BEST` of the winner's gain, on the replicates of both."""
+        best = self._scores[winner.tobytes()]
+        allowance = (1 - NEAR_BEST) * self._gain(best)
+        return np.array(
+            [
+                self._choices[key]
+                for key, own in self._scores.items()
+                if np.mean(best[: len(own)] - own[: len(best)]) <= allowance
+            ]
+        )
+
+    def _gain(self, scores: np.ndarray) -> float:
+        """Over choosing nothing, which on a large map may be nearly all of the score."""
+        if self._nothing is None:
+            empty = np.zeros(len(self._simulator.problem.land), bool)
+            (runs,) = self._simulator([empty], 0, len(scores))
+            self._nothing = float(self._simulator.scores(runs).mean())
+        return max(0.0, float(scores.mean()) - self._nothing)
+
+    def _up_to(self, keys: list[bytes], count: int) -> np.ndarray:
+        done = {key: len(self._scores.setdefault(key, np.zeros(0))) for key in keys}
+        for first in {one for one in done.values() if one < count}:
+            due = [key for key in keys if done[key] == first]
+            runs = self._simulator([self._choices[key] for key in due], first, count)
+            for key, own in zip(due, runs, strict=True):
+                self._scores[key] = np.append(self._scores[key], self._simulator.scores(own))
+        return np.array([self._scores[key][:count] for key in keys])

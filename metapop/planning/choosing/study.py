@@ -1,0 +1,130 @@
+"""`choose_patches`: where a budget does most for a species."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from landscapes import Landscape
+from metapop.model import Model, require_model_and_landscape
+from metapop.model.futures import Fitted
+from metapop.model.states import Initial, share_edges, starting_state
+from metapop.planning.choosing.decision import CHOSEN, Decision, decide
+from metapop.planning.choosing.problem import Problem, checked_budgets, checked_problem
+from metapop.planning.choosing.race import Simulator
+from metapop.planning.choosing.result import Plan
+from metapop.planning.choosing.surrogate import Surrogate
+from metapop.runs.recipe import fresh_seed
+from metapop.scenarios.design import Design, checked_design
+from metapop.simulation.driver import versions, warn_of_small_torus
+from metapop.support.errors import MetapopWarning, spell_checked, whole_number
+from metapop.support.progress import Progress, reporter
+
+Patches = Mapping[str, Any] | str | ArrayLike | None
+# The patch updates of one choice's fresh replicates, and the limits on their number.
+_FRESH, _FEWEST, _MOST, _MOST_DRAWS = 1e8, 50, 5000, 400
+_RACING_DRAWS = 24
+
+
+@spell_checked
+def choose_patches(
+    model: Model | Fitted,
+    landscape: Landscape,
+    *,
+    budget: float | Sequence[float],
+    action: str = "protect",
+    cost: str | float | ArrayLike | None = None,
+    aim: str = "patches",
+    species: str | None = None,
+    candidates: Patches = None,
+    locked_in: Patches = None,
+    locked_out: Patches = None,
+    steps: int = 100,
+    burn_in: int | None = None,
+    initial: Initial = None,
+    noise: Sequence[Mapping[str, Any]] = (),
+    replicates: int | None = None,
+    seed: int | None = None,
+    progress: Progress = None,
+) -> Plan:
+    """Find patches to protect, to restore or to release a species in, for a budget.
+
+    A mean field proposes plans from many starts, and simulation decides among them and three
+    simple rules. The plan is the best that was found. A better one may exist.
+
+    Args:
+        model: a model, a fit or a posterior. With the last two, step 0 is the last survey.
+        budget: in the units of `cost`. Several give a curve of gain against cost.
+        action: at step 0, "protect" keeps the chosen candidates and loses the others; "restore"
+            makes them habitat, which the other candidates are not; "release" stocks them.
+        cost: a column of the map, a number a patch, or one number for each; by default the area.
+        aim: "patches", the mean number occupied from `burn_in` on; or "survival", the chance of
+            lasting to the last step.
+        species: the one that the aim counts, and that is released; by default the model's last.
+        candidates: the patches to choose from, by default all; the others stay as they are. It is
+            a table of the filters of events, a `where` condition, a list of ids or a mask. To
+            restore, it must be given, and may instead hold the `xy` and `areas` of new patches.
+        locked_in, locked_out: candidates that are always chosen, and paid for; or never.
+        burn_in: by default half of `steps`.
+        initial, noise: as in `simulate`. Without `initial` or a survey, a species that is to be
+            released starts absent.
+        replicates: the fresh runs that give each value. By default 50 to 5,000, by the map's size.
+        seed: fixes the result. Without one, one is drawn and recorded.
+        progress: True for a bar, or a function of (budgets done, budgets).
+    """
+    fitted = isinstance(model, Fitted)
+    plain = model.model if isinstance(model, Fitted) else model
+    require_model_and_landscape("choose_patches", plain, landscape, "budget=...")
+    usual = int(np.clip(_FRESH / len(landscape) / whole_number("steps", steps, least=1), 1, _MOST))
+    count = whole_number(
+        "replicates", max(usual, _FEWEST) if replicates is None else replicates, least=2
+    )
+    given = {"steps": steps, "burn_in": burn_in, "initial": initial, "noise": noise}
+    given |= {"seed": fresh_seed() if seed is None else seed, "events": (), "keep_last": 1}
+    design = checked_design(model, landscape, {}, given | {"replicates": count + _RACING_DRAWS})
+    draws = 1 if design.futures is None else len(design.futures)
+    if replicates is None and draws > 1:  # each draw needs a kernel matrix of its own
+        count = min(count, draws, _MOST_DRAWS) if draws >= _FEWEST else count
+    design = replace(design, options=design.options | {"replicates": count})
+
+    options: dict[str, Any] = {"action": action, "aim": aim, "species": species, "cost": cost}
+    options |= {"candidates": candidates, "locked_in": locked_in, "locked_out": locked_out}
+    problem = checked_problem(plain, landscape, options, has_start=fitted or initial is not None)
+    budgets = checked_budgets(budget, problem)
+    warn_of_small_torus(plain, landscape)
+    for caution in design.cautions():
+        warnings.warn(caution, MetapopWarning, stacklevel=3)
+
+    surrogate = Surrogate(problem, _start(problem, design), steps, design.options["burn_in"])
+    seeds = np.random.default_rng([design.options["seed"], 20]).integers(2**47, size=2).tolist()
+    racing = Simulator(problem, design, seeds[0], range(draws)[-_RACING_DRAWS:])
+    fresh = Simulator(problem, design, seeds[1], range(draws))
+    decisions: list[Decision] = []
+    with reporter(progress, "budgets") as report:
+        report(0, len(budgets))
+        for one in budgets:
+            earlier = [decision.choices[CHOSEN] for decision in decisions[-1:]]
+            decisions.append(decide(one, surrogate, racing, fresh, earlier))
+            report(len(decisions), len(budgets))
+    return Plan(problem, design, decisions, versions())
+
+
+def _start(problem: Problem, design: Design) -> np.ndarray:
+    """Each state's probability at step 0 but for the choice, as (states, patches)."""
+    model, land, initial = problem.model, design.landscape, design.options["initial"]
+    shares, codes = np.zeros((len(model.states), len(problem.land))), range(len(model.states))
+    if initial is None and design.futures is not None:
+        shares[:, : len(land)] = [(design.futures.states == code).mean(axis=0) for code in codes]
+    elif (edges := share_edges(model, initial)) is not None:
+        shares[:] = np.diff(edges, prepend=0)[:, None]
+    else:
+        shares[starting_state(model, land, initial, 0), np.arange(len(land))] = 1
+    for event in problem.clearing:
+        shares[model.code(event["leaves"])] += shares[model.code(problem.species)]
+        shares[model.code(problem.species)] = 0
+    if problem.action == "restore":
+        shares[:, problem.candidates] = np.eye(len(shares))[:, :1]
+    return shares

@@ -1,0 +1,93 @@
+"""The report of a plan."""
+
+import hashlib
+from typing import Any
+
+from metapop.figures.planning import plot_gains, plot_plan
+from metapop.persistence.findings import subject
+from metapop.planning.choosing.findings import money
+from metapop.planning.choosing.problem import AIMS
+from metapop.planning.choosing.result import Plan
+from metapop.report import parts
+from metapop.report.page import Block, Code, Page, Picture, Points, Table
+from metapop.report.wording import changes_in_words, model_in_words
+from metapop.scenarios.outcomes import BOUNDS
+
+_MOST_LISTED = 200
+
+
+def plan_origin(plan: Plan) -> str:
+    tables = plan.estimates.to_csv() + plan.by_patch().to_csv()
+    return hashlib.sha256(tables.encode(errors="replace")).hexdigest()
+
+
+def plan_page(plan: Plan, title: str | None) -> Page:
+    problem, design = plan.problem, plan.design
+    chosen = f"The plan for a budget of {money(plan.budget)}."
+    gains = "The plan beside three simple rules, and beside choosing nothing, with 95% intervals."
+    sections: dict[str, list[Block]] = {
+        "Findings": [Picture.of(plot_plan(plan), chosen), Points("", plan.findings)],
+        "Against simple rules": [Picture.of(plot_gains(plan), gains), *_comparisons(plan)],
+        "Patches": _patches(plan),
+        "What was simulated": _method(plan),
+    }
+    cautions = parts.cautions(problem.model, design.landscape, {}) + design.cautions()
+    title = (
+        title or f"Patches to {problem.action.replace('release', 'stock')}: {design.landscape.name}"
+    )
+    return Page(title, plan.heading, sections, cautions)
+
+
+def _comparisons(plan: Plan) -> list[Block]:
+    def row(own: Any) -> list[str]:
+        first, values = own.iloc[0], own.set_index("measure")[list(BOUNDS)]
+        cells = [parts.interval(*values.loc[measure]) for measure in AIMS]
+        return [first["plan"], f"{first['count']:,}", money(first["cost"]), *cells]
+
+    lasting = f"chance of lasting to step {plan.design.options['steps']:,}"
+    return [
+        Table(
+            f"For a budget of {money(rows['budget'].iloc[0])}.",
+            ["", "patches chosen", "cost", "patches occupied", lasting],
+            [row(own) for _, own in rows.groupby("plan", sort=False)],
+        )
+        for _, rows in plan.estimates.groupby("budget")
+    ]
+
+
+def _patches(plan: Plan) -> list[Block]:
+    chosen = plan.patches.query("chosen").sort_values(["frequency", "area"], ascending=False)
+    rows = [
+        [str(one["id"]), parts.figure(one["area"]), money(one["cost"]), f"{one['frequency']:.0%}"]
+        for one in chosen[:_MOST_LISTED].to_dict("records")
+    ]
+    which = "The" if len(chosen) == len(rows) else f"The first {len(rows)} of the {len(chosen):,}"
+    header = ["patch", parts.area_heading(plan.landscape), "cost", "in near-best plans"]
+    table = Table(f"{which} chosen patches.", header, rows)
+    if (count := len(plan.decisions[-1].near_best)) == 1:
+        return [table]
+    caption = (
+        f"How often each candidate is in the {count:,} near-best plans that the search met. A "
+        "patch that is in only some of them can be traded for others at little loss."
+    )
+    return [Picture.of(plot_plan(plan, frequency=True), caption), table]
+
+
+def _method(plan: Plan) -> list[Block]:
+    problem, design = plan.problem, plan.design
+    aim = "the patches that {} occupies" if problem.aim == "patches" else "the chance that {} lasts"
+    blocks: list[Block] = [
+        f"The aim was {aim.format(subject(problem.species))}. The plan is the best that a search "
+        "found, and a better one may exist. Its value comes from replicates that took no part in "
+        "choosing it.",
+        model_in_words(problem.model),
+    ]
+    if design.futures is not None:
+        blocks.append(
+            f"The model was fitted to surveys, of which the last was in {design.futures.year}."
+        )
+    if changes := changes_in_words(design.options):
+        blocks.append(Points("In every plan", changes))
+    made = ", ".join(f"{name} {version}" for name, version in plan.versions.items())
+    events = Code("The events that carry the plan out", parts.toml({"events": plan.events}), True)
+    return [*blocks, events, f"Made with {made}."]
