@@ -102,6 +102,12 @@ def infer(
         priors=priors,
         hindcast=hindcast,
     )
+    told = " ".join(getattr(surveys, "attrs", {}).get("notes", []))
+    if problem.detector.assumed and "were pooled" in told:
+        problem.notes["pooled"] = (
+            "These surveys had repeat visits, which were pooled, so detection cannot be estimated. "
+            "Read them with each_visit=True."
+        )
     with reporter(progress, "iterations") as show:
         drawn = sample(problem, **sampling, threads=threads, show=show)
     about = _description(problem, drawn) | {"options": problem.options | sampling}

@@ -11,6 +11,7 @@ from metapop.fitting.inference.process import correlation_name
 from metapop.fitting.inference.sampling import FEWEST_EFFECTIVE, MOST_R_HAT
 from metapop.fitting.inference.tables import Tables
 from metapop.fitting.likelihood import FLOOR
+from metapop.fitting.parameters import lengths
 from metapop.model.covariates import Covariate
 from metapop.support.errors import listing
 
@@ -20,6 +21,7 @@ STATUSES = ("not_converged", "impossible", "misfit", "undetermined", "beyond_pri
 QUIET = ("few_draws", "detection_assumed", "years_alike")
 # A smaller deviation between years changes no forecast much.
 _SLIGHT = 0.1
+_NEARLY_ALL = 0.7
 
 
 def notes(posterior: Tables) -> dict[str, str]:
@@ -157,7 +159,10 @@ def _detection_and_widths(posterior: Tables) -> list[str]:
     unit = " m" * posterior.landscape.in_metres
     for name in model.parameters:
         if name.endswith("width") and name in rows and name not in model.coefficients:
-            sentences.append(f"The kernel's {name} is {_interval(rows[name], unit)}.")
+            text = f"The kernel's {name} is {_interval(rows[name], unit)}."
+            if rows[name]["high"] > _NEARLY_ALL * lengths(posterior.landscape)[1]:
+                text += " It may be wider still: its prior ends at the size of the map."
+            sentences.append(text)
     return sentences
 
 

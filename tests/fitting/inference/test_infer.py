@@ -1,5 +1,6 @@
 """`infer` on surveys with a known truth. Each sentence is also put to a case where it is false."""
 
+import networkx
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,7 +61,8 @@ def test_missed_populations_are_counted(posterior):
     table, true = posterior.occupancy, STATES.sum(axis=1)
     assert (abs(table["estimate"] - true) <= table["high"] - table["low"]).all()
     assert table["seen"].sum() < 0.85 * true.sum()
-    blind = metapop.infer(TRUTH, LAND, metapop.read_surveys(SURVEYS), **QUICK)
+    with pytest.warns(MetapopWarning, match="each_visit=True"):
+        blind = metapop.infer(TRUTH, LAND, metapop.read_surveys(SURVEYS), **QUICK)
     assert not holds(blind, "extinction", 1.2)
     assert "detection is taken as 1" in said(blind) and "taken as 1" not in said(posterior)
 
@@ -128,6 +130,32 @@ def test_covariates_of_patches_of_years_and_of_visits():
     assert holds(found, "detection_by_luck", 0)
     assert "The category 'sand' of soil multiplies extinction by 0." in said(found)
     assert found.model.columns == ["forest", "soil"]
+
+
+@pytest.mark.slow
+def test_surveys_without_space_do_not_bound_the_width():
+    land, options = meadows(100), QUICK | {"fixed": HELD["fixed"][1:], "year_effects": False}
+    for long_range, unbounded in [(0, False), (1, True)]:
+        truth = ONE_SPECIES.replace(rate=600, width=100, long_range=long_range)
+        found = metapop.infer(
+            ONE_SPECIES, land, long_table(land, simulated(truth, land, 20)), **options
+        )
+        assert ("wider still" in said(found)) == unbounded
+
+
+@pytest.mark.parametrize("case", ["never seen", "everywhere", "one patch", "holes", "graph"])
+def test_odd_surveys_and_maps_give_a_posterior_that_is_saved_and_shown(case, tmp_path):
+    land = {
+        "one patch": lambda: landscapes.from_points([[0, 0]], areas=[1]),
+        "holes": lambda: landscapes.lattice(6, cells="hexagonal", habitat=0.8, seed=1),
+        "graph": lambda: landscapes.from_networkx(networkx.cycle_graph(12)),
+    }.get(case, lambda: meadows(20))()
+    share = {"never seen": 0, "everywhere": 1}.get(case, 0.5)
+    surveys = long_table(land, (np.random.default_rng(1).random((2, len(land))) < share) * 1)
+    model = NO_SPACE if case == "one patch" else metapop.incidence_function()
+    found = metapop.infer(model, land, surveys, seed=1, detection=0.8, iterations=30)
+    assert np.isfinite(found.draws).all(axis=None) and " nan" not in repr(found)
+    metapop.write_report(found.save(tmp_path / "odd.nc"), tmp_path / "odd.html")
 
 
 def test_years_without_a_survey_are_estimated():
