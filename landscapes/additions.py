@@ -12,6 +12,7 @@ from landscapes.checks import as_floats, checked_areas, checked_coordinates, che
 from landscapes.distances import Centres, Distances, Geodesics
 from landscapes.errors import LandscapeError
 from landscapes.landscape import Landscape
+from landscapes.resistance.least_cost import LeastCost
 from landscapes.shapes import LONLAT, moved, reprojected
 
 
@@ -29,7 +30,7 @@ def with_patches(
     """
     from landscapes.edges import Edges
 
-    if not isinstance(land.distances, Centres | Geodesics | Edges) or land.xy is None:
+    if not isinstance(land.distances, Centres | Geodesics | Edges | LeastCost) or land.xy is None:
         raise LandscapeError(
             "This map's distances were given, so a new patch has none. "
             "Put the patch in the map's files, and add it by its id."
@@ -50,8 +51,11 @@ def with_patches(
         outlines = np.concatenate([outlines, moved(discs, land.crs, shapes.crs, back)])
     shapes = replace(shapes, centres=np.vstack([shapes.centres, given]), outlines=outlines)
     points = np.vstack([land.xy, places])
+    every = checked_ids([*land.ids, *labels], len(points))
     distances: Distances = Centres(points, land.period)
-    if isinstance(land.distances, Edges):
+    if isinstance(land.distances, LeastCost):
+        distances = land.distances.extended(shapes, every)
+    elif isinstance(land.distances, Edges):
         distances = Edges(shapes.on_plane(land.crs))
     elif isinstance(land.distances, Geodesics):
         distances = Geodesics(reprojected(shapes.centres, shapes.crs, LONLAT))
@@ -60,7 +64,7 @@ def with_patches(
     except (TypeError, ValueError):
         raise LandscapeError("attributes must give one value, or one for each new patch.") from None
     return Landscape(
-        ids=checked_ids([*land.ids, *labels], len(points)),
+        ids=every,
         xy=points,
         areas=np.concatenate([land.areas, sizes]),
         distances=distances,

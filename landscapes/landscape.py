@@ -17,6 +17,7 @@ from landscapes.distances import Distances, Links
 from landscapes.errors import LandscapeError, listing, number, options_checked, unknown
 from landscapes.graph_export import graph_of
 from landscapes.kernels import Kernel, KernelLike, as_kernel
+from landscapes.resistance.least_cost import LeastCost
 from landscapes.shapes import Shapes
 
 if TYPE_CHECKING:
@@ -277,6 +278,19 @@ class Landscape:
         shapes = self.source_shapes()
         table = beside({"id": self.ids, "area": self.areas}, self.attributes)
         return geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
+
+    def least_cost_paths(self, max_distance: float) -> geopandas.GeoDataFrame:
+        """A line for each pair of neighbours within `max_distance`, in the source's own system.
+
+        The columns are the ids `first` and `second`, the least-cost `distance`, and the `length`
+        in metres. Patches i and j are neighbours unless some k has d_ik² + d_kj² < d_ij².
+        """
+        if not isinstance(self.distances, LeastCost):
+            raise LandscapeError("This landscape has no paths. Read its map with resistance=....")
+        from landscapes.resistance.paths import paths_between_neighbours
+
+        reach = max_distance if max_distance == math.inf else number("max_distance", max_distance)
+        return paths_between_neighbours(self.distances, self.ids, reach)
 
     def source_shapes(self) -> Shapes:
         """The geometry that the landscape was made from: its own points, if it was not read."""

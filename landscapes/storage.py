@@ -13,6 +13,8 @@ from landscapes.distances import Centres, Distances, Geodesics, Links
 from landscapes.holes import Holes
 from landscapes.landscape import Landscape
 from landscapes.regular import Tiling, tiling
+from landscapes.resistance.least_cost import LeastCost
+from landscapes.resistance.surface import Surface
 from landscapes.shapes import Shapes
 
 # A name's dimension and values. Values are numbers, or text as an array of objects.
@@ -82,6 +84,10 @@ def fingerprint(land: Landscape) -> str:
     """A digest of everything but the name and notes: equal for landscapes that act alike."""
     description, arrays = pack(land)
     del description["name"], description["notes"]
+    if description["kind"] == "map" and isinstance(land.distances, LeastCost):
+        # How far it has been searched changes nothing.
+        description["distances"] = [land.distances.surface.digest, land.distances.from_edges]
+        arrays = {k: v for k, v in arrays.items() if not k.startswith(("link_", "resistance_"))}
     digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
     for name, (_, values) in sorted(arrays.items()):
         digest.update(name.encode())
@@ -151,13 +157,25 @@ def _pack_distances(distances: Distances, arrays: Arrays) -> dict[str, Any]:
         arrays["longitude"] = ("patch", distances.lonlat[:, 0])
         arrays["latitude"] = ("patch", distances.lonlat[:, 1])
         return {"kind": "geodesics"}
+    if isinstance(distances, LeastCost):
+        surface, cells = distances.surface.packed()
+        arrays |= cells
+        searched = None if distances.radius == np.inf else distances.radius
+        if distances.links.nnz:
+            _pack_links(distances.links, arrays)
+        about = {"from_edges": distances.from_edges, "searched": searched, "surface": surface}
+        return {"kind": "least_cost", **about}
     if not isinstance(distances, Links):
         return {"kind": "edges"}
-    links = distances.matrix.tocoo()
+    _pack_links(distances.matrix, arrays)
+    return {"kind": "links", "weighted": distances.weighted, "directed": distances.directed}
+
+
+def _pack_links(matrix: sparse.csr_array, arrays: Arrays) -> None:
+    links = matrix.tocoo()
     arrays["link_from"] = ("link", links.col.astype(np.int64))
     arrays["link_to"] = ("link", links.row.astype(np.int64))
     arrays["link_value"] = ("link", links.data)
-    return {"kind": "links", "weighted": distances.weighted, "directed": distances.directed}
 
 
 def _unpack_distances(
@@ -178,7 +196,18 @@ def _unpack_distances(
     if description["kind"] == "centres":
         assert xy is not None
         return Centres(xy, period)
-    size = len(arrays["area"])
-    ends = (arrays["link_to"], arrays["link_from"])
-    matrix = sparse.csr_array((arrays["link_value"], ends), shape=(size, size))
-    return Links(matrix, description["weighted"], description["directed"])
+    if description["kind"] == "least_cost":
+        assert xy is not None
+        surface = Surface.unpacked(description["surface"], arrays)
+        shapes = shapes or Shapes(xy, None, landscape["crs"], 1.0)
+        distances = LeastCost(surface, shapes, from_edges=description["from_edges"])
+        distances.radius = np.inf if description["searched"] is None else description["searched"]
+        if "link_value" in arrays:
+            distances.links = _unpack_links(arrays)
+        return distances
+    return Links(_unpack_links(arrays), description["weighted"], description["directed"])
+
+
+def _unpack_links(arrays: Mapping[str, np.ndarray]) -> sparse.csr_array:
+    size, ends = len(arrays["area"]), (arrays["link_to"], arrays["link_from"])
+    return sparse.csr_array((arrays["link_value"], ends), shape=(size, size))

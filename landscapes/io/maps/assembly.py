@@ -264,10 +264,10 @@ def _measure(
         from landscapes.edges import Edges
 
         notes.append("Distances are from edge to edge.")
-        if plane.error:
+        if plane.error and options.resistance is None:
             notes.warn(f"{wide} That holds for these; distances between centres would be true.")
         return Edges(shapes.on_plane(plane.crs))
-    if plane.error:
+    if plane.error and options.resistance is None:
         notes.append(f"{wide} Distances are therefore true ones, between centres on the ellipsoid.")
         return Geodesics(reprojected(shapes.centres, shapes.crs, LONLAT))
     notes.append("Distances are from centre to centre.")

@@ -31,9 +31,12 @@ class Band(NamedTuple):
     crs: str | None
 
 
-def read_band(path: Path, driver: str, layer: str | None, notes: Notes) -> Band:
+def read_band(
+    path: Path, driver: str, layer: str | None, notes: Notes, option: str = "layer"
+) -> Band:
+    """`option` is the name under which the user gives the `layer`."""
     with _without_mark(path) as plain:
-        band = _band(plain, driver, layer, notes)
+        band = _band(plain, driver, layer, notes, option)
     if band.crs is None and (file := beside(path, ".prj")):  # GDAL heeds it only for a grid
         band = band._replace(crs=system_beside(path))
         if band.crs is None:
@@ -65,7 +68,7 @@ def _without_mark(path: Path) -> Iterator[Path]:
         yield copy
 
 
-def _band(path: Path, driver: str, layer: str | None, notes: Notes) -> Band:
+def _band(path: Path, driver: str, layer: str | None, notes: Notes, option: str) -> Band:
     # Single precision would merge large ids.
     settings = {} if driver == "GTiff" else {"DATATYPE": "Float64"}
     try:
@@ -73,7 +76,7 @@ def _band(path: Path, driver: str, layer: str | None, notes: Notes) -> Band:
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             file = rasterio.open(path.absolute(), driver=driver, **settings)
         with file:
-            band, size = _choose_band(file, path.name, layer), file.width * file.height
+            band, size = _choose_band(file, path.name, layer, option), file.width * file.height
             cure = "Crop it, or use larger cells."
             limits.require_at_most(size, limits.RASTER_CELLS, f"{path.name} has {{}} cells", cure)
             require_memory(size * _BYTES_A_CELL, f"A raster of {size:,} cells", cure)
@@ -100,12 +103,12 @@ def _band(path: Path, driver: str, layer: str | None, notes: Notes) -> Band:
         ) from None
 
 
-def _choose_band(file: Any, name: str, layer: str | None) -> int:
+def _choose_band(file: Any, name: str, layer: str | None, option: str) -> int:
     bands = {str(band): band for band in file.indexes}
     bands |= {text: band for band, text in enumerate(file.descriptions, 1) if text}
     if layer is None and file.count > 1:
         raise LandscapeError(
-            f"{name} has the bands {listing(bands, most=30)}. Choose one, as in layer='1'."
+            f"{name} has the bands {listing(bands, most=30)}. Choose one, as in {option}='1'."
         )
     if layer is not None and layer not in bands:
         raise LandscapeError(unknown(f"band of {name}", layer, bands))

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from landscapes.errors import LandscapeError, unknown
+from landscapes.errors import LandscapeError, number, unknown
 from landscapes.io.units import AREAS, LENGTHS, checked_unit
 
+RESISTANCE_OPTIONS = ("resistance", "costs", "cost_column", "cell_size", "resistance_layer")
 _CHOICES = {
     "distance": ("centre", "edge"),
     "raster": (None, "mask", "ids"),
@@ -39,16 +41,25 @@ class Options:
     neighbours: int | None = None
     encoding: str | None = None
     decimal: str | None = None
+    min_area: float | None = None
+    resistance: Any = None
+    costs: Any = None
+    cost_column: str | None = None
+    cell_size: float | None = None
+    resistance_layer: str | None = None
 
     def __post_init__(self) -> None:
         self.distance = "centre" if self.distance == "center" else self.distance
         self.layer = None if self.layer is None else str(self.layer)
+        if self.resistance_layer is not None:
+            self.resistance_layer = str(self.resistance_layer)
+        self.min_area = None if self.min_area is None else number("min_area", self.min_area)
         self.sheet = None if self.sheet is None else str(self.sheet)
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 known = [choice for choice in choices if choice is not None]
                 raise LandscapeError(unknown(name, getattr(self, name), known))
-        for name in ("id", "x", "y", "area", "where", "encoding"):
+        for name in ("id", "x", "y", "area", "where", "encoding", "cost_column"):
             value = getattr(self, name)
             off = value is False and name in ("id", "area")
             if not (value is None or off or isinstance(value, str)):
@@ -56,6 +67,10 @@ class Options:
         self.length_unit = checked_unit("length_unit", self.length_unit, LENGTHS)
         self.distance_unit = checked_unit("distance_unit", self.distance_unit, LENGTHS)
         self.area_unit = checked_unit("area_unit", self.area_unit, AREAS)
+        if self.resistance is None:
+            self.refuse("a map without a resistance", *RESISTANCE_OPTIONS[1:])
+        elif self.distance_file is not None:
+            raise LandscapeError("resistance and distance_file exclude each other. Pass one.")
         if self.distance_file is None:
             self.refuse("a map without a distance_file", "distance_unit")
         elif self.distance == "edge":
@@ -64,5 +79,5 @@ class Options:
     def refuse(self, what: str, *names: str) -> None:
         """An option that would be ignored shows that the file is not what the user thinks."""
         for name in names:
-            if getattr(self, name) not in (None, False):
+            if getattr(self, name) is not None and getattr(self, name) is not False:
                 raise LandscapeError(f"{name} does not apply to {what}. Leave it out.")

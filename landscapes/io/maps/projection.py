@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 # A map's own projection is kept while it changes no distance by more than this.
-_TOLERATED = 0.005
+TOLERATED = 0.005
 # Beyond this error in distances on a local plane, or in areas on any, true ones are measured.
 NEGLIGIBLE = 0.001
 
@@ -117,7 +117,7 @@ def _projected(points: np.ndarray, crs: CRS, unit: str | None, notes: Notes) -> 
         )
     _check_area_of_use(lonlat, crs, notes)
     distortion = np.abs(stretches - 1).max()
-    if distortion > _TOLERATED:
+    if distortion > TOLERATED:
         notes.warn(
             f"{crs.name} changes distances by up to {distortion:.1%} where the map lies, "
             "so it was replaced. Results are still written in it."

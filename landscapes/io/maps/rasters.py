@@ -10,14 +10,19 @@ import rasterio.features
 import shapely
 from scipy import ndimage
 
+from landscapes.checks import frozen
 from landscapes.errors import LandscapeError, listing
 from landscapes.io import limits
 from landscapes.io.maps.assembly import Source, assemble
 from landscapes.io.maps.bands import read_band
+from landscapes.io.maps.cell_sizes import true_lengths
+from landscapes.io.maps.finishing import large_enough
 from landscapes.io.maps.options import Options
+from landscapes.io.maps.projection import parsed_crs
 from landscapes.io.notes import Notes, counted
 from landscapes.io.tables.table import Table
 from landscapes.io.tables.where import chosen_rows
+from landscapes.io.units import LENGTHS
 from landscapes.landscape import Landscape
 
 _USUAL_NODATA = (127, 255, 999, 9999, 32767, 65535, 99999, 2**31 - 1, 2**32 - 1)
@@ -45,24 +50,45 @@ def read_raster(path: Path, driver: str, options: Options) -> Landscape:
     else:
         labels = _label(habitat, options.neighbours, notes)
         ids = np.arange(1, labels.max() + 1)
+    cells = np.bincount(labels[habitat])[1:]
+    if options.min_area is not None:
+        # Tracing is slow, so those that are surely too small go first.
+        most = 2 * _cell_area(transform, values.shape, options.crs or crs, options)
+        keep = (cells * most >= options.min_area) | (cells == cells.max())
+        labels = np.append(0, np.cumsum(keep) * keep).astype(np.int32)[labels]
+        ids, cells = ids[keep], cells[keep]
     limits.require_at_most(
         len(ids),
         limits.RASTER_PATCHES,
         f"{path.name} has {{}} patches",
-        "Crop it, or sieve out the smallest patches.",
+        "Crop it, or leave out the smallest with min_area=....",
     )
-    cells = np.bincount(labels[habitat])[1:]
     frame = pd.DataFrame({"id": ids, "cells": cells})
     table = Table.from_frame(frame, path.name, notes=notes, row_word="patch")
     source = Source(table, _outlines(labels, transform), crs)
     land = assemble(source, replace(options, where=None))
     if len(land) == len(ids):
+        if options.min_area is None or options.raster == "ids":
+            return land
+        land = land.subset(large_enough(land.areas, options.min_area))
+        land._ids = frozen(np.arange(1, len(land) + 1))
         return land
     # Split patches have fewer cells than their id has.
     assert land.shapes is not None and source.geometry is not None
     shares = shapely.area(land.shapes.outlines)
     counts = np.rint(shares / shares.sum() * cells.sum()).astype(np.int64)
     return land.replace(attributes={"cells": counts})
+
+
+def _cell_area(transform: Any, shape: tuple[int, ...], crs: Any, options: Options) -> float:
+    """About that of the largest cell, in square metres."""
+    if crs is None or options.length_unit is not None:
+        return abs(transform.determinant) * LENGTHS[options.length_unit or "m"] ** 2
+    if not (parsed_crs(crs).is_geographic or parsed_crs(crs).is_projected):
+        return np.inf
+    places = np.mgrid[0:1:5j, 0:1:5j].reshape(2, -1).T * (np.array(shape[::-1]) - 1)
+    lengths = true_lengths(transform, crs, places)
+    return float(np.nan_to_num(lengths[:, 0] * lengths[:, 2], nan=np.inf).max())
 
 
 def _habitat_values(present: np.ndarray, name: str, options: Options, notes: Notes) -> np.ndarray:

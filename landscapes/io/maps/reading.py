@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import os
-import re
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from landscapes.errors import LandscapeError, options_checked
-from landscapes.io import archives
 from landscapes.io.maps import vector_kinds
 from landscapes.io.maps.assembly import Source, assemble
+from landscapes.io.maps.files import opened, raster_driver
+from landscapes.io.maps.finishing import finished
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.patch_tables import read_patch_table
 from landscapes.landscape import Landscape
 
 if TYPE_CHECKING:
     import geopandas
-
-_TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
-_RASTERS = (".tif", ".tiff", ".asc")
-_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 @options_checked
@@ -48,6 +43,12 @@ def read(
     neighbours: Literal[4, 8] | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    min_area: float | None = None,
+    resistance: str | Path | None = None,
+    costs: dict[Any, float | str] | str | Path | None = None,
+    cost_column: str | None = None,
+    cell_size: float | None = None,
+    resistance_layer: str | None = None,
 ) -> Landscape:
     """The patches in a table, a vector file or a raster, in metres and square metres.
 
@@ -74,6 +75,13 @@ def read(
         neighbours: whether the cells of a mask join by sides (4) or also by corners (8).
         encoding: the code page of a text file or shapefile that does not state it.
         decimal: the decimal mark, where 1,250 could be either.
+        min_area: leave out smaller patches; in square metres.
+        resistance: a raster or polygons of the cost of crossing the land, with 1 for plain ground.
+            Distances are then those of the cheapest paths. No data is impassable.
+        costs: by class, its cost, if `resistance` holds classes; or the file of such a table.
+        cost_column, cell_size: for polygons, their column of costs or classes, and the side in
+            metres of the cells to draw them on.
+        resistance_layer: as `layer`, for the file of `resistance`.
     """
     given = dict(locals())
     if not isinstance(given.pop("path"), str | os.PathLike):
@@ -83,7 +91,8 @@ def read(
         )
     options = Options(**given)
     with opened(Path(path), options.layer) as (file, inner):
-        return _read_file(file, replace(options, layer=inner))
+        land = _read_file(file, replace(options, layer=inner))
+    return finished(land, options)
 
 
 @options_checked
@@ -101,22 +110,19 @@ def from_geodataframe(
     distance: Literal["centre", "edge"] = "centre",
     distance_file: str | Path | None = None,
     distance_unit: str | None = None,
+    min_area: float | None = None,
+    resistance: str | Path | None = None,
+    costs: dict[Any, float | str] | str | Path | None = None,
+    cost_column: str | None = None,
+    cell_size: float | None = None,
+    resistance_layer: str | None = None,
 ) -> Landscape:
     """The points or polygons of a GeoDataFrame. The options are those of `read`."""
     given = dict(locals())
     from landscapes.io.maps.vectors import frame_source
 
-    return assemble(frame_source(given.pop("frame"), "map"), Options(**given))
-
-
-def opened(path: Path, layer: str | None) -> AbstractContextManager[tuple[Path, str | None]]:
-    """The map's file, unpacked for a while if it is in an archive, and the layer within it."""
-    path = path.expanduser()
-    if not path.exists():
-        raise LandscapeError(f"There is no file {path}. Check the path.")
-    if path.suffix.lower() in archives.SUFFIXES:
-        return archives.unpacked(path, layer, vector_kinds.SUFFIXES + _TABLES + _RASTERS)
-    return nullcontext((path, layer))
+    source, options = frame_source(given.pop("frame"), "map"), Options(**given)
+    return finished(assemble(source, options), options)
 
 
 def _read_file(path: Path, options: Options) -> Landscape:
@@ -124,7 +130,7 @@ def _read_file(path: Path, options: Options) -> Landscape:
     if path.is_dir() and not vector_kinds.is_vector(path):
         raise LandscapeError(f"{path} is a folder. Give the path of the map's file in it.")
     source: Source
-    if driver := _raster_driver(path):
+    if driver := raster_driver(path):
         from landscapes.io.maps.rasters import read_raster
 
         options.refuse(f"{path.name}, which is not a workbook", "sheet")
@@ -138,19 +144,3 @@ def _read_file(path: Path, options: Options) -> Landscape:
     else:
         source, options = read_patch_table(path, options)
     return assemble(source, options)
-
-
-def _raster_driver(path: Path) -> str | None:
-    """Rasters are known by their first bytes, since ASCII grids go by any name."""
-    if path.is_dir():
-        return None
-    with path.open("rb") as file:
-        start = file.read(1000)
-    if start.startswith(_TIFF_STARTS):
-        return "GTiff"
-    start = start.replace(b"\0", b"")  # UTF-16
-    if re.search(rb"(?im)^\W*ncols\s+\d", start) and re.search(rb"(?i)\bnrows\s+\d", start):
-        return "AAIGrid"
-    if re.match(rb"(?i)\s*north:\s*\S+\s+south:", start):
-        return "GRASSASCIIGrid"
-    return None

@@ -12,10 +12,10 @@ import shapely
 from landscapes.checks import as_floats
 from landscapes.errors import LandscapeError
 from landscapes.io.maps.assembly import Source
+from landscapes.io.maps.files import opened
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.outlines import points_or_outlines
 from landscapes.io.maps.projection import parsed_crs
-from landscapes.io.maps.reading import opened
 from landscapes.io.maps.vector_kinds import is_vector
 from landscapes.io.tables.table import Table
 from landscapes.landscape import Landscape

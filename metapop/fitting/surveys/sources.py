@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from landscapes.io.maps import reading as maps
+from landscapes.io.maps.files import opened
 from landscapes.io.maps.options import Options as MapOptions
 from landscapes.io.maps.vector_kinds import is_vector
 from landscapes.io.notes import Notes
@@ -38,7 +38,7 @@ def open_surveys(source: Surveys, options: Options) -> tuple[Table, Options]:
     path = Path(source).expanduser()
     if not path.exists() or (path.is_dir() and not is_vector(path)):
         raise MetapopError(f"There is no survey file {path}. Check the path.")
-    with maps.opened(path, options.layer) as (file, layer):
+    with opened(path, options.layer) as (file, layer):
         if is_vector(file):
             from landscapes.io.maps.vectors import read_vector
 
