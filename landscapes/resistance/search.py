@@ -38,7 +38,7 @@ class Found(NamedTuple):
 def room_for(surface: Surface, cells: np.ndarray, limit: float) -> int:
     """A length that tells apart the cells in all rows within reach, by their last bits."""
     width = surface.cells.shape[1]
-    rows = limit / (surface.low_costs[0] * surface.lengths[:, 1:].min())
+    rows = float(limit) / (surface.low_costs[0] * surface.least_length)
     needed = min(int(cells[-1] - cells[0]) + (2 * rows + 6) * width, surface.cells.size)
     return min(1 << int(needed).bit_length(), surface.cells.size)
 
@@ -50,7 +50,7 @@ class Searcher:
         self._surface, self._footprints = surface, footprints
         offsets = STEPS @ (surface.cells.shape[1], 1)
         self._grid = surface.cells.ravel(), surface.table, surface.halves, offsets
-        self._bucket = surface.low_costs[1] * float(surface.lengths.min())
+        self._bucket = surface.low_costs[1] * surface.least_length
         self._reached, self._entries = np.empty(0), np.empty(2**14, _ENTRY)
         self._best = np.full(len(footprints.cells), np.inf)
 

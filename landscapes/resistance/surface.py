@@ -81,6 +81,10 @@ class Surface:
         return np.column_stack([self.lengths, *back]) / 2
 
     @cached_property
+    def least_length(self) -> float:
+        return float(self.lengths.min())
+
+    @cached_property
     def low_costs(self) -> tuple[float, float]:
         """The lowest cost, and one that a twentieth of the cells lie below."""
         lowest = float((self.cells if self.table is None else self.table).min())

@@ -1,5 +1,6 @@
 """The flags that say how to read a map, for every command that takes one."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,6 +32,12 @@ def map_flags(
     neighbours: Annotated[int | None, option("Which cells of a mask join.", "4|8")] = None,
     encoding: Annotated[str | None, option("The code page, such as cp1250.", "NAME")] = None,
     decimal: Annotated[str | None, option("The decimal mark.", ".|,")] = None,
+    min_area: Annotated[float | None, option("Leave out smaller patches.", "M2")] = None,
+    resistance: Annotated[Path | None, option("Costs of crossing the land.", "FILE")] = None,
+    costs: Annotated[str | None, option("Of its classes: 1=1,2=50, or a file.", "COSTS")] = None,
+    cost_column: Annotated[str | None, option("Of a resistance of polygons.", "COLUMN")] = None,
+    cell_size: Annotated[float | None, option("To draw those polygons on.", "METRES")] = None,
+    resistance_layer: Annotated[str | None, option("Its layer or band.", "NAME")] = None,
 ) -> dict[str, Any]:
     """The options of `landscapes.read`."""
     options = dict(locals())
@@ -39,4 +46,19 @@ def map_flags(
             "--distance is centre or edge. The dispersal distance is --max-distance in "
             "`metapop inspect`."
         )
+    if costs is not None and not Path(costs).is_file() and re.search(r"=|:(?![\\/])", costs):
+        options["costs"] = _costs(costs)
     return options | {name: False for name in ("id", "area") if options[name] in ("false", "False")}
+
+
+def _costs(text: str) -> dict[str, float | str]:
+    costs: dict[str, float | str] = {}
+    for pair in text.strip("{} ").split(","):
+        name, cost = (part.strip(" '\"") for part in (*re.split("[=:]", pair, maxsplit=1), "")[:2])
+        try:
+            costs[name] = cost if cost == "impassable" else float(cost)
+        except ValueError:
+            raise metapop.MetapopError(
+                f"{pair.strip()!r} in --costs is no class with its cost. Write 1=1,2=0.5,3=inf."
+            ) from None
+    return costs

@@ -3,7 +3,7 @@
 import inspect
 import tomllib
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,8 @@ _GENERATORS: dict[str, Callable[..., Landscape]] = {
 # Top-level keys that describe a study, and are no arguments of `simulate`.
 _STUDY_KEYS = ("title", "replicates", "sweep", "alternatives")
 
-PATHS = ("path", "distance_file")
+# `costs` may also be a table.
+PATHS = ("path", "distance_file", "resistance", "costs")
 
 Table = dict[str, Any]
 
@@ -91,7 +92,8 @@ class Scenario:
 
     def files_of(self, landscape: Mapping[str, Any]) -> dict[str, Path]:
         """By key, the files that a [landscape] table reads."""
-        return {key: located(landscape[key], self.folder) for key in PATHS if key in landscape}
+        keys = [key for key in PATHS if isinstance(landscape.get(key), str)]
+        return {key: located(landscape[key], self.folder) for key in keys}
 
     def landscape_at(self, path: Path | None) -> Table:
         """The [landscape] table, with this map file in the place of its own if one is given."""
@@ -190,13 +192,16 @@ def _with_swept_landscape(data: Mapping[str, Any]) -> Table:
 
 
 def with_full_paths(events: list[Table], folder: Path) -> list[Table]:
-    """The events, with polygon files found from `folder`."""
-    return [
-        event | {"polygon": str(located(event["polygon"], folder))}
-        if isinstance(event.get("polygon"), str) and not is_well_known_text(event["polygon"])
-        else event
-        for event in events
-    ]
+    """The events, with the files of polygons and lines found from `folder`."""
+    return [event | files_in(event, ("polygon", "line"), folder) for event in events]
+
+
+def files_in(table: Mapping[str, Any], keys: Iterable[str], folder: Path) -> dict[str, str]:
+    """By key, the full path of each value that names a file."""
+    texts = {key: table[key] for key in keys if isinstance(table.get(key), str)}
+    return {
+        k: str(located(text, folder)) for k, text in texts.items() if not is_well_known_text(text)
+    }
 
 
 def _landscape_call(
@@ -224,7 +229,7 @@ def _landscape_call(
                 pydantic.TypeAdapter(hints[key]).validate_python(value, strict=True)
             except pydantic.ValidationError as problem:
                 raise MetapopError(_explained(problem, f"{key} in [landscape]")) from None
-            if Path in typing.get_args(hints[key]):
+            if Path in typing.get_args(hints[key]) and isinstance(value, str):
                 options[key] = located(value, folder)
     return build, options
 

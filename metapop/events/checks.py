@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from os import PathLike
 from typing import Any
 
 from landscapes import Landscape, LandscapeError
 from landscapes.additions import with_patches
-from metapop.events.selection import FILTERS, LIMITS, as_list, checked_selection
+from metapop.events.selection import FILTERS, LIMITS, as_list, checked_selection, is_well_known_text
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, number, whole_number
 
@@ -20,6 +21,7 @@ _OPTIONS = {
     "add": ("xy", "areas", "new", *_SELECTION),
     "introduce": ("species", "into", *_SELECTION),
     "remove": ("species", "leaves", *_SELECTION),
+    "barrier": ("line", "layer", "crossing"),
 }
 
 
@@ -45,7 +47,9 @@ def checked_events(
                 land = _add_patches(event, land)
     for index, event in enumerate(events):
         with _naming(index, event):
-            if event["kind"] != "change":
+            if event["kind"] == "barrier":
+                event["line"] = _checked_line(event, land)
+            elif event["kind"] != "change":
                 event |= checked_selection(
                     {key: event.pop(key) for key in _SELECTION if key in event}, land
                 )
@@ -80,6 +84,8 @@ def _check_frame(event: Event, model: Model, steps: int) -> None:
         if not changes:
             raise MetapopError("It changes nothing. Add a parameter, such as host_rate = 50.")
         event |= {key: number(key, value) for key, value in changes.items()}
+    elif kind == "barrier":
+        event["crossing"] = number("crossing", event.get("crossing", 0), most=1)
     elif kind == "shrink":
         event["factor"] = number("factor", _required(event, "factor"), positive=True, most=1)
     elif kind in ("introduce", "remove"):
@@ -112,6 +118,21 @@ def _add_patches(event: Event, land: Landscape) -> Landscape:
     del event["xy"], event["areas"]
     event["ids"], event["new"] = larger.ids[len(land) :].tolist(), True
     return larger
+
+
+def _checked_line(event: Event, land: Landscape) -> str:
+    """As WKT in the map's coordinates, which needs no other file."""
+    import shapely
+
+    from landscapes.barriers import require_between_patches
+    from landscapes.io.maps.regions import line_on
+
+    given, layer = _required(event, "line"), event.pop("layer", None)
+    if layer is not None and (is_well_known_text(given) or not isinstance(given, str | PathLike)):
+        raise MetapopError("layer chooses within a line's file. Name the file, or leave it out.")
+    line = line_on(land, given, layer=layer)
+    require_between_patches(land, line)
+    return str(shapely.to_wkt(line, rounding_precision=-1))
 
 
 def _required(event: Event, key: str) -> Any:

@@ -25,6 +25,7 @@ class Timeline:
         remaining: the share of each patch's area that is left, or None while all is intact. It is
             replaced, never changed in place.
         given: which patches the landscape had before any event, or None if it had them all.
+        links: the landscape with the barriers so far, or None before the first.
     """
 
     def __init__(
@@ -33,7 +34,9 @@ class Timeline:
         self._model, self._land, self._keys = model, land, keys_of(seeds, Stream.EVENTS)
         self.changes = Changes(events, model)
         self.changes.check()
-        self._on_patches = [event for event in events if event["kind"] != "change"]
+        self._on_patches = [event for event in events if event["kind"] not in ("change", "barrier")]
+        self._barriers = [event for event in events if event["kind"] == "barrier"]
+        self.links: Landscape | None = None
         self.stops = sorted(self.changes.stops | {event["step"] for event in events})
         self._added, self._unbuilt = self._choose_additions()
         self.remaining = np.where(self._unbuilt, 0.0, 1.0) if self._added else None
@@ -54,6 +57,12 @@ class Timeline:
 
     def apply(self, step: int, states: np.ndarray | None) -> None:
         """Carry out this step's events, in the order given, changing `states` in place."""
+        for event in self._barriers:
+            if event["step"] == step:
+                from landscapes.barriers import divided
+
+                land = self._land if self.links is None else self.links
+                self.links = divided(land, event["line"], event["crossing"])
         for index, event in enumerate(self._on_patches):
             if event["step"] != step:
                 continue

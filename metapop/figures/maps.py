@@ -17,6 +17,7 @@ from landscapes import Landscape
 from landscapes.regular import Tiling
 from metapop.figures import style
 from metapop.figures.checks import draws
+from metapop.figures.ground import draw_lines, draw_resistance
 from metapop.support.errors import MetapopError
 
 _OTHERS = "#999999"
@@ -90,7 +91,10 @@ def plot_map(
     label: str = "",
     max_distance: float | None = None,
 ) -> Figure:
-    """The patches, coloured by `values` or by their component at hops of `max_distance`."""
+    """The patches, coloured by `values` or by their component at hops of `max_distance`.
+
+    A resistance is shown under them and, with `max_distance`, the paths between neighbours.
+    """
     width, height = np.ptp(landscape.xy, axis=0) + 1e-9 if landscape.xy is not None else (1, 1)
     figure = style.new_figure(8, float(np.clip(7 * height / width, 3, 8)) + 1)
     axes = figure.add_subplot()
@@ -102,6 +106,18 @@ def plot_map(
         _draw_components(figure, axes, landscape, max_distance)
     else:
         draw_patches(axes, landscape)
+    if (ground := draw_resistance(axes, landscape)) is not None:
+        figure.colorbar(
+            ground,
+            ax=axes,
+            label="cost (darkest: impassable)",
+            shrink=0.7,
+            extend="max",
+            format="%g",
+        )
+        if max_distance is not None:
+            paths = landscape.least_cost_paths(max_distance).geometry
+            draw_lines(axes, landscape, paths, linewidths=0.7, zorder=0.5)
     return figure
 
 

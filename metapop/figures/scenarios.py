@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from landscapes import Landscape
 from metapop.figures import style
 from metapop.figures.checks import draws
+from metapop.figures.ground import draw_barriers, draw_resistance
 from metapop.figures.maps import draw_patches
 from metapop.persistence.analysis import Persistence, ranking_measure, tables_of
 from metapop.scenarios.result import Alternatives
@@ -125,6 +126,8 @@ def plot_patch_occupancy(study: Alternatives, /, *, species: str | None = None) 
         limits = (-largest, largest) if index else (0, max(own[column].max(), 0.01))
         colours = _CHANGE if index else _AMOUNT
         artist = draw_patches(axes, land, own[column], colours=colours, limits=limits)
+        draw_resistance(axes, land)
+        draw_barriers(axes, land, study.design.arguments_of(name)["events"])
         _finish_map(axes, artist, _short(name), _of(species, label))
     for axes in panels[len(names) :]:
         axes.remove()

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from landscapes import Landscape
+from landscapes.distances import Centres
+from landscapes.resistance.least_cost import LeastCost
 from metapop.model import Model
 from metapop.model.covariates import standardised
 from metapop.model.law import effective_areas, map_column
@@ -181,4 +183,7 @@ def lengths(land: Landscape) -> tuple[float, float]:
     nearest = nearest[np.isfinite(nearest) & (nearest > 0)]
     extent = 0.0 if land.xy is None else float(np.hypot(*np.ptp(land.xy, axis=0)))
     spacing = float(np.median(nearest)) if len(nearest) else extent / len(land) or 1.0
+    if land.xy is not None and land.period is None and isinstance(land.distances, LeastCost):
+        straight = float(np.median(Centres(land.xy).nearest())) or spacing
+        extent *= max(1, spacing / straight)  # over dear ground the map is that much larger
     return spacing, max(extent or 1000 * spacing, 10 * spacing)

@@ -13,6 +13,7 @@ import tomli_w
 
 from landscapes import Landscape, LandscapeWarning
 from landscapes.distances import Centres
+from landscapes.io.maps.costs import cost_table
 from landscapes.io.tables.writing import write_csv
 from landscapes.regular import Tiling
 from metapop.config.scenario_file import PATHS, build_landscape
@@ -44,7 +45,10 @@ def scenario_files(
         raise MetapopError("landscape holds the arguments that read the map: {'path': 'map.gpkg'}.")
     if landscape is not None:
         table = {key: value for key, value in landscape.items() if value is not None}
-        paths = {key: Path(table[key]).expanduser().resolve() for key in PATHS if key in table}
+        if isinstance(table.get("costs"), Mapping):  # TOML's keys are text
+            table["costs"] = dict(cost_table(table["costs"]))
+        named = [key for key in PATHS if isinstance(table.get(key), str | os.PathLike)]
+        paths = {key: Path(table[key]).expanduser().resolve() for key in named}
         _check_same_patches(table | {key: str(file) for key, file in paths.items()}, Path(), land)
         table |= {key: _seen_from(path.parent.resolve(), file) for key, file in paths.items()}
     elif isinstance(land, Tiling) and not model.columns and np.ptp(land.areas) == 0:

@@ -41,6 +41,11 @@ def model_in_words(model: Model) -> str:
 def changes_in_words(changes: Mapping[str, Any], first_year: int | None = None) -> list[str]:
     """A sentence for each parameter, event and source of noise."""
     sentences = [f"{key} is {value}." for key, value in changes.get("model", {}).items()]
+    if "resistance" in changes:
+        sentences.append(f"Its resistance is {changes['resistance'].options['name']}.")
+    for name, cost in changes.get("costs", {}).items():
+        verdict = f"is {cost}" if isinstance(cost, str) else f"costs {cost:g}"
+        sentences.append(f"Ground of the class {name} {verdict}.")
     if (initial := changes.get("initial")) is not None:
         start = "a given state for each patch"
         if isinstance(initial, Mapping) and not names_patches(initial):
@@ -79,6 +84,10 @@ def _event(event: Mapping[str, Any]) -> str:
         )
         return f"change {values}" + (
             f", gradually until step {event['until']:,}" if "until" in event else ""
+        )
+    if kind == "barrier":
+        return (
+            f"build a barrier, across which links keep {100 * event['crossing']:g}% of their weight"
         )
     if "xy" in event:
         return f"add {counted(len(event['xy']), 'patch')}"

@@ -1,9 +1,10 @@
 """Per-patch results, written for a GIS or a spreadsheet."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,10 @@ from landscapes import Landscape
 from landscapes.io.plain_paths import for_reading, for_writing
 from landscapes.io.tables.writing import write_csv
 from landscapes.landscape import beside
+from landscapes.resistance.least_cost import LeastCost
 from metapop.runs.result import Run, require_run
 from metapop.support.errors import MetapopError, spell_checked, whole_number
 from metapop.support.files import IN_THE_WAY, replacing, users_path
-
-_LAYER = "patches"
 
 
 @runtime_checkable
@@ -40,6 +40,8 @@ def export(
     is the run's own by default. A file with other contents is replaced only with `overwrite`.
 
     A study of alternatives gives each patch's occupancy in each, and its change from the baseline.
+    With a resistance, a GeoPackage also has the layer `paths`: the map's `least_cost_paths` within
+    the reach of the widest kernel.
     """
     if isinstance(result, Study) and burn_in is not None:
         raise MetapopError(
@@ -51,9 +53,20 @@ def export(
     kind = path.suffix.lower()
     if kind not in (".gpkg", ".csv"):
         raise MetapopError(f"Cannot export to {path.name}. End the name with .gpkg or .csv.")
-    write, same = (_write_csv, _same_bytes) if kind == ".csv" else (_write_layer, _same_layer)
     table = result.by_patch() if isinstance(result, Study) else patch_results(result, burn_in)
-    return _written(path, partial(write, table, result.landscape), same, overwrite)
+    land = result.landscape
+    if kind == ".csv":
+        return _written(path, partial(_write_csv, table, land), _same_bytes, overwrite)
+    layers = {"patches": _patch_layer(table, land)}
+    spreads = getattr(getattr(result, "model", None), "spreads", ())
+    if spreads and isinstance(land.distances, LeastCost):
+        layers["paths"] = land.least_cost_paths(max(one.kernel.reach for one in spreads))
+    return export_layers(layers, path, overwrite=overwrite)
+
+
+def export_layers(layers: Mapping[str, Any], path: Path, *, overwrite: bool) -> Path:
+    """Write GeoDataFrames, by name, as a GeoPackage."""
+    return _written(path, partial(_write_layers, layers), _same_layers, overwrite)
 
 
 def export_table(table: pd.DataFrame, path: Path, *, overwrite: bool) -> Path:
@@ -119,11 +132,8 @@ def _write_csv(results: pd.DataFrame, land: Landscape, path: Path) -> None:
     write_csv(table, path)
 
 
-def _write_layer(results: pd.DataFrame, land: Landscape, path: Path) -> None:
-    import warnings
-
+def _patch_layer(results: pd.DataFrame, land: Landscape) -> Any:
     import geopandas
-    from pyogrio.errors import DataLayerError, DataSourceError
 
     if land.xy is None:
         raise MetapopError("This landscape has no coordinates. Export it to a .csv file instead.")
@@ -133,12 +143,18 @@ def _write_layer(results: pd.DataFrame, land: Landscape, path: Path) -> None:
     # It has no type for these.
     table = table.astype(dict.fromkeys(table.select_dtypes("timedelta"), "string"))
     table = table.astype(dict.fromkeys(table.select_dtypes("float16"), float))
-    frame = geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
+    return geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
+
+
+def _write_layers(layers: Mapping[str, Any], path: Path) -> None:
+    from pyogrio.errors import DataLayerError, DataSourceError
+
     try:
         with for_writing(path) as plain, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             # The older version opens in older programs without a warning.
-            frame.to_file(plain, layer=_LAYER, driver="GPKG", index=False, VERSION="1.2")
+            for name, frame in layers.items():
+                frame.to_file(plain, layer=name, driver="GPKG", index=False, VERSION="1.2")
     except (DataLayerError, DataSourceError) as problem:
         raise MetapopError(
             f"The GeoPackage cannot be written: {problem}. Check the space in TMPDIR."
@@ -149,15 +165,20 @@ def _same_bytes(old: Path, new: Path) -> bool:
     return old.read_bytes() == new.read_bytes()
 
 
-def _same_layer(old: Path, new: Path) -> bool:
+def _same_layers(old: Path, new: Path) -> bool:
     """By content, since a GeoPackage records when it was written."""
     import pyogrio
 
+    def contents(path: Path) -> dict[str, Any]:
+        with for_reading(path) as plain:
+            names = [name for name, _ in pyogrio.list_layers(plain)]
+            return {name: pyogrio.read_dataframe(plain, layer=name) for name in names}
+
     try:
-        with for_reading(old) as old, for_reading(new) as new:
-            if [name for name, _ in pyogrio.list_layers(old)] != [_LAYER]:
-                return False
-            before, after = pyogrio.read_dataframe(old), pyogrio.read_dataframe(new)
+        before, after = contents(old), contents(new)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
         return False
-    return bool(before.crs == after.crs and before.to_wkb().equals(after.to_wkb()))
+    return before.keys() == after.keys() and all(
+        getattr(one, "crs", "") == after[name].crs and one.to_wkb().equals(after[name].to_wkb())
+        for name, one in before.items()
+    )

@@ -34,7 +34,9 @@ def tasks_of(design: Design) -> list[Task]:
                 span = (batch[0], batch[-1] + 1, draws if len(batch) > 1 else 1)
                 given = {**shared, "replicates": span, "film": [] if batch[0] else film}
                 label = {"alternative": name, "replicate": batch[0]}
-                tasks.append(Task(model, design.landscape, given, options["seed"], _kept, label))
+                tasks.append(
+                    Task(model, design.landscape_of(name), given, options["seed"], _kept, label)
+                )
     return tasks
 
 

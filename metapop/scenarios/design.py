@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape, LandscapeError
+from landscapes.io.maps.options import RESISTANCE_OPTIONS
 from landscapes.memory import require_memory
 from metapop.dynamics.stationarity import changes_after
 from metapop.events.checks import checked_events, tables
@@ -20,11 +21,12 @@ from metapop.model import Model, require_model_and_landscape
 from metapop.model.futures import Fitted, Futures
 from metapop.model.states import names_patches, starting_state
 from metapop.runs.recipe import checked_recipe
+from metapop.scenarios.grounds import checked_ground, surface_of
 from metapop.support.errors import MetapopError, check_keys, listing, whole_number
 
 BASELINE = "baseline"
 MOST_REPLICATES = 1_000_000
-_CHANGES = ("events", "noise", "model", "initial")
+_CHANGES = ("events", "noise", "model", "initial", *RESISTANCE_OPTIONS)
 
 Table = dict[str, Any]
 
@@ -39,6 +41,8 @@ class Design:
     options: Table
     # The draws of a fit or a posterior, no more than there are replicates.
     futures: Futures | None = None
+    # By alternative, the landscape that its own resistance or costs give.
+    grounds: dict[str, Landscape] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -68,7 +72,17 @@ class Design:
             )
         for name in self.names:
             cautions += noise_cautions(self.arguments_of(name)["noise"], self.model_of(name))
+        if self.grounds and surface_of(self.landscape) is None:
+            cautions.append(
+                f"The baseline has straight distances, and {listing(map(repr, self.grounds))} "
+                "least-cost ones, which are up to 8% longer even on plain ground. That alone "
+                "lowers occupancy. Give the baseline a resistance too."
+            )
         return list(dict.fromkeys(cautions))
+
+    def landscape_of(self, name: str) -> Landscape:
+        """Before any event."""
+        return self.grounds.get(name, self.landscape)
 
     def model_of(self, name: str) -> Model:
         changes = self.alternatives.get(name, {}).get("model")
@@ -100,7 +114,10 @@ class Design:
         """With the patches that events add. The baseline's patches come first in each."""
         return {
             name: checked_events(
-                self.arguments_of(name)["events"], self.model, self.landscape, self.options["steps"]
+                self.arguments_of(name)["events"],
+                self.model,
+                self.landscape_of(name),
+                self.options["steps"],
             )[1]
             for name in self.names
         }
@@ -130,7 +147,7 @@ def checked_design(
     }
     _check_size(model, len(land), 1 + len(alternatives), steps, shared["replicates"])
     shared |= _portable(Design(model, land, {}, shared), BASELINE)
-    checked = {}
+    checked, grounds = {}, {}
     for name, changes in alternatives.items():
         if not isinstance(name, str) or not name.strip() or name.strip().lower() == BASELINE:
             raise MetapopError(
@@ -138,8 +155,10 @@ def checked_design(
                 "is the scenario without any alternative, and is always run."
             )
         try:
-            own = _checked_changes(changes, model)
-            whole = _portable(Design(model, land, {name: own}, shared), name)
+            own, ground = checked_ground(_checked_changes(changes, model), land)
+            if ground is not None:
+                grounds[name] = ground
+            whole = _portable(Design(model, land, {name: own}, shared, grounds=grounds), name)
         except (MetapopError, LandscapeError) as problem:
             counted = shared["events"] and str(problem).startswith("Event")
             hint = " (The baseline's events are counted first.)" if counted else ""
@@ -150,7 +169,7 @@ def checked_design(
             own["initial"] = whole["initial"]
         checked[name] = _plain(own)
     futures = _futures(source, land, shared["replicates"]) if isinstance(source, Fitted) else None
-    return Design(model, land, checked, shared, futures)
+    return Design(model, land, checked, shared, futures, grounds)
 
 
 def _futures(source: Fitted, land: Landscape, replicates: int) -> Futures:
@@ -201,7 +220,7 @@ def _checked_changes(changes: object, model: Model) -> Table:
 
 def _portable(design: Design, name: str) -> Table:
     """An alternative's events, noise and initial state, checked and in the order given."""
-    model, land, given = design.model_of(name), design.landscape, design.arguments_of(name)
+    model, land, given = design.model_of(name), design.landscape_of(name), design.arguments_of(name)
     recipe = checked_recipe(model, land, **given, seed=0, boxes=None)
     Timeline(recipe.events, model, recipe.landscape, 0)
     events = list(given["events"])

@@ -11,6 +11,7 @@ import pandas as pd
 from landscapes import Landscape
 from metapop.model import Model
 from metapop.scenarios.design import BASELINE, Design
+from metapop.scenarios.grounds import surface_of
 from metapop.tasks import statistics
 
 BOUNDS = ("estimate", "low", "high")
@@ -47,8 +48,13 @@ class Outcomes:
 
     @property
     def alternatives(self) -> dict[str, dict[str, Any]]:
-        """What each alternative changes in the baseline."""
-        return self.design.alternatives
+        """What each alternative changes in the baseline. A `resistance` is the stored grid."""
+        return {
+            name: changes | {"resistance": surface_of(self.design.grounds[name])}
+            if "resistance" in changes
+            else changes
+            for name, changes in self.design.alternatives.items()
+        }
 
     @property
     def options(self) -> dict[str, Any]:

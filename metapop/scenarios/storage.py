@@ -13,6 +13,7 @@ from landscapes.storage import fingerprint, pack, unpack
 from metapop.model import Model
 from metapop.model.futures import Futures
 from metapop.runs.recipe import fresh_seed
+from metapop.scenarios import grounds
 from metapop.scenarios.design import Design
 from metapop.scenarios.outcomes import Outcomes
 from metapop.support import code
@@ -55,6 +56,9 @@ def save(study: Outcomes, path: Path, *, overwrite: bool) -> None:
     parts = (study.design.settings(), description, study.versions, study.title)
     heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": origin(study)}
     heading |= {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
+    surfaces, cells = grounds.packed(study.design.alternatives, study.design.grounds)
+    variables |= cells
+    heading |= {"resistances": json.dumps(surfaces)} if surfaces else {}
     model = study.design.model
     labels = {
         "alternative": study.design.names,
@@ -153,7 +157,11 @@ def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Outcome
     futures = None
     if "futures" in settings:
         futures = Futures(**settings.pop("futures"), states=arrays[_STARTS])
-    return Outcomes(Design(model, land, alternatives, settings, futures), results, title, versions)
+    own = grounds.unpacked(
+        alternatives, land, json.loads(attributes.get("resistances", "{}")), arrays
+    )
+    design = Design(model, land, alternatives, settings, futures, own)
+    return Outcomes(design, results, title, versions)
 
 
 def _checksum(settings: dict[str, Any], of_land: Any, results: dict[str, np.ndarray]) -> str:

@@ -52,7 +52,8 @@ def compare_alternatives(
         model: a model, or a posterior or a fit. Step 0 is then the last survey, and each replicate
             takes its parameters, its starting state and its noise from one draw.
         alternatives: by name, what differs from the baseline: further `events` and `noise`,
-            other values in the `model`, or another `initial` state.
+            other values in the `model`, another `initial` state, another `resistance` (with the
+            options of `landscapes.read`), or other `costs` for some classes.
         replicates: the runs of each. Replicate r has one seed in all, which pairs them.
         seed: without one, that of the study in `out` is used, or one is drawn and recorded.
         burn_in: the steps that averages leave out; by default the first half. Extinctions count

@@ -88,7 +88,7 @@ class Driver:
             rises[one.name] = headroom.get(name, 1)
             if name in local:
                 factors[one.name] = local[name]
-        self._stepper.configure(model, timeline.remaining, rises)
+        self._stepper.configure(model, timeline.remaining, rises, timeline.links)
         states, counts, frames = self._stepper.advance(
             states, start, strengths, factors, keep_frames=keep_frames
         )

@@ -15,6 +15,7 @@ from metapop.support.progress import Progress, reporter
 from metapop.tasks import storage
 from metapop.tasks.identity import task_keys
 from metapop.tasks.local import on_processes, usable_cores
+from metapop.tasks.searching import search_ahead
 from metapop.tasks.task import Outcome, Task, carry_out, self_contained
 
 _MOST_NAMED = 10
@@ -54,6 +55,7 @@ def run_tasks(
     total = sum(task.runs for task in dict(zip(keys, tasks, strict=True)).values())
     done = total - sum(task.runs for _, task in missing)
 
+    search_ahead(task for _, task in missing)
     finishing = _finishing([task for _, task in missing], workers, scheduler, brief)
     with reporter(progress, "runs") as report, closing(finishing):
         report(done, total)

@@ -55,7 +55,7 @@ class Outcome:
 
 
 def self_contained(tasks: Sequence[Task]) -> list[Task]:
-    """The tasks with polygon files turned into patch ids, since workers may share no disk."""
+    """The tasks without files of polygons and lines, since workers may share no disk."""
     resolved: dict[tuple[int, int], list[dict[str, Any]]] = {}
     result = []
     for task in tasks:
@@ -80,6 +80,14 @@ def _without_files(task: Task) -> list[dict[str, Any]]:
             if "ids" in filters:
                 filters["ids"] = np.atleast_1d(filters["ids"])
             event["ids"] = whole.ids[matching(filters, whole)].tolist()
+    for event in events:
+        if "line" in event and not is_well_known_text(event["line"]):
+            others = [one for one in events if "xy" in one]  # the line may run by added patches
+            checked = checked_events(
+                [*others, event], task.model, task.landscape, task.options["steps"]
+            )
+            event["line"] = next(one["line"] for one in checked[0] if "line" in one)
+            event.pop("layer", None)
     return events
 
 

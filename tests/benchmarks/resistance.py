@@ -1,10 +1,8 @@
 """Least-cost distances: against SciPy's Dijkstra on Graphab's map, and on a very large raster."""
 
-import multiprocessing
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +11,7 @@ import rasterio
 from scipy.sparse.csgraph import dijkstra
 
 import landscapes
-from tests.benchmarks.scale import peak_gigabytes
+from tests.benchmarks.scale import in_new_process, peak_gigabytes
 from tests.landscapes.resistance.plain import GRAPHAB, graph_of, graphab
 
 # The median and the longest of Graphab's links, in metres.
@@ -23,7 +21,7 @@ SIDE, CELL, PATCHES, REACH = 7072, 10, 4000, 300
 MOST_SECONDS, MOST_GIGABYTES = 120, 4
 
 
-def against_scipy(cut_off, clock=time.perf_counter):
+def against_scipy(cut_off):
     """The two times, each the best of three. SciPy's graph is built before its clock starts."""
     land = graphab()
     surface, cells = land.distances.surface, land.distances.footprints.cells
@@ -31,23 +29,27 @@ def against_scipy(cut_off, clock=time.perf_counter):
     ours, theirs = [], []
     for _ in range(3):
         land = graphab()
-        start = clock()
+        start = time.perf_counter()
         land.distance_matrix(cut_off)
-        ours.append(clock() - start)
-        start = clock()
+        ours.append(time.perf_counter() - start)
+        start = time.perf_counter()
         for own in cells:
             dijkstra(graph, indices=own, min_only=True, limit=cut_off)
-        theirs.append(clock() - start)
+        theirs.append(time.perf_counter() - start)
     return min(ours), min(theirs)
 
 
 def write_large(folder):
-    """Fields of 20 cells, nine in ten of them plain ground, so that the reach is nearly all used."""
+    """Fields of 20 cells, nine in ten of them plain ground, so nearly all the reach is used."""
     random = np.random.default_rng(1)
-    fields = random.choice(np.arange(1, 5, dtype="uint8"), (SIDE // 20 + 1,) * 2, p=[0.9, 0.05, 0.03, 0.02])
+    fields = random.choice(
+        np.arange(1, 5, dtype="uint8"), (SIDE // 20 + 1,) * 2, p=[0.9, 0.05, 0.03, 0.02]
+    )
     cover = fields.repeat(20, 0).repeat(20, 1)[:SIDE, :SIDE]
     place = rasterio.Affine(CELL, 0, 4e5, 0, -CELL, 68e5)
-    with rasterio.open(folder / "cover.tif", "w", "GTiff", SIDE, SIDE, 1, 3067, place, "uint8") as file:
+    with rasterio.open(
+        folder / "cover.tif", "w", "GTiff", SIDE, SIDE, 1, 3067, place, "uint8"
+    ) as file:
         file.write(cover, 1)
     x, y = random.uniform(0, SIDE * CELL, (2, PATCHES))
     table = pd.DataFrame({"x": 4e5 + x, "y": 68e5 - y, "area_m2": 1000})
@@ -73,10 +75,12 @@ def main():
         print(f"To {cut_off:,} m: {ours:.2f} s, SciPy {theirs:.2f} s, ratio {theirs / ours:.1f}")
     with tempfile.TemporaryDirectory() as folder:
         write_large(Path(folder))
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            pairs, seconds, gigabytes = fresh.submit(measure_large, Path(folder)).result()
+        pairs, seconds, gigabytes = in_new_process(measure_large, Path(folder))
     met &= seconds < MOST_SECONDS and gigabytes < MOST_GIGABYTES
-    print(f"{PATCHES:,} patches, {SIDE**2:,} cells: {pairs:,} pairs, {seconds:.0f} s, {gigabytes:.1f} GB")
+    print(
+        f"{PATCHES:,} patches, {SIDE**2:,} cells: {pairs:,} pairs, "
+        f"{seconds:.0f} s, {gigabytes:.1f} GB"
+    )
     return 0 if met else 1
 
 

@@ -58,8 +58,8 @@ def test_the_example_study(without_pictures):
     text = (EXAMPLES / "archipelago_study.toml").read_text(encoding="utf-8")
     Path("road.toml").write_text(text.replace("replicates = 30", "replicates = 2"))
     result = json.loads(invoke("run", "road.toml", "--json"))
-    assert len(result["findings"]) == 5
-    assert len(result["outcomes"]) == 5 * 2 * 5
+    assert len(result["findings"]) == 6
+    assert len(result["outcomes"]) == 6 * 2 * 5
     assert Path(result["report"]).is_file()
 
 

@@ -34,7 +34,8 @@ def large_enough(areas: np.ndarray, least: float) -> np.ndarray:
     keep = areas >= least * (1 - 1e-9)
     if not keep.any():
         raise LandscapeError(
-            f"No patch has the min_area of {least:,.10g} m²: the largest has {areas.max():,.10g} m². "
+            f"No patch has the min_area of {least:,.10g} m²: "
+            f"the largest has {areas.max():,.10g} m². "
             "Lower it, or check the unit of the areas."
         )
     return keep

@@ -1,4 +1,4 @@
-"""Which patches lie in a region."""
+"""Which patches lie in a region, and where a line runs."""
 
 import os
 import re
@@ -15,11 +15,16 @@ from landscapes.io.maps.assembly import Source
 from landscapes.io.maps.files import opened
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.outlines import points_or_outlines
-from landscapes.io.maps.projection import parsed_crs
+from landscapes.io.maps.projection import parsed_crs, same_crs
 from landscapes.io.maps.vector_kinds import is_vector
 from landscapes.io.tables.table import Table
 from landscapes.landscape import Landscape
-from landscapes.shapes import reprojected
+from landscapes.shapes import moved, reprojected
+
+_FORMS = {
+    "polygon": (shapely.Polygon, 3, "'POLYGON ((0 0, 9 0, 9 9, 0 0))', ending where it starts"),
+    "line": (shapely.LineString, 2, "'LINESTRING (0 0, 9 0, 9 9)'"),
+}
 
 
 def patches_inside(land: Landscape, polygon: Any, *, layer: str | None = None) -> np.ndarray:
@@ -31,11 +36,7 @@ def patches_inside(land: Landscape, polygon: Any, *, layer: str | None = None) -
     shapes = land.source_shapes()
     outlines, crs = _region(polygon, layer)
     centres = shapes.centres
-    if crs is not None and shapes.crs is None:
-        raise LandscapeError(
-            f"The polygon is in {parsed_crs(crs).name}, and the map has no coordinate system. "
-            "Read the map with crs=..., or give the polygon as WKT in the map's coordinates."
-        )
+    _require_system(shapes.crs, crs, "polygon")
     if crs is not None:
         # Points move exactly, whereas a polygon's sides would bend.
         centres = reprojected(centres, shapes.crs, parsed_crs(crs).to_wkt())
@@ -48,29 +49,33 @@ def patches_inside(land: Landscape, polygon: Any, *, layer: str | None = None) -
     return inside
 
 
+def line_on(land: Landscape, line: Any, *, layer: str | None = None) -> shapely.Geometry:
+    """Lines, given as a polygon may be, in the map's coordinates. A polygon gives its boundary."""
+    shapes, source = land.source_shapes(), _source(line, layer, "line")
+    geometry = np.zeros(0, object) if source.geometry is None else source.geometry
+    parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(geometry)))
+    parts = np.where(shapely.get_dimensions(parts) == 2, shapely.boundary(parts), parts)
+    parts = shapely.get_parts(parts[shapely.length(parts) > 0])
+    if not len(parts):
+        raise LandscapeError(f"{source.table.name} has no length. Give a line.")
+    _require_system(shapes.crs, source.crs, "line")
+    if source.crs is not None and not same_crs(source.crs, shapes.crs):
+        # Straight stretches bend in another projection.
+        parts = shapely.segmentize(parts, shapely.length(parts).sum() / 1000)
+        parts = moved(parts, parsed_crs(source.crs).to_wkt(), shapes.crs)
+    return shapely.multilinestrings(parts)
+
+
+def _require_system(own: str | None, other: Any, what: str) -> None:
+    if other is not None and own is None:
+        raise LandscapeError(
+            f"The {what} is in {parsed_crs(other).name}, and the map has no coordinate system. "
+            f"Read the map with crs=..., or give the {what} as WKT in the map's coordinates."
+        )
+
+
 def _region(polygon: Any, layer: str | None) -> tuple[np.ndarray, Any]:
-    if (
-        isinstance(polygon, str)
-        and re.match(r"\s*[A-Za-z ]+\([\s(]*[-+.\d]", polygon)
-        and not os.path.exists(polygon)
-    ):
-        try:
-            polygon = shapely.from_wkt(polygon)
-        except shapely.errors.ShapelyError as problem:
-            raise LandscapeError(
-                f"The polygon is not valid WKT ({str(problem).strip()}). "
-                "Write it as 'POLYGON ((0 0, 9 0, 9 9, 0 0))', ending where it starts."
-            ) from None
-    if isinstance(polygon, list | tuple | np.ndarray):
-        corners = as_floats("A polygon's corners", polygon)
-        if corners.shape[1:] != (2,) or len(corners) < 3 or not np.isfinite(corners).all():
-            raise LandscapeError("A polygon needs at least three corners, each as [x, y].")
-        polygon = shapely.Polygon(corners)
-    if isinstance(polygon, shapely.Geometry):
-        table = Table.from_frame(pd.DataFrame(index=[0]), "The polygon", row_word="part")
-        source = Source(table, np.array([polygon], dtype=object))
-    else:
-        source = _vector(polygon, layer)
+    source = _source(polygon, layer, "polygon")
     outlines = None
     if source.geometry is not None:
         outlines = points_or_outlines(source.geometry, source.table)[1]
@@ -79,12 +84,34 @@ def _region(polygon: Any, layer: str | None) -> tuple[np.ndarray, Any]:
     return outlines, source.crs
 
 
-def _vector(polygon: Any, layer: str | None) -> Source:
+def _source(given: Any, layer: str | None, what: str) -> Source:
+    """`what` is "polygon" or "line"."""
+    make, fewest, example = _FORMS[what]
+    if (
+        isinstance(given, str)
+        and re.match(r"\s*[A-Za-z ]+\([\s(]*[-+.\d]", given)
+        and not os.path.exists(given)
+    ):
+        try:
+            given = shapely.from_wkt(given)
+        except shapely.errors.ShapelyError as problem:
+            raise LandscapeError(
+                f"The {what} is not valid WKT ({str(problem).strip()}). Write it as {example}."
+            ) from None
+    if isinstance(given, list | tuple | np.ndarray):
+        corners = as_floats(f"A {what}'s corners", given)
+        if corners.shape[1:] != (2,) or len(corners) < fewest or not np.isfinite(corners).all():
+            least = {2: "two", 3: "three"}[fewest]
+            raise LandscapeError(f"A {what} needs at least {least} corners, each as [x, y].")
+        given = make(corners)
+    if isinstance(given, shapely.Geometry):
+        table = Table.from_frame(pd.DataFrame(index=[0]), f"The {what}", row_word="part")
+        return Source(table, np.array([given], dtype=object))
     from landscapes.io.maps.vectors import frame_source, read_vector
 
-    if not isinstance(polygon, str | os.PathLike):
-        return frame_source(polygon, "The polygon")
-    with opened(Path(polygon), layer) as (path, inner):
+    if not isinstance(given, str | os.PathLike):
+        return frame_source(given, f"The {what}")
+    with opened(Path(given), layer) as (path, inner):
         if not is_vector(path):
             raise LandscapeError(
                 f"{path.name} is not a vector file. Give a GeoPackage, shapefile, GeoJSON or KML."

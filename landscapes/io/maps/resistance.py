@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,8 +45,13 @@ class _Cells(NamedTuple):
     scale: float | None
 
 
-def read_surface(land: Landscape, options: Options, notes: Notes) -> Surface:
-    """The file that `options.resistance` names, placed under this landscape."""
+def read_surface(
+    land: Landscape, options: Options, notes: Notes, usual: Mapping[str, Any] | None = None
+) -> Surface:
+    """The file that `options.resistance` names, placed under this landscape.
+
+    `usual` holds the `cost_column` and `cell_size` for polygons that are given none.
+    """
     if land.xy is None or land.period is not None:
         raise LandscapeError(
             "resistance needs coordinates and open boundaries. Give a map with x and y."
@@ -61,6 +67,9 @@ def read_surface(land: Landscape, options: Options, notes: Notes) -> Surface:
             options.refuse(f"{path.name}, which is a raster", "cost_column", "cell_size")
             cells = _raster(path, driver, layer, land, notes)
         elif is_vector(path):
+            unset = [key for key in ("cost_column", "cell_size") if getattr(options, key) is None]
+            defaults: Any = {key: (usual or {}).get(key) for key in unset}
+            options = replace(options, **defaults)
             cells = _polygons(path, layer, land, options, notes)
         else:
             raise LandscapeError(
@@ -77,7 +86,10 @@ def read_surface(land: Landscape, options: Options, notes: Notes) -> Surface:
     else:
         cost_tables.require_positive(cells.values, path.name)
     about = {"name": path.name, "costs": costs}
-    about |= {"cost_column": options.cost_column, "cell_size": options.cell_size}
+    about |= {
+        "cost_column": options.cost_column,
+        "cell_size": options.cell_size and float(options.cell_size),
+    }
     return _measured(_placed(cells, table, land, about), land, notes)
 
 
@@ -197,7 +209,7 @@ def _placed(
 def _measured(surface: Surface, land: Landscape, notes: Notes) -> Surface:
     """With square cells, their border, and the lengths of steps where the patches lie."""
     shapes, cells, name = land.source_shapes(), surface.cells, surface.options["name"]
-    transform, crs = Affine(*surface.transform), surface.crs
+    transform, crs = np.array(surface.transform), surface.crs
     places = surface.on_grid(shapes.centres[:: len(land) // 500 + 1])
     places = np.nan_to_num(places).clip(0, np.array(cells.shape[::-1]) - 1)
     unit = shapes.scale if crs is None else parsed_crs(crs).axis_info[0].unit_conversion_factor
@@ -216,10 +228,11 @@ def _measured(surface: Surface, land: Landscape, notes: Notes) -> Surface:
         _require_room(count * cells.shape[1 - axis], name, "Crop it, or use larger cells.")
         shrink = np.array([1, cells.shape[axis] / count])[:: -1 if axis else 1]
         cells = cells.take(((np.arange(count) + 0.5) * shrink[1 - axis]).astype(int), axis)
-        transform, places = transform * Affine.scale(*shrink), places / shrink
+        transform, places = transform * np.tile([*shrink, 1], 2), places / shrink
         notes.append(f"Its cells of {across:.4g} × {down:.4g} m were divided into square ones.")
     cells = np.pad(cells, 1, constant_values=np.inf if surface.table is None else 0)
-    transform, places = transform * Affine.translation(-1, -1), places + 1
+    transform[2::3] -= transform[::3] + transform[1::3]
+    places += 1
 
     lengths = np.tile(plain_lengths(transform) * unit, (len(cells), 1))
     if distorted and crs is not None:
@@ -234,7 +247,7 @@ def _measured(surface: Surface, land: Landscape, notes: Notes) -> Surface:
                 f"The projection of {name} puts lengths out by up to {error.max():.1%} at some "
                 "patches. Convert it to a local system."
             )
-    return replace(surface, cells=cells, lengths=lengths, transform=transform[:6])
+    return replace(surface, cells=cells, lengths=lengths, transform=tuple(transform.tolist()))
 
 
 def doubts(land: Landscape, notes: Notes) -> None:

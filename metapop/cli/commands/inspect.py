@@ -33,7 +33,8 @@ def command(
 ) -> None:
     """Show how a map or a table of surveys is understood. A map is measured and drawn.
 
-    The picture is FILE-map.png, in the current folder unless --out names another.
+    The picture is FILE-map.png, in the current folder unless --out names another. With a
+    resistance, the least-cost paths between neighbours go beside it, as a GeoPackage.
     """
     import landscapes
     from landscapes.description import describe
@@ -74,6 +75,12 @@ def command(
         "warnings": doubts,
         "figure": picture and _draw(land, figures["max_distance"], picture, overwrite),
     }
+    if mapping["resistance"] is not None:
+        from metapop.runs.exporting import export_layers
+
+        file = result["figure"].with_name(f"{result['figure'].stem}-paths.gpkg")
+        layers = {"paths": land.least_cost_paths(figures["max_distance"])}
+        result["paths"] = export_layers(layers, file, overwrite=overwrite)
     lines = list(_lines(result))
     if survey_results.seem_to_be_among(land.attributes.columns):
         lines += ["", "The file may also hold surveys. --surveys shows how they are understood."]
@@ -121,6 +128,7 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         "Isolated patches": f"{result['isolated_patches']:,}",
         "Other columns": ", ".join(result["attributes"]),
         "Map": result["figure"],
+        "Least-cost paths": result.get("paths"),
     }
     yield from (f"{name:<19}{text}" for name, text in rows.items() if text)
 

@@ -71,13 +71,14 @@ def command(
 
 
 def _study_options(options: dict[str, Any], study: dict[str, Any], folder: Path) -> dict[str, Any]:
-    from metapop.config.scenario_file import with_full_paths
+    from metapop.config.scenario_file import files_in, with_full_paths
 
     for key in ("threads", "checkpoint_seconds", "boxes"):
         if options.pop(key, None) is not None:
             _warn(f"`{key}` is for one run, and a study ignores it.")
     alternatives = {name: dict(one) for name, one in study.get("alternatives", {}).items()}
     for name, changes in alternatives.items():
+        changes |= files_in(changes, ("resistance", "costs"), folder)
         events = changes.get("events", [])
         if not isinstance(events, list) or not all(isinstance(one, dict) for one in events):
             raise metapop.MetapopError(

@@ -1,0 +1,60 @@
+"""What lies between the patches: the resistance, the paths over it, and barriers."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+
+from landscapes import Landscape
+from landscapes.resistance.least_cost import LeastCost
+from landscapes.shapes import moved
+from metapop.figures import style
+
+_PIXELS = 800
+# Pale, so that the patches stand out; impassable ground is the darkest.
+_SHADES = LinearSegmentedColormap.from_list("cost", ["#FBFAF5", "#A89F8C"]).with_extremes(
+    bad="#55524C", over="#55524C"
+)
+
+
+def draw_resistance(axes: Axes, land: Landscape) -> ScalarMappable | None:
+    """Shade what the axes show by its cost, if the landscape has a resistance."""
+    if land.period is not None or not isinstance(land.distances, LeastCost):
+        return None
+    surface, shapes = land.distances.surface, land.distances.shapes
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    shares = (np.arange(_PIXELS) + 0.5) / _PIXELS
+    x, y = np.meshgrid(left + shares * (right - left), bottom + shares * (top - bottom))
+    points = np.column_stack([x.ravel(), y.ravel()])
+    cells = surface.cells_at(moved(points, land.crs, shapes.crs, shapes.scale and 1 / shapes.scale))
+    costs = surface.costs_of(cells).reshape(x.shape)
+    finite = costs[np.isfinite(costs)]
+    least = finite.min() if len(finite) else 1.0
+    scale = LogNorm(least, finite.max(initial=2 * least))
+    shown = np.ma.masked_invalid(costs)
+    place: Any = {"extent": (left, right, bottom, top), "origin": "lower", "zorder": 0}
+    picture = _SHADES(scale(shown.ravel()).reshape(x.shape))
+    picture[..., 3] = (cells > 0).reshape(x.shape)
+    axes.imshow(picture, interpolation="nearest", **place)
+    return ScalarMappable(scale, _SHADES)
+
+
+def draw_lines(axes: Axes, land: Landscape, lines: Any, **look: Any) -> None:
+    """Shapely lines in the coordinates of the map's file."""
+    import shapely
+
+    shapes = land.source_shapes()
+    parts = moved(shapely.get_parts(np.asarray(lines, object)), shapes.crs, land.crs, shapes.scale)
+    corners = [shapely.get_coordinates(part) for part in parts]
+    axes.add_collection(LineCollection(corners, colors=style.INK, **look), autolim=False)
+
+
+def draw_barriers(axes: Axes, land: Landscape, events: Iterable[Mapping[str, Any]]) -> None:
+    if lines := [event["line"] for event in events if event["kind"] == "barrier"]:
+        import shapely
+
+        draw_lines(axes, land, shapely.from_wkt(lines), linewidths=1.2)
