@@ -59,6 +59,7 @@ nav:
   - Guides:
       - Models and runs: guides/model.md
       - Loading maps: guides/maps.md
+      - Resistance and barriers: guides/resistance.md
       - Lattices and thresholds: guides/lattices.md
       - Reading surveys: guides/surveys.md
       - Fitting to surveys: guides/fitting.md
@@ -73,6 +74,7 @@ nav:
       - Reports: guides/reports.md
   - Methods:
       - The model: methods/model.md
+      - Least-cost distances: methods/resistance.md
       - Fitting: methods/fitting.md
       - Inference: methods/inference.md
       - Choosing patches: methods/planning.md

@@ -22,7 +22,7 @@ class Footprints:
             self.cells = [self.under(patch) for patch in range(len(self.centres))]
             return
         self.cells = list(self.centres.astype(np.int32)[:, None])
-        for patch in np.flatnonzero(np.isinf(surface.costs_of(self.centres))):
+        for patch in np.flatnonzero(np.isinf(surface.costs_of(self.centres))).tolist():
             # The centre of a shore lies in the lake.
             own = self.under(patch) if shapes.outlines is not None else self.cells[patch][:0]
             gaps = np.hypot(*(surface.middles(own) - shapes.centres[patch]).T) if len(own) else []

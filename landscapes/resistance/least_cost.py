@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 # A search gets a progress bar once it has lasted so long.
 _QUIET_SECONDS = 2.0
-_FRONT_BYTES = 500_000_000
+_FRONT_BYTES, _BYTES_A_FRONT_CELL = 500_000_000, 13
 
 
 class LeastCost:
@@ -85,7 +85,11 @@ class LeastCost:
         with self._lock:
             if radius <= self.radius:
                 return
-            share, fronts, pairs = _FRONT_BYTES / 13 / self._size, self._fronts, [0]
+            share, fronts, pairs = (
+                _FRONT_BYTES / _BYTES_A_FRONT_CELL / self._size,
+                self._fronts,
+                [0],
+            )
             self._fronts = {}  # an interrupted search leaves none that would skip ground
 
             def onward(searcher: "Searcher", patch: int) -> Any:
@@ -93,18 +97,20 @@ class LeastCost:
                 pairs[0] += len(found.patches)
                 if patch % 256 == 255:
                     require_pairs(4 * pairs[0], radius)
-                return found if len(found.front.cells) <= share else found._replace(front=None)
+                return *found[:2], found.front if len(found.front.cells) <= share else None
 
-            results = self.for_each(range(self._size), onward, radius)
-            sources = np.repeat(np.arange(self._size), [len(one.patches) for one in results])
+            reached, distances, ends = zip(
+                *self.for_each(range(self._size), onward, radius), strict=True
+            )
+            sources = np.repeat(np.arange(self._size), list(map(len, reached)))
             old = self.links.tocoo()
             self.links = _symmetric(
                 np.concatenate([old.row, sources]),
-                np.concatenate([old.col, *(one.patches for one in results)]),
-                np.concatenate([old.data, *(one.distances for one in results)]),
+                np.concatenate([old.col, *reached]),
+                np.concatenate([old.data, *distances]),
                 self._size,
             )
-            fronts = {n: one.front for n, one in enumerate(results) if one.front is not None}
+            fronts = {patch: front for patch, front in enumerate(ends) if front is not None}
             ended = len(fronts) == self._size and not any(len(f.cells) for f in fronts.values())
             if ended or self.links.nnz == self._size * (self._size - 1):
                 radius, fronts = np.inf, {}

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
 
 from landscapes import Landscape
 from landscapes.resistance.least_cost import LeastCost
 from landscapes.shapes import moved
 from metapop.figures import style
 
-_PIXELS = 800
+_PIXELS, _MOST_OUTLINED = 800, 1000
 # Pale, so that the patches stand out; impassable ground is the darkest.
 _SHADES = LinearSegmentedColormap.from_list("cost", ["#FBFAF5", "#A89F8C"]).with_extremes(
     bad="#55524C", over="#55524C"
@@ -39,8 +40,19 @@ def draw_resistance(axes: Axes, land: Landscape) -> ScalarMappable | None:
     place: Any = {"extent": (left, right, bottom, top), "origin": "lower", "zorder": 0}
     picture = _SHADES(scale(shown.ravel()).reshape(x.shape))
     picture[..., 3] = (cells > 0).reshape(x.shape)
+    if len(land) <= _MOST_OUTLINED:  # or grey patches would be lost on grey ground
+        for patches in axes.collections:
+            patches.set(edgecolor=style.INK, linewidth=0.3)
     axes.imshow(picture, interpolation="nearest", **place)
     return ScalarMappable(scale, _SHADES)
+
+
+def add_cost_bar(figure: Figure, axes: Axes, ground: ScalarMappable) -> None:
+    least, most = ground.get_clim()
+    bar = figure.colorbar(ground, ax=axes, shrink=0.7, extend="max", format="%g")
+    bar.set_ticks([float(f"{cost:.2g}") for cost in np.geomspace(least, most, 4)])
+    bar.set_label("cost (darkest: impassable)")
+    bar.minorticks_off()
 
 
 def draw_lines(axes: Axes, land: Landscape, lines: Any, **look: Any) -> None:

@@ -17,7 +17,7 @@ from landscapes import Landscape
 from landscapes.regular import Tiling
 from metapop.figures import style
 from metapop.figures.checks import draws
-from metapop.figures.ground import draw_lines, draw_resistance
+from metapop.figures.ground import add_cost_bar, draw_lines, draw_resistance
 from metapop.support.errors import MetapopError
 
 _OTHERS = "#999999"
@@ -107,14 +107,7 @@ def plot_map(
     else:
         draw_patches(axes, landscape)
     if (ground := draw_resistance(axes, landscape)) is not None:
-        figure.colorbar(
-            ground,
-            ax=axes,
-            label="cost (darkest: impassable)",
-            shrink=0.7,
-            extend="max",
-            format="%g",
-        )
+        add_cost_bar(figure, axes, ground)
         if max_distance is not None:
             paths = landscape.least_cost_paths(max_distance).geometry
             draw_lines(axes, landscape, paths, linewidths=0.7, zorder=0.5)

@@ -5,6 +5,7 @@ from matplotlib.patches import Patch
 
 from metapop.figures import style
 from metapop.figures.checks import draws
+from metapop.figures.ground import draw_barriers, draw_resistance
 from metapop.figures.maps import draw_patches
 from metapop.runs.result import Run
 
@@ -19,6 +20,8 @@ def plot_run(run: Run, /) -> Figure:
     axes = figure.subplot_mosaic([["state", name] for name in panels], width_ratios=[1, 1.15])
     colours = style.state_colours(run.model.states)
     draw_patches(axes["state"], run.landscape, run.final_state, colours=colours)
+    draw_resistance(axes["state"], run.landscape)
+    draw_barriers(axes["state"], run.landscape, run.events)
     axes["state"].spines[:].set_color("0.8")
     axes["state"].set_title(style.literal(f"{run.landscape.name}, step {run.steps:,}"))
     labels = [style.literal(state) for state in run.model.states]

@@ -56,7 +56,8 @@ def _read(given: Table, land: Landscape) -> Surface:
     costs = usual.get("costs")
     if "costs" in given:
         costs = None if given["costs"] is False else (costs or {}) | cost_table(given["costs"])
-    return read_surface(land, Options(**given | {"costs": costs}), Notes(), usual)
+    options: Table = given | {"costs": costs}
+    return read_surface(land, Options(**options), Notes(), usual)
 
 
 def _recosted(surface: Surface, changed: Mapping[str, Any]) -> Surface:
@@ -76,7 +77,8 @@ def _recosted(surface: Surface, changed: Mapping[str, Any]) -> Surface:
 
 def packed(alternatives: Table, grounds: Mapping[str, Landscape]) -> tuple[Table, Table]:
     """By alternative, a description of a resistance of its own; and the arrays of them all."""
-    descriptions, arrays = {}, {}
+    descriptions: Table = {}
+    arrays: Table = {}
     for number, (name, changes) in enumerate(alternatives.items(), 1):
         if "resistance" in changes and (surface := surface_of(grounds[name])):
             descriptions[name], own = surface.packed()

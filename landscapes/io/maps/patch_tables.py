@@ -51,17 +51,17 @@ def read_patch_table(path: Path, options: Options) -> tuple[Source, Options]:
             )
         crs = values[0] if values else None
         table = replace(table, cells=table.cells.drop(columns=column))
-    if column := _geometry_column(table, options):
+    if places := _geometry_column(table, options):
         from landscapes.io.maps.text_geometry import geometry_of
 
-        geometry, stated = geometry_of(table, column)
-        rest = replace(table, cells=table.cells.drop(columns=column))
+        geometry, stated = geometry_of(table, places)
+        rest = replace(table, cells=table.cells.drop(columns=places))
         return Source(rest, geometry, crs or stated), options
-    if column := _grid_column(table, options):
+    if places := _grid_column(table, options):
         from landscapes.io.maps.text_geometry import grid_points
 
         options.refuse("grid references", "length_unit")
-        return Source(table, grid_points(table, column), "EPSG:27700"), replace(options, x=None)
+        return Source(table, grid_points(table, places), "EPSG:27700"), replace(options, x=None)
     return Source(table, crs=crs), options
 
 

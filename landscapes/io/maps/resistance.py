@@ -85,7 +85,7 @@ def read_surface(
         )
     else:
         cost_tables.require_positive(cells.values, path.name)
-    about = {"name": path.name, "costs": costs}
+    about: dict[str, Any] = {"name": path.name, "costs": costs}
     about |= {
         "cost_column": options.cost_column,
         "cell_size": options.cell_size and float(options.cell_size),

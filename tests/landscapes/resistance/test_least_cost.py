@@ -201,7 +201,9 @@ def test_patches_that_overlap_or_share_a_cell_are_0_apart(tmp_path):
             points(tmp_path / "map.csv", [(3, 3), (3.2, 3), (20, 20)]), resistance=cover
         )
     assert land.distance_matrix(0).nnz == 2
-    boxes = [shapely.box(EAST + m, NORTH - 300 + m, EAST + 270 - m // 2, NORTH - m) for m in (10, 100)]
+    boxes = [
+        shapely.box(EAST + m, NORTH - 300 + m, EAST + 270 - m // 2, NORTH - m) for m in (10, 100)
+    ]
     frame = geopandas.GeoDataFrame(geometry=boxes, crs=3067)
     nested = landscapes.from_geodataframe(frame, resistance=cover, distance="edge")
     assert nested.distance_matrix(0).nnz == 2 and len(nested.least_cost_paths(50)) == 1
