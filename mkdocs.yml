@@ -57,6 +57,7 @@ nav:
   - Tutorials:
       - For physicists: tutorials/physicist.md
   - Guides:
+      - From a map to an answer: guides/assess.md
       - Models and runs: guides/model.md
       - Loading maps: guides/maps.md
       - Resistance and barriers: guides/resistance.md
@@ -78,6 +79,7 @@ nav:
       - Fitting: methods/fitting.md
       - Inference: methods/inference.md
       - Choosing patches: methods/planning.md
+      - Calibration and assessment: methods/assess.md
       - Patterns: methods/patterns.md
       - Correlations: methods/correlations.md
       - Dynamics: methods/dynamics.md

@@ -17,6 +17,7 @@ from .model import incidence_function as incidence_function
 from .model.law import transition_probabilities as transition_probabilities
 from .patterns import analyze_patterns as analyze_patterns
 from .persistence.analysis import analyze_persistence as analyze_persistence
+from .planning.calibration.analysis import calibrate as calibrate
 from .planning.choosing.study import choose_patches as choose_patches
 from .report import write_report as write_report
 from .runs.exporting import export as export

@@ -21,12 +21,16 @@ def warn_of_unused(given: Scenario) -> None:
         warnings.warn(message, metapop.MetapopWarning, stacklevel=1)
 
 
+def digest_of(visits: pd.DataFrame, land: Landscape) -> str:
+    return hashlib.sha256(on_map(visits, land).to_csv().encode()).hexdigest()
+
+
 def origin_of(given: Scenario, land: Landscape, visits: pd.DataFrame) -> dict[str, Any]:
     """What a folder of results came from, apart from the options."""
     return {
         "version": metapop.__version__,
         "model": given.model.to_dict(),
-        "surveys_sha256": hashlib.sha256(on_map(visits, land).to_csv().encode()).hexdigest(),
+        "surveys_sha256": digest_of(visits, land),
         "landscape": fingerprint(land),
         "steps": given.options["steps"],
         "seed": given.options.get("seed", 1),

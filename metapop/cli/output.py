@@ -40,7 +40,7 @@ def with_flags(message: str, options: Mapping[str, Any]) -> str:
         else:
             switch = "" if isinstance(options[name], bool) and name != "count" else " true"
             value = {"": " ", "True": switch, "False": " false"}.get(value, " ...")
-        return f"--{renamed.get(name, name).replace('_', '-')}{value}"
+        return f"--{str(renamed.get(name, name)).replace('_', '-')}{value}"
 
     pattern = rf"\b({'|'.join(options)})=(True|False|\.\.\.|\[[^]]*\])?"
     condition = repr(options.get("where"))  # which may itself hold area=5

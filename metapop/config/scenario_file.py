@@ -1,6 +1,7 @@
 """Scenario files: one TOML file whose keys are the Python arguments."""
 
 import inspect
+import shlex
 import tomllib
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -26,6 +27,11 @@ _STUDY_KEYS = ("title", "replicates", "sweep", "alternatives")
 
 # `costs` may also be a table.
 PATHS = ("path", "distance_file", "resistance", "costs")
+_MAPS = (
+    *(".csv", ".tsv", ".xlsx", ".xls", ".ods", ".zip", ".asc", ".tif", ".tiff", ".gpkg", ".shp"),
+    *(".geojson", ".kml", ".kmz", ".gpx", ".gdb", ".fgb", ".parquet"),
+)
+
 
 Table = dict[str, Any]
 
@@ -107,6 +113,11 @@ def read_scenario(path: str | Path) -> Scenario:
     path = Path(path)
     if not path.is_file():
         raise MetapopError(f"There is no scenario file {path}. Check the path.")
+    if path.suffix.lower() in _MAPS:
+        raise MetapopError(
+            f"{path} holds data, and is no scenario. Give the scenario's TOML file first. If it is "
+            f"a map, start with: metapop assess {shlex.quote(str(path))}"
+        )
     try:
         text, _ = decode(path.read_bytes(), path.name)
     except landscapes.LandscapeError:
@@ -114,10 +125,6 @@ def read_scenario(path: str | Path) -> Scenario:
     try:
         data = tomllib.loads(text.replace("\xa0=", " =").replace("=\xa0", "= "))
     except tomllib.TOMLDecodeError as problem:
-        if path.suffix.lower() in (".csv", ".tsv", ".geojson", ".kml", ".asc"):
-            raise MetapopError(
-                f"{path} holds data, and is no scenario. Give the scenario's TOML file first."
-            ) from None
         raise MetapopError(f"{path} is not valid TOML: {problem}. {_syntax_cure(text)}") from None
     try:
         return scenario_from_dict(data, path.parent)

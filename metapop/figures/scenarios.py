@@ -26,7 +26,7 @@ from metapop.support.errors import MetapopError, check_keys
 _CHANGE = LinearSegmentedColormap.from_list(
     "change", ["#8C2D04", "#E69F00", style.EMPTY, "#56B4E9", "#08306B"]
 )
-_AMOUNT = LinearSegmentedColormap.from_list(
+AMOUNT = LinearSegmentedColormap.from_list(
     "amount", [style.EMPTY, *colormaps["viridis"](np.linspace(0.8, 0, 5))]
 )
 _MEASURES = {
@@ -124,7 +124,7 @@ def plot_patch_occupancy(study: Alternatives, /, *, species: str | None = None) 
         own, land = table[table["alternative"] == name], study.design.landscapes[name]
         column, label = ("difference", "change") if index else ("estimate", "occupancy")
         limits = (-largest, largest) if index else (0, max(own[column].max(), 0.01))
-        colours = _CHANGE if index else _AMOUNT
+        colours = _CHANGE if index else AMOUNT
         artist = draw_patches(axes, land, own[column], colours=colours, limits=limits)
         draw_resistance(axes, land)
         draw_barriers(axes, land, study.design.arguments_of(name)["events"])
@@ -149,13 +149,13 @@ def plot_contributions(result: Persistence, /, *, species: str | None = None) ->
         losses, axes = table["occupancy_loss"], panels.pop(0)
         # A few large patches would take the whole scale.
         most = float(losses.abs().quantile(0.99) or losses.abs().max())
-        colours, least = (_CHANGE, -most) if losses.min() < -0.01 * most else (_AMOUNT, 0)
+        colours, least = (_CHANGE, -most) if losses.min() < -0.01 * most else (AMOUNT, 0)
         artist = draw_patches(axes, land, losses, colours=colours, limits=(least, most))
         _finish_map(axes, artist, "What a patch's loss costs", "occupied patches", extend="max")
     titles = {"contribution": "the whole map", "network_contribution": "its own sub-network"}
     for (column, title), axes in zip(titles.items(), panels, strict=False):
         logarithms = np.log10(table[column].fillna(0).clip(lower=1e-6))
-        artist = draw_patches(axes, land, logarithms, colours=_AMOUNT, limits=(-6, 0))
+        artist = draw_patches(axes, land, logarithms, colours=AMOUNT, limits=(-6, 0))
         bar = _finish_map(axes, artist, f"A patch's part in {title}", "share of the capacity")
         bar.set_ticks([-6, -4, -2, 0], labels=["≤ 0.0001%", "0.01%", "1%", "100%"])
     return figure
@@ -168,7 +168,7 @@ def patch_maps(land: Landscape, shares: dict[str, np.ndarray], label: str) -> Fi
     figure = style.new_figure(10.5 if columns > 1 else 7, rows * _height(land, columns))
     for place, (title, values) in enumerate(shares.items()):
         axes = figure.add_subplot(rows, columns, place + 1)
-        artist = draw_patches(axes, land, values, colours=_AMOUNT, limits=(0, 1))
+        artist = draw_patches(axes, land, values, colours=AMOUNT, limits=(0, 1))
         _finish_map(axes, artist, _short(title), label)
     return figure
 

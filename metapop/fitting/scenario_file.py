@@ -50,7 +50,7 @@ def scenario_files(
         named = [key for key in PATHS if isinstance(table.get(key), str | os.PathLike)]
         paths = {key: Path(table[key]).expanduser().resolve() for key in named}
         _check_same_patches(table | {key: str(file) for key, file in paths.items()}, Path(), land)
-        table |= {key: _seen_from(path.parent.resolve(), file) for key, file in paths.items()}
+        table |= {key: seen_from(path.parent.resolve(), file) for key, file in paths.items()}
     elif isinstance(land, Tiling) and not model.columns and np.ptp(land.areas) == 0:
         table = {"kind": "lattice", **land.options}
     else:
@@ -68,7 +68,7 @@ def refuse_to_replace(files: Mapping[Path, bytes]) -> None:
             raise MetapopError(f"{file} holds something else. {IN_THE_WAY}")
 
 
-def _seen_from(folder: Path, file: Path) -> str:
+def seen_from(folder: Path, file: Path) -> str:
     """A relative path if the two share a folder, so that they can be moved together."""
     together = folder.parts[:2] == file.parts[:2]
     return Path(os.path.relpath(file, folder) if together else file).as_posix()

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from landscapes import Landscape
 from landscapes.kernels import STANDARD_KERNELS, Kernel, as_kernel, kernel_from_dict
@@ -106,6 +106,8 @@ class Model:
     initial: Mapping[str, float] | None = None
     quality: str | None = None
     covariates: Sequence[Covariate] = ()
+    # `calibrate` leaves its estimates here. They are no part of the model, and no copy keeps them.
+    calibration: ClassVar[Any] = None
 
     def __post_init__(self) -> None:
         states = tuple(self.states) if isinstance(self.states, Iterable) else ()

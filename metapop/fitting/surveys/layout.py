@@ -53,7 +53,8 @@ def find_layout(table: Table, patch: str | None, options: Options) -> Layout:
     elif not series and not any(len(listed) > 1 for listed in _named(table, options).values()):
         raise MetapopError(
             f"Neither a column of years nor a column for each year was found. {choices(table)} "
-            "year=..., or head each survey's column with its year."
+            "year=..., or head each survey's column with its year. A single survey goes in a "
+            "column of the map, as the occupancy of `calibrate` or `metapop assess`."
         )
     plain = {name: [parse(name)] for name in columns}
     if named := _named(table, options):

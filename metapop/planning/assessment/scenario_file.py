@@ -1,0 +1,96 @@
+"""An assessment as a scenario file, with comments, to edit for the next question."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from metapop.config.scenario_file import PATHS
+from metapop.fitting.inference.storage import NAME as POSTERIOR
+from metapop.fitting.scenario_file import seen_from
+from metapop.planning.assessment.findings import guess_in_words
+from metapop.planning.assessment.result import Assessment
+
+_MEANINGS = {
+    "rate": "how readily empty patches are colonised",
+    "width": "of the kernel: half the mean distance moved, in metres",
+    "emigration_exponent": "a patch sends out colonists as its area to this power",
+    "extinction": "a population is lost with the chance extinction / area^extinction_exponent",
+    "long_range": "the share of the colonists that land anywhere on the map",
+}
+_IDS_A_LINE = 10
+_QUESTIONS = """\
+# More questions. Take the # away from the lines of one, and change it as you need.
+
+# [[alternatives."a fifth is lost at random".events]]
+# kind = "destroy"
+# step = 5
+# share = 0.2
+
+# [alternatives."half as many colonists"]
+# model.{rate} = {half:.6g}
+"""
+
+
+def scenario_text(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> str:
+    """For a file in `folder`. `landscape` holds the arguments that read the map."""
+    return "\n".join(_lines(result, folder, landscape)) + "\n"
+
+
+def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> Iterator[str]:
+    basis, study, land = result.basis, result.main.study, result.landscape
+    model, options = basis.model, study.options
+    yield "# The assessment as a study. Edit it for your next question, and then:"
+    yield "#     metapop run scenario.toml"
+    yield ""
+    yield _line("steps", options["steps"], "years" + f" from {basis.year}" * bool(basis.year))
+    yield _line("replicates", options["replicates"], "futures, for each alternative")
+    yield _line("seed", options["seed"])
+    if basis.method == "infer":
+        yield _line("posterior", POSTERIOR, "the map, the model's draws and the last survey")
+    else:
+        yield from ("", "[landscape]")
+        for key, value in landscape.items():
+            path = key in PATHS and seen_from(folder.resolve(), Path(value).expanduser().resolve())
+            yield _line(key, path or value)
+        yield ""
+        for name, value in result.known.guesses.items():
+            yield f"# A guess: {name} = {guess_in_words(name, value)}."
+        if result.known.guesses:
+            yield "# The rates rest on the guesses. To change one, run metapop assess again."
+        yield "[model]"
+        yield from (_line(key, one, _MEANINGS.get(key, "")) for key, one in model.to_dict().items())
+        start = "The survey" if basis.found is not None else "No survey, but a typical year"
+        yield from ("", f"# {start}: the ids in each state at the start.", "[initial]")
+        for state in model.states[1:]:
+            yield _ids(state, land.ids[basis.state == model.code(state)].tolist())
+    yield from ("", "# Each alternative is compared with the map as it is.")
+    yield f"[[alternatives.{_value(result.main.without)}.events]]"
+    yield from (_line("kind", "destroy"), _line("step", 0))
+    yield from (_ids("ids", land.ids[result.main.top].tolist()), "")
+    rate = model.strength_of(model.spreads[0])
+    yield _QUESTIONS.format(rate=rate, half=model.parameters[rate] / 2).rstrip()
+
+
+def _value(value: object) -> str:
+    return (
+        tomli_w.dumps({"a": [value]})
+        .removeprefix("a = [")
+        .strip()
+        .removesuffix("]")
+        .strip()
+        .removesuffix(",")
+    )
+
+
+def _line(key: str, value: object, comment: str = "") -> str:
+    if isinstance(value, Mapping):
+        items = (f"{_value(str(name))} = {_value(one)}" for name, one in value.items())
+        return f"{key} = {{ {', '.join(items)} }}"
+    return f"{key} = {_value(value)}" + f"  # {comment}" * bool(comment)
+
+
+def _ids(key: str, ids: list[object]) -> str:
+    rows = (ids[start : start + _IDS_A_LINE] for start in range(0, len(ids), _IDS_A_LINE))
+    return f"{key} = [\n" + "".join(f"    {', '.join(map(_value, row))},\n" for row in rows) + "]"

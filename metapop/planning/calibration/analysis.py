@@ -1,0 +1,151 @@
+"""`calibrate`."""
+
+import copy
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from landscapes import Landscape
+from metapop.model import Model, require_model_and_landscape
+from metapop.planning.calibration import findings
+from metapop.planning.calibration.balance import Balance
+from metapop.planning.calibration.long_run import LongRun, Trials
+from metapop.planning.calibration.result import QUIET, Calibration
+from metapop.planning.calibration.search import search
+from metapop.planning.calibration.survey import Survey, exponent_name, with_exponent
+from metapop.planning.calibration.targets import (
+    BySpecies,
+    Dials,
+    Targets,
+    as_vector,
+    checked_losses,
+    checked_shares,
+)
+from metapop.runs.recipe import fresh_seed
+from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.support.progress import Progress, reporter
+
+_STEPS, _LIFETIMES, _MOST_STEPS = 1000, 60, 20_000
+
+
+@spell_checked
+def calibrate(
+    model: Model,
+    landscape: Landscape,
+    *,
+    occupancy: BySpecies | str,
+    loss: BySpecies | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    progress: Progress = None,
+) -> Model:
+    """The model with the rates at which its runs hold this occupancy, with this yearly loss.
+
+    Its kernels and all else stay. The result's `calibration` has `estimates`, `findings` and
+    `summary()`. A target that the map cannot hold is an error, or a warning if it holds for a time.
+
+    Args:
+        occupancy: the long-run share of the patches that is occupied, or a dict of it by species.
+            Or a column of the map with one survey, which is taken as a steady state. That also
+            gives how extinction falls with area, by Hanski's incidence function method.
+        loss: the share of the populations that is lost in a step, or a dict of it by species. One
+            number is for each species that has a Decay. By default extinction is as in the model.
+        steps: the length of the runs, whose first sixth is left out. By default 1,000, or 60 times
+            a population's life if that is longer.
+        seed: fixes the result. Without one, one is drawn.
+        progress: True for a bar, or a function of (done, total).
+    """
+    require_model_and_landscape("calibrate", model, landscape, "occupancy=..., loss=...")
+    seed = fresh_seed() if seed is None else whole_number("seed", seed)
+    steps = None if steps is None else whole_number("steps", steps, least=12)
+    with reporter(progress, "rounds") as show:
+        model, calibration = calibrated(model, landscape, occupancy, loss, seed, show, steps=steps)
+    if "dies_soon" in calibration.notes and not isinstance(occupancy, str):
+        raise MetapopError(
+            f"{calibration.notes['dies_soon']} Give a higher occupancy, a lower loss or a wider "
+            "dispersal, or settle for a shorter run with steps=...."
+        )
+    for word, sentence in calibration.notes.items():
+        if word not in QUIET:
+            warnings.warn(sentence, MetapopWarning, stacklevel=3)
+    model = copy.copy(model)
+    object.__setattr__(model, "calibration", calibration)
+    return model
+
+
+def calibrated(
+    model: Model,
+    land: Landscape,
+    occupancy: BySpecies | str,
+    loss: BySpecies | None,
+    seed: int,
+    report: Callable[[int, int], None] = lambda done, total: None,
+    *,
+    steps: int | None = None,
+    rough: bool = False,
+) -> tuple[Model, Calibration]:
+    """`calibrate` without its warnings. A `rough` one takes fewer runs, and has no intervals."""
+    if not model.species:
+        raise MetapopError("This model has no Spread, and so no rate to set. Add one.")
+    model, losses = checked_losses(model, loss)
+    survey = Survey(model, land, occupancy) if isinstance(occupancy, str) else None
+    exponents = {}
+    if survey is None:
+        targets = Targets(checked_shares(model, land, occupancy), losses)  # type: ignore[arg-type]
+    else:
+        targets = Targets(survey.shares, losses)
+        if name := exponent_name(model, land):
+            # Another exponent must not change how fast populations come and go.
+            targets = Targets(survey.shares, survey.own_loss(model) | losses)
+            exponents[name] = survey.exponent(model, name, targets, interval=not rough)
+            model = with_exponent(model, name, exponents[name][0])
+    among = np.ones(len(land), bool) if survey is None else survey.known
+    slowest = _LIFETIMES / min(targets.losses.values(), default=1)
+    steps = steps or int(np.clip(slowest, _STEPS, _MOST_STEPS))
+    trials = Trials(land, targets, among, steps, seed, 0.3 if rough else 1)
+    dials = Dials.of(model, land, targets)
+    point, found, balance = search(dials, trials, report)
+
+    model = dials.set(point)
+    rows = {name: (model.parameters[name], np.nan, np.nan) for name in dials.names} | exponents
+    estimates = pd.DataFrame(rows, index=["estimate", "low", "high"]).T
+    notes, state = findings.about_runs(model, trials, found), found.typical
+    if survey is not None:
+        if not rough:
+            margins = _margins(dials, trials, found, balance, exponents)
+            ends = pd.DataFrame(np.exp(point + margins).T, dials.names, ["low", "high"])
+            # Of the decays, the survey speaks only of the one whose exponent it gave.
+            estimates.update(ends[: len(targets.shares) + len(exponents)])
+        about = findings.about_survey(model, survey, estimates, found, loss_given=loss is not None)
+        notes = about | survey.notes | notes
+        state = np.where(survey.known, survey.codes, state if len(state) else 0)
+    died = float(np.mean(found.lifetimes < np.inf))
+    return model, Calibration(estimates, targets, targets.at(found.vector), died, state, notes)
+
+
+def _margins(
+    dials: Dials,
+    trials: Trials,
+    found: LongRun,
+    balance: Balance,
+    exponents: dict[str, tuple[float, float, float]],
+) -> np.ndarray:
+    """Down and up, for each dial's logarithm: the doubts of the share and the exponent combined.
+
+    A survey is one year, whose share differs from the long-run one as the runs' years do.
+    """
+    years = found.yearly[:: max(1, len(found.yearly) // 2000)] * (1 - 1e-4) + 1e-5
+    vectors = np.array([as_vector(year, np.zeros(0)) for year in years])
+    moves = (vectors - vectors.mean(axis=0)) @ balance.slopes()[:, : years.shape[1]].T
+    squares = np.tile((1.96 * moves.std(axis=0)) ** 2, (2, 1))
+    for name, (_, *ends) in exponents.items():
+        others = (
+            Dials.of(with_exponent(dials.model, name, end), trials.land, trials.targets)
+            for end in ends
+        )
+        shifts = [Balance(one, trials.land, trials.targets, trials.among).point for one in others]
+        shifts = np.array(shifts) - balance.point
+        squares += np.array([shifts.min(axis=0).clip(max=0), shifts.max(axis=0).clip(0)]) ** 2
+    return np.sqrt(squares) * [[-1], [1]]

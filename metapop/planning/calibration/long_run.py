@@ -1,0 +1,121 @@
+"""A model's long-run occupancy and losses, by simulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from landscapes import Landscape
+from metapop.model import Model
+from metapop.planning.calibration.targets import Targets, as_vector, fates
+from metapop.simulation import simulate
+from metapop.tasks import task_seed
+
+# Patch updates for one measurement, and the most that a run keeps of them.
+_UPDATES, _KEPT = 2_000_000, 20_000_000
+# On a large landscape one run is enough.
+_MOST_RUNS, _LARGE = 24, 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class LongRun:
+    """Averages over the steps after the burn-in at which every species is still there.
+
+    A run that loses one early gives the second half of its life.
+
+    Attributes:
+        vector, error: as `Targets.vector`, and its standard errors.
+        lifetimes: for each run, the step at which a species was gone, or infinity.
+        yearly: (steps, species): the shares of the patches at single steps.
+        drift: by species, the share late in the lasting runs over that early after the burn-in.
+        occupancy: (species, patches).
+        typical: the state of all patches at a step that was near the targets.
+    """
+
+    vector: np.ndarray
+    error: np.ndarray
+    lifetimes: np.ndarray
+    yearly: np.ndarray
+    drift: np.ndarray
+    occupancy: np.ndarray
+    typical: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """How the long run is measured: on the patches `among`, with runs in line with `effort`."""
+
+    land: Landscape
+    targets: Targets
+    among: np.ndarray
+    steps: int
+    seed: int
+    effort: float = 1
+
+    @property
+    def burn_in(self) -> int:
+        return self.steps // 6
+
+    def measure(self, model: Model, attempt: int, *, times: int = 1) -> LongRun:
+        """Each `attempt` has random numbers of its own."""
+        land, species = self.land, list(self.targets.shares)
+        usual = min(_UPDATES / (len(land) * self.steps), _MOST_RUNS)
+        runs = int(np.ceil(max(usual, 2 * (len(land) <= _LARGE)) * self.effort * times))
+        codes = np.array([model.code(one) for one in species], np.uint8)
+        wanted = np.array([*self.targets.shares.values()])
+        lifetimes, series, flows, nearest = [], [], [], (np.inf, np.zeros(0))
+        held, pictures = np.zeros((len(species), len(land))), 0
+        for index in range(runs):
+            seed = task_seed(self.seed, {"attempt": attempt}, index)
+            kept = max(2, _KEPT // len(land))
+            run = simulate(model, land, steps=self.steps, seed=seed, keep_last=kept)
+            lifetimes.append(min(run.extinctions.values(), default=np.inf))
+            end = int(np.clip(lifetimes[-1], 1, self.steps + 1))
+            first, steps = min(self.burn_in, end // 2), run.states.steps
+            frames = run.states[np.flatnonzero((steps >= first) & (steps <= end))]
+            frames = frames.reshape(-1, len(land))
+            living = frames[: len(frames) - (end <= self.steps)]
+            found = living[:, None] == codes[:, None]
+            shares = found[:, :, self.among].mean(axis=2)
+            whole = run.counts[species].to_numpy()[first:end] / len(land)
+            series.append(whole if self.among.all() or not len(shares) else shares)
+            flows.append(self._flows(model, frames[:, self.among]))
+            held, pictures = held + found.sum(axis=0), pictures + len(found)
+            if len(gaps := np.abs(shares - wanted).sum(axis=1)) and gaps.min() < nearest[0]:
+                nearest = gaps.min(), living[gaps.argmin()].copy()
+        vectors = np.array(
+            [self._vector([one], [two]) for one, two in zip(series, flows, strict=True)]
+        )
+        lasting = [one for one, life in zip(series, lifetimes, strict=True) if life == np.inf]
+        thirds = sum(
+            (
+                np.array([part.mean(axis=0) for part in np.array_split(one, 3)])
+                for one in lasting
+                if len(one) > 2
+            ),
+            np.full((3, len(species)), 1e-12),
+        )
+        return LongRun(
+            self._vector(series, flows),
+            vectors.std(axis=0) / np.sqrt(max(runs - 1, 1)),
+            np.array(lifetimes),
+            np.concatenate(series),
+            thirds[2] / thirds[0],
+            held / max(pictures, 1),
+            nearest[1],
+        )
+
+    def _flows(self, model: Model, frames: np.ndarray) -> np.ndarray:
+        """For each loss: the populations that were lost, and those that there were."""
+        rows = []
+        for species in self.targets.losses:
+            after = frames[1:][frames[:-1] == model.code(species)]
+            gone = {model.code(one) for one in fates(model, species)}
+            rows.append([sum(np.count_nonzero(after == code) for code in gone), len(after)])
+        return np.array(rows).reshape(-1, 2)
+
+    def _vector(self, series: list[np.ndarray], flows: list[np.ndarray]) -> np.ndarray:
+        # One more population, lost as the target says, stands in where there was none.
+        lost, there = np.sum(flows, axis=0).T
+        losses = (lost + np.array([*self.targets.losses.values()])) / (there + 1)
+        shares = np.concatenate(series).mean(axis=0)
+        return as_vector(shares * (1 - 1e-4) + 1e-5, losses)

@@ -1,0 +1,117 @@
+"""The report of an assessment."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from metapop.figures.assessment import plot_assessment
+from metapop.figures.scenarios import patch_maps
+from metapop.persistence.findings import subject
+from metapop.planning.assessment.findings import chance, count, guess_in_words
+from metapop.planning.assessment.result import Assessment
+from metapop.report import of_posterior, parts
+from metapop.report.page import Block, Code, Page, Picture, Points, Table
+from metapop.report.wording import model_in_words
+
+
+def assessment_page(result: Assessment, command: str, notes: Sequence[str]) -> Page:
+    """`command` repeats it, and `notes` tell how the surveys were read."""
+    land, study = result.landscape, result.main.study
+    caption = "The ranking, and the forecast with and without the patches at its top."
+    made = ", ".join(f"{name} {version}" for name, version in study.versions.items())
+    sections: dict[str, list[Block]] = {
+        "Findings": [Picture.of(plot_assessment(result), caption), Points("", result.findings)],
+        "If the guesses are off": _guesses(result),
+        "Patches": _patches(result),
+        "The model": _model(result),
+        "How to repeat it": [
+            f"Made with {made}. With these versions, the same command gives the same numbers.",
+            Code("On the command line", command),
+            "To ask what a change would do, edit scenario.toml and give it to metapop run.",
+            Points("How the files were read", [*land.notes, *notes]),
+        ],
+    }
+    subtitle = (
+        f"{len(land):,} patches; {study.replicates:,} futures of {study.options['steps']:,} years"
+    )
+    cautions = [*parts.cautions(result.basis.model, land, {}), *result.cautions]
+    return Page(f"Assessment: {land.name}", subtitle, sections, cautions)
+
+
+def _guesses(result: Assessment) -> list[Block]:
+    if not result.known.guesses:
+        return []
+    top = len(result.main.top)
+
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        if math.isnan(row["same_top"]):
+            return ["no model", "–", "–", "–"]
+        patches = [count(row[key]) for key in ("patches", "without_top_patches")]
+        return [
+            patches[0],
+            chance(row["extinction_probability"]),
+            patches[1],
+            f"{row['same_top']:.0f}",
+        ]
+
+    given = result.main.numbers(result.basis.model.species[0]) | {"same_top": top}
+    rows = [["as given", *cells(given)]] + [
+        [f"{row['guess']} {guess_in_words(row['guess'], row['value'])}", *cells(row)]
+        for row in result.sensitivity.to_dict("records")
+    ]
+    header = ["guess", "patches at the end", "risk", result.main.without, "still at the top"]
+    caption = (
+        "Each guess halved, and raised by half, with the model made anew. The patches that are "
+        "taken away are the same in every row."
+    )
+    return [Table(caption, header, rows)]
+
+
+def _patches(result: Assessment) -> list[Block]:
+    land, species = result.landscape, result.basis.model.species
+    prefix = f"{species[0]}_" * (len(species) > 1)
+    table = result.by_patch().iloc[result.main.top].rename(columns=lambda n: n.removeprefix(prefix))
+    columns = {
+        "patch": table["id"].astype(str),
+        "rank": table["rank"].astype(str),
+        "area (ha)": (table["area_m2"] / 1e4).map(parts.figure),
+        "importance": table["importance"].map("{:.2f}".format),
+        "years occupied": table["forecast_occupancy"].map(chance),
+    }
+    if "best_rank" in table:
+        columns["rank"] += " (" + table["best_rank"].astype(str) + " to "
+        columns["rank"] += table["worst_rank"].astype(str) + ")"
+    caption = (
+        f"The patches that matter most to {subject(species[0])}. The importance is roughly the "
+        "number of occupied patches that go with one, itself included."
+        + " Brackets hold its ranks with a guess off by half."
+        * ("best_rank" in table)
+    )
+    blocks: list[Block] = [Table(caption, list(columns), list(zip(*columns.values(), strict=True)))]
+    for row, one in enumerate(species):
+        maps = {} if result.basis.found is None else {"At the start": result.basis.found[row]}
+        maps["Over the forecast"] = result.main.patches[one]["forecast_occupancy"].to_numpy()
+        picture = patch_maps(land, maps, "chance of being occupied")
+        blocks.append(Picture.of(picture, f"Where {subject(one)} is, and is expected to be."))
+    return blocks
+
+
+def _model(result: Assessment) -> list[Block]:
+    basis = result.basis
+    blocks: list[Block] = [Points("", basis.findings)] if basis.findings else []
+    if basis.method == "infer":
+        tables = [*of_posterior.estimate_blocks(basis.result)]
+        return blocks + tables + of_posterior.check_blocks(basis.result.checks)
+    estimates = basis.result.parameters if basis.method == "fit" else basis.result.estimates
+    rows = [
+        [
+            str(name),
+            parts.figure(row["estimate"]),
+            parts.figure(row["low"]),
+            parts.figure(row["high"]),
+        ]
+        for name, row in estimates.iterrows()
+    ]
+    caption = "What was set from the data or the guesses, with 95% intervals where there are any."
+    table = Table(caption, ["parameter", "estimate", "low", "high"], rows)
+    return [*blocks, table, model_in_words(basis.model)]

@@ -1,0 +1,134 @@
+import json
+import tomllib
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+
+import landscapes
+import metapop
+from metapop.planning.assessment.analysis import assess
+from metapop.planning.assessment.basis import Knowledge
+from metapop.planning.assessment.ranking import ranked
+
+pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+RANDOM = np.random.default_rng(1)
+# Two like clusters, out of each other's reach.
+XY = RANDOM.uniform(0, 2500, (80, 2)) + np.repeat([[0, 0], [30_000, 0]], 40, axis=0)
+IDS = [f'"{place}" <b>' if place % 7 == 0 else f"p{place}" for place in range(80)]
+LAND = landscapes.from_points(XY, areas=RANDOM.lognormal(8, 1, 80), ids=IDS)
+TRUTH = metapop.incidence_function(rate=1500, width=300, extinction=5, extinction_exponent=0.4)
+STATES = np.asarray(metapop.simulate(TRUTH, LAND, steps=30, seed=1).states)[-6:]
+GUESSES = ["--dispersal", 600, "--loss", "20%", "--replicates", 50]
+
+
+@pytest.fixture
+def files(tmp_path):
+    columns = {"patch": IDS, "x": XY[:, 0], "y": XY[:, 1], "area_m2": LAND.areas}
+    pd.DataFrame(columns).assign(seen=STATES[-1]).to_csv(tmp_path / "map.csv", index=False)
+    surveys = pd.DataFrame(STATES.T, index=pd.Index(IDS, name="patch"), columns=range(2015, 2021))
+    both = [surveys.assign(species="newt"), (1 - surveys).assign(species="frog")]
+    pd.concat(both).to_csv(tmp_path / "surveys.csv")
+    return tmp_path
+
+
+def risks(study):
+    return [row["estimate"] for row in study["outcomes"] if row["measure"].startswith("extinction")]
+
+
+def test_guesses_give_a_report_a_layer_and_a_scenario_that_repeats_it(command, files):
+    arguments = ["assess", "map.csv", *GUESSES, "--occupancy", 0.3, "--json"]
+    result = json.loads(command(*arguments).stdout)
+    assert (result["method"], result["width"]) == ("calibrate", 300)
+    changes = {(row["guess"], row["value"]): row for row in result["sensitivity"]}
+    assert set(changes) == {
+        *[("dispersal", 300), ("dispersal", 900), ("loss", 0.1), ("loss", 0.3)],
+        *[("occupancy", 0.15), ("occupancy", 0.45)],
+    }
+    ends = [changes["occupancy", value]["patches"] for value in (0.15, 0.45)]
+    assert ends[0] < result["patches"] < ends[1]
+    assert result["without_top_patches"] < result["patches"]
+
+    folder = files / "map-assessment"
+    layer = geopandas.read_file(folder / "patches.gpkg")
+    assert layer.nsmallest(8, "rank")["id"].tolist() == result["top_ids"]
+    assert (layer["best_rank"] <= layer["rank"]).all() and "occupied_now" not in layer
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "These are guesses: dispersal 600 m" in page and "<b>" not in page
+
+    scenario = folder / "scenario.toml"
+    study = json.loads(command("run", scenario, "--json").stdout)
+    assert risks(study) == [result[f"{one}extinction_probability"] for one in ("", "without_top_")]
+    series = pd.read_csv(files / "map-assessment-results" / "series.csv")
+    assert series["estimate"][50] == pytest.approx(result["patches"])
+    text, questions = scenario.read_text().split("as you need.")
+    scenario.write_text(edited := text + questions.replace("\n# ", "\n"))
+    assert len(risks(json.loads(command("run", scenario, "--overwrite", "--json").stdout))) == 4
+    assert json.loads(command(*arguments).stdout) == result and scenario.read_text() == edited
+    assert "--overwrite" in command(*arguments, "--seed", 2, status=2).stderr
+
+
+def test_one_survey_gives_one_answer_as_a_column_or_as_a_table(command, files):
+    ways = {"column": ["--occupancy", "seen"], "table": ["--surveys", "surveys.csv"]}
+    ways["table"] += ["--survey-where", "species = 'newt' AND year = 2020"]
+    column, table = (
+        json.loads(command("assess", "map.csv", *GUESSES, *way, "--out", out, "--json").stdout)
+        for out, way in ways.items()
+    )
+    assert column["patches_now"] == STATES[-1].sum() and "occupancy" not in column["guesses"]
+    assert (column["rate"], column["top_ids"]) == (table["rate"], table["top_ids"])
+    start = tomllib.loads((files / "table" / "scenario.toml").read_text())["initial"]["occupied"]
+    assert start == LAND.ids[STATES[-1] == 1].tolist()
+
+
+@pytest.mark.parametrize(("flags", "method"), [([], "infer"), (["--method", "fit"], "fit")])
+def test_surveys_give_a_forecast_from_the_last_one(command, files, flags, method):
+    arguments = ["assess", "map.csv", "--surveys", "surveys.csv", "--replicates", 50, *flags]
+    assert """--survey-where "species = 'newt'\"""" in command(*arguments, status=2).stderr
+    result = json.loads(command(*arguments, "--survey-where", "species = 'newt'", "--json").stdout)
+    assert (result["method"], result["sensitivity"]) == (method, [])
+    assert result["patches_now"] == STATES[-1].sum() and result["findings"][0].startswith("In 2070")
+    assert not any("guess" in sentence for sentence in result["findings"])
+    study = json.loads(command("run", "map-assessment/scenario.toml", "--json").stdout)
+    assert risks(study) == [result[f"{one}extinction_probability"] for one in ("", "without_top_")]
+
+
+def test_a_cluster_that_the_species_cannot_reach_does_not_rank():
+    start = np.repeat([0, 1], 40)
+    run = metapop.simulate(TRUTH, LAND, steps=50, seed=1, initial=start)
+    table = ranked(TRUTH, LAND, ["occupied"], np.asarray(run.states).mean(axis=0))
+    assert table["occupancy_loss"][:40].max() > 0.5
+    assert (table["importance"][:40] == 0).all() and table["rank"][40:].max() <= 41
+
+
+def test_a_doomed_species_is_not_called_safe_and_a_guess_may_be_out_of_reach():
+    doomed = assess(LAND, Knowledge(None, 600, 0.04, 0.5), replicates=50)
+    assert doomed.summary()["extinction_probability"] > 0.5 and "none of" not in doomed.findings[0]
+    assert any("cannot hold" in sentence for sentence in doomed.cautions)
+    assert doomed.main.patches["occupied"]["importance"].max() > 0
+    safe = assess(LAND, Knowledge(None, 600, 0.7, 0.1), replicates=50)
+    assert "died out in none of 50" in safe.findings[0] and not safe.cautions
+    assert "with the occupancy at 105%" in safe.findings[-1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run map.csv", "metapop assess map.csv"),
+        ("assess map.csv --dispersal 600", "give --occupancy"),
+        ("assess map.csv --dispersal 600 --occupancy sen --loss 0.2", "Did you mean 'seen'"),
+        ("assess map.csv --dispersal 600 --occupancy 0.3 --loss 20", "as 0.2"),
+        ("assess map.csv --dispersal 0.6 --occupancy 0.3 --loss 0.2", "metres"),
+        ("assess map.csv --dispersal 600 --occupancy 0.95 --loss 0.2", "cannot hold"),
+        ("assess map.csv --dispersal 600 --occupancy 0.3 --loss 0.2 --method fit", "two years"),
+        ("assess map.csv --count n", "--count ... goes with --surveys"),
+        (
+            "assess map.csv --surveys surveys.csv --survey-where species='newt' --loss 0.2",
+            "Leave out",
+        ),
+    ],
+)
+def test_a_mistake_names_its_cure(command, files, arguments, message):
+    assert message in command(*arguments.split(), status=2).stderr
+    assert not (files / "map-assessment").exists()
