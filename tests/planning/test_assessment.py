@@ -132,3 +132,11 @@ def test_a_doomed_species_is_not_called_safe_and_a_guess_may_be_out_of_reach():
 def test_a_mistake_names_its_cure(command, files, arguments, message):
     assert message in command(*arguments.split(), status=2).stderr
     assert not (files / "map-assessment").exists()
+
+
+def test_a_dispersal_beside_surveys_is_held_and_shown_as_a_guess(files):
+    visits = metapop.read_surveys(files / "surveys.csv", where="species = 'newt'", each_visit=True)
+    result = assess(LAND, Knowledge(visits, dispersal=800), method="fit", replicates=50)
+    assert result.summary()["width"] == 400 and "This is a guess: dispersal 800 m" in repr(result)
+    widths = [case.study.model.parameters["width"] for case in result.others.values()]
+    assert widths == [200, 600]
