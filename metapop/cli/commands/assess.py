@@ -79,7 +79,9 @@ def command(
     out = out or Path(f"{path.stem}-assessment")
     names = ["report.html", "patches.csv" if land.xy is None else "patches.gpkg", "scenario.toml"]
     report, patches, scenario = outputs = [out / name for name in names]
-    spare_inputs(outputs, filter(None, [path, surveys, mapping["distance_file"]]))
+    spare_inputs(
+        outputs, filter(None, [path, surveys, mapping["distance_file"], mapping["resistance"]])
+    )
     folder = ResultFolder(out, "assess", origin, overwrite=overwrite)
     folder.refuse_foreign(names)  # now, and not after the work
 

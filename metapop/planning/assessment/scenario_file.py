@@ -52,8 +52,9 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
     else:
         yield from ("", "[landscape]")
         for key, value in landscape.items():
-            path = key in PATHS and seen_from(folder.resolve(), Path(value).expanduser().resolve())
-            yield _line(key, path or value)
+            if key in PATHS and not isinstance(value, Mapping):
+                value = seen_from(folder.resolve(), Path(value).expanduser().resolve())
+            yield _line(key, value)
         yield ""
         for name, value in result.known.guesses.items():
             yield f"# A guess: {name} = {guess_in_words(name, value)}."
