@@ -45,8 +45,8 @@ def forecast(basis: Basis, case: Case) -> list[str]:
             )
         sentences.append(
             f"{when} {subject(species)} holds on average {count(found['patches'])} of the "
-            f"{len(land):,} patches{_alone(species)}, against {count(found['patches_now'])} {start}. In 95% "
-            f"of the futures it holds {count(found['patches_range_low'])} to "
+            f"{len(land):,} patches{_alone(species)}, against {count(found['patches_now'])} "
+            f"{start}. In 95% of the futures it holds {count(found['patches_range_low'])} to "
             f"{count(found['patches_range_high'])}. {fate}"
         )
     return sentences
@@ -65,8 +65,8 @@ def ranking(case: Case) -> list[str]:
     )
     return [
         f"The {which} {ids}, with {chance(area)} of the area. Without {them} {subject(species)} "
-        f"ends with {count(found['without_top_patches'])} patches{_alone(species)} on average, and is gone in "
-        f"{chance(found['without_top_extinction_probability'])} of the futures."
+        f"ends with {count(found['without_top_patches'])} patches{_alone(species)} on average, "
+        f"and is gone in {chance(found['without_top_extinction_probability'])} of the futures."
     ]
 
 
