@@ -1,5 +1,7 @@
 """Pictures of a posterior."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,6 +17,8 @@ from metapop.model.law import transition_probabilities
 from metapop.support.errors import MetapopError
 
 _TRUE, _FORECAST, _MISSED = style.PALETTE[0], style.PALETTE[2], style.PALETTE[1]
+_BARS: Any = {"fmt": "_", "color": _FORECAST, "elinewidth": 9, "markersize": 16, "alpha": 0.55}
+_RING: Any = {"facecolors": "none", "edgecolors": _MISSED, "linewidths": 1.8, "clip_on": False}
 
 
 @draws(Posterior, "infer")
@@ -39,16 +43,14 @@ def plot_hindcast(posterior: Posterior, /) -> Figure:
             table[table["species"] == name] for table in (posterior.occupancy, posterior.hindcast)
         )
         bars = [abs(later[end] - later["estimate"]) for end in ("low", "high")]
-        look = {"fmt": "_", "color": _FORECAST, "elinewidth": 9, "markersize": 16, "alpha": 0.55}
         axes.errorbar(
-            later["year"], later["estimate"], bars, label="forecast: median and 95%", **look
+            later["year"], later["estimate"], bars, label="forecast: median and 95%", **_BARS
         )
         axes.axvline(posterior.last_year + 0.5, color="0.6", linestyle=":", linewidth=1)
         _seen(axes, pd.concat([fitted, later]))
         missed = later[~later["inside"]]
-        ring = {"facecolors": "none", "edgecolors": _MISSED, "linewidths": 1.8, "clip_on": False}
         if len(missed):
-            axes.scatter(missed["year"], missed["seen"], 150, label="outside the range", **ring)
+            axes.scatter(missed["year"], missed["seen"], 150, label="outside the range", **_RING)
     figure.suptitle(f"Fitted up to {posterior.last_year}, and forecast from there")
     return _finished(figure, panels)
 
@@ -89,15 +91,16 @@ def _band(axes: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
 
 
 def _seen(axes: Axes, rows: pd.DataFrame) -> None:
-    look = {"color": style.INK, "markersize": 4, "linewidth": 1, "zorder": 3}
+    look: Any = {"color": style.INK, "markersize": 4, "linewidth": 1, "zorder": 3}
     axes.plot(rows["year"], rows["seen"], "o-", label="seen", **look)
     axes.set_ylim(bottom=0)
 
 
 def _finished(figure: Figure, panels: dict[str, Axes]) -> Figure:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in panels.values():
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
+    handles, labels = list(entries.values()), list(entries)
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -53,8 +53,8 @@ def command(
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
     visits = read_as_flagged(surveys, reading)
-    options = with_values(chosen, given.model.parameters) | {"unvisited": unvisited}
-    origin = origin_of(given, land, visits) | {"score": score}
+    options: dict[str, Any] = with_values(chosen, given.model.parameters) | {"unvisited": unvisited}
+    origin: dict[str, Any] = origin_of(given, land, visits) | {"score": score}
     run = {key: origin[key] for key in ("steps", "seed")}
     out = out or Path(f"{scenario.stem}-fit")
     outputs = [out / f"{name}.csv" for name in TABLES]

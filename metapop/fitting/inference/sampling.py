@@ -48,7 +48,7 @@ class _Recorder:
         self.totals, self._spacing = np.zeros(problem.possible.shape, np.int64), 1
 
     def run(self, until: int, stop: threading.Event) -> None:
-        chain, codes = self.chain, np.arange(self.totals.shape[-1])
+        chain, codes = self.chain, np.arange(len(self._problem.process.model.states))
         while chain.iterations < until and not stop.is_set():
             chain.advance()
             done = chain.iterations - self._warm_up
