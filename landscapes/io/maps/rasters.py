@@ -1,5 +1,6 @@
 """Patches from a raster: a mask of habitat, or a map of patch ids."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,7 @@ import rasterio.features
 import shapely
 from scipy import ndimage
 
-from landscapes.checks import frozen
-from landscapes.errors import LandscapeError, listing
+from landscapes.errors import LandscapeError, LandscapeWarning, listing
 from landscapes.io import limits
 from landscapes.io.maps.assembly import Source, assemble
 from landscapes.io.maps.bands import read_band
@@ -63,18 +63,25 @@ def read_raster(path: Path, driver: str, options: Options) -> Landscape:
         f"{path.name} has {{}} patches",
         "Crop it, or leave out the smallest with min_area=....",
     )
-    frame = pd.DataFrame({"id": ids, "cells": cells})
-    table = Table.from_frame(frame, path.name, notes=notes, row_word="patch")
-    source = Source(table, _outlines(labels, transform), crs)
-    land = assemble(source, replace(options, where=None))
+    outlines, options = _outlines(labels, transform), replace(options, where=None)
+
+    def source(notes: Notes) -> Source:
+        frame = pd.DataFrame({"id": ids, "cells": cells})
+        return Source(
+            Table.from_frame(frame, path.name, notes=notes, row_word="patch"), outlines, crs
+        )
+
+    if options.min_area is not None and options.raster != "ids":
+        # Those that are left are numbered from 1, also for a file of distances.
+        plain = replace(options, distance_file=None, distance_unit=None, split_parts=False)
+        with warnings.catch_warnings(action="ignore", category=LandscapeWarning):
+            keep = large_enough(assemble(source(Notes()), plain).areas, options.min_area)
+        ids, cells, outlines = np.arange(1, keep.sum() + 1), cells[keep], outlines[keep]
+    land = assemble(source(notes), options)
     if len(land) == len(ids):
-        if options.min_area is None or options.raster == "ids":
-            return land
-        land = land.subset(large_enough(land.areas, options.min_area))
-        land._ids = frozen(np.arange(1, len(land) + 1))
         return land
     # Split patches have fewer cells than their id has.
-    assert land.shapes is not None and source.geometry is not None
+    assert land.shapes is not None
     shares = shapely.area(land.shapes.outlines)
     counts = np.rint(shares / shares.sum() * cells.sum()).astype(np.int64)
     return land.replace(attributes={"cells": counts})

@@ -75,7 +75,7 @@ def read(
         neighbours: whether the cells of a mask join by sides (4) or also by corners (8).
         encoding: the code page of a text file or shapefile that does not state it.
         decimal: the decimal mark, where 1,250 could be either.
-        min_area: leave out smaller patches; in square metres.
+        min_area: leave out smaller patches; in square metres. Those of a mask are numbered anew.
         resistance: a raster or polygons of the cost of crossing the land, with 1 for plain ground.
             Distances are then those of the cheapest paths. No data is impassable.
         costs: by class, its cost, if `resistance` holds classes; or the file of such a table.

@@ -214,3 +214,6 @@ def test_min_area_keeps_ids_and_given_distances(tmp_path):
     given = write(tmp_path, "a b 600\na c 950\n", "distances.txt")
     land = landscapes.read(table, min_area=5000, distance_file=given)
     assert land.ids.tolist() == ["a", "c"] and dense(land)[0, 1] == 950
+    mask = raster(tmp_path / "mask.tif", np.array([[1, 0, 1, 1, 1, 0, 1, 1, 0, 1, 1, 1]], "uint8"))
+    land = landscapes.read(mask, min_area=250, distance_file=write(tmp_path, "1 2 80\n", "d.txt"))
+    assert land.ids.tolist() == [1, 2] and dense(land)[0, 1] == 80
