@@ -56,6 +56,7 @@ class Tiling(Landscape):
         self.name = f"{rows} × {columns} {'hexagonal ' * self.hexagonal}lattice"
         if sites is not None:
             self.name += f", {100 * holes.habitat:.4g}% habitat"
+            self.name += f" in clumps of {holes.clumping:g}" * bool(holes.clumping)
         self._areas = np.broadcast_to(area, rows * columns if sites is None else len(sites))
         self._attributes = None
         self._cache = {}
