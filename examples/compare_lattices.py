@@ -31,7 +31,7 @@ def measure(cells, clumping, habitat, size=SIZE, steps=3000, **how):
     land = landscapes.lattice(size, habitat=habitat, **options)
     search = {"between": (0.8, 2.4), "steps": steps // 10, "runs": 200}
     found = metapop.find_threshold(model, land, "parasitoid_rate", seed=1, **search, **how)
-    analyses = {"dynamics": {}, "patterns": {"width": 8}}
+    analyses = {"dynamics": {}, "patterns": {"width": 8, "centre": "frame"}}
     run = partial(metapop.sweep, model, land, steps=steps, keep_last=steps // 10, seed=1, **how)
     means = run(replicates=4, analyses=analyses).means.iloc[0].to_dict()
     means |= {"threshold": found.estimate, "threshold_low": found.low, "threshold_high": found.high}
@@ -66,7 +66,7 @@ def draw(table):
 
 
 if __name__ == "__main__":
-    table = compare(workers=1)
+    table = compare()
     print(table[["cells", "loss", "habitat", *MEASURES]].round(3).to_string(index=False))
     table.to_csv("lattices.csv", index=False)
     draw(table).savefig("lattices.png", dpi=110)

@@ -6,6 +6,7 @@ The mixing function is the finaliser of SplitMix64 (Steele, Lea & Flood 2014).
 import numpy as np
 
 from metapop.engine.compiled import inner
+from metapop.engine.vectors import store_halves
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -57,11 +58,10 @@ def _share_out(chance: np.ndarray, spare: np.ndarray) -> None:
 def fill(chance: np.ndarray, spare: np.ndarray, key: np.uint64, patch: int) -> None:
     """For each patch from this one on, a number in (0, 1) and 32 bits to pick a neighbour by."""
     odd, last = patch & 1, len(chance) - 1
-    pairs = spare[odd : odd + (len(chance) - odd) // 2 * 2].view(np.uint64)
     counter = key + np.uint64((patch + 1) >> 1) * _GOLDEN  # as in `derive`, with one product less
-    for x in range(len(pairs)):
+    for x in range((len(chance) - odd) >> 1):
         counter += _GOLDEN
-        pairs[x] = _mix(counter)
+        store_halves(spare, odd + 2 * x, _mix(counter))
     if odd or not last & 1:
         spare[0], spare[last] = _bits_of(key, patch), _bits_of(key, patch + last)
     _share_out(chance, spare)

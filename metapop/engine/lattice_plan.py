@@ -30,13 +30,12 @@ _TILE_ROWS, _ALIGNED_FROM = 128, 256
 
 def for_lattice(needs: tuple[Need | None, ...], land: Tiling, area: float) -> Prepared:
     rules, splits = blank_rules(len(needs)), {}
-    pitch = land.pitch[0] / land.spacing, land.pitch[1] / land.spacing
     # By what is summed, the first rule that reads its field. Rescue shares that of colonisation.
     fields: dict[object, int] = {}
     for index, need in enumerate(needs):
         if need is not None:
             stencil, size = land.stencil(need.kernel), area**need.area_exponent
-            split = stencils.split(stencil, pitch, need.rate * size, need.response)
+            split = stencils.split(stencil, land, need.rate * size, need.response)
             summed = need.kernel, need.area_exponent, need.driver
             if summed in fields or split.cost > wave_plan.cost(land, stencil):
                 split = stencils.whole(stencil, 0)

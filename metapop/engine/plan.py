@@ -18,7 +18,7 @@ from metapop.model import Model
 from metapop.model.law import effective_areas
 
 # Rows this short leave most of a vector empty, so a lattice of fewer sites goes as a map.
-FEWEST_SITES = 600
+FEWEST_SITES = 800
 _CACHED_PLANS, _CACHED_ENTRIES = 8, 20_000_000
 _PLANS: weakref.WeakKeyDictionary[Landscape, dict[Any, Prepared]] = weakref.WeakKeyDictionary()
 _LOCK = threading.Lock()

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop.engine.layout import STRIP, STRIP_LANES, STRIPS_AT_ONCE
+from landscapes.regular import Tiling
+from metapop.engine.layout import BLOCK, STRIP, STRIP_LANES, STRIPS_AT_ONCE
 
 _LARGEST_RADIUS = 31
 # The time that a site's step takes, as a share of that of a Fourier transform. Set by benchmarks.
@@ -30,8 +31,8 @@ def whole(stencil: np.ndarray, cost: float) -> Split:
     return Split(np.zeros((0, 0)), np.zeros(0), stencil / quantum, quantum, cost)
 
 
-def split(stencil: np.ndarray, pitch: tuple[float, float], rate: float, response: str) -> Split:
-    """The cheapest split. `pitch` is the distance between nodes, in spacings.
+def split(stencil: np.ndarray, land: Tiling, rate: float, response: str) -> Split:
+    """The cheapest split.
 
     Near weights are rounded down to whole numbers that add up to less than 2¹⁶, since such sums are
     exact and fast. No four of them reach 2¹⁵, as `weigh_pairs` requires. What the rounding leaves
@@ -44,6 +45,7 @@ def split(stencil: np.ndarray, pitch: tuple[float, float], rate: float, response
         squared = 0
     none = whole(stencil, each * full + squared * full**2)
     stencil = none.far
+    pitch = land.pitch[0] / land.spacing, land.pitch[1] / land.spacing
     down, across = (np.abs(np.arange(length) - length // 2) for length in stencil.shape)
     # Rows and columns cost more than the taps in them, so the near field is a square with round
     # corners. A pair of rows costs no more than one.
@@ -58,6 +60,7 @@ def split(stencil: np.ndarray, pitch: tuple[float, float], rate: float, response
     rows = np.minimum(radii // pitch[0], down[0]) + 1
     columns = np.minimum(radii // pitch[1], across[0]) + 1
     costs = _NEAR_COST + _LINE_COST * (rows + columns) + _TAP_COST * rows * columns * pitch[1] / 2
+    costs *= max(1, BLOCK / land.shape[1]) ** 0.5  # a short row leaves much of its block empty
     costs += each * gaps + squared * gaps**2
     radius = int(np.argmin(costs))
     near = rounded * (ring <= radius)

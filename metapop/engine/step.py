@@ -1,7 +1,7 @@
 """The loop over replicates, steps, spans of patches and transitions.
 
 Numba drops a branch that an argument of None rules out, so a lattice compiles nothing of a map's
-route, and a map nothing of a lattice's.
+route, and a map nothing of a lattice's. Nor do narrow kernels compile the transforms.
 """
 
 import numpy as np
@@ -11,7 +11,6 @@ from metapop.engine.compiled import compiled, inner
 from metapop.engine.decide import bracket, bracket_evenly, count, decay, move, thresholds
 from metapop.engine.draws import derive, fill, fill_each
 from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
-from metapop.engine.fourier import transform
 from metapop.engine.layout import (
     LANES,
     LINEAR,
@@ -29,7 +28,7 @@ from metapop.engine.layout import (
 from metapop.engine.near import convolve, convolve_sizes
 from metapop.engine.tiles import add_tiles
 from metapop.engine.vectors import load, repeat, store, total, where_equal
-from metapop.engine.waves import PASSES, along_rows, down_strip, parts_of, read_field
+from metapop.engine.waves import PASSES, read_field, transform_fields
 
 # A pressure that settles anything, and still cannot overflow single precision.
 _CERTAIN = 1e30
@@ -87,44 +86,6 @@ def _prepare(
         else:
             sources += counts[rule["driver"]]
         scratch.backgrounds[index] = min(background * sources, _CERTAIN)
-
-
-@inner
-def _transform_fields(
-    state: np.ndarray,
-    sizes: np.ndarray,
-    rules: np.ndarray,
-    counts: np.ndarray,
-    grid: Grid,
-    waves: Waves,
-    scratch: Scratch,
-    ledgers: np.ndarray,
-    worker: int,
-) -> None:
-    """Leave each wide kernel's sums in its image. Each pass has a ledger, as a step's spans do."""
-    work = scratch.points
-    for turn in range(PASSES):
-        each = parts_of(waves, turn)
-        parts = each * len(waves.rules)
-        share, number, last, finished = worker, 0, parts, 0
-        if len(ledgers):
-            share, number, last = claim(ledgers[turn], parts, worker, share)
-        while number < last:
-            field, part = number // each, number % each
-            index, image = waves.rules[field], scratch.images[field]
-            if counts[rules[index]["driver"]] == 0:
-                pass  # nothing will read it
-            elif turn == 0:
-                down_strip(image[part], work, part, state, sizes[index], rules[index], grid, waves)
-            elif turn == 1:
-                along_rows(image, work, part, waves.spectra[field, part], waves)
-            else:
-                transform(image[part], work, waves.down.factors, waves.down.roots)
-            number, finished = number + 1, finished + 1
-            if number == last and len(ledgers):
-                share, number, last = claim(ledgers[turn], parts, worker, share)
-        if len(ledgers):
-            finish(ledgers[turn], parts, finished, counts[:0], counts)
 
 
 @inner
@@ -253,8 +214,8 @@ def advance(
                 turns += PASSES
                 own_ledgers = ledgers[(done - start) * turns :]
                 # fmt: off
-                _transform_fields(state, sizes, rules, counts[done], grid, waves, scratch,
-                                  own_ledgers, worker)
+                transform_fields(state, sizes, rules, counts[done], grid, waves, scratch,
+                                 own_ledgers, worker)
                 # fmt: on
             share, number, last, finished = worker, 0, spans, 0
             turn = (done - start + 1) * turns - 1

@@ -72,6 +72,15 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, index, vector), build
 
 
+@intrinsic
+def _store_halves(_: Any, array: Any, index: Any, bits: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, 2)
+        builder.store(arguments[2], builder.bitcast(address, ir.IntType(64).as_pointer()), align=4)
+
+    return types.void(array, index, types.uint64), build
+
+
 @intrinsic(prefer_literal=True)
 def _repeat(_: Any, value: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -185,6 +194,8 @@ _define(operator.mul, "mul")
 load: Any = _load
 # store(array, index, vector): unsigned lanes are widened to the array's type.
 store: Any = _store
+# store_halves(array, index, bits): 64 bits as two elements of 32.
+store_halves: Any = _store_halves
 # repeat(value, lanes): the value in every lane.
 repeat: Any = _repeat
 # where_equal(codes, index, code, vector): the lanes whose code, from the index on, is this; else 0.

@@ -25,11 +25,11 @@ class _Window(NamedTuple):
 
 
 def cost(land: Tiling, stencil: np.ndarray) -> float:
-    """Of a site's sum, in the unit of `stencils.split`. It is 1 at 512² square cells."""
+    """Of a site's sum, in the unit of `stencils.split`. It is about 1 at 512² square cells."""
     down, across = _windows(land, [stencil])
-    area = _rounded_up(down.length, POINT) * _rounded_up(across.length, POINT)
-    passes = _work(down.length) / down.length + _work(across.length) / across.length
-    return area / math.prod(land.shape) * passes / 18
+    strips, blocks = math.ceil(across.used / POINT), down.length // POINT + 1
+    work = strips * _work(down.length) + blocks * _work(across.length)
+    return work * POINT / math.prod(land.shape) / 18
 
 
 def margins(land: Tiling, stencils: Sequence[np.ndarray]) -> tuple[int, int]:

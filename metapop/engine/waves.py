@@ -7,9 +7,10 @@ halves go as the real and imaginary parts of one transform. Along the rows, the 
 
 import numpy as np
 
+from metapop.engine.claims import claim, finish
 from metapop.engine.compiled import inner
 from metapop.engine.fourier import POINT, get, put, transform, transpose, turned
-from metapop.engine.layout import Grid, Waves, aligned
+from metapop.engine.layout import Grid, Scratch, Waves, aligned
 from metapop.engine.vectors import load, repeat, store, where_equal
 
 PASSES = 3
@@ -35,13 +36,7 @@ def blank_images(waves: Waves | None) -> np.ndarray:
 
 
 @inner
-def parts_of(waves: Waves, turn: int) -> int:
-    """For each field, in this pass."""
-    return waves.spectra.shape[1] if turn == 1 else waves.strips
-
-
-@inner
-def down_strip(
+def _down_strip(
     strip: np.ndarray,
     work: np.ndarray,
     number: int,
@@ -69,7 +64,7 @@ def down_strip(
 
 
 @inner
-def along_rows(
+def _along_rows(
     image: np.ndarray, work: np.ndarray, block: int, spectrum: np.ndarray, waves: Waves
 ) -> None:
     """The second pass: convolve the rows of 16 frequencies.
@@ -115,6 +110,44 @@ def along_rows(
             cosines, sines = get(work, POINT + lane), turned(get(work, POINT + _HALF + lane))
             put(strip, wave, cosines + sines)
             put(strip, height - wave if wave else 0, cosines - sines)
+
+
+@inner
+def transform_fields(
+    state: np.ndarray,
+    sizes: np.ndarray,
+    rules: np.ndarray,
+    counts: np.ndarray,
+    grid: Grid,
+    waves: Waves,
+    scratch: Scratch,
+    ledgers: np.ndarray,
+    worker: int,
+) -> None:
+    """Leave each wide kernel's sums in its image. Each pass has a ledger, as a step's spans do."""
+    work = scratch.points
+    for turn in range(PASSES):
+        each = waves.spectra.shape[1] if turn == 1 else waves.strips
+        parts = each * len(waves.rules)
+        share, number, last, finished = worker, 0, parts, 0
+        if len(ledgers):
+            share, number, last = claim(ledgers[turn], parts, worker, share)
+        while number < last:
+            field, part = number // each, number % each
+            index, image = waves.rules[field], scratch.images[field]
+            if counts[rules[index]["driver"]] == 0:
+                pass  # nothing will read it
+            elif turn == 0:
+                _down_strip(image[part], work, part, state, sizes[index], rules[index], grid, waves)
+            elif turn == 1:
+                _along_rows(image, work, part, waves.spectra[field, part], waves)
+            else:
+                transform(image[part], work, waves.down.factors, waves.down.roots)
+            number, finished = number + 1, finished + 1
+            if number == last and len(ledgers):
+                share, number, last = claim(ledgers[turn], parts, worker, share)
+        if len(ledgers):
+            finish(ledgers[turn], parts, finished, counts[:0], counts)
 
 
 @inner

@@ -3,7 +3,8 @@
     python -m tests.benchmarks.speed [PATCH_DATA.CSV]
 
 Without the Åland map's path the synthetic archipelago stands in for it. The engine's side is the
-whole `simulate` call with no snapshots. Both sides' kernels are built before the clock starts.
+whole `simulate` call: in the paper's two cases with a snapshot of each of its 1,000 steps, and
+otherwise with none. Both sides' kernels are built before the clock starts.
 """
 
 import itertools
@@ -25,13 +26,13 @@ PAPER = {"host_rate": 0.63, "host_width": 3, "parasitoid_width": 1.5, "death": 0
 ALAND = tomllib.loads((Path(__file__).parents[2] / "examples" / "aland.toml").read_text("utf-8"))
 
 
-def compare(label, values, land, baseline, steps, plain_steps, turns=7):
+def compare(label, values, land, baseline, steps, plain_steps, turns=7, kept=0):
     """Both sides start from the same settled state, and take turns."""
     model = metapop.host_parasitoid(**values)
     start = metapop.simulate(model, land, steps=200, seed=1, keep_last=0).final_state
 
     def engine():
-        return metapop.simulate(model, land, steps=steps, seed=1, initial=start, keep_last=0)
+        return metapop.simulate(model, land, steps=steps, seed=1, initial=start, keep_last=kept)
 
     rounds = [
         (seconds(engine, 1), seconds(lambda: baseline(start, plain_steps), 1)) for _ in range(turns)
@@ -46,9 +47,9 @@ def compare(label, values, land, baseline, steps, plain_steps, turns=7):
     return theirs / ours
 
 
-def on_the_lattice(label, values, steps=1000, plain_steps=100, turns=7):
+def on_the_lattice(label, values, steps=1000, plain_steps=100, turns=7, kept=0):
     values, land = PAPER | values, landscapes.lattice(512)
-    return compare(label, values, land, fft_loop(512, **values), steps, plain_steps, turns)
+    return compare(label, values, land, fft_loop(512, **values), steps, plain_steps, turns, kept)
 
 
 def phase_diagram():
@@ -115,7 +116,8 @@ def main():
     # pays for fresh pages at every step, which would flatter the engine.
     np.ones(30_000_000, np.uint8)
     for rate in (1.3, 2.5):
-        on_the_lattice(f"512² lattice, λ_p = {rate}", {"parasitoid_rate": rate})
+        on_the_lattice(f"512² lattice, λ_p = {rate}", {"parasitoid_rate": rate}, kept=1000)
+        on_the_lattice("  without snapshots", {"parasitoid_rate": rate})
     on_the_map(sys.argv[1] if sys.argv[1:] else None)
     phase_diagram()
     large_lattice()
