@@ -28,17 +28,19 @@ from metapop.engine.tables import fill_rows
 _TILE_ROWS, _ALIGNED_FROM = 128, 256
 
 
-def for_lattice(needs: tuple[Need | None, ...], land: Tiling, area: float) -> Prepared:
+def for_lattice(needs: tuple[Need | None, ...], land: Tiling, areas: np.ndarray) -> Prepared:
+    area = float(areas.max())
     rules, splits = blank_rules(len(needs)), {}
     # By what is summed, the first rule that reads its field. Rescue shares that of colonisation.
     fields: dict[object, int] = {}
     for index, need in enumerate(needs):
         if need is not None:
             stencil, size = land.stencil(need.kernel), area**need.area_exponent
-            split = stencils.split(stencil, land, need.rate * size, need.response)
+            uneven = bool(need.area_exponent and areas.min() < area)
+            split = stencils.split(stencil, land, need.rate * size, need.response, uneven)
             summed = need.kernel, need.area_exponent, need.driver
             if summed in fields or split.cost > wave_plan.cost(land, stencil):
-                split = stencils.whole(stencil, 0)
+                split = stencils.whole(stencil)
                 fields.setdefault(summed, index)
                 rules[index]["field"] = list(fields).index(summed)
             splits[index], rules[index]["unit"] = split, split.quantum * size

@@ -39,7 +39,7 @@ def prepare(needs: tuple[Need | None, ...], model: Model, land: Landscape) -> Pr
         areas = effective_areas(model, land)
         if as_lattice:
             assert isinstance(land, Tiling)
-            prepared = for_lattice(needs, land, float(areas.max()))
+            prepared = for_lattice(needs, land, areas)
         else:
             prepared = for_map(needs, land, areas)
         with _LOCK:

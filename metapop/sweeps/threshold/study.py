@@ -35,6 +35,8 @@ from metapop.tasks.running import checked_workers, named
 
 # By default, so many runs of the rarer fate are expected at the threshold.
 _RARER_RUNS = 200
+# A round of fewer patch updates is over before processes have started.
+_BRIEF_UPDATES = 1e9
 
 
 @spell_checked
@@ -100,6 +102,9 @@ def find_threshold(
                     own = task_seed(seed, {name: value}, replicate)
                     tasks.append(Task(*point, options, own, fate, label))
             how: dict[str, Any] = {"folder": folder, "workers": workers, "scheduler": scheduler}
+            # A user's own test need not be safe on threads.
+            updates = steps * sum(len(task.landscape) for task in tasks)
+            how["brief"] = lasts is None and updates < _BRIEF_UPDATES
             outcomes = run_tasks(
                 tasks, progress=lambda done, _: report(len(rows) + done, budget), **how
             )
