@@ -20,7 +20,7 @@ from metapop.support.errors import MetapopError
 from metapop.support.files import IN_THE_WAY
 from metapop.support.netcdf import guarded, opened_file
 
-FORMAT, FORMAT_VERSION = "metapop run", 1
+FORMAT, FORMAT_VERSION = "metapop run", 2
 _DESCRIPTIONS = ("settings", "landscape", "versions")
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]

@@ -21,7 +21,7 @@ from metapop.support.errors import MetapopError, listing
 from metapop.support.files import IN_THE_WAY, replacing
 from metapop.support.netcdf import opened_dataset, write_dataset
 
-FORMAT, FORMAT_VERSION = "metapop study", 1
+FORMAT, FORMAT_VERSION = "metapop study", 2
 NAME = "study.nc"
 # By file, the attribute that it holds.
 TABLES = {name: name for name in ("outcomes", "extinction", "series", "patches")} | {

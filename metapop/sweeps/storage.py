@@ -19,7 +19,7 @@ from metapop.tasks.identity import canonical
 from metapop.tasks.running import named
 from metapop.tasks.storage import stored
 
-FORMAT, FORMAT_VERSION = "metapop sweep", 1
+FORMAT, FORMAT_VERSION = "metapop sweep", 2
 _RECORD, _TABLE, _DATASET = "sweep.json", "results.csv", "results.nc"
 START = "start.nc"
 # What the command and a comparison make from the results, and must not outlast them.

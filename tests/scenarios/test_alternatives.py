@@ -227,7 +227,7 @@ def test_newer_and_damaged_files_are_refused(tmp_path):
     with pytest.raises(MetapopError, match="checksum"):
         load_alternatives(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     with pytest.raises(MetapopError, match="Upgrade"):
         load_alternatives(path)
     path.write_bytes(STORED.read_bytes()[:2000])

@@ -47,7 +47,7 @@ def test_a_folder_of_the_first_format_opens_whole():
 def test_a_newer_or_damaged_folder_is_refused(tmp_path):
     folder = shutil.copytree(FIRST_FORMAT, tmp_path / "copy")
     record = json.loads((folder / "sweep.json").read_text())
-    cases = {"Upgrade": {"format_version": 2}, "damaged": {"tasks": record["tasks"][1:]}}
+    cases = {"Upgrade": {"format_version": 99}, "damaged": {"tasks": record["tasks"][1:]}}
     for message, change in cases.items():
         (folder / "sweep.json").write_text(json.dumps(record | change))
         before = contents(folder)
