@@ -80,7 +80,9 @@ class LatticePairs:
         return sparse.csr_array((weights, (labels.ravel()[places], places)), (count, labels.size))
 
     def _spectra(self, fields: np.ndarray) -> list[np.ndarray]:
-        return [fft.rfft2(self._land.on_nodes(field), self._shape) for field in fields]
+        # Axis by axis, the rows that only pad an open lattice need no transform.
+        rows = (fft.rfft(self._land.on_nodes(field), self._shape[1]) for field in fields)
+        return [fft.fft(one, self._shape[0], axis=0, overwrite_x=True) for one in rows]
 
     def _folded(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The part of the cross spectrum that both mirrors leave as it is."""
@@ -90,7 +92,7 @@ class LatticePairs:
         power = first[:rows] * second[:rows]
         power[0] *= 2
         power[1:] += first[:-rows:-1] * second[:-rows:-1]
-        return (power[:, ::2] + power[:, 1::2]) / 2
+        return (power[:, ::2] + power[:, 1::2]) * 0.5
 
     def _offsets(self, power: np.ndarray) -> np.ndarray:
         rows, columns = self._classes.shape
@@ -111,20 +113,22 @@ class LatticePairs:
                 powers[time, :, a, b] = powers[time, :, b, a] = self._shells @ power.ravel()
         return sums, powers
 
-    def neighbours(self, fields: np.ndarray) -> Iterator[np.ndarray]:
+    def neighbours(self, fields: np.ndarray) -> Iterator[list[np.ndarray]]:
         spectra, (rows, columns) = self._spectra(fields), self._land.node_shape
         for index in range(len(self.totals)):
             ring = (self._classes == index).astype(fields.dtype)
             ring = fft.irfft(ring, self._shape[1], axis=1, norm="forward")
             ring = fft.irfft(ring[:, : spectra[0].shape[1]], self._shape[0], axis=0, norm="forward")
-            images = (fft.irfft2(one * ring, self._shape, overwrite_x=True) for one in spectra)
-            yield np.stack([self._land.at_patches(image[:rows, :columns]) for image in images])
+            halves = (fft.ifft(one * ring, axis=0, overwrite_x=True)[:rows] for one in spectra)
+            images = (fft.irfft(one, self._shape[1])[:, :columns] for one in halves)
+            yield [self._land.at_patches(image) for image in images]
 
     def degrees(self, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self._uniform and present.all():
             degrees = self.totals[:, None] / len(present)
         else:
-            degrees = np.concatenate(list(self.neighbours(present[None].astype(self.precision))))
+            partners = self.neighbours(present[None].astype(self.precision))
+            degrees = np.array([one[0] for one in partners])
             np.rint(degrees, out=degrees)
         return degrees, degrees
 

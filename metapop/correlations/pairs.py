@@ -34,8 +34,8 @@ class Pairs(Protocol):
         And the mean of F_a* F_b at each wavenumber, as (times, wavenumbers, a, b).
         """
 
-    def neighbours(self, fields: np.ndarray) -> Iterable[np.ndarray]:
-        """For each class, Σ_j W_cij f_aj, in the shape (a, patches) of the fields."""
+    def neighbours(self, fields: np.ndarray) -> Iterable[Iterable[np.ndarray]]:
+        """For each class, Σ_j W_cij f_aj, an array for each of the fields (a, patches)."""
 
     def degrees(self, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each patch's number of present partners, as the first of a pair and as the second.

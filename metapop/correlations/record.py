@@ -15,7 +15,8 @@ from metapop.runs.result import Run
 from metapop.support.errors import MetapopError, listing, whole_number
 
 USUAL_NAMES = {2: ("empty", "occupied"), 3: ("empty", "host", "parasitoid")}
-_CODES_AT_ONCE = 2**20
+# A list of pairs is read once for many snapshots, where a lattice does best within the cache.
+_CODES_AT_ONCE, _ON_A_LATTICE = 2**20, 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ def _steps(first: int, last: int, burn_in: int | None, usual: int) -> range:
 
 
 def _batches(source: Any, first: int, land: Landscape) -> Iterator[np.ndarray]:
-    size = max(1, _CODES_AT_ONCE // len(land))
+    size = max(1, (_ON_A_LATTICE if isinstance(land, Tiling) else _CODES_AT_ONCE) // len(land))
     for start in range(first, len(source), size):
         batch = np.asarray(source[start : start + size])
         batch = batch.reshape(len(batch), -1)

@@ -1,9 +1,8 @@
 """One pass over the snapshots: the pairs of each, what shuffling would give, and their spread."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy import sparse
 
 from metapop.correlations.pairs import Pairs
 from metapop.correlations.record import Record
@@ -90,15 +89,18 @@ class Frame:
 
     def block_variance(self, pairs: Pairs, gain: np.ndarray) -> np.ndarray:
         """The variance of `gain`, the pairs beyond those expected, from how its blocks differ."""
-        habitat, (count, patches) = self.habitat, self.fields.shape
-        blocks = pairs.blocks.max() + 1
-        rows = (pairs.blocks[:, None] * count + np.arange(count)).ravel()
-        starts = np.arange(0, count * patches + 1, count)
-        summed = sparse.csc_array((self.fields.T.ravel(), rows, starts), (blocks * count, patches))
+        habitat, blocks = self.habitat, pairs.blocks.max() + 1
+        # On a lattice the patches of a block come in long stretches, which are quickly summed.
+        starts = np.flatnonzero(np.diff(pairs.blocks, prepend=-1))
+        members = np.eye(blocks)[pairs.blocks[starts]].T
 
-        def by_block(values: np.ndarray) -> np.ndarray:
+        def summed(values: np.ndarray) -> np.ndarray:
+            return members @ np.add.reduceat(values, starts, dtype=pairs.precision)
+
+        def by_block(values: Iterable[np.ndarray]) -> np.ndarray:
             """Σ field × value in each block, as (values, blocks, fields)."""
-            return np.stack([summed @ one for one in values]).reshape(-1, blocks, count)
+            sums = [[summed(field * one) for field in self.fields] for one in values]
+            return np.transpose(sums, (0, 2, 1))
 
         near = np.stack([by_block(one) for one in pairs.neighbours(self.fields)])
         # A pair that joins two blocks adds to both, and their squares miss its cross term.
@@ -107,13 +109,13 @@ class Frame:
         if habitat.excess:
             parts += self.uneven([by_block(one) for one in habitat.excess])
         # A block with more than its share of a state raises what is expected as well.
-        surplus = by_block(np.ones((1, patches), pairs.precision))[0] @ self.expand.T
+        surplus = by_block(np.ones((1, 1), pairs.precision))[0] @ self.expand.T
         surplus /= np.maximum(self.counts, 1)
         parts -= gain[:, None] * (surplus[:, :, None] + surplus[:, None, :])
         if habitat.excess:
-            sizes = [np.bincount(pairs.blocks, one * habitat.present) for one in habitat.degrees]
+            sizes = [summed(one * habitat.present) for one in habitat.degrees]
         else:
-            sizes = [np.bincount(pairs.blocks)] * len(gain)
+            sizes = [summed(habitat.present)] * len(gain)
         weights = sizes / np.maximum(np.sum(sizes, axis=1, keepdims=True), 1)
         parts -= weights[:, :, None, None] * parts.sum(axis=1, keepdims=True)
         unused = np.maximum(1 - (weights**2).sum(axis=1), 1 / blocks)
@@ -142,10 +144,11 @@ class Tally:
         known = np.ones((times, states), bool) if record.known is None else record.known
         told = known[:, :, None] & known[:, None, :]
 
-        time, habitat = 0, None
+        time, habitat, room = 0, None, np.empty(0)
         for batch in record.batches():
-            fields = np.empty((len(batch), states - 1, patches), pairs.precision)
-            frames = []
+            if len(room) < len(batch):
+                room = np.empty((len(batch), states - 1, patches), pairs.precision)
+            fields, frames = room[: len(batch)], []
             for codes, own in zip(batch, fields, strict=True):
                 present = codes != ABSENT
                 if habitat is None or not np.array_equal(present, habitat.present):

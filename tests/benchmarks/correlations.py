@@ -8,7 +8,7 @@ import landscapes
 import metapop
 from tests.benchmarks.baselines import fft_loop, seconds
 
-SIZE, BURN_IN, FRAMES = 512, 100, 100
+SIZE, BURN_IN, FRAMES = 512, 100, 60
 
 
 def analyse(frames, land):
@@ -24,8 +24,6 @@ def main():
     frames, state = np.empty((FRAMES, SIZE**2), np.uint8), advance(start, BURN_IN)
     for frame in frames:
         frame[:] = state = advance(state, 1)
-    step = seconds(partial(advance, state, FRAMES)) / FRAMES
-    print(f"An FFT step: {step * 1e3:.2f} ms")
     torus = landscapes.lattice(SIZE)
     cases = [("torus", torus, count) for count in (FRAMES, 20, 1)]
     cases += [
@@ -34,8 +32,15 @@ def main():
         ("holes", landscapes.lattice(SIZE, habitat=0.7), FRAMES),
     ]
     for name, land, count in cases:
-        cost = seconds(partial(analyse, frames[:count, land.ids], land)) / count
-        print(f"{name}, {count} snapshots: {cost * 1e3:.2f} ms each, ratio {cost / step:.2f}")
+        own = np.ascontiguousarray(frames[:count, land.ids])
+        # In turns, so that both see the machine in the same state.
+        jobs = (partial(analyse, own, land), partial(advance, state, FRAMES))
+        times = [[seconds(job, repeats=1) for job in jobs] for _ in range(3)]
+        cost, step = np.min(times, axis=0) / (count, FRAMES)
+        print(
+            f"{name}, {count} snapshots: {cost * 1e3:.2f} ms each, "
+            f"{step * 1e3:.2f} ms an FFT step, ratio {cost / step:.2f}"
+        )
 
 
 if __name__ == "__main__":
