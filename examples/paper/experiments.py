@@ -4,6 +4,8 @@ import sys
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 import landscapes
 import metapop
 
@@ -38,6 +40,9 @@ class Setting:
     replicates: int
     host_rates: tuple[float, ...]
     parasitoid_rates: tuple[float, ...]
+    crossover_sizes: tuple[int, ...]
+    crossover_rates: tuple[float, ...]
+    smoothings: tuple[int, ...]
 
 
 FULL = Setting(
@@ -51,6 +56,9 @@ FULL = Setting(
     replicates=4,
     host_rates=(0.3, HOST_RATE, 1.25, 1.875, 2.5, 3.125),
     parasitoid_rates=(0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.7, 1.9, 2.1, 2.3, 2.5, 3.0, 3.5),
+    crossover_sizes=(64, 128, 256, 512),
+    crossover_rates=(1.3, 1.5, 1.7, 1.9, 2.1, 2.3, 2.5),
+    smoothings=(4, 6, 8, 12, 16, 24),
 )
 QUICK = Setting(
     size=128,
@@ -63,6 +71,9 @@ QUICK = Setting(
     replicates=3,
     host_rates=(HOST_RATE, 1.25, 1.875, 2.5),
     parasitoid_rates=(0.9, 1.15, 1.3, 1.5, 1.7, 1.9, 2.2, 2.5),
+    crossover_sizes=(64, 128, 192),
+    crossover_rates=(1.3, 1.6, 1.9, 2.2, 2.5),
+    smoothings=(4, 8, 12),
 )
 
 
@@ -79,12 +90,35 @@ def read_aland(path):
     return landscapes.read(path, **columns, **units, drop_incomplete=True).replace(name="Åland")
 
 
+def at_widths(widths):
+    return {f"at_{width}": {"kind": "patterns", "width": width} for width in widths}
+
+
+def plane_noise(points):
+    """How far rows (h, p, next value) lie along their best plane, and across it: both as an rms."""
+    points = points - points.mean(axis=0)
+    normal = np.append(np.linalg.lstsq(points[:, :2], points[:, 2], rcond=None)[0], -1)
+    across = np.mean((points @ normal) ** 2) / (normal @ normal)
+    return {"along": np.sqrt(points.var(axis=0).sum() - across), "across": np.sqrt(across)}
+
+
+def manifold_noise(run):
+    """The noise about each species' Poincaré plane, in numbers of patches."""
+    if run.extinctions:
+        return {}
+    counts = run.counts[["host", "parasitoid"]].iloc[run.burn_in :].astype(float)
+    return {
+        f"{state}_{way}": value
+        for state, following in counts.iloc[1:].items()
+        for way, value in plane_noise(np.column_stack([counts.iloc[:-1], following])).items()
+    }
+
+
 class Experiments:
     def __init__(self, setting, aland, folder, **how):
         self.setting, self.aland, self._folder, self._how = setting, aland, folder, how
         self.lattice = landscapes.lattice(setting.size)
         self._length = {"steps": setting.steps, "burn_in": setting.burn_in}
-        self._map = "aland" if aland.name == "Åland" else "synthetic"
 
     @cached_property
     def runs(self):
@@ -150,13 +184,28 @@ class Experiments:
         return self._sweep("sizes", over, **options)
 
     @cached_property
+    def crossover(self):
+        """Along λ_p at each size."""
+        setting = self.setting
+        over = {"parasitoid_rate": setting.crossover_rates, "size": setting.crossover_sizes}
+        analyses = {"patterns": {"width": SMOOTHING}, "noise": manifold_noise}
+        options = {"keep_last": setting.grid_frames, "replicates": setting.replicates}
+        return self._sweep("crossover", over, analyses=analyses, **options)
+
+    @cached_property
+    def smoothings(self):
+        setting, over = self.setting, {"parasitoid_rate": [HOMOGENEOUS, 1.9, PATTERNED]}
+        options = {"keep_last": setting.grid_frames // 2, "replicates": setting.replicates}
+        return self._sweep("smoothings", over, analyses=at_widths(setting.smoothings), **options)
+
+    @cached_property
     def aland_run(self):
         return self._run(self._map, ALAND_MODEL, self.aland, {"keep_last": self.setting.frames})
 
     @cached_property
     def aland_widths(self):
         """The paper does not give its smoothing width on Åland, so several are tried."""
-        analyses = {f"at_{width}": {"kind": "patterns", "width": width} for width in ALAND_WIDTHS}
+        analyses = at_widths(ALAND_WIDTHS)
         options = {"analyses": {"dynamics": {}, **analyses}, "keep_last": self.setting.grid_frames}
         options |= {
             "model": ALAND_MODEL,
@@ -174,6 +223,10 @@ class Experiments:
             keep_last=2 * self.setting.grid_frames,
             **self._study(f"{self._map}-comparison"),
         )
+
+    @property
+    def _map(self):
+        return "aland" if self.aland.name == "Åland" else "synthetic"
 
     @property
     def _rates(self):

@@ -1,12 +1,13 @@
 """Redraw the result figures of Peltomäki, Rost & Alava (2009), and compare its numbers with ours.
 
-After an interruption, the same command goes on. docs/paper.md describes the results.
+After an interruption, the same command goes on. docs/methods/paper.md describes the results.
 """
 
 import argparse
 import sys
 from pathlib import Path
 
+import crossovers
 import drawings
 import stated
 from experiments import FULL, QUICK, Experiments, read_aland
@@ -14,34 +15,43 @@ from experiments import FULL, QUICK, Experiments, read_aland
 import landscapes
 import metapop
 
+# By the name of a part: its figures, its table, and that table's file.
+PARTS = {
+    "figures": (drawings.figures, stated.table, "numbers.md"),
+    "crossovers": (crossovers.figures, crossovers.table, "crossovers.md"),
+}
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="the paper's size, L = 512")
     parser.add_argument("--map", type=Path, help="Åland's patch_data.csv: see examples/aland.toml")
+    parser.add_argument("--only", choices=PARTS, help="by default both parts are made")
     parser.add_argument("--out", type=Path, help="by default paper-quick or paper-full")
     parser.add_argument("--workers", type=int, help="by default one a core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run the sweeps on Dask")
     given = parser.parse_args()
     out = given.out or Path("paper-full" if given.full else "paper-quick")
     try:
-        land = read_aland(given.map)
+        land = None if given.only == "crossovers" else read_aland(given.map)
         how = {"workers": given.workers, "scheduler": given.scheduler}
-        reproduce(Experiments(FULL if given.full else QUICK, land, out / "runs", **how), out)
+        experiments = Experiments(FULL if given.full else QUICK, land, out / "runs", **how)
+        for part in [given.only] if given.only else PARTS:
+            reproduce(experiments, out, *PARTS[part])
     except (metapop.MetapopError, landscapes.LandscapeError, OSError) as problem:
         parser.exit(2, f"Error: {problem}\n")
     except KeyboardInterrupt:
         parser.exit(130, "Stopped. The same command goes on from here.\n")
 
 
-def reproduce(experiments, out):
+def reproduce(experiments, out, figures, table, table_file):
     out.mkdir(parents=True, exist_ok=True)
-    for name, figure in drawings.figures(experiments):
+    for name, figure in figures(experiments):
         figure.savefig(out / f"{name}.png", dpi=110)
         print(f"Wrote {out / name}.png", file=sys.stderr)
-    table = stated.table(experiments)
-    (out / "numbers.md").write_text(table, encoding="utf-8")
-    sys.stdout.buffer.write(table.encode())
+    text = table(experiments)
+    (out / table_file).write_text(text, encoding="utf-8")
+    sys.stdout.buffer.write(f"{text}\n".encode())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The wall ratio about the paper's centre and about each snapshot's own, as in docs/paper.md."""
+"""The wall ratio about the paper's centre and about each snapshot's own: docs/methods/paper.md."""
 
 import argparse
 import sys
