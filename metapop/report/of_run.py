@@ -51,12 +51,13 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
     caption = "The last state, and each state's share of the patches that exist, over time."
     sections: dict[str, list[Block]] = {
         "Findings": [
+            Picture.of(plot_run(run), caption),
             Points("", [*_fates(run), *rhythm, *pattern]),
             "This is one run. Another seed gives other details, and may give another fate.",
         ],
         "What was simulated": [model_in_words(model), *[Points("", changes)] * bool(changes)],
         "Map": [run_player(run)],
-        "Over time": [Picture.of(plot_run(run), caption), _means(run), *dynamics],
+        "Over time": [_means(run), *dynamics],
         "Patterns": patterns,
         "Correlations": _correlations(run),
         "Persistence": [] if _grows(run) else parts.persistence_blocks(model, land),

@@ -66,9 +66,9 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
         pictures, found = _curves(result), _findings(result, means)
     name = source or (result.folder.name if result.folder else "FOLDER")
     sections: dict[str, list[Block]] = {
-        "Findings": [Points("", found), "Brackets hold 95% intervals."],
+        "Findings": [*pictures[:1], Points("", found), "Brackets hold 95% intervals."],
         "Map": _map(result),
-        "Curves": pictures,
+        "Curves": pictures[1:],
         "Table": _table(result, means),
         "Failed runs": _failures(result),
         "How to repeat it": [

@@ -56,6 +56,7 @@ def visit(browser):
         page.goto(path.as_uri())
         if page.locator("#player").count():
             page.locator("#legend span").first.wait_for()
+        assert page.locator(".findings > h2 + figure > img").count() == 1  # it opens with a picture
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
         return page
 
