@@ -55,6 +55,7 @@ validation:
 nav:
   - Getting started: index.md
   - Tutorials:
+      - For ecologists: tutorials/ecologist.md
       - For physicists: tutorials/physicist.md
   - Guides:
       - From a map to an answer: guides/assess.md
@@ -80,6 +81,7 @@ nav:
       - Inference: methods/inference.md
       - Choosing patches: methods/planning.md
       - Calibration and assessment: methods/assess.md
+      - Scenarios and persistence: methods/scenarios.md
       - Patterns: methods/patterns.md
       - Correlations: methods/correlations.md
       - Dynamics: methods/dynamics.md

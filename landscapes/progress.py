@@ -71,6 +71,7 @@ def bar(unit: str) -> Iterator[Callable[[int, int], None]]:
             file=stream,
             bar_format=_FORMAT,
             ncols=None if terminal else 79,
+            ascii=None if live else " #",
             smoothing=0,
             mininterval=0,
             miniters=1,

@@ -54,7 +54,7 @@ def compare_alternatives(
         alternatives: by name, what differs from the baseline: further `events` and `noise`,
             other values in the `model`, another `initial` state, another `resistance` (with the
             options of `landscapes.read`), or other `costs` for some classes.
-        replicates: the runs of each. Replicate r has one seed in all, which pairs them.
+        replicates: the runs of each, at least 2. Replicate r has one seed in all, which pairs them.
         seed: without one, that of the study in `out` is used, or one is drawn and recorded.
         burn_in: the steps that averages leave out; by default the first half. Extinctions count
             from step 0.

@@ -1,4 +1,4 @@
-"""The figures of docs/scenarios.md and docs/reports.md: python -m tests.benchmarks.scenarios"""
+"""Simulated thresholds, and the sizes of reports: python -m tests.benchmarks.scenarios"""
 
 import tempfile
 from pathlib import Path
