@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from landscapes import Landscape
 from metapop.model import Model
 from metapop.model.states import Initial
 from metapop.runs.recipe import checked_recipe, fresh_seed
@@ -145,7 +146,7 @@ class _Axis:
         self.whole = counts and not self._builds(low + 0.5)
         self.ends = (int(low), int(high)) if self.whole else (low, high)
 
-    def at(self, value: float) -> Any:
+    def at(self, value: float) -> tuple[Model, Landscape]:
         grid = Grid(*self._given, {self._name: [value]})
         return grid.at({self._name: grid.axes[self._name][0]})
 
