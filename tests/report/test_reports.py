@@ -211,7 +211,7 @@ def test_only_a_results_own_page_is_replaced(run_report, study_report, tmp_path)
         write_report(run, page.with_name("run.nc"), overwrite=True)
     with pytest.raises(MetapopError, match="no finished result"):
         write_report(tmp_path, page)
-    with pytest.raises(MetapopError, match="not a saved run, study or sweep"):
+    with pytest.raises(MetapopError, match="not a saved run, study, sweep or posterior"):
         write_report(page, tmp_path / "again.html")
     copy = write_report(run, shutil.copy(page, tmp_path / "copy.html"), title="Renamed")
     assert "<h1>Renamed</h1>" in copy.read_text(encoding="utf-8")
