@@ -24,3 +24,8 @@ def counted(count: int, noun: str) -> str:
     """Such as "1 row" or "1,200 patches"."""
     ending = "" if count == 1 else "es" if noun.endswith("ch") else "s"
     return f"{count:,} {noun}{ending}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """To so many significant digits, such as "12,300" or "0.0123"."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"

@@ -91,8 +91,8 @@ class Scenario:
     def model(self) -> Model:
         if self.stated_model is None:
             raise MetapopError(
-                "This scenario forecasts from a posterior, and so is for `metapop run`. Give one "
-                "with a [model]."
+                "This scenario forecasts from a posterior, and so is for `metapop run` and "
+                "`metapop choose`. Give one with a [model]."
             )
         return self.stated_model
 

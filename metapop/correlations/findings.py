@@ -2,6 +2,7 @@
 
 import math
 
+from landscapes.io.notes import rounded
 from metapop.dynamics.intervals import Estimate
 
 
@@ -17,7 +18,7 @@ def sentence(state: str, ratio: Estimate, length: Estimate, within: float, unit:
     gap = min(abs(end - 1) for end in ratio[1:])
     decimals = 2 if gap > 0.01 or ratio.low <= 1 <= ratio.high else 4
     estimate, low, high = (f"{one:,.{decimals}f}" for one in ratio)
-    reach = "one link" if unit == " links" and within < 2 else f"{_distance(within)}{unit}"
+    reach = "one link" if unit == " links" and within < 2 else f"{rounded(within)}{unit}"
     text = (
         f"{who} {verdict}: within {reach} of each other there are {estimate} times as many pairs "
         f"as by chance (95% interval {low} to {high})"
@@ -26,8 +27,4 @@ def sentence(state: str, ratio: Estimate, length: Estimate, within: float, unit:
         return f"{text}."
     if math.isnan(length.estimate):
         return f"{text}, and the excess reaches beyond the classes of distance."
-    return f"{text}, with a correlation length of {_distance(length.estimate)}{unit}."
-
-
-def _distance(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,.12g}"
+    return f"{text}, with a correlation length of {rounded(length.estimate)}{unit}."

@@ -48,9 +48,9 @@ def plot_plan(plan: Plan, /, *, frequency: bool = False) -> Figure:
 @draws(Plan, "choose_patches")
 def plot_gains(plan: Plan, /) -> Figure:
     """The plan beside the simple rules, with 95% intervals: as bars, or against the budget."""
-    aim, steps = plan.problem.aim, plan.design.options["steps"]
+    aim, end = plan.problem.aim, plan.design.when(plan.design.options["steps"])
     table = plan.estimates[lambda rows: rows["measure"] == aim]
-    label = "patches occupied" if aim == "patches" else f"chance of lasting to step {steps:,}"
+    label = "patches occupied" if aim == "patches" else f"chance of lasting to {end}"
     several = len(plan.decisions) > 1
     figure = style.new_figure(6, 3.8 if several else 2.4)
     axes = figure.add_subplot()

@@ -49,9 +49,10 @@ def plot_outcomes(study: Alternatives, /) -> Figure:
     figure = style.new_figure(6, len(species) * (0.85 + 0.42 * len(names)))
     panels = figure.subplots(len(species), 2, squeeze=False, width_ratios=[3, 2])
     table = study.outcomes.set_index(["species", "measure", "alternative"]).sort_index()
+    end = study.design.when(study.options["steps"])
     labels = {
         "patches": "patches occupied",
-        "extinction_probability": f"risk of extinction by {study.when(study.options['steps'])}",
+        "extinction_probability": f"risk of extinction by {end}",
     }
     for one, (left, right) in zip(species, panels, strict=True):
         for (measure, label), axes in zip(labels.items(), (left, right), strict=True):
@@ -201,11 +202,11 @@ def _curves(
                 _look(index),
             )
             for low, high, opacity in bands.values():
-                ends = (own[study.unit], own[low], own[high])
+                ends = (own[study.design.unit], own[low], own[high])
                 axes.fill_between(*ends, color=look["color"], alpha=opacity, lw=0)
-            axes.plot(own[study.unit], own["estimate"], **look)
+            axes.plot(own[study.design.unit], own["estimate"], **look)
         title = _short(one) if len(species) > 1 else ""
-        axes.set(title=title, xlabel=study.unit, ylabel=label, ylim=limits)
+        axes.set(title=title, xlabel=study.design.unit, ylabel=label, ylim=limits)
         axes.ticklabel_format(axis="x", useOffset=False)
         axes.margins(x=0)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], nbins=6))

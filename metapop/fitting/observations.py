@@ -10,6 +10,7 @@ import pandas as pd
 
 from landscapes import Landscape
 from landscapes.io.notes import NUMBERED, counted
+from metapop.fitting.surveys.patches import as_numbers
 from metapop.fitting.surveys.reading import EITHER, NOT_PRESENT, PRESENT
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, listing, whole_number
@@ -131,7 +132,7 @@ def span_of(years: Sequence[int] | None, surveyed: pd.Series) -> tuple[int, int]
 
 
 def _places(land: Landscape, ids: pd.Series, notes: dict[str, str]) -> np.ndarray:
-    """Each visit's index on the map, or -1. Spreadsheets turn "007" into 7, and 7 into 7.0."""
+    """Each visit's index on the map, or -1."""
     which, distinct = pd.factorize(ids.astype(str))
     known = pd.Index(land.ids.astype(str))
     places = known.get_indexer(distinct)
@@ -142,10 +143,7 @@ def _places(land: Landscape, ids: pd.Series, notes: dict[str, str]) -> np.ndarra
             "with `id` where the map is read."
         )
     if (places < 0).any():
-        ours, theirs = (
-            names.str.replace(r"^0*([0-9]+)(\.0+)?$", r"\1", regex=True)
-            for names in (known, distinct)
-        )
+        ours, theirs = as_numbers(known), as_numbers(distinct)
         unique = np.flatnonzero(~ours.duplicated(keep=False))
         found = ours[unique].get_indexer(theirs)
         mended = (places < 0) & (found >= 0) & ~theirs.duplicated(keep=False)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from landscapes.io.notes import rounded
 from metapop.patterns.swings import FrameRatio
 
 SWINGS = "Swings of the whole landscape inflate the wall length ratio"
@@ -14,7 +15,7 @@ _INFLATED_ABOVE = 1.25
 
 def sentence(ratio: FrameRatio, steps: range, width: float) -> str:
     span = f"steps {steps[0]:,} to {steps[-1]:,}" if len(steps) > 1 else f"step {steps[0]:,}"
-    smoothing = f"a smoothing of {float(f'{width:.3g}'):,.12g}"
+    smoothing = f"a smoothing of {rounded(width)}"
     if math.isnan(ratio.low):
         return f"At {smoothing} there are too few vortices to measure the pattern of {span}."
     verdict = "It is unclear whether there is a spatial pattern"

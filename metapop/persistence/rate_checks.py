@@ -10,6 +10,7 @@ import numpy as np
 
 from landscapes import Landscape, LandscapeError
 from landscapes.distances import Centres, Geodesics
+from landscapes.io.notes import rounded
 from landscapes.regular import Tiling
 from metapop.model import Decay, Model, Spread
 from metapop.model.law import effective_areas, powers, respond
@@ -84,7 +85,7 @@ def _spread_problem(
     offspring = full / (_SLOWLY if lasting else 1 - staying)
     lowest = 1 / offspring.mean()
     highest = max(_BRISKLY / np.quantile(full[full > 0], 1 - _NEARLY_ALL), 2 * lowest)
-    cure = f"On this landscape, try {_rounded(lowest)} to {_rounded(highest)}."
+    cure = f"On this landscape, try {rounded(lowest, 2)} to {rounded(highest, 2)}."
     chances = respond(spread.response, spread.rate * _FEW_SOURCES * full)
     if np.mean(chances >= (1 if spread.response == "linear" else _NEARLY_ALL)) >= _NEARLY_ALL:
         limit = "clipped at 1" if spread.response == "linear" else "near its limit of 1"
@@ -140,7 +141,7 @@ def _decay_problem(model: Model, decay: Decay, land: Landscape, sample: np.ndarr
     most = np.median(sizes / factors(decay, model, land, sample))
     return (
         f"{name} = {decay.probability:,.6g} is so high that the probability is clipped at 1 "
-        f"nearly everywhere. On this landscape, try {_rounded(most / 100)} to {_rounded(most)}."
+        f"nearly everywhere. On this landscape, try {rounded(most / 100, 2)} to {rounded(most, 2)}."
     )
 
 
@@ -171,7 +172,3 @@ def _full_connectivity(
     else:
         full = land.kernel_sum(kernel, powers(areas, exponent))[sample]
     return (1 - spread.long_range) * full + spread.long_range * full.mean()
-
-
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,.10g}"

@@ -14,6 +14,7 @@ from metapop.report import of_fit
 from metapop.report.of_plan import plan_origin, plan_page
 from metapop.report.of_posterior import posterior_page
 from metapop.report.page import ORIGIN_MARK, Page
+from metapop.runs.locating import refuse_whole_result
 from metapop.runs.result import Run, load
 from metapop.scenarios import storage as study_storage
 from metapop.scenarios.result import Alternatives
@@ -85,6 +86,8 @@ def open_result(path: Path) -> tuple[Result, str]:
         path = path.parent
     if path.is_dir():
         found = [name for name in _FILES if (path / name).exists()]
+        if not found:
+            refuse_whole_result(path)
         if len(found) != 1:
             cure = f"Name one: {' or '.join(found)}." if found else "Check the path, or finish it."
             raise MetapopError(

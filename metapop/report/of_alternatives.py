@@ -71,7 +71,7 @@ def _answer(study: Alternatives) -> Picture:
 def _changes(study: Alternatives) -> list[Block]:
     blocks: list[Block] = [model_in_words(study.model)]
     if (futures := study.design.futures) is not None:
-        start = f"Step 0 is the last survey, in {study.when(0)}."
+        start = f"Step 0 is the last survey, in {study.design.when(0)}."
         if futures.parameters:
             start += (
                 " Those values are medians: each replicate draws its own from the posterior, with "
@@ -100,16 +100,17 @@ def _player(study: Alternatives) -> Player:
 def _curves(study: Alternatives) -> list[Block]:
     caption = (
         "Lines are the means of the replicates. The pale band is the range in which 95% of the "
-        f"replicates lie at each {study.unit}: the spread of possible futures. The dark band is "
-        "the 95% interval of the mean, which more replicates would narrow."
+        f"replicates lie at each {study.design.unit}: the spread of possible futures. The dark "
+        "band is the 95% interval of the mean, which more replicates would narrow."
     )
     patches = Picture.of(scenarios.plot_occupancy(study), caption)
     if (study.arrays["extinction_step"] < 0).all():
         return [
             patches,
-            f"No species died out by {study.when(study.options['steps'])} in any replicate.",
+            f"No species died out by {study.design.when(study.options['steps'])} in any replicate.",
         ]
-    caption = f"The probability of being gone for good by each {study.unit}, with its 95% interval."
+    unit = study.design.unit
+    caption = f"The probability of being gone for good by each {unit}, with its 95% interval."
     return [patches, Picture.of(scenarios.plot_extinction(study), caption)]
 
 
@@ -121,12 +122,13 @@ def _outcomes(study: Alternatives, species: str) -> Table:
             return parts.interval(*(row[bound] for bound in BOUNDS))
         middle, low, high = (
             ("" if math.isfinite(row[bound]) else "> ")
-            + study.when(min(row[bound], steps)).split()[-1]
+            + study.design.when(min(row[bound], steps)).split()[-1]
             for bound in BOUNDS
         )
         return middle if low == high else f"{middle} ({low} to {high})"
 
-    caption = f"Outcomes for {subject(species)} within {steps:,} {study.unit}s, with 95% intervals."
+    unit = study.design.unit
+    caption = f"Outcomes for {subject(species)} within {steps:,} {unit}s, with 95% intervals."
     return Table(
         caption, _header(study, list(_HEADINGS)), _rows(study, species, list(_HEADINGS), cell)
     )
@@ -147,7 +149,7 @@ def _differences(study: Alternatives) -> list[Block]:
 
 
 def _header(study: Alternatives, measures: list[str]) -> list[str]:
-    return ["", *(_HEADINGS[one].replace("step", study.unit) for one in measures)]
+    return ["", *(_HEADINGS[one].replace("step", study.design.unit) for one in measures)]
 
 
 def _difference(row: Any) -> str:
@@ -171,8 +173,8 @@ def _patches(study: Alternatives) -> list[Block]:
             continue
         if study.landscape.xy is not None:
             caption = (
-                f"The share of {study.span(study.design.first_kept)} in which {subject(species)} "
-                "held each patch. A destroyed patch counts as unoccupied."
+                f"The share of {study.design.span(study.design.first_kept)} in which "
+                f"{subject(species)} held each patch. A destroyed patch counts as unoccupied."
             )
             blocks.append(
                 Picture.of(scenarios.plot_patch_occupancy(study, species=species), caption)

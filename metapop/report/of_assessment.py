@@ -7,11 +7,12 @@ from typing import Any
 from metapop.figures.assessment import plot_assessment
 from metapop.figures.scenarios import patch_maps
 from metapop.persistence.findings import subject
-from metapop.planning.assessment.findings import chance, count, guess_in_words
+from metapop.planning.assessment.findings import count, guess_in_words
 from metapop.planning.assessment.result import Assessment
 from metapop.report import of_posterior, parts
 from metapop.report.page import Block, Code, Page, Picture, Points, Table
 from metapop.report.wording import model_in_words
+from metapop.scenarios.findings import percent
 
 
 def assessment_page(result: Assessment, command: str, notes: Sequence[str]) -> Page:
@@ -49,7 +50,7 @@ def _guesses(result: Assessment) -> list[Block]:
         patches = [count(row[key]) for key in ("patches", "without_top_patches")]
         return [
             patches[0],
-            chance(row["extinction_probability"]),
+            percent(row["extinction_probability"]),
             patches[1],
             f"{row['same_top']:.0f}",
         ]
@@ -76,7 +77,7 @@ def _patches(result: Assessment) -> list[Block]:
         "rank": table["rank"].astype(str),
         "area (ha)": (table["area_m2"] / 1e4).map(parts.figure),
         "importance": table["importance"].map("{:.2f}".format),
-        "years occupied": table["forecast_occupancy"].map(chance),
+        "years occupied": table["forecast_occupancy"].map("{:.0%}".format),
     }
     if "best_rank" in table:
         columns["rank"] += " (" + table["best_rank"].astype(str) + " to "

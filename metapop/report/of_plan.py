@@ -23,7 +23,7 @@ def plan_origin(plan: Plan) -> str:
 
 def plan_page(plan: Plan, title: str | None) -> Page:
     problem, design = plan.problem, plan.design
-    chosen = f"The plan for a budget of {money(plan.budget)}."
+    chosen = f"The plan for a budget of {money(plan.budget)}{problem.unit}."
     gains = "The plan beside three simple rules, and beside choosing nothing, with 95% intervals."
     sections: dict[str, list[Block]] = {
         "Findings": [Picture.of(plot_plan(plan), chosen), Points("", plan.findings)],
@@ -44,10 +44,10 @@ def _comparisons(plan: Plan) -> list[Block]:
         cells = [parts.interval(*values.loc[measure]) for measure in AIMS]
         return [first["plan"], f"{first['count']:,}", money(first["cost"]), *cells]
 
-    lasting = f"chance of lasting to step {plan.design.options['steps']:,}"
+    lasting = f"chance of lasting to {plan.design.when(plan.design.options['steps'])}"
     return [
         Table(
-            f"For a budget of {money(rows['budget'].iloc[0])}.",
+            f"For a budget of {money(rows['budget'].iloc[0])}{plan.problem.unit}.",
             ["", "patches chosen", "cost", "patches occupied", lasting],
             [row(own) for _, own in rows.groupby("plan", sort=False)],
         )

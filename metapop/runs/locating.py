@@ -9,6 +9,17 @@ _OTHER_RESULTS = {
     "study.nc": ("a scenario study", "load_alternatives"),
     "sweep.json": ("a sweep", "load_sweep"),
 }
+_WHOLE_RESULTS = {"assess.json": "an assessment", "plan.json": "a plan"}
+
+
+def refuse_whole_result(folder: Path) -> None:
+    """These commands write their report and layer at once, and keep nothing to make them from."""
+    for name, kind in _WHOLE_RESULTS.items():
+        if (folder / name).exists():
+            raise MetapopError(
+                f"{folder} holds {kind}, which already has its report.html and its table of "
+                "patches. Open those."
+            )
 
 
 def saved_run(path: Path) -> Path:
@@ -30,6 +41,7 @@ def saved_run(path: Path) -> Path:
                 f"folder's CSV files. `metapop report` shows them, and metapop.{opener} opens it."
             )
     if lacks_run:
+        refuse_whole_result(path)
         unfinished = (path / "run.nc.partial").is_dir()
         cure = "It is unfinished: repeat its command to go on." if unfinished else "Check the path."
         raise MetapopError(f"{path} holds no finished run. {cure}")

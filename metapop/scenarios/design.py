@@ -27,6 +27,8 @@ from metapop.support.errors import MetapopError, check_keys, listing, whole_numb
 BASELINE = "baseline"
 MOST_REPLICATES = 1_000_000
 _CHANGES = ("events", "noise", "model", "initial", *RESISTANCE_OPTIONS)
+# Surveys before this year are numbered, and a bare number would not read as a time.
+_EARLIEST = 1000
 
 Table = dict[str, Any]
 
@@ -53,6 +55,32 @@ class Design:
         """The first step that counts towards a patch's occupancy."""
         options = self.options
         return max(options["burn_in"], options["steps"] + 1 - options["keep_last"])
+
+    @property
+    def first_year(self) -> int | None:
+        return None if self.futures is None else self.futures.year
+
+    def when(self, step: float) -> str:
+        """A step in words: its calendar year, if the study has them."""
+        if self.first_year is None:
+            return f"step {step:,.0f}"
+        return f"{'year ' * (self.first_year < _EARLIEST)}{self.first_year + step:.0f}"
+
+    def span(self, first: int) -> str:
+        """From this step to the last, in words."""
+        if self.first_year is None:
+            return f"steps {first:,} to {self.options['steps']:,}"
+        return f"the years {self.first_year + first} to {self.first_year + self.options['steps']}"
+
+    @property
+    def unit(self) -> str:
+        return "step" if self.first_year is None else "year"
+
+    @property
+    def length(self) -> str:
+        """That of a run, in words."""
+        start = "" if self.first_year is None else f" from {self.when(0)}"
+        return f"{self.options['steps']:,} {self.unit}s{start}"
 
     def settings(self) -> Table:
         """All but the landscape, laid out as in a scenario file."""

@@ -14,10 +14,9 @@ _MATERIAL, _SURE = 0.02, 1.5
 
 def heading(study: Outcomes) -> str:
     land, options = study.landscape, study.options
-    start = "" if study.first_year is None else f" from {study.when(0)}"
     return (
         f"{land.name}: {len(land):,} patches, {options['replicates']:,} replicates of "
-        f"{options['steps']:,} {study.unit}s{start}, seed {options['seed']}"
+        f"{study.design.length}, seed {options['seed']}"
     )
 
 
@@ -25,8 +24,8 @@ def key(study: Outcomes) -> str:
     options = study.options
     return (
         "Brackets hold 95% intervals of the estimates, not the range of futures. Patches held are "
-        f"averaged over {study.span(options['burn_in'])} of all replicates, those that died out "
-        "included."
+        f"averaged over {study.design.span(options['burn_in'])} of all replicates, those that "
+        "died out included."
     )
 
 
@@ -74,15 +73,15 @@ def _fate(study: Outcomes, row: int, column: int) -> str:
     _, low, high = study._measure("extinction_probability", row, column)[0]
     if not gone:
         return (
-            f"survived to {study.when(steps)} in all {count:,} replicates (risk of extinction "
-            f"by then at most {percent(high)})"
+            f"survived to {study.design.when(steps)} in all {count:,} replicates (risk of "
+            f"extinction by then at most {percent(high)})"
         )
-    text = f"{'was gone' if never else 'died out'} by {study.when(steps)} in {gone:,} of {count:,} "
-    text += f"replicates (risk {percent(low)} to {percent(high)})"
+    text = f"{'was gone' if never else 'died out'} by {study.design.when(steps)} "
+    text += f"in {gone:,} of {count:,} replicates (risk {percent(low)} to {percent(high)})"
     if never:
         return f"{text}, and in {never:,} of those it was never present"
     if math.isfinite(median := statistics.median_time(times)[0]):
-        return f"{text}, and in half by {study.when(median)}"
+        return f"{text}, and in half by {study.design.when(median)}"
     return text
 
 
@@ -95,8 +94,8 @@ def _trend(study: Outcomes, row: int, column: int) -> list[str]:
     events = study.design.arguments_of(study.design.names[row])["events"]
     first = max([steps // 2, *(event["step"] for event in events)])
     at = "at" if study.first_year is None else "in"
-    course = f"from {amount(start)} patches {at} {study.when(0)} to {amount(end)} {at} "
-    course += study.when(steps)
+    course = f"from {amount(start)} patches {at} {study.design.when(0)} to {amount(end)} {at} "
+    course += study.design.when(steps)
     if steps - first < 2:
         return [f"Its mean went {course}, and the run ends too soon to show a trend."]
     early, middle, late = (one.mean(axis=1) for one in np.array_split(counts[:, first:], 3, axis=1))
@@ -108,7 +107,7 @@ def _trend(study: Outcomes, row: int, column: int) -> list[str]:
             return [f"Its mean went {course}, and was rising at the end."]
         return [
             f"Its mean went {course}, and was falling at the end, so the risk beyond that "
-            f"{study.unit} may be higher."
+            f"{study.design.unit} may be higher."
         ]
     if start and not 0.5 < end / start < 2:
         return [f"Its mean went {course}, with no clear trend at the end."]
@@ -132,7 +131,7 @@ def _against_baseline(study: Outcomes, row: int, column: int) -> str:
         changes.append(f"it held {patches}")
     # Two doomed populations may differ only in how long they take.
     if not changes and (
-        time := gap("restricted_mean_extinction_step", 1, f"{study.unit}s", "longer", "less")
+        time := gap("restricted_mean_extinction_step", 1, f"{study.design.unit}s", "longer", "less")
     ):
         changes.append(f"it lasted {time}")
     if changes:

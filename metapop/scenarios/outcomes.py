@@ -23,8 +23,6 @@ MEASURES = (
     "patches",
     "share",
 )
-# Surveys before this year are numbered, and a bare number would not read as a time.
-_EARLIEST = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,23 +70,7 @@ class Outcomes:
     @property
     def first_year(self) -> int | None:
         """The year of step 0, in a study from a fit or a posterior."""
-        return None if self.design.futures is None else self.design.futures.year
-
-    def when(self, step: float) -> str:
-        """A step in words: its calendar year, if the study has them."""
-        if self.first_year is None:
-            return f"step {step:,.0f}"
-        return f"{'year ' * (self.first_year < _EARLIEST)}{self.first_year + step:.0f}"
-
-    def span(self, first: int) -> str:
-        """From this step to the last, in words."""
-        if self.first_year is None:
-            return f"steps {first:,} to {self.options['steps']:,}"
-        return f"the years {self.first_year + first} to {self.first_year + self.options['steps']}"
-
-    @property
-    def unit(self) -> str:
-        return "step" if self.first_year is None else "year"
+        return self.design.first_year
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:

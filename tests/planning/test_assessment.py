@@ -57,6 +57,9 @@ def test_guesses_give_a_report_a_layer_and_a_scenario_that_repeats_it(command, f
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "These are guesses: dispersal 600 m" in page and "<b>" not in page
 
+    for verb in ("report", "export"):
+        assert "already has its report.html" in command(verb, folder, status=2).stderr
+
     scenario = folder / "scenario.toml"
     study = json.loads(command("run", scenario, "--json").stdout)
     assert risks(study) == [result[f"{one}extinction_probability"] for one in ("", "without_top_")]
@@ -64,7 +67,8 @@ def test_guesses_give_a_report_a_layer_and_a_scenario_that_repeats_it(command, f
     assert series["estimate"][50] == pytest.approx(result["patches"])
     text, questions = scenario.read_text().split("as you need.")
     scenario.write_text(edited := text + questions.replace("\n# ", "\n"))
-    assert len(risks(json.loads(command("run", scenario, "--overwrite", "--json").stdout))) == 4
+    study = json.loads(command("run", scenario, "--overwrite", "--json").stdout)
+    assert len(risks(study)) == 5 and "a road" in study["findings"]
     assert json.loads(command(*arguments).stdout) == result and scenario.read_text() == edited
     assert "--overwrite" in command(*arguments, "--seed", 2, status=2).stderr
 
@@ -92,6 +96,25 @@ def test_surveys_give_a_forecast_from_the_last_one(command, files, flags, method
     assert not any("guess" in sentence for sentence in result["findings"])
     study = json.loads(command("run", "map-assessment/scenario.toml", "--json").stdout)
     assert risks(study) == [result[f"{one}extinction_probability"] for one in ("", "without_top_")]
+    assert "2070" in study["findings"]["baseline"][0]
+    flags = ["--budget", 79, "--cost", 1, "--steps", 4, "--replicates", 4, "--json"]
+    flags += ["--locked-in", "{min_area = 1000}"]
+    plan = json.loads(command("choose", "map-assessment/scenario.toml", *flags).stdout)
+    assert "over the years 2022 to 2024, and lasted to 2024" in plan["findings"][1]
+
+
+def test_surveys_are_not_matched_to_row_numbers_if_the_map_has_their_ids(command, tmp_path):
+    sites = pd.DataFrame({"site.nr": RANDOM.permutation(80) + 1, "x": XY[:, 0], "y": XY[:, 1]})
+    sites["area_m2"] = LAND.areas
+    sites.to_csv(tmp_path / "sites.csv", index=False)
+    years = [sites.assign(year=2015 + step, state=one) for step, one in enumerate(STATES)]
+    pd.concat(years).to_csv(tmp_path / "all.csv", index=False)
+    flags = ["--surveys", "all.csv", "--method", "fit", "--replicates", 10, "--json"]
+    assert "--id ... with 'site.nr'" in command("assess", "sites.csv", *flags, status=2).stderr
+    refusal = command("assess", "all.csv", *flags, status=2).stderr
+    assert "480 rows for 80 patches" in refusal and "--where" in refusal
+    cured = command("assess", "all.csv", *flags, "--id", "site.nr", "--where", "year = 2020")
+    assert json.loads(cured.stdout)["patches_now"] == STATES[-1].sum()
 
 
 def test_a_cluster_that_the_species_cannot_reach_does_not_rank():

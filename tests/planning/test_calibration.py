@@ -126,7 +126,7 @@ def test_a_survey_that_the_model_cannot_explain_is_pointed_out():
         land = LAND.replace(attributes={"seen": words})
         metapop.calibrate(MODEL, land, occupancy="seen", loss=0.2, seed=1)
     said = " ".join(str(one.message) for one in caught)
-    assert "puts the species elsewhere" in said and "no state for 20 patches" in said
+    assert "does not favour the patches" in said and "no state for 20 patches" in said
 
 
 @pytest.mark.slow

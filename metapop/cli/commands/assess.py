@@ -85,7 +85,7 @@ def command(
     folder = ResultFolder(out, "assess", origin, overwrite=overwrite)
     folder.refuse_foreign(names)  # now, and not after the work
 
-    with speaking_of_flags(given | options):
+    with speaking_of_flags(given | options | {key: mapping[key] for key in ("id", "where")}):
         result = assess(land, known, **options, workers=workers, progress=True)
     numbers = result.summary() | {"top_ids": land.ids[result.main.top]}
     numbers |= {"guesses": result.known.guesses}

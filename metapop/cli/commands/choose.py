@@ -85,7 +85,8 @@ def command(
 
 def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], list[Path]]:
     """The model or posterior, the landscape, the options that come with them, and their files."""
-    from metapop.config.scenario_file import build_landscape, read_scenario
+    from metapop.cli.running import source_of
+    from metapop.config.scenario_file import read_scenario
     from metapop.persistence.rate_checks import warn_about_rates
 
     if source.is_dir() or source.suffix.lower() == ".nc":
@@ -103,10 +104,10 @@ def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], l
         message = f"The plan is for the scenario's baseline, and ignores its [{unused[0]}]."
         warnings.warn(message, metapop.MetapopWarning, stacklevel=2)
     table = given.landscape_at(map)
-    land = build_landscape(table, given.folder)
-    warn_about_rates(given.model, land, {})
+    start, model, land = source_of(given, table, study=True)
+    warn_about_rates(model, land, {})
     options = {key: one for key, one in given.options.items() if key in _FROM_A_SCENARIO}
-    return given.model, land, options, [source, *given.files_of(table).values()]
+    return start, land, options, [source, *given.files_of(table).values()]
 
 
 def _patches(name: str, text: str | None) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
+from landscapes.io.notes import rounded
 from metapop.fitting.inference.core.arrays import Priors
 from metapop.fitting.intervals import NORMAL
 from metapop.support.errors import MetapopError, check_keys, number
@@ -117,7 +118,7 @@ class Unknowns(list[Unknown]):
 
 
 def _span(*ends: float) -> str:
-    return " to ".join(f"{float(f'{end:.3g}'):,g}" for end in ends)
+    return " to ".join(map(rounded, ends))
 
 
 def _checked_range(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from landscapes.io.notes import counted
+from landscapes.io.notes import NUMBERED, counted
 from landscapes.io.tables.headers import ROW_NAMES
 from landscapes.io.tables.labels import IDS
 from landscapes.io.tables.table import TEXT, Table
@@ -135,7 +135,7 @@ def on_map(visits: pd.DataFrame, land: Landscape) -> pd.DataFrame:
     if (unlisted := left.pop("unlisted", None)) is not None:
         listed, occasions = unlisted
         absent = land.ids[
-            ~_as_number(land.ids).isin(_as_number([*listed, *visits["patch"].unique()]))
+            ~as_numbers(land.ids).isin(as_numbers([*listed, *visits["patch"].unique()]))
         ]
         made = pd.DataFrame(occasions, columns=["year", "visit"])
         made = made[made["year"].isin(visits["year"])]
@@ -147,6 +147,29 @@ def on_map(visits: pd.DataFrame, land: Landscape) -> pd.DataFrame:
     return visits
 
 
-def _as_number(ids: list[object] | np.ndarray) -> pd.Index:
+def require_own_ids(visits: pd.DataFrame, land: Landscape) -> None:
+    """Refuse a map that was numbered by its rows, though a column of it has the surveys' ids."""
+    if "rows" in visits.attrs or not any(note.startswith(NUMBERED) for note in land.notes):
+        return
+    surveyed = as_numbers(visits["patch"].unique())
+    for name, column in land.attributes.items():
+        if "".join(words(str(name))) not in (*IDS, *names.SITES, *names.PLACES):
+            continue
+        ids = as_numbers(column.to_numpy())
+        if surveyed.isin(ids).mean() <= 0.5 or ids.equals(as_numbers(land.ids)):
+            continue
+        cure = f"Pass id=... with {name!r}."
+        if not ids.is_unique:
+            cure = (
+                f"It has {len(ids):,} rows for {counted(ids.nunique(), 'patch')}. Keep one for "
+                f"each, such as one year's, with where=..., and pass id=... with {name!r}."
+            )
+        raise MetapopError(
+            f"The surveys' ids are in the map's column {name!r}, but its patches were numbered by "
+            f"their rows. {cure}"
+        )
+
+
+def as_numbers(ids: list[object] | np.ndarray | pd.Index) -> pd.Index:
     """Spreadsheets turn "007" into 7, and 7 into 7.0."""
     return pd.Index(ids).astype(str).str.replace(r"^0*([0-9]+)(\.0+)?$", r"\1", regex=True)

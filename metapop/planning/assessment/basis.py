@@ -11,7 +11,7 @@ from landscapes import Landscape
 from metapop.fitting.estimation import fit
 from metapop.fitting.inference.analysis import infer
 from metapop.fitting.observations import located
-from metapop.fitting.surveys.patches import on_map
+from metapop.fitting.surveys.patches import on_map, require_own_ids
 from metapop.fitting.surveys.states import by_year
 from metapop.model import Model, host_parasitoid, incidence_function
 from metapop.planning.calibration.analysis import calibrated
@@ -82,6 +82,8 @@ def prepared(
         raise MetapopError(
             "The surveys give the occupancy. Leave out occupancy=... or surveys=...."
         )
+    if known.visits is not None:
+        require_own_ids(known.visits, land)
     if years > 1 and method != "calibrate":
         if known.loss is not None:
             raise MetapopError(

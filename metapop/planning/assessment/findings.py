@@ -8,6 +8,7 @@ from landscapes.io.notes import counted
 from metapop.persistence.findings import subject
 from metapop.planning.assessment.basis import Basis, Knowledge
 from metapop.planning.assessment.cases import Case
+from metapop.scenarios.findings import percent
 from metapop.support.errors import listing
 
 # A guess that moves the risk by more than this, or a third of the top patches, is worth measuring.
@@ -16,10 +17,6 @@ _RISK_MOVED, _TOP_MOVED = 0.1, 1 / 3
 
 def count(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.1f}".removesuffix(".0")
-
-
-def chance(value: float) -> str:
-    return f"{value:.1%}" if 0 < value < 0.01 or 0.99 < value < 1 else f"{value:.0%}"
 
 
 def guess_in_words(name: str, value: float) -> str:
@@ -35,7 +32,7 @@ def forecast(basis: Basis, case: Case) -> list[str]:
         start = "now" if basis.year is None else f"in {basis.year}"
         start = start if basis.found is not None else "at the start"
         risk, low, high = (
-            chance(found[f"extinction_probability{end}"]) for end in ("", "_low", "_high")
+            percent(found[f"extinction_probability{end}"]) for end in ("", "_low", "_high")
         )
         fate = f"It is gone by then in {risk} of the futures (95% interval {low} to {high})."
         if not found["extinction_probability"]:
@@ -64,9 +61,9 @@ def ranking(case: Case) -> list[str]:
         else ("patch that matters most is", "it")
     )
     return [
-        f"The {which} {ids}, with {chance(area)} of the area. Without {them} {subject(species)} "
+        f"The {which} {ids}, with {percent(area)} of the area. Without {them} {subject(species)} "
         f"ends with {count(found['without_top_patches'])} patches{_alone(species)} on average, "
-        f"and is gone in {chance(found['without_top_extinction_probability'])} of the futures."
+        f"and is gone in {percent(found['without_top_extinction_probability'])} of the futures."
     ]
 
 
@@ -112,7 +109,7 @@ def guesses(known: Knowledge, main: Case, table: pd.DataFrame) -> list[str]:
             stays = f"the top of the ranking {'stays the same' if same == top else 'changes'}"
         sentences[0] += (
             f" With one off by half, the forecast is {span('patches', count)} patches and the risk "
-            f"{span('extinction_probability', chance)}, and {stays}."
+            f"{span('extinction_probability', percent)}, and {stays}."
         )
         moved = (held["extinction_probability"] - found["extinction_probability"]).abs()
         moved = pd.concat(

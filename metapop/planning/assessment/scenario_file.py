@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
+from landscapes import Landscape
 from metapop.config.scenario_file import PATHS
 from metapop.fitting.inference.storage import NAME as POSTERIOR
 from metapop.fitting.scenario_file import seen_from
@@ -31,6 +33,13 @@ _QUESTIONS = """\
 # [alternatives."half as many colonists"]
 # model.{rate} = {half:.6g}
 """
+_ROAD = """
+# [[alternatives."a road".events]]
+# kind = "barrier"
+# step = 0
+# line = {line}  # or a file: "road.gpkg"
+# crossing = 0.2  # the share of the colonists that get over it
+"""
 
 
 def scenario_text(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> str:
@@ -43,6 +52,8 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
     model, options = basis.model, study.options
     yield "# The assessment as a study. Edit it for your next question, and then:"
     yield "#     metapop run scenario.toml"
+    yield "# To choose the patches to keep within a budget of square metres:"
+    yield f"#     metapop choose scenario.toml --budget {land.areas.sum() / 4:.0f}"
     yield ""
     yield _line("steps", options["steps"], "years" + f" from {basis.year}" * bool(basis.year))
     yield _line("replicates", options["replicates"], "futures, for each alternative")
@@ -50,6 +61,9 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
     if basis.method == "infer":
         yield _line("posterior", POSTERIOR, "the map, the model's draws and the last survey")
     else:
+        if (futures := study.design.futures) is not None:
+            fitted = {"year": futures.year, "cautions": list(futures.cautions)}
+            yield from ("", tomli_w.dumps({"fitted": fitted}).rstrip())
         yield from ("", "[landscape]")
         for key, value in landscape.items():
             if key in PATHS and not isinstance(value, Mapping):
@@ -72,6 +86,18 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
     yield from (_ids("ids", land.ids[result.main.top].tolist()), "")
     rate = model.strength_of(model.spreads[0])
     yield _QUESTIONS.format(rate=rate, half=model.parameters[rate] / 2).rstrip()
+    if land.xy is not None:
+        yield _ROAD.format(line=_across(land, result.main.top)).rstrip()
+
+
+def _across(land: Landscape, patches: np.ndarray) -> list[list[float]]:
+    """A line from south to north through the middle of these patches, as the map's file has it."""
+    centres = land.source_shapes().centres
+    x, y = centres[patches, 0].mean(), centres[:, 1]
+    margin = np.ptp(centres, axis=0).max() / 100
+    x += np.sign(centres[:, 0].mean() - x) * margin  # off a patch at the map's edge
+    ends = [[x, y.min() - margin], [x, y.max() + margin]]
+    return [[float(f"{value:.8g}") for value in end] for end in ends]
 
 
 def _value(value: object) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from landscapes.io.notes import counted
+from landscapes.io.notes import counted, rounded
 from metapop.model import Decay, Model
 from metapop.model.law import mean_connectivity
 from metapop.persistence.findings import subject
@@ -60,7 +60,7 @@ def about_survey(
         if isinstance(one, Decay) and one.area_exponent
     ]
     numbers = "; ".join(
-        f"{name} = {_rounded(row.estimate)} ({_rounded(row.low)} to {_rounded(row.high)})"
+        f"{name} = {rounded(row.estimate)} ({rounded(row.low)} to {rounded(row.high)})"
         for name, row in estimates.dropna().iterrows()
         if name not in at_one_square_metre
     )
@@ -90,13 +90,9 @@ def about_survey(
         inside, outside = held[there].mean(), held[survey.known & ~there].mean()
         if inside < outside and np.ptp(held) > 0.2:
             notes["elsewhere"] = (
-                f"In the long run this model puts {subject(species)} elsewhere: it holds the "
-                f"patches where it was found {percent(inside)} of the time, and the others "
+                f"In the long run this model does not favour the patches where {subject(species)} "
+                f"was found: they are held {percent(inside)} of the time, and the others "
                 f"{percent(outside)}. Area and isolation do not explain the survey, or it is no "
                 "steady state."
             )
     return notes
-
-
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,.10g}"

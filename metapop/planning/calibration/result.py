@@ -19,7 +19,7 @@ class Calibration:
         estimates: a row for each parameter that was set. `low` and `high` are missing unless a
             survey was fitted.
         targets, reached: the `shares` and `losses` that were asked for, and those of fresh runs.
-        died: the share of those runs in which a species died out.
+        extinction_probability: the share of those runs in which a species died out.
         state: the survey's state of each patch, or else a typical one of the long run.
         notes: a word and a sentence for each finding and doubt.
     """
@@ -27,7 +27,7 @@ class Calibration:
     estimates: pd.DataFrame
     targets: Targets
     reached: Targets
-    died: float
+    extinction_probability: float
     state: np.ndarray
     notes: dict[str, str]
 
@@ -44,7 +44,7 @@ class Calibration:
         }
         numbers |= {f"{one}_share": value for one, value in self.reached.shares.items()}
         numbers |= {f"{one}_loss": value for one, value in self.reached.losses.items()}
-        return numbers | {"died": self.died}
+        return numbers | {"extinction_probability": self.extinction_probability}
 
     def __repr__(self) -> str:
         table = self.estimates.dropna(axis=1).to_string(float_format="{:.4g}".format)

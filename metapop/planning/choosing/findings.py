@@ -1,7 +1,5 @@
 """A plan in words."""
 
-from typing import Any
-
 import numpy as np
 
 from landscapes.io.notes import counted
@@ -9,6 +7,7 @@ from metapop.persistence.findings import subject
 from metapop.planning.choosing.decision import CHOSEN, NOTHING, Decision
 from metapop.planning.choosing.problem import Problem
 from metapop.planning.choosing.race import NEAR_BEST
+from metapop.scenarios.design import Design
 from metapop.scenarios.findings import amount, percent
 from metapop.tasks import statistics
 
@@ -25,14 +24,16 @@ def money(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
-def findings(problem: Problem, decision: Decision, options: dict[str, Any]) -> list[str]:
+def findings(problem: Problem, decision: Decision, design: Design) -> list[str]:
     without = "protecting none" if problem.action == "protect" else "doing nothing"
     rivals = [(NOTHING, without), *_RIVALS.items()]
+    if np.unique(problem.land.areas[problem.free]).size == 1:  # none is the largest
+        rivals = [one for one in rivals if one[0] != "largest first"]
     return [
         _task(problem, decision),
-        _fate(problem, decision, options),
+        _fate(problem, decision, design),
         *(_against(problem.aim, decision, name, words) for name, words in rivals),
-        _alternatives(decision),
+        _alternatives(problem.aim, decision),
     ]
 
 
@@ -43,17 +44,17 @@ def _task(problem: Problem, decision: Decision) -> str:
         verb += f" {subject(problem.species)} in"
     return (
         f"{verb} {choice.sum():,} of {counted(int(problem.candidates.sum()), 'patch')}, for "
-        f"{money(problem.cost(choice))} of the budget of {money(decision.budget)}."
+        f"{money(problem.cost(choice))} of the budget of {money(decision.budget)}{problem.unit}."
     )
 
 
-def _fate(problem: Problem, decision: Decision, options: dict[str, Any]) -> str:
-    runs, steps = decision.runs[CHOSEN], options["steps"]
+def _fate(problem: Problem, decision: Decision, design: Design) -> str:
+    runs, options = decision.runs[CHOSEN], design.options
     who, (held, low, high) = subject(problem.species), decision.value(CHOSEN, "patches")
     _, least, most = map(percent, decision.value(CHOSEN, "survival"))
     text = (
         f"With this plan {who} held {amount(held)} patches ({amount(low)} to {amount(high)}) over "
-        f"steps {options['burn_in']:,} to {steps:,}, and lasted to step {steps:,} in "
+        f"{design.span(options['burn_in'])}, and lasted to {design.when(options['steps'])} in "
         f"{runs.survival.sum():,.0f} of {len(runs.survival):,} fresh replicates (a chance of "
         f"{least} to {most})."
     )
@@ -61,7 +62,7 @@ def _fate(problem: Problem, decision: Decision, options: dict[str, Any]) -> str:
         return f"{text} So expect it to die out even with this plan."
     change, _, highest = statistics.mean(runs.change)
     if -change > max(_SURE * (highest - change), _MATERIAL * held):
-        return f"{text} Its mean was falling at the end, so it may do worse beyond that step."
+        return f"{text} Its mean was falling at the end, so it may do worse after that."
     return text
 
 
@@ -81,11 +82,13 @@ def _against(aim: str, decision: Decision, name: str, words: str) -> str:
     return f"Against {words}, {outcome} ({least} to {most})."
 
 
-def _alternatives(decision: Decision) -> str:
+def _alternatives(aim: str, decision: Decision) -> str:
     near, choice = decision.near_best, decision.choices[CHOSEN]
     text = f"The plan came out best of the {decision.tried:,} that were simulated"
     if decision.tried == 1:
         return "The budget leaves no other plan worth trying."
+    if decision.advantage(NOTHING, aim)[1] <= 0:
+        return f"{text}, but it shows no clear gain, so there is little to choose between them."
     if len(near) == 1:
         return f"{text}. No other reached {NEAR_BEST:.0%} of its gain."
     patches = counted(int(choice.sum()), "patch")

@@ -29,6 +29,7 @@ class Problem:
         candidates: the patches whose fate the choice decides.
         new: the event that would add all the new patches, if there are any.
         clearing: events that take the species off the map before a release.
+        unit: that of the costs, with a space before it, where it is known.
     """
 
     model: Model
@@ -42,6 +43,7 @@ class Problem:
     free: np.ndarray
     new: Event | None
     clearing: list[Event]
+    unit: str = ""
 
     def cost(self, choice: np.ndarray) -> float:
         return float(self.costs[choice].sum())
@@ -128,8 +130,9 @@ def checked_problem(
         clearing = [{"kind": "remove", "step": 0, "species": species, "leaves": leaves}]
     costs = _costs(options["cost"], land, candidates & ~barred)
     free = candidates & ~locked & ~barred
+    unit = " m²" if options["cost"] is None and land.in_metres else ""
     return Problem(
-        model, land, action, aim, species, costs, candidates, locked, free, new, clearing
+        model, land, action, aim, species, costs, candidates, locked, free, new, clearing, unit
     )
 
 

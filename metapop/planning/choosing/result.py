@@ -145,13 +145,13 @@ class Plan:
 
     @property
     def heading(self) -> str:
-        land, steps = self.design.landscape, self.design.options["steps"]
-        return f"{land.name}: {len(land):,} patches, {steps:,} steps, seed {self.seed}"
+        land = self.design.landscape
+        return f"{land.name}: {len(land):,} patches, {self.design.length}, seed {self.seed}"
 
     @property
     def findings(self) -> list[str]:
         """The plan, its outcome and how it compares, in plain words."""
-        return findings.findings(self.problem, self.decisions[-1], self.design.options)
+        return findings.findings(self.problem, self.decisions[-1], self.design)
 
     def __repr__(self) -> str:
         lines = [self.heading, *self.findings]

@@ -162,6 +162,11 @@ def test_a_simple_rule_that_wins_is_the_plan(monkeypatch, brief):
     assert any(one.startswith("The plan is the same as taking") for one in plan.findings)
 
 
+def test_a_budget_of_area_is_named_as_one(brief):
+    assert choose(budget=LAND.areas.sum()).findings[0].endswith(" m².")
+    assert choose(budget=12, cost=1).findings[0].endswith("budget of 12.")
+
+
 def test_sentences_hold_only_where_they_are_true(brief):
     def said(model, **options):
         return " ".join(choose(model, cost=1, initial={"occupied": 1}, **options).findings)
@@ -170,7 +175,11 @@ def test_sentences_hold_only_where_they_are_true(brief):
     assert "expect it to die out" not in safe
     assert "falling" not in safe
     assert "no other plan worth trying" in safe
-    assert "expect it to die out" in said(MODEL.replace(rate=0), budget=6)
+    doomed = said(MODEL.replace(rate=0, extinction=50), budget=6)
+    assert "expect it to die out" in doomed and "of its gain" not in doomed
+    assert "shows no clear gain" in doomed and "largest first" in doomed
+    even = said(MODEL, land=LAND.replace(areas=np.full(12, LAND.areas.max())), budget=9)
+    assert "no clear gain" not in even and "largest first" not in even
     alike = MODEL.replace(rate=0, extinction=0.02, extinction_exponent=0)
     assert "was falling at the end" in said(alike, budget=11)
     lasting = said(alike.replace(extinction=0), budget=6, aim="survival")
