@@ -259,9 +259,10 @@ def require_model_and_landscape(function: str, model: object, land: object, rest
     """Refuse swapped or wrong arguments. `rest` is the remainder of the right call."""
     if not isinstance(model, Model) or not isinstance(land, Landscape):
         kinds = " and ".join(type(one).__name__ for one in (model, land))
+        fitted = isinstance(getattr(model, "model", None), Model) and isinstance(land, Landscape)
         raise MetapopError(
             f"{function} takes a model and then a landscape, not {kinds}. "
-            f"Call it as {function}(model, land{rest and ', '}{rest})."
+            f"Call it as {function}({'result.' * fitted}model, land{rest and ', '}{rest})."
         )
 
 

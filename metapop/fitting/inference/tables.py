@@ -93,6 +93,14 @@ class Tables:
         columns = {"estimate": chance[-1], "mean": chance.mean(axis=0), "seen": seen}
         return _long({"id": self.landscape.ids, "species": self.species}, columns)
 
+    def by_patch(self) -> pd.DataFrame:
+        """For `export`: `chance_<species>` in the last year, and `share_<species>` of all years."""
+        columns = {"id": self.landscape.ids, "area_m2": self.landscape.areas}
+        for species, own in self.patches.groupby("species", sort=False):
+            columns[f"chance_{species}"] = own["estimate"].to_numpy()
+            columns[f"share_{species}"] = own["mean"].to_numpy()
+        return pd.DataFrame(columns)
+
     @cached_property
     def year_effects(self) -> pd.DataFrame:
         """The factor on each varying parameter in the step that ends in each year."""
