@@ -19,10 +19,11 @@ from metapop.runs.result import Run
 from metapop.support.errors import MetapopError, check_keys
 from metapop.tasks.identity import canonical, digest
 
+# mypy reaches this before the decorated functions, since the package's stub imports them all.
 _BUILT_IN: dict[str, Any] = {
-    "dynamics": analyze_dynamics,
-    "patterns": analyze_patterns,
-    "correlations": analyze_correlations,
+    "dynamics": analyze_dynamics,  # type: ignore[has-type]
+    "patterns": analyze_patterns,  # type: ignore[has-type]
+    "correlations": analyze_correlations,  # type: ignore[has-type]
 }
 _NOT_FOR_SWEEPS = ("run", "landscape", "progress", "death", "columns", "states", "years")
 
