@@ -11,7 +11,6 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-SLOW = ["docs/tutorials/ecologist.md"]  # an inference and a search, at full length
 PACKAGES = ["landscapes", "metapop", "metapop.patterns", "metapop.dynamics", "metapop.figures"]
 
 
@@ -22,7 +21,7 @@ def blocks(page, language):
 
 def case(page):
     name = page.relative_to(ROOT).as_posix()
-    return pytest.param(page, id=name, marks=[pytest.mark.slow] * (name in SLOW))
+    return pytest.param(page, id=name, marks=[pytest.mark.slow] * ("tutorials" in name))
 
 
 def referenced():
