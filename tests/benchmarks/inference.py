@@ -4,6 +4,7 @@ python -m tests.benchmarks.inference [--coverage REPLICATES]
 """
 
 import argparse
+import sys
 import time
 import warnings
 
@@ -52,7 +53,8 @@ def coverage(replicates):
     for seed in range(replicates):
         states = with_years(model, land, deviations, truth["year_correlation"], seed=seed)
         surveys = visited(land, states, truth["detection"], missed=0.25, seed=seed)
-        options = {"seed": seed, "chains": 2, "effective_draws": 100, "workers": 1}
+        # Short chains keep this affordable. Their rough intervals cover less often, not more.
+        options = {"seed": seed, "chains": 2, "iterations": 700, "workers": 1}
         posterior = metapop.infer(metapop.incidence_function(), land, surveys, **options)
         table, occupancy = posterior.estimates, posterior.occupancy
         true = table.index.map(truth)
@@ -60,6 +62,7 @@ def coverage(replicates):
         true = states.sum(axis=1)
         row["occupancy"] = ((occupancy["low"] <= true) & (true <= occupancy["high"])).mean()
         rows.append(row | {"converged": posterior.converged, "misfit": "misfit" in posterior.notes})
+        print(f"{seed + 1} of {replicates}", end="\r", file=sys.stderr)
     print(f"The share of {replicates} intervals that hold the truth")
     print(pd.DataFrame(rows).mean().to_string())
 

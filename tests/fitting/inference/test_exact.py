@@ -115,11 +115,13 @@ def posterior():
     return metapop.infer(model, LAND, table(FOUND), seed=1, fixed=fixed, **options)
 
 
+@pytest.mark.slow
 def test_one_species_with_missed_visits_and_years_that_differ(posterior):
     assert worst_error(posterior, *one_species()) < 4.2
 
 
 @pytest.mark.parametrize("fault", [{"rescue": False}, {"sources": 0.5}, {"halved_variance": -0.5}])
+@pytest.mark.slow
 def test_a_wrong_likelihood_is_rejected(posterior, fault):
     assert worst_error(posterior, *one_species(**fault)) > 6
 

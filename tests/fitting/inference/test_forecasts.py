@@ -23,6 +23,7 @@ def posterior():
     return metapop.infer(TRUTH, LAND, surveys, seed=1, fixed=HELD, **options)
 
 
+@pytest.mark.slow
 def test_a_study_starts_from_the_true_state_and_agrees_with_the_hindcast(posterior):
     study = metapop.compare_alternatives(
         posterior, LAND, {"same": {}}, steps=2, replicates=300, seed=1

@@ -80,6 +80,7 @@ def test_years_that_are_alike_are_not_said_to_differ(posterior):
     assert posterior.checks["passed"].all() and not posterior.futures().cautions
 
 
+@pytest.mark.slow
 def test_years_that_differ_are_estimated_or_else_noticed():
     states = with_years(TRUTH, LAND, {"rate": 0.7, "extinction": 0.4}, -0.9, years=20)
     surveys = long_table(LAND, states)
@@ -167,6 +168,7 @@ def test_years_without_a_survey_are_estimated():
     assert "all of 2003, 2004" in found.notes["unvisited"]
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_on_any_number_of_cores():
     calls = []
     options = {"iterations": 40, "progress": lambda *done: calls.append(done)}
@@ -214,6 +216,7 @@ def test_steps_that_the_model_cannot_make_are_named(posterior):
     assert "impossible" not in posterior.notes
 
 
+@pytest.mark.slow
 def test_a_hindcast_never_sees_the_later_years():
     crash = SURVEYS.assign(state=SURVEYS["state"] * (SURVEYS["year"] < 2009))
     options = QUICK | {"year_effects": False}

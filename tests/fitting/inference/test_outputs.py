@@ -83,6 +83,7 @@ def project(tmp_path):
     return start
 
 
+@pytest.mark.slow
 def test_the_command_gives_what_python_gives(project, command, tmp_path):
     flags = "--iterations 30 --hindcast 2005 --year-effects rate --priors width=50,900 --json"
     flags += " --covariates detection=forest,visit --fixed emigration_exponent=0.5 --seed 3"
