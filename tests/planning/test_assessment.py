@@ -97,10 +97,6 @@ def test_surveys_give_a_forecast_from_the_last_one(command, files, flags, method
     study = json.loads(command("run", "map-assessment/scenario.toml", "--json").stdout)
     assert risks(study) == [result[f"{one}extinction_probability"] for one in ("", "without_top_")]
     assert "2070" in study["findings"]["baseline"][0]
-    flags = ["--budget", 79, "--cost", 1, "--steps", 4, "--replicates", 4, "--json"]
-    flags += ["--locked-in", "{min_area = 1000}"]
-    plan = json.loads(command("choose", "map-assessment/scenario.toml", *flags).stdout)
-    assert "over the years 2022 to 2024, and lasted to 2024" in plan["findings"][1]
 
 
 def test_surveys_are_not_matched_to_row_numbers_if_the_map_has_their_ids(command, tmp_path):

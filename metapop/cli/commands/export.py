@@ -5,35 +5,47 @@ from typing import Annotated, Any
 
 import typer
 
+import metapop
 from metapop.cli.output import BurnIn, Json, Out, Overwrite, show
 
 
 def command(
     source: Annotated[
-        Path, typer.Argument(metavar="RESULT", help="A saved run or study, or its folder.")
+        Path,
+        typer.Argument(metavar="RESULT", help="A saved run, study or posterior, or its folder."),
     ],
     burn_in: BurnIn = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Write the results of a run or a study for a GIS or a spreadsheet.
+    """Write the results of a run, a study or a posterior for a GIS or a spreadsheet.
 
-    A run gives patches.csv, patches.gpkg for a map, series.csv and counts.csv. A study gives
-    patches.gpkg. They go beside the result, unless --out names another folder.
+    A run gives patches.csv, patches.gpkg for a map, series.csv and counts.csv. A study or a
+    posterior gives patches.gpkg. They go beside the result, unless --out names another folder.
     """
     from metapop.cli.safeguards import spare_inputs
+    from metapop.fitting.inference.storage import NAME as POSTERIOR
     from metapop.runs.exporting import export, export_table
+    from metapop.runs.locating import refuse_whole_result
     from metapop.runs.result import load
     from metapop.scenarios import storage
 
     result: Any
+    tables: dict[str, Any]
     home = source if source.is_dir() else source.parent
     folder, saved = out or home, home / storage.NAME
+    unit = "step"
     if source == saved or (source.is_dir() and saved.exists()):
         study = storage.read(saved)
         result, names, first = study, ["patches.gpkg"], study.design.first_kept
         tables, last = {}, study.options["steps"]
+    elif source.name == POSTERIOR or (
+        (source / POSTERIOR).exists() and not (source / "run.nc").exists()
+    ):
+        refuse_whole_result(source)
+        result, names, tables = metapop.load_posterior(source), ["patches.gpkg"], {}
+        unit, first, last = "year", result.first_year, result.last_year
     else:
         run = load(source)
         is_map = run.landscape.in_metres and run.landscape.xy is not None
@@ -45,13 +57,15 @@ def command(
     spare_inputs(own, [file for file in own if file.exists() and not _is_export(file)])
     files = [export(result, folder / name, burn_in=burn_in, overwrite=overwrite) for name in names]
     files += [export_table(one, folder / name, overwrite=overwrite) for name, one in tables.items()]
+    span = f"steps {first:,} to {last:,}" if unit == "step" else f"the years {first} to {last}"
     lines = [
-        f"Each patch's shares are of steps {first:,} to {last:,}.",
+        f"Each patch's shares are of {span}.",
         f"Wrote {', '.join(file.name for file in files)} in {folder}",
     ]
-    show({"first_step": first, "last_step": last, "files": files}, lines, as_json=as_json)
+    show({f"first_{unit}": first, f"last_{unit}": last, "files": files}, lines, as_json=as_json)
 
 
 def _is_export(file: Path) -> bool:
     content = file.read_bytes()
-    return b"area_m2" in content and (b"last_state" in content or b"baseline." in content)
+    marks = (b"last_state", b"baseline.", b"chance_")
+    return b"area_m2" in content and any(mark in content for mark in marks)

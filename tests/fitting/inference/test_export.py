@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import geopandas
 import pandas as pd
 import pytest
 
@@ -24,3 +25,15 @@ def test_a_posterior_in_the_place_of_a_model_is_told_where_its_model_is():
         metapop.simulate(posterior, posterior.landscape, steps=5)
     with pytest.raises(metapop.MetapopError, match=r"simulate\(model, land"):
         metapop.simulate(posterior.landscape, posterior.model, steps=5)
+
+
+def test_the_command_exports_a_posterior_too(command, tmp_path):
+    said = command("export", SAVED, "--out", "layers").stdout
+    layer, posterior = (
+        geopandas.read_file(tmp_path / "layers/patches.gpkg"),
+        metapop.load_posterior(SAVED),
+    )
+    assert f"the years {posterior.first_year} to {posterior.last_year}" in said
+    assert layer.filter(like="chance_").sum().sum() == pytest.approx(
+        posterior.patches["estimate"].sum()
+    )

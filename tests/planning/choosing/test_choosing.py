@@ -249,3 +249,15 @@ def test_the_command_takes_a_saved_posterior(command, tmp_path, brief):
     assert "Protect 5 of" in command("choose", saved, *flags).stdout
     page = (tmp_path / "plan" / "report.html").read_text(encoding="utf-8")
     assert f"the last was in {metapop.load_posterior(saved).last_year}" in page
+
+
+@pytest.mark.parametrize("source", ["posterior", "fit"])
+def test_a_scenario_from_surveys_gives_a_plan_in_calendar_years(command, tmp_path, brief, source):
+    saved = Path(__file__).parents[2] / "releases/fixtures/0.2.0/posterior.nc"
+    text, year = f"posterior = '{saved}'", metapop.load_posterior(saved).last_year
+    if source == "fit":
+        text = f"fitted.year = {year}\ninitial.occupied = 0.5\nmodel.kind = 'incidence_function'\n"
+        text += "landscape = {kind = 'archipelago', patches = 20}"
+    (tmp_path / "next.toml").write_text(f"steps = 4\n{text}", encoding="utf-8")
+    said = command("choose", "next.toml", "--cost", 1, "--budget", 1000, "--replicates", 4).stdout
+    assert f"over the years {year + 2} to {year + 4}" in said and "step" not in said
