@@ -1,5 +1,7 @@
 """A run at a glance: the last snapshot beside the time series."""
 
+import textwrap
+
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -23,7 +25,8 @@ def plot_run(run: Run, /) -> Figure:
     draw_resistance(axes["state"], run.landscape)
     draw_barriers(axes["state"], run.landscape, run.events)
     axes["state"].spines[:].set_color("0.8")
-    axes["state"].set_title(style.literal(f"{run.landscape.name}, step {run.steps:,}"))
+    title = textwrap.fill(f"{run.landscape.name}, step {run.steps:,}", 48)
+    axes["state"].set_title(style.literal(title))
     labels = [style.literal(state) for state in run.model.states]
     handles = [Patch(color=colour) for colour in colours]
     figure.legend(handles, labels, loc="outside lower center", ncols=8, frameon=False)

@@ -9,7 +9,9 @@ import pytest
 import landscapes
 import metapop
 from metapop.planning.assessment.analysis import assess
-from metapop.planning.assessment.basis import Knowledge
+from metapop.planning.assessment.basis import Basis, Knowledge
+from metapop.planning.assessment.cases import case_of
+from metapop.planning.assessment.findings import ranking
 from metapop.planning.assessment.ranking import ranked
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
@@ -159,3 +161,14 @@ def test_a_dispersal_beside_surveys_is_held_and_shown_as_a_guess(files):
     assert result.summary()["width"] == 400 and "This is a guess: dispersal 800 m" in repr(result)
     widths = [case.study.model.parameters["width"] for case in result.others.values()]
     assert widths == [200, 600]
+
+
+def test_a_ranking_of_like_patches_is_called_weak():
+    def said(land, model):
+        start = np.ones(len(land), np.uint8)
+        basis = Basis("calibrate", model, model, None, start, None, None, [], [])
+        return ranking(case_of(basis, land, None, steps=20, replicates=40, seed=1, workers=1))[0]
+
+    grid = landscapes.from_points(100 * np.array(list(np.ndindex(6, 6))), areas=np.full(36, 3000))
+    assert "ranking is weak" in said(grid, TRUTH.replace(width=1000, rate=20_000))
+    assert "ranking is weak" not in said(LAND, TRUTH)

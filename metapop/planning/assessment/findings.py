@@ -13,6 +13,8 @@ from metapop.support.errors import listing
 
 # A guess that moves the risk by more than this, or a third of the top patches, is worth measuring.
 _RISK_MOVED, _TOP_MOVED = 0.1, 1 / 3
+# The top stands out if its mean importance is this many times the median patch's.
+_STANDS_OUT = 1.25
 
 
 def count(value: float) -> str:
@@ -60,10 +62,18 @@ def ranking(case: Case) -> list[str]:
         if len(case.top) > 1
         else ("patch that matters most is", "it")
     )
+    importance = case.patches[species]["importance"]
+    top, usual = importance.iloc[case.top].mean(), importance.median()
+    flat = (
+        f" But the ranking is weak: its top has an importance of {top:.2f}, and the median patch "
+        f"{usual:.2f}."
+    )
     return [
         f"The {which} {ids}, with {percent(area)} of the area. Without {them} {subject(species)} "
         f"ends with {count(found['without_top_patches'])} patches{_alone(species)} on average, "
         f"and is gone in {percent(found['without_top_extinction_probability'])} of the futures."
+        + flat
+        * bool(top < _STANDS_OUT * usual)
     ]
 
 
