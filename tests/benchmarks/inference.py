@@ -1,6 +1,6 @@
 """`infer` on the lynx and crossbill surveys, and how often its intervals cover a known truth.
 
-python -m tests.benchmarks.inference [--coverage REPLICATES]
+python -m tests.benchmarks.inference [--coverage REPLICATES [--iterations MOST]]
 """
 
 import argparse
@@ -45,7 +45,7 @@ def crossbill(folder):
     return metapop.infer(model, land, surveys, seed=1, year_effects=False)
 
 
-def coverage(replicates):
+def coverage(replicates, iterations):
     land, model, rows = meadows(120), ONE_SPECIES.replace(rate=1500), []
     deviations = {"rate": 0.6, "extinction": 0.3}
     truth = model.parameters | {f"{name}_deviation": one for name, one in deviations.items()}
@@ -53,8 +53,7 @@ def coverage(replicates):
     for seed in range(replicates):
         states = with_years(model, land, deviations, truth["year_correlation"], seed=seed)
         surveys = visited(land, states, truth["detection"], missed=0.25, seed=seed)
-        # Short chains keep this affordable. Their rough intervals cover less often, not more.
-        options = {"seed": seed, "chains": 2, "iterations": 700, "workers": 1}
+        options = {"seed": seed, "chains": 2, "iterations": iterations, "workers": 1}
         posterior = metapop.infer(metapop.incidence_function(), land, surveys, **options)
         table, occupancy = posterior.estimates, posterior.occupancy
         true = table.index.map(truth)
@@ -70,10 +69,11 @@ def coverage(replicates):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--coverage", type=int, metavar="REPLICATES")
-    replicates = parser.parse_args().coverage
+    parser.add_argument("--iterations", type=int, metavar="MOST", help="cut the chains short")
+    given = parser.parse_args()
     warnings.simplefilter("ignore")
-    if replicates:
-        coverage(replicates)
+    if given.coverage:
+        coverage(given.coverage, given.iterations)
     elif REAL_DATA.is_dir():
         for case in (lynx, crossbill):
             start, processor = time.perf_counter(), time.process_time()
