@@ -21,7 +21,7 @@ from metapop.scenarios.result import Alternatives
 from metapop.scenarios.study import load_alternatives
 from metapop.support.errors import MetapopError, spell_checked
 from metapop.support.files import IN_THE_WAY, replacing, users_path
-from metapop.support.netcdf import opened_file
+from metapop.support.netcdf import attribute_text, opened_file
 from metapop.sweeps.comparison.result import Comparison
 from metapop.sweeps.result import Sweep
 
@@ -105,8 +105,8 @@ def open_result(path: Path) -> tuple[Result, str]:
     kind: Any = None
     try:
         with opened_file(path) as file:
-            kind = file.attrs.get("format")
-    except OSError:
+            kind = attribute_text(file.attrs["format"])
+    except (OSError, KeyError):
         pass  # the reader says what is wrong
     if kind == posterior_storage.FORMAT or (kind is None and path.name == posterior_storage.NAME):
         return Posterior(posterior_storage.read(path)), path.name

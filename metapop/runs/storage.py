@@ -18,7 +18,7 @@ from metapop.runs.recipe import Recipe
 from metapop.runs.snapshots import Snapshots
 from metapop.support.errors import MetapopError
 from metapop.support.files import IN_THE_WAY
-from metapop.support.netcdf import guarded, opened_file
+from metapop.support.netcdf import attribute_text, guarded, opened_file
 
 FORMAT, FORMAT_VERSION = "metapop run", 2
 _DESCRIPTIONS = ("settings", "landscape", "versions")
@@ -67,10 +67,10 @@ def write(run: Contents, extinctions: Mapping[str, int], path: Path) -> None:
 
 def read(path: Path) -> Contents:
     with _opened(path) as file:
-        texts = {name: _text(file.attrs[name]) for name in _DESCRIPTIONS}
+        texts = {name: attribute_text(file.attrs[name]) for name in _DESCRIPTIONS}
         names = [name for name in file if name != "states" and _is_variable(file[name])]
         arrays = {name: _get(file[name]) for name in names}
-        checksum = _text(file.attrs["checksum"])
+        checksum = attribute_text(file.attrs["checksum"])
         if _checksum(texts, arrays) != checksum:
             raise ValueError("its contents do not match their checksum")
     settings, description, versions = (json.loads(texts[name]) for name in _DESCRIPTIONS)
@@ -147,11 +147,9 @@ def _get(dataset: h5py.Dataset) -> np.ndarray:
 
 
 def _is_variable(dataset: h5py.Dataset) -> bool:
-    return not _text(dataset.attrs.get("NAME", "")).startswith("This is a netCDF dimension")
-
-
-def _text(value: object) -> str:
-    return value.decode() if isinstance(value, bytes) else str(value)
+    return not attribute_text(dataset.attrs.get("NAME", "")).startswith(
+        "This is a netCDF dimension"
+    )
 
 
 def _checksum(texts: Mapping[str, str], arrays: Mapping[str, np.ndarray]) -> str:
@@ -174,7 +172,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
     path.open("rb").close()  # a refused permission is not damage
     try:
         with opened_file(path) as file:
-            if _text(file.attrs.get("format")) != FORMAT:
+            if attribute_text(file.attrs.get("format")) != FORMAT:
                 raise MetapopError(f"{path} is not a run saved by metapop. Check the path.")
             version = int(np.ravel(file.attrs["format_version"])[0])
             if version > FORMAT_VERSION:
@@ -205,7 +203,7 @@ class _StoredFrames:
 
     def _read(self, indices: Iterable[int]) -> Iterator[tuple[bytes, bytes]]:
         with _opened(self._path) as file:
-            if _text(file.attrs["checksum"]) != self._checksum:
+            if attribute_text(file.attrs["checksum"]) != self._checksum:
                 raise MetapopError(f"{self._path} now holds another run. Load it again.")
             states = file["states"]
             for index in indices:

@@ -56,3 +56,8 @@ def opened_file(path: Path) -> h5py.File:
         return h5py.File(path, "r")
     except OSError:
         return h5py.File(path, "r", locking=False)
+
+
+def attribute_text(value: object) -> str:
+    """Some versions of h5netcdf write text that h5py gives back as bytes."""
+    return value.decode() if isinstance(value, bytes) else str(value)

@@ -54,6 +54,7 @@ def test_the_demo_ends_with_a_page_about_a_synthetic_map():
     assert text.count("archipelago") == text.count("synthetic archipelago")
 
 
+@pytest.mark.slow
 def test_the_example_study(without_pictures):
     text = (EXAMPLES / "archipelago_study.toml").read_text(encoding="utf-8")
     Path("road.toml").write_text(text.replace("replicates = 30", "replicates = 2"))
@@ -98,8 +99,8 @@ def test_a_hopeless_rate_is_warned_about_and_still_run(without_pictures):
     assert result["parasitoid_extinction_step"] > 0
 
 
-def example(name):
-    summary = runpy.run_path(str(EXAMPLES / f"{name}.py"))["study"].summary()
+def example(name, result="study"):
+    summary = runpy.run_path(str(EXAMPLES / f"{name}.py"))[result].summary()
     assert len(list(Path().glob("*/report.html"))) == 1
     return summary
 
@@ -111,16 +112,18 @@ def test_habitat_loss(without_pictures):
     assert ends == sorted(ends)
 
 
+@pytest.mark.slow
 def test_reintroduction(without_pictures):
     summary = example("reintroduction")
     risk = "parasitoid_extinction_probability"
     assert summary[f"the 10 best patches.{risk}_high"] < summary[f"1 patch at random.{risk}_low"]
 
 
+@pytest.mark.slow
 def test_patch_protection(without_pictures):
-    summary = example("patch_protection")
-    best = summary["most capacity for the area.occupied_patches_low"]
-    assert best > max(summary[f"{n} patches.occupied_patches_high"] for n in ("largest", "random"))
+    summary = example("patch_protection", "plan")
+    rules = [f"{rule}_patches_high" for rule in ("largest_first", "best_connected", "random")]
+    assert summary["patches_low"] > max(summary[key] for key in rules)
 
 
 def test_overwriting_spares_the_map_and_names_what_is_stale(command):

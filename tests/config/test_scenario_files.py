@@ -128,6 +128,7 @@ def places(data):
             yield from places(data[key])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 @settings(derandomize=True, max_examples=600, deadline=None)
 @given(place=st.integers(0, len(list(places(FULL))) - 1), value=st.none() | values)

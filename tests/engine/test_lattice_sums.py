@@ -86,6 +86,7 @@ print("pmaddubsw" in weigh.inspect_asm(weigh.signatures[0]))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the instructions are x86's")
 @pytest.mark.parametrize("feature", ["sse2", "avx2", "avx512bw"])
 def test_each_processor_weighs_pairs_alike(feature):

@@ -21,6 +21,7 @@ def paper(monkeypatch):
         sys.modules.pop(path.stem, None)
 
 
+@pytest.mark.slow
 def test_every_figure_and_number_is_made_at_a_tiny_setting(paper, tmp_path):
     tiny = dataclasses.replace(
         paper.QUICK,

@@ -193,6 +193,7 @@ def test_a_custom_model_is_fitted_from_a_run_of_the_engine():
     assert (abs(table["estimate"] - table.index.map(truth.parameters)) < spans).all()
 
 
+@pytest.mark.slow
 @pytest.mark.real_data
 def test_the_aland_butterfly_matches_the_reference_fit(aland, real_data):
     surveys = read_surveys(real_data / "aland" / "TotalPatchDat.csv", count="MelC")

@@ -146,7 +146,7 @@ def test_a_graph_with_ready_weights_keeps_its_direction():
 @pytest.mark.parametrize(
     ("surveys", "options", "message"),
     [
-        (wide(a=[0, 7]), {}, "state '7', first for the patch a in 2001"),
+        (wide(a=[0, "larva"]), {}, "state 'larva', first for the patch a in 2001"),
         (wide(p=[0, 1]), {}, "No surveyed patch is on the map"),
         (wide(a=[0, None, 1]), {}, "two years running"),
         (wide(a=[0, 1]), {"years": (1990, 1995)}, "within 2000 to 2001"),
@@ -158,3 +158,11 @@ def test_a_graph_with_ready_weights_keeps_its_direction():
 def test_unusable_surveys_are_refused(surveys, options, message):
     with pytest.raises(MetapopError, match=message):
         metapop.log_loss(ONE_SPECIES, ROW, surveys, **options)
+
+
+def test_a_number_beyond_the_codes_is_a_count_of_one_species_and_refused_for_two():
+    with pytest.warns(MetapopWarning):
+        counted = metapop.log_loss(ONE_SPECIES, ROW, wide(a=[0, 7], b=[1, 1]))
+    assert counted == metapop.log_loss(ONE_SPECIES, ROW, wide(a=[0, 1], b=[1, 1]))
+    with pytest.raises(MetapopError, match="state '7', first for the patch a in 2001"):
+        metapop.log_loss(TWO_SPECIES, ROW, wide(a=[0, 7]))

@@ -75,6 +75,7 @@ def test_guesses_give_a_report_a_layer_and_a_scenario_that_repeats_it(command, f
     assert "--overwrite" in command(*arguments, "--seed", 2, status=2).stderr
 
 
+@pytest.mark.slow
 def test_one_survey_gives_one_answer_as_a_column_or_as_a_table(command, files):
     ways = {"column": ["--occupancy", "seen"], "table": ["--surveys", "surveys.csv"]}
     ways["table"] += ["--survey-where", "species = 'newt' AND year = 2020"]

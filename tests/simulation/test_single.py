@@ -66,6 +66,7 @@ def test_one_seed_gives_one_result_whatever_the_threads_or_the_record(model, lan
     assert not simulate(model, land, steps=60, seed=5).series.equals(first.series)
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_vector_width(tmp_path):
     script = """
 import hashlib, landscapes, metapop

@@ -109,6 +109,7 @@ def test_a_file_that_is_open_elsewhere_is_named_and_not_its_stand_in(tmp_path, m
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_code_is_compiled_where_no_cache_can_be_kept(tmp_path):
     # Files stand in the folders' way, since permissions do not stop root.
     (tmp_path / "__pycache__").touch()

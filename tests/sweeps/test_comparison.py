@@ -105,6 +105,7 @@ def test_planted_waves_have_their_known_variances(still, wave):
     np.testing.assert_allclose(list(found.values()), expected, rtol=0.05, atol=3e-4)
 
 
+@pytest.mark.slow
 def test_a_pattern_that_the_map_imposes_is_told_from_one_that_forms_by_itself(tmp_path):
     lattice = landscapes.lattice(48)
     x, y = lattice.xy.T * 2 * np.pi / 24

@@ -47,6 +47,7 @@ def test_an_imprint_that_comes_and_goes_with_the_years_does_not_form_by_itself()
     assert BY_THE_MAP in found and BY_ITSELF not in found
 
 
+@pytest.mark.slow
 def test_a_model_without_space_has_no_share_of_a_pattern():
     paper = metapop.host_parasitoid(parasitoid_rate=1.75)
     mixed = Model(paper.states, paper.transitions, initial={"host": 0.55, "parasitoid": 0.11})

@@ -86,6 +86,7 @@ def test_a_crash_costs_only_its_own_run():
     assert result.table["crash"].isna().tolist() == [True, False, False]
 
 
+@pytest.mark.slow
 def test_workers_die_with_a_killed_script_which_then_goes_on(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     (tmp_path / "hold").touch()
@@ -122,6 +123,7 @@ def cluster(tmp_path):
             yield address, one, two
 
 
+@pytest.mark.slow
 def test_dask_finishes_when_a_worker_is_killed(cluster, tmp_path, command):
     import distributed
 

@@ -18,6 +18,7 @@ from metapop.model.law import mean_connectivity
 from metapop.model.states import names_patches
 from metapop.patterns.analysis import checked_width
 from metapop.runs.result import Run
+from metapop.support import code
 from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
 from metapop.support.files import replacing, users_path
 from metapop.sweeps.comparison.imprint import pattern_variances
@@ -107,7 +108,7 @@ def compare_landscapes(
     )
     runs = study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
     result = Comparison(runs)
-    if out is not None:
+    if out is not None and code.other_maker(runs.settings) is None:  # else it is kept as it is
         with replacing(users_path(out) / "comparison.csv") as temporary:
             write_csv(result.estimates, temporary)
     return result

@@ -71,6 +71,7 @@ def test_restored_patches_begin_empty_and_the_others_stay():
     assert first.states[0].tolist() == np.select([mask(plan), new], [0, 255], 1).tolist()
 
 
+@pytest.mark.slow
 def test_a_release_goes_where_the_species_takes_hold():
     land, model, everywhere = dozen(5, 8), MODEL.replace(rate=5000), np.ones(8, bool)
     plan = choose(model, land, action="release", budget=2, cost=1, aim="survival")
