@@ -15,6 +15,13 @@ os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("real_data"):
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("real_data") and not REAL_DATA.is_dir():
         pytest.skip("the published maps are not in ../shared/data")

@@ -21,7 +21,8 @@ def blocks(page, language):
 
 def case(page):
     name = page.relative_to(ROOT).as_posix()
-    return pytest.param(page, id=name, marks=[pytest.mark.slow] * ("tutorials" in name))
+    slow = "tutorials" in name or page.stem in ("sweeps", "planning", "lattices", "inference")
+    return pytest.param(page, id=name, marks=[pytest.mark.slow] * slow)
 
 
 def referenced():

@@ -64,6 +64,7 @@ def test_the_example_study(without_pictures):
     assert Path(result["report"]).is_file()
 
 
+@pytest.mark.slow
 def test_a_study_grows_in_its_folder_with_its_page(without_pictures):
     def run(top, rate=1.5, *flags):
         Path("s.toml").write_text(SCENARIO.format(top=top, rate=rate))

@@ -50,6 +50,7 @@ def test_all_four_elements_against_numerical_differentiation():
     assert slopes[1, 0] != pytest.approx(common - term, abs=0.1)  # as the paper prints it
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("derivatives", [{}, FIRST], ids=["plain", "density-dependent"])
 def test_the_kicked_map_gives_back_its_own_parameters(derivatives):
     truth = {"kappa": KAPPA, "mu": MU} | dict.fromkeys(FIRST, 0) | derivatives

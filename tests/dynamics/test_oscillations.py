@@ -9,10 +9,11 @@ from metapop.dynamics.intervals import errors, interval
 from tests.dynamics.processes import covers, relaxation, rotation, rotation_matrix
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 @pytest.mark.parametrize(
     ("modulus", "frequency", "steps"),
-    [(0.99, 0.48, 2500), pytest.param(0.82, 0.3, 2500, marks=pytest.mark.slow), (0.82, 0.3, 100)],
+    [(0.99, 0.48, 2500), (0.82, 0.3, 2500), (0.82, 0.3, 100)],
 )
 def test_intervals_cover_the_truth(modulus, frequency, steps):
     decay_time = -1 / np.log(modulus)

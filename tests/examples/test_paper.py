@@ -46,6 +46,7 @@ def test_every_figure_and_number_is_made_at_a_tiny_setting(paper, tmp_path):
     assert any("synthetic archipelago: eigenvalue" in row[0] for row in rows)
 
 
+@pytest.mark.slow
 def test_the_crossovers_are_made_at_a_tiny_setting(paper, tmp_path):
     sizes = {"crossover_sizes": (128, 160), "crossover_rates": (1.3, 1.9, 2.5), "smoothings": (6,)}
     lengths = {"steps": 240, "burn_in": 100, "grid_frames": 4, "replicates": 1}

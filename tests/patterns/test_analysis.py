@@ -108,6 +108,7 @@ class Endless:
         return self._states[np.arange(len(self))[part] % 7]
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_snapshots():
     land = landscapes.lattice(128)
 
@@ -215,6 +216,7 @@ def test_bad_input_is_refused_with_its_cure(states, options, message):
         analyze_patterns(states, **{"landscape": TORUS, **options})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "expected", "tolerance"),
     [

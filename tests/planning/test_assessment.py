@@ -89,6 +89,7 @@ def test_one_survey_gives_one_answer_as_a_column_or_as_a_table(command, files):
     assert start == LAND.ids[STATES[-1] == 1].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flags", "method"), [([], "infer"), (["--method", "fit"], "fit")])
 def test_surveys_give_a_forecast_from_the_last_one(command, files, flags, method):
     arguments = ["assess", "map.csv", "--surveys", "surveys.csv", "--replicates", 50, *flags]
@@ -124,6 +125,7 @@ def test_a_cluster_that_the_species_cannot_reach_does_not_rank():
     assert (table["importance"][:40] == 0).all() and table["rank"][40:].max() <= 41
 
 
+@pytest.mark.slow
 def test_a_doomed_species_is_not_called_safe_and_a_guess_may_be_out_of_reach():
     doomed = assess(LAND, Knowledge(None, 600, 0.04, 0.5), replicates=50)
     assert doomed.summary()["extinction_probability"] > 0.5 and "none of" not in doomed.findings[0]

@@ -55,6 +55,7 @@ def test_new_runs_meet_the_targets(model, land, state, gone):
     assert changed == set(found.calibration.estimates.index) and len(changed) == 2
 
 
+@pytest.mark.slow
 def test_hosts_and_parasitoids_meet_theirs():
     land, shares = landscapes.lattice(64), {"host": 0.45, "parasitoid": 0.1}
     losses = {"host": 0.05, "parasitoid": 0.6}

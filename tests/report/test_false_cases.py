@@ -39,6 +39,7 @@ def of_sweep(model, land, over, **options):
     return " ".join(sweep_page(result, None, None).findings) + repr(result)
 
 
+@pytest.mark.slow
 def test_a_model_without_space_oscillates_and_has_no_pattern():
     mixed, spatial = (of_run(one, OPEN, steps=500, keep_last=100) for one in (NO_SPACE, PAPER))
     assert "strong oscillation" in mixed and "patterned" not in mixed
@@ -69,6 +70,7 @@ def test_a_survivor_that_is_dying_out_is_said_to_decline(steps):
     assert "declined" not in of_run(STEADY, land, steps=steps + 50, burn_in=50)
 
 
+@pytest.mark.slow
 def test_a_sweep_without_space_has_its_phase_but_no_pattern():
     options = {"steps": 400, "keep_last": 40, "replicates": 4, "analyses": ["dynamics", "patterns"]}
     mixed = of_sweep(NO_SPACE, OPEN, {"parasitoid_rate": [1.9]}, **options)

@@ -168,6 +168,7 @@ def test_a_run_without_a_seed_resumes_too(tmp_path):
 FULL = "resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))"
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(
     ("sabotage", "status"),

@@ -24,6 +24,7 @@ ALAND_MODEL = host_parasitoid(
 SMALL = landscapes.lattice(24)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "shares"), [(1.3, (0.7681, 0.0786)), (2.5, (0.4294, 0.1119))])
 def test_reference_densities_on_the_lattice(rate, shares):
     model, land = host_parasitoid(parasitoid_rate=rate), landscapes.lattice(512)
@@ -155,6 +156,7 @@ def test_series_boxes_and_snapshots_tell_one_story():
     assert (pickle.loads(pickle.dumps(run)).states == frames).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("to_file", [False, True])
 def test_memory_does_not_grow_with_the_snapshots(to_file, tmp_path):
     model, land = host_parasitoid(), landscapes.lattice(1024)

@@ -68,6 +68,7 @@ def test_a_parameter_of_the_model():
     assert found.table["seed"].is_unique
 
 
+@pytest.mark.slow
 def test_how_much_habitat_keeps_it_9_times_in_10():
     land = landscapes.lattice(16, clumping=2)
     found = find_threshold(FADING, land, "habitat", between=(0.05, 1), survival=0.9, **OPTIONS)

@@ -77,6 +77,7 @@ def test_local_workers_give_the_same_rows_on_one_thread_each(monkeypatch):
     assert not any(psutil.pid_exists(process) for process in spread["process"])
 
 
+@pytest.mark.slow
 def test_a_crash_costs_only_its_own_run():
     def crash(run):
         return os._exit(3) if run.model.parameters["death"] == 0.5 else 1

@@ -34,7 +34,8 @@ def brief(monkeypatch):
     monkeypatch.setattr(search, "_WORK", 3e8)
 
 
-@pytest.mark.parametrize("seed", [0, 3, *(pytest.param(n, marks=SLOW) for n in (1, 2, 4, 5, 6, 7))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
 def test_on_a_dozen_patches_it_is_within_two_percent_of_the_best(seed):
     land, aim = dozen(seed), ["patches", "survival"][seed // 2 % 2]
     cost = [land.areas, land.column("price"), np.ones(12)][seed % 3]
