@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from metapop.engine.layout import BLOCK, LANES, Prepared, aligned
+from metapop.engine.layout import BLOCK, Prepared, aligned, whole_vectors
 from metapop.model import ABSENT
 
 
@@ -25,7 +25,7 @@ class Cells:
             self._sites = stencils.sites.astype(np.intp) if len(stencils.sites) else None
         elif prepared.tiles and (np.diff(order := prepared.tiles.patches[:patches]) != 1).any():
             self._patches, self._places = order, np.argsort(order)
-        self._is_lattice, self.size = prepared.tiles is None, -(-used // LANES) * LANES
+        self._is_lattice, self.size = prepared.tiles is None, whole_vectors(used)
 
     def blank(self, leading: tuple[int, ...], dtype: type) -> np.ndarray:
         return aligned((*leading, self.size), dtype)

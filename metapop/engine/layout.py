@@ -235,6 +235,10 @@ class Sources(NamedTuple):
     rows: np.ndarray
 
 
+def whole_vectors(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
 def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Zeros that start on a cache line, which vector loads and separate threads both want."""
     size = math.prod(shape) * np.dtype(dtype).itemsize

@@ -20,6 +20,7 @@ from metapop.engine.layout import (
     aligned,
     blank_plan,
     blank_rules,
+    whole_vectors,
 )
 from metapop.engine.tables import choose_columns, fill_columns, fill_rows
 from metapop.support.errors import MetapopError
@@ -41,7 +42,7 @@ class _Near(NamedTuple):
 
 
 def for_map(needs: tuple[Need | None, ...], land: Landscape, areas: np.ndarray) -> Prepared:
-    size = -(-len(land) // LANES) * LANES
+    size = whole_vectors(len(land))
     matrices = {index: land.weights(need.kernel) for index, need in enumerate(needs) if need}
     pairs = sum(matrix.nnz for matrix in matrices.values())
     require_memory(

@@ -7,7 +7,7 @@ import numpy as np
 from metapop.engine.compiled import compiled
 from metapop.engine.draws import derive, fraction
 from metapop.engine.elementary import exp_of, log_of, sine_of
-from metapop.engine.layout import LANES
+from metapop.engine.layout import LANES, whole_vectors
 from metapop.engine.vectors import load, repeat, store
 
 _LANES = LANES // 2
@@ -18,10 +18,6 @@ def normals(keys: np.ndarray, first: int, count: int) -> np.ndarray:
     values = np.empty((len(keys), whole_vectors(count)), np.float32)
     _fill_normals(values, keys, first)
     return values[:, :count]
-
-
-def whole_vectors(count: int) -> int:
-    return -(-count // LANES) * LANES
 
 
 @compiled(allocates=False)

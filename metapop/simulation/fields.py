@@ -8,8 +8,8 @@ from scipy import sparse
 
 from landscapes import Landscape
 from landscapes.regular import Lattice, Tiling
-from metapop.engine.layout import aligned
-from metapop.engine.normals import mix_normals, normals, whole_vectors
+from metapop.engine.layout import aligned, whole_vectors
+from metapop.engine.normals import mix_normals, normals
 
 # The nodes, to either side, whose white noise reaches a point.
 _STENCIL = np.arange(-3, 4)
