@@ -40,7 +40,7 @@ def both_species(data: Path, out: Path):
     # No Cotesia at all is recorded in these two years, which is read as no search for it.
     columns = {"host": "MelC", "parasitoid": "CotP", "parasitoid_unknown": [2009, 2018]}
     surveys = metapop.read_surveys(data / "TotalPatchDat.csv", **columns)
-    options = {"hindcast": 2013, "effective_draws": 150, "iterations": 1200}
+    options = {"hindcast": 2013, "effective_draws": 150, "iterations": 4000}
     posterior = inferred(out / "both.nc", every_change(), read_map(data), surveys, **options)
     print(posterior.hindcast.to_string())
     return posterior

@@ -155,6 +155,20 @@ def probabilities(
     return result
 
 
+@inner
+def _weight(weights: np.ndarray, classes: np.ndarray) -> float:
+    """Of pairs in these classes. There are four sums, so that none waits for the last addition."""
+    first = second = third = fourth = 0.0
+    for pair in range(len(classes) % 4):
+        first += weights[classes[pair]]
+    for pair in range(np.uint64(len(classes) % 4), np.uint64(len(classes)), np.uint64(4)):
+        first += weights[classes[pair]]
+        second += weights[classes[pair + np.uint64(1)]]
+        third += weights[classes[pair + np.uint64(2)]]
+        fourth += weights[classes[pair + np.uint64(3)]]
+    return first + second + third + fourth
+
+
 @entry
 def measure(law: Law, pairs: Pairs, fields: Fields, classes: np.ndarray) -> None:
     """Fill in `reached` and `far_scale`, for kernels that reach these numbers of classes."""
@@ -170,10 +184,7 @@ def measure(law: Law, pairs: Pairs, fields: Fields, classes: np.ndarray) -> None
             fields.reached[field, source] = low
             size += fields.sizes[field, source]
             if law.far_share[field] > 0:
-                weight, weights = 0.0, fields.weights[field]
-                for pair in range(low):
-                    weight += weights[own[pair]]
-                total += weight * fields.sizes[field, source]
+                total += _weight(fields.weights[field], own[:low]) * fields.sizes[field, source]
         fields.far_scale[field] = total / patches / size
 
 

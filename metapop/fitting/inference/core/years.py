@@ -14,7 +14,8 @@ from metapop.fitting.inference.core.arrays import NONE, Fields, Law, Priors, Rat
 from metapop.fitting.inference.core.steps import log_likelihood, set_rates
 from metapop.fitting.inference.core.walks import log_prior
 
-# Moves that leave the likelihood as it is cost next to nothing.
+# Moves that leave the likelihood as it is cost next to nothing. Many correlations hem each other
+# in, and need more of them.
 _FREE_ROUNDS = 5
 _USUAL_DEVIATION = 0.3
 
@@ -147,7 +148,7 @@ def walk_sizes(
     steps, columns = effects.shape
     room, spare = (np.empty((columns, columns)), np.empty(effects.shape)), np.empty(steps)
     present = _year_prior(years, priors, theta, effects, room, spare)
-    for _ in range(_FREE_ROUNDS):
+    for _ in range(_FREE_ROUNDS * max(1, columns - 1) ** 2):
         for column in range(columns):
             for part in range(column + 2):
                 move, against = _stride(random) / math.sqrt(steps), 0.0
