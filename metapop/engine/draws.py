@@ -3,16 +3,21 @@
 The mixing function is the finaliser of SplitMix64 (Steele, Lea & Flood 2014).
 """
 
+from typing import Any
+
 import numpy as np
 
 from metapop.engine.compiled import inner
-from metapop.engine.vectors import store_halves
+from metapop.engine.vectors import load, store_halves
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_HASHES = 16
+_STRIDES = np.arange(1, _HASHES + 1, dtype=np.uint64) * _GOLDEN
 
 
 @inner
-def _mix(bits: np.uint64) -> np.uint64:
+def _mix(bits: Any) -> Any:
+    """Of 64 bits, or of a vector of them."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -38,38 +43,29 @@ def fraction(bits: np.uint32) -> np.float32:
 
 
 @inner
-def _bits_of(key: np.uint64, patch: int) -> np.uint32:
-    """Two patches take the halves of one hash."""
-    return np.uint32(derive(key, patch >> 1) >> np.uint64(32 * (patch & 1)))
-
-
-@inner
-def _share_out(chance: np.ndarray, spare: np.ndarray) -> None:
-    """From the bits in `spare`, a number in (0, 1) and the bits that pick a neighbour.
+def picking_bits(bits: np.uint32) -> np.uint32:
+    """The bits that pick a neighbour, from those of the patch's number.
 
     A neighbour is picked only if the number lies in some interval. The multiples of the golden
     ratio over any interval are spread evenly to within a few of them, so the same bits serve both.
     """
-    for x in range(len(chance)):
-        chance[x], spare[x] = fraction(spare[x]), np.uint32(spare[x] * (_GOLDEN >> np.uint64(32)))
+    return np.uint32(bits * (_GOLDEN >> np.uint64(32)))
 
 
 @inner
-def fill(chance: np.ndarray, spare: np.ndarray, key: np.uint64, patch: int) -> None:
-    """For each patch from this one on, a number in (0, 1) and 32 bits to pick a neighbour by."""
-    odd, last = patch & 1, len(chance) - 1
-    counter = key + np.uint64((patch + 1) >> 1) * _GOLDEN  # as in `derive`, with one product less
-    for x in range((len(chance) - odd) >> 1):
-        counter += _GOLDEN
-        store_halves(spare, odd + 2 * x, _mix(counter))
-    if odd or not last & 1:
-        spare[0], spare[last] = _bits_of(key, patch), _bits_of(key, patch + last)
-    _share_out(chance, spare)
+def fill(bits: np.ndarray, count: int, key: np.uint64, patch: int) -> None:
+    """32 bits for each of `count` patches from this one on. Two patches take the halves of a hash.
+
+    So they start at bits[patch % 2]. There must be room for whole vectors and one more.
+    """
+    counters = load(_STRIDES, 0, _HASHES) + (key + np.uint64(patch >> 1) * _GOLDEN)
+    for x in range(0, count + (patch & 1), 2 * _HASHES):
+        store_halves(bits, x, _mix(counters))
+        counters += _STRIDES[_HASHES - 1]
 
 
 @inner
-def fill_each(chance: np.ndarray, spare: np.ndarray, key: np.uint64, patches: np.ndarray) -> None:
+def fill_each(bits: np.ndarray, count: int, key: np.uint64, patches: np.ndarray) -> None:
     """The same for these patches, so that a patch keeps its numbers wherever it is placed."""
-    for x in range(len(chance)):
-        spare[x] = _bits_of(key, patches[x])
-    _share_out(chance, spare)
+    for x in range(count):
+        bits[x] = derive(key, patches[x] >> 1) >> np.uint64(32 * (patches[x] & 1))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from metapop.engine.compiled import inner
-from metapop.engine.draws import derive, uniform
+from metapop.engine.draws import derive, picking_bits, uniform
 from metapop.engine.layout import STRIP_LANES, STRIPS_AT_ONCE, Pressure, Sources
 from metapop.engine.vectors import load, repeat, total, where_equal
 
 
 @inner
-def _neighbour(entries: np.ndarray, start: int, stop: int, bits: np.uint32) -> int:
+def neighbour(entries: np.ndarray, start: int, stop: int, bits: np.uint32) -> int:
     """The offset of a far neighbour, drawn by weight from its alias table."""
     spot = np.uint64(bits) * np.uint64(stop - start)
     entry = entries[np.uint64(start) + (spot >> np.uint64(32))]
@@ -26,24 +26,18 @@ def pick_one(
     pressure: Pressure,
     sources: Sources,
     rule: np.void,
-    spare: np.ndarray,
+    bits: np.ndarray,
     picks: np.ndarray,
 ) -> None:
     """For a linear response that is not clipped: one neighbour, drawn by weight, stands for all."""
     threshold, near, far, _, scale, background = pressure
     state, sizes, position, entries, rows = sources
     driver = rule["driver"]
-    if len(rows) == 1 and not rule["sized"]:
-        table = entries[rows[0]["start"] : rows[0]["stop"]]
-        for turn in range(len(queue)):
-            x = queue[turn]
-            offset = _neighbour(table, 0, len(table), spare[x])
-            happens[x] = state[np.uint64(position + x + offset)] == driver
-        return
     # Short loops let the processor wait for many cache misses at once.
     for turn in range(len(queue)):
         row = rows[queue[turn] if len(rows) > 1 else 0]
-        picks[turn] = _neighbour(entries, row["start"], row["stop"], spare[queue[turn]])
+        own = picking_bits(bits[queue[turn]])
+        picks[turn] = neighbour(entries, row["start"], row["stop"], own)
     for turn in range(len(queue)):
         happens[queue[turn]] = state[np.uint64(position + queue[turn] + picks[turn])] == driver
     if rule["sized"]:
@@ -76,7 +70,7 @@ def pick_arrivals(
         left, draws, found = float(left * factors[x] if len(factors) else left), 0, False
         while left > 0 and not found:
             bits = np.uint32(derive(own, draws))
-            at = position + x + _neighbour(entries, row["start"], row["stop"], bits)
+            at = position + x + neighbour(entries, row["start"], row["stop"], bits)
             found = state[at] == rule["driver"]
             if rule["sized"]:
                 found &= uniform(own, draws + 1) < sizes[at]

@@ -11,6 +11,7 @@ from metapop.engine.layout import (
     COLUMN,
     FOLD,
     LANES,
+    SLOTS,
     SPAN,
     STRIP,
     Grid,
@@ -26,6 +27,8 @@ from metapop.engine.stencils import Split
 from metapop.engine.tables import fill_rows
 
 _TILE_ROWS, _ALIGNED_FROM = 128, 256
+# Slots pay if they hold this share of the far weight.
+_LEAST_SLOTTED = 0.8
 
 
 def for_lattice(needs: tuple[Need | None, ...], land: Tiling, areas: np.ndarray) -> Prepared:
@@ -50,12 +53,14 @@ def for_lattice(needs: tuple[Need | None, ...], land: Tiling, areas: np.ndarray)
     grid = _grid(land, [split.far for split in splits.values()], list(wide.values()), lead)
     sampled = {index: split for index, split in splits.items() if rules[index]["field"] < 0}
     entries = sum(int(np.count_nonzero(split.far)) for split in sampled.values())
-    plan = blank_plan(len(needs), _spans(land, grid), entries, 1)
+    plan = blank_plan(len(needs), _spans(land, grid), 2 * entries, 1)
     near, first = _blank_stencils(len(needs), list(splits.values()), land, lead), 0
     for index, split in splits.items():
         weights, offsets = _by_site(split.far, grid)
         near = _with_strips(near, rules[index], weights, offsets)
         if index in sampled:
+            if (need := needs[index]) and need.response == "linear":
+                first = _set_slots(plan, near, rules[index], index, first, weights, offsets)
             first = _set_far(plan, index, first, weights, offsets)
             _set_near(near, rules[index], index, split, grid)
         else:
@@ -113,6 +118,26 @@ def _set_far(plan: Plan, index: int, first: int, weights: np.ndarray, offsets: n
     return first + len(values)
 
 
+def _set_slots(
+    plan: Plan,
+    near: Stencils,
+    rule: np.void,
+    index: int,
+    first: int,
+    weights: np.ndarray,
+    offsets: np.ndarray,
+) -> int:
+    """Share out a rule's slots, write the alias table of what is left, and return where it ends."""
+    shares, worth = stencils.slots_of(weights)
+    if worth * SLOTS < _LEAST_SLOTTED * weights.sum() or not worth:
+        return first
+    near.slots[index] = offsets.ravel().repeat(shares.ravel())
+    last = _set_far(plan, index, first, weights - shares * worth, offsets)
+    rule["slotted"], rule["unslotted"] = worth * SLOTS, plan.far[index, 0]
+    rule["first_rest"], rule["last_rest"] = first, last
+    return last
+
+
 def _set_near(near: Stencils, rule: np.void, index: int, split: Split, grid: Grid) -> None:
     """A column of hexagonal cells has only even rows or only odd ones, so those fold apart."""
     height, width = split.quadrant.shape
@@ -155,5 +180,6 @@ def _blank_stencils(rules: int, splits: list[Split], land: Tiling, lead: int) ->
         taps=np.zeros((rules, width, folds), np.uint16),
         strips=np.zeros(0, STRIP),
         strip_weights=np.zeros(0, np.float32),
+        slots=aligned((rules, int(SLOTS)), np.int32),
         sites=np.zeros(0, np.uint32) if land.sites is None else land.sites.astype(np.uint32),
     )

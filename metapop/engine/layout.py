@@ -15,6 +15,8 @@ SPAN = 512
 STRIP_LANES, STRIPS_AT_ONCE = 16, 16
 # Three blocks of the near field cover a span of 512 and its margins.
 BLOCK = 3 * LANES
+# A lattice's far neighbours share so many slots of equal weight.
+SLOTS = np.uint32(2**14)
 
 # A transition.
 RULE = np.dtype(
@@ -33,11 +35,19 @@ RULE = np.dtype(
         ("field", np.int64),  # its place in `Waves`; −1 where it is not transformed
         ("first_strip", np.int64),
         ("last_strip", np.int64),
+        ("slotted", np.float64),  # the far weight in `Stencils.slots`; 0 if they are not used
+        ("unslotted", np.float64),  # the rest of it, whose alias table lies between these entries:
+        ("first_rest", np.int64),
+        ("last_rest", np.int64),
         ("unit", np.float64),  # what a stored weight of 1 stands for
         ("everywhere", np.float64),  # the long-range connectivity if every patch is a source
     ],
     align=True,
 )
+
+# A bit for each of 64 patches of a span. It is free until it has made a transition. For the one at
+# hand it is sure by the bounds, or is asked in the far field, and quick if a slot answers that.
+MARK = np.dtype([(name, np.uint64) for name in ("free", "sure", "asked", "quick")])
 
 # A neighbour, at offsets[0] in the state array. It is also a slot of the alias table over the far
 # neighbours, which gives itself with probability keep / 2³², and otherwise the one at offsets[1].
@@ -111,6 +121,7 @@ class Stencils(NamedTuple):
     taps: np.ndarray  # (rule, across, fold): a byte for each of the fold's rows
     strips: np.ndarray  # the far field, heaviest strip first
     strip_weights: np.ndarray
+    slots: np.ndarray  # (rule, slot): the offset of a far neighbour
     sites: np.ndarray  # of each patch; none unless there are holes
 
 
@@ -190,23 +201,24 @@ class Course(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's work arrays."""
 
-    chance: np.ndarray
+    bits: np.ndarray  # of each patch's random number
+    coarse: np.ndarray  # their upper half
     threshold: np.ndarray
-    spare: np.ndarray
     picks: np.ndarray
     ceiling: np.ndarray
     ones: np.ndarray
     near: np.ndarray
+    whole_near: np.ndarray
     whole_sums: np.ndarray
     real_sums: np.ndarray
     points: np.ndarray  # for Fourier transforms
     images: np.ndarray  # (field, strip, point and lane), which all threads share
     new: np.ndarray  # a span's next codes
-    waiting: np.ndarray  # its present ones, but "no habitat" where a transition has been made
-    happens: np.ndarray
+    marks: np.ndarray
+    happens: np.ndarray  # 1 or 0, for the patches that are asked
     sampled: np.ndarray
     summed: np.ndarray
-    tally: np.ndarray
+    tally: np.ndarray  # what this thread adds to the step's counts
     scales: np.ndarray  # by rule, this step's factor on the stored weights
     backgrounds: np.ndarray  # and its long-range pressure
 

@@ -21,16 +21,37 @@ _WIDE = 2 * LANES
 def sums_length(stencils: Stencils) -> int:
     """That of the work array of `convolve` or `convolve_sizes`."""
     _, columns, folds = stencils.taps.shape
-    return folds * BLOCK + columns * (SPAN + 2 * stencils.lead + BLOCK) + _WIDE
+    return (folds + columns) * (SPAN + 2 * stencils.lead + BLOCK) + _WIDE
 
 
 @inner
-def _fold(state: np.ndarray, middle: int, fold: np.void, row: int, driver: np.uint8) -> Any:
+def _both(state: np.ndarray, above: int, below: int, driver: np.uint8, scales: Any) -> Any:
     """The sources in a row above a stretch and in one below, each counted as its row's scale."""
+    upper = where_equal(state, above, driver, scales[0])
+    return upper + where_equal(state, below, driver, scales[1])
+
+
+@inner
+def _fold(work: np.ndarray, state: np.ndarray, start: int, fold: np.void, driver: np.uint8) -> None:
     offsets, scales = fold["offsets"], fold["scales"]
-    above = where_equal(state, middle + offsets[row, 0], driver, repeat(scales[row, 0], LANES))
-    below = where_equal(state, middle + offsets[row, 1], driver, repeat(scales[row, 1], LANES))
-    return above + below
+    first, second = start + offsets[0, 0], start + offsets[0, 1]
+    third, fourth = start + offsets[1, 0], start + offsets[1, 1]
+    inner_scales = repeat(scales[0, 0], LANES), repeat(scales[0, 1], LANES)
+    outer_scales = repeat(scales[1, 0], LANES), repeat(scales[1, 1], LANES)
+    for x in range(0, len(work), LANES):
+        low = _both(state, first + x, second + x, driver, inner_scales)
+        store(work, x, pair(low, _both(state, third + x, fourth + x, driver, outer_scales)))
+
+
+@inner
+def _weighed(work: np.ndarray, at: int, tap: np.uint16) -> Any:
+    """A block of a fold times a tap, in thirds: LLVM is slow with vectors of other lengths."""
+    weights = repeat(tap, LANES)
+    return (
+        weigh_pairs(weights, load(work, at, LANES)),
+        weigh_pairs(weights, load(work, at + LANES, LANES)),
+        weigh_pairs(weights, load(work, at + 2 * LANES, LANES)),
+    )
 
 
 @inner
@@ -52,25 +73,23 @@ def convolve(
     folds, columns = stencils.folds[index], stencils.columns[index][: rule["columns"]]
     taps, driver, lead = stencils.taps[index], rule["driver"], stencils.lead
     length = _padded(len(near) + 2 * lead)
-    # `work` holds one block of each fold, and then each column's sums in full.
-    sums = rule["folds"] * BLOCK
-    for x in range(0, length, BLOCK):
-        for number in range(rule["folds"]):
-            for part in range(0, BLOCK, LANES):
-                middle = position - lead + x + part
-                low = _fold(state, middle, folds[number], 0, driver)
-                high = _fold(state, middle, folds[number], 1, driver)
-                store(work, number * BLOCK + part, pair(low, high))
-        for across in range(len(columns)):
-            first = second = third = repeat(np.uint16(0), LANES)
-            for number in range(columns[across]["first"], columns[across]["last"]):
-                weights = repeat(taps[across, np.uint64(number)], LANES)
-                first += weigh_pairs(weights, load(work, number * BLOCK, LANES))
-                second += weigh_pairs(weights, load(work, number * BLOCK + LANES, LANES))
-                third += weigh_pairs(weights, load(work, number * BLOCK + 2 * LANES, LANES))
-            store(work, sums + across * length + x, first)
-            store(work, sums + across * length + x + LANES, second)
-            store(work, sums + across * length + x + 2 * LANES, third)
+    # `work` holds each fold, and then each column's sums.
+    sums = rule["folds"] * length
+    for number in range(rule["folds"]):
+        own = work[number * length : (number + 1) * length]
+        _fold(own, state, position - lead, folds[number], driver)
+    for across in range(len(columns)):
+        first, last = np.uint64(columns[across]["first"]), np.uint64(columns[across]["last"])
+        for x in range(0, length, BLOCK):
+            at = np.int64(first) * length + x
+            left, middle, right = _weighed(work, at, taps[across, first])
+            for number in range(first + np.uint64(1), last):
+                at += length
+                more = _weighed(work, at, taps[across, number])
+                left, middle, right = left + more[0], middle + more[1], right + more[2]
+            store(work, sums + across * length + x, left)
+            store(work, sums + across * length + x + LANES, middle)
+            store(work, sums + across * length + x + 2 * LANES, right)
     _add_columns(near, work[sums + lead :], columns, length)
 
 

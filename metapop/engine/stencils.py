@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from landscapes.regular import Tiling
-from metapop.engine.layout import BLOCK, STRIP, STRIP_LANES, STRIPS_AT_ONCE
+from metapop.engine.layout import BLOCK, SLOTS, STRIP, STRIP_LANES, STRIPS_AT_ONCE
 
 _LARGEST_RADIUS = 31
 # The time that a site's step takes, as a share of that of a Fourier transform. Set by benchmarks.
@@ -79,6 +79,23 @@ def split(stencil: np.ndarray, land: Tiling, rate: float, response: str, uneven:
     height, width = np.max(np.nonzero(quadrant), axis=1) + 1
     row_scales = scales[down[0] :, 0][:height]
     return Split(quadrant[:height, :width], row_scales, stencil - near, none.quantum, costs[size])
+
+
+def slots_of(weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Each neighbour's number of slots, and the most that one is worth if none exceeds its weight.
+
+    This is D'Hondt's apportionment.
+    """
+    if not weights.any():
+        return np.zeros(weights.shape, np.int64), 0.0
+    low, high = weights.max() / (SLOTS + 1), weights.sum() / SLOTS
+    heavy = np.sort(weights[weights >= low])[-int(SLOTS) :]
+    while high > 1.001 * low:
+        middle = (low * high) ** 0.5
+        low, high = (middle, high) if (heavy // middle).sum() >= SLOTS else (low, middle)
+    # Ties leave a few too many, which the last neighbours give up.
+    ends = np.minimum(np.cumsum(weights // low), SLOTS).astype(np.int64)
+    return np.diff(ends, prepend=0).reshape(weights.shape), float(low)
 
 
 def strips_of(weights: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

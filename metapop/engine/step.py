@@ -7,8 +7,9 @@ route, and a map nothing of a lattice's. Nor do narrow kernels compile the trans
 import numpy as np
 
 from metapop.engine.claims import claim, finish
+from metapop.engine.coarse import decide_plainly, is_plain
 from metapop.engine.compiled import compiled, inner
-from metapop.engine.decide import bracket, bracket_evenly, count, decay, move, thresholds
+from metapop.engine.decide import bracket, decay, move, thresholds
 from metapop.engine.draws import derive, fill, fill_each
 from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
 from metapop.engine.layout import (
@@ -27,11 +28,12 @@ from metapop.engine.layout import (
 )
 from metapop.engine.near import convolve, convolve_sizes
 from metapop.engine.tiles import add_tiles
-from metapop.engine.vectors import load, repeat, store, total, where_equal
+from metapop.engine.vectors import high_halves, load, prefetch, repeat, store, total, where_equal
 from metapop.engine.waves import PASSES, read_field, transform_fields
 
 # A pressure that settles anything, and still cannot overflow single precision.
 _CERTAIN = 1e30
+_ROWS_AHEAD = 24
 # So many shares are added in single precision, which loses none of its digits that matter.
 _SHARES_AT_ONCE = 8 * LANES
 
@@ -106,12 +108,13 @@ def _step_span(
 ) -> None:
     """Leave the next codes of the span at this `position` of the state array in `scratch.new`."""
     length, patch = span[2] - span[1], span[0] * grid.columns + span[1]
-    padded = (length + LANES - 1) // LANES * LANES
-    new, waiting, happens = scratch.new[:length], scratch.waiting[:length], scratch.happens[:length]
-    chance, spare, near = scratch.chance[:padded], scratch.spare, scratch.near[:length]
-    for x in range(0, length, LANES):
-        store(new, x, load(state, position + x, LANES))
-        store(waiting, x, load(state, position + x, LANES))
+    words = (length + LANES - 1) // LANES
+    padded, marks, new, happens = words * LANES, scratch.marks[:words], scratch.new, scratch.happens
+    bits, threshold, near = scratch.bits, scratch.threshold[:padded], scratch.near[:length]
+    for word in range(words):
+        store(new, word * LANES, load(state, position + word * LANES, LANES))
+        prefetch(state, position + word * LANES + _ROWS_AHEAD * grid.stride)
+        marks[word]["free"] = ~np.uint64(0) >> np.uint64(max(0, (word + 1) * LANES - length))
 
     rank = -1
     for index in range(len(rules)):
@@ -122,54 +125,64 @@ def _step_span(
         if rule["rank"] != rank:  # a patch has one state, so rules of one rank share numbers
             rank = rule["rank"]
             if stencils is not None:
-                fill(chance, spare, derive(key, 2 * rank), patch)
+                fill(scratch.bits, padded, derive(key, 2 * rank), patch)
+                bits = scratch.bits[patch & 1 :]
+                for x in range(0, padded, LANES):
+                    store(scratch.coarse, x, high_halves(load(bits, x, LANES)))
             if tiles is not None:
-                fill_each(chance, spare, derive(key, 2 * rank), tiles.patches[patch:])
-        threshold, local, ceiling = chance, chance[:0], scratch.ones
+                if padded == grid.columns == LANES:  # one tile keeps the patches' order
+                    fill(bits, padded, derive(key, 2 * rank), 0)
+                else:
+                    fill_each(bits, padded, derive(key, 2 * rank), tiles.patches[patch:])
+        local, ceiling = threshold[:0], scratch.ones
         if rule["factors"] >= 0:
             local, ceiling = factors[rule["factors"]][patch : patch + padded], scratch.ceiling
-        if rule["response"] != LINEAR or len(local):
-            threshold = scratch.threshold[:padded]
-            thresholds(threshold, ceiling, chance, local, rule)
-        if not rule["spreads"]:
-            decay(happens, threshold, sizes[position:], rule, scale)
-            move(new, waiting, happens, rule)
-            continue
-
-        rows, far, evenly = plan.rows[index], plan.far[index], False
+        rows, far, picks = plan.rows[index], plan.far[index], derive(key, 2 * rank + 1)
         if tiles is not None:
             rows, far = rows[patch:], far[patch:]
-            add_tiles(near, state, sizes, patch, tiles, index, rule)
-        if waves is not None:  # noqa: SIM102  (Numba drops only a branch that stands alone)
-            if rule["field"] >= 0:
-                image, slack = scratch.images[rule["field"]], far[0] * np.float32(0.5)
-                read_field(near, image, span[0], span[1], slack, grid, waves)
-        if stencils is not None:
-            if rule["columns"] and rule["sized"]:
-                work = scratch.real_sums
-                convolve_sizes(near, work, state, sizes, position, stencils, index, rule)
-            elif rule["columns"]:
-                convolve(near, scratch.whole_sums, state, position, stencils, index, rule)
-            elif rule["field"] < 0:
-                plain = rule["response"] == LINEAR and not (rule["sized"] or len(local))
-                evenly = plain and background + scale * far[0] <= 1
-                for x in range(0, 0 if evenly else length, LANES):
-                    store(near, x, repeat(np.float32(0), LANES))
-
         pressure = Pressure(threshold, near, far, local, scale, background)
         sources = Sources(state, sizes, position, plan.entries, rows)
-        sampled, summed, to_sum = scratch.sampled, scratch.summed, 0
-        if evenly:
-            high = background + scale * far[0]
-            to_sample = bracket_evenly(happens, sampled, waiting, threshold, background, high, rule)
-        else:
-            to_sample, to_sum = bracket(happens, sampled, summed, waiting, pressure, ceiling, rule)
-        sampled, summed = sampled[:to_sample], summed[:to_sum]
-        if rule["response"] == LINEAR:
-            pick_one(happens, sampled, pressure, sources, rule, spare, scratch.picks)
-        else:
-            picks = derive(key, 2 * rank + 1)
-            pick_arrivals(happens, sampled, pressure, sources, rule, picks, patch)
+
+        plain, to_sum = False, 0
+        if stencils is not None:
+            plain = is_plain(rule, scale, background)
+            if rule["columns"] and not rule["sized"]:
+                whole = scratch.whole_near[:length]
+                convolve(whole, scratch.whole_sums, state, position, stencils, index, rule)
+            if plain:
+                slots = stencils.slots[index]
+                # fmt: off
+                to_sum = decide_plainly(marks, bits, pressure, sources, slots, rule, picks, patch,
+                                        scratch)
+                # fmt: on
+        if not plain:
+            thresholds(threshold, ceiling, bits, local, rule)
+        if not (plain or rule["spreads"]):
+            decay(marks, new, threshold, sizes[position:], rule, scale)
+        elif not plain:
+            if tiles is not None:
+                add_tiles(near, state, sizes, patch, tiles, index, rule)
+            if waves is not None:  # noqa: SIM102  (Numba drops only a branch that stands alone)
+                if rule["field"] >= 0:
+                    image, slack = scratch.images[rule["field"]], far[0] * np.float32(0.5)
+                    read_field(near, image, span[0], span[1], slack, grid, waves)
+            if stencils is not None:
+                if rule["columns"] and rule["sized"]:
+                    work = scratch.real_sums
+                    convolve_sizes(near, work, state, sizes, position, stencils, index, rule)
+                elif rule["field"] < 0:
+                    for x in range(0, length, LANES):
+                        store(
+                            near, x, load(scratch.whole_near, x, LANES) * int(rule["columns"] > 0)
+                        )
+            sampled, summed = scratch.sampled, scratch.summed
+            to_sample, to_sum = bracket(marks, sampled, summed, new, pressure, ceiling, rule)
+            if rule["response"] == LINEAR:
+                pick_one(happens, sampled[:to_sample], pressure, sources, rule, bits, scratch.picks)
+            else:
+                pick_arrivals(happens, sampled[:to_sample], pressure, sources, rule, picks, patch)
+
+        summed = scratch.summed[:to_sum]
         if tiles is not None:
             sum_neighbours(happens, summed, pressure, sources, rule)
         if stencils is not None:
@@ -178,7 +191,7 @@ def _step_span(
                     near[x] = 0
             strips, weights = stencils.strips, stencils.strip_weights
             sum_strips(happens, summed, pressure, sources, rule, strips, weights)
-        move(new, waiting, happens, rule)
+        move(marks, new, happens, scratch.tally, rule)
 
 
 @compiled(allocates=False)
@@ -208,7 +221,7 @@ def advance(
             step = course.first_step + done
             state, following = buffers[step & 1], buffers[1 - (step & 1)]
             key, frame = derive(course.keys[replicate], step), course.frames[replicate, done]
-            factors, tally = all_factors[min(done, len(all_factors) - 1)], counts[done + 1]
+            factors, tally = all_factors[min(done, len(all_factors) - 1)], scratch.tally
             turns = 1
             if waves is not None:
                 turns += PASSES
@@ -221,10 +234,9 @@ def advance(
             turn = (done - start + 1) * turns - 1
             if len(ledgers):
                 share, number, last = claim(ledgers[turn], spans, worker, share)
-                tally = scratch.tally
+            if number < last:  # and so the step is not over, and its state stands still
                 for code in range(states):
                     tally[code] = 0
-            if number < last:  # and so the step is not over, and its state stands still
                 _prepare(scratch, strengths[done], rules, counts[done], state, shares)
             while number < last:
                 span = plan.spans[number]
@@ -238,8 +250,8 @@ def advance(
                 # fmt: on
                 new = scratch.new[:length]
                 _copy(following[position:], new, length)
-                for code in range(states):
-                    tally[code] += count(new, code)
+                for code in range(states if number == 0 else 0):
+                    tally[code] += counts[done, code]
                 if stencils is not None:
                     if grid.periodic:
                         _mirror(following, grid, home, row, first, first + length)
@@ -258,3 +270,6 @@ def advance(
                     share, number, last = claim(ledgers[turn], spans, worker, share)
             if len(ledgers):
                 finish(ledgers[turn], spans, finished, counts[done + 1], tally)
+            else:
+                for code in range(states):
+                    counts[done + 1, code] = tally[code]

@@ -11,7 +11,7 @@ from landscapes import Landscape
 from metapop.engine.cells import Cells
 from metapop.engine.claims import blank_ledgers
 from metapop.engine.habitat import habitat_of, ranked
-from metapop.engine.layout import LANES, SPAN, Course, Need, Prepared, Scratch, aligned
+from metapop.engine.layout import LANES, MARK, SPAN, Course, Need, Prepared, Scratch, aligned
 from metapop.engine.near import sums_length
 from metapop.engine.plan import planning_rate, prepare
 from metapop.engine.step import advance
@@ -171,13 +171,15 @@ def count_states(states: np.ndarray, count: int) -> np.ndarray:
 def _scratch(prepared: Prepared, images: np.ndarray) -> Scratch:
     shape = (SPAN + 2 * LANES + _APART,)
     sums = (0 if prepared.stencils is None else sums_length(prepared.stencils) + _APART,)
-    reals = ("chance", "threshold", "ceiling", "near", "ones")
+    reals = ("threshold", "ceiling", "near", "ones")
     by_rule = (len(prepared.rules) + _APART,)
     scratch = Scratch(
         **{name: aligned(shape, np.float32) for name in reals},
-        **{name: aligned(shape, np.uint32) for name in ("spare", "sampled", "summed")},
-        **{name: aligned(shape, np.uint8) for name in ("new", "waiting", "happens")},
+        **{name: aligned(shape, np.uint32) for name in ("bits", "sampled", "summed")},
+        **{name: aligned(shape, np.uint16) for name in ("coarse", "whole_near")},
+        **{name: aligned(shape, np.uint8) for name in ("new", "happens")},
         **{name: aligned(by_rule, np.float32) for name in ("scales", "backgrounds")},
+        marks=np.zeros(SPAN // LANES + _APART, MARK),
         picks=aligned(shape, np.int32),
         whole_sums=aligned(sums, np.uint16),
         real_sums=aligned(sums, np.float32),

@@ -10,7 +10,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 
 class Vector(types.Type):
@@ -73,12 +74,12 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _store_halves(_: Any, array: Any, index: Any, bits: Any) -> Any:
+def _store_halves(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, 2)
-        builder.store(arguments[2], builder.bitcast(address, ir.IntType(64).as_pointer()), align=4)
+        address = _address(context, builder, signature, arguments, 2 * vector.lanes)
+        builder.store(arguments[2], builder.bitcast(address, arguments[2].type.as_pointer()), 4)
 
-    return types.void(array, index, types.uint64), build
+    return types.void(array, index, vector), build
 
 
 @intrinsic(prefer_literal=True)
@@ -147,18 +148,63 @@ def _equal_bits(_: Any, codes: Any, index: Any, code: Any) -> Any:
 @intrinsic
 def _less_bits(_: Any, left: Any, right: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(64))
+        compare = builder.fcmp_ordered if left.dtype == types.float32 else builder.icmp_signed
+        return builder.bitcast(compare("<", *arguments), ir.IntType(64))
 
     return types.uint64(left, right), build
 
 
 @intrinsic
-def _bytes_of(_: Any, bits: Any) -> Any:
+def _where_set(_: Any, bits: Any, chosen: Any, other: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         flags = builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), 64))
-        return builder.zext(flags, ir.VectorType(ir.IntType(8), 64))
+        return builder.select(flags, *arguments[1:])
 
-    return Vector(types.uint8, 64)(types.uint64), build
+    return other(types.uint64, chosen, other), build
+
+
+@intrinsic
+def _high_halves(_: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _upper(builder, arguments[0])
+
+    return Vector(types.uint16, vector.lanes)(vector), build
+
+
+@intrinsic
+def _multiply_high(_: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(32), left.lanes)
+        return _upper(builder, builder.mul(*(builder.zext(one, wide) for one in arguments)))
+
+    return left(left, right), build
+
+
+def _upper(builder: Any, value: Any) -> Any:
+    shifted = builder.lshr(value, value.type([16] * value.type.count))
+    return builder.trunc(shifted, ir.VectorType(ir.IntType(16), value.type.count))
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(
+            _address(context, builder, signature, arguments, 1), cgutils.voidptr_t
+        )
+        options = [cgutils.int32_t(value) for value in (0, 2, 1)]  # to read, into the second cache
+        kind = ir.FunctionType(ir.VoidType(), [one.type for one in (address, *options)])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, *options])
+
+    return types.void(array, index), build
+
+
+@intrinsic
+def _first_bit(_: Any, bits: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), build
 
 
 @intrinsic
@@ -170,31 +216,40 @@ def _count_bits(_: Any, bits: Any) -> Any:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            prefix = "f" if isinstance(left.dtype, types.Float) else ""
-            return getattr(builder, prefix + instruction)(*arguments)
+    """Between two like vectors, or a vector and a whole number for all its lanes."""
 
-        return left(left, right), build
+    @type_callable(operation)
+    def result(_: Any) -> Any:
+        def of(left: Any, right: Any) -> Any:
+            fits = left == right or isinstance(right, types.Integer)
+            return left if isinstance(left, Vector) and fits else None
 
-    # Numba wants these two signatures to be the same, annotations included.
-    @overload(operation, inline="always")
-    def choose(left, right):  # type: ignore[no-untyped-def]
-        if isinstance(left, Vector) and left == right:
-            return lambda left, right: apply(left, right)
+        return of
+
+    @lower_builtin(operation, Vector, Vector)
+    @lower_builtin(operation, Vector, types.Integer)
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (vector, other), (left, right) = signature.args, arguments
+        if other != vector:
+            lane = context.cast(builder, right, other, vector.dtype)
+            right = _repeated(builder, lane, vector.lanes)
+        prefix = "f" if isinstance(vector.dtype, types.Float) else ""
+        return getattr(builder, prefix + instruction)(left, right)
 
 
 _define(operator.add, "add")
 _define(operator.iadd, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
+_define(operator.and_, "and_")
+_define(operator.xor, "xor")
+_define(operator.rshift, "lshr")
 
 # load(array, index, lanes): that many elements, from the index on.
 load: Any = _load
 # store(array, index, vector): unsigned lanes are widened to the array's type.
 store: Any = _store
-# store_halves(array, index, bits): 64 bits as two elements of 32.
+# store_halves(array, index, vector): each lane of 64 bits as two elements of 32.
 store_halves: Any = _store_halves
 # repeat(value, lanes): the value in every lane.
 repeat: Any = _repeat
@@ -208,9 +263,17 @@ as_floats: Any = _as_floats
 total: Any = _total
 # equal_bits(codes, index, code): a bit for each of 64 codes from the index on, set if it is this.
 equal_bits: Any = _equal_bits
-# less_bits(left, right): a bit for each of 64 lanes of floats, set if the left one is less.
+# less_bits(left, right): a bit for each of 64 lanes, set if the left one is less. All have a sign.
 less_bits: Any = _less_bits
-# bytes_of(bits): 64 lanes of 0 or 1.
-bytes_of: Any = _bytes_of
+# where_set(bits, chosen, other): of 64 lanes, the chosen one where the bit is set.
+where_set: Any = _where_set
+# high_halves(vector): the upper 16 bits of lanes of 32.
+high_halves: Any = _high_halves
+# multiply_high(left, right): the upper 16 bits of the products of lanes of 16.
+multiply_high: Any = _multiply_high
+# prefetch(array, index): start to fetch that element, which need not exist.
+prefetch: Any = _prefetch
+# first_bit(bits): the place of the lowest one that is set, or 64 if none is.
+first_bit: Any = _first_bit
 # count_bits(bits): how many are set.
 count_bits: Any = _count_bits

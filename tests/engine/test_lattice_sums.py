@@ -13,15 +13,15 @@ from llvmlite import binding
 import landscapes
 import metapop
 from landscapes import Exponential, FatTailed, Gaussian
-from metapop.engine.draws import derive, fill
+from metapop.engine.draws import derive, fill, fraction
 from metapop.engine.stepper import Stepper
 
 
 @numba.njit
 def first_chances(seed, sites):
-    chance = np.empty(sites, np.float32)
-    fill(chance, np.empty(sites, np.uint32), derive(derive(seed, 0), 0), 0)
-    return chance
+    bits = np.empty(sites + 64, np.uint32)
+    fill(bits, sites, derive(derive(seed, 0), 0), 0)
+    return np.array([fraction(one) for one in bits[:sites]])
 
 
 def ring(distance):
