@@ -3,17 +3,16 @@
 import numpy as np
 
 from metapop.engine.compiled import compiled
+from metapop.engine.layout import LANES
+from metapop.engine.vectors import load, store
 from metapop.model import ABSENT
 
 PACKED_STATES = 3
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)[:, None]
 
 
-def pack(frames: np.ndarray) -> np.ndarray:
-    """Each byte holds a patch from each quarter of a frame. "No habitat" becomes 3."""
-    packed = np.empty((len(frames), -(-frames.shape[1] // 4)), np.uint8)
-    _pack(np.ascontiguousarray(frames), packed)
-    return packed
+def packed_length(patches: int) -> int:
+    return -(-patches // 4)
 
 
 def unpack(packed: np.ndarray, patches: int) -> np.ndarray:
@@ -23,13 +22,18 @@ def unpack(packed: np.ndarray, patches: int) -> np.ndarray:
 
 
 @compiled(allocates=False)
-def _pack(frames: np.ndarray, packed: np.ndarray) -> None:
-    length = packed.shape[1]
+def pack(frames: np.ndarray, packed: np.ndarray) -> None:
+    """Each byte holds a patch from each quarter of a frame. "No habitat" becomes 3."""
+    length, patches = packed.shape[1], frames.shape[1]
+    whole = max(0, patches - 3 * length) // LANES * LANES
     for frame in range(len(frames)):
-        own = packed[frame]
-        for x in range(length):
-            own[x] = frames[frame, x] & 3
-        for quarter in range(1, 4):
-            codes, shift = frames[frame, quarter * length :], np.uint8(1 << 2 * quarter)
-            for x in range(min(length, len(codes))):
-                own[x] |= np.uint8((codes[x] & np.uint8(3)) * shift)
+        codes, own = frames[frame], packed[frame]
+        for x in range(0, whole, LANES):
+            byte = load(codes, x, LANES) & 3
+            for quarter in range(1, 4):
+                byte += (load(codes, quarter * length + x, LANES) & 3) << 2 * quarter
+            store(own, x, byte)
+        for x in range(whole, length):
+            own[x] = 0
+            for quarter in range((patches - x + length - 1) // length):
+                own[x] |= (codes[quarter * length + x] & 3) << 2 * quarter

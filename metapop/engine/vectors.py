@@ -243,6 +243,7 @@ _define(operator.sub, "sub")
 _define(operator.mul, "mul")
 _define(operator.and_, "and_")
 _define(operator.xor, "xor")
+_define(operator.lshift, "shl")
 _define(operator.rshift, "lshr")
 
 # load(array, index, lanes): that many elements, from the index on.

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from metapop.runs.frames import FrameLog
 from metapop.runs.recipe import Recipe
 from metapop.runs.record import Position, Record
-from metapop.runs.snapshots import FrameLog
 from metapop.support import code
 from metapop.support.errors import MetapopError
 from metapop.support.files import replacing
@@ -40,7 +40,7 @@ class Checkpoints:
         return None
 
     @contextmanager
-    def record(self, recipe: Recipe, *, overwrite: bool) -> Iterator[Record]:
+    def record(self, recipe: Recipe, *, overwrite: bool) -> Iterator[Record[FrameLog]]:
         """Yield the record so far. It is saved if the block fails, and cleared if it succeeds."""
         self._identity = {"recipe": recipe.fingerprint, "seed": recipe.seed} | code.identity()
         snapshots = self.folder / "snapshots.bin"
@@ -61,7 +61,7 @@ class Checkpoints:
             self._checkpoint.unlink(missing_ok=True)
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def save(self, record: Record) -> None:
+    def save(self, record: Record[FrameLog]) -> None:
         step, state = record.position
         record.log.file.flush()
         os.fsync(record.log.file.fileno())
@@ -75,7 +75,7 @@ class Checkpoints:
                 ends=record.log.ends[: max(0, step + 1 - record.first_kept) + 1],
             )
 
-    def _restore(self, record: Record, overwrite: bool) -> None:
+    def _restore(self, record: Record[FrameLog], overwrite: bool) -> None:
         try:
             stored = self._read(record) if self._checkpoint.exists() else None
         except MetapopError:
@@ -94,7 +94,7 @@ class Checkpoints:
         for leftover in self.folder.glob(".*.unfinished.*"):
             leftover.unlink()
 
-    def _read(self, record: Record) -> dict[str, Any]:
+    def _read(self, record: Record[FrameLog]) -> dict[str, Any]:
         try:
             with np.load(self._checkpoint) as file:
                 stored = dict(file)

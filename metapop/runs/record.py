@@ -1,11 +1,13 @@
 """What a run has produced so far."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from metapop.runs.frames import FrameArray, FrameLog
 from metapop.runs.recipe import Recipe
-from metapop.runs.snapshots import FrameLog
+
+Log = TypeVar("Log", bound=FrameArray | FrameLog)
 
 
 class Position(NamedTuple):
@@ -15,10 +17,10 @@ class Position(NamedTuple):
     state: np.ndarray
 
 
-class Record:
+class Record(Generic[Log]):
     """Rows beyond `position` mean nothing, so an interruption at any point leaves it valid."""
 
-    def __init__(self, recipe: Recipe, log: FrameLog) -> None:
+    def __init__(self, recipe: Recipe, log: Log) -> None:
         steps, states = recipe.steps + 1, len(recipe.model.states)
         boxes = 0 if recipe.boxes is None else int(recipe.boxes.max()) + 1
         self.counts = np.zeros((steps, states), np.int64)

@@ -16,10 +16,11 @@ from metapop.engine.boxes import BoxCounter
 from metapop.events.noise import noise_cautions
 from metapop.model import Model
 from metapop.model.states import Initial
+from metapop.runs.frames import temporary
 from metapop.runs.recipe import Recipe, as_first_released, checked_recipe, fresh_seed
 from metapop.runs.record import Record
 from metapop.runs.result import Run, count_table, load
-from metapop.runs.snapshots import FrameLog, Snapshots
+from metapop.runs.snapshots import Snapshots
 from metapop.simulation.driver import Driver, Stretch, versions, warn_of_small_torus
 from metapop.support import code
 from metapop.support.errors import MetapopError, MetapopWarning, number, spell_checked, whole_number
@@ -85,7 +86,7 @@ def simulate(
         warnings.warn(caution, MetapopWarning, stacklevel=3)
     with reporter(progress, "steps") as report:
         if file is None:
-            log = FrameLog.temporary(recipe.keep_last, len(recipe.landscape), len(model.states))
+            log = temporary(recipe.keep_last, len(recipe.landscape), len(model.states))
             record = Record(recipe, log)
             for _ in _stretches(recipe, record, threads, report):
                 pass

@@ -9,7 +9,8 @@ from scipy import stats
 import landscapes
 import metapop
 from metapop.figures.comparison import plot_comparison
-from metapop.runs.snapshots import FrameLog, Snapshots
+from metapop.runs.frames import temporary
+from metapop.runs.snapshots import Snapshots
 from metapop.sweeps.comparison.imprint import pattern_variances
 from metapop.sweeps.comparison.null_maps import NullMaps
 from metapop.sweeps.comparison.result import Comparison, fieller
@@ -96,7 +97,7 @@ def test_planted_waves_have_their_known_variances(still, wave):
     land, steps, k = landscapes.lattice(32), np.arange(400), 2 * np.pi / 32
     x, y = land.xy.T
     chance = 0.5 + still * np.sin(k * x) + wave * np.sin(k * y + 2 * np.pi * steps[:, None] / 20)
-    frames = FrameLog.temporary(0, 0, 3)
+    frames = temporary(*chance.shape, 3)
     frames.extend((np.random.default_rng(1).random(chance.shape) < chance).astype(np.uint8))
     run = SimpleNamespace(landscape=land, model=metapop.incidence_function(), burn_in=0)
     run.states, run.extinctions = Snapshots(frames, steps, len(land)), {}
