@@ -24,8 +24,9 @@ def log_of(value: np.float32, less_one: np.float32) -> np.float32:
     excess = less_one if power == 0 else scaled - _F(1)
     ratio = excess / (_F(2) + excess)
     square = ratio * ratio
-    series = _F(2 / 3) + square * (_F(2 / 5) + square * (_F(2 / 7) + square * _F(2 / 9)))
-    return _F(power) * _F(math.log(2)) + ratio * (_F(2) + square * series)
+    # Grouped so that few products wait for each other.
+    series = _F(2 / 3) + square * _F(2 / 5) + square * square * (_F(2 / 7) + square * _F(2 / 9))
+    return _F(power) * _F(math.log(2)) + ratio * _F(2) + ratio * square * series
 
 
 @inner

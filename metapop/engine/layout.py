@@ -16,7 +16,7 @@ STRIP_LANES, STRIPS_AT_ONCE = 16, 16
 # Three blocks of the near field cover a span of 512 and its margins.
 BLOCK = 3 * LANES
 # A lattice's far neighbours share so many slots of equal weight.
-SLOTS = np.uint32(2**14)
+SLOTS = np.uint32(2**15)
 
 # A transition.
 RULE = np.dtype(

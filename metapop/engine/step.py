@@ -33,7 +33,7 @@ from metapop.engine.waves import PASSES, read_field, transform_fields
 
 # A pressure that settles anything, and still cannot overflow single precision.
 _CERTAIN = 1e30
-_ROWS_AHEAD = 24
+_ROWS_AHEAD, _COPIED_AT_ONCE = 24, 32
 # So many shares are added in single precision, which loses none of its digits that matter.
 _SHARES_AT_ONCE = 8 * LANES
 
@@ -41,13 +41,13 @@ _SHARES_AT_ONCE = 8 * LANES
 @inner
 def _copy(into: np.ndarray, values: np.ndarray, length: int) -> None:
     """Nothing is written past the end, where another thread may be at work."""
-    if length < LANES:
+    if length < _COPIED_AT_ONCE:
         for x in range(length):
             into[x] = values[x]
     else:
-        for x in range(0, length, LANES):
-            start = min(x, length - LANES)
-            store(into, start, load(values, start, LANES))
+        for x in range(0, length, _COPIED_AT_ONCE):
+            start = min(x, length - _COPIED_AT_ONCE)
+            store(into, start, load(values, start, _COPIED_AT_ONCE))
 
 
 @inner
@@ -262,9 +262,12 @@ def advance(
                     elif len(frame):
                         _copy(frame[span[3] :], new, length)
                 if tiles is not None:
-                    patches = tiles.patches[first:]
-                    for x in range(min(length, len(frame) - first)):
-                        frame[np.uint32(patches[x])] = new[x]
+                    patches, kept = tiles.patches[first:], min(length, len(frame) - first)
+                    if grid.columns == LANES:  # one tile keeps the patches' order
+                        _copy(frame, new, kept)
+                    else:
+                        for x in range(kept):
+                            frame[np.uint32(patches[x])] = new[x]
                 number, finished = number + 1, finished + 1
                 if number == last and len(ledgers):
                     share, number, last = claim(ledgers[turn], spans, worker, share)

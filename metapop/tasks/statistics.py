@@ -3,6 +3,8 @@
 Each function returns (estimate, low, high), stacked along a new first axis.
 """
 
+import bisect
+
 import numpy as np
 from scipy import special
 
@@ -51,7 +53,7 @@ def median_time(times: np.ndarray) -> np.ndarray:
     """
     count = len(times)
     ordered = np.concatenate([[0], np.sort(times), [np.inf]])
-    rank = int(np.count_nonzero(special.bdtr(np.arange(count), count, 0.5) <= 0.025))
+    rank = bisect.bisect(range(count), 0.025, key=lambda below: special.bdtr(below, count, 0.5))
     return ordered[[(count + 1) // 2, rank, count + 1 - rank]]
 
 
