@@ -1,4 +1,4 @@
-"""Compile the pattern analysis on another core, while this one compiles and runs the engine."""
+"""Compile a map's tables and the pattern analysis on another core than the engine."""
 
 import subprocess
 import sys
@@ -6,22 +6,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-# A tiny analysis, of the same types as a report's.
+# A tiny plan and a tiny analysis, of the same types as a run's and a report's.
 _PROGRAM = """
-import numpy, metapop
+import numpy, landscapes, metapop
+from metapop.engine.layout import Need
+from metapop.engine.map_plan import for_map
 random = numpy.random.default_rng(1)
-states, xy = random.integers(3, size=(4, 400)), random.random((400, 2))
+states, xy, areas = random.integers(3, size=(4, 400)), random.random((400, 2)), numpy.ones(400)
+need = Need(landscapes.Exponential(0.05), 1, 1, "linear", "host")
+for_map((need,), landscapes.from_points(xy, areas=areas), areas)
 metapop.analyze_patterns(states, landscape=xy, width=0.05, centre="frame", seed=1)
 """
 
 
 @contextmanager
-def patterns_compiled_meanwhile() -> Iterator[None]:
+def compiled_meanwhile() -> Iterator[None]:
     """Nothing depends on it: whatever it has not cached in time is compiled where it is needed."""
-    from metapop.patterns.domains import classify
+    from metapop.patterns.pairing import _assign
     from metapop.tasks.local import usable_cores, worker_environment
 
-    cache = getattr(getattr(classify, "stats", None), "cache_path", None)
+    cache = getattr(getattr(_assign, "stats", None), "cache_path", None)
     if cache is None or usable_cores() == 1 or any(Path(cache).glob("pairing.*.nbi")):
         yield
         return

@@ -40,7 +40,7 @@ class _Cut(NamedTuple):
 
 
 @inner
-def is_plain(rule: np.void, scale: np.float32, background: np.float32) -> bool:
+def is_plain(rule: np.void, scale: np.float32, background: np.float32) -> np.bool_ | bool:
     most = background + scale * (2**16 if rule["spreads"] else 1)
     even = not rule["sized"] and rule["factors"] < 0 and rule["response"] == LINEAR
     return even and most < _MOST_PRESSURE and (rule["slotted"] > 0 or not rule["spreads"])
@@ -58,6 +58,44 @@ def _cut(rule: np.void, scale: float, background: float) -> _Cut:
 
 
 @inner
+def _mark(marks: np.ndarray, cut: _Cut, rule: np.void, scratch: Scratch) -> None:
+    """By its cell, a site is sure in the first part, quick in the second, and asked in the rest."""
+    zero = repeat(np.uint16(0), LANES)
+    for word in range(len(marks)):
+        mark, x, low = marks[word], word * LANES, zero + cut.base
+        if rule["columns"]:
+            low += multiply_high(load(scratch.whole_near, x, LANES), zero + cut.factor)
+        excess = (load(scratch.coarse, x, LANES) >> cut.shift) - low
+        waiting, quick = waiting_in(marks, scratch.new, word, rule), np.uint64(0)
+        mark["sure"] = waiting & less_bits(excess, zero)
+        mark["asked"] = waiting & less_bits(excess, zero + cut.open) & ~mark["sure"]
+        if cut.picked:
+            quick = mark["asked"] & less_bits((excess - cut.picked) & (low - cut.clipped), zero)
+        mark["quick"] = quick
+
+
+@inner
+def _ask_slots(
+    marks: np.ndarray,
+    bits: np.ndarray,
+    sources: Sources,
+    slots: np.ndarray,
+    driver: np.uint8,
+    happens: np.ndarray,
+) -> None:
+    for word in range(len(marks)):
+        quick, start = marks[word]["quick"], np.uint64(word * LANES)
+        own, found, home = bits[start:], happens[start:], sources.position + word * LANES
+        while quick:
+            # Fours spare branches. Idle turns fall on the next word's first site, yet to be asked.
+            for _ in range(4):
+                x = np.uint64(first_bit(quick))
+                quick &= quick - np.uint64(1)
+                at = np.uint64(home + np.int64(x) + slots[own[x] % SLOTS])
+                found[x] = sources.state[at] == driver
+
+
+@inner
 def decide_plainly(
     marks: np.ndarray,
     bits: np.ndarray,
@@ -72,31 +110,11 @@ def decide_plainly(
     """As `bracket` and `pick_one` do. Return how many sites it leaves in `scratch.summed`."""
     scale, background = np.float64(pressure.scale), np.float64(pressure.background)
     if not rule["spreads"]:
-        scale, background = 0.0, scale
-    cut, zero = _cut(rule, scale, background), repeat(np.uint16(0), LANES)
-    for word in range(len(marks)):
-        mark, x, low = marks[word], word * LANES, zero + cut.base
-        if rule["columns"]:
-            low += multiply_high(load(scratch.whole_near, x, LANES), zero + cut.factor)
-        excess = (load(scratch.coarse, x, LANES) >> cut.shift) - low
-        waiting, quick = waiting_in(marks, scratch.new, word, rule), np.uint64(0)
-        mark["sure"] = waiting & less_bits(excess, zero)
-        mark["asked"] = waiting & less_bits(excess, zero + cut.open) & ~mark["sure"]
-        if cut.picked:
-            quick = mark["asked"] & less_bits((excess - cut.picked) & (low - cut.clipped), zero)
-        mark["quick"] = quick
-
-    happens, driver = scratch.happens, rule["driver"]
-    for word in range(len(marks) if cut.picked else 0):
-        quick, start = marks[word]["quick"], np.uint64(word * LANES)
-        own, found, home = bits[start:], happens[start:], sources.position + word * LANES
-        while quick:
-            for _ in range(4):
-                x = np.uint64(first_bit(quick))
-                quick &= quick - np.uint64(1)
-                found[x] = (
-                    sources.state[np.uint64(home + np.int64(x) + slots[own[x] % SLOTS])] == driver
-                )
+        scale, background = np.float64(0), scale
+    cut, happens, driver = _cut(rule, scale, background), scratch.happens, rule["driver"]
+    _mark(marks, cut, rule, scratch)
+    if cut.picked:
+        _ask_slots(marks, bits, sources, slots, driver, happens)
 
     to_sum, cell = 0, 2.0**-16 * (1 << cut.shift)
     for word in range(len(marks)):
@@ -118,10 +136,8 @@ def decide_plainly(
                 fresh = np.uint32(derive(key, patch + np.int64(x)))
                 offset = slots[fresh % SLOTS]
                 if beyond >= slotted:
-                    offset = neighbour(
-                        sources.entries, rule["first_rest"], rule["last_rest"], fresh
-                    )
-                happens[x] = (
-                    sources.state[np.uint64(sources.position + np.int64(x) + offset)] == driver
-                )
+                    rest = rule["first_rest"], rule["last_rest"]
+                    offset = neighbour(sources.entries, rest[0], rest[1], fresh)
+                at = np.uint64(sources.position + np.int64(x) + offset)
+                happens[x] = sources.state[at] == driver
     return to_sum

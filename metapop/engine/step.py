@@ -1,39 +1,28 @@
-"""The loop over replicates, steps, spans of patches and transitions.
-
-Numba drops a branch that an argument of None rules out, so a lattice compiles nothing of a map's
-route, and a map nothing of a lattice's. Nor do narrow kernels compile the transforms.
-"""
+"""The loop over replicates, steps and spans of patches."""
 
 import numpy as np
 
 from metapop.engine.claims import claim, finish
-from metapop.engine.coarse import decide_plainly, is_plain
 from metapop.engine.compiled import compiled, inner
-from metapop.engine.decide import bracket, decay, move, thresholds
-from metapop.engine.draws import derive, fill, fill_each
-from metapop.engine.far import pick_arrivals, pick_one, sum_neighbours, sum_strips
+from metapop.engine.draws import derive
 from metapop.engine.layout import (
     LANES,
-    LINEAR,
     Course,
     Grid,
     Habitat,
     Plan,
-    Pressure,
     Scratch,
-    Sources,
     Stencils,
     Tiles,
     Waves,
 )
-from metapop.engine.near import convolve, convolve_sizes
-from metapop.engine.tiles import add_tiles
-from metapop.engine.vectors import high_halves, load, prefetch, repeat, store, total, where_equal
-from metapop.engine.waves import PASSES, read_field, transform_fields
+from metapop.engine.span import step_span
+from metapop.engine.vectors import load, repeat, store, total, where_equal
+from metapop.engine.waves import PASSES, transform_fields
 
 # A pressure that settles anything, and still cannot overflow single precision.
 _CERTAIN = 1e30
-_ROWS_AHEAD, _COPIED_AT_ONCE = 24, 32
+_COPIED_AT_ONCE = 32
 # So many shares are added in single precision, which loses none of its digits that matter.
 _SHARES_AT_ONCE = 8 * LANES
 
@@ -90,110 +79,6 @@ def _prepare(
         scratch.backgrounds[index] = min(background * sources, _CERTAIN)
 
 
-@inner
-def _step_span(
-    span: np.ndarray,
-    state: np.ndarray,
-    position: int,
-    key: np.uint64,
-    rules: np.ndarray,
-    all_sizes: np.ndarray,
-    factors: np.ndarray,
-    grid: Grid,
-    plan: Plan,
-    stencils: Stencils | None,
-    waves: Waves | None,
-    tiles: Tiles | None,
-    scratch: Scratch,
-) -> None:
-    """Leave the next codes of the span at this `position` of the state array in `scratch.new`."""
-    length, patch = span[2] - span[1], span[0] * grid.columns + span[1]
-    words = (length + LANES - 1) // LANES
-    padded, marks, new, happens = words * LANES, scratch.marks[:words], scratch.new, scratch.happens
-    bits, threshold, near = scratch.bits, scratch.threshold[:padded], scratch.near[:length]
-    for word in range(words):
-        store(new, word * LANES, load(state, position + word * LANES, LANES))
-        prefetch(state, position + word * LANES + _ROWS_AHEAD * grid.stride)
-        marks[word]["free"] = ~np.uint64(0) >> np.uint64(max(0, (word + 1) * LANES - length))
-
-    rank = -1
-    for index in range(len(rules)):
-        rule, sizes = rules[index], all_sizes[index]
-        scale, background = scratch.scales[index], scratch.backgrounds[index]
-        if scale == 0 and background == 0:
-            continue
-        if rule["rank"] != rank:  # a patch has one state, so rules of one rank share numbers
-            rank = rule["rank"]
-            if stencils is not None:
-                fill(scratch.bits, padded, derive(key, 2 * rank), patch)
-                bits = scratch.bits[patch & 1 :]
-                for x in range(0, padded, LANES):
-                    store(scratch.coarse, x, high_halves(load(bits, x, LANES)))
-            if tiles is not None:
-                if padded == grid.columns == LANES:  # one tile keeps the patches' order
-                    fill(bits, padded, derive(key, 2 * rank), 0)
-                else:
-                    fill_each(bits, padded, derive(key, 2 * rank), tiles.patches[patch:])
-        local, ceiling = threshold[:0], scratch.ones
-        if rule["factors"] >= 0:
-            local, ceiling = factors[rule["factors"]][patch : patch + padded], scratch.ceiling
-        rows, far, picks = plan.rows[index], plan.far[index], derive(key, 2 * rank + 1)
-        if tiles is not None:
-            rows, far = rows[patch:], far[patch:]
-        pressure = Pressure(threshold, near, far, local, scale, background)
-        sources = Sources(state, sizes, position, plan.entries, rows)
-
-        plain, to_sum = False, 0
-        if stencils is not None:
-            plain = is_plain(rule, scale, background)
-            if rule["columns"] and not rule["sized"]:
-                whole = scratch.whole_near[:length]
-                convolve(whole, scratch.whole_sums, state, position, stencils, index, rule)
-            if plain:
-                slots = stencils.slots[index]
-                # fmt: off
-                to_sum = decide_plainly(marks, bits, pressure, sources, slots, rule, picks, patch,
-                                        scratch)
-                # fmt: on
-        if not plain:
-            thresholds(threshold, ceiling, bits, local, rule)
-        if not (plain or rule["spreads"]):
-            decay(marks, new, threshold, sizes[position:], rule, scale)
-        elif not plain:
-            if tiles is not None:
-                add_tiles(near, state, sizes, patch, tiles, index, rule)
-            if waves is not None:  # noqa: SIM102  (Numba drops only a branch that stands alone)
-                if rule["field"] >= 0:
-                    image, slack = scratch.images[rule["field"]], far[0] * np.float32(0.5)
-                    read_field(near, image, span[0], span[1], slack, grid, waves)
-            if stencils is not None:
-                if rule["columns"] and rule["sized"]:
-                    work = scratch.real_sums
-                    convolve_sizes(near, work, state, sizes, position, stencils, index, rule)
-                elif rule["field"] < 0:
-                    for x in range(0, length, LANES):
-                        store(
-                            near, x, load(scratch.whole_near, x, LANES) * int(rule["columns"] > 0)
-                        )
-            sampled, summed = scratch.sampled, scratch.summed
-            to_sample, to_sum = bracket(marks, sampled, summed, new, pressure, ceiling, rule)
-            if rule["response"] == LINEAR:
-                pick_one(happens, sampled[:to_sample], pressure, sources, rule, bits, scratch.picks)
-            else:
-                pick_arrivals(happens, sampled[:to_sample], pressure, sources, rule, picks, patch)
-
-        summed = scratch.summed[:to_sum]
-        if tiles is not None:
-            sum_neighbours(happens, summed, pressure, sources, rule)
-        if stencils is not None:
-            if rule["field"] >= 0:  # the strips then hold the whole stencil
-                for x in summed:
-                    near[x] = 0
-            strips, weights = stencils.strips, stencils.strip_weights
-            sum_strips(happens, summed, pressure, sources, rule, strips, weights)
-        move(marks, new, happens, scratch.tally, rule)
-
-
 @compiled(allocates=False)
 def advance(
     course: Course,
@@ -245,12 +130,12 @@ def advance(
                 home += grid.hexagonal * (row + grid.margin_rows + 1) // 2
                 position = home + first
                 # fmt: off
-                _step_span(span, state, position, key, rules, sizes, factors, grid, plan, stencils,
-                           waves, tiles, scratch)
+                step_span(span, state, position, key, rules, sizes, factors, grid, plan, stencils,
+                          waves, tiles, scratch)
                 # fmt: on
                 new = scratch.new[:length]
                 _copy(following[position:], new, length)
-                for code in range(states if number == 0 else 0):
+                for code in range(states if number == 0 else 0):  # the others add only changes
                     tally[code] += counts[done, code]
                 if stencils is not None:
                     if grid.periodic:

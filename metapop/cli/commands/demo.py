@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from metapop.cli.compiling import patterns_compiled_meanwhile
+from metapop.cli.compiling import compiled_meanwhile
 from metapop.cli.output import Json, Out, Overwrite, show
 
 
@@ -11,7 +11,7 @@ def command(out: Out = None, overwrite: Overwrite = False, as_json: Json = False
 
     The results go to the folder metapop-demo, unless --out names another.
     """
-    with patterns_compiled_meanwhile():
+    with compiled_meanwhile():
         _demo(out or Path("metapop-demo"), overwrite, as_json)
 
 
