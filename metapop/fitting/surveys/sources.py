@@ -62,7 +62,7 @@ def _frame(frame: pd.DataFrame) -> Table:
     elif not isinstance(frame.index, pd.RangeIndex | pd.MultiIndex):
         frame = frame.rename_axis(ROW_NAMES).reset_index()
     outlines = [name for name, kind in frame.dtypes.items() if kind.name == "geometry"]
-    table = Table.from_frame(frame.drop(columns=outlines), "The survey table")
+    table = Table.from_frame(frame.drop(columns=outlines), "the survey table")
     table.cells.attrs = {}  # pandas would copy them at every step
     return table
 
