@@ -163,7 +163,8 @@ def test_memory_does_not_grow_with_the_snapshots(to_file, tmp_path):
     simulate(model, SMALL, steps=1, out=tmp_path / "warm.nc")
     tracemalloc.start()
     try:
-        run = simulate(model, land, steps=150, out=tmp_path / "run.nc" if to_file else None)
+        # Even packed, these frames are more than the 64 MB that may stay in memory.
+        run = simulate(model, land, steps=300, out=tmp_path / "run.nc" if to_file else None)
         hosts = [np.count_nonzero(frame == 1) for frame in run.states]
         peak = tracemalloc.get_traced_memory()[1]
     finally:
