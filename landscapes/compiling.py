@@ -2,7 +2,6 @@
 
 import functools
 import gc
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
-from landscapes.errors import LandscapeWarning
+from landscapes.errors import warn
 
 _LONGEST_WAIT = 60  # seconds
 
@@ -54,10 +53,8 @@ def _taking_turns(dispatcher: Any) -> Any:
 
 @functools.cache
 def _warn_once() -> None:
-    warnings.warn(
+    warn(
         "Compiled code cannot be kept, since neither the package's folder nor your home folder "
         "can be written. Every process will compile it anew, which is slow. To keep it, set the "
-        "environment variable NUMBA_CACHE_DIR to a folder of your own.",
-        LandscapeWarning,
-        stacklevel=3,
+        "environment variable NUMBA_CACHE_DIR to a folder of your own."
     )

@@ -3,12 +3,15 @@
 import difflib
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Iterable
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
 Checked = TypeVar("Checked", bound=Callable[..., Any])
+# A warning points past these packages. The last two only pass calls on between our own functions.
+_NOT_THE_CALLER = ("landscapes", "metapop", "contextlib", "functools")
 
 
 class LandscapeError(ValueError):
@@ -21,6 +24,14 @@ class LandscapeWarning(UserWarning):
 
 class UnknownOption(LandscapeError, TypeError):
     """A misspelt option, which is a TypeError as it would be for any function."""
+
+
+def warn(message: str, category: type[Warning] = LandscapeWarning) -> None:
+    """Warn at the user's own line, however deep in the package the doubt arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def options_checked(target: Checked, error: type[Exception] = UnknownOption) -> Checked:

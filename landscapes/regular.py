@@ -11,6 +11,7 @@ from landscapes.checks import frozen
 from landscapes.distances import SLACK, Centres
 from landscapes.errors import LandscapeError, number, options_checked, unknown, whole_number
 from landscapes.holes import Holes
+from landscapes.io.notes import percent
 from landscapes.kernels import Kernel, KernelLike, as_kernel
 from landscapes.landscape import Landscape
 from landscapes.memory import require_memory
@@ -55,7 +56,7 @@ class Tiling(Landscape):
         self.crs, self.notes = None, ()
         self.name = f"{rows} × {columns} {'hexagonal ' * self.hexagonal}lattice"
         if sites is not None:
-            self.name += f", {100 * holes.habitat:.4g}% habitat"
+            self.name += f", {percent(holes.habitat, 4)} habitat"
             self.name += f" in clumps of {holes.clumping:g}" * bool(holes.clumping)
         self._areas = np.broadcast_to(area, rows * columns if sites is None else len(sites))
         self._attributes = None

@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The public names are listed in __init__.pyi. They are imported on first use, so that
 # `metapop --help` does not wait for NumPy or Numba.

@@ -6,9 +6,8 @@ from .correlations import analyze_correlations as analyze_correlations
 from .dynamics import analyze_dynamics as analyze_dynamics
 from .fitting import fit as fit
 from .fitting import log_loss as log_loss
-from .fitting import read_surveys as read_surveys
-from .fitting.inference.analysis import infer as infer
-from .fitting.inference.analysis import load_posterior as load_posterior
+from .inference.analysis import infer as infer
+from .inference.analysis import load_posterior as load_posterior
 from .model import Decay as Decay
 from .model import Model as Model
 from .model import Spread as Spread
@@ -28,6 +27,7 @@ from .scenarios.study import load_alternatives as load_alternatives
 from .simulation import simulate as simulate
 from .support.errors import MetapopError as MetapopError
 from .support.errors import MetapopWarning as MetapopWarning
+from .surveys.reading import read_surveys as read_surveys
 from .sweeps.comparison.study import compare_landscapes as compare_landscapes
 from .sweeps.comparison.study import load_comparison as load_comparison
 from .sweeps.study import load_sweep as load_sweep

@@ -1,7 +1,6 @@
 """What `metapop fit` and `metapop infer` share."""
 
 import hashlib
-import warnings
 from typing import Any
 
 import pandas as pd
@@ -10,7 +9,8 @@ import metapop
 from landscapes import Landscape
 from landscapes.storage import fingerprint
 from metapop.config.scenario_file import Scenario
-from metapop.fitting.surveys.patches import on_map
+from metapop.support.errors import warn
+from metapop.surveys.patches import on_map
 
 
 def warn_of_unused(given: Scenario) -> None:
@@ -18,7 +18,7 @@ def warn_of_unused(given: Scenario) -> None:
     stated = given.options | given.study
     if unused := [key for key, value in stated.items() if value and key not in ("steps", "seed")]:
         message = f"The fit and the fitted scenario leave out the file's {', '.join(unused)}."
-        warnings.warn(message, metapop.MetapopWarning, stacklevel=1)
+        warn(message)
 
 
 def digest_of(visits: pd.DataFrame, land: Landscape) -> str:

@@ -51,7 +51,7 @@ def with_flags(message: str, options: Mapping[str, Any]) -> str:
 @contextmanager
 def speaking_of_flags(options: Mapping[str, Any]) -> Iterator[list[str]]:
     """Apply `with_flags` to errors and warnings. The list gets the warnings as they were."""
-    from landscapes import LandscapeError, LandscapeWarning
+    from landscapes.errors import LandscapeError, LandscapeWarning, warn
     from metapop.support.errors import MetapopError, MetapopWarning
 
     doubts: list[str] = []
@@ -65,7 +65,7 @@ def speaking_of_flags(options: Mapping[str, Any]) -> Iterator[list[str]]:
     finally:
         for warning in caught:
             doubts.append(str(warning.message))
-            warnings.warn(with_flags(doubts[-1], options), warning.category, 1)
+            warn(with_flags(doubts[-1], options), warning.category)
 
 
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:

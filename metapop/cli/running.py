@@ -1,7 +1,6 @@
 """A run or a scenario study into a folder, as `metapop run` and `metapop demo` make it."""
 
 import sys
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +16,7 @@ from metapop.model.futures import Fitted, Futures
 from metapop.model.states import starting_state
 from metapop.runs.result import Run
 from metapop.simulation import simulate
-from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.errors import MetapopError, warn
 
 
 class _Written(NamedTuple):
@@ -46,7 +45,7 @@ def source_of(
         futures = Futures(given.fitted["year"], {}, state[None], [[]], cautions)
         return _Written(model, land, futures), model, land
     for caution in cautions:
-        warnings.warn(caution, MetapopWarning, stacklevel=2)
+        warn(caution)
     return model, model, land
 
 

@@ -1,10 +1,9 @@
 """Keep a folder of results from costing the user an input, or from passing old files as new."""
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from metapop.support.errors import MetapopError, MetapopWarning, listing
+from metapop.support.errors import MetapopError, listing, warn
 
 _FROM_A_RUN = ("report.html", "patches.*", "series.csv", "counts.csv", "dynamics*", "patterns*")
 
@@ -21,9 +20,7 @@ def warn_of_stale_files(run_file: Path) -> None:
     """Name what other commands made from a run that has been replaced since."""
     made = [file for pattern in _FROM_A_RUN for file in sorted(run_file.parent.glob(pattern))]
     if older := [file.name for file in made if file.stat().st_mtime < run_file.stat().st_mtime]:
-        warnings.warn(
+        warn(
             f"{listing(older)} in {run_file.parent} may show the run that was replaced. "
-            "Make them again with --overwrite.",
-            MetapopWarning,
-            stacklevel=2,
+            "Make them again with --overwrite."
         )

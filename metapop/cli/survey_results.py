@@ -9,13 +9,13 @@ import pandas as pd
 
 from landscapes import LandscapeError
 from metapop.cli.output import speaking_of_flags, with_flags
-from metapop.fitting.surveys import names
-from metapop.fitting.surveys.description import describe
-from metapop.fitting.surveys.headings import parse, series_among
-from metapop.fitting.surveys.options import Options
-from metapop.fitting.surveys.reading import read_surveys
-from metapop.fitting.surveys.sources import open_surveys
 from metapop.support.errors import MetapopError, listing
+from metapop.surveys import names
+from metapop.surveys.description import describe
+from metapop.surveys.headings import parse, series_among
+from metapop.surveys.options import Options
+from metapop.surveys.reading import read_surveys
+from metapop.surveys.sources import open_surveys
 
 _NO_MAP = ("No pair of coordinates", "--where")
 _HISTORIES = (".inp", ".pao")

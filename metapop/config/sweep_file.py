@@ -1,6 +1,5 @@
 """From a scenario file with a [sweep] to the arguments of `sweep` or `compare_landscapes`."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from metapop.config.scenario_file import (
     landscape_builder,
     with_swept_keys,
 )
-from metapop.support.errors import MetapopError, MetapopWarning, listing
+from metapop.support.errors import MetapopError, listing, warn
 
 # These change how one run is carried out, and not its result.
 _FOR_ONE_RUN = ("threads", "checkpoint_seconds")
@@ -70,7 +69,7 @@ def comparison_arguments(scenario: Scenario, map_path: Path | None = None) -> di
 def _shared(scenario: Scenario) -> dict[str, Any]:
     if scenario.study.get("alternatives"):
         message = "The [alternatives] are for `metapop run`. This uses the baseline alone."
-        warnings.warn(message, MetapopWarning, stacklevel=3)
+        warn(message)
     arguments = {key: one for key, one in scenario.options.items() if key not in _FOR_ONE_RUN}
     places = (scenario.study, scenario.study.get("sweep", {}))
     counts = [place["replicates"] for place in places if "replicates" in place]

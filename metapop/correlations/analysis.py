@@ -1,7 +1,6 @@
 """`analyze_correlations`: from snapshots or surveys to the ratios of pairs."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ from metapop.correlations.record import Record, as_landscape, from_array, from_r
 from metapop.correlations.result import Correlations
 from metapop.correlations.tally import Tally
 from metapop.runs.result import Run
-from metapop.support.errors import MetapopError, MetapopWarning, spell_checked
+from metapop.support.errors import MetapopError, spell_checked, warn
 from metapop.support.progress import Progress, reporter
 
 
@@ -62,7 +61,7 @@ def analyze_correlations(
     with reporter(progress, "snapshots") as report:
         tally = Tally(record, pairs, report)
     for note in record.notes:
-        warnings.warn(note, MetapopWarning, stacklevel=3)
+        warn(note)
     return Correlations(record, pairs, tally, keep_empty=edges is not None)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from landscapes.io.notes import rounded
-from metapop.dynamics.intervals import Estimate
+from metapop.support.estimates import Estimate
 
 
 def sentence(state: str, ratio: Estimate, length: Estimate, within: float, unit: str) -> str:

@@ -6,7 +6,7 @@ from scipy.special import ndtri, stdtrit
 
 from metapop.correlations.pairs import BLOCKS
 from metapop.correlations.tally import Tally
-from metapop.dynamics.intervals import FEWEST_COSINES, MOST_COSINES, cosines
+from metapop.support.estimates import FEWEST_COSINES, MOST_COSINES, cosines
 
 _FEWEST_IN_A_SERIES = 8
 # A series of so many snapshots, worth so many independent ones, needs no blocks.

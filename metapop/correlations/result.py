@@ -14,7 +14,7 @@ from metapop.correlations.intervals import ratios
 from metapop.correlations.pairs import Pairs
 from metapop.correlations.record import Record
 from metapop.correlations.tally import Tally
-from metapop.dynamics.intervals import MISSING, Estimate, flatten, tabulate
+from metapop.support.estimates import MISSING, Estimate, flatten, tabulate
 
 
 class Correlations:

@@ -9,11 +9,11 @@ import pandas as pd
 from landscapes import Landscape
 from landscapes.io.notes import counted
 from metapop.correlations.record import USUAL_NAMES, Record, checked_names
-from metapop.fitting.observations import located, possible_states, span_of
-from metapop.fitting.surveys.patches import on_map
-from metapop.fitting.surveys.reading import NOT_PRESENT, PRESENT, Surveys, read_surveys
 from metapop.model import ABSENT, Decay, Model
 from metapop.support.errors import listing
+from metapop.surveys.matching import located, possible_states, span_of
+from metapop.surveys.patches import on_map
+from metapop.surveys.reading import NOT_PRESENT, PRESENT, Surveys, read_surveys
 
 # Up to this share of a year's finds may be partly known, and then count as not visited.
 _FEW = 0.1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -10,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from landscapes.io.notes import percent
 from metapop.dynamics import corrections, stationarity, synchrony
 from metapop.dynamics.densities import free_states, table_extinctions, table_series
 from metapop.dynamics.eigenvalues import MEASURES
-from metapop.dynamics.intervals import MISSING, Estimate
 from metapop.dynamics.measurement import UNSETTLED
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.regions import box_labels, snapshot_counts
@@ -23,12 +22,13 @@ from metapop.dynamics.well_mixed import STATES, paper_transitions
 from metapop.runs.result import model_at
 from metapop.support.errors import (
     MetapopError,
-    MetapopWarning,
     listing,
     number,
     spell_checked,
+    warn,
     whole_number,
 )
+from metapop.support.estimates import MISSING, Estimate
 
 if TYPE_CHECKING:
     from metapop.runs.result import Run
@@ -102,7 +102,7 @@ def analyze_dynamics(
     _synchronise(result, boxes, min_patches)
     for word in UNSETTLED:
         if word in result.notes:
-            warnings.warn(result.notes[word], MetapopWarning, stacklevel=3)
+            warn(result.notes[word])
     return result
 
 
@@ -161,7 +161,7 @@ def _describe_fit(measures: dict[str, Estimate], steps: int, notes: dict[str, st
         notes["no_quadratic_fit"] = "The series has too few different values for a quadratic fit."
     elif bend.low > CURVED_ABOVE:
         notes["curved"] = (
-            f"The Poincaré map is curved (quadratic terms explain {bend.estimate:.0%} of the "
+            f"The Poincaré map is curved (quadratic terms explain {percent(bend.estimate)} of the "
             "residual), so the linear fit is only a rough description."
         )
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from metapop.dynamics.intervals import errors, interval
+from metapop.support.estimates import errors, interval
 
 MOST_DELAYS = 5
 FEWEST_POINTS = 200

@@ -10,9 +10,9 @@ the densities that followed at each step, and fits a polynomial to the κ and μ
 
 import numpy as np
 
-from metapop.dynamics.intervals import Estimate, interval
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.regression import fit_polynomial
+from metapop.support.estimates import Estimate, interval
 
 RATES = ("kappa", "mu")
 # A polynomial's second derivatives are its coefficients of h², hp and p² times these.

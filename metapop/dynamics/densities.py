@@ -1,14 +1,13 @@
 """A plain table of densities from elsewhere, checked and put in the form of `run.series`."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from metapop.dynamics.poincare import varying
-from metapop.support.errors import MetapopError, MetapopWarning, listing, unknown
+from metapop.support.errors import MetapopError, listing, unknown, warn
 
 CLOCKS = re.compile(r"(time[ _]?)?steps?|t|time|years?|generations?|iterations?|ticks?")
 ROW_NUMBERS = re.compile(r"|unnamed:? ?\d+|index|row|id")
@@ -44,7 +43,7 @@ def table_series(table: object, columns: Sequence[str] | None) -> pd.DataFrame:
     if remarks := [name for name in names if not wanted and _is_remark(frame[name])]:
         names = [name for name in names if name not in remarks]
         message = f"These columns hold no numbers, and were left out: {listing(remarks)}."
-        warnings.warn(message, MetapopWarning, stacklevel=4)
+        warn(message)
     for name in names:
         if name not in frame:
             raise MetapopError(unknown("column", name, frame.columns))
@@ -159,11 +158,9 @@ def _in_order(series: pd.DataFrame, times: np.ndarray, where: str) -> pd.DataFra
             f"{spacing:g} apart. Give an unbroken stretch of evenly spaced steps."
         )
     if spacing != 1:
-        warnings.warn(
+        warn(
             f"The rows are {spacing:g} apart in the {where}. A step here is one row: the period, "
-            "the decay time, burn_in and death are all counted in rows.",
-            MetapopWarning,
-            stacklevel=5,
+            "the decay time, burn_in and death are all counted in rows."
         )
     elif times[0] % 1 == 0:
         series.index += int(times[0])

@@ -3,8 +3,8 @@
 import math
 
 from metapop.dynamics.eigenvalues import phase_of
-from metapop.dynamics.intervals import Estimate
 from metapop.dynamics.measurement import Measurement
+from metapop.support.estimates import Estimate
 
 LABELS = {
     "modulus": "modulus ρ",

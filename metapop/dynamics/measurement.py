@@ -8,9 +8,9 @@ from functools import cached_property
 import pandas as pd
 
 from metapop.dynamics.eigenvalues import phase_of
-from metapop.dynamics.intervals import Estimate
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.synchrony import Synchrony
+from metapop.support.estimates import Estimate
 
 UNFITTED = ("extinct", "too_short", "constant", "degenerate")
 UNSETTLED = ("changing", "burn_in_too_short", "drifting")

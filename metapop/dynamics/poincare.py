@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from metapop.dynamics.eigenvalues import eigenvalues_of, leading, measures_of
-from metapop.dynamics.intervals import MISSING, Estimate, errors, interval
 from metapop.dynamics.regression import Polynomial, fit_polynomial, terms
+from metapop.support.estimates import MISSING, Estimate, errors, interval
 
 ROUNDING = 1e-11
 

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from metapop.dynamics.intervals import errors
+from metapop.support.estimates import errors
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import pandas as pd
 from metapop.dynamics import attractor, corrections, spectra, stationarity, synchrony
 from metapop.dynamics.eigenvalues import MEASURES
 from metapop.dynamics.findings import lines, sentence
-from metapop.dynamics.intervals import MISSING, flatten, tabulate
 from metapop.dynamics.measurement import Measurement
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.well_mixed import MeanField, has_mean_field, mean_field
 from metapop.runs.result import Run, model_at
 from metapop.support.errors import MetapopError
+from metapop.support.estimates import MISSING, flatten, tabulate
 
 _WORDS = ("status", "notes", "phase", "extinct", "burn_in", "analyzed_steps")
 _TAKEN = {*_WORDS, *MEASURES, "nonlinearity", *synchrony.MEASURES, *corrections.correction_names(2)}

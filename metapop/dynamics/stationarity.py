@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from metapop.dynamics.intervals import cosines
 from metapop.dynamics.poincare import varying
+from metapop.support.estimates import cosines
 
 if TYPE_CHECKING:
     from metapop.runs.result import Run

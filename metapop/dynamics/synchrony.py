@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from metapop.dynamics.intervals import MISSING, Estimate, errors, flatten, interval
 from metapop.dynamics.spectra import analytic_signal
+from metapop.support.estimates import MISSING, Estimate, errors, flatten, interval
 
 MEASURES = ("synchrony", "synchrony_amplitude_correlation")
 

@@ -1,6 +1,5 @@
 """What events do to the habitat and the populations as the steps go by."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from metapop.events.changes import Changes
 from metapop.events.checks import Event
 from metapop.events.selection import chosen, matching
 from metapop.model import ABSENT, Model
-from metapop.support.errors import MetapopWarning
+from metapop.support.errors import warn
 from metapop.support.hashing import Stream, derive, keys_of
 
 
@@ -118,11 +117,9 @@ class Timeline:
         wanted = event.get("count", 0 if event.get("ids") == [] or event["kind"] == "remove" else 1)
         found = (candidates if taken is None else candidates & ~taken).sum(axis=1).min()
         if found < wanted:
-            warnings.warn(
+            warn(
                 f"The {event['kind']} event at step {event['step']} found only "
-                f"{found:,} patches that it could act on.",
-                MetapopWarning,
-                stacklevel=2,
+                f"{found:,} patches that it could act on."
             )
         # By its step and its turn in that, so that an alternative's events shift no other choice.
         turn = sum(one["step"] == event["step"] for one in self._on_patches[:index])

@@ -12,7 +12,7 @@ from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.scenarios import patch_maps
 from metapop.fitting import Fit
-from metapop.fitting.inference.result import Posterior
+from metapop.inference.result import Posterior
 from metapop.model.law import transition_probabilities
 from metapop.support.errors import MetapopError
 

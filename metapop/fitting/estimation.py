@@ -11,13 +11,13 @@ from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
 from metapop.fitting.parameters import Columns, Fixed, Space, choose, column_lists, with_covariates
 from metapop.fitting.result import Fit
-from metapop.fitting.scoring import Score, warn
+from metapop.fitting.scoring import Score, warn_of
 from metapop.fitting.search import NEGLIGIBLE, Search
-from metapop.fitting.surveys.patches import on_map
-from metapop.fitting.surveys.reading import Surveys, read_surveys
 from metapop.model import Model, require_model_and_landscape
 from metapop.support.errors import spell_checked
 from metapop.support.progress import Progress, reporter
+from metapop.surveys.patches import on_map
+from metapop.surveys.reading import Surveys, read_surveys
 
 _MOST_SEARCHES = 3
 
@@ -80,7 +80,7 @@ def fit(
         rivals = [choice for choice in ("previous", "average") if choice != unvisited]
         others = {choice: observe(model, landscape, visits, years, choice) for choice in rivals}
         result.notes |= doubts.about_unvisited(search, best, unvisited, others)
-    warn(result.notes, stacklevel=4)
+    warn_of(result.notes)
     return result
 
 
@@ -102,7 +102,7 @@ def log_loss(
     score = Score.of(
         model, Likelihood(model, landscape, observe(model, landscape, visits, years, unvisited))
     )
-    warn(score.notes, stacklevel=4)
+    warn_of(score.notes)
     return score.log_loss
 
 

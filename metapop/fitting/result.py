@@ -13,7 +13,7 @@ from metapop.fitting import agreement, replicas
 from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
 from metapop.fitting.scenario_file import Start, refuse_to_replace, scenario_files
-from metapop.fitting.scoring import Score, warn
+from metapop.fitting.scoring import Score, warn_of
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked, whole_number
 from metapop.support.files import replacing, users_path
@@ -103,7 +103,7 @@ class Fit:
         span = f"From {observed.years[0]} to {observed.years[-1]}: "
         if np.isin(*(one.years[one.time] for one in (observed, self._observed))).any():
             score.notes["not_held_out"] = "Some of these steps were fitted, so the score flatters."
-        warn({word: span + sentence for word, sentence in score.notes.items()}, stacklevel=4)
+        warn_of({word: span + sentence for word, sentence in score.notes.items()})
         return self._numbers(score)
 
     def last_state(self, *, seed: int = 1) -> np.ndarray:

@@ -18,7 +18,7 @@ from landscapes.io.tables.writing import write_csv
 from landscapes.regular import Tiling
 from metapop.config.scenario_file import PATHS, build_landscape
 from metapop.model import Model
-from metapop.support.errors import MetapopError, MetapopWarning, listing, whole_number
+from metapop.support.errors import MetapopError, listing, warn, whole_number
 from metapop.support.files import IN_THE_WAY
 
 
@@ -78,11 +78,9 @@ def _initial(start: Start) -> str:
     """The lines of the file that give `initial`."""
     model, codes, year = start.model, start.state, start.year
     if absent := _never_arriving(model, codes):
-        warnings.warn(
+        warn(
             f"The scenario starts from the survey of {year}, where no patch is in the state "
-            f"{listing(map(repr, absent))}, so it cannot spread. Change `initial` to introduce it.",
-            MetapopWarning,
-            stacklevel=5,
+            f"{listing(map(repr, absent))}, so it cannot spread. Change `initial` to introduce it."
         )
     lines = [
         f"# The survey of {year}, with its gaps filled in: the ids in each state.",

@@ -1,6 +1,5 @@
 """How well one model does on some surveys, with all that the user must be told about it."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ import pandas as pd
 from metapop.fitting.impossible import explanation, impossible_steps
 from metapop.fitting.likelihood import Likelihood, losses
 from metapop.model import Model
-from metapop.support.errors import MetapopWarning
+from metapop.support.errors import warn
 
 # Notes on gaps that nearly every survey has. They are reported, but raise no warning.
 ROUTINE = ("unvisited", "unpaired_visits", "partly_known", "one_species", "ids_as_numbers")
@@ -32,7 +31,7 @@ class Score:
         return cls(model, likelihood, float(each.mean()), impossible, notes)
 
 
-def warn(notes: Mapping[str, str], *, stacklevel: int) -> None:
+def warn_of(notes: Mapping[str, str]) -> None:
     for word, sentence in notes.items():
         if word not in ROUTINE:
-            warnings.warn(sentence, MetapopWarning, stacklevel=stacklevel)
+            warn(sentence)

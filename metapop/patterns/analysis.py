@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -21,11 +20,11 @@ from metapop.patterns.swings import lasting_share, sampled_ratio, shuffled_state
 from metapop.patterns.tracking import Frame, follow
 from metapop.support.errors import (
     MetapopError,
-    MetapopWarning,
     check_keys,
     number,
     spell_checked,
     unknown,
+    warn,
     whole_number,
 )
 from metapop.support.progress import Progress, reporter
@@ -113,7 +112,7 @@ def analyze_patterns(
         background = Measures(random, range(background_frames), record.names, width, area, seed)
         result = Patterns(record, finder, background, radius, watch, ratio, lasting)
     if swinging and (problem := inflation(result.summary(), centre)):
-        warnings.warn(problem, MetapopWarning, stacklevel=3)
+        warn(problem)
     return result
 
 
@@ -141,11 +140,9 @@ def checked_width(land: Landscape, widest_kernel: float, width: float | None) ->
             "Give a smaller width, or use a larger landscape."
         )
     if width < spacing:
-        warnings.warn(
+        warn(
             f"The smoothing width, {width:g}, is less than the typical distance between "
-            f"neighbouring patches, {spacing:g}. Is it in the unit of the coordinates?",
-            MetapopWarning,
-            stacklevel=4,
+            f"neighbouring patches, {spacing:g}. Is it in the unit of the coordinates?"
         )
     return width
 

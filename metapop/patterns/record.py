@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ from landscapes.regular import Tiling
 from metapop.model import ABSENT
 from metapop.patterns.domains import STATES
 from metapop.runs.result import Run
-from metapop.support.errors import MetapopError, MetapopWarning, listing, whole_number
+from metapop.support.errors import MetapopError, listing, warn, whole_number
 
 _BYTES_AT_ONCE = 2**20
 
@@ -67,11 +66,9 @@ class Record:
                 "Set burn_in to a step after the last change of habitat."
             )
         if changing := np.count_nonzero(ever & ~present):
-            warnings.warn(
+            warn(
                 f"{changing:,} patches are habitat in only some of the snapshots, and are left "
-                "out. Set burn_in to a step after the last change of habitat to avoid that.",
-                MetapopWarning,
-                stacklevel=4,
+                "out. Set burn_in to a step after the last change of habitat to avoid that."
             )
         return counts / len(self.steps), present
 

@@ -1,6 +1,5 @@
 """The patch-wise mean field: its equilibrium, and by the adjoint what each patch adds to it."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from landscapes import Landscape
 from metapop.model import Model, Spread, Transition
 from metapop.model.law import decay_chance, effective_areas, patch_factors, respond
 from metapop.persistence.capacity import Coupling
-from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.errors import MetapopError, warn
 
 _NEWTON_STEPS, _MOST_STEPS, _KRYLOV_VECTORS = 80, 2000, 60
 _SETTLED, _NOTHING = 1e-10, 1e-8
@@ -146,11 +145,9 @@ class MeanField:
             else:
                 held = held + gap / len(self.species)
         if np.abs(gap).max() > 100 * _NOTHING:
-            warnings.warn(
+            warn(
                 "The equilibrium was not reached, as happens right at a tipping point. The figures "
-                "that rest on it are rough, so simulate this model.",
-                MetapopWarning,
-                stacklevel=2,
+                "that rest on it are rough, so simulate this model."
             )
         held = held + gap
         held[held.max(axis=1) < 100 * _NOTHING] = 0

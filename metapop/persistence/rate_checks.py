@@ -1,6 +1,5 @@
 """A quick look at whether a model's rates suit the density of a landscape's habitat."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
@@ -10,7 +9,7 @@ import numpy as np
 
 from landscapes import Landscape, LandscapeError
 from landscapes.distances import Centres, Geodesics
-from landscapes.io.notes import rounded
+from landscapes.io.notes import percent, rounded
 from landscapes.regular import Tiling
 from metapop.model import Decay, Model, Spread
 from metapop.model.law import effective_areas, powers, respond
@@ -24,7 +23,7 @@ from metapop.persistence.mean_field import (
     has_allee_effect,
     strength,
 )
-from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.errors import MetapopError, warn
 
 # A landscape of more patches than this is judged on a sample.
 _WHOLE, _SAMPLE = 10_000, 300
@@ -37,7 +36,7 @@ _ENOUGH = 200
 
 def warn_about_rates(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> None:
     for problem in study_problems(model, land, alternatives):
-        warnings.warn(problem, MetapopWarning, stacklevel=2)
+        warn(problem)
 
 
 def study_problems(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> list[str]:
@@ -91,7 +90,7 @@ def _spread_problem(
         limit = "clipped at 1" if spread.response == "linear" else "near its limit of 1"
         return (
             f"{named} is so high that the probability is {limit} nearly everywhere, even at "
-            f"{_FEW_SOURCES:.0%} of the connectivity that a full landscape gives. {cure}"
+            f"{percent(_FEW_SOURCES)} of the connectivity that a full landscape gives. {cure}"
         )
     if lasting and sum(one.rate for one in spreads) * full.mean() < _HARDLY:
         return f"{named} is so low that {who} hardly spreads to the average patch. {cure}"
@@ -128,8 +127,8 @@ def _out_of_reach(spread: Spread, land: Landscape, share: float) -> str:
     if len(land) == 1 or land.weighted:
         return f"No patch is linked to another, so {who} cannot spread at any rate."
     return (
-        f"The kernel of {who}, of width {spread.kernel.width:,.6g}, reaches {share:.0%} of the "
-        "patches from no other, so it cannot spread to those at any rate."
+        f"The kernel of {who}, of width {spread.kernel.width:,.6g}, reaches {percent(share)} of "
+        "the patches from no other, so it cannot spread to those at any rate."
     ) + " On a map, widths are in metres." * land.in_metres
 
 

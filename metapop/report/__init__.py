@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from metapop.fitting import Fit
-from metapop.fitting.inference import storage as posterior_storage
-from metapop.fitting.inference.result import Posterior
+from metapop.inference import storage as posterior_storage
+from metapop.inference.result import Posterior
 from metapop.planning.choosing.result import Plan
 from metapop.report import of_fit
 from metapop.report.of_plan import plan_origin, plan_page

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from landscapes.io.notes import percent
 from metapop.figures.assessment import plot_assessment
 from metapop.figures.scenarios import patch_maps
 from metapop.persistence.findings import subject
@@ -12,7 +13,6 @@ from metapop.planning.assessment.result import Assessment
 from metapop.report import of_posterior, parts
 from metapop.report.page import Block, Code, Page, Picture, Points, Table
 from metapop.report.wording import model_in_words
-from metapop.scenarios.findings import percent
 
 
 def assessment_page(result: Assessment, command: str, notes: Sequence[str]) -> Page:
@@ -77,7 +77,7 @@ def _patches(result: Assessment) -> list[Block]:
         "rank": table["rank"].astype(str),
         "area (ha)": (table["area_m2"] / 1e4).map(parts.figure),
         "importance": table["importance"].map("{:.2f}".format),
-        "years occupied": table["forecast_occupancy"].map("{:.0%}".format),
+        "years occupied": table["forecast_occupancy"].map(percent),
     }
     if "best_rank" in table:
         columns["rank"] += " (" + table["best_rank"].astype(str) + " to "

@@ -3,6 +3,7 @@
 import hashlib
 from typing import Any
 
+from landscapes.io.notes import percent
 from metapop.figures.planning import plot_gains, plot_plan
 from metapop.persistence.findings import subject
 from metapop.planning.choosing.findings import money
@@ -58,7 +59,7 @@ def _comparisons(plan: Plan) -> list[Block]:
 def _patches(plan: Plan) -> list[Block]:
     chosen = plan.patches.query("chosen").sort_values(["frequency", "area"], ascending=False)
     rows = [
-        [str(one["id"]), parts.figure(one["area"]), money(one["cost"]), f"{one['frequency']:.0%}"]
+        [str(one["id"]), parts.figure(one["area"]), money(one["cost"]), percent(one["frequency"])]
         for one in chosen[:_MOST_LISTED].to_dict("records")
     ]
     which = "The" if len(chosen) == len(rows) else f"The first {len(rows)} of the {len(chosen):,}"

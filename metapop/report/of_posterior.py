@@ -4,7 +4,7 @@ import pandas as pd
 
 from metapop.figures import inference
 from metapop.fitting import checks
-from metapop.fitting.inference.result import Posterior, heading
+from metapop.inference.result import Posterior, heading
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Points, Table
 from metapop.report.wording import model_in_words

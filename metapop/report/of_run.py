@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import LandscapeError
-from landscapes.io.notes import counted
+from landscapes.io.notes import counted, percent
 from metapop.correlations import analyze_correlations
 from metapop.dynamics import analyze_dynamics
 from metapop.dynamics.findings import CAVEATS, LABELS
@@ -95,8 +95,9 @@ def _fates(run: Run) -> list[str]:
             f"{who} survived to step {run.steps:,}, with {counted(counts.iloc[-1], 'patch')} "
             f"against {run.counts[species].iloc[0]:,} at the start. Over steps {first:,} to "
             f"{run.steps:,} it held {amount(counts.mean())} patches on average, or "
-            f"{summary[species]:.1%} of them, and between {counts.min():,} and {counts.max():,} at "
-            f"a time.{' It declined over those steps, and may not last.' * _declined(counts)}"
+            f"{percent(summary[species], 3)} of them, and between {counts.min():,} and "
+            f"{counts.max():,} at a time."
+            f"{' It declined over those steps, and may not last.' * _declined(counts)}"
         )
     before, after = run.counts.sum(axis=1).iloc[[0, -1]]
     if before != after:
@@ -116,7 +117,7 @@ def _declined(counts: pd.Series) -> bool:
 def _means(run: Run) -> Table:
     first, summary = run.burn_in, run.summary()
     rows = [
-        [state, f"{summary[state]:.1%}", amount(counts.mean()), f"{counts.iloc[-1]:,}"]
+        [state, percent(summary[state], 3), amount(counts.mean()), f"{counts.iloc[-1]:,}"]
         for state, counts in run.counts.iloc[first:].items()
     ]
     header = ["state", "mean share", "mean patches", "patches at the end"]

@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from landscapes import Landscape, LandscapeError
+from landscapes.io.notes import percent
 from landscapes.regular import Tiling
 from metapop.figures.scenarios import plot_contributions
 from metapop.model import Model
@@ -119,7 +120,7 @@ def _ranking(result: Persistence, species: str) -> list[Block]:
         blocks.append(Picture.of(plot_contributions(result, species=species), caption))
     rows = [
         [str(row["id"]), str(row["network"]), figure(row["area"])]
-        + [figure(row[one]) if one == "occupancy_loss" else f"{row[one]:.1%}" for one in header]
+        + [figure(row[one]) if one == "occupancy_loss" else percent(row[one], 3) for one in header]
         for row in patches.nlargest(_TOP, measure).to_dict("records")
     ]
     columns = ["patch", "sub-network", area_heading(land), *header.values()]

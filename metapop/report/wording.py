@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from landscapes.io.notes import counted
+from landscapes.io.notes import counted, percent
 from metapop.events.checks import parameter_changes
 from metapop.events.selection import as_list
 from metapop.model import Model
@@ -86,16 +86,15 @@ def _event(event: Mapping[str, Any]) -> str:
             f", gradually until step {event['until']:,}" if "until" in event else ""
         )
     if kind == "barrier":
-        return (
-            f"build a barrier, across which links keep {100 * event['crossing']:g}% of their weight"
-        )
+        kept = percent(event["crossing"], 6)
+        return f"build a barrier, across which links keep {kept} of their weight"
     if "xy" in event:
         return f"add {counted(len(event['xy']), 'patch')}"
     which = "all patches"
     if "ids" in event:
         which = f"{counted(len(event['ids']), 'patch')} ({listing(event['ids'])})"
     if "share" in event or event.get("count") not in (None, len(event.get("ids", ()))):
-        many = f"{event['count']:,}" if "count" in event else f"{100 * event['share']:g}%"
+        many = f"{event['count']:,}" if "count" in event else percent(event["share"], 6)
         choice = event.get("choose", "random")
         which = (
             f"a random {many} of {which}"
@@ -115,7 +114,7 @@ def _event(event: Mapping[str, Any]) -> str:
         filters.append(f"in the state {event['into']}")
     which = " ".join([which, " and ".join(filters)]).strip()
     if kind == "shrink":
-        return f"shrink {which} to {100 * event['factor']:g}% of their area"
+        return f"shrink {which} to {percent(event['factor'], 6)} of their area"
     if kind in ("introduce", "remove"):
         return (
             f"{kind} {subject(event['species'])} {'to' if kind == 'introduce' else 'from'} {which}"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from landscapes.io.notes import percent
 from metapop.persistence.findings import subject
 from metapop.scenarios.outcomes import Outcomes
 from metapop.tasks import statistics
@@ -138,13 +139,3 @@ def _against_baseline(study: Outcomes, row: int, column: int) -> str:
         return f"Against the baseline, {' and '.join(changes)}."
     low, high = (amount(one, signed=True) for one in study._measure("patches", row, column)[1][1:])
     return f"No clear difference from the baseline shows ({low} to {high} patches)."
-
-
-def percent(share: float) -> str:
-    return (
-        f"{share:.0%}"
-        if 0.01 <= share <= 0.99 or share in (0, 1)
-        else f"{share:.1%}"
-        if 0.001 <= share <= 0.999
-        else f"{share:.3%}"
-    )

@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -16,7 +15,7 @@ from metapop.scenarios import batches, storage
 from metapop.scenarios.design import checked_design
 from metapop.scenarios.result import Alternatives
 from metapop.support import code
-from metapop.support.errors import MetapopError, MetapopWarning, listing, spell_checked
+from metapop.support.errors import MetapopError, listing, spell_checked, warn
 from metapop.support.files import users_path
 from metapop.support.locks import locked
 from metapop.tasks import Outcome, Progress, Task, run_tasks
@@ -77,11 +76,11 @@ def compare_alternatives(
     given = {"initial": initial, "events": events, "noise": noise}
     design = checked_design(model, landscape, alternatives, options | given)
     for caution in design.cautions():
-        warnings.warn(caution, MetapopWarning, stacklevel=3)
+        warn(caution)
     tasks = batches.tasks_of(design)
     with nullcontext() if folder is None else locked(folder):
         if folder is not None and (maker := storage.begin(folder, design, overwrite=overwrite)):
-            warnings.warn(code.kept_as_it_is(folder, "study", maker), MetapopWarning, stacklevel=3)
+            warn(code.kept_as_it_is(folder, "study", maker))
             return load_alternatives(folder)
         outcomes = run_tasks(
             tasks,
@@ -128,4 +127,4 @@ def _warn_of_runs(tasks: list[Task], outcomes: list[Outcome]) -> None:
     if lines:
         more = [f"  and {len(lines) - _MOST_WARNINGS:,} more"] * (len(lines) > _MOST_WARNINGS)
         text = "\n".join(["Some runs gave warnings:", *lines[:_MOST_WARNINGS], *more])
-        warnings.warn(text, MetapopWarning, stacklevel=4)
+        warn(text)

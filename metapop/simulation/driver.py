@@ -2,7 +2,6 @@
 
 import bisect
 import platform
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
+from landscapes.io.notes import percent
 from metapop.engine.stepper import Stepper, count_states
 from metapop.events.checks import Event
 from metapop.events.timeline import Timeline
@@ -19,7 +19,7 @@ from metapop.model import Model
 from metapop.model.law import patch_factors, share_beyond_torus
 from metapop.simulation.weather import Weather
 from metapop.support import code
-from metapop.support.errors import MetapopWarning
+from metapop.support.errors import warn
 
 # A stretch has at most so many patch updates: with no snapshots, with them, and with local noise.
 _UPDATES, _KEPT_UPDATES, _NOISY_UPDATES = 2**26, 2**23, 2**19
@@ -111,12 +111,12 @@ def _effects(model: Model, land: Landscape) -> dict[str, tuple[np.ndarray, float
 
 def warn_of_small_torus(model: Model, land: Landscape) -> None:
     lost = {spread.name: share_beyond_torus(spread, land) for spread in model.spreads}
-    if cut := [f"{share:.0%} for {name}" for name, share in lost.items() if share > _MOST_LOST]:
-        warnings.warn(
+    if cut := [
+        f"{percent(share)} for {name}" for name, share in lost.items() if share > _MOST_LOST
+    ]:
+        warn(
             "The torus is small for the kernels, whose weight beyond half its length is lost: "
-            f"{', '.join(cut)}. That acts as a lower rate. Use a larger landscape.",
-            MetapopWarning,
-            stacklevel=4,
+            f"{', '.join(cut)}. That acts as a lower rate. Use a larger landscape."
         )
 
 

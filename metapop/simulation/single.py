@@ -2,7 +2,6 @@
 
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -23,7 +22,13 @@ from metapop.runs.result import Run, count_table, load
 from metapop.runs.snapshots import Snapshots
 from metapop.simulation.driver import Driver, Stretch, versions, warn_of_small_torus
 from metapop.support import code
-from metapop.support.errors import MetapopError, MetapopWarning, number, spell_checked, whole_number
+from metapop.support.errors import (
+    MetapopError,
+    number,
+    spell_checked,
+    warn,
+    whole_number,
+)
 from metapop.support.files import move, run_file
 from metapop.support.progress import Progress, reporter
 
@@ -83,7 +88,7 @@ def simulate(
     )
     warn_of_small_torus(model, landscape)
     for caution in noise_cautions(recipe.noise, model):
-        warnings.warn(caution, MetapopWarning, stacklevel=3)
+        warn(caution)
     with reporter(progress, "steps") as report:
         if file is None:
             log = temporary(recipe.keep_last, len(recipe.landscape), len(model.states))
@@ -135,7 +140,7 @@ def _finished_before(out: Path, recipe: Recipe, given: Landscape, initial: Initi
         return None
     run = load(out)
     if maker := code.other_maker(run.versions):
-        warnings.warn(code.kept_as_it_is(out, "run", maker), MetapopWarning, stacklevel=4)
+        warn(code.kept_as_it_is(out, "run", maker))
     return run
 
 

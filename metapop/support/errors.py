@@ -26,6 +26,11 @@ class UnknownOption(MetapopError, TypeError):
     """A misspelt option, which is a TypeError as it would be for any class."""
 
 
+def warn(message: str) -> None:
+    """Give a `MetapopWarning` at the user's own line."""
+    errors.warn(message, MetapopWarning)
+
+
 def options_checked(record: errors.Checked) -> errors.Checked:
     """Make a class answer a misspelt option with the nearest right one."""
     return errors.options_checked(record, UnknownOption)

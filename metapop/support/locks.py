@@ -1,11 +1,10 @@
 """Keeping a second process out of a folder of results."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.errors import MetapopError, warn
 
 
 @contextmanager
@@ -25,11 +24,9 @@ def locked(folder: Path, holder: str = "study") -> Iterator[None]:
     except (OSError, NotImplementedError) as problem:
         if getattr(problem, "filename", None):  # the file could not be made, let alone locked
             raise
-        warnings.warn(
+        warn(
             f"The disk of {folder} has no working file locks ({problem}), so the work goes on "
-            f"without one. See that no other {holder} writes there at the same time.",
-            MetapopWarning,
-            stacklevel=3,
+            f"without one. See that no other {holder} writes there at the same time."
         )
     try:
         yield

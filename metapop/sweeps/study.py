@@ -1,7 +1,6 @@
 """`sweep`: one model over a grid of parameters and landscapes, with replicates."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from metapop.model.states import Initial
 from metapop.runs.recipe import checked_burn_in, checked_recipe, fresh_seed
 from metapop.runs.result import Run
 from metapop.support import code
-from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
 from metapop.support.files import users_path
 from metapop.support.locks import locked
 from metapop.sweeps import storage
@@ -96,11 +95,9 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     result = storage.read(users_path(path))
     counts = result.summary()
     if counts["missing"]:
-        warnings.warn(
+        warn(
             f"{path} lacks {counts['missing']:,} of its {counts['runs']:,} runs. "
-            "Run the sweep again to add them.",
-            MetapopWarning,
-            stacklevel=2,
+            "Run the sweep again to add them."
         )
     return result
 
@@ -136,7 +133,7 @@ class Study:
         with nullcontext() if folder is None else locked(folder):
             if folder is not None and (maker := storage.begin(folder, record, overwrite=overwrite)):
                 message = code.kept_as_it_is(folder, "sweep", maker)
-                warnings.warn(message, MetapopWarning, stacklevel=4)
+                warn(message)
                 return storage.read(folder)
             outcomes = run_tasks(tasks, folder=folder and folder / "tasks", **how)
             result = Sweep(record, outcomes, folder, _example(tasks, outcomes, self.example))

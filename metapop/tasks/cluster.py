@@ -3,7 +3,6 @@
 import logging
 import pickle
 import uuid
-import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -12,7 +11,7 @@ from typing import Any
 
 from landscapes import Landscape
 from metapop.support import code
-from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.errors import MetapopError, warn
 from metapop.tasks.task import Outcome, Task, carry_out, failure, packed, pickled, require_same_code
 
 try:
@@ -112,7 +111,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
 def _shared(client: Any, name: str, lands: list[Landscape]) -> Iterator[None]:
     if not client.nthreads():
         message = "The Dask scheduler has no workers yet. The runs start when one joins."
-        warnings.warn(message, MetapopWarning, stacklevel=2)
+        warn(message)
     try:
         try:
             client.register_plugin(_Maps([pickled(land) for land in lands]), name=name)

@@ -1,16 +1,12 @@
 """Run the tasks that are not yet on disk, saving each as it finishes."""
 
-import inspect
-import itertools
-import traceback
-import warnings
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from metapop.support.errors import MetapopError, MetapopWarning, whole_number
+from metapop.support.errors import MetapopError, warn, whole_number
 from metapop.support.progress import Progress, reporter
 from metapop.tasks import storage
 from metapop.tasks.identity import task_keys
@@ -84,14 +80,7 @@ def warn_about(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> None:
             lines = [f"{len(cases):,} of {len(tasks):,} runs {what}:"]
             lines += [f"  {named(task.label)}: {text}" for task, text in cases[:most]]
             lines += [f"  and {len(cases) - most:,} more"] * (len(cases) > most)
-            warnings.warn("\n".join(lines), MetapopWarning, stacklevel=_callers_level())
-
-
-def _callers_level() -> int:
-    """The stack level of the user's own line, however deep the study is."""
-    frames = traceback.walk_stack(inspect.currentframe())
-    ours = (frame.f_globals.get("__name__", "").startswith("metapop.") for frame, _ in frames)
-    return sum(itertools.takewhile(bool, ours))
+            warn("\n".join(lines))
 
 
 def named(label: Mapping[str, Any]) -> str:

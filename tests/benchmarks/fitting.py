@@ -11,7 +11,7 @@ import pandas as pd
 
 import metapop
 from examples.fit_aland import FITTED, HELD_OUT, read_map
-from metapop.fitting import read_surveys
+from metapop import read_surveys
 from tests.benchmarks.baselines import seconds
 from tests.conftest import REAL_DATA
 from tests.fitting.made_up import ONE_SPECIES, TWO_SPECIES, meadows, surveyed

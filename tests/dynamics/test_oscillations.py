@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from metapop import MetapopError, MetapopWarning, analyze_dynamics
 from metapop.dynamics.eigenvalues import eigenvalues_of, phase_of
-from metapop.dynamics.intervals import errors, interval
+from metapop.support.estimates import errors, interval
 from tests.dynamics.processes import covers, relaxation, rotation, rotation_matrix
 
 

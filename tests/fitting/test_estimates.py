@@ -8,8 +8,8 @@ from scipy.stats import binom
 
 import landscapes
 import metapop
-from metapop import Decay, MetapopError, MetapopWarning, Spread
-from metapop.fitting import read_surveys, search
+from metapop import Decay, MetapopError, MetapopWarning, Spread, read_surveys
+from metapop.fitting import search
 from tests.fitting.made_up import (
     ONE_SPECIES,
     TWO_SPECIES,

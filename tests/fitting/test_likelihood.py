@@ -9,7 +9,7 @@ import metapop
 from metapop import Decay, MetapopError, MetapopWarning, Spread
 from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
-from metapop.fitting.surveys.reading import read_surveys
+from metapop.surveys.reading import read_surveys
 from tests.fitting.made_up import ONE_SPECIES, TWO_SPECIES, long_table, meadows, simulated
 
 LAND = meadows(80, attributes={"grazing": np.linspace(0.5, 2, 80)})

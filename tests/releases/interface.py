@@ -17,6 +17,7 @@ import metapop
 from metapop.cli.app import app
 
 PACKAGES = ["landscapes", "metapop", "metapop.patterns", "metapop.dynamics", "metapop.figures"]
+SHORT_CHAINS = {"seed": 1, "chains": 2, "iterations": 200, "workers": 1}
 
 
 def arguments(function):
@@ -58,6 +59,13 @@ def results():
         "comparison": metapop.compare_landscapes(single, meadows, **options),
         "study": metapop.compare_alternatives(model, land, {}, **options),
         "fit": metapop.fit(single, meadows, surveys, free=["rate"]),
+        "posterior": metapop.infer(single, meadows, surveys, **SHORT_CHAINS),
+        "plan": metapop.choose_patches(single, meadows, budget=2, steps=5, replicates=20, seed=1),
+        "threshold": metapop.find_threshold(
+            model, land, "host_rate", between=(0, 1), steps=10, seed=1, workers=1
+        ),
+        "correlations": metapop.analyze_correlations(run),
+        "calibration": metapop.calibrate(single, meadows, occupancy=0.5, seed=1).calibration,
     }
 
 

@@ -14,7 +14,7 @@ from landscapes.io.maps import angles, columns, plausibility
 from landscapes.io.maps.areas import square_metres
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.projection import Plane, choose_plane, parsed_crs, same_crs
-from landscapes.io.notes import NUMBERED, Notes, counted
+from landscapes.io.notes import NUMBERED, Notes, counted, percent
 from landscapes.io.tables.labels import summary_rows
 from landscapes.io.tables.table import Table
 from landscapes.io.tables.where import chosen_rows
@@ -259,7 +259,7 @@ def _measure(
     shapes: Shapes, xy: np.ndarray, plane: Plane, options: Options, notes: Notes
 ) -> Distances:
     wide = "The map is too wide for one plane, on which distances are up to "
-    wide += f"{plane.error:.1%} too long."
+    wide += f"{percent(plane.error, 2)} too long."
     if options.distance == "edge":
         from landscapes.edges import Edges
 

@@ -11,7 +11,7 @@ from landscapes.distances import Links
 from landscapes.errors import LandscapeError, listing
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.records import Records
-from landscapes.io.notes import Notes, counted
+from landscapes.io.notes import Notes, counted, percent
 from landscapes.io.tables.cells import Cells, read_cells
 from landscapes.io.tables.numbers import MISSING, is_number
 from landscapes.io.tables.table import TEXT, Table
@@ -264,8 +264,8 @@ def _links(
     if len(alone := np.setdiff1d(np.arange(size), np.concatenate([start, end]))):
         notes.warn(f"{file} links the ids {listing(records.ids[alone])} to no other patch.")
     if (share := (lengths == 0).mean()) > _MANY_ZEROS:
-        notes.warn(f"{share:.0%} of the distances in {file} are 0, {_TOUCHING}")
-    notes.append(f"{len(lengths) / (size * (size - 1)):.0%} of all pairs are linked.")
+        notes.warn(f"{percent(share)} of the distances in {file} are 0, {_TOUCHING}")
+    notes.append(f"{percent(len(lengths) / (size * (size - 1)))} of all pairs are linked.")
     matrix = sparse.csr_array((lengths.to_numpy(), (end, start)), shape=(size, size))
     return Links(matrix, directed=directed)
 

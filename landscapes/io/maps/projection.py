@@ -10,7 +10,7 @@ import numpy as np
 
 from landscapes.errors import LandscapeError
 from landscapes.io.maps.vector_kinds import beside
-from landscapes.io.notes import Notes
+from landscapes.io.notes import Notes, percent
 from landscapes.io.tables.decoding import decode
 from landscapes.io.units import LENGTHS
 from landscapes.shapes import LONLAT, reprojected
@@ -119,7 +119,7 @@ def _projected(points: np.ndarray, crs: CRS, unit: str | None, notes: Notes) -> 
     distortion = np.abs(stretches - 1).max()
     if distortion > TOLERATED:
         notes.warn(
-            f"{crs.name} changes distances by up to {distortion:.1%} where the map lies, "
+            f"{crs.name} changes distances by up to {percent(distortion, 2)} where the map lies, "
             "so it was replaced. Results are still written in it."
         )
         return _local(crs, lonlat, factor, file_unit, notes)

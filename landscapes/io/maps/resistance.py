@@ -22,7 +22,7 @@ from landscapes.io.maps.options import Options
 from landscapes.io.maps.outlines import points_or_outlines
 from landscapes.io.maps.projection import TOLERATED, parsed_crs, same_crs
 from landscapes.io.maps.vector_kinds import is_vector
-from landscapes.io.notes import Notes, counted
+from landscapes.io.notes import Notes, counted, percent
 from landscapes.landscape import Landscape
 from landscapes.memory import require_memory
 from landscapes.resistance.surface import Surface
@@ -244,8 +244,8 @@ def _measured(surface: Surface, land: Landscape, notes: Notes) -> Surface:
         notes.append("Its steps were measured on the ellipsoid, row by row.")
         if error.max() > 2 * TOLERATED:
             notes.warn(
-                f"The projection of {name} puts lengths out by up to {error.max():.1%} at some "
-                "patches. Convert it to a local system."
+                f"The projection of {name} puts lengths out by up to {percent(error.max(), 2)} "
+                "at some patches. Convert it to a local system."
             )
     return replace(surface, cells=cells, lengths=lengths, transform=tuple(transform.tolist()))
 

@@ -1,7 +1,6 @@
 """`metapop choose`."""
 
 import tomllib
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -88,6 +87,7 @@ def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], l
     from metapop.cli.running import source_of
     from metapop.config.scenario_file import read_scenario
     from metapop.persistence.rate_checks import warn_about_rates
+    from metapop.support.errors import warn
 
     if source.is_dir() or source.suffix.lower() == ".nc":
         if map is not None:
@@ -102,7 +102,7 @@ def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], l
         )
     if unused := [key for key in ("alternatives", "sweep") if key in given.study]:
         message = f"The plan is for the scenario's baseline, and ignores its [{unused[0]}]."
-        warnings.warn(message, metapop.MetapopWarning, stacklevel=2)
+        warn(message)
     table = given.landscape_at(map)
     start, model, land = source_of(given, table, study=True)
     warn_about_rates(model, land, {})

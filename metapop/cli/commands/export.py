@@ -25,7 +25,7 @@ def command(
     posterior gives patches.gpkg. They go beside the result, unless --out names another folder.
     """
     from metapop.cli.safeguards import spare_inputs
-    from metapop.fitting.inference.storage import NAME as POSTERIOR
+    from metapop.inference.storage import NAME as POSTERIOR
     from metapop.runs.exporting import export, export_table
     from metapop.runs.locating import refuse_whole_result
     from metapop.runs.result import load

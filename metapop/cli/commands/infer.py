@@ -50,8 +50,8 @@ def command(
     from metapop.cli.result_folder import ResultFolder
     from metapop.cli.safeguards import spare_inputs
     from metapop.config.scenario_file import build_landscape, read_scenario
-    from metapop.fitting.inference import storage
-    from metapop.fitting.inference.analysis import infer
+    from metapop.inference import storage
+    from metapop.inference.analysis import infer
     from metapop.report import write_page
     from metapop.support.errors import whole_number
 

@@ -1,7 +1,6 @@
 """`metapop run`."""
 
 import shlex
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -92,4 +91,6 @@ def _study_options(options: dict[str, Any], study: dict[str, Any], folder: Path)
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, metapop.MetapopWarning, stacklevel=2)
+    from metapop.support.errors import warn
+
+    warn(message)

@@ -9,7 +9,7 @@ from landscapes import Landscape
 from metapop.planning.assessment.basis import Knowledge, basis_of, prepared
 from metapop.planning.assessment.cases import Case, case_of
 from metapop.planning.assessment.result import Assessment
-from metapop.support.errors import MetapopError, MetapopWarning, whole_number
+from metapop.support.errors import MetapopError, MetapopWarning, warn, whole_number
 from metapop.support.progress import Progress, reporter
 
 _FACTORS = (0.5, 1.5)
@@ -46,7 +46,7 @@ def assess(
     doubts = [str(one.message) for one in caught if one.category is MetapopWarning]
     cautions = list(dict.fromkeys([*basis.cautions, *doubts]))
     for sentence in cautions:
-        warnings.warn(sentence, MetapopWarning, stacklevel=2)
+        warn(sentence)
 
     others: dict[tuple[str, float], Case | None] = {}
     changes = list(_changes(known))

@@ -9,16 +9,16 @@ import pandas as pd
 
 from landscapes import Landscape
 from metapop.fitting.estimation import fit
-from metapop.fitting.inference.analysis import infer
-from metapop.fitting.observations import located
-from metapop.fitting.surveys.patches import on_map, require_own_ids
-from metapop.fitting.surveys.states import by_year
+from metapop.inference.analysis import infer
 from metapop.model import Model, host_parasitoid, incidence_function
 from metapop.planning.calibration.analysis import calibrated
 from metapop.planning.calibration.result import QUIET
 from metapop.planning.calibration.targets import share
-from metapop.support.errors import MetapopError, MetapopWarning, check_keys, number
+from metapop.support.errors import MetapopError, MetapopWarning, check_keys, number, warn
 from metapop.support.progress import Progress, reporter
+from metapop.surveys.matching import located
+from metapop.surveys.patches import on_map, require_own_ids
+from metapop.surveys.states import by_year
 
 METHODS = ("infer", "fit", "calibrate")
 # Above this many patch-years the sampler would take hours.
@@ -104,7 +104,7 @@ def prepared(
     visits = by_year(visits[visits["year"] == last], "The survey")
     visits, places, _ = located(land, visits, last, notes)
     for sentence in notes.values():
-        warnings.warn(sentence, MetapopWarning, stacklevel=2)
+        warn(sentence)
     states, column = np.full(len(land), None), f"survey of {last}"
     states[places] = visits["state"].to_numpy(dtype=object)
     land = land.replace(attributes=land.attributes.assign(**{column: states}))

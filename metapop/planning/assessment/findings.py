@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from landscapes.io.notes import counted
+from landscapes.io.notes import counted, percent
 from metapop.persistence.findings import subject
 from metapop.planning.assessment.basis import Basis, Knowledge
 from metapop.planning.assessment.cases import Case
-from metapop.scenarios.findings import percent
 from metapop.support.errors import listing
 
 # A guess that moves the risk by more than this, or a third of the top patches, is worth measuring.
@@ -22,7 +21,7 @@ def count(value: float) -> str:
 
 
 def guess_in_words(name: str, value: float) -> str:
-    return f"{value:,.6g} m" if name == "dispersal" else f"{100 * value:.3g}%"
+    return f"{value:,.6g} m" if name == "dispersal" else percent(value, 3)
 
 
 def forecast(basis: Basis, case: Case) -> list[str]:

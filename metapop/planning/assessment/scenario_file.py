@@ -9,8 +9,8 @@ import tomli_w
 
 from landscapes import Landscape
 from metapop.config.scenario_file import PATHS
-from metapop.fitting.inference.storage import NAME as POSTERIOR
 from metapop.fitting.scenario_file import seen_from
+from metapop.inference.storage import NAME as POSTERIOR
 from metapop.planning.assessment.findings import guess_in_words
 from metapop.planning.assessment.result import Assessment
 

@@ -1,7 +1,6 @@
 """`calibrate`."""
 
 import copy
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -24,7 +23,7 @@ from metapop.planning.calibration.targets import (
     checked_shares,
 )
 from metapop.runs.recipe import fresh_seed
-from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
 
 _STEPS, _LIFETIMES, _MOST_STEPS = 1000, 60, 20_000
@@ -69,7 +68,7 @@ def calibrate(
         )
     for word, sentence in calibration.notes.items():
         if word not in QUIET:
-            warnings.warn(sentence, MetapopWarning, stacklevel=3)
+            warn(sentence)
     model = copy.copy(model)
     object.__setattr__(model, "calibration", calibration)
     return model

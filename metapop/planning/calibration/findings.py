@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from landscapes.io.notes import counted, rounded
+from landscapes.io.notes import counted, percent, rounded
 from metapop.model import Decay, Model
 from metapop.model.law import mean_connectivity
 from metapop.persistence.findings import subject
 from metapop.planning.calibration.long_run import LongRun, Trials
 from metapop.planning.calibration.survey import EXPONENTS, Survey
-from metapop.planning.calibration.targets import percent, spread_of
+from metapop.planning.calibration.targets import spread_of
 
 # The ratio of late to early occupancy, and the rate × I, that deserve a word.
 _DRIFT, _FLOODED = 0.85, 100
@@ -38,7 +38,7 @@ def about_runs(model: Model, trials: Trials, found: LongRun) -> dict[str, str]:
         if ratio < _DRIFT and died < 0.5 * runs:
             notes["drifts"] = (
                 f"The occupancy of {subject(species)} does not settle: it falls by "
-                f"{percent(1 - ratio)} from the first third of the averaged years to the last."
+                f"{percent(1 - ratio, 3)} from the first third of the averaged years to the last."
             )
         spread = spread_of(model, species)
         if spread.rate * mean_connectivity(spread, model, trials.land) > _FLOODED:
@@ -91,8 +91,8 @@ def about_survey(
         if inside < outside and np.ptp(held) > 0.2:
             notes["elsewhere"] = (
                 f"In the long run this model does not favour the patches where {subject(species)} "
-                f"was found: they are held {percent(inside)} of the time, and the others "
-                f"{percent(outside)}. Area and isolation do not explain the survey, or it is no "
+                f"was found: they are held {percent(inside, 3)} of the time, and the others "
+                f"{percent(outside, 3)}. Area and isolation do not explain the survey, or it is no "
                 "steady state."
             )
     return notes

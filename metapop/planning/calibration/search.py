@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from landscapes.io.notes import percent
 from metapop.planning.calibration.balance import Balance
 from metapop.planning.calibration.long_run import LongRun, Trials
-from metapop.planning.calibration.targets import Dials, Targets, percent
+from metapop.planning.calibration.targets import Dials, Targets
 from metapop.support.errors import MetapopError
 
 _MOST_STEPS, _AVERAGED, _LONGEST_MOVE = 25, 4, 0.8
@@ -78,12 +79,12 @@ def _out_of_reach(
     alone = float(np.mean(np.bincount(labels := land.components(reach))[labels] == 1))
     if found is not None and (dying := float(np.mean(found.lifetimes < np.inf))) > 0.5:
         cause = (
-            f"A species died out in {percent(dying)} of the last runs. Give a higher occupancy, a "
-            "lower loss or a wider dispersal."
+            f"A species died out in {percent(dying, 3)} of the last runs. Give a higher occupancy, "
+            "a lower loss or a wider dispersal."
         )
     elif sum(nearest.shares.values()) < sum(targets.shares.values()):
         cause = "A patch that loses its population stays empty for a year"
-        cause += f", and {percent(alone)} of the patches have no other in reach" * (alone > 0)
+        cause += f", and {percent(alone, 3)} of the patches have no other in reach" * (alone > 0)
         cause += ". Give a lower occupancy, a lower loss or a wider dispersal."
     else:
         cause = "Give other targets, or a model with other kernels or area exponents."

@@ -8,8 +8,6 @@ import pandas as pd
 from scipy import optimize
 
 from landscapes import Landscape
-from metapop.fitting.observations import possible_states
-from metapop.fitting.surveys.reading import read_surveys
 from metapop.model import Model
 from metapop.model.law import effective_areas
 from metapop.persistence.findings import subject
@@ -17,6 +15,8 @@ from metapop.persistence.mean_field import MeanField
 from metapop.planning.calibration.balance import Incidence
 from metapop.planning.calibration.targets import Dials, Targets, decay_of
 from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.surveys.matching import possible_states
+from metapop.surveys.reading import read_surveys
 
 # Above 0, since a probability may pass 1 only if it falls with area.
 EXPONENTS = (1e-3, 3.0)

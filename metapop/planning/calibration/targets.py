@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from landscapes import Landscape
+from landscapes.io.notes import percent
 from metapop.model import Decay, Model, Spread
 from metapop.model.law import effective_areas, mean_connectivity
 from metapop.persistence.findings import subject
@@ -39,14 +40,10 @@ class Targets:
     def __str__(self) -> str:
         def words(species: str) -> str:
             lost = self.losses.get(species)
-            held = f"{subject(species)} in {percent(self.shares[species])} of the patches"
-            return held if lost is None else f"{held}, losing {percent(lost)} of them a year"
+            held = f"{subject(species)} in {percent(self.shares[species], 3)} of the patches"
+            return held if lost is None else f"{held}, losing {percent(lost, 3)} of them a year"
 
         return "; ".join(map(words, self.shares))
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
 
 
 def as_vector(shares: np.ndarray, losses: np.ndarray) -> np.ndarray:
@@ -72,7 +69,7 @@ def checked_shares(model: Model, land: Landscape, occupancy: BySpecies) -> dict[
     for one, held in shares.items():
         if held * len(land) <= 1:
             raise MetapopError(
-                f"An occupancy of {percent(held)} gives {subject(one)} no more than one of this "
+                f"An occupancy of {percent(held, 3)} gives {subject(one)} no more than one of this "
                 f"map's {len(land):,} patches, and it cannot last there. Give a higher one."
             )
     return shares

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from landscapes.io.notes import counted
+from landscapes.io.notes import counted, percent
 from metapop.persistence.findings import subject
 from metapop.planning.choosing.decision import CHOSEN, NOTHING, Decision
 from metapop.planning.choosing.problem import Problem
 from metapop.planning.choosing.race import NEAR_BEST
 from metapop.scenarios.design import Design
-from metapop.scenarios.findings import amount, percent
+from metapop.scenarios.findings import amount
 from metapop.tasks import statistics
 
 # A fall is named if it is this share of the mean, and this many times its 95% margin.
@@ -90,9 +90,9 @@ def _alternatives(aim: str, decision: Decision) -> str:
     if decision.advantage(NOTHING, aim)[1] <= 0:
         return f"{text}, but it shows no clear gain, so there is little to choose between them."
     if len(near) == 1:
-        return f"{text}. No other reached {NEAR_BEST:.0%} of its gain."
+        return f"{text}. No other reached {percent(NEAR_BEST)} of its gain."
     patches = counted(int(choice.sum()), "patch")
     return (
-        f"{text}. Of those, {len(near):,} reached {NEAR_BEST:.0%} of its gain, itself included, "
-        f"and {near.all(axis=0).sum():,} of its {patches} are in them all."
+        f"{text}. Of those, {len(near):,} reached {percent(NEAR_BEST)} of its gain, "
+        f"itself included, and {near.all(axis=0).sum():,} of its {patches} are in them all."
     )

@@ -1,6 +1,5 @@
 """`choose_patches`: where a budget does most for a species."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,7 +19,7 @@ from metapop.planning.choosing.surrogate import Surrogate
 from metapop.runs.recipe import fresh_seed
 from metapop.scenarios.design import Design, checked_design
 from metapop.simulation.driver import versions, warn_of_small_torus
-from metapop.support.errors import MetapopWarning, spell_checked, whole_number
+from metapop.support.errors import spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
 
 Patches = Mapping[str, Any] | str | ArrayLike | None
@@ -96,7 +95,7 @@ def choose_patches(
     budgets = checked_budgets(budget, problem)
     warn_of_small_torus(plain, landscape)
     for caution in design.cautions():
-        warnings.warn(caution, MetapopWarning, stacklevel=3)
+        warn(caution)
 
     surrogate = Surrogate(problem, _start(problem, design), steps, design.options["burn_in"])
     seeds = np.random.default_rng([design.options["seed"], 20]).integers(2**47, size=2).tolist()

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from metapop.dynamics.intervals import MISSING, Estimate
+from landscapes.io.notes import percent
 from metapop.patterns.findings import SWINGS
+from metapop.support.estimates import MISSING, Estimate
 from metapop.sweeps.comparison.null_maps import LANDSCAPES
 from metapop.sweeps.findings import lacks_frame_ratio, on_patterns, on_settling
 from metapop.sweeps.pooling import ENDS
@@ -40,7 +41,7 @@ def _on_variance(runs: Sweep, share: Estimate) -> Iterator[str]:
         return
     stays, moves = fixed.low > 0, moving.low > 0
     if stays and moves and not math.isnan(share.estimate):
-        yield f"Of the pattern's variance on the map, {_percent(share)} stays in place."
+        yield f"Of the pattern's variance on the map, {_with_interval(share)} stays in place."
     elif stays or moves:
         parts = {
             (True, True): "a part that stays in place and a part that moves",
@@ -81,7 +82,7 @@ def _on_walls(runs: Sweep, share: Estimate) -> Iterator[str]:
     if lacks_frame_ratio(runs):
         yield from on_patterns(runs)
     if not math.isnan(share.estimate):
-        yield f"The equivalent lattice has {_percent(share)} of the map's excess wall length."
+        yield f"The equivalent lattice has {_with_interval(share)} of the map's excess wall length."
     if runs.table["warnings"].str.contains(SWINGS, regex=False).any():
         yield f"{SWINGS} about each patch's own mean, so moving_wall_length_ratio is too high."
 
@@ -90,12 +91,12 @@ def _on_extinctions(runs: Sweep) -> Iterator[str]:
     died = runs.means.set_index("landscape")["extinct_share"]
     if not died.any():
         return
-    places = (f"{LANDSCAPES[kind]} {died[kind]:.0%}" for kind in died.index[died > 0])
+    places = (f"{LANDSCAPES[kind]} {percent(died[kind])}" for kind in died.index[died > 0])
     yield f"Runs with an extinction, left out of patterns and oscillations: {', '.join(places)}."
     steps = runs.table.filter(like="_extinction_step").astype(float)
     if steps.min(axis=1).max() <= runs.settings["burn_in"]:
         yield "Those all died out within the burn-in, which the rates or the start may explain."
 
 
-def _percent(share: Estimate) -> str:
-    return f"{share.estimate:z.0%} ({share.low:z.0%} to {share.high:z.0%})".replace("-", "−")
+def _with_interval(share: Estimate) -> str:
+    return f"{percent(share.estimate)} ({percent(share.low)} to {percent(share.high)})"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from metapop.dynamics.intervals import MISSING, Estimate, flatten
 from metapop.patterns.findings import PATTERN_ABOVE
+from metapop.support.estimates import MISSING, Estimate, flatten
 from metapop.sweeps.comparison.findings import findings, mean_on
 from metapop.sweeps.comparison.null_maps import LANDSCAPES
 from metapop.sweeps.pooling import ENDS

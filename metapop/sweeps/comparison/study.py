@@ -1,7 +1,6 @@
 """`compare_landscapes`: one model on a map, on its equivalent lattice, and on null maps."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -19,7 +18,7 @@ from metapop.model.states import names_patches
 from metapop.patterns.analysis import checked_width
 from metapop.runs.result import Run
 from metapop.support import code
-from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, whole_number
+from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
 from metapop.support.files import replacing, users_path
 from metapop.sweeps.comparison.imprint import pattern_variances
 from metapop.sweeps.comparison.null_maps import LANDSCAPES, NullMaps
@@ -76,11 +75,9 @@ def compare_landscapes(
         )
     nulls = NullMaps(landscape, model, region_area)
     if not (isinstance(landscape, Tiling) or isinstance(landscape.distances, Centres | Geodesics)):
-        warnings.warn(
+        warn(
             "This map's distances are not those between centres, as the lattice's and the uniform "
-            "map's are. Their difference from the map includes that.",
-            MetapopWarning,
-            stacklevel=3,
+            "map's are. Their difference from the map includes that."
         )
 
     keep_last = whole_number("keep_last", keep_last, least=2)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from landscapes.io.notes import percent
 from metapop.sweeps.threshold.search import Search
 from metapop.tasks import statistics
 
@@ -53,7 +54,7 @@ class Threshold:
     @property
     def findings(self) -> list[str]:
         """In plain words: where the crossing lies, or that there is none, or more than one."""
-        target, unclear = f"{100 * self.survival:.4g}%", self._search.unclear()
+        target, unclear = percent(self.survival, 4), self._search.unclear()
         share = f"share of runs that {self._what}"
         if len(self.crossings) > 1:
             places = " and ".join(f"between {low:g} and {high:g}" for low, high in self.crossings)

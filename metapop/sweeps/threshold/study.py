@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
@@ -19,10 +18,10 @@ from metapop.runs.recipe import checked_recipe, fresh_seed
 from metapop.runs.result import Run
 from metapop.support.errors import (
     MetapopError,
-    MetapopWarning,
     check_keys,
     number,
     spell_checked,
+    warn,
     whole_number,
 )
 from metapop.support.files import replacing, users_path
@@ -122,7 +121,7 @@ def find_threshold(
     table = pd.DataFrame(rows, columns=[name, "replicate", "seed", "lasted"])
     result = Threshold(search, table, what=fate.words(model, steps), seed=seed, whole=axis.whole)
     if result.estimate is None:
-        warnings.warn(" ".join(result.findings), MetapopWarning, stacklevel=3)
+        warn(" ".join(result.findings))
     return result
 
 

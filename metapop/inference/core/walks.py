@@ -1,0 +1,132 @@
+"""Metropolis steps for the numbers, given the true states.
+
+A walk tries each row of `moves` in turn, and takes it if the log-density gains its threshold.
+"""
+
+import math
+
+import numpy as np
+
+from metapop.engine.compiled import outer
+from metapop.inference.core.arrays import (
+    Fields,
+    Law,
+    Priors,
+    Rates,
+    Stages,
+    entry,
+)
+from metapop.inference.core.steps import log_likelihood, set_rates
+
+
+@outer
+def log_prior(priors: Priors, theta: np.ndarray) -> float:
+    total = 0.0
+    for index in range(len(theta)):
+        value = theta[index]
+        if not priors.lowest[index] <= value <= priors.highest[index]:
+            return -math.inf
+        total += priors.tilt[index] * value
+        total -= priors.precision[index] * (value - priors.centre[index]) ** 2 / 2
+    return total
+
+
+@outer
+def _add(result: np.ndarray, start: np.ndarray, move: np.ndarray) -> None:
+    for index in range(len(result)):
+        result[index] = start[index] + move[index]
+
+
+@entry
+def log_density(
+    law: Law,
+    fields: Fields,
+    rates: Rates,
+    states: np.ndarray,
+    theta: np.ndarray,
+    effects: np.ndarray,
+    priors: Priors,
+) -> float:
+    """Of the steps and the priors."""
+    set_rates(law, fields, rates, theta, effects)
+    steps = log_likelihood(law, fields, rates, states, np.empty(len(effects)))
+    return steps + log_prior(priors, theta)
+
+
+@entry
+def walk_rates(
+    law: Law,
+    fields: Fields,
+    rates: Rates,
+    states: np.ndarray,
+    theta: np.ndarray,
+    effects: np.ndarray,
+    priors: Priors,
+    moves: np.ndarray,
+    thresholds: np.ndarray,
+    taken: np.ndarray,
+) -> float:
+    """Return the `log_density` at the end."""
+    present, trial = log_density(law, fields, rates, states, theta, effects, priors), theta.copy()
+    for row in range(len(moves)):
+        _add(trial, theta, moves[row])
+        if log_prior(priors, trial) > -math.inf:
+            density = log_density(law, fields, rates, states, trial, effects, priors)
+            if density - present > thresholds[row]:
+                present, taken[row] = density, True
+                _add(theta, theta, moves[row])
+    return present
+
+
+@outer
+def _passing(stages: Stages, theta: np.ndarray, row: int, state: int) -> float:
+    """The chance of a class's findings, in this true state."""
+    result = 1.0 if stages.seen[row, state] else 0.0
+    while state:
+        logit = stages.offset[state]
+        for term in range(len(stages.place)):
+            if stages.state[term] == state:
+                logit += theta[stages.place[term]] * stages.design[row, term]
+        passed, state = 1 / (1 + math.exp(-logit)), stages.parent[state]
+        result = passed * result + (1 - passed if stages.seen[row, state] else 0.0)
+    return result
+
+
+@entry
+def chances(stages: Stages, theta: np.ndarray) -> np.ndarray:
+    """(classes, true states): the chance of each class's findings."""
+    result = np.empty(stages.seen.shape)
+    for row in range(len(result)):
+        for state in range(len(stages.parent)):
+            result[row, state] = _passing(stages, theta, row, state)
+    return result
+
+
+@outer
+def _stage_density(stages: Stages, counts: np.ndarray, theta: np.ndarray, priors: Priors) -> float:
+    total = log_prior(priors, theta)
+    for row in range(counts.shape[0]):
+        for state in range(1, counts.shape[1]):
+            if counts[row, state]:
+                total += counts[row, state] * math.log(_passing(stages, theta, row, state))
+    return total
+
+
+@entry
+def walk_stages(
+    stages: Stages,
+    counts: np.ndarray,
+    theta: np.ndarray,
+    priors: Priors,
+    moves: np.ndarray,
+    thresholds: np.ndarray,
+    taken: np.ndarray,
+) -> None:
+    """`counts` says how often each class was found in each true state."""
+    present, trial = _stage_density(stages, counts, theta, priors), theta.copy()
+    for row in range(len(moves)):
+        _add(trial, theta, moves[row])
+        density = _stage_density(stages, counts, trial, priors)
+        if density - present > thresholds[row]:
+            present, taken[row] = density, True
+            _add(theta, theta, moves[row])

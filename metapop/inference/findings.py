@@ -1,0 +1,209 @@
+"""What a posterior says, in plain words."""
+
+import math
+
+import pandas as pd
+
+from landscapes.io.notes import counted
+from metapop.fitting.checks import about_checks, of_species
+from metapop.fitting.likelihood import FLOOR
+from metapop.fitting.parameters import lengths
+from metapop.inference.detection import part_names
+from metapop.inference.process import correlation_name
+from metapop.inference.sampling import FEWEST_EFFECTIVE, MOST_R_HAT
+from metapop.inference.tables import Tables
+from metapop.model.covariates import Covariate
+from metapop.support.errors import listing
+
+# In the order of their weight. The first that a posterior has is its status.
+STATUSES = ("not_converged", "impossible", "misfit", "undetermined", "beyond_prior")
+# Notes that raise no warning, besides those that raise none in `fit`.
+QUIET = ("few_draws", "detection_assumed", "years_alike")
+# A smaller deviation between years changes no forecast much.
+_SLIGHT = 0.1
+_NEARLY_ALL = 0.7
+
+
+def notes(posterior: Tables) -> dict[str, str]:
+    """A word and a sentence for all that is doubtful, missing or assumed; the worst first."""
+    status, found = posterior.estimates["status"], dict(posterior.record.about["notes"])
+    (r_hat, effective), iterations = posterior.convergence, posterior.record.about["iterations"]
+    if not posterior.converged:
+        names = list(status.index[status == "not_converged"]) or ["the last year's occupancy"]
+        found["not_converged"] = (
+            f"The chains have not converged in {iterations:,} iterations, so do not trust these "
+            f"numbers. R-hat is up to {r_hat:.2f} (it should be at most {MOST_R_HAT}) and there "
+            f"are as few as {effective:.0f} effective draws (at least {FEWEST_EFFECTIVE}); see "
+            f"{listing(names, most=8)}. Allow more with iterations=..., or hold what the surveys "
+            "cannot tell apart with fixed=... or priors=...."
+        )
+    elif effective < posterior.options["effective_draws"]:
+        found["few_draws"] = (
+            f"The chains stopped at {iterations:,} iterations with {effective:.0f} effective "
+            "draws, so the ends of the intervals are rough. Allow more with iterations=...."
+        )
+    if names := list(status.index[status == "undetermined"]):
+        found["undetermined"] = (
+            f"The surveys hardly move the prior of {listing(names, most=30)}, so those estimates "
+            "mostly repeat it. Give what you know with priors=... or fixed=..., or add data."
+        )
+    if names := list(status.index[status == "beyond_prior"]):
+        found["beyond_prior"] = (
+            f"The surveys put {listing(names, most=30)} far out in the prior, which may hold the "
+            "estimate back. Check the units, or give a wider range with priors=...."
+        )
+    if not posterior.checks["passed"].all():
+        found["misfit"] = about_checks(posterior.checks, posterior.species)
+    return {word: found[word] for word in STATUSES if word in found} | found
+
+
+def findings(posterior: Tables) -> list[str]:
+    doubts = notes(posterior)
+    first = [doubts.pop(word) for word in ("not_converged", "impossible") if word in doubts]
+    doubts.pop("misfit", None)
+    return [
+        *first,
+        *_occupancy(posterior),
+        *_hindcast(posterior),
+        *_detection_and_widths(posterior),
+        *_covariates(posterior),
+        *_years(posterior),
+        *[about_checks(posterior.checks, posterior.species)] * bool(len(posterior.checks)),
+        *doubts.values(),
+    ]
+
+
+def cautions(posterior: Tables) -> list[str]:
+    """What a forecast from this posterior must repeat."""
+    found, failed = notes(posterior), posterior.checks[~posterior.checks["passed"]]
+    swings = failed[(failed["check"] == "swings") & (failed["observed"] > failed["high"])]
+    reasons = {
+        "has not converged, so do not trust the forecast": "not_converged" in found,
+        "cannot make some of the changes that were seen": "impossible" in found,
+        "swings less between years than the surveys do, so the forecast's ranges are too narrow "
+        "and its risks too low": len(swings),
+        "had too few years to tell how they differ, and takes them as alike. If they are not, the "
+        "forecast's ranges are too narrow": "years_alike" in found and not len(swings),
+    }
+    return [f"The posterior behind this model {why}." for why, holds in reasons.items() if holds]
+
+
+def impossible(count: int) -> str:
+    return (
+        f"The surveys need {counted(count, 'step')} that the model cannot make. Each counts as a "
+        f"probability of {FLOOR:g}, and the chains bend the hidden states and the estimates to "
+        "avoid such steps, so where there are many, do not trust the result."
+    )
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _interval(row: pd.Series | dict, unit: str = "") -> str:
+    middle, low, high = (_number(row[end]) for end in ("estimate", "low", "high"))
+    return f"{middle}{unit}" + f" ({low} to {high})" * (low != high)
+
+
+def _occupancy(posterior: Tables) -> list[str]:
+    table, sentences = posterior.occupancy, []
+    for row in table[table["year"] == posterior.last_year].to_dict("records"):
+        state = (
+            "were occupied"
+            if row["species"] == "occupied"
+            else f"were in the state {row['species']!r}"
+        )
+        patches = f"{_interval(row)} of the {len(posterior.landscape):,} patches"
+        text = f"In {row['year']}, {patches} {state}."
+        if not math.isnan(row["seen"]):
+            text += f" Visits to {row['visited']:,} found {row['seen']:,.0f}."
+        sentences.append(text)
+    return sentences
+
+
+def _hindcast(posterior: Tables) -> list[str]:
+    if posterior.hindcast is None:
+        return []
+    sentences = []
+    for name, rows in posterior.hindcast.groupby("species", sort=False):
+        misses = [
+            f"{row['year']} ({row['seen']:,} seen, against {row['low']:,} to {row['high']:,})"
+            for row in rows[~rows["inside"]].to_dict("records")
+        ]
+        sentences.append(
+            f"The 95% range of the forecast{of_species(name, posterior.species)} from "
+            f"{posterior.last_year} holds {rows['inside'].sum()} of "
+            f"{counted(len(rows), 'later survey')}."
+            + f" It misses {listing(misses)}."
+            * bool(misses)
+        )
+    return sentences
+
+
+def _determined(posterior: Tables) -> dict[str, pd.Series]:
+    """The estimates that do more than repeat their priors."""
+    rows = posterior.estimates.iterrows()
+    return {str(name): row for name, row in rows if row["status"] != "undetermined"}
+
+
+def _detection_and_widths(posterior: Tables) -> list[str]:
+    rows, sentences, model = _determined(posterior), [], posterior.record.model
+    for name, state in zip(part_names(model, "detection"), posterior.species, strict=True):
+        if name in rows:
+            usual = any(one["parameter"] == name for one in posterior.record.about["covariates"])
+            whom = "a population" if len(posterior.species) == 1 else f"the {state}"
+            sentences.append(
+                f"{'A usual' if usual else 'One'} visit finds {whom} with a chance of "
+                f"{_interval(rows[name])}."
+            )
+    unit = " m" * posterior.landscape.in_metres
+    for name in model.parameters:
+        if name.endswith("width") and name in rows and name not in model.coefficients:
+            text = f"The kernel's {name} is {_interval(rows[name], unit)}."
+            if rows[name]["high"] > _NEARLY_ALL * lengths(posterior.landscape)[1]:
+                text += " It may be wider still: its prior ends at the size of the map."
+            sentences.append(text)
+    return sentences
+
+
+def _covariates(posterior: Tables) -> list[str]:
+    rows, sentences, unclear = _determined(posterior), [], []
+    of_odds = [Covariate(**one) for one in posterior.record.about["covariates"]]
+    for one in (*posterior.record.model.covariates, *of_odds):
+        if one.name not in rows:
+            continue
+        if rows[one.name]["low"] <= 0 <= rows[one.name]["high"]:
+            unclear.append(one.name)
+            continue
+        factor = {end: math.exp(rows[one.name][end]) for end in ("estimate", "low", "high")}
+        what = f"the odds of {one.parameter}" if one in of_odds else one.parameter
+        cause = f"{_number(one.scale)} more of {one.column}"
+        cause = cause if one.level is None else f"The category {one.level!r} of {one.column}"
+        sentences.append(f"{cause} multiplies {what} by {_interval(factor)}.")
+    if unclear:
+        sentences.append(f"No clear effect, as the interval holds 0: {listing(unclear, most=30)}.")
+    return sentences
+
+
+def _years(posterior: Tables) -> list[str]:
+    rows, varying = _determined(posterior), posterior.record.about["year_effects"]
+    known = {name: rows[f"{name}_deviation"] for name in varying if f"{name}_deviation" in rows}
+    clear = [name for name, row in known.items() if row["low"] > _SLIGHT]
+    sentences = []
+    if clear:
+        sizes = [f"{_interval(known[name])} for {name}" for name in clear]
+        sentences.append(f"Years differ, with a log-deviation of {listing(sizes, most=30)}.")
+    if rest := [f"{n} (up to {row['high']:.2g})" for n, row in known.items() if n not in clear]:
+        sentences.append(
+            f"The log-deviation between years may be slight for {listing(rest, most=30)}."
+        )
+    for place, first in enumerate(clear):
+        for second in clear[place + 1 :]:
+            row = rows.get(correlation_name(varying, varying.index(first), varying.index(second)))
+            if row is not None and row["low"] * row["high"] > 0:
+                sentences.append(
+                    f"A year with a high {first} tends to have a "
+                    f"{'high' if row['low'] > 0 else 'low'} {second}: their correlation is "
+                    f"{_interval(row)}."
+                )
+    return sentences

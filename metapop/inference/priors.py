@@ -1,0 +1,135 @@
+"""The unknown numbers: their coordinates, their priors, and where a chain starts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from landscapes.io.notes import rounded
+from metapop.fitting.intervals import NORMAL
+from metapop.inference.core.arrays import Priors
+from metapop.support.errors import MetapopError, check_keys, number
+
+Ranges = Mapping[str, Sequence[float]] | None
+# From a value to its coordinate, back again, and the values that have one.
+_LINKS = {
+    "log": (np.log, np.exp, (0, math.inf)),
+    "logit": (logit, expit, (0, 1)),
+    "plain": (np.asarray, np.asarray, (-math.inf, math.inf)),
+}
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """One number.
+
+    Attributes:
+        middle: 95% of a prior that is normal in the coordinate, before it is cut at the `limits`.
+            With None the prior is uniform between them.
+        meaning: what the coordinate stands for, if not the parameter itself.
+    """
+
+    name: str
+    link: str
+    middle: tuple[float, float] | None
+    limits: tuple[float, float]
+    start: float
+    meaning: str = ""
+
+    def coordinate(self, value: object) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return _LINKS[self.link][0](np.asarray(value, dtype=float))  # type: ignore[operator]
+
+    def value(self, coordinate: np.ndarray) -> np.ndarray:
+        return _LINKS[self.link][1](coordinate)  # type: ignore[operator]
+
+    def density(self) -> tuple[float, ...]:
+        """Its part of `Priors`."""
+        lowest, highest = self.coordinate(self.limits)
+        if self.middle is None:
+            return 0.0, 0.0, float(self.link == "log"), lowest, highest
+        low, high = self.coordinate(self.middle)
+        return (low + high) / 2, (2 * NORMAL / (high - low)) ** 2, 0.0, lowest, highest
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation of the coordinate under the prior."""
+        centre, precision, tilt, lowest, highest = self.density()
+        if precision:
+            centre_inside, span = np.clip(centre, lowest, highest), 8 / precision**0.5
+            lowest, highest = max(lowest, centre_inside - span), min(highest, centre_inside + span)
+        grid = np.linspace(max(lowest, highest - 30) if tilt else lowest, highest, 2001)
+        logs = tilt * grid - precision * (grid - centre) ** 2 / 2
+        weights = np.exp(logs - logs.max())
+        mean = np.average(grid, weights=weights)
+        return float(mean), float(np.average((grid - mean) ** 2, weights=weights) ** 0.5)
+
+    def __str__(self) -> str:
+        low, high = self.middle or self.limits
+        shape = {"log": "log-normal", "logit": "logit-normal", "plain": "normal"}[self.link]
+        text = f"{shape}, 95% from" if self.middle else "uniform from"
+        text += f" {_span(low, high)}"
+        if self.middle and (low < self.limits[0] or high > self.limits[1]):
+            text += f", cut to {_span(*self.limits)}"
+        return f"{text}, for {self.meaning}" if self.meaning else text
+
+
+class Unknowns(list[Unknown]):
+    """In the order of theta. The user's `ranges` take the place of the default priors."""
+
+    def __init__(self, ranges: Ranges) -> None:
+        if not isinstance(ranges, Mapping | None):
+            raise MetapopError("priors holds 95% ranges by name, as in {'width': (200, 2000)}.")
+        self.ranges = dict(ranges or {})
+
+    def add(
+        self,
+        name: str,
+        link: str,
+        middle: tuple[float, float] | None,
+        start: float,
+        *,
+        limits: tuple[float, float] | None = None,
+        meaning: str = "",
+    ) -> int:
+        """Return its index."""
+        if name in self.names:
+            raise MetapopError(f"Two parameters are called {name}. Rename a column or transition.")
+        limits = limits or _LINKS[link][2]
+        if name in self.ranges:
+            middle, meaning = _checked_range(name, self.ranges[name], link, limits), ""
+            start = float(np.clip(start, *middle))
+        self.append(Unknown(name, link, middle, limits, start, meaning))
+        return len(self) - 1
+
+    def add_coefficient(self, name: str, values: np.ndarray) -> int:
+        """That of a covariate with these values: within ±3 for a category or a deviation."""
+        span = 1.0 if np.isin(values, [0, 1]).all() else float(values.std(ddof=1)) or 1.0
+        return self.add(name, "plain", (-3 / span, 3 / span), 0.0)
+
+    @property
+    def names(self) -> list[str]:
+        return [one.name for one in self]
+
+    def priors(self) -> Priors:
+        check_keys("estimated parameter in priors", self.ranges, self.names)
+        return Priors(*np.reshape([one.density() for one in self], (-1, 5)).T.copy())
+
+
+def _span(*ends: float) -> str:
+    return " to ".join(map(rounded, ends))
+
+
+def _checked_range(
+    name: str, given: Sequence[float], link: str, limits: tuple[float, float]
+) -> tuple[float, float]:
+    least, most = _LINKS[link][2]
+    if np.shape(given) == (2,):
+        low, high = (number(f"The prior of {name}", end, least=-math.inf) for end in given)
+        if least < low < high < most and low < limits[1] and high > limits[0]:
+            return low, high
+    raise MetapopError(
+        f"The prior of {name} is the range (low, high) that holds 95% of it, strictly between "
+        f"{max(least, limits[0]):.3g} and {min(most, limits[1]):.3g}, and not {given!r}."
+    )
