@@ -18,7 +18,7 @@ from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.ground import draw_barriers, draw_resistance
 from metapop.figures.maps import draw_patches
-from metapop.persistence.analysis import Persistence, ranking_measure, tables_of
+from metapop.persistence.result import Persistence, ranking_measure, tables_of
 from metapop.scenarios.result import Alternatives
 from metapop.support.errors import MetapopError, check_keys
 

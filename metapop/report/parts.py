@@ -13,14 +13,10 @@ from landscapes.io.notes import percent
 from landscapes.regular import Tiling
 from metapop.figures.scenarios import plot_contributions
 from metapop.model import Model
-from metapop.persistence.analysis import (
-    Persistence,
-    analyze_persistence,
-    ranking_measure,
-    tables_of,
-)
+from metapop.persistence.analysis import analyze_persistence
 from metapop.persistence.findings import subject
 from metapop.persistence.rate_checks import study_problems
+from metapop.persistence.result import Persistence, ranking_measure, tables_of
 from metapop.report.page import Block, Code, Picture, Points, Table
 from metapop.support.errors import MetapopError, MetapopWarning
 
