@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from metapop.model.missing_codes import check_missing_codes
 from metapop.support.errors import MetapopError, check_keys, listing, number
 
 MOST_LEVELS = 30
@@ -52,7 +53,9 @@ class Covariate:
         _require_whole(self.column, column, numbers=self.level is None)
         if self.level is not None:
             return (_labels(column) == self.level).astype(float)
-        return (_numbers(column) - self.centre) / self.scale
+        numbers = _numbers(column)
+        check_missing_codes(self.column, numbers, column.index, fitted=False)
+        return (numbers - self.centre) / self.scale
 
     def to_dict(self) -> dict[str, Any]:
         unused = ("level",) if self.level is None else ("centre", "scale")
@@ -88,6 +91,7 @@ def standardised(parameter: str, name: str, column: pd.Series) -> list[Covariate
     if len(levels) == 1:
         raise MetapopError(f"The covariate {name!r} is the same everywhere. Leave it out.")
     if not categories:
+        check_missing_codes(name, numbers, column.index, fitted=True)
         return [Covariate(parameter, name, centre=numbers.mean(), scale=numbers.std(ddof=1))]
     if len(levels) > MOST_LEVELS:
         raise MetapopError(
