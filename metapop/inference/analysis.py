@@ -1,21 +1,26 @@
 """`infer` and `load_posterior`."""
 
 import hashlib
+import json
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from landscapes import Landscape
+from landscapes.storage import fingerprint
 from metapop.fitting.impossible import cure_for
 from metapop.fitting.likelihood import FLOOR
 from metapop.fitting.parameters import Columns, Fixed
 from metapop.fitting.scoring import warn_of
 from metapop.inference import findings, storage
 from metapop.inference.chain import Chain
+from metapop.inference.checkpoints import Checkpoints
 from metapop.inference.detection import Detection
 from metapop.inference.predictions import predictions
 from metapop.inference.priors import Ranges
@@ -26,8 +31,8 @@ from metapop.inference.tables import Record
 from metapop.model import Model, require_model_and_landscape
 from metapop.runs.recipe import fresh_seed
 from metapop.support import code
-from metapop.support.errors import spell_checked, whole_number
-from metapop.support.files import users_path
+from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
+from metapop.support.files import IN_THE_WAY, move, users_path
 from metapop.support.progress import Progress, reporter
 from metapop.surveys.patches import on_map
 from metapop.surveys.reading import Surveys, read_surveys
@@ -53,6 +58,8 @@ def infer(
     effective_draws: int = 400,
     iterations: int | None = None,
     workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     progress: Progress = None,
 ) -> Posterior:
     """The posterior of a model's parameters and of the true states, given imperfect surveys.
@@ -73,20 +80,26 @@ def infer(
             {"rate": ["forest"]}. Those of detection may also be columns of the surveys.
         priors: by parameter, the range (low, high) that holds 95% of a prior of your own.
         hindcast: the last year to fit. The later surveys are set against the forecast.
-        chains, effective_draws: the chains run until every estimate has so many effective draws.
-        iterations: the most that a chain may take. By default it depends on the size of the map.
+        chains, effective_draws: the chains, 2 to 1,000, run until every estimate has so many
+            effective draws, 100 to 100,000.
+        iterations: the most that a chain may take, 20 to 100,000,000. By default it depends on the
+            size of the map.
         workers: the chains that run at a time; by default one a core.
+        out: a NetCDF file to write. The chains then keep checkpoints, and the same call goes on
+            where it stopped, or returns the finished posterior.
+        overwrite: replace a different posterior, finished or not, that is at `out`.
         progress: True for a bar, or a function of (done, total).
     """
     require_model_and_landscape("infer", model, landscape, "surveys")
+    file = None if out is None else users_path(out)
+    if file and file.is_dir():
+        raise MetapopError(f"{file} is a folder. Name a file, such as {file / storage.NAME}.")
     sampling: dict[str, Any] = {
-        "seed": fresh_seed() if seed is None else whole_number("seed", seed),
-        "chains": whole_number("chains", chains, least=2),
-        "effective_draws": whole_number("effective_draws", effective_draws, least=FEWEST_EFFECTIVE),
-        "iterations": iterations,
+        "seed": _unstated_seed(file, overwrite) if seed is None else whole_number("seed", seed),
+        "chains": _limited("chains", chains, 2, 1000),
+        "effective_draws": _limited("effective_draws", effective_draws, FEWEST_EFFECTIVE, 10**5),
+        "iterations": None if iterations is None else _limited("iterations", iterations, 20, 10**8),
     }
-    if iterations is not None:
-        sampling["iterations"] = whole_number("iterations", iterations, least=20)
     threads = checked_workers(workers, None)
     table = on_map(read_surveys(surveys, each_visit=True), landscape)
     problem = Problem(
@@ -108,12 +121,19 @@ def infer(
             "These surveys had repeat visits, which were pooled, so detection cannot be estimated. "
             "Read them with each_visit=True."
         )
-    with reporter(progress, "iterations") as show:
-        drawn = sample(problem, **sampling, threads=threads, show=show)
-    about = _description(problem, drawn) | {"options": problem.options | sampling}
-    about["surveys_sha256"] = hashlib.sha256(table.to_csv().encode(errors="replace")).hexdigest()
-    arrays = _arrays(problem, drawn) | predictions(problem, drawn.draws, sampling["seed"])
-    posterior = Posterior(Record(problem.process.model, landscape, about, arrays))
+    inputs = {
+        "options": problem.options | sampling,
+        "surveys_sha256": hashlib.sha256(table.to_csv().encode(errors="replace")).hexdigest(),
+    }
+    call = Record(problem.process.model, landscape, inputs | {"notes": problem.notes}, {})
+
+    def sampled(checkpoints: Checkpoints | None) -> Record:
+        with reporter(progress, "iterations") as show:
+            drawn = sample(problem, **sampling, threads=threads, show=show, checkpoints=checkpoints)
+        arrays = _arrays(problem, drawn) | predictions(problem, drawn.draws, sampling["seed"])
+        return call._replace(about=_description(problem, drawn) | inputs, arrays=arrays)
+
+    posterior = Posterior(_stored(call, sampled, file, overwrite) if file else sampled(None))
     warn_of({w: s for w, s in posterior.notes.items() if w not in findings.QUIET})
     return posterior
 
@@ -122,6 +142,63 @@ def load_posterior(path: str | os.PathLike[str]) -> Posterior:
     """Open a saved posterior, from its file or from the folder that `metapop infer` wrote."""
     path = users_path(path)
     return Posterior(storage.read(path / storage.NAME if path.is_dir() else path))
+
+
+def _limited(name: str, value: object, least: int, most: int) -> int:
+    if (count := whole_number(name, value, least=least)) > most:
+        raise MetapopError(f"{name}={count:,} is above the limit of {most:,}. Lower it.")
+    return count
+
+
+def _unstated_seed(out: Path | None, overwrite: bool) -> int:
+    """A new seed, unless the same call has drawn one before."""
+    if out and (stored := Checkpoints(out).stored_seed()) is not None:
+        return stored
+    if out and not overwrite:
+        with suppress(MetapopError):
+            return storage.read(out).about["options"]["seed"]
+    return fresh_seed()
+
+
+def _digest(record: Record) -> str:
+    """Equal for the records of calls that give the same posterior. The draws do not count."""
+    about = record.about
+    assumptions = sorted(about["notes"].keys() - {"impossible"})  # that note comes of the draws
+    call = [record.model.to_dict(), about["options"], about["surveys_sha256"], assumptions]
+    text = json.dumps(call, sort_keys=True) + fingerprint(record.landscape)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _stored(
+    call: Record, sampled: Callable[[Checkpoints], Record], out: Path, overwrite: bool
+) -> Record:
+    """The result of a `call`, which is a record without draws: from `out`, or sampled into it."""
+    checkpoints, digest, seed = Checkpoints(out), _digest(call), call.about["options"]["seed"]
+    if out.exists():
+        try:
+            finished = storage.read(out)
+            if _digest(finished) != digest:
+                raise MetapopError(f"{out} holds a different posterior.")
+        except MetapopError as problem:
+            if not overwrite:
+                raise MetapopError(f"{problem} {IN_THE_WAY}") from None
+        else:
+            if not (maker := code.other_maker(finished.about["versions"])):
+                if checkpoints.folder.exists():  # a kill just after storing may have left it
+                    with suppress(MetapopError), checkpoints.held(digest, seed, overwrite=False):
+                        pass
+                return finished
+            if not overwrite:
+                warn(code.kept_as_it_is(out, "posterior", maker))
+                return finished
+    with checkpoints.held(digest, seed, overwrite=overwrite):
+        record = sampled(checkpoints)
+        # Built inside the folder, so that a kill leaves no large stray file beside the results.
+        storage.save(record, checkpoints.folder / storage.NAME, overwrite=True)
+        if out.exists() and not overwrite:
+            raise MetapopError(f"{out} was written by something else meanwhile. {IN_THE_WAY}")
+        move(checkpoints.folder / storage.NAME, out)
+    return record
 
 
 def _arrays(problem: Problem, drawn: Sample) -> dict[str, np.ndarray]:

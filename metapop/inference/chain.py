@@ -5,7 +5,9 @@ information is that of the states as they stand, Σ score scoreᵀ. It and the s
 the warm-up, and then held.
 """
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -106,6 +108,29 @@ class Chain:
     def probabilities(self) -> np.ndarray:
         """(steps, patches): that of each step between the true states as they stand."""
         return steps.probabilities(*self._at())
+
+    def checkpoint(self) -> dict[str, Any]:
+        """All that `advance` changes, as plain arrays, numbers and text."""
+        # The fields are updated in place, so computing them anew would round them differently.
+        fields = {f"fields_{name}": array for name, array in self.fields._asdict().items()}
+        random = json.dumps(self._random.bit_generator.state)
+        return self._arrays() | fields | {"iterations": self.iterations, "random": random}
+
+    def restore(self, stored: Mapping[str, Any]) -> None:
+        """Go on from a `checkpoint`, exactly as the chain that made it would have."""
+        for name, array in self._arrays().items():
+            array[...] = stored[name]
+        self._process.connected(self.theta, self.states)  # lists the pairs that its kernels reach
+        self.fields = Fields(*(stored[f"fields_{name}"] for name in Fields._fields))
+        self.iterations = int(stored["iterations"])
+        self._random.bit_generator.state = json.loads(str(stored["random"]))
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """The arrays that change as the chain runs, but keep their shapes."""
+        arrays = {"theta": self.theta, "effects": self.effects, "states": self.states}
+        for index, axes in enumerate([self._costly, self._cheap, *dict(self._parts).values()]):
+            arrays |= {f"axes_{index}": axes.axes, f"strides_{index}": axes.strides}
+        return arrays | {"information": self._information}
 
     def _at(
         self,

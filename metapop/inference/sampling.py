@@ -2,13 +2,16 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from metapop.inference.chain import Chain
+from metapop.inference.checkpoints import Checkpoints
 from metapop.inference.problem import Problem
 
 # The chains run on until R-hat is below the first, and have converged if it is below the second.
@@ -17,6 +20,7 @@ FEWEST_EFFECTIVE = 100
 _FIRST_DRAWS = 100
 # With fewer patch-years most of the time goes to Python, where threads only hinder each other.
 _FEWEST_FOR_THREADS = 1000
+_CHECKPOINT_SECONDS = 20.0
 
 
 class Draws(NamedTuple):
@@ -40,33 +44,59 @@ class Sample(NamedTuple):
 
 
 class _Recorder:
-    """A chain's draws after its warm-up: evenly spaced, and from `room` to twice as many."""
+    """Runs a chain, and keeps evenly spaced draws from after its warm-up.
+
+    To bound the memory, every other draw is dropped whenever there are twice `room` of them.
+
+    Attributes:
+        totals: (years, patches, states): the iterations that each patch has spent in each state.
+        until: the iteration that the chain was last told to reach.
+    """
 
     def __init__(self, problem: Problem, chain: Chain, warm_up: int, room: int) -> None:
         self.chain, self._problem, self._warm_up, self._room = chain, problem, warm_up, room
         self.draws: list[Draws] = []
-        self.totals, self._spacing = np.zeros(problem.possible.shape, np.int64), 1
+        self.totals, self._spacing, self.until = np.zeros(problem.possible.shape, np.int64), 1, 0
 
-    def run(self, until: int, stop: threading.Event) -> None:
-        chain, codes = self.chain, np.arange(len(self._problem.process.model.states))
-        while chain.iterations < until and not stop.is_set():
-            chain.advance()
-            done = chain.iterations - self._warm_up
-            if done <= 0 or done % self._spacing:
-                continue
-            present = chain.states[:, :, None] == codes
-            self.totals += present * self._spacing
-            unscaled = self._problem.process.unscaled(chain.theta, chain.fields)
-            parts = (
-                chain.theta,
-                unscaled,
-                chain.effects,
-                present.sum(axis=1),
-                *chain.states[[0, -1]],
-            )
-            self.draws.append(Draws(*(part.copy() for part in parts)))
-            if len(self.draws) == 2 * self._room:
-                self.draws, self._spacing = self.draws[1::2], 2 * self._spacing
+    def run(
+        self, until: int, stop: threading.Event, save: Callable[[dict[str, Any]], None] | None
+    ) -> None:
+        """Go on to the iteration `until`, unless stopped. Save now and then, and at the end."""
+        self.until, due = until, time.monotonic() + _CHECKPOINT_SECONDS
+        going = self.chain.iterations < until and not stop.is_set()
+        while going:
+            self.chain.advance()
+            self._record()
+            going = self.chain.iterations < until and not stop.is_set()
+            if save and (not going or time.monotonic() >= due):
+                save(self._checkpoint())
+                due = time.monotonic() + _CHECKPOINT_SECONDS
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        self.chain.restore(stored)
+        self.totals = stored["totals"]
+        self._spacing, self.until = int(stored["spacing"]), int(stored["until"])
+        parts = (stored.get(f"draws_{name}", ()) for name in Draws._fields)
+        self.draws = [Draws(*draw) for draw in zip(*parts, strict=True)]
+
+    def _checkpoint(self) -> dict[str, Any]:
+        parts = zip(Draws._fields, zip(*self.draws, strict=True), strict=False)
+        arrays = {f"draws_{name}": np.array(part) for name, part in parts}
+        progress = {"totals": self.totals, "spacing": self._spacing, "until": self.until}
+        return self.chain.checkpoint() | arrays | progress
+
+    def _record(self) -> None:
+        chain, process = self.chain, self._problem.process
+        since_warm_up = chain.iterations - self._warm_up
+        if since_warm_up <= 0 or since_warm_up % self._spacing:
+            return
+        in_state = chain.states[:, :, None] == np.arange(len(process.model.states))
+        self.totals += in_state * self._spacing
+        unscaled, counts = process.unscaled(chain.theta, chain.fields), in_state.sum(axis=1)
+        parts = chain.theta, unscaled, chain.effects, counts, chain.states[0], chain.states[-1]
+        self.draws.append(Draws(*(part.copy() for part in parts)))
+        if len(self.draws) == 2 * self._room:
+            self.draws, self._spacing = self.draws[1::2], 2 * self._spacing
 
 
 def sample(
@@ -78,50 +108,62 @@ def sample(
     iterations: int | None,
     threads: int,
     show: Callable[[int, int], None],
+    checkpoints: Checkpoints | None = None,
 ) -> Sample:
-    """How long the chains run depends on their draws alone, and never on the clock."""
-    sites = problem.possible[..., 0].size
-    most = iterations or int(np.clip(3e8 / sites, 3000, 50_000) * max(1, effective_draws / 400))
-    warm_up = min(int(np.clip(2e6 / sites, 150, 500)), most // 2)
-    room = max(500, 2 * effective_draws // chains)
+    """Run the chains in stages. After each, the diagnostics say how long the next must be.
+
+    So the result depends on the draws alone, and never on the clock, the threads or interruptions.
+    """
+    patch_years = problem.possible[..., 0].size
+    # An iteration of a large map is slower but tells more, so it gets fewer of them.
+    usual_most = np.clip(3e8 / patch_years, 3000, 50_000) * max(1, effective_draws / 400)
+    most = iterations or int(usual_most)
+    warm_up = min(int(np.clip(2e6 / patch_years, 150, 500)), most // 2)
+    draws_per_chain = 2 * effective_draws // chains
     recorders = [
-        _Recorder(problem, Chain(problem, own, warm_up), warm_up, room)
-        for own in np.random.SeedSequence(seed, spawn_key=[6]).spawn(chains)
+        _Recorder(problem, Chain(problem, chain_seed, warm_up), warm_up, max(500, draws_per_chain))
+        for chain_seed in np.random.SeedSequence(seed, spawn_key=[6]).spawn(chains)
     ]
-    until, stop = (
-        min(warm_up + max(_FIRST_DRAWS, 2 * effective_draws // chains), most),
-        threading.Event(),
-    )
-    with ThreadPoolExecutor(threads if sites > _FEWEST_FOR_THREADS else 1) as pool:
+    until = min(warm_up + max(_FIRST_DRAWS, draws_per_chain), most)
+    for index, recorder in enumerate(recorders):
+        if checkpoints and (stored := checkpoints.load(index)):
+            recorder.restore(stored)
+            until = max(until, recorder.until)  # a chain that was saved earlier catches up
+    stop = threading.Event()
+    with ThreadPoolExecutor(threads if patch_years > _FEWEST_FOR_THREADS else 1) as pool:
         try:
             while True:
-                running = [pool.submit(one.run, until, stop) for one in recorders]
-                while wait(running, timeout=0.1, return_when="FIRST_EXCEPTION").not_done:
-                    if any(one.done() and one.exception() for one in running):
+                tasks = []
+                for index, recorder in enumerate(recorders):
+                    save = partial(checkpoints.save, index) if checkpoints else None
+                    tasks.append(pool.submit(recorder.run, until, stop, save))
+                while wait(tasks, timeout=0.1, return_when="FIRST_EXCEPTION").not_done:
+                    if any(task.done() and task.exception() for task in tasks):
                         stop.set()
-                    done = sum(one.chain.iterations for one in recorders)
+                    done = sum(recorder.chain.iterations for recorder in recorders)
                     show(min(done, chains * until - 1), chains * until)
-                for one in running:
-                    one.result()
-                unscaled = np.array([[draw.unscaled for draw in one.draws] for one in recorders])
-                counts = np.array(
-                    [[draw.counts[-1, 1:] for draw in one.draws] for one in recorders]
-                )
-                r_hat, effective = diagnostics(np.concatenate([unscaled, counts], axis=2))
-                lack = effective_draws / np.nanmin(effective)
-                if until == most or (lack <= 1 and np.nanmax(r_hat) <= AIMED_R_HAT):
+                for task in tasks:
+                    task.result()  # raises what a chain has raised
+                draws = _stacked(recorders)
+                watched = np.concatenate([draws.unscaled, draws.counts[:, :, -1, 1:]], axis=2)
+                r_hat, effective = diagnostics(watched)
+                shortfall = effective_draws / np.nanmin(effective)
+                if until == most or (shortfall <= 1 and np.nanmax(r_hat) <= AIMED_R_HAT):
                     break
-                growth = np.clip(1.05 * lack, 1.15, 2)
+                growth = np.clip(1.05 * shortfall, 1.15, 2)
                 until = min(warm_up + math.ceil((until - warm_up) * growth), most)
         finally:
-            stop.set()  # after Ctrl-C the threads end with their iteration
+            stop.set()  # after Ctrl-C each chain ends its iteration, and saves itself
     show(chains * until, chains * until)
-    draws = Draws(
-        *map(np.array, zip(*(zip(*one.draws, strict=True) for one in recorders), strict=True))
-    )
-    totals = np.sum([one.totals for one in recorders], axis=0)
+    totals = np.sum([recorder.totals for recorder in recorders], axis=0)
     shares = totals / totals.sum(axis=2, keepdims=True)
-    return Sample(draws, shares, until, [one.chain for one in recorders])
+    return Sample(draws, shares, until, [recorder.chain for recorder in recorders])
+
+
+def _stacked(recorders: list[_Recorder]) -> Draws:
+    """All the draws, with the axes (chain, draw) in front."""
+    parts_by_chain = (zip(*recorder.draws, strict=True) for recorder in recorders)
+    return Draws(*map(np.array, zip(*parts_by_chain, strict=True)))
 
 
 def diagnostics(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

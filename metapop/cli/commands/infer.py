@@ -43,7 +43,7 @@ def command(
     """Infer a scenario's model from surveys that miss patches, years and populations.
 
     The posterior, its tables, a report and a scenario to forecast from go to the folder
-    SCENARIO-posterior, unless --out names another.
+    SCENARIO-posterior, unless --out names another. If it is interrupted, the same command goes on.
     """
     from landscapes.io.tables.writing import write_csv
     from metapop.cli.fitting import origin_of, warn_of_unused
@@ -66,14 +66,17 @@ def command(
     flags["seed"] = origin["seed"] if seed is None else seed
     options = {name: value for name, value in flags.items() if value is not None}
     out = out or Path(f"{scenario.stem}-posterior")
-    names = [storage.NAME, "report.html", "scenario.toml", *(f"{one}.csv" for one in _TABLES)]
+    names = [storage.NAME, "report.html", "scenario.toml", *(f"{name}.csv" for name in _TABLES)]
     saved, report, forecast, *_ = outputs = [out / name for name in names]
     spare_inputs(outputs, [scenario, surveys, *given.files_of(table).values()])
     folder = ResultFolder(out, "infer", origin | options, overwrite=overwrite)
     folder.refuse_foreign(names)  # now, and not after minutes of work
 
+    # A new posterior waits under another name until it can move in together with its tables.
+    sampled = saved if saved.exists() and not overwrite else out / f"new-{saved.name}"
+    options |= {"workers": workers, "out": sampled, "overwrite": overwrite}
     with speaking_of_flags(flags):
-        posterior = infer(given.model, land, visits, **options, workers=workers, progress=True)
+        posterior = infer(given.model, land, visits, **options, progress=True)
     result = posterior.summary() | {"findings": posterior.findings}
     text = _SCENARIO.format(posterior=storage.NAME, steps=origin["steps"], seed=flags["seed"])
     with folder.writing() as place:
@@ -86,6 +89,8 @@ def command(
                 write_csv(rows.reset_index(drop=name != "estimates"), place / f"{name}.csv")
         write_page(posterior, place / report.name, title=None, source=saved.name, overwrite=False)
         folder.summary = result
+    if sampled != saved:
+        sampled.unlink()
     lines = [
         repr(posterior),
         "",
