@@ -102,10 +102,10 @@ def require_between_patches(land: Landscape, line: shapely.Geometry) -> None:
     if land.period is not None:
         region = shapely.box(*xy.min(axis=0), *(xy.min(axis=0) + land.period))
     if not planar.intersects(region):
-        centres = land.source_shapes().centres
+        centres = land.source_shapes().centres / land.source_shapes().file_unit
         (left, bottom), (right, top) = centres.min(axis=0), centres.max(axis=0)
         raise LandscapeError(
-            "The line passes between no two patches. Give it in the coordinates of the map's "
-            f"file, where x runs from {left:.7g} to {right:.7g} "
+            "The line passes between no two patches. Give it in the map's coordinates, "
+            f"where x runs from {left:.7g} to {right:.7g} "
             f"and y from {bottom:.7g} to {top:.7g}."
         )

@@ -24,12 +24,14 @@ class Shapes:
         centres: (patches, 2) coordinates in `crs`.
         outlines: shapely geometries in `crs`, or None.
         scale: the landscape's `xy` divided by these coordinates; None if it is projected anew.
+        file_unit: the unit of the map's file in that of `crs`, such as 1,000. It is not stored.
     """
 
     centres: np.ndarray
     outlines: np.ndarray | None
     crs: str | None
     scale: float | None
+    file_unit: float = 1.0
 
     def subset(self, keep: np.ndarray) -> Shapes:
         """The patches with the indices `keep`."""

@@ -58,7 +58,11 @@ def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, An
         raise MetapopError(
             f"count is {result['count']:,}, but only {matches.sum():,} patches match. Lower it."
         )
-    if "where" in result or ("polygon" in result and not is_well_known_text(result["polygon"])):
+    # A stored map does not know its file's unit, in which a polygon may be written.
+    if "where" in result or (
+        "polygon" in result
+        and (not is_well_known_text(polygon) or land.source_shapes().file_unit != 1)
+    ):
         result = {
             key: one for key, one in result.items() if key not in ("where", "polygon", "layer")
         }

@@ -111,9 +111,8 @@ def test_surveys_are_not_matched_to_row_numbers_if_the_map_has_their_ids(command
     pd.concat(years).to_csv(tmp_path / "all.csv", index=False)
     flags = ["--surveys", "all.csv", "--method", "fit", "--replicates", 10, "--json"]
     assert "--id ... with 'site.nr'" in command("assess", "sites.csv", *flags, status=2).stderr
-    refusal = command("assess", "all.csv", *flags, status=2).stderr
-    assert "480 rows for 80 patches" in refusal and "--where" in refusal
-    cured = command("assess", "all.csv", *flags, "--id", "site.nr", "--where", "year = 2020")
+    cured = command("assess", "all.csv", *flags)
+    assert "--id 'site.nr'" in cured.stderr
     assert json.loads(cured.stdout)["patches_now"] == STATES[-1].sum()
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from landscapes.checks import checked_areas, checked_ids
 from landscapes.distances import Centres, Distances, Geodesics
 from landscapes.errors import LandscapeError, listing
-from landscapes.io.maps import angles, columns, plausibility
+from landscapes.io.maps import angles, columns, long_tables, plausibility
 from landscapes.io.maps.areas import square_metres
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.projection import Plane, choose_plane, parsed_crs, same_crs
@@ -71,7 +71,7 @@ def assemble(source: Source, options: Options) -> Landscape:
     if patches.outlines is None or options.area is not None:
         area = columns.area_column(patches.table, options.area)
     patches.areas = None if area is None else patches.table.numbers(area)
-    label = columns.id_column(patches.table, options.id)
+    patches, label = _identified(patches, options.id, (*axes, area))
     patches = _complete(patches, label, axes, area, options)
     ids = _ids(patches, label)
     if patches.outlines is not None and options.where is None and table.row_word != "patch":
@@ -101,7 +101,7 @@ def assemble(source: Source, options: Options) -> Landscape:
     else:
         assert shapes is not None and xy is not None
         distances = _measure(shapes, xy, plane, options, notes)
-    others = [name for name in table.columns if name not in (label, area, *axes)]
+    others = [name for name in patches.table.columns if name not in (label, area, *axes)]
     attributes = pd.DataFrame({name: patches.table.values(name).array for name in others})
     land = Landscape(
         ids=ids,
@@ -146,6 +146,22 @@ def _locate(patches: _Patches, crs: Any, options: Options) -> tuple[str, ...]:
                 "Use a file of polygons or a raster, or leave out distance."
             )
     return axes or ()
+
+
+def _identified(
+    patches: _Patches, given: str | bool | None, used: tuple[str | None, ...]
+) -> tuple[_Patches, str | None]:
+    """A row for each patch, and the column of ids."""
+    table, label = patches.table, None
+    if given is None and long_tables.times_in(table):
+        places = long_tables.places_of(patches.points, patches.outlines)
+        label = long_tables.id_of_places(table, places, used)
+    label = label or columns.id_column(table, given)
+    if label is not None and ((ids := table.text(label)).duplicated() & (ids != "")).any():
+        places = long_tables.places_of(patches.points, patches.outlines)
+        if merged := long_tables.one_row_each(table, label, places, patches.areas):
+            patches = replace(patches.take(merged[0]), table=merged[1])
+    return patches, label
 
 
 def _complete(
@@ -201,8 +217,9 @@ def _ids(patches: _Patches, label: str | None) -> np.ndarray:
     if repeated.any():
         raise LandscapeError(
             f"The ids {listing(pd.unique(ids[repeated]))} are repeated in {label!r} of "
-            f"{table.name} ({table.rows(repeated)}). Give each patch its own, name another "
-            "column with id=..., or pass id=False to number the patches."
+            f"{table.name} ({table.rows(repeated)}), and not with one place and area. Give each "
+            "patch its own, name another column with id=..., keep one row of each with "
+            "where=..., or pass id=False to number the patches."
         )
     table.notes.append(f"The ids are the column {label!r}.")
     return ids
@@ -251,7 +268,9 @@ def _place(
         return place_outlines(patches.outlines, crs, unit, notes)
     assert patches.points is not None
     plane = choose_plane(patches.points, crs, unit, notes)
-    shapes = Shapes(patches.points * plane.to_source, None, plane.source_crs, plane.scale)
+    shapes = Shapes(
+        patches.points * plane.to_source, None, plane.source_crs, plane.scale, plane.to_source
+    )
     return plane, shapes, moved(shapes.centres, shapes.crs, plane.crs, plane.scale)
 
 

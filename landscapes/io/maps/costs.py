@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from landscapes.errors import LandscapeError, listing
+from landscapes.io.notes import Notes
 from landscapes.io.tables.numbers import is_number
 from landscapes.io.tables.table import read_table
+from landscapes.io.units import words
 
 COST_NAMES = ("cost", "costs", "resistance", "friction")
 _CLASS_NAMES = ("class", "code", "value", "cover", "landcover", "landuse", "gridcode")
@@ -31,10 +33,10 @@ def class_name(value: object) -> str:
     return str(int(number)) if number.is_integer() else repr(number)
 
 
-def cost_table(given: Any) -> Costs:
+def cost_table(given: Any, notes: Notes | None = None) -> Costs:
     """The checked costs of a mapping, or of a table's file."""
     if isinstance(given, str | os.PathLike):
-        pairs = _rows(Path(given).expanduser())
+        pairs = _rows(Path(given).expanduser(), Notes() if notes is None else notes)
     elif isinstance(given, Mapping) or hasattr(given, "to_dict"):
         pairs = list(given.items())
     else:
@@ -62,8 +64,8 @@ def costs_of_classes(classes: Sequence[str], costs: Costs | None, name: str) -> 
     cure = "If it holds classes of land cover, give the cost of each, as in costs="
     cure += f"{{{', '.join(f'{_shown(one)}: 1' for one in classes[:2])}, ...}}."
     if costs is None:
-        if words := [one for one in classes if one != "inf" and not is_number(one)]:
-            raise LandscapeError(f"{name} holds {listing(words)}, which are no costs. {cure}")
+        if texts := [one for one in classes if one != "inf" and not is_number(one)]:
+            raise LandscapeError(f"{name} holds {listing(texts)}, which are no costs. {cure}")
         table = np.array([math.inf, *map(float, classes)])
         require_positive(table, name, cure)
         return table
@@ -89,10 +91,11 @@ def _shown(name: str) -> str:
     return name if is_number(name) else repr(name)
 
 
-def _rows(path: Path) -> list[tuple[Any, Any]]:
+def _rows(path: Path, notes: Notes) -> list[tuple[Any, Any]]:
     table = read_table(path, expected=(*COST_NAMES, *_CLASS_NAMES))
     two = table.columns if len(table.columns) == 2 else []
-    costs = table.matching(COST_NAMES) or two[1:]
+    worded = [name for name in two if not set(COST_NAMES).isdisjoint(words(name))]
+    costs = table.matching(COST_NAMES) or worded[-1:] or two[1:]
     classes = [name for name in table.matching(_CLASS_NAMES) or two if name not in costs]
     # Beside a column of codes, one called "class" or "cover" holds their names.
     coded = [name for name in classes if table.text(name).map(is_number).all()]
@@ -109,5 +112,13 @@ def _rows(path: Path) -> list[tuple[Any, Any]]:
         )
     closed = table.text(costs[0]).str.lower().isin([IMPASSABLE, "inf", "infinity"]).to_numpy(bool)
     values = np.full(len(table), math.inf)
-    values[~closed] = table.take(~closed).numbers(costs[0])
+    cure = "Write a number above 0, or inf for ground that is impassable."
+    values[~closed] = table.take(~closed).numbers(costs[0], cure=cure)
+    if table.headed and not table.matching(COST_NAMES) and not worded:
+        notes.warn(
+            f"{path.name} has no column 'cost', so {costs[0]!r} was taken for the costs, which "
+            f"makes the class {table.text(classes[0]).iloc[values.argmin()]} the easiest to cross. "
+            "If that is right, head the column 'cost'. If not, add such a column, with 1 for plain "
+            "ground and more for ground that is harder to cross, or give them in costs=...."
+        )
     return list(zip(table.values(classes[0]), values.tolist(), strict=True))

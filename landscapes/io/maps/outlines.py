@@ -78,7 +78,7 @@ def place_outlines(
     planar = moved(outlines, plane.source_crs, plane.crs, plane.scale)
     xy = shapely.get_coordinates(shapely.centroid(planar))
     centres = moved(xy, plane.crs, plane.source_crs, plane.scale and 1 / plane.scale)
-    return plane, Shapes(centres, outlines, plane.source_crs, plane.scale), xy
+    return plane, Shapes(centres, outlines, plane.source_crs, plane.scale, plane.to_source), xy
 
 
 def true_areas(shapes: Shapes, plane: Plane) -> np.ndarray:

@@ -19,7 +19,7 @@ from landscapes.io.maps.projection import parsed_crs, same_crs
 from landscapes.io.maps.vector_kinds import is_vector
 from landscapes.io.tables.table import Table
 from landscapes.landscape import Landscape
-from landscapes.shapes import moved, reprojected
+from landscapes.shapes import Shapes, moved, reprojected
 
 _FORMS = {
     "polygon": (shapely.Polygon, 3, "'POLYGON ((0 0, 9 0, 9 9, 0 0))', ending where it starts"),
@@ -30,8 +30,9 @@ _FORMS = {
 def patches_inside(land: Landscape, polygon: Any, *, layer: str | None = None) -> np.ndarray:
     """A mask of the patches whose centres lie in the polygon, or on its boundary.
 
-    Corners, WKT and shapely geometries are in the coordinates of `land.to_geodataframe()`. A vector
-    file or a GeoDataFrame may be in any coordinate system, and all its polygons count.
+    Corners, WKT and shapely geometries are in the coordinates of the map's file or of
+    `land.to_geodataframe()`. A vector file or a GeoDataFrame may be in any coordinate system, and
+    all its polygons count.
     """
     shapes = land.source_shapes()
     outlines, crs = _region(polygon, layer)
@@ -40,7 +41,7 @@ def patches_inside(land: Landscape, polygon: Any, *, layer: str | None = None) -
     if crs is not None:
         # Points move exactly, whereas a polygon's sides would bend.
         centres = reprojected(centres, shapes.crs, parsed_crs(crs).to_wkt())
-    region = shapely.union_all(outlines)
+    region = shapely.union_all(outlines if crs is not None else _in_unit_of(shapes, outlines))
     shapely.prepare(region)
     inside = shapely.intersects_xy(region, *centres.T)
     if (crs or shapes.crs) is not None and parsed_crs(crs or shapes.crs).is_geographic:
@@ -59,11 +60,23 @@ def line_on(land: Landscape, line: Any, *, layer: str | None = None) -> shapely.
     if not len(parts):
         raise LandscapeError(f"{source.table.name} has no length. Give a line.")
     _require_system(shapes.crs, source.crs, "line")
-    if source.crs is not None and not same_crs(source.crs, shapes.crs):
+    if source.crs is None:
+        parts = _in_unit_of(shapes, parts)
+    elif not same_crs(source.crs, shapes.crs):
         # Straight stretches bend in another projection.
         parts = shapely.segmentize(parts, shapely.length(parts).sum() / 1000)
         parts = moved(parts, parsed_crs(source.crs).to_wkt(), shapes.crs)
     return shapely.multilinestrings(parts)
+
+
+def _in_unit_of(shapes: Shapes, parts: np.ndarray) -> np.ndarray:
+    """A map's file may be in kilometres, and its system in metres. Parts may be in either."""
+    if shapes.file_unit == 1:
+        return parts
+    extent = shapely.envelope(shapely.multipoints(shapes.centres))
+    scaled = moved(parts, None, None, shapes.file_unit)
+    gaps = [np.nanmin(shapely.distance(extent, reading)) for reading in (parts, scaled)]
+    return scaled if gaps[1] < gaps[0] else parts
 
 
 def _require_system(own: str | None, other: Any, what: str) -> None:
@@ -116,4 +129,4 @@ def _source(given: Any, layer: str | None, what: str) -> Source:
             raise LandscapeError(
                 f"{path.name} is not a vector file. Give a GeoPackage, shapefile, GeoJSON or KML."
             )
-        return read_vector(path, Options(layer=inner))
+        return read_vector(path, Options(layer=inner), lines=what == "line")

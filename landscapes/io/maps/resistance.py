@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from rasterio import Affine
 from landscapes.errors import LandscapeError, listing, number
 from landscapes.io import limits
 from landscapes.io.maps import costs as cost_tables
+from landscapes.io.maps import regridding
 from landscapes.io.maps.bands import read_band
 from landscapes.io.maps.cell_sizes import plain_lengths, true_lengths
 from landscapes.io.maps.files import opened, raster_driver
@@ -61,7 +63,7 @@ def read_surface(
             "resistance is the path of a raster or of polygons, "
             f"not a {type(options.resistance).__name__}."
         )
-    costs = None if options.costs is None else cost_tables.cost_table(options.costs)
+    costs = None if options.costs is None else cost_tables.cost_table(options.costs, notes)
     with opened(Path(options.resistance), options.resistance_layer) as (path, layer):
         if driver := raster_driver(path):
             options.refuse(f"{path.name}, which is a raster", "cost_column", "cell_size")
@@ -85,12 +87,35 @@ def read_surface(
         )
     else:
         cost_tables.require_positive(cells.values, path.name)
+    _warn_of_low_costs(cells.values, table, path.name, notes)
     about: dict[str, Any] = {"name": path.name, "costs": costs}
     about |= {
         "cost_column": options.cost_column,
         "cell_size": options.cell_size and float(options.cell_size),
     }
-    return _measured(_placed(cells, table, land, about), land, notes)
+    surface = _placed(cells, table, land, about)
+    if surface.in_degrees:
+        columns = surface.on_grid(land.source_shapes().centres)[:, 0]
+        grid = regridding.centred_on_patches(surface.cells, np.array(surface.transform), columns)
+        surface = replace(surface, cells=grid[0], transform=tuple(grid[1].tolist()))
+    return _measured(surface, land, notes)
+
+
+def _warn_of_low_costs(
+    cells: np.ndarray, table: np.ndarray | None, name: str, notes: Notes
+) -> None:
+    """Suitability runs from 0 to 1, and is highest where a cost would be lowest."""
+    costs = cells if table is None else table
+    if (highest := costs.max(where=np.isfinite(costs), initial=0)) > 1:
+        return
+    sample = np.random.default_rng(0).choice(cells.ravel(), 10_000)
+    sample = sample if table is None else table[sample]
+    if (sample < 1).sum() > (sample == 1).sum():
+        notes.warn(
+            f"The costs of {name} are at most {highest:.3g}, where plain ground costs 1, so "
+            "distances shrink and dispersal grows. If they are suitability or permeability, give "
+            "1 divided by them. If they are costs, scale them so that plain ground costs 1."
+        )
 
 
 def _raster(path: Path, driver: str, layer: str | None, land: Landscape, notes: Notes) -> _Cells:
@@ -206,11 +231,12 @@ def _placed(
     return Surface(cells.values, table, cells.classes or [], np.zeros(0), *place, about)
 
 
-def _measured(surface: Surface, land: Landscape, notes: Notes) -> Surface:
+def _measured(surface: Surface, land: Landscape, notes: Notes, *, first: bool = True) -> Surface:
     """With square cells, their border, and the lengths of steps where the patches lie."""
     shapes, cells, name = land.source_shapes(), surface.cells, surface.options["name"]
     transform, crs = np.array(surface.transform), surface.crs
-    places = surface.on_grid(shapes.centres[:: len(land) // 500 + 1])
+    sampled = slice(None, None, len(land) // 500 + 1)
+    places = surface.on_grid(shapes.centres[sampled])
     places = np.nan_to_num(places).clip(0, np.array(cells.shape[::-1]) - 1)
     unit = shapes.scale if crs is None else parsed_crs(crs).axis_info[0].unit_conversion_factor
     local, distorted = plain_lengths(transform)[None] * unit, False
@@ -221,16 +247,23 @@ def _measured(surface: Surface, land: Landscape, notes: Notes) -> Surface:
         if distorted := surface.in_degrees or bool(np.abs(local / true - 1).max() > TOLERATED):
             local = true
 
-    across, _, down, _ = np.median(local, axis=0)
+    nothing = np.inf if surface.table is None else 0
+    require_room = partial(_require_room, name=name, cure="Crop it, or use larger cells.")
+    typical = np.median(local, axis=0)
+    if first and (grid := regridding.upright(cells, transform, typical, nothing, require_room)):
+        notes.append("Its cells are slanted on the ground, and were redrawn as upright ones.")
+        surface = replace(surface, cells=grid[0], transform=tuple(grid[1].tolist()))
+        return _measured(surface, land, notes, first=False)
+    across, _, down, _ = typical
     if max(across, down) > _OBLONG * min(across, down):
         axis = int(across > down)
         count = round(cells.shape[axis] * max(across, down) / min(across, down))
-        _require_room(count * cells.shape[1 - axis], name, "Crop it, or use larger cells.")
+        require_room(count * cells.shape[1 - axis])
         shrink = np.array([1, cells.shape[axis] / count])[:: -1 if axis else 1]
         cells = cells.take(((np.arange(count) + 0.5) * shrink[1 - axis]).astype(int), axis)
         transform, places = transform * np.tile([*shrink, 1], 2), places / shrink
         notes.append(f"Its cells of {across:.4g} × {down:.4g} m were divided into square ones.")
-    cells = np.pad(cells, 1, constant_values=np.inf if surface.table is None else 0)
+    cells = np.pad(cells, 1, constant_values=nothing)
     transform[2::3] -= transform[::3] + transform[1::3]
     places += 1
 
@@ -247,6 +280,9 @@ def _measured(surface: Surface, land: Landscape, notes: Notes) -> Surface:
                 f"The projection of {name} puts lengths out by up to {percent(error.max(), 2)} "
                 "at some patches. Convert it to a local system."
             )
+    if land.xy is not None and crs is not None and shapes.crs is not None:
+        true = true_lengths(transform, crs, places)
+        regridding.warn_of_detours(name, true, places, land.xy[sampled], notes)
     return replace(surface, cells=cells, lengths=lengths, transform=tuple(transform.tolist()))
 
 

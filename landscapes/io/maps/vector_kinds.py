@@ -1,6 +1,8 @@
 """Which files are vector files, and whether one is what its name says."""
 
 import re
+import sqlite3
+from contextlib import closing, suppress
 from pathlib import Path
 
 from landscapes.errors import LandscapeError
@@ -61,6 +63,21 @@ def require_whole(path: Path) -> None:
             )
         if 2 * int.from_bytes(start[24:28], "big") > path.stat().st_size:
             raise unreadable(path, "it is cut short")
+
+
+def refuse_raster(path: Path, name: str, layer: str | None) -> None:
+    """A GeoPackage may hold rasters, often as JPEG tiles, which do not keep the cells' values."""
+    kinds: dict[str, str] = {}
+    if path.suffix.lower() == ".gpkg":
+        address = f"{path.absolute().as_uri()}?immutable=1"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as database:
+            kinds = dict(database.execute("SELECT table_name, data_type FROM gpkg_contents"))
+    rasters = [table for table, kind in kinds.items() if kind in ("tiles", "2d-gridded-coverage")]
+    if layer in rasters or (rasters and "features" not in kinds.values()):
+        raise LandscapeError(
+            f"{name} holds the raster {layer if layer in rasters else rasters[0]!r}, and rasters "
+            "are not read from GeoPackages. Export it from your GIS as a GeoTIFF."
+        )
 
 
 def unreadable(path: Path, problem: object) -> LandscapeError:

@@ -18,7 +18,7 @@ from landscapes.io.maps import vector_repairs as repairs
 from landscapes.io.maps.assembly import Source
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.projection import same_crs, system_beside
-from landscapes.io.maps.vector_kinds import beside, require_whole, unreadable
+from landscapes.io.maps.vector_kinds import beside, refuse_raster, require_whole, unreadable
 from landscapes.io.notes import Notes
 from landscapes.io.plain_paths import for_reading
 from landscapes.io.tables.table import Table
@@ -44,8 +44,8 @@ def frame_source(frame: Any, name: str, notes: Notes | None = None) -> Source:
     return Source(table, np.array(frame.geometry.array, dtype=object), frame.crs)
 
 
-def read_vector(path: Path, options: Options) -> Source:
-    """One layer of a vector file, or all of them."""
+def read_vector(path: Path, options: Options, *, lines: bool = False) -> Source:
+    """One layer of a vector file, or all of them. Of a GPX file, the waypoints or the `lines`."""
     notes = Notes()
     if path.suffix.lower().endswith("parquet"):
         options.refuse("a Parquet file", "layer", "encoding")
@@ -59,7 +59,8 @@ def read_vector(path: Path, options: Options) -> Source:
                 warnings.catch_warnings(record=True) as remarks,
             ):
                 warnings.simplefilter("always")
-                names = _layers(path, location, options)
+                refuse_raster(plain, path.name, options.layer)
+                names = _layers(path, location, options, lines)
                 source = _joined({n: _layer(path, location, n, options, notes) for n in names})
             source = replace(source, crs=linked or source.crs)
         except (DataSourceError, DataLayerError, UnicodeError, LookupError) as problem:
@@ -69,7 +70,7 @@ def read_vector(path: Path, options: Options) -> Source:
     return replace(source, table=replace(source.table, decimal=options.decimal))
 
 
-def _layers(path: Path, location: Path, options: Options) -> list[str]:
+def _layers(path: Path, location: Path, options: Options, lines: bool) -> list[str]:
     """The layers to read: one, unless all are asked for."""
     layers = [name for name, kind in pyogrio.list_layers(location) if kind is not None]
     if options.layer in layers:
@@ -79,7 +80,7 @@ def _layers(path: Path, location: Path, options: Options) -> list[str]:
     if not layers:
         raise LandscapeError(f"{path.name} has no layer with geometry. Check the file.")
     if path.suffix.lower() == ".gpx":
-        return ["waypoints"]
+        return ["tracks", "routes"] if lines else ["waypoints"]
     if len(layers) > 1 and (path.suffix.lower() == ".kml" or options.layer == _ALL):
         # Google Earth nests folders, and the outer ones hold nothing themselves.
         filled = [name for name in layers if pyogrio.read_info(location, layer=name)["features"]]

@@ -1,4 +1,4 @@
-"""The words by which any table marks its ids and its totals."""
+"""The words by which any table marks its ids, its times and its totals."""
 
 import numpy as np
 
@@ -6,6 +6,10 @@ from landscapes.io.tables.table import Table
 from landscapes.io.units import key
 
 IDS = ("patchid", "idpatch", "patch", "patchno", "patchnumber", "patchcode", "id")
+TIMES = (
+    *("year", "yr", "jahr", "vuosi", "annee", "ano", "jaar", "date", "datum", "fecha", "eventdate"),
+    *("season", "time", "period", "visit", "survey", "occasion", "session"),
+)
 _SUMMARIES = (
     *("total", "totals", "grandtotal", "sum", "mean", "average", "median"),
     *("summe", "gesamt", "summa", "yhteensa", "totaal", "totale"),

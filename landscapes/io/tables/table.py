@@ -100,7 +100,9 @@ class Table:
             return cells.astype(TEXT).fillna("").str.strip()
         return cells.mask(numbers.is_missing(cells), "")
 
-    def numbers(self, column: str, *, angles: bool = False) -> np.ndarray:
+    def numbers(
+        self, column: str, *, angles: bool = False, cure: str = "Correct it, or leave it empty."
+    ) -> np.ndarray:
         """A column as floats, NaN where a value is missing. Any other text is an error.
 
         With `angles`, degrees with minutes, seconds or a hemisphere are understood.
@@ -121,7 +123,7 @@ class Table:
             reason = f" with the decimal mark {mark!r}" if numbers.is_number(first) else ""
             raise LandscapeError(
                 f"{column!r} is not a number{reason} in {self.rows(bad)} of {self.name}: "
-                f"{listing(map(repr, cells[bad].str[:40]), most=3)}. Correct it, or leave it empty."
+                f"{listing(map(repr, cells[bad].str[:40]), most=3)}. {cure}"
             )
         return values.to_numpy()
 

@@ -38,6 +38,7 @@ def command(
     """
     import landscapes
     from landscapes.description import describe
+    from landscapes.io.notes import MERGED
     from metapop.cli import survey_results
 
     if path.suffix.lower() == ".toml":
@@ -82,7 +83,8 @@ def command(
         layers = {"paths": land.least_cost_paths(figures["max_distance"])}
         result["paths"] = export_layers(layers, file, overwrite=overwrite)
     lines = list(_lines(result))
-    if survey_results.seem_to_be_among(land.attributes.columns):
+    merged = any(note.startswith(MERGED) for note in land.notes)
+    if merged or survey_results.seem_to_be_among(land.attributes.columns):
         lines += ["", "The file may also hold surveys. --surveys shows how they are understood."]
     return show(result, lines, as_json=as_json)
 
