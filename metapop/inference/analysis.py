@@ -134,7 +134,7 @@ def infer(
         return call._replace(about=_description(problem, drawn) | inputs, arrays=arrays)
 
     posterior = Posterior(_stored(call, sampled, file, overwrite) if file else sampled(None))
-    warn_of({w: s for w, s in posterior.notes.items() if w not in findings.QUIET})
+    warn_of({word: note for word, note in posterior.notes.items() if word not in findings.QUIET})
     return posterior
 
 
@@ -202,10 +202,11 @@ def _stored(
 
 
 def _arrays(problem: Problem, drawn: Sample) -> dict[str, np.ndarray]:
+    """The arrays of a posterior that come from the draws. docs/reference/formats.md lists them."""
     draws, unknowns = drawn.draws, problem.unknowns
-    values = [one.value(draws.unscaled[..., index]) for index, one in enumerate(unknowns)]
+    values = [unknown.value(draws.unscaled[..., index]) for index, unknown in enumerate(unknowns)]
     r_hat, effective = diagnostics(draws.unscaled)
-    # Unlike a count of patches, a parameter is never known exactly: its chains are stuck.
+    # NaN means that a value never moved. A count may be certain, but a parameter is stuck.
     r_hat, effective = np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf), np.nan_to_num(effective)
     of_counts = diagnostics(draws.counts[:, :, -1, 1:])
     return {
@@ -225,8 +226,9 @@ def _arrays(problem: Problem, drawn: Sample) -> dict[str, np.ndarray]:
 
 
 def _description(problem: Problem, drawn: Sample) -> dict[str, Any]:
+    """What a posterior records about its priors, its sampling and its doubts, fit for JSON."""
     notes = dict(problem.notes)
-    # What the chain with the fewest still has is no accident of its draws.
+    # A chain may hold an impossible step by chance, so report the chain that has the fewest.
     if impossible := min(map(_impossible, drawn.chains), key=Counter.total):
         model = problem.process.model
         lines = [
@@ -237,11 +239,12 @@ def _description(problem: Problem, drawn: Sample) -> dict[str, Any]:
         notes["impossible"] = "\n".join([findings.impossible(impossible.total()), *lines])
     libraries = {name: metadata.version(name) for name in ("numpy", "numba", "arviz-stats")}
     return {
-        "priors": {one.name: str(one) for one in problem.unknowns},
+        "priors": {unknown.name: str(unknown) for unknown in problem.unknowns},
         "held_detection": problem.detector.held,
         "year_effects": problem.process.varying,
         "covariates": [
-            one.to_dict() for one in (*problem.detector.covariates, *problem.start.covariates)
+            covariate.to_dict()
+            for covariate in (*problem.detector.covariates, *problem.start.covariates)
         ],
         "visits": len(problem.sightings.classes),
         "iterations": drawn.iterations,
@@ -251,7 +254,7 @@ def _description(problem: Problem, drawn: Sample) -> dict[str, Any]:
 
 
 def _impossible(chain: Chain) -> Counter[tuple[int, int]]:
-    """The steps between a chain's true states that the model cannot make, by their two codes."""
+    """Count a chain's steps that the model cannot make, by the codes before and after."""
     floored = chain.probabilities() <= FLOOR
     ends = chain.states[:-1][floored].tolist(), chain.states[1:][floored].tolist()
     return Counter(zip(*ends, strict=True))

@@ -1,8 +1,12 @@
-"""One Markov chain: the true states, then the numbers, again and again.
+"""One Markov chain, which updates the true states and the parameters in turn.
 
-The numbers move along the axes that make their information the identity, one axis at a time. The
-information is that of the states as they stand, Σ score scoreᵀ. It and the strides are tuned during
-the warm-up, and then held.
+Parameters are often correlated, so moving them singly would be slow. They move along *axes* on
+which the posterior is roughly a standard normal, one axis at a time. The axes come from the Fisher
+information of the present states, estimated as Σ score scoreᵀ, where a *score* is the slope of one
+step's log-probability. The axes and the strides along them are tuned in the warm-up, and then held.
+
+A *costly* parameter, such as a kernel's width, changes the fields, which must then be computed
+anew. A *cheap* one does not, and gets more moves. `core/arrays.py` explains the arrays.
 """
 
 import json
@@ -17,97 +21,111 @@ from metapop.inference.detection import Regression
 from metapop.inference.problem import Problem
 from metapop.support.errors import MetapopError
 
-_ACCEPTED, _STRIDE, _NUDGE = 0.33, 2.0, 1e-5
+_AIMED_ACCEPTANCE, _FIRST_STRIDE = 0.33, 2.0
+# The step of finite differences.
+_NUDGE = 1e-5
 # A step that is about to become impossible has a huge score, and says little of the curvature.
 _MOST_SCORE = 30
-# In the first iterations the numbers also climb, by Newton's steps.
+# In these early iterations theta also takes a Newton step towards the mode, to shorten the warm-up.
 _CLIMBS = range(1, 21, 2)
 
 
 class _Axes:
-    """Moves for some of theta, and what they have learnt."""
+    """The Metropolis moves for the parameters at some `indices` of theta.
+
+    Attributes:
+        axes: (indices, all of theta): a direction a row.
+        strides: by axis, the length of a usual move.
+        rounds: how often a walk tries each axis.
+    """
 
     def __init__(self, indices: list[int], rounds: int, units: np.ndarray) -> None:
         self.indices, self.rounds = indices, rounds
-        self.axes, self.strides = np.diag(units / 10)[indices], np.full(len(indices), _STRIDE)
+        self.axes, self.strides = np.diag(units / 10)[indices], np.full(len(indices), _FIRST_STRIDE)
 
     def draw(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The moves of a walk, their thresholds, and room to say which were taken."""
+        """A walk's moves, their thresholds, and the array in which it marks those that it takes."""
         uniform = random.uniform(-1, 1, (self.rounds, len(self.axes), 1))
-        # Short moves would be wasted (Yang & Rodríguez 2013).
+        # Half a stride at least, as shorter moves gain little (Yang & Rodríguez 2013).
         moves = (uniform + np.copysign(0.5, uniform)) * self.strides[:, None] * self.axes
         count = uniform.size
         thresholds = -random.standard_exponential(count)
         return moves.reshape(count, self.axes.shape[1]), thresholds, np.zeros(count, bool)
 
-    def tune(self, taken: np.ndarray, gain: float) -> None:
-        if gain:
+    def tune(self, taken: np.ndarray, adaptation: float) -> None:
+        """Lengthen the strides that were accepted too often, and shorten the others."""
+        if adaptation:
             shares = taken.reshape(self.rounds, len(self.axes)).mean(axis=0)
-            self.strides *= np.exp(gain * (shares - _ACCEPTED))
+            self.strides *= np.exp(adaptation * (shares - _AIMED_ACCEPTANCE))
 
 
 class Chain:
-    """Attributes: `theta`, `effects` (steps, columns), `states` (years, patches) and `fields`."""
+    """The present point is `theta`, `effects` and `states`, and `fields` always agree with it."""
 
     def __init__(self, problem: Problem, seed: np.random.SeedSequence, warm_up: int) -> None:
         self._problem, self._warm_up, self._process = problem, warm_up, problem.process
         self._random, self.iterations = np.random.default_rng(seed), 0
-        process, steps_ = problem.process, len(problem.years) - 1
+        process, step_count = problem.process, len(problem.years) - 1
+        # A scale for each coordinate, which makes nudges and first moves comparable.
         self._units = np.minimum(problem.deviations, 1)
         self.states = problem.possible.argmax(axis=2).astype(np.uint8)
-        self.effects = np.zeros((steps_, len(process.varying)))
+        self.effects = np.zeros((step_count, len(process.varying)))
         self._information = np.full(self.effects.shape, 10.0)
-        self._rates = process.rates(steps_)
+        self._rates = process.rates(step_count)
         self.theta, self.fields = self._first_point()
         self._costly = _Axes(process.costly, 1, self._units)
         self._cheap = _Axes(process.cheap, 3, self._units)
-        parts: list[Regression] = [problem.sightings, problem.start]
-        self._parts = [
-            (part, _Axes(part.indices, 3, self._units)) for part in parts if part.indices
+        regressions: list[Regression] = [problem.sightings, problem.start]
+        self._regressions = [
+            (regression, _Axes(regression.indices, 3, self._units))
+            for regression in regressions
+            if regression.indices
         ]
 
     def advance(self) -> None:
-        """One iteration."""
+        """One iteration: the regressions, the year effects, the states and the other parameters."""
         problem, process, random = self._problem, self._process, self._random
-        done, gain = self.iterations, 0.0
+        done, adaptation = self.iterations, 0.0
         if done < self._warm_up:
-            gain = 0.4 if done < self._warm_up // 2 else 4 / (10 + done - self._warm_up // 2) ** 0.8
+            # The strides adapt quickly in the first half of the warm-up, and then settle.
+            adaptation = (
+                0.4 if done < self._warm_up // 2 else 4 / (10 + done - self._warm_up // 2) ** 0.8
+            )
             if done in _CLIMBS or done in (self._warm_up // 4, self._warm_up // 2):
                 self._orient(climb=done in _CLIMBS)
-        for part, axes in self._parts:
+        for regression, axes in self._regressions:
             walk = axes.draw(random)
-            counts = part.counts(self.states)
-            walks.walk_stages(part.stages, counts, self.theta, problem.priors, *walk)
-            axes.tune(walk[-1], gain)
+            counts = regression.counts(self.states)
+            walks.walk_stages(regression.stages, counts, self.theta, problem.priors, *walk)
+            axes.tune(walk[-1], adaptation)
         if process.varying:
             given = problem.priors, process.years
-            years.walk_effects(*self._at(), *given, self._information, random)
-            years.walk_sizes(self.theta, self.effects, *given, random)
-        findings, first_year = (
-            problem.sightings.chances(self.theta),
-            problem.start.by_patch(self.theta),
-        )
-        classes = problem.sightings.classes
+            years.walk_effects(*self._point(), *given, self._information, random)
+            years.walk_hyperparameters(self.theta, self.effects, *given, random)
+        findings, classes = problem.sightings.chances(self.theta), problem.sightings.classes
+        first_year = problem.start.by_patch(self.theta)
         evidence = histories.Evidence(problem.visit_starts, classes, findings, first_year)
-        # Where visits miss populations, the states are what mixes slowest.
+        # Where visits miss populations, the states mix slowest, so they get two sweeps.
         for _ in range(1 if problem.detector.perfect else 2):
             histories.sweep(
-                process.law, process.neighbours.pairs, *self._at()[1:], evidence, random
+                process.law, process.neighbours.pairs, *self._point()[1:], evidence, random
             )
             walk = self._cheap.draw(random)
-            density = walks.walk_rates(*self._at(), problem.priors, *walk)
-            self._cheap.tune(walk[-1], gain)
+            density = walks.walk_rates(*self._point(), problem.priors, *walk)
+            self._cheap.tune(walk[-1], adaptation)
         if process.costly:
             moves, thresholds, taken = self._costly.draw(random)
             for row, move in enumerate(moves):
-                if (better := self._try(self.theta + move, density + thresholds[row])) is not None:
+                if (
+                    better := self._try_move(self.theta + move, density + thresholds[row])
+                ) is not None:
                     density, taken[row] = better, True
-            self._costly.tune(taken, gain)
+            self._costly.tune(taken, adaptation)
         self.iterations += 1
 
     def probabilities(self) -> np.ndarray:
-        """(steps, patches): that of each step between the true states as they stand."""
-        return steps.probabilities(*self._at())
+        """(steps, patches): the probability of each step between the present states."""
+        return steps.probabilities(*self._point())
 
     def checkpoint(self) -> dict[str, Any]:
         """All that `advance` changes, as plain arrays, numbers and text."""
@@ -128,28 +146,32 @@ class Chain:
     def _arrays(self) -> dict[str, np.ndarray]:
         """The arrays that change as the chain runs, but keep their shapes."""
         arrays = {"theta": self.theta, "effects": self.effects, "states": self.states}
-        for index, axes in enumerate([self._costly, self._cheap, *dict(self._parts).values()]):
+        for index, axes in enumerate(
+            [self._costly, self._cheap, *dict(self._regressions).values()]
+        ):
             arrays |= {f"axes_{index}": axes.axes, f"strides_{index}": axes.strides}
         return arrays | {"information": self._information}
 
-    def _at(
+    def _point(
         self,
         theta: np.ndarray | None = None,
         fields: Fields | None = None,
         effects: np.ndarray | None = None,
     ) -> tuple:
-        """The arguments that the compiled functions begin with."""
+        """The arguments that the compiled functions begin with; by default of the present point."""
         theta = self.theta if theta is None else theta
         effects = self.effects if effects is None else effects
         return self._process.law, fields or self.fields, self._rates, self.states, theta, effects
 
     def _first_point(self) -> tuple[np.ndarray, Fields]:
+        """A random theta near the starting values, so that chains start apart, and its fields."""
         problem, priors = self._problem, self._problem.priors
-        theta = np.array([one.coordinate(one.start) for one in problem.unknowns])
+        theta = np.array([unknown.coordinate(unknown.start) for unknown in problem.unknowns])
         scatter = self._random.uniform(-0.5, 0.5, len(theta)) * self._units
+        # Correlations start at 0, since random ones may not fit together.
         scatter[self._process.years.correlation[np.tril_indices(self.effects.shape[1], -1)]] = 0
-        room = self._units / 100
-        theta = np.clip(theta + scatter, priors.lowest + room, priors.highest - room)
+        margin = self._units / 100
+        theta = np.clip(theta + scatter, priors.lowest + margin, priors.highest - margin)
         fields = self._process.connected(theta, self.states)
         if fields is None:
             raise MetapopError(
@@ -158,69 +180,77 @@ class Chain:
             )
         return theta, fields
 
-    def _try(self, theta: np.ndarray, least: float) -> float | None:
-        """Move there, fields and all, and return the log-density, if it is above `least`."""
+    def _try_move(self, theta: np.ndarray, least: float) -> float | None:
+        """Move to `theta` if its log-density is above `least`, and return that. Otherwise None."""
         priors = self._problem.priors
         if (theta < priors.lowest).any() or (theta > priors.highest).any():
             return None
         fields = self._process.connected(theta, self.states, (self.theta, self.fields))
         if fields is None:
             return None
-        density = walks.log_density(*self._at(theta, fields), priors)
+        density = walks.log_density(*self._point(theta, fields), priors)
         if not density > least:
             return None
         self.theta, self.fields = theta, fields
         return float(density)
 
     def _orient(self, *, climb: bool) -> None:
-        """Set the axes from the information here."""
+        """Set the axes from the information at the present point, and perhaps `climb` from it."""
         process, priors = self._process, self._problem.priors
-        for part, axes in self._parts:
-            counts = part.counts(self.states)
-            scores = self._scores(lambda t, _: part.chances(t)[counts > 0], axes.indices)  # noqa: B023
+        for regression, axes in self._regressions:
+            counts = regression.counts(self.states)
+            scores = self._scores(lambda t, _: regression.chances(t)[counts > 0], axes.indices)  # noqa: B023
             axes.axes = self._whitening(scores * np.sqrt(counts[counts > 0]), axes.indices)
         here = self.probabilities()
         for column, nudge in enumerate(_NUDGE * np.eye(len(process.varying))):
-            nudged = steps.probabilities(*self._at(effects=self.effects + nudge))
+            nudged = steps.probabilities(*self._point(effects=self.effects + nudge))
             self._information[:, column] = (_score(nudged, here) ** 2).sum(axis=1)
 
         def chances(theta: np.ndarray, index: int | None) -> np.ndarray:
             fields = process.connected(theta, self.states) if index in process.costly else None
-            return steps.probabilities(*self._at(theta, fields)).ravel()
+            return steps.probabilities(*self._point(theta, fields)).ravel()
 
-        # With the costly ones first, their axes take the others along, and the others' leave them.
+        # With the costly ones first, a costly axis also moves cheap parameters, but no cheap axis
+        # moves a costly one.
         indices = process.costly + process.cheap
         scores = self._scores(chances, indices)
         whitening = self._whitening(scores, indices)
         self._costly.axes, self._cheap.axes = np.vsplit(whitening, [len(process.costly)])
         self._costly.axes = self._costly.axes.copy()
         for index, axis in zip(process.costly, self._costly.axes, strict=True):
-            kin = {other for own in process.shaping if index in own for other in own}
-            axis[[other for other in process.costly if other not in kin]] = 0  # spares their fields
+            # An axis changes only the fields of its own parameter, so the others are reused.
+            related = {other for group in process.shaping if index in group for other in group}
+            axis[[other for other in process.costly if other not in related]] = 0
         if climb and indices:
             slope = priors.tilt - priors.precision * (self.theta - priors.centre)
             slope[indices] += scores.sum(axis=1) / self._units[indices]
             move = whitening.T @ (whitening @ slope)
-            move /= max(1, np.abs(move / self._units).max() / 0.7)
-            density = walks.log_density(*self._at(), priors)
-            room = self._units / 1000
+            move /= max(1, np.abs(move / self._units).max() / 0.7)  # at most 0.7 of a unit
+            density = walks.log_density(*self._point(), priors)
+            margin = self._units / 1000
             for share in (1, 0.3):
                 theta = np.clip(
-                    self.theta + share * move, priors.lowest + room, priors.highest - room
+                    self.theta + share * move, priors.lowest + margin, priors.highest - margin
                 )
-                if self._try(theta, density) is not None:
+                if self._try_move(theta, density) is not None:
                     break
 
     def _scores(
         self, chances: Callable[[np.ndarray, int | None], np.ndarray], indices: list[int]
     ) -> np.ndarray:
-        """(indices, cases): the slopes of the logarithms of `chances`, for a unit of each index."""
+        """(indices, cases): the slope of each chance's logarithm, per unit of each parameter.
+
+        `chances` takes a theta and the index that was nudged in it, if any.
+        """
         here, nudges = chances(self.theta, None), _NUDGE * np.diag(self._units)
         scores = [_score(chances(self.theta + nudges[index], index), here) for index in indices]
         return np.reshape(scores, (len(indices), len(here)))
 
     def _whitening(self, scores: np.ndarray, indices: list[int]) -> np.ndarray:
-        """An axis a row. Each leaves the indices before its own as they are."""
+        """The axes for these scores, a row each: the Cholesky factor of the posterior's covariance.
+
+        It is triangular, so no axis moves a parameter that comes before its own in `indices`.
+        """
         units = self._units[indices]
         prior = np.diag((units / self._problem.deviations[indices]) ** 2)
         root = np.linalg.cholesky(np.linalg.inv(np.einsum("ik,jk->ij", scores, scores) + prior))
@@ -230,4 +260,5 @@ class Chain:
 
 
 def _score(nudged: np.ndarray, here: np.ndarray) -> np.ndarray:
+    """The slope of a log-probability, by a finite difference."""
     return np.clip((nudged / here - 1) / _NUDGE, -_MOST_SCORE, _MOST_SCORE)

@@ -1,4 +1,7 @@
-"""The chance of what visits found given the true states, and that of the first year's states."""
+"""Two regressions beside the steps: what visits find, and the states of the first year.
+
+Both are `Stages`, which `core/arrays.py` explains, so the same compiled code serves them.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -18,57 +21,67 @@ from metapop.model.law import map_column
 from metapop.support.errors import MetapopError, check_keys, number
 
 Detection = float | Mapping[str, float] | None
-_CHANCES = (0.02, 0.98)
+# The range that holds 95% of the prior of an intercept.
+_PRIOR_RANGE = (0.02, 0.98)
 
 
 def part_names(model: Model, part: str) -> list[str]:
-    """The names of "detection" or "start", for each state but the first."""
+    """The names of the parameters of "detection" or "start", one for each state but the first."""
     return [part] if len(model.states) == 2 else [f"{state}_{part}" for state in model.states[1:]]
 
 
 class _Term(NamedTuple):
-    index_: int
+    """A coefficient: its index in theta, its stage, and its covariate (None for an intercept)."""
+
+    theta_index: int
     state: int
     covariate: Covariate | None
 
 
 class Regression:
-    """A part's logistic regressions, for rows that fall into classes."""
+    """`Stages`, with the class of each visit or patch, and the `indices` in theta of the terms."""
 
     def __init__(self, stages: Stages, classes: np.ndarray) -> None:
-        self.stages, self.classes, self.indices = stages, classes, stages.place.tolist()
+        self.stages, self.classes, self.indices = stages, classes, stages.term_index.tolist()
 
     def chances(self, theta: np.ndarray) -> np.ndarray:
-        """(classes, true states)."""
+        """(classes, true states): the chance of each class's finding."""
         return walks.chances(self.stages, theta)
 
     def counts(self, states: np.ndarray) -> np.ndarray:
-        """(classes, true states), from the true states of all patches in all years."""
+        """(classes, true states): how many cases each has, given (years, patches) of states."""
         raise NotImplementedError
 
 
 class Start(Regression):
-    """The first year: each state's chance among the patches that are in no earlier state."""
+    """The chance of each state in the first year.
+
+    The stages form a chain from the first state to the last. A patch passes them until it fails
+    one, and starts in the last state that it passed. That is what a visit would find if the truth
+    were the last state. So only that column of `chances` is used, and each distinct row of
+    covariates has a class for each starting state.
+    """
 
     def __init__(
         self, model: Model, land: Landscape, columns: Mapping[str, list[str]], unknowns: Unknowns
     ) -> None:
-        kinds = len(model.states)
+        state_count = len(model.states)
         values = {name: map_column(land, name) for name in _wanted(model, "start", columns)}
         terms = _terms(model, "start", {}, columns, values, unknowns)
         rows, classes = _distinct(_design(terms, values, len(land)))
-        # To start in a state is to be in the last one, and be taken for that one.
-        parent = np.maximum(np.arange(kinds) - 1, 0)
-        seen = np.tile(np.eye(kinds, dtype=bool), (len(rows), 1))
-        stages = _stages(parent, np.zeros(kinds), terms, rows.repeat(kinds, axis=0), seen)
-        super().__init__(stages, classes * kinds)
+        parent = np.maximum(np.arange(state_count) - 1, 0)
+        seen = np.tile(np.eye(state_count, dtype=bool), (len(rows), 1))
+        stages = _stages(
+            parent, np.zeros(state_count), terms, rows.repeat(state_count, axis=0), seen
+        )
+        super().__init__(stages, classes * state_count)
         self.covariates = [term.covariate for term in terms if term.covariate]
 
     def by_patch(self, theta: np.ndarray) -> np.ndarray:
-        """(patches, states)."""
-        kinds = len(self.stages.parent)
+        """(patches, states): the chance of starting in each state, which is never quite 0."""
+        state_count = len(self.stages.parent)
         return np.maximum(self.chances(theta)[:, -1], 1e-30)[
-            self.classes[:, None] + np.arange(kinds)
+            self.classes[:, None] + np.arange(state_count)
         ]
 
     def counts(self, states: np.ndarray) -> np.ndarray:
@@ -78,7 +91,7 @@ class Start(Regression):
 
 
 class Sightings(Regression):
-    """What some visits found."""
+    """The regression of detection for some visits: the fitted ones, or those of a hindcast."""
 
     def __init__(self, visits: Visits, stages: Stages, classes: np.ndarray) -> None:
         super().__init__(stages, classes)
@@ -92,14 +105,14 @@ class Sightings(Regression):
     def draw(
         self, theta: np.ndarray, states: np.ndarray, random: np.random.Generator
     ) -> np.ndarray:
-        """What each visit might have found in these true states."""
+        """Simulate the state that each visit finds, given the true states."""
         stages = self.stages
         stage = states[self.visits.time, self.visits.patch].astype(np.int64)
-        slopes = theta[stages.place, None] * (
-            stages.state[:, None] == np.arange(len(stages.parent))
+        slopes = theta[stages.term_index, None] * (
+            stages.term_state[:, None] == np.arange(len(stages.parent))
         )
         passing, found = expit(stages.offset + stages.design @ slopes), stage.copy()
-        while stage.any():
+        while stage.any():  # up the tree, so that the miss nearest to the root decides
             missed = (stage > 0) & (random.random(len(stage)) >= passing[self.classes, stage])
             stage = stages.parent[stage]
             found[missed] = stage[missed]
@@ -107,11 +120,14 @@ class Sightings(Regression):
 
 
 class Detector:
-    """The model of detection. It enters its numbers in `unknowns`, scaled on these `visits`.
+    """The model of detection. It adds its parameters to `unknowns`.
+
+    Its covariates are standardised on the `visits` that are fitted, and `of` keeps that scale.
 
     Attributes:
         held: by name, the chances that are not estimated.
         assumed: those of them that are 1 only because no visit repeats.
+        perfect: whether no visit ever misses anything.
     """
 
     def __init__(
@@ -132,9 +148,9 @@ class Detector:
             names[model.code(state) - 1]: number("detection", chance, positive=True, most=1)
             for state, chance in (detection or {}).items()
         }
-        # A prior of the user's own says what single visits cannot.
-        open_ = [name for name in names if name not in (*self.held, *unknowns.ranges)]
-        self.assumed = [] if visits.repeat else open_
+        # Single visits cannot estimate detection, so it is 1 unless the user gives it or its prior.
+        unspecified = [name for name in names if name not in (*self.held, *unknowns.ranges)]
+        self.assumed = [] if visits.repeat else unspecified
         self.held |= dict.fromkeys(self.assumed, 1.0)
         self.perfect = all(self.held.get(name) == 1 for name in names)
         for name, chance in self.held.items():
@@ -154,6 +170,7 @@ class Detector:
         self._offset = np.array([0, *(logit(self.held.get(name, 0.5)) for name in names)])
 
     def of(self, visits: Visits) -> Sightings:
+        """The regression for these visits, grouped into classes."""
         values = {
             name: map_column(self._land, name).iloc[visits.patch] if of_map else visits.table[name]
             for name, of_map in self._of_map.items()
@@ -167,14 +184,15 @@ class Detector:
 
 def _is_of_map(name: str, land: Landscape, visits: Visits) -> bool:
     """Whether a covariate of detection belongs to the patches, and not to the visits."""
-    own = [column for column in visits.table if column not in ("patch", "state")]
-    check_keys("column of the map or the surveys", [name], [*land.attributes, *own])
-    if name in own and name in land.attributes:
+    of_surveys = [column for column in visits.table if column not in ("patch", "state")]
+    check_keys("column of the map or the surveys", [name], [*land.attributes, *of_surveys])
+    if name in of_surveys and name in land.attributes:
         return bool(visits.table[name].groupby(visits.patch).nunique().max() <= 1)
-    return name not in own
+    return name not in of_surveys
 
 
 def _wanted(model: Model, part: str, columns: Mapping[str, list[str]]) -> set[str]:
+    """The columns that act on "detection" or "start", in any state."""
     return {name for key in (part, *part_names(model, part)) for name in columns.get(key, [])}
 
 
@@ -186,18 +204,20 @@ def _terms(
     values: Mapping[str, pd.Series],
     unknowns: Unknowns,
 ) -> list[_Term]:
+    """Add each state's intercept, unless it is `held`, and its coefficients to `unknowns`."""
     terms = []
     for state, name in enumerate(part_names(model, part), start=1):
         if name not in held:
-            terms.append(_Term(unknowns.add(name, "logit", _CHANCES, 0.5), state, None))
+            terms.append(_Term(unknowns.add(name, "logit", _PRIOR_RANGE, 0.5), state, None))
         for column in dict.fromkeys([*columns.get(part, []), *columns.get(name, [])]):
-            for one in standardised(name, column, values[column]):
-                index = unknowns.add_coefficient(one.name, one.values(values[column]))
-                terms.append(_Term(index, state, one))
+            for covariate in standardised(name, column, values[column]):
+                index = unknowns.add_coefficient(covariate.name, covariate.values(values[column]))
+                terms.append(_Term(index, state, covariate))
     return terms
 
 
 def _design(terms: list[_Term], values: Mapping[str, pd.Series], rows: int) -> np.ndarray:
+    """(rows, terms): the standardised covariates, and 1 for an intercept."""
     design = np.ones((rows, len(terms)))
     for column, (_, _, covariate) in zip(design.T, terms, strict=True):
         if covariate is not None:
@@ -206,6 +226,7 @@ def _design(terms: list[_Term], values: Mapping[str, pd.Series], rows: int) -> n
 
 
 def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows, and for each row which of them it is."""
     distinct, classes = np.unique(rows, axis=0, return_inverse=True)
     return distinct, classes.ravel()
 
@@ -213,5 +234,6 @@ def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _stages(
     parent: np.ndarray, offset: np.ndarray, terms: list[_Term], design: np.ndarray, seen: np.ndarray
 ) -> Stages:
-    index, state = (np.array([term[k] for term in terms], np.int64) for k in (0, 1))
+    index = np.array([term.theta_index for term in terms], np.int64)
+    state = np.array([term.state for term in terms], np.int64)
     return Stages(parent, offset, index, state, design.copy(), seen.astype(bool, order="C"))

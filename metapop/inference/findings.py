@@ -15,12 +15,13 @@ from metapop.inference.tables import Tables
 from metapop.model.covariates import Covariate
 from metapop.support.errors import listing
 
-# In the order of their weight. The first that a posterior has is its status.
+# From the gravest down. The first that applies to a posterior is its status.
 STATUSES = ("not_converged", "impossible", "misfit", "undetermined", "beyond_prior")
 # Notes that raise no warning, besides those that raise none in `fit`.
 QUIET = ("few_draws", "detection_assumed", "years_alike")
 # A smaller deviation between years changes no forecast much.
 _SLIGHT = 0.1
+# A width above this share of the map's extent is near the end of its prior.
 _NEARLY_ALL = 0.7
 
 
@@ -58,6 +59,7 @@ def notes(posterior: Tables) -> dict[str, str]:
 
 
 def findings(posterior: Tables) -> list[str]:
+    """The sentences of a posterior, starting with any reason not to trust it."""
     doubts = notes(posterior)
     first = [doubts.pop(word) for word in ("not_converged", "impossible") if word in doubts]
     doubts.pop("misfit", None)
@@ -89,6 +91,7 @@ def cautions(posterior: Tables) -> list[str]:
 
 
 def impossible(count: int) -> str:
+    """The note on `count` steps that the surveys need and the model cannot make."""
     return (
         f"The surveys need {counted(count, 'step')} that the model cannot make. Each counts as a "
         f"probability of {FLOOR:g}, and the chains bend the hidden states and the estimates to "
@@ -101,6 +104,7 @@ def _number(value: float) -> str:
 
 
 def _interval(row: pd.Series | dict, unit: str = "") -> str:
+    """An estimate with its interval, such as '420 m (310 to 560)'."""
     middle, low, high = (_number(row[end]) for end in ("estimate", "low", "high"))
     return f"{middle}{unit}" + f" ({low} to {high})" * (low != high)
 
@@ -150,10 +154,10 @@ def _detection_and_widths(posterior: Tables) -> list[str]:
     rows, sentences, model = _determined(posterior), [], posterior.record.model
     for name, state in zip(part_names(model, "detection"), posterior.species, strict=True):
         if name in rows:
-            usual = any(one["parameter"] == name for one in posterior.record.about["covariates"])
+            varies = any(term["parameter"] == name for term in posterior.record.about["covariates"])
             whom = "a population" if len(posterior.species) == 1 else f"the {state}"
             sentences.append(
-                f"{'A usual' if usual else 'One'} visit finds {whom} with a chance of "
+                f"{'A usual' if varies else 'One'} visit finds {whom} with a chance of "
                 f"{_interval(rows[name])}."
             )
     unit = " m" * posterior.landscape.in_metres
@@ -168,17 +172,18 @@ def _detection_and_widths(posterior: Tables) -> list[str]:
 
 def _covariates(posterior: Tables) -> list[str]:
     rows, sentences, unclear = _determined(posterior), [], []
-    of_odds = [Covariate(**one) for one in posterior.record.about["covariates"]]
-    for one in (*posterior.record.model.covariates, *of_odds):
-        if one.name not in rows:
+    on_odds = [Covariate(**stored) for stored in posterior.record.about["covariates"]]
+    for covariate in (*posterior.record.model.covariates, *on_odds):
+        if covariate.name not in rows:
             continue
-        if rows[one.name]["low"] <= 0 <= rows[one.name]["high"]:
-            unclear.append(one.name)
+        if rows[covariate.name]["low"] <= 0 <= rows[covariate.name]["high"]:
+            unclear.append(covariate.name)
             continue
-        factor = {end: math.exp(rows[one.name][end]) for end in ("estimate", "low", "high")}
-        what = f"the odds of {one.parameter}" if one in of_odds else one.parameter
-        cause = f"{_number(one.scale)} more of {one.column}"
-        cause = cause if one.level is None else f"The category {one.level!r} of {one.column}"
+        factor = {end: math.exp(rows[covariate.name][end]) for end in ("estimate", "low", "high")}
+        what = f"the odds of {covariate.parameter}" if covariate in on_odds else covariate.parameter
+        cause = f"{_number(covariate.scale)} more of {covariate.column}"
+        if covariate.level is not None:
+            cause = f"The category {covariate.level!r} of {covariate.column}"
         sentences.append(f"{cause} multiplies {what} by {_interval(factor)}.")
     if unclear:
         sentences.append(f"No clear effect, as the interval holds 0: {listing(unclear, most=30)}.")
@@ -193,7 +198,8 @@ def _years(posterior: Tables) -> list[str]:
     if clear:
         sizes = [f"{_interval(known[name])} for {name}" for name in clear]
         sentences.append(f"Years differ, with a log-deviation of {listing(sizes, most=30)}.")
-    if rest := [f"{n} (up to {row['high']:.2g})" for n, row in known.items() if n not in clear]:
+    rest = [f"{name} (up to {known[name]['high']:.2g})" for name in known if name not in clear]
+    if rest:
         sentences.append(
             f"The log-deviation between years may be slight for {listing(rest, most=30)}."
         )

@@ -1,4 +1,8 @@
-"""The pairs of patches, listed once so that any kernel's weights are a look-up."""
+"""The pairs of patches, listed once so that any kernel's weights are a look-up.
+
+A chain tries a new kernel in every iteration. Pairs at nearly the same distance form a *class*, so
+the kernel is computed once for each class, and not for each of millions of pairs.
+"""
 
 import threading
 from typing import NamedTuple
@@ -12,30 +16,37 @@ from metapop.inference.core.arrays import Pairs
 
 # Distances that differ by less than this share may fall into one class, and count as its shortest.
 ROUNDING = 5e-4
+# The list reaches this much further than is needed, so that it is seldom made again.
 _SPARE_REACH = 1.3
 
 
 class _Listed(NamedTuple):
     radius: float
     pairs: Pairs
-    distances: np.ndarray  # of each class
-    counts: np.ndarray
+    distances: np.ndarray  # by class, its shortest distance
+    counts: np.ndarray  # by class, its number of pairs
 
 
 class Neighbours:
-    """A list that grows with the kernels. It only grows at its ends, so chains can share it."""
+    """The pairs within some radius, which grows when a kernel reaches further.
+
+    New pairs and classes come after the old ones, so the indices that a chain holds stay valid, and
+    the chains can share one list. On a map with weights of its own, those stand for the distances.
+    """
 
     def __init__(self, land: Landscape) -> None:
         self._land, self._lock = land, threading.Lock()
-        none = np.zeros(0, np.uint32)
-        self._listed = _Listed(-1, Pairs(np.zeros(len(land) + 1, np.int64), none, none), none, none)
+        empty = np.zeros(0, np.uint32)
+        self._listed = _Listed(
+            -1, Pairs(np.zeros(len(land) + 1, np.int64), empty, empty), empty, empty
+        )
 
     @property
     def pairs(self) -> Pairs:
         return self._listed.pairs
 
     def weights(self, kernel: Kernel) -> tuple[np.ndarray, float]:
-        """k(d) for each class in reach, and the mean over patches of its sum over pairs."""
+        """The kernel's value for each class in reach, and a patch's mean total over its pairs."""
         reach = np.inf if self._land.weighted else kernel.reach * SLACK
         with self._lock:
             if reach * (1 + ROUNDING) > self._listed.radius:
@@ -46,23 +57,27 @@ class Neighbours:
         return weights, float((weights * counts[: len(weights)]).sum()) / len(self._land)
 
     def _list(self, radius: float) -> _Listed:
+        """List all pairs within the radius, each source's by class and then by target."""
         matrix, patches = self._land.distances.within(radius).tocsc(), len(self._land)
         with np.errstate(divide="ignore"):
             logs = np.log(matrix.data)
         logs = np.floor(logs / ROUNDING, out=logs)
-        least = logs.min(where=matrix.data > 0, initial=0) - 1
-        rounded = (np.maximum(logs, least, out=logs) - least).astype(np.uint32)
+        least = logs.min(where=matrix.data > 0, initial=0) - 1  # the bin for a distance of 0
+        bins = (np.maximum(logs, least, out=logs) - least).astype(np.uint32)
         del logs
-        counts = np.bincount(rounded)
+        counts = np.bincount(bins)
         shortest = np.full(len(counts), np.inf)
-        np.minimum.at(shortest, rounded, matrix.data)
-        classes = (np.cumsum(counts > 0) - 1).astype(np.uint32)[rounded]
+        np.minimum.at(shortest, bins, matrix.data)
+        classes = (np.cumsum(counts > 0) - 1).astype(np.uint32)[bins]  # without the empty bins
         starts, targets = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
         for source in range(patches):
-            own = slice(starts[source], starts[source + 1])
-            order = np.argsort(classes[own].astype(np.int64) * patches + targets[own])
-            classes[own], targets[own] = classes[own][order], targets[own][order]
+            of_source = slice(starts[source], starts[source + 1])
+            order = np.argsort(classes[of_source].astype(np.int64) * patches + targets[of_source])
+            classes[of_source], targets[of_source] = (
+                classes[of_source][order],
+                targets[of_source][order],
+            )
         if matrix.nnz == patches * (patches - 1):
-            radius = np.inf
+            radius = np.inf  # every pair is listed
         pairs = Pairs(starts, targets, classes)
         return _Listed(radius, pairs, shortest[counts > 0], counts[counts > 0])

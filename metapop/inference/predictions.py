@@ -12,14 +12,14 @@ _FORECASTS = 1000
 
 
 def predictions(problem: Problem, draws: Draws, seed: int) -> dict[str, np.ndarray]:
-    """The arrays of a posterior that compare it with the surveys."""
+    """Simulate surveys for the checks and for a hindcast, and return them beside the real ones."""
     process, random = problem.process, np.random.default_rng([seed, 7])
     tally = checks.Tally(process.model, process.land, problem.sightings.visits)
     replicas = (
         problem.sightings.draw(
-            one.theta, process.simulate(one.theta, one.effects, one.first, random), random
+            draw.theta, process.simulate(draw.theta, draw.effects, draw.first, random), random
         )
-        for one in _spaced(draws, checks.SIMULATIONS)
+        for draw in _spaced(draws, checks.SIMULATIONS)
     )
     arrays = {"checks": checks.measured(tally, process.land, replicas)}
     arrays |= {"seen": tally.counts(tally.observed), "visited": tally.visited}
@@ -27,10 +27,10 @@ def predictions(problem: Problem, draws: Draws, seed: int) -> dict[str, np.ndarr
     if (later := problem.later) is None:
         return arrays
     tally, forecasts = checks.Tally(process.model, process.land, later.visits), []
-    for one in _spaced(draws, _FORECASTS):
-        effects = _new_years(problem, one.theta, len(later.visits.years) - 1, random)
-        states = process.simulate(one.theta, effects, one.last, random)
-        forecasts.append(tally.counts(tally.pooled(later.draw(one.theta, states, random))))
+    for draw in _spaced(draws, _FORECASTS):
+        effects = _new_years(problem, draw.theta, len(later.visits.years) - 1, random)
+        states = process.simulate(draw.theta, effects, draw.last, random)
+        forecasts.append(tally.counts(tally.pooled(later.draw(draw.theta, states, random))))
     kept = tally.visited > 0
     return arrays | {
         "later_year": later.visits.years[kept],
@@ -41,7 +41,7 @@ def predictions(problem: Problem, draws: Draws, seed: int) -> dict[str, np.ndarr
 
 
 def _spaced(draws: Draws, count: int) -> Iterator[Draws]:
-    """So many draws, evenly from all chains."""
+    """Yield `count` draws, evenly spaced over all the chains."""
     chains, length = draws.theta.shape[:2]
     for place in np.arange(count) * chains * length // count:
         yield Draws(*(part[divmod(place, length)] for part in draws))
@@ -50,7 +50,7 @@ def _spaced(draws: Draws, count: int) -> Iterator[Draws]:
 def _new_years(
     problem: Problem, theta: np.ndarray, steps: int, random: np.random.Generator
 ) -> np.ndarray:
-    """(steps, columns): the effects of years to come."""
+    """(steps, columns): random effects for years to come, under one draw's parameters."""
     years = problem.process.years
     deviations, correlations = np.exp(theta[years.deviation]), np.eye(len(years.deviation))
     below = np.tril_indices(len(deviations), -1)

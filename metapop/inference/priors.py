@@ -1,4 +1,7 @@
-"""The unknown numbers: their coordinates, their priors, and where a chain starts."""
+"""The unknown parameters: their coordinates, their priors, and where a chain starts.
+
+The chains move in *coordinates*, such as a rate's logarithm, where a posterior is nearer to normal.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +16,7 @@ from metapop.inference.core.arrays import Priors
 from metapop.support.errors import MetapopError, check_keys, number
 
 Ranges = Mapping[str, Sequence[float]] | None
-# From a value to its coordinate, back again, and the values that have one.
+# For each link: the function from value to coordinate, its inverse, and the range of the values.
 _LINKS = {
     "log": (np.log, np.exp, (0, math.inf)),
     "logit": (logit, expit, (0, 1)),
@@ -23,12 +26,15 @@ _LINKS = {
 
 @dataclass(frozen=True)
 class Unknown:
-    """One number.
+    """One parameter that is estimated.
 
     Attributes:
-        middle: 95% of a prior that is normal in the coordinate, before it is cut at the `limits`.
-            With None the prior is uniform between them.
-        meaning: what the coordinate stands for, if not the parameter itself.
+        link: "log", "logit" or "plain", which turns its value into its coordinate.
+        middle: the values between which 95% of the prior lies. That prior is normal in the
+            coordinate, and is then cut at the `limits`. With None the value is uniform between the
+            limits.
+        start: the value near which the chains start.
+        meaning: what the prior is about, if not the parameter itself.
     """
 
     name: str
@@ -46,7 +52,7 @@ class Unknown:
         return _LINKS[self.link][1](coordinate)  # type: ignore[operator]
 
     def density(self) -> tuple[float, ...]:
-        """Its part of `Priors`."""
+        """Its entries in `Priors`: centre, precision, tilt, lowest and highest."""
         lowest, highest = self.coordinate(self.limits)
         if self.middle is None:
             return 0.0, 0.0, float(self.link == "log"), lowest, highest
@@ -56,6 +62,7 @@ class Unknown:
     def moments(self) -> tuple[float, float]:
         """The mean and the standard deviation of the coordinate under the prior."""
         centre, precision, tilt, lowest, highest = self.density()
+        # They are summed on a grid, which needs finite ends that hold nearly all of the prior.
         if precision:
             centre_inside, span = np.clip(centre, lowest, highest), 8 / precision**0.5
             lowest, highest = max(lowest, centre_inside - span), min(highest, centre_inside + span)
@@ -76,7 +83,7 @@ class Unknown:
 
 
 class Unknowns(list[Unknown]):
-    """In the order of theta. The user's `ranges` take the place of the default priors."""
+    """The parameters in the order of theta. The user's `ranges` replace the default priors."""
 
     def __init__(self, ranges: Ranges) -> None:
         if not isinstance(ranges, Mapping | None):
@@ -93,7 +100,7 @@ class Unknowns(list[Unknown]):
         limits: tuple[float, float] | None = None,
         meaning: str = "",
     ) -> int:
-        """Return its index."""
+        """Add a parameter with its default prior, and return its index in theta."""
         if name in self.names:
             raise MetapopError(f"Two parameters are called {name}. Rename a column or transition.")
         limits = limits or _LINKS[link][2]
@@ -104,17 +111,17 @@ class Unknowns(list[Unknown]):
         return len(self) - 1
 
     def add_coefficient(self, name: str, values: np.ndarray) -> int:
-        """That of a covariate with these values: within ±3 for a category or a deviation."""
+        """Add a covariate's coefficient. Its prior is ±3 per category or standard deviation."""
         span = 1.0 if np.isin(values, [0, 1]).all() else float(values.std(ddof=1)) or 1.0
         return self.add(name, "plain", (-3 / span, 3 / span), 0.0)
 
     @property
     def names(self) -> list[str]:
-        return [one.name for one in self]
+        return [unknown.name for unknown in self]
 
     def priors(self) -> Priors:
         check_keys("estimated parameter in priors", self.ranges, self.names)
-        return Priors(*np.reshape([one.density() for one in self], (-1, 5)).T.copy())
+        return Priors(*np.reshape([unknown.density() for unknown in self], (-1, 5)).T.copy())
 
 
 def _span(*ends: float) -> str:

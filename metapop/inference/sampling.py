@@ -14,9 +14,10 @@ from metapop.inference.chain import Chain
 from metapop.inference.checkpoints import Checkpoints
 from metapop.inference.problem import Problem
 
-# The chains run on until R-hat is below the first, and have converged if it is below the second.
+# The chains run on until R-hat is below the aim, but count as converged below the higher limit.
 AIMED_R_HAT, MOST_R_HAT = 1.02, 1.05
 FEWEST_EFFECTIVE = 100
+# The fewest draws of a chain before the diagnostics are first computed.
 _FIRST_DRAWS = 100
 # With fewer patch-years most of the time goes to Python, where threads only hinder each other.
 _FEWEST_FOR_THREADS = 1000
@@ -27,19 +28,17 @@ class Draws(NamedTuple):
     """One draw; or many, with the axes (chain, draw) in front."""
 
     theta: np.ndarray
-    unscaled: np.ndarray
+    unscaled: np.ndarray  # theta, with each rate as its own logarithm, not relative to the map
     effects: np.ndarray
-    counts: np.ndarray  # (years, states): patches
-    first: np.ndarray  # the true states in the first year
-    last: np.ndarray
+    counts: np.ndarray  # (years, states): the number of patches in each state
+    first: np.ndarray  # (patches,): the true states in the first year
+    last: np.ndarray  # and in the last
 
 
 class Sample(NamedTuple):
-    """Attributes: `shares` is (years, patches, states), and `iterations` those of each chain."""
-
     draws: Draws
-    shares: np.ndarray
-    iterations: int
+    shares: np.ndarray  # (years, patches, states): the posterior probability of each state
+    iterations: int  # of each chain
     chains: list[Chain]
 
 

@@ -12,13 +12,18 @@ from metapop.inference.sampling import FEWEST_EFFECTIVE, MOST_R_HAT
 from metapop.model import Model
 
 _LEVELS = {"estimate": 0.5, "low": 0.025, "high": 0.975}
-# In standard deviations of the prior: a posterior that is no narrower, and no further away.
+# A parameter is undetermined if its posterior keeps this share of the prior's standard deviation,
+# and its mean has shifted by less than this many of them.
 _UNMOVED_SHARE, _UNMOVED_SHIFT = 0.75, 0.5
+# It is beyond its prior if it has shifted by more than this many.
 _FAR_SHIFT = 2.5
 
 
 class Record(NamedTuple):
-    """`about` is fit for JSON. docs/reference/formats.md names its keys and the `arrays`."""
+    """All that a posterior's file holds.
+
+    docs/reference/formats.md names the `arrays` and the keys of `about`, which is fit for JSON.
+    """
 
     model: Model
     landscape: Landscape
@@ -38,23 +43,25 @@ class Tables:
 
     @cached_property
     def draws(self) -> pd.DataFrame:
-        """A column for each estimated number, and a row for each chain and draw."""
+        """A column for each estimated parameter, and a row for each chain and draw."""
         values = self._arrays["values"]
         index = pd.MultiIndex.from_product(map(range, values.shape[:2]), names=["chain", "draw"])
         return pd.DataFrame(_pooled(values), index, list(self._about["priors"]))
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        """A row a number: estimate, low, high, r_hat, effective_draws, status and prior."""
+        """By parameter: estimate, low, high, r_hat, effective_draws, status and prior."""
         arrays = self._arrays
-        table = pd.DataFrame(_levels(self.draws.to_numpy()), self.draws.columns.rename("parameter"))
+        table = pd.DataFrame(
+            _quantiles(self.draws.to_numpy()), self.draws.columns.rename("parameter")
+        )
         table["r_hat"], table["effective_draws"] = arrays["r_hat"], arrays["effective_draws"]
         shift = abs(arrays["prior_shift"])
         normal = np.array(
             [not text.startswith("uniform") for text in self._about["priors"].values()]
         )
         doubts = {
-            "not_converged": _unsettled(arrays["r_hat"], arrays["effective_draws"]),
+            "not_converged": _not_converged(arrays["r_hat"], arrays["effective_draws"]),
             "undetermined": (arrays["prior_share"] > _UNMOVED_SHARE) & (shift < _UNMOVED_SHIFT),
             "beyond_prior": normal & (shift > _FAR_SHIFT),
         }
@@ -65,8 +72,8 @@ class Tables:
     def model(self) -> Model:
         """The model at the medians. On its own it knows no uncertainty and no year effects."""
         medians = self.estimates["estimate"]
-        own = medians[medians.index.isin(list(self.record.model.parameters))]
-        return self.record.model.replace(**own.to_dict())
+        of_model = medians[medians.index.isin(list(self.record.model.parameters))]
+        return self.record.model.replace(**of_model.to_dict())
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -78,34 +85,34 @@ class Tables:
     def occupancy(self) -> pd.DataFrame:
         """By year and species, the patches truly occupied, and those `seen` of those `visited`."""
         arrays = self._arrays
-        columns = _levels(_pooled(arrays["occupied"]), whole=True)
+        columns = _quantiles(_pooled(arrays["occupied"]), whole=True)
         columns |= {"seen": arrays["seen"], "visited": arrays["visited"][:, None]}
-        return _long({"year": arrays["year"], "species": self.species}, columns)
+        return _long_table({"year": arrays["year"], "species": self.species}, columns)
 
     @cached_property
     def patches(self) -> pd.DataFrame:
         """By patch and species, the chance that it is occupied in the last year.
 
-        `mean` is that over all years. `seen` is 1 or 0 if the last year's visits say.
+        `mean` is that over all years. `seen` is 1 or 0 if the last year had a visit.
         """
         chance, last = self._arrays["chance"].astype(float), self._arrays["last_seen"][:, None]
         seen = np.where(last == checks.UNSEEN, np.nan, last == 1 + np.arange(len(self.species)))
         columns = {"estimate": chance[-1], "mean": chance.mean(axis=0), "seen": seen}
-        return _long({"id": self.landscape.ids, "species": self.species}, columns)
+        return _long_table({"id": self.landscape.ids, "species": self.species}, columns)
 
     def by_patch(self) -> pd.DataFrame:
         """For `export`: `chance_<species>` in the last year, and `share_<species>` of all years."""
         columns = {"id": self.landscape.ids, "area_m2": self.landscape.areas}
-        for species, own in self.patches.groupby("species", sort=False):
-            columns[f"chance_{species}"] = own["estimate"].to_numpy()
-            columns[f"share_{species}"] = own["mean"].to_numpy()
+        for species, rows in self.patches.groupby("species", sort=False):
+            columns[f"chance_{species}"] = rows["estimate"].to_numpy()
+            columns[f"share_{species}"] = rows["mean"].to_numpy()
         return pd.DataFrame(columns)
 
     @cached_property
     def year_effects(self) -> pd.DataFrame:
         """The factor on each varying parameter in the step that ends in each year."""
         keys = {"year": self._arrays["year"][1:], "parameter": self._about["year_effects"]}
-        return _long(keys, _levels(np.exp(_pooled(self._arrays["year_effect"]))))
+        return _long_table(keys, _quantiles(np.exp(_pooled(self._arrays["year_effect"]))))
 
     @cached_property
     def checks(self) -> pd.DataFrame:
@@ -121,9 +128,9 @@ class Tables:
         arrays = self._arrays
         if "later_year" not in arrays:
             return None
-        columns = _levels(arrays["later_forecast"], whole=True)
+        columns = _quantiles(arrays["later_forecast"], whole=True)
         columns |= {"seen": arrays["later_seen"], "visited": arrays["later_visited"][:, None]}
-        table = _long({"year": arrays["later_year"], "species": self.species}, columns)
+        table = _long_table({"year": arrays["later_year"], "species": self.species}, columns)
         table = table.dropna(ignore_index=True).astype(dict.fromkeys(columns, int))
         return table.assign(inside=table["seen"].between(table["low"], table["high"]))
 
@@ -139,27 +146,29 @@ class Tables:
     @property
     def converged(self) -> bool:
         """Whether every R-hat is at most 1.05, with 100 effective draws or more."""
-        return not _unsettled(*self.convergence)
+        return not _not_converged(*self.convergence)
 
 
-def _unsettled(r_hat: Any, effective: Any) -> Any:
+def _not_converged(r_hat: Any, effective: Any) -> Any:
     return (r_hat > MOST_R_HAT) | (effective < FEWEST_EFFECTIVE)
 
 
 def _pooled(draws: np.ndarray) -> np.ndarray:
+    """Join the axes (chain, draw) into one."""
     return np.concatenate(list(draws))
 
 
-def _levels(draws: np.ndarray, *, whole: bool = False) -> dict[str, np.ndarray]:
+def _quantiles(draws: np.ndarray, *, whole: bool = False) -> dict[str, np.ndarray]:
+    """The median and the 95% interval along the first axis. `whole` keeps counts whole."""
     method: Any = "inverted_cdf" if whole else "linear"
     return {
         name: np.quantile(draws, level, axis=0, method=method) for name, level in _LEVELS.items()
     }
 
 
-def _long(keys: dict[str, Any], columns: dict[str, np.ndarray]) -> pd.DataFrame:
+def _long_table(keys: dict[str, Any], columns: dict[str, np.ndarray]) -> pd.DataFrame:
     """A row for each pair of two keys, from arrays with an axis for each."""
     index = pd.MultiIndex.from_product(list(keys.values()), names=list(keys))
-    shape = [len(one) for one in keys.values()]
+    shape = [len(labels) for labels in keys.values()]
     flat = {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
     return pd.DataFrame(flat, index).reset_index()

@@ -8,6 +8,7 @@ import landscapes
 import metapop
 from metapop import Decay, Model, Spread
 from metapop.inference.chain import Chain
+from metapop.inference.core.arrays import RESPONSE_CODES
 from metapop.inference.problem import Problem
 from tests.fitting.made_up import ONE_SPECIES, TWO_SPECIES, long_table, meadows, simulated
 
@@ -98,3 +99,13 @@ def test_simulated_steps_follow_the_law():
         return (abs(shares - law) / np.sqrt((law * (1 - law) + 0.01) / 800)).max()
 
     assert worst(EVERY_CHANGE) < 4.5 < worst(EVERY_CHANGE.replace(death=0.45))
+
+
+def test_an_unknown_response_code_is_an_error():
+    table = long_table(MAP, simulated(ONE_SPECIES, MAP, years=3)).astype({"state": str})
+    problem = Problem(ONE_SPECIES, MAP, table)
+    chain = Chain(problem, np.random.SeedSequence(1), warm_up=0)
+    problem.process.law.response[0] = max(RESPONSE_CODES.values()) + 1
+    for use in (chain.probabilities, chain.advance):
+        with pytest.raises(ValueError, match="does not know this response"):
+            use()

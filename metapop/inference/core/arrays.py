@@ -1,7 +1,15 @@
 """The arrays that the compiled loops share, and how those loops are cached.
 
-`theta` is everywhere the vector of unknown numbers, each in its own coordinate. A *field* is one
-connectivity: a driver with a kernel, an area exponent and a long-range share.
+- `theta` is the vector of unknown parameters, each in its *coordinate*: its logarithm, its logit or
+  itself (see `priors.py`).
+- `states` is (years, patches): the codes of the true states. *Step* t leads from year t to t + 1.
+- `effects` is (steps, columns): the logarithm of each year's factor, with a column for each rate or
+  probability that differs between years.
+- A *field* is the connectivity of every patch in every step, for one driver state, kernel, area
+  exponent and long-range share. Its *sources* are the patches in the driver state. Several spreads
+  may read one field.
+- A transition's *pressure* is its rate times the field, or for a decay its probability. The
+  *response* turns a pressure into a chance.
 """
 
 from pathlib import Path
@@ -14,95 +22,107 @@ from metapop.fitting.likelihood import FLOOR
 from metapop.support.code import source_digest
 
 _DIGEST = source_digest(Path(__file__).parent.glob("[!.]*.py"))
+# In an array of indices: there is no such thing.
 NONE = -1
+LINEAR, SATURATING, SIGMOID = range(3)
+# The responses that the sampler supports. Each needs a branch in `steps._respond`.
+RESPONSE_CODES = {"linear": LINEAR, "saturating": SATURATING, "sigmoid": SIGMOID}
 
 
 def entry(function: Any) -> Any:
-    """For a function that Python calls. Its cache is keyed on all that is compiled into it."""
+    """Compile a function that Python calls. A change to any file here renews its cache."""
     function.__qualname__ += f"_{_DIGEST}"
     return compiled()(function)
 
 
 class Pairs(NamedTuple):
-    """For each source, the patches that it can reach, nearest first, and their distance class."""
+    """For each source, the patches that it can reach, nearest first, laid out as a CSR matrix."""
 
-    starts: np.ndarray
-    targets: np.ndarray
-    classes: np.ndarray
+    starts: np.ndarray  # (patches + 1,): where each source's pairs begin
+    targets: np.ndarray  # (pairs,)
+    classes: np.ndarray  # (pairs,): the distance class, which indexes `Fields.weights`
 
 
 class Law(NamedTuple):
-    """A model's transitions, sorted by their source state."""
+    """A model's transitions, sorted by the state that they leave, and then as they are tried."""
 
-    first: np.ndarray  # by state, its first transition
-    target: np.ndarray
-    response: np.ndarray
-    field: np.ndarray  # NONE for a decay
-    effect: np.ndarray  # its column of the year effects, or NONE
-    # The logarithm of a rate is base[transition, patch] plus its terms, theta[index] × values.
+    first: np.ndarray  # (states + 1,): where the transitions out of each state begin
+    # By transition.
+    target: np.ndarray  # the state that it leads to
+    response: np.ndarray  # one of RESPONSE_CODES
+    field: np.ndarray  # the field that it reads, or NONE for a decay
+    effect: np.ndarray  # its column of `effects`, or NONE
+    # The logarithm of a rate is base[transition, patch] plus a term for each parameter in it.
+    # A term adds theta[term_index] × term_values[term, patch] to its term_transition.
     base: np.ndarray
     term_transition: np.ndarray
     term_index: np.ndarray
     term_values: np.ndarray
     # By field.
-    driver: np.ndarray
-    far_index: np.ndarray  # of the long-range share in theta, or NONE if it is `far_share`
-    far_share: np.ndarray
-    # By (before, after): NONE if the step's log-probability is not linear in the fields, and
-    # otherwise the end of the transitions that all failed to happen.
+    driver: np.ndarray  # the state of its sources
+    far_index: np.ndarray  # where theta has its long-range share, or NONE if that is held
+    far_share: np.ndarray  # the value at which it is held
+    # (state before, state after). Many steps happen only if certain transitions all fail, and a
+    # saturating spread fails with probability exp(−pressure). The step's log-probability is then
+    # linear in the fields, and those transitions are first[before] up to failed[before, after].
+    # For any other step this is NONE.
     failed: np.ndarray
-    floor: float = FLOOR
+    floor: float = FLOOR  # the least probability of a step, so that a chain can leave any state
 
 
 class Fields(NamedTuple):
-    """All that depends on the kernels and on the exponents of emigration."""
+    """All that depends on the kernels and on the exponents of emigration, and is slow to renew.
 
-    weights: np.ndarray  # (fields, distance classes)
-    reached: np.ndarray  # (fields, patches): how many of a source's pairs are in reach
-    sizes: np.ndarray  # (fields, patches): A^b
-    far_scale: np.ndarray  # (fields,): S / Σ A^b, or 0 without long-range dispersal
-    shift: np.ndarray  # (transitions,): from a rate's coordinate to its logarithm
-    near: np.ndarray  # (fields, steps, patches)
-    far: np.ndarray  # (fields, steps)
+    A field's value is (1 − share) × near + share × far, with the share of long-range dispersal.
+    """
+
+    weights: np.ndarray  # (fields, distance classes): the kernel's value
+    reached: np.ndarray  # (fields, patches): how many of a source's pairs the kernel reaches
+    sizes: np.ndarray  # (fields, patches): a source's emigration, which is area^exponent
+    far_scale: np.ndarray  # (fields,): what a source of size 1 adds to `far`, or 0 if none is used
+    shift: np.ndarray  # (transitions,): added to a rate's coordinate, it gives its logarithm
+    near: np.ndarray  # (fields, steps, patches): the sum of size × weight over the sources
+    far: np.ndarray  # (fields, steps): long-range connectivity, which is the same at every patch
 
 
 class Rates(NamedTuple):
-    """All that depends on the other parameters."""
+    """Work arrays that `steps.set_rates` fills from theta and the effects, which is quick."""
 
-    strength: np.ndarray  # (transitions, patches)
-    factor: np.ndarray  # (transitions, steps)
-    far_share: np.ndarray  # (fields,)
-    room: np.ndarray  # (3, patches), to work in
+    strength: np.ndarray  # (transitions, patches): the rate or probability in a mean year
+    factor: np.ndarray  # (transitions, steps): each year's factor on it
+    far_share: np.ndarray  # (fields,): the share of long-range dispersal
+    room: np.ndarray  # (3, patches): scratch space for one step's probabilities
 
 
 class Priors(NamedTuple):
-    """The log-density of a coordinate is tilt x − ½ precision (x − centre)², within limits."""
+    """By index in theta. A coordinate x has the log-density tilt x − ½ precision (x − centre)²."""
 
     centre: np.ndarray
-    precision: np.ndarray
-    tilt: np.ndarray
-    lowest: np.ndarray
+    precision: np.ndarray  # 0 for a uniform prior
+    tilt: np.ndarray  # 1 where x is the logarithm of a uniform parameter: that is the Jacobian
+    lowest: np.ndarray  # outside these limits the density is 0
     highest: np.ndarray
 
 
 class Years(NamedTuple):
-    """For each column of the year effects, indices in theta."""
+    """For each column of `effects`, where theta has the parameters that go with it."""
 
-    level: np.ndarray  # of the parameter that it multiplies, or NONE
-    deviation: np.ndarray
-    correlation: np.ndarray  # (columns, columns), below the diagonal
+    level: np.ndarray  # the rate or probability that it multiplies, or NONE if that is held
+    deviation: np.ndarray  # the logarithm of its standard deviation
+    correlation: np.ndarray  # (columns, columns), filled below the diagonal
 
 
 class Stages(NamedTuple):
-    """Logistic regressions on a tree of states, for classes of findings.
+    """What a visit finds in each true state, as logistic regressions on a tree of states.
 
-    To see a state is to pass each stage from the first state down to it. Whoever fails one sees
-    that stage's `parent`.
+    The root is the empty state, and a state is taken for its `parent` when it is missed. So to
+    find the parasitoid, a visit must pass two stages: find the host, and then the parasitoid.
+    Visits with the same covariates and the same finding form a *class*, which is computed once.
     """
 
-    parent: np.ndarray
-    offset: np.ndarray  # by state, a logit
-    place: np.ndarray  # by term, its index in theta
-    state: np.ndarray  # by term
-    design: np.ndarray  # (classes, terms)
-    seen: np.ndarray  # (classes, states): the findings that the class stands for
+    parent: np.ndarray  # (states,)
+    offset: np.ndarray  # (states,): the logit of passing that state's stage, before the terms
+    term_index: np.ndarray  # (terms,): where theta has the term's coefficient
+    term_state: np.ndarray  # (terms,): the stage that it acts on
+    design: np.ndarray  # (classes, terms): the covariates
+    seen: np.ndarray  # (classes, states): what was found; several if the record leaves it open

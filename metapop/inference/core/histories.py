@@ -1,9 +1,12 @@
 """New true states, one patch's whole history at a time.
 
-A history is proposed from the patch's own steps and visits, by forward filtering and backward
-sampling. That leaves out only what the patch does to others. So each stretch in which it differs
-from the present history is accepted by the ratio of the other patches' probabilities. Swapping a
-stretch between two histories keeps the product of their proposal densities, which makes this exact.
+If a patch had no effect on others, it would be a hidden Markov chain, whose history can be drawn
+exactly by forward filtering and backward sampling. That draw is the proposal. It leaves out only
+what the patch does to the other patches as a source. So each stretch of years in which it differs
+from the present history gets a Metropolis test, on the ratio of the other patches' probabilities.
+
+Testing the stretches one by one is exact: the two histories agree at both ends of a stretch, so
+swapping it between them keeps the product of their proposal densities.
 """
 
 import math
@@ -17,20 +20,24 @@ from metapop.inference.core.steps import probability, set_rates
 
 
 class Evidence(NamedTuple):
-    """What is known of each patch apart from the steps."""
+    """What is known of each patch's states, apart from its steps."""
 
-    starts: np.ndarray  # where the visits of each patch and year begin, by patch and then year
-    classes: np.ndarray  # of each visit
+    starts: np.ndarray  # at patch × years + year: where the visits of that patch and year begin
+    classes: np.ndarray  # (visits,): the row of `findings`
     findings: np.ndarray  # (classes, states): the chance of that finding in each true state
-    first_year: np.ndarray  # (patches, states)
+    first_year: np.ndarray  # (patches, states): the chance of starting in each state
 
 
 class _Others(NamedTuple):
-    """How each step's probability depends on the fields. Most need no exponential."""
+    """How the probability of every patch's step depends on the fields.
 
-    slope: np.ndarray  # (fields, steps, patches), where its logarithm is linear; otherwise 0
-    curved: np.ndarray  # (steps, patches): the probability where it is not; otherwise 0
-    # The curved steps that a proposal has touched, and their new probabilities.
+    A proposal changes the fields at many patches. Most of their steps are *linear* (see
+    `Law.failed`), and cost one multiplication. Only the *curved* ones must be computed anew.
+    """
+
+    slope: np.ndarray  # (fields, steps, patches): of a linear step's log-probability; else 0
+    curved: np.ndarray  # (steps, patches): a curved step's probability; else 0
+    # The (step, patch) of each curved step that a proposal has touched, and its new probability.
     places: np.ndarray
     values: np.ndarray
 
@@ -47,39 +54,41 @@ def sweep(
     evidence: Evidence,
     random: np.random.Generator,
 ) -> None:
-    """Update `states`, and the fields with them."""
+    """Propose a new history for each patch in turn. Update `states`, and the fields with them."""
     set_rates(law, fields, rates, theta, effects)
-    (years, patches), kinds = states.shape, len(law.failed)
-    room = years * patches
+    (years, patches), state_count = states.shape, len(law.failed)
+    capacity = years * patches
     others = _Others(
         np.zeros(fields.near.shape),
         np.zeros((years - 1, patches)),
-        np.empty((room, 2), np.int64),
-        np.empty(room),
+        np.empty((capacity, 2), np.int64),
+        np.empty(capacity),
     )
     if len(law.driver):
         for patch in range(patches):
-            _describe(law, fields, rates, states, others, patch)
-    forward, joint = np.empty((years, kinds)), np.empty((years, kinds, kinds))
+            _classify_steps(law, fields, rates, states, others, patch)
+    forward, joint = np.empty((years, state_count)), np.empty((years, state_count, state_count))
     new = np.empty(years, np.uint8)
     for patch in range(patches):
         if not _filter(law, fields, rates, states, evidence, patch, forward, joint):
             continue
-        weights = forward[years - 1]
+        weights = forward[years - 1]  # sample backward from the last year
         for year in range(years - 1, -1, -1):
             new[year] = _pick(weights, random.random())
             weights = joint[year, new[year]]
         start, changed = 0, False
-        while start < years:
+        while start < years:  # find each stretch of years that differ
             stop = start
             while stop < years and new[stop] != states[stop, patch]:
                 stop += 1
             if stop > start:
                 changed, threshold = True, -random.standard_exponential()
-                _try(law, pairs, fields, rates, states, others, patch, new, start, stop, threshold)
+                _try_stretch(
+                    law, pairs, fields, rates, states, others, patch, new, start, stop, threshold
+                )
             start = stop + 1
         if changed and len(law.driver):
-            _describe(law, fields, rates, states, others, patch)
+            _classify_steps(law, fields, rates, states, others, patch)
 
 
 @outer
@@ -93,24 +102,28 @@ def _filter(
     forward: np.ndarray,
     joint: np.ndarray,
 ) -> bool:
-    """Fill in joint[year, state, state before]; return whether any state is open."""
-    years, kinds = forward.shape
+    """Filter one patch forward. Return False at once if the visits settle all of its states.
+
+    forward[year, state] becomes the probability of that state, given the visits so far. joint[year,
+    state] becomes the weights of the states of the year before, given this one.
+    """
+    years, state_count = forward.shape
     possible = 0
     for year in range(years):
         site = patch * years + year
-        for state in range(kinds):
+        for state in range(state_count):
             weight = 1.0
             for visit in range(evidence.starts[site], evidence.starts[site + 1]):
                 weight *= evidence.findings[evidence.classes[visit], state]
             forward[year, state] = weight
             possible += weight > 0
-    if possible == years:
+    if possible == years:  # one state a year
         return False
     for year in range(years):
         total = 0.0
-        for after in range(kinds):
+        for after in range(state_count):
             arriving = evidence.first_year[patch, after] if year == 0 else 0.0
-            for before in range(kinds if year and forward[year, after] > 0 else 0):
+            for before in range(state_count if year and forward[year, after] > 0 else 0):
                 weight, now = forward[year - 1, before], states[year - 1, patch]
                 if weight > 0:
                     weight *= probability(law, fields, rates, year - 1, patch, before, after, now)
@@ -118,13 +131,14 @@ def _filter(
                 arriving += weight
             forward[year, after] *= arriving
             total += forward[year, after]
-        for after in range(kinds):
+        for after in range(state_count):
             forward[year, after] /= total
     return True
 
 
 @inner
 def _pick(weights: np.ndarray, uniform: float) -> int:
+    """Draw an index by weight. Rounding can never make it one whose weight is 0."""
     total, chosen = 0.0, 0
     for index in range(len(weights)):
         total += weights[index]
@@ -136,27 +150,27 @@ def _pick(weights: np.ndarray, uniform: float) -> int:
 
 
 @outer
-def _describe(
+def _classify_steps(
     law: Law, fields: Fields, rates: Rates, states: np.ndarray, others: _Others, patch: int
 ) -> None:
-    """Enter one patch's steps in `others`."""
+    """Enter one patch's steps in `others`, each as linear or as curved."""
     for step in range(len(states) - 1):
         before, after = states[step, patch], states[step + 1, patch]
         value = probability(law, fields, rates, step, patch, before, after, before)
         end = law.failed[before, after]
-        # The floor bends a straight line too.
+        # A linear step that is near the floor counts as curved, since the floor may cut it off.
         curved = end == NONE or (end > law.first[before] and value * value < law.floor)
         others.curved[step, patch] = value if curved else 0.0
         for field in range(len(law.driver)):
             others.slope[field, step, patch] = 0.0
-        for k in range(law.first[before], 0 if curved else end):
-            if law.field[k] != NONE:
-                slope = rates.strength[k, patch] * rates.factor[k, step]
-                others.slope[law.field[k], step, patch] -= slope
+        for transition in range(law.first[before], 0 if curved else end):
+            if law.field[transition] != NONE:
+                slope = rates.strength[transition, patch] * rates.factor[transition, step]
+                others.slope[law.field[transition], step, patch] -= slope
 
 
 @inner
-def _try(
+def _try_stretch(
     law: Law,
     pairs: Pairs,
     fields: Fields,
@@ -169,15 +183,18 @@ def _try(
     stop: int,
     threshold: float,
 ) -> None:
-    """Take the `new` states in these years if the others' log-probability gains `threshold`."""
+    """Test the `new` states of the years `start` to `stop`, and take them or undo the fields.
+
+    They pass if the other patches' log-probability gains more than `threshold`.
+    """
     gain, touched, last = 0.0, 0, min(stop, len(states) - 1)
     for step in range(start, last):
-        # The patch's own steps are part of the proposal.
+        # The proposal has allowed for the patch's own steps, so they must not count again.
         curved = others.curved[step]
         curved[patch] = 0.0
         for field in range(len(law.driver)):
             others.slope[field, step, patch] = 0.0
-        linear, reached, everywhere = _move(
+        linear, reached, everywhere = _change_source(
             law, pairs, fields, rates, others, step, patch, states[step, patch], new[step]
         )
         ratio, targets = 1.0, pairs.targets[pairs.starts[patch] :]
@@ -190,7 +207,7 @@ def _try(
                 others.values[touched] = value
                 touched += 1
                 ratio *= value / curved[other]
-                if not 1e-250 < ratio < 1e250:
+                if not 1e-250 < ratio < 1e250:  # before it underflows or overflows
                     gain, ratio = gain + math.log(ratio), 1.0
         gain += linear + math.log(ratio)
     if gain > threshold:
@@ -200,11 +217,13 @@ def _try(
             states[year, patch] = new[year]
     else:
         for step in range(start, last):
-            _move(law, pairs, fields, rates, others, step, patch, new[step], states[step, patch])
+            _change_source(
+                law, pairs, fields, rates, others, step, patch, new[step], states[step, patch]
+            )
 
 
 @inner
-def _move(
+def _change_source(
     law: Law,
     pairs: Pairs,
     fields: Fields,
@@ -215,9 +234,10 @@ def _move(
     old: int,
     new: int,
 ) -> tuple[float, int, bool]:
-    """Change a source in the fields.
+    """Change the fields of one step, for a patch that goes from the state `old` to `new`.
 
-    Return the linear steps' gain, how many of its pairs it reaches, and whether it reaches all.
+    Return what the linear steps gain in log-probability, how many of the patch's pairs are
+    affected, and whether long-range dispersal affects every patch.
     """
     gain, reached, everywhere = 0.0, 0, False
     targets, classes = pairs.targets[pairs.starts[patch] :], pairs.classes[pairs.starts[patch] :]

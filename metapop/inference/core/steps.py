@@ -1,74 +1,113 @@
-"""The law of a step, for one set of parameters after another. Tests hold it to `model/law.py`."""
+"""The probability of each patch's step, and the fields that it depends on.
+
+This is the law in `model/`, compiled for parameters and states that change all the time. Tests hold
+the two equal.
+"""
 
 import math
 
 import numpy as np
 
 from metapop.engine.compiled import inner, outer
-from metapop.inference.core.arrays import NONE, Fields, Law, Pairs, Rates, entry
+from metapop.inference.core.arrays import (
+    LINEAR,
+    NONE,
+    SATURATING,
+    SIGMOID,
+    Fields,
+    Law,
+    Pairs,
+    Rates,
+    entry,
+)
 
-# In the order of RESPONSES.
-_SATURATING, _SIGMOID = 1, 2
+# A rate's logarithm is cut here, so that no pressure overflows.
 _MOST_LOG = 200.0
 
 
 @inner
+def _respond(response: int, pressure: float) -> float:
+    """The chance of a transition under this pressure."""
+    if response == SATURATING:
+        return 1 - math.exp(-pressure)
+    if response == SIGMOID:
+        return 1 - 1 / (1 + pressure * pressure)
+    if response == LINEAR:
+        return min(1.0, pressure)
+    raise ValueError("The sampler does not know this response.")
+
+
+@inner
+def _try_next(staying: float, arrived: float, chance: float, arrives: bool) -> tuple[float, float]:
+    """The rule of a step: a transition is tried only if all the earlier ones have failed.
+
+    `staying` is the probability that they have, and `arrived` that one has led to the state in
+    question. Return both after one more transition, which `arrives` there or leads elsewhere.
+    """
+    taken = staying * chance
+    return staying - taken, arrived + taken * arrives
+
+
+@inner
 def chance(
-    law: Law, fields: Fields, rates: Rates, k: int, step: int, patch: int, own: int
+    law: Law, fields: Fields, rates: Rates, transition: int, step: int, patch: int, recount: int
 ) -> float:
-    """The probability of the transition k, with the patch itself as `own` more sources."""
-    pressure = rates.strength[k, patch] * rates.factor[k, step]
-    field = law.field[k]
+    """The chance that a transition happens to a patch, if it is tried.
+
+    Long-range dispersal also reaches its own source. `recount` is 1 to add the patch to those
+    sources, −1 to take it out, and 0 to leave the field as it is.
+    """
+    pressure = rates.strength[transition, patch] * rates.factor[transition, step]
+    field = law.field[transition]
     if field != NONE:
         far, share = fields.far[field, step], rates.far_share[field]
-        if own:
-            far += own * fields.far_scale[field] * fields.sizes[field, patch]
+        if recount:
+            far += recount * fields.far_scale[field] * fields.sizes[field, patch]
+        # Adding and removing sources can round a field to just below 0.
         pressure *= max(0.0, (1 - share) * fields.near[field, step, patch] + share * far)
-    if law.response[k] == _SATURATING:
-        return 1 - math.exp(-pressure)
-    if law.response[k] == _SIGMOID:
-        return 1 - 1 / (1 + pressure * pressure)
-    return min(1.0, pressure)
+    return _respond(law.response[transition], pressure)
 
 
 @inner
 def probability(
     law: Law, fields: Fields, rates: Rates, step: int, patch: int, before: int, after: int, now: int
 ) -> float:
-    """Of the step from `before` to `after`, while the fields count the patch as `now`."""
-    left, total = 1.0, 0.0
-    for k in range(law.first[before], law.first[before + 1]):
-        own = 0
-        if now != before and law.field[k] != NONE:
-            driver = law.driver[law.field[k]]
-            own = int(before == driver) - int(now == driver)
-        flow = left * chance(law, fields, rates, k, step, patch, own)
-        left -= flow
-        total += flow if law.target[k] == after else 0.0
-    return max(total + (left if before == after else 0.0), law.floor)
+    """The probability of a patch's step from `before` to `after`. The fields count it as `now`."""
+    staying, arrived = 1.0, 0.0
+    for transition in range(law.first[before], law.first[before + 1]):
+        recount = 0
+        if now != before and law.field[transition] != NONE:
+            driver = law.driver[law.field[transition]]
+            recount = int(before == driver) - int(now == driver)
+        if_tried = chance(law, fields, rates, transition, step, patch, recount)
+        staying, arrived = _try_next(staying, arrived, if_tried, law.target[transition] == after)
+    return max(arrived + staying * (before == after), law.floor)
 
 
 @outer
 def set_rates(
     law: Law, fields: Fields, rates: Rates, theta: np.ndarray, effects: np.ndarray
 ) -> None:
-    for k in range(len(law.target)):
-        row = rates.strength[k]
+    """Fill in `rates` for these parameters and year effects."""
+    for transition in range(len(law.target)):
+        row = rates.strength[transition]
         for patch in range(len(row)):
-            row[patch] = law.base[k, patch] + fields.shift[k]
+            row[patch] = law.base[transition, patch] + fields.shift[transition]
         for term in range(len(law.term_index)):
-            if law.term_transition[term] == k:
+            if law.term_transition[term] == transition:
                 value, values = theta[law.term_index[term]], law.term_values[term]
                 for patch in range(len(row)):
                     row[patch] += value * values[patch]
-        last, strength = math.nan, 0.0
+        last, strength = math.nan, 0.0  # patches often share a value, which spares an exponential
         for patch in range(len(row)):
             if row[patch] != last:
                 last, strength = row[patch], math.exp(min(row[patch], _MOST_LOG))
             row[patch] = strength
         for step in range(len(effects)):
-            column = law.effect[k]
-            rates.factor[k, step] = 1.0 if column == NONE else math.exp(effects[step, column])
+            column = law.effect[transition]
+            rates.factor[transition, step] = (
+                1.0 if column == NONE else math.exp(effects[step, column])
+            )
     for field in range(len(law.driver)):
         index = law.far_index[field]
         rates.far_share[field] = law.far_share[field] if index == NONE else math.exp(theta[index])
@@ -76,26 +115,34 @@ def set_rates(
 
 @inner
 def _saturating(pressure: float) -> float:
-    """1 − exp(−x), from a series at x/256 and eight doublings. Unlike `exp` it vectorises."""
+    """1 − exp(−pressure), from a series at pressure / 256. Unlike `math.exp` it vectorises."""
     y = min(pressure, 40.0) * (-1 / 256)
-    m = y * (
+    less_one = y * (
         1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y / 5040)))))
     )
     for _ in range(8):
-        m *= 2 + m
-    return -m
+        less_one *= 2 + less_one  # from exp(y) − 1 to exp(2y) − 1
+    return -less_one
 
 
 @outer
 def _fill_year(law: Law, fields: Fields, rates: Rates, states: np.ndarray, step: int) -> None:
-    """Put the `probability` of each patch's step in rates.room[0], by loops without branches."""
-    total, left, chances = rates.room[0], rates.room[1], rates.room[2]
+    """Put the `probability` of every patch's step in rates.room[0].
+
+    Every transition is computed for every patch, with a chance of 0 where the patch is in another
+    state. That leaves the loops without branches, so they vectorise.
+    """
+    arrived, staying, chances = rates.room[0], rates.room[1], rates.room[2]
     before, after, patches = states[step], states[step + 1], range(states.shape[1])
     for patch in patches:
-        total[patch], left[patch] = 0.0, 1.0
+        arrived[patch], staying[patch] = 0.0, 1.0
     for state in range(len(law.failed)):
-        for k in range(law.first[state], law.first[state + 1]):
-            strength, factor, field = rates.strength[k], rates.factor[k, step], law.field[k]
+        for transition in range(law.first[state], law.first[state + 1]):
+            strength, factor, field = (
+                rates.strength[transition],
+                rates.factor[transition, step],
+                law.field[transition],
+            )
             for patch in patches:
                 chances[patch] = strength[patch] * factor
             if field != NONE:
@@ -103,33 +150,39 @@ def _fill_year(law: Law, fields: Fields, rates: Rates, states: np.ndarray, step:
                 far = share * fields.far[field, step]
                 for patch in patches:
                     chances[patch] *= max(0.0, (1 - share) * near[patch] + far)
-            if law.response[k] == _SATURATING:
+            response, target = law.response[transition], law.target[transition]
+            if response == SATURATING:
                 for patch in patches:
                     chances[patch] = _saturating(chances[patch])
-            elif law.response[k] == _SIGMOID:
+            elif response == SIGMOID:  # with a constant response the loop vectorises
                 for patch in patches:
-                    chances[patch] = 1 - 1 / (1 + chances[patch] * chances[patch])
-            target = law.target[k]
+                    chances[patch] = _respond(SIGMOID, chances[patch])
+            elif response != LINEAR:  # a linear one only needs the cut at 1 below
+                for patch in patches:
+                    chances[patch] = _respond(response, chances[patch])
             for patch in patches:
-                flow = left[patch] * min(1.0, chances[patch]) * (before[patch] == state)
-                left[patch] -= flow
-                total[patch] += flow * (after[patch] == target)
+                if_tried = min(1.0, chances[patch]) * (before[patch] == state)
+                staying[patch], arrived[patch] = _try_next(
+                    staying[patch], arrived[patch], if_tried, after[patch] == target
+                )
     for patch in patches:
-        total[patch] = max(total[patch] + left[patch] * (before[patch] == after[patch]), law.floor)
+        arrived[patch] = max(
+            arrived[patch] + staying[patch] * (before[patch] == after[patch]), law.floor
+        )
 
 
 @outer
 def log_likelihood(
     law: Law, fields: Fields, rates: Rates, states: np.ndarray, yearly: np.ndarray
 ) -> float:
-    """Of all the steps in `states`. Each year's part goes into `yearly`."""
-    total, each = 0.0, rates.room[0]
+    """The log-probability of all the steps in `states`. Each year's part goes into `yearly`."""
+    total, by_patch = 0.0, rates.room[0]
     for step in range(len(states) - 1):
         _fill_year(law, fields, rates, states, step)
         logs, product = 0.0, 1.0
-        for patch in range(len(each)):
-            product *= each[patch]
-            if product < 1e-250:  # a logarithm costs more than many products
+        for patch in range(len(by_patch)):
+            product *= by_patch[patch]
+            if product < 1e-250:  # logarithms are slow, so take one only before an underflow
                 logs, product = logs + math.log(product), 1.0
         yearly[step] = logs + math.log(product)
         total += yearly[step]
@@ -145,7 +198,7 @@ def probabilities(
     theta: np.ndarray,
     effects: np.ndarray,
 ) -> np.ndarray:
-    """(steps, patches): that of each step in `states`."""
+    """(steps, patches): the probability of each step in `states`."""
     set_rates(law, fields, rates, theta, effects)
     result = np.empty((len(states) - 1, states.shape[1]))
     for step in range(len(result)):
@@ -156,8 +209,8 @@ def probabilities(
 
 
 @inner
-def _weight(weights: np.ndarray, classes: np.ndarray) -> float:
-    """Of pairs in these classes. There are four sums, so that none waits for the last addition."""
+def _total_weight(weights: np.ndarray, classes: np.ndarray) -> float:
+    """The weight of pairs in these classes, in four sums that the processor can add at once."""
     first = second = third = fourth = 0.0
     for pair in range(len(classes) % 4):
         first += weights[classes[pair]]
@@ -170,29 +223,39 @@ def _weight(weights: np.ndarray, classes: np.ndarray) -> float:
 
 
 @entry
-def measure(law: Law, pairs: Pairs, fields: Fields, classes: np.ndarray) -> None:
-    """Fill in `reached` and `far_scale`, for kernels that reach these numbers of classes."""
+def measure(law: Law, pairs: Pairs, fields: Fields, class_counts: np.ndarray) -> None:
+    """Fill in `reached` and `far_scale`. Each field's kernel reaches `class_counts` classes.
+
+    The scale makes `far` equal to the mean of `near` when every patch is a source.
+    """
     patches = fields.sizes.shape[1]
     for field in range(len(law.driver)):
-        total, size = 0.0, 0.0
+        total, all_sizes = 0.0, 0.0
         for source in range(patches):
-            own = pairs.classes[pairs.starts[source] : pairs.starts[source + 1]]
-            low, high = 0, len(own)
+            pair_classes = pairs.classes[pairs.starts[source] : pairs.starts[source + 1]]
+            low, high = 0, len(pair_classes)  # bisect for the first pair that is out of reach
             while low < high:
                 middle = (low + high) // 2
-                low, high = (middle + 1, high) if own[middle] < classes[field] else (low, middle)
+                low, high = (
+                    (middle + 1, high)
+                    if pair_classes[middle] < class_counts[field]
+                    else (low, middle)
+                )
             fields.reached[field, source] = low
-            size += fields.sizes[field, source]
+            all_sizes += fields.sizes[field, source]
             if law.far_share[field] > 0:
-                total += _weight(fields.weights[field], own[:low]) * fields.sizes[field, source]
-        fields.far_scale[field] = total / patches / size
+                total += (
+                    _total_weight(fields.weights[field], pair_classes[:low])
+                    * fields.sizes[field, source]
+                )
+        fields.far_scale[field] = total / patches / all_sizes
 
 
 @entry
 def connect(
     law: Law, pairs: Pairs, fields: Fields, states: np.ndarray, start: int, stop: int
 ) -> None:
-    """Add the sources of these steps to fields that are 0 there."""
+    """Add the sources of the steps `start` to `stop` to `near` and `far`, which must be 0 there."""
     sent = np.empty(states.shape[1])
     for field in range(len(law.driver)):
         weights = fields.weights[field]
@@ -203,7 +266,7 @@ def connect(
             for step in range(start, stop):
                 if states[step, source] != law.driver[field]:
                     continue
-                if not ready:
+                if not ready:  # what a source sends is the same in every step
                     ready = True
                     for pair in range(len(classes)):
                         sent[pair] = size * weights[classes[pair]]

@@ -1,6 +1,8 @@
-"""Metropolis steps for the numbers, given the true states.
+"""Metropolis steps for the parameters, given the true states.
 
-A walk tries each row of `moves` in turn, and takes it if the log-density gains its threshold.
+A *walk* tries to add each row of `moves` to theta in turn. It does so, and marks the row in
+`taken`, if the log-density gains more than that row's threshold, which is the logarithm of a
+uniform number. `chain.py` draws the moves and the thresholds.
 """
 
 import math
@@ -8,14 +10,7 @@ import math
 import numpy as np
 
 from metapop.engine.compiled import outer
-from metapop.inference.core.arrays import (
-    Fields,
-    Law,
-    Priors,
-    Rates,
-    Stages,
-    entry,
-)
+from metapop.inference.core.arrays import Fields, Law, Priors, Rates, Stages, entry
 from metapop.inference.core.steps import log_likelihood, set_rates
 
 
@@ -33,6 +28,7 @@ def log_prior(priors: Priors, theta: np.ndarray) -> float:
 
 @outer
 def _add(result: np.ndarray, start: np.ndarray, move: np.ndarray) -> None:
+    """result = start + move, without allocating."""
     for index in range(len(result)):
         result[index] = start[index] + move[index]
 
@@ -47,7 +43,7 @@ def log_density(
     effects: np.ndarray,
     priors: Priors,
 ) -> float:
-    """Of the steps and the priors."""
+    """The log-probability of the steps, plus the log-prior of theta."""
     set_rates(law, fields, rates, theta, effects)
     steps = log_likelihood(law, fields, rates, states, np.empty(len(effects)))
     return steps + log_prior(priors, theta)
@@ -66,7 +62,7 @@ def walk_rates(
     thresholds: np.ndarray,
     taken: np.ndarray,
 ) -> float:
-    """Return the `log_density` at the end."""
+    """Walk the parameters that leave the fields as they are. Return the last `log_density`."""
     present, trial = log_density(law, fields, rates, states, theta, effects, priors), theta.copy()
     for row in range(len(moves)):
         _add(trial, theta, moves[row])
@@ -79,14 +75,18 @@ def walk_rates(
 
 
 @outer
-def _passing(stages: Stages, theta: np.ndarray, row: int, state: int) -> float:
-    """The chance of a class's findings, in this true state."""
+def _finding_chance(stages: Stages, theta: np.ndarray, row: int, state: int) -> float:
+    """The chance of the finding of the class `row`, in this true state.
+
+    It goes up the tree from that state to the root. At each stage a visit either passes, and has
+    the chance worked out so far, or fails and finds the stage's parent.
+    """
     result = 1.0 if stages.seen[row, state] else 0.0
     while state:
         logit = stages.offset[state]
-        for term in range(len(stages.place)):
-            if stages.state[term] == state:
-                logit += theta[stages.place[term]] * stages.design[row, term]
+        for term in range(len(stages.term_index)):
+            if stages.term_state[term] == state:
+                logit += theta[stages.term_index[term]] * stages.design[row, term]
         passed, state = 1 / (1 + math.exp(-logit)), stages.parent[state]
         result = passed * result + (1 - passed if stages.seen[row, state] else 0.0)
     return result
@@ -98,17 +98,18 @@ def chances(stages: Stages, theta: np.ndarray) -> np.ndarray:
     result = np.empty(stages.seen.shape)
     for row in range(len(result)):
         for state in range(len(stages.parent)):
-            result[row, state] = _passing(stages, theta, row, state)
+            result[row, state] = _finding_chance(stages, theta, row, state)
     return result
 
 
 @outer
 def _stage_density(stages: Stages, counts: np.ndarray, theta: np.ndarray, priors: Priors) -> float:
+    """The log-probability of the findings, plus the log-prior. The empty state is never missed."""
     total = log_prior(priors, theta)
     for row in range(counts.shape[0]):
         for state in range(1, counts.shape[1]):
             if counts[row, state]:
-                total += counts[row, state] * math.log(_passing(stages, theta, row, state))
+                total += counts[row, state] * math.log(_finding_chance(stages, theta, row, state))
     return total
 
 
@@ -122,7 +123,7 @@ def walk_stages(
     thresholds: np.ndarray,
     taken: np.ndarray,
 ) -> None:
-    """`counts` says how often each class was found in each true state."""
+    """Walk a regression's parameters. `counts` is (classes, true states): the visits of each."""
     present, trial = _stage_density(stages, counts, theta, priors), theta.copy()
     for row in range(len(moves)):
         _add(trial, theta, moves[row])

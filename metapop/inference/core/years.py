@@ -1,8 +1,12 @@
-"""Metropolis steps for the year effects σ z − σ²/2, their deviations and their correlations.
+"""Metropolis steps for the year effects, their deviations and their correlations.
 
-Deviations and correlations move both with the effects held, and with the independent normal
-numbers behind z held. The first mixes well where each year says much, and the second where it says
-little (Yu & Meng 2011). No stride depends on what it moves, so all moves are symmetric.
+An effect is σ z − σ²/2, so its factor has a mean of 1. The z of one year are correlated standard
+normal numbers: z = root @ normal, with the Cholesky factor `root` and independent `normal`.
+
+Deviations and correlations move in two ways (Yu & Meng 2011). `walk_hyperparameters` holds the
+effects, which mixes well where each year's surveys say much. `walk_effects` holds `normal`, which
+mixes well where they say little. No stride depends on the value that it moves, so all moves are
+symmetric, and need no Hastings ratio.
 """
 
 import math
@@ -14,20 +18,21 @@ from metapop.inference.core.arrays import NONE, Fields, Law, Priors, Rates, Year
 from metapop.inference.core.steps import log_likelihood, set_rates
 from metapop.inference.core.walks import log_prior
 
-# Moves that leave the likelihood as it is cost next to nothing. Many correlations hem each other
-# in, and need more of them.
+# The rounds of `walk_hyperparameters` cost next to nothing. There are more where there are many
+# correlations, since each leaves the others little room.
 _FREE_ROUNDS = 5
+# A deviation's stride must not depend on its present value, so it is set for this one.
 _USUAL_DEVIATION = 0.3
 
 
 @outer
 def _factorise(years: Years, theta: np.ndarray, root: np.ndarray) -> bool:
-    """Fill in the Cholesky factor of the correlations, and return whether they have one."""
+    """Fill in the Cholesky factor of the correlations. Return False if they do not fit together."""
     for row in range(len(root)):
         for column in range(row + 1):
             value = 1.0 if row == column else theta[years.correlation[row, column]]
-            for inner in range(column):
-                value -= root[row, inner] * root[column, inner]
+            for earlier in range(column):
+                value -= root[row, earlier] * root[column, earlier]
             if row == column and value <= 0:
                 return False
             root[row, column] = math.sqrt(value) if row == column else value / root[column, column]
@@ -40,25 +45,25 @@ def _year_prior(
     priors: Priors,
     theta: np.ndarray,
     effects: np.ndarray,
-    room: tuple[np.ndarray, np.ndarray],
+    parts: tuple[np.ndarray, np.ndarray],
     yearly: np.ndarray,
 ) -> float:
-    """The log-density of theta and the effects. Each year's part goes into `yearly`.
+    """The log-prior of theta and the effects. Each year's part goes into `yearly`.
 
-    `room` gets the Cholesky factor, and the independent normal numbers behind the effects.
+    It also fills in `parts`, which are (root, normal).
     """
-    (root, normal), total, scale = room, log_prior(priors, theta), 0.0
+    (root, normal), total, log_determinant = parts, log_prior(priors, theta), 0.0
     if not _factorise(years, theta, root):
         return -math.inf
     for row in range(len(root)):
-        scale += math.log(root[row, row]) + theta[years.deviation[row]]
+        log_determinant += math.log(root[row, row]) + theta[years.deviation[row]]
     for step in range(len(effects)):
-        yearly[step] = -scale
+        yearly[step] = -log_determinant
         for row in range(len(root)):
             deviation = math.exp(theta[years.deviation[row]])
             value = effects[step, row] / deviation + deviation / 2
-            for inner in range(row):
-                value -= root[row, inner] * normal[step, inner]
+            for earlier in range(row):
+                value -= root[row, earlier] * normal[step, earlier]
             normal[step, row] = value / root[row, row]
             yearly[step] -= normal[step, row] ** 2 / 2
         total += yearly[step]
@@ -67,15 +72,16 @@ def _year_prior(
 
 @outer
 def _set_effects(
-    years: Years, theta: np.ndarray, room: tuple[np.ndarray, np.ndarray], effects: np.ndarray
+    years: Years, theta: np.ndarray, parts: tuple[np.ndarray, np.ndarray], effects: np.ndarray
 ) -> None:
-    root, normal = room
+    """Compute the effects from theta's deviations and from `parts`, which are (root, normal)."""
+    root, normal = parts
     for row in range(len(root)):
         deviation = math.exp(theta[years.deviation[row]])
         for step in range(len(effects)):
             effects[step, row] = -deviation * deviation / 2
-            for inner in range(row + 1):
-                effects[step, row] += deviation * root[row, inner] * normal[step, inner]
+            for earlier in range(row + 1):
+                effects[step, row] += deviation * root[row, earlier] * normal[step, earlier]
 
 
 @entry
@@ -91,81 +97,96 @@ def walk_effects(
     information: np.ndarray,
     random: np.random.Generator,
 ) -> None:
-    """Move the effects: year by year, and then all with a deviation or a correlation."""
+    """Move the effects year by year, and then all at once with a deviation or a correlation.
+
+    `information` is (steps, columns): how sharply the states determine each effect. It sets the
+    strides.
+    """
     steps, columns = effects.shape
-    room, spare = (np.empty((columns, columns)), np.empty(effects.shape)), np.empty(steps)
-    fits, new_fits, prior, new_prior = spare.copy(), spare.copy(), spare.copy(), spare.copy()
+    parts, unused = (np.empty((columns, columns)), np.empty(effects.shape)), np.empty(steps)
+    yearly, new_yearly, prior, new_prior = (
+        unused.copy(),
+        unused.copy(),
+        unused.copy(),
+        unused.copy(),
+    )
     set_rates(law, fields, rates, theta, effects)
-    fit = log_likelihood(law, fields, rates, states, fits)
-    for column in range(columns):  # given the rest, the years are independent: one pass serves all
+    likelihood = log_likelihood(law, fields, rates, states, yearly)
+    # Given the states the years are independent, so one likelihood tests a move in each of them.
+    for column in range(columns):
         trial, precision = effects.copy(), math.exp(-2 * theta[years.deviation[column]])
         for step in range(steps):
             trial[step, column] += _stride(random) / math.sqrt(
                 information[step, column] + precision
             )
-        _year_prior(years, priors, theta, trial, room, new_prior)
-        _year_prior(years, priors, theta, effects, room, prior)
+        _year_prior(years, priors, theta, trial, parts, new_prior)
+        _year_prior(years, priors, theta, effects, parts, prior)
         set_rates(law, fields, rates, theta, trial)
-        log_likelihood(law, fields, rates, states, new_fits)
+        log_likelihood(law, fields, rates, states, new_yearly)
         for step in range(steps):
-            gain = new_fits[step] - fits[step]
+            gain = new_yearly[step] - yearly[step]
             if gain + new_prior[step] - prior[step] > -random.standard_exponential():
-                effects[step, column], fits[step] = trial[step, column], new_fits[step]
-                fit += gain
+                effects[step, column], yearly[step] = trial[step, column], new_yearly[step]
+                likelihood += gain
 
-    _year_prior(years, priors, theta, effects, room, spare)
+    _year_prior(years, priors, theta, effects, parts, unused)
     trial = effects.copy()
+    # Each column moves its deviation, and each but the first a correlation with an earlier one.
     for turn in range(2 * columns - 1):
-        column, other = (turn + 1) // 2, theta.copy()
+        column, proposed = (turn + 1) // 2, theta.copy()
         if turn % 2:
             partner = int(random.random() * column)
-            other[years.correlation[column, partner]] += _stride(random) * random.random() / 3
+            proposed[years.correlation[column, partner]] += _stride(random) * random.random() / 3
         else:
-            known = _USUAL_DEVIATION**2 * information[:, column].sum() * random.random() ** 3
-            other[years.deviation[column]] += _stride(random) / math.sqrt(1 + known)
-        gain = log_prior(priors, other) - log_prior(priors, theta)
-        if gain == -math.inf or not _factorise(years, other, room[0]):
+            # The random factor mixes long strides with short ones, as the best is not known.
+            certainty = _USUAL_DEVIATION**2 * information[:, column].sum() * random.random() ** 3
+            proposed[years.deviation[column]] += _stride(random) / math.sqrt(1 + certainty)
+        gain = log_prior(priors, proposed) - log_prior(priors, theta)
+        if gain == -math.inf or not _factorise(years, proposed, parts[0]):
             continue
-        _set_effects(years, other, room, trial)
-        set_rates(law, fields, rates, other, trial)
-        new_fit = log_likelihood(law, fields, rates, states, spare)
-        if gain + new_fit - fit > -random.standard_exponential():
-            fit = new_fit
-            _set_effects(years, other, room, effects)
+        _set_effects(years, proposed, parts, trial)
+        set_rates(law, fields, rates, proposed, trial)
+        new_likelihood = log_likelihood(law, fields, rates, states, unused)
+        if gain + new_likelihood - likelihood > -random.standard_exponential():
+            likelihood = new_likelihood
+            _set_effects(years, proposed, parts, effects)
             for index in range(len(theta)):
-                theta[index] = other[index]
+                theta[index] = proposed[index]
 
 
 @entry
-def walk_sizes(
+def walk_hyperparameters(
     theta: np.ndarray,
     effects: np.ndarray,
     priors: Priors,
     years: Years,
     random: np.random.Generator,
 ) -> None:
-    """Move the correlations, the deviations and the levels, with each year's rates as they are."""
+    """Move the correlations, the deviations and the levels, holding every year's rates.
+
+    The likelihood then stays as it is, and only the prior need be computed.
+    """
     steps, columns = effects.shape
-    room, spare = (np.empty((columns, columns)), np.empty(effects.shape)), np.empty(steps)
-    present = _year_prior(years, priors, theta, effects, room, spare)
+    parts, unused = (np.empty((columns, columns)), np.empty(effects.shape)), np.empty(steps)
+    present = _year_prior(years, priors, theta, effects, parts, unused)
     for _ in range(_FREE_ROUNDS * max(1, columns - 1) ** 2):
         for column in range(columns):
-            for part in range(column + 2):
-                move, against = _stride(random) / math.sqrt(steps), 0.0
-                if part < column:
-                    index, move = years.correlation[column, part], move * random.random()
-                elif part == column:
+            for turn in range(column + 2):
+                move, offset = _stride(random) / math.sqrt(steps), 0.0
+                if turn < column:
+                    index, move = years.correlation[column, turn], move * random.random()
+                elif turn == column:
                     index, move = years.deviation[column], move * 0.6
-                else:  # the effects make up for it
-                    against = move = move * math.exp(theta[years.deviation[column]])
+                else:  # the level rises, and every effect falls by as much
+                    offset = move = move * math.exp(theta[years.deviation[column]])
                     index = years.level[column]
                 if index == NONE:
                     continue
                 trial, before = effects.copy(), theta[index]
                 theta[index] += move
                 for step in range(steps):
-                    trial[step, column] -= against
-                density = _year_prior(years, priors, theta, trial, room, spare)
+                    trial[step, column] -= offset
+                density = _year_prior(years, priors, theta, trial, parts, unused)
                 if density - present > -random.standard_exponential():
                     present = density
                     for step in range(steps):
