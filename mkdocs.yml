@@ -100,4 +100,6 @@ nav:
       - Commands: reference/commands.md
       - Stored formats: reference/formats.md
   - Changes: changes.md
-  - For contributors: architecture.md
+  - For contributors:
+      - Architecture: architecture.md
+      - Extending: extending.md

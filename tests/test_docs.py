@@ -62,10 +62,9 @@ def test_the_reference_shows_every_public_name(package):
     assert all(thing.__doc__ for thing in public.values())
 
 
-def test_the_reference_shows_only_public_names_and_results():
+def test_the_reference_shows_only_public_names():
     public = {name for package in PACKAGES for name in importlib.import_module(package).__all__}
-    others = {name: thing for name, thing in referenced().items() if name not in public}
-    assert others and all(hasattr(result, "summary") for result in others.values())
+    assert referenced().keys() <= public
 
 
 def test_the_reference_describes_every_command_and_flag():

@@ -15,9 +15,10 @@ from metapop.correlations.pairs import Pairs
 from metapop.correlations.record import Record
 from metapop.correlations.tally import Tally
 from metapop.support.estimates import MISSING, Estimate, flatten, tabulate
+from metapop.support.results import Result
 
 
-class Correlations:
+class Correlations(Result):
     """What `analyze_correlations` returns.
 
     Attributes:

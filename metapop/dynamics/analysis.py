@@ -28,7 +28,7 @@ from metapop.support.errors import (
     warn,
     whole_number,
 )
-from metapop.support.estimates import MISSING, Estimate
+from metapop.support.estimates import MISSING, Estimate, drifting
 
 if TYPE_CHECKING:
     from metapop.runs.result import Run
@@ -184,7 +184,7 @@ def _check_settled(result: Dynamics) -> None:
             f"The burn-in of {result.burn_in:,} is too short: the start still shows, and biases "
             f"the estimates. Set burn_in to at least {settled - result.whole_series.index[0]:,}."
         )
-    elif moving := stationarity.drifting(free):
+    elif moving := drifting(free):
         notes["drifting"] = (
             f"The level of {listing(moving)} shifts over the analysed steps, so the series is "
             "not stationary. Use a longer burn_in and a longer series."

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from metapop.dynamics.poincare import varying
 from metapop.support.errors import MetapopError, listing, unknown, warn
+from metapop.support.estimates import varying
 
 CLOCKS = re.compile(r"(time[ _]?)?steps?|t|time|years?|generations?|iterations?|ticks?")
 ROW_NUMBERS = re.compile(r"|unnamed:? ?\d+|index|row|id")

@@ -7,14 +7,7 @@ import pandas as pd
 
 from metapop.dynamics.eigenvalues import eigenvalues_of, leading, measures_of
 from metapop.dynamics.regression import Polynomial, fit_polynomial, terms
-from metapop.support.estimates import MISSING, Estimate, errors, interval
-
-ROUNDING = 1e-11
-
-
-def varying(values: np.ndarray) -> np.ndarray:
-    """Which columns change by more than rounding."""
-    return np.ptp(values, axis=0) > ROUNDING * np.abs(values).max()
+from metapop.support.estimates import MISSING, ROUNDING, Estimate, errors, interval
 
 
 class PoincareMap:

@@ -17,6 +17,7 @@ from metapop.dynamics.well_mixed import MeanField, has_mean_field, mean_field
 from metapop.runs.result import Run, model_at
 from metapop.support.errors import MetapopError
 from metapop.support.estimates import MISSING, flatten, tabulate
+from metapop.support.results import Result
 
 _WORDS = ("status", "notes", "phase", "extinct", "burn_in", "analyzed_steps")
 _TAKEN = {*_WORDS, *MEASURES, "nonlinearity", *synchrony.MEASURES, *corrections.correction_names(2)}
@@ -28,7 +29,7 @@ def mean_key(state: str) -> str:
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class Dynamics(Measurement):
+class Dynamics(Measurement, Result):
     """The oscillation, effective mean field and synchrony of a series of densities.
 
     `notes` maps a word to a sentence for everything that is missing or doubtful. `poincare` and

@@ -8,13 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from metapop.dynamics.poincare import varying
-from metapop.support.estimates import cosines
+from metapop.support.estimates import SHORTEST
 
 if TYPE_CHECKING:
     from metapop.runs.result import Run
-
-SHORTEST = 40
 
 
 def keeps_habitat(run: Run) -> bool:
@@ -52,19 +49,3 @@ def transient_end(window: pd.DataFrame) -> int | None:
     reach = len(values) // 20  # an oscillation passes close by on its way out again
     outside = np.convolve(distance[farthest:] > usual, np.ones(reach), "full")[reach - 1 :]
     return int(window.index[farthest + int(outside.argmin())])
-
-
-def drifting(window: pd.DataFrame) -> list[str]:
-    """The states whose level moves over the window by more than their fluctuations explain."""
-    values = window.to_numpy()
-    steps = len(values)
-    if steps < SHORTEST:
-        return []
-    slow = cosines(values, 12)
-    trend = np.abs(slow[0]) > 6 * np.sqrt((slow[1:] ** 2).mean(axis=0))
-    trend &= np.abs(slow[0]) * np.sqrt(2 / steps) > 0.5 * values.std(axis=0)
-    for ordered in (values, values[::-1]):  # a jump near either end is no straight trend
-        rest, end = ordered[: steps // 2], ordered[-(steps // 8) :]
-        shift = np.abs(end.mean(axis=0) - rest.mean(axis=0))
-        trend |= shift > 3 * (1 + 100 / steps) * rest.std(axis=0)
-    return list(window.columns[trend & varying(values)])

@@ -21,7 +21,8 @@ from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.panels import draw_intervals, label, panel_grid, ratio_scale
 from metapop.support.errors import MetapopError, check_keys, listing
-from metapop.sweeps.result import Sweep, wall_measure
+from metapop.sweeps.result import Sweep
+from metapop.sweeps.tables import wall_measure
 
 Where = Mapping[str, Any] | None
 

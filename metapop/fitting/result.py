@@ -17,6 +17,7 @@ from metapop.fitting.scoring import Score, warn_of
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked, whole_number
 from metapop.support.files import replacing, users_path
+from metapop.support.results import Result
 
 _STATUSES = (
     "not_converged",
@@ -29,12 +30,12 @@ _STATUSES = (
 )
 
 
-class Fit:
+class Fit(Result):
     """A fitted model, the uncertainty of its parameters, and how well it agrees with the surveys.
 
     Attributes:
-        parameters: a row for each fitted parameter. `low` and `high` take the patches as
-            independent, and `robust_low` and `robust_high` only the years. `status` is "ok",
+        estimates, parameters: a row for each fitted parameter. `low` and `high` take the patches
+            as independent, and `robust_low` and `robust_high` only the years. `status` is "ok",
             "bound" or "undetermined".
         fixed: the values of the other parameters.
         aic: 2 × fitted parameters − 2 × `log_likelihood`.
@@ -54,7 +55,8 @@ class Fit:
     ) -> None:
         model, likelihood = score.model, score.likelihood
         self.model, self.landscape = model, likelihood.land
-        self.parameters, self.converged = parameters, bool(converged)
+        self.estimates = self.parameters = parameters
+        self.converged = bool(converged)
         self.fixed = {k: v for k, v in model.parameters.items() if k not in parameters.index}
         self.log_likelihood = -score.log_loss * likelihood.observed.counts["observed_steps"]
         self.aic = 2 * len(parameters) - 2 * self.log_likelihood

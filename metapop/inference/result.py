@@ -15,9 +15,10 @@ from metapop.inference.tables import Tables
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked
 from metapop.support.files import users_path
+from metapop.support.results import Result
 
 
-class Posterior(Tables):
+class Posterior(Tables, Result):
     """What imperfect surveys say of a model's parameters, of its years and of the true states.
 
     In its tables `estimate` is the median, and `low` to `high` holds the middle 95%.

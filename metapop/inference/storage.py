@@ -1,6 +1,5 @@
 """A posterior on disk. docs/reference/formats.md describes the format, and is a promise."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,10 +13,16 @@ from metapop.inference.tables import Record
 from metapop.model import Model
 from metapop.support.errors import MetapopError
 from metapop.support.files import IN_THE_WAY
+from metapop.support.formats import (
+    POSTERIOR,
+    checksum,
+    landscape_arrays,
+    landscape_variables,
+    verify,
+)
 from metapop.support.netcdf import guarded
 
-FORMAT, FORMAT_VERSION = "metapop posterior", 1
-NAME = "posterior.nc"
+NAME = POSTERIOR.file
 # The group that ArviZ looks for. It holds the array "values", as a variable for each parameter.
 _GROUP, _DRAWS = "posterior", ("chain", "draw")
 _DIMENSIONS = {
@@ -54,15 +59,12 @@ def save(record: Record, path: Path, *, overwrite: bool) -> None:
         for name, axes in _DIMENSIONS.items()
         if name in arrays and arrays[name].size
     }
-    variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in of_land.items()}
+    variables |= landscape_variables(of_land)
     labels = {"parameter": names, "species": record.model.states[1:], "check": list(CHECKS)}
     labels["varying"] = record.about["year_effects"]
-    parts = {"model": record.model.to_dict(), "landscape": description, "about": record.about}
-    heading = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-    }
-    heading |= {name: json.dumps(part) for name, part in parts.items()}
+    heading = POSTERIOR.header(
+        model=record.model.to_dict(), landscape=description, about=record.about
+    )
     heading["checksum"] = _checksum(heading, record)
     root = xarray.Dataset(variables, {k: list(one) for k, one in labels.items() if one}, heading)
     draws = xarray.Dataset(
@@ -79,59 +81,36 @@ def save(record: Record, path: Path, *, overwrite: bool) -> None:
 def read(path: Path) -> Record:
     import xarray
 
-    if not path.is_file():
-        raise MetapopError(f"There is no posterior file {path}. Check the path.")
-    with path.open("rb") as file:  # a refused permission is not damage
-        try:
-            with xarray.open_datatree(file, engine="h5netcdf") as tree:
-                if tree.attrs.get("format") != FORMAT:
-                    raise MetapopError(
-                        f"{path} is not a posterior saved by metapop. Check the path."
-                    )
-                if (version := tree.attrs["format_version"]) > FORMAT_VERSION:
-                    raise MetapopError(
-                        f"{path} is in posterior format {version}, and this metapop reads up to "
-                        f"{FORMAT_VERSION}. Upgrade metapop-graph."
-                    )
-                return _record(tree)
-        except MetapopError:
-            raise
-        except (OSError, KeyError, ValueError, RuntimeError, TypeError) as problem:
-            raise MetapopError(
-                f"{path} is damaged, or is not a posterior ({problem}). Restore a copy, or infer "
-                "it again."
-            ) from None
+    with (
+        POSTERIOR.reading(path, "Restore a copy, or infer it again."),
+        path.open("rb") as file,
+        xarray.open_datatree(file, engine="h5netcdf") as tree,
+    ):
+        POSTERIOR.check_header(tree.attrs, path)
+        return _record(tree)
 
 
 def origin(record: Record) -> str:
     """Equal for posteriors with the same draws and tables."""
-    digest = hashlib.sha256(json.dumps(record.about).encode())
-    for name in sorted(record.arrays):
-        digest.update(record.arrays[name].tobytes())
-    return digest.hexdigest()
+    arrays = [record.arrays[name] for name in sorted(record.arrays)]
+    return checksum(json.dumps(record.about), *arrays)
 
 
 def _checksum(attributes: Mapping[str, Any], record: Record) -> str:
     """It takes the model as it was written, since a later version may describe it otherwise."""
-    content = (attributes["model"] + origin(record)).encode()
-    return hashlib.sha256(content + record.landscape.areas.tobytes()).hexdigest()
+    return checksum(attributes["model"], origin(record), record.landscape.areas)
 
 
 def _record(tree: Any) -> Record:
     model, description, about = (json.loads(tree.attrs[n]) for n in ("model", "landscape", "about"))
     stored = {str(name): one.values for name, one in tree.variables.items()}
-    of_land = {
-        name.removeprefix("landscape_"): one.astype(object) if one.dtype.kind in "UT" else one
-        for name, one in stored.items()
-        if name.startswith("landscape_")
-    }
+    land = unpack(description, landscape_arrays(stored))
     arrays = {name: stored[name] for name in _DIMENSIONS if name in stored}
     values = np.stack([tree[_GROUP][_legal(name)].values for name in about["priors"]], axis=2)
     no_effects = np.zeros((*values.shape[:2], len(arrays["year"]) - 1, 0))
     arrays = {"values": values, "year_effect": no_effects} | arrays
-    record = Record(Model.from_dict(model), unpack(description, of_land), about, arrays)
-    if _checksum(tree.attrs, record) != tree.attrs["checksum"]:
-        raise ValueError("its contents do not match their checksum")
+    record = Record(Model.from_dict(model), land, about, arrays)
+    verify(tree.attrs, _checksum(tree.attrs, record))
     return record
 
 

@@ -16,9 +16,11 @@ from metapop.patterns.swings import FrameRatio, frame_ratio
 from metapop.patterns.tallies import quotient
 from metapop.patterns.tracking import Frame, follow
 from metapop.support.errors import MetapopError, whole_number
+from metapop.support.estimates import Estimate, tabulate
+from metapop.support.results import Result
 
 
-class Patterns(Measures):
+class Patterns(Measures, Result):
     """What `analyze_patterns` returns: the measures, and a way back to any snapshot.
 
     A histogram has a row a bin, with the bin's middle, its `count` and the probability `density`.
@@ -53,6 +55,11 @@ class Patterns(Measures):
     def findings(self) -> list[str]:
         """Whether there is a pattern, judged by `frame_wall_length_ratio` whatever the centre."""
         return [sentence(self._frame_ratio, self.steps, self.width)]
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The one measure of `summary()` that has an interval: `frame_wall_length_ratio`."""
+        return tabulate({"frame_wall_length_ratio": Estimate(*self._frame_ratio)})
 
     @property
     def compared_length(self) -> str:

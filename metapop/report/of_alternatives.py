@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from metapop.figures import scenarios
-from metapop.persistence.findings import subject
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
@@ -15,6 +14,7 @@ from metapop.scenarios import findings
 from metapop.scenarios.design import BASELINE
 from metapop.scenarios.outcomes import BOUNDS, DIFFERENCES
 from metapop.scenarios.result import Alternatives
+from metapop.support.wording import figure, interval, subject
 
 _HEADINGS = {
     "extinction_probability": "probability of extinction",
@@ -119,7 +119,7 @@ def _outcomes(study: Alternatives, species: str) -> Table:
 
     def cell(row: Any) -> str:
         if row["measure"] != "median_extinction_step":
-            return parts.interval(*(row[bound] for bound in BOUNDS))
+            return interval(*(row[bound] for bound in BOUNDS))
         middle, low, high = (
             ("" if math.isfinite(row[bound]) else "> ")
             + study.design.when(min(row[bound], steps)).split()[-1]
@@ -153,7 +153,7 @@ def _header(study: Alternatives, measures: list[str]) -> list[str]:
 
 
 def _difference(row: Any) -> str:
-    return parts.interval(*(row[column] for column in DIFFERENCES))
+    return interval(*(row[column] for column in DIFFERENCES))
 
 
 def _rows(study: Alternatives, species: str, measures: list[str], cell: Any) -> list[list[str]]:
@@ -182,7 +182,7 @@ def _patches(study: Alternatives) -> list[Block]:
         changed = table[(table["alternative"] != BASELINE) & (table["estimate"] > 0)]
         largest = changed.loc[changed["difference"].abs().nlargest(_TOP).index]
         rows = [
-            [str(row["id"]), row["alternative"], parts.figure(row["estimate"]), _difference(row)]
+            [str(row["id"]), row["alternative"], figure(row["estimate"]), _difference(row)]
             for row in largest.to_dict("records")
             if row["difference"]
         ]

@@ -1,22 +1,22 @@
 """The report of an assessment."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from landscapes.io.notes import percent
 from metapop.figures.assessment import plot_assessment
 from metapop.figures.scenarios import patch_maps
-from metapop.persistence.findings import subject
 from metapop.planning.assessment.findings import count, guess_in_words
 from metapop.planning.assessment.result import Assessment
 from metapop.report import of_posterior, parts
 from metapop.report.page import Block, Code, Page, Picture, Points, Table
 from metapop.report.wording import model_in_words
+from metapop.support.wording import figure, subject
 
 
-def assessment_page(result: Assessment, command: str, notes: Sequence[str]) -> Page:
-    """`command` repeats it, and `notes` tell how the surveys were read."""
+def assessment_page(result: Assessment, title: str | None, command: str | None) -> Page:
+    """`command` repeats it, if it was made on the command line."""
     land, study = result.landscape, result.main.study
     caption = "The ranking, and the forecast with and without the patches at its top."
     made = ", ".join(f"{name} {version}" for name, version in study.versions.items())
@@ -26,17 +26,27 @@ def assessment_page(result: Assessment, command: str, notes: Sequence[str]) -> P
         "Patches": _patches(result),
         "The model": _model(result),
         "How to repeat it": [
-            f"Made with {made}. With these versions, the same command gives the same numbers.",
-            Code("On the command line", command),
-            "To ask what a change would do, edit scenario.toml and give it to metapop run.",
-            Points("How the files were read", [*land.notes, *notes]),
+            f"Made with {made}. With these versions, the same seed gives the same numbers.",
+            *_repeat(result, command),
+            Points("How the files were read", [*land.notes, *result.notes]),
         ],
     }
     subtitle = (
         f"{len(land):,} patches; {study.replicates:,} futures of {study.options['steps']:,} years"
     )
     cautions = [*parts.cautions(result.basis.model, land, {}), *result.cautions]
-    return Page(f"Assessment: {land.name}", subtitle, sections, cautions)
+    return Page(title or f"Assessment: {land.name}", subtitle, sections, cautions)
+
+
+def _repeat(result: Assessment, command: str | None) -> list[Block]:
+    if command is not None:
+        return [
+            Code("On the command line", command),
+            "To ask what a change would do, edit scenario.toml and give it to metapop run.",
+        ]
+    options = [f"{name}={value!r}" for name, value in result.options.items() if value is not None]
+    arguments = ", ".join(["land", *["surveys=surveys"] * bool(result.notes), *options])
+    return [Code("In Python", f"assessment = metapop.assess({arguments})")]
 
 
 def _guesses(result: Assessment) -> list[Block]:
@@ -75,7 +85,7 @@ def _patches(result: Assessment) -> list[Block]:
     columns = {
         "patch": table["id"].astype(str),
         "rank": table["rank"].astype(str),
-        "area (ha)": (table["area_m2"] / 1e4).map(parts.figure),
+        "area (ha)": (table["area_m2"] / 1e4).map(figure),
         "importance": table["importance"].map("{:.2f}".format),
         "years occupied": table["forecast_occupancy"].map(percent),
     }
@@ -107,9 +117,9 @@ def _model(result: Assessment) -> list[Block]:
     rows = [
         [
             str(name),
-            parts.figure(row["estimate"]),
-            parts.figure(row["low"]),
-            parts.figure(row["high"]),
+            figure(row["estimate"]),
+            figure(row["low"]),
+            figure(row["high"]),
         ]
         for name, row in estimates.iterrows()
     ]

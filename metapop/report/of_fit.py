@@ -14,12 +14,12 @@ from metapop.figures import fitting, inference, style
 from metapop.fitting import Fit
 from metapop.fitting.checks import about_checks
 from metapop.fitting.result import loss_line
-from metapop.report import parts
 from metapop.report.of_posterior import check_blocks
 from metapop.report.page import Block, Page, Picture, Points, Table
 from metapop.support.errors import MetapopError
+from metapop.support.formats import FIT
+from metapop.support.wording import figure, interval
 
-NAME = "fit.json"
 TABLES = ("parameters", "impossible", "checks", "occupancy", "calibration", "colonisation")
 _CAPTIONS = {
     "occupancy": "A fit takes the surveys as true. metapop infer tells true from seen occupancy.",
@@ -61,7 +61,7 @@ def saved_form(fitted: Fit) -> Saved:
 
 def read(folder: Path) -> Saved:
     try:
-        saved = _gathered(json.loads((folder / NAME).read_bytes())["summary"], folder)
+        saved = _gathered(json.loads((folder / FIT.file).read_bytes())["summary"], folder)
         fit_page(saved, None)
     except (ValueError, KeyError, TypeError, FileNotFoundError) as problem:
         raise MetapopError(
@@ -113,10 +113,10 @@ def _estimates(saved: Saved) -> list[Block]:
     rows = [
         [
             row["parameter"],
-            parts.interval(row["estimate"], row["low"], row["high"]),
+            interval(row["estimate"], row["low"], row["high"]),
             "–"
             if pd.isna(row["robust_low"])
-            else f"{parts.figure(row['robust_low'])} to {parts.figure(row['robust_high'])}",
+            else f"{figure(row['robust_low'])} to {figure(row['robust_high'])}",
             row["status"],
         ]
         for row in saved.tables["parameters"].to_dict("records")

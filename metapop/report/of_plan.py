@@ -5,7 +5,6 @@ from typing import Any
 
 from landscapes.io.notes import percent
 from metapop.figures.planning import plot_gains, plot_plan
-from metapop.persistence.findings import subject
 from metapop.planning.choosing.findings import money
 from metapop.planning.choosing.problem import AIMS
 from metapop.planning.choosing.result import Plan
@@ -13,6 +12,7 @@ from metapop.report import parts
 from metapop.report.page import Block, Code, Page, Picture, Points, Table
 from metapop.report.wording import changes_in_words, model_in_words
 from metapop.scenarios.outcomes import BOUNDS
+from metapop.support.wording import figure, interval, subject
 
 _MOST_LISTED = 200
 
@@ -42,7 +42,7 @@ def plan_page(plan: Plan, title: str | None) -> Page:
 def _comparisons(plan: Plan) -> list[Block]:
     def row(own: Any) -> list[str]:
         first, values = own.iloc[0], own.set_index("measure")[list(BOUNDS)]
-        cells = [parts.interval(*values.loc[measure]) for measure in AIMS]
+        cells = [interval(*values.loc[measure]) for measure in AIMS]
         return [first["plan"], f"{first['count']:,}", money(first["cost"]), *cells]
 
     lasting = f"chance of lasting to {plan.design.when(plan.design.options['steps'])}"
@@ -59,7 +59,7 @@ def _comparisons(plan: Plan) -> list[Block]:
 def _patches(plan: Plan) -> list[Block]:
     chosen = plan.patches.query("chosen").sort_values(["frequency", "area"], ascending=False)
     rows = [
-        [str(one["id"]), parts.figure(one["area"]), money(one["cost"]), percent(one["frequency"])]
+        [str(one["id"]), figure(one["area"]), money(one["cost"]), percent(one["frequency"])]
         for one in chosen[:_MOST_LISTED].to_dict("records")
     ]
     which = "The" if len(chosen) == len(rows) else f"The first {len(rows)} of the {len(chosen):,}"

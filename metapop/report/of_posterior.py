@@ -8,6 +8,7 @@ from metapop.inference.result import Posterior, heading
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Points, Table
 from metapop.report.wording import model_in_words
+from metapop.support.wording import figure, interval
 
 _BOUNDS = ("estimate", "low", "high")
 _STATUSES = {
@@ -84,7 +85,7 @@ def estimate_blocks(posterior: Posterior) -> list[Block]:
     rows = [
         [
             row["parameter"],
-            parts.interval(*(row[bound] for bound in _BOUNDS)),
+            interval(*(row[bound] for bound in _BOUNDS)),
             f"{row['r_hat']:.3f}",
             f"{row['effective_draws']:,.0f}",
             _STATUSES[row["status"]],
@@ -114,8 +115,8 @@ def check_blocks(table: pd.DataFrame) -> list[Block]:
         [
             row["check"],
             str(row["species"]),
-            parts.figure(row["observed"]),
-            parts.interval(*(row[bound] for bound in _BOUNDS)),
+            figure(row["observed"]),
+            interval(*(row[bound] for bound in _BOUNDS)),
             _verdict(row),
         ]
         for row in table.to_dict("records")

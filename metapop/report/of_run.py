@@ -1,32 +1,29 @@
 """The report of one run."""
 
 import numpy as np
-import pandas as pd
 
 from landscapes import LandscapeError
-from landscapes.io.notes import counted, percent
+from landscapes.io.notes import percent
 from metapop.correlations import analyze_correlations
 from metapop.dynamics import analyze_dynamics
 from metapop.dynamics.findings import CAVEATS, LABELS
 from metapop.dynamics.measurement import STATUSES
-from metapop.dynamics.stationarity import drifting
 from metapop.figures.correlations import plot_correlations
 from metapop.figures.domains import plot_domains
 from metapop.figures.dynamics import plot_oscillations
 from metapop.figures.run import plot_run
 from metapop.model.states import starting_state
 from metapop.patterns import analyze_patterns
-from metapop.persistence.findings import subject
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
 from metapop.report.wording import changes_in_words, model_in_words
 from metapop.runs.result import Run
-from metapop.scenarios.findings import amount
 from metapop.support.errors import MetapopError
+from metapop.support.wording import amount, figure, interval
 
 _FEWEST_FRAMES, _PATTERN_CELLS, _PATTERN_PATCHES = 50, 10_000_000, 1_100_000
-_FEWEST_STEPS, _CORRELATED_FRAMES = 3, 100
+_CORRELATED_FRAMES = 100
 _TITLES = {"host_parasitoid": "Host and parasitoid", "incidence_function": "One species"}
 _SCRIPT = """\
 import metapop
@@ -52,7 +49,7 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
     sections: dict[str, list[Block]] = {
         "Findings": [
             Picture.of(plot_run(run), caption),
-            Points("", [*_fates(run), *rhythm, *pattern]),
+            Points("", [*run.findings, *rhythm, *pattern]),
             "This is one run. Another seed gives other details, and may give another fate.",
         ],
         "What was simulated": [model_in_words(model), *[Points("", changes)] * bool(changes)],
@@ -78,40 +75,6 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
 def _grows(run: Run) -> bool:
     """Whether the run's landscape holds patches that were not there at the start."""
     return any(event["kind"] == "add" for event in run.events)
-
-
-def _fates(run: Run) -> list[str]:
-    first, gone, summary = run.burn_in, run.extinctions, run.summary()
-    sentences = []
-    for species in run.model.species:
-        who = subject(species)
-        who = who[0].upper() + who[1:]
-        if species in gone:
-            step = gone[species]
-            sentences.append(f"{who} died out at step {step:,}." if step else f"{who} was absent.")
-            continue
-        counts = run.counts[species].iloc[first:]
-        sentences.append(
-            f"{who} survived to step {run.steps:,}, with {counted(counts.iloc[-1], 'patch')} "
-            f"against {run.counts[species].iloc[0]:,} at the start. Over steps {first:,} to "
-            f"{run.steps:,} it held {amount(counts.mean())} patches on average, or "
-            f"{percent(summary[species], 3)} of them, and between {counts.min():,} and "
-            f"{counts.max():,} at a time."
-            f"{' It declined over those steps, and may not last.' * _declined(counts)}"
-        )
-    before, after = run.counts.sum(axis=1).iloc[[0, -1]]
-    if before != after:
-        sentences.append(f"The habitat went from {before:,} patches to {after:,}.")
-    return sentences
-
-
-def _declined(counts: pd.Series) -> bool:
-    quarter = len(counts) // 4
-    if quarter < _FEWEST_STEPS:
-        return False
-    early, late = counts.head(quarter), counts.tail(quarter)
-    shifts = bool(drifting(counts.astype(float).to_frame()))
-    return bool(late.max() < early.min() or (shifts and late.mean() < early.mean()))
 
 
 def _means(run: Run) -> Table:
@@ -153,7 +116,7 @@ def _dynamics(run: Run) -> tuple[list[str], list[Block]]:
         return [], [*result.findings]
     estimates = result.estimates.dropna(subset="estimate")
     rows = [
-        [label, parts.interval(*estimates.loc[name, ["estimate", "low", "high"]])]
+        [label, interval(*estimates.loc[name, ["estimate", "low", "high"]])]
         for name, label in LABELS.items()
         if name in estimates.index
     ]
@@ -184,7 +147,7 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
         "background_vortices": "the same among random states",
         "wall_length_ratio": "wall length ÷ that among random states",
     }
-    rows = [[label, parts.figure(summary[key])] for key, label in labels.items()]
+    rows = [[label, figure(summary[key])] for key, label in labels.items()]
     caption = (
         "The last state, and the domains in which each state is commoner than in the whole. "
         "A vortex is a point where all three domains meet."

@@ -6,7 +6,6 @@ from landscapes import LandscapeError
 from metapop.dynamics.findings import PHASE_IS_NO_PATTERN
 from metapop.figures import sweeps
 from metapop.figures.comparison import plot_comparison
-from metapop.persistence.findings import subject
 from metapop.report import parts
 from metapop.report.of_run import run_player
 from metapop.report.page import Block, Page, Picture, Points, Table
@@ -14,9 +13,16 @@ from metapop.report.player import room_for_frames
 from metapop.simulation import simulate
 from metapop.support import code
 from metapop.support.errors import MetapopError
-from metapop.sweeps import findings
 from metapop.sweeps.comparison.result import Comparison
-from metapop.sweeps.result import Sweep, wall_measure
+from metapop.sweeps.findings import (
+    findings,
+    omissions,
+    point_in_words,
+    value_in_words,
+    with_interval,
+)
+from metapop.sweeps.result import Sweep
+from metapop.sweeps.tables import wall_measure
 
 _MOST_ROWS, _MOST_FAILURES = 1000, 20
 _FRAMES, _MOST_UPDATES = 60, 2 * 10**9
@@ -63,7 +69,7 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
         caption = "The map beside its null maps and its equivalent lattice."
         pictures, found = [Picture.of(plot_comparison(comparison), caption)], comparison.findings
     else:
-        pictures, found = _curves(result), _findings(result, means)
+        pictures, found = _curves(result), findings(result)
     name = source or (result.folder.name if result.folder else "FOLDER")
     sections: dict[str, list[Block]] = {
         "Findings": [*pictures[:1], Points("", found), "Brackets hold 95% intervals."],
@@ -78,16 +84,11 @@ def sweep_page(result: Sweep, title: str | None, source: str | None) -> Page:
             ),
         ],
     }
-    cautions = [
-        f"{counts[key]:,} of the {counts['runs']:,} runs {words}, and are left out of the means."
-        for key, words in (("failed", "failed"), ("missing", "have not been run yet"))
-        if counts[key]
-    ]
     subtitle = (
         f"{counts['points']:,} points × {counts['replicates']:,} replicates of "
         f"{settings['steps']:,} steps, seed {result.seed}"
     )
-    return Page(title or default, subtitle, sections, cautions)
+    return Page(title or default, subtitle, sections, omissions(result))
 
 
 def _curves(result: Sweep) -> list[Block]:
@@ -118,7 +119,7 @@ def _map(result: Sweep) -> list[Block]:
     except (MetapopError, LandscapeError) as problem:
         return [f"There is no map. {problem}"]
     rows = result.table[result.table["seed"] == run.seed]
-    where = f", at {_point(result, rows.iloc[0])}" if result.axes and len(rows) else ""
+    where = f", at {point_in_words(result, rows.iloc[0])}" if result.axes and len(rows) else ""
     caption = f"One of the runs{where}, on {run.landscape.name}."
     if maker := code.other_maker(settings):
         caption = (
@@ -128,44 +129,16 @@ def _map(result: Sweep) -> list[Block]:
     return [caption, run_player(run)]
 
 
-def _findings(result: Sweep, means: pd.DataFrame) -> list[str]:
-    if findings.finished_runs(result).empty:
-        return ["No run has finished."]
-    sentences = [findings.on_extinctions(result)]
-    for state in (one for one in result.settings["states"][1:4] if one in means):
-        low, high = (means.loc[index] for index in (means[state].idxmin(), means[state].idxmax()))
-        held = f"The share of patches held by {subject(state)}"
-        if low[state] == high[state]:
-            sentences.append(f"{held} is {_cell(low, state)}.")
-        else:
-            ends = (f"{_cell(row, state)} at {_point(result, row)}" for row in (low, high))
-            doubt = findings.doubt_of_difference(result, state)
-            sentences.append(f"{held} runs from {', to '.join(ends)}. {doubt or ''}".strip())
-    for part in (findings.on_phases, findings.on_patterns, findings.on_settling):
-        sentences += part(result)
-    return sentences
-
-
-def _point(result: Sweep, row: pd.Series) -> str:
-    return ", ".join(f"{name} = {_value(row[name])}" for name in result.axes)
-
-
-def _value(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _cell(row: pd.Series, name: str) -> str:
-    ends = (row.get(f"{name}_{end}", float("nan")) for end in ("low", "high"))
-    return parts.interval(row[name], *ends)
-
-
 def _table(result: Sweep, means: pd.DataFrame) -> list[Block]:
     headings = {state: state for state in result.settings["states"][1:4]} | _MEASURES
     headings[wall_measure(result)] = "wall length ÷ random"
     headings = {name: words for name, words in headings.items() if name in means}
     labels = [*result.axes, *["phase"] * ("phase" in means)]
     rows = [
-        [*(_value(row[name]) for name in labels), *(_cell(row, name) for name in headings)]
+        [
+            *(value_in_words(row[name]) for name in labels),
+            *(with_interval(row, name) for name in headings),
+        ]
         for _, row in means.head(_MOST_ROWS).iterrows()
     ]
     caption = (
@@ -179,6 +152,6 @@ def _table(result: Sweep, means: pd.DataFrame) -> list[Block]:
 
 def _failures(result: Sweep) -> list[Block]:
     failures = result.failures.head(_MOST_FAILURES)
-    rows = [[_value(cell) for cell in row] for row in failures.itertuples(index=False)]
+    rows = [[value_in_words(cell) for cell in row] for row in failures.itertuples(index=False)]
     caption = f"{len(rows):,} of {len(result.failures):,}."
     return [Table(caption, list(failures), rows, failures.shape[1])] if rows else []

@@ -1,6 +1,5 @@
 """The parts that the reports of runs, studies and sweeps share."""
 
-import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,35 +13,14 @@ from landscapes.regular import Tiling
 from metapop.figures.scenarios import plot_contributions
 from metapop.model import Model
 from metapop.persistence.analysis import analyze_persistence
-from metapop.persistence.findings import subject
 from metapop.persistence.rate_checks import study_problems
 from metapop.persistence.result import Persistence, ranking_measure, tables_of
 from metapop.report.page import Block, Code, Picture, Points, Table
 from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.wording import figure, subject
 
 _MOST_PATCHES, _TOP = 50_000, 10
 _MOST_CHARACTERS = 100_000
-
-
-def figure(value: Any) -> str:
-    """A table's cell: numbers to three significant digits or to the unit, and a dash for none."""
-    if isinstance(value, str | bool):
-        return str(value)
-    if value is None or math.isnan(value):
-        return "–"
-    text = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return text.replace("inf", "∞").replace("-", "−")
-
-
-def interval(estimate: float, low: float, high: float) -> str:
-    """The three numbers to one decimal: the one that shows the interval's width to two digits."""
-    if math.isnan(low) or low == high:
-        return figure(estimate)
-    texts = [figure(one) for one in (estimate, low, high)]
-    if 1e-9 < high - low < math.inf:
-        decimals = max(0, 1 - math.floor(math.log10(high - low)))
-        texts = [f"{one:z,.{decimals}f}".replace("-", "−") for one in (estimate, low, high)]
-    return "{} ({} to {})".format(*texts)
 
 
 def cautions(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> list[str]:

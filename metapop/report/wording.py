@@ -8,9 +8,9 @@ from metapop.events.checks import parameter_changes
 from metapop.events.selection import as_list
 from metapop.model import Model
 from metapop.model.states import names_patches
-from metapop.persistence.findings import subject
 from metapop.report.parts import figure
 from metapop.support.errors import listing
+from metapop.support.wording import subject
 
 _MODELS = {
     "host_parasitoid": "Hosts colonise empty patches, the parasitoid invades host patches, and "

@@ -40,7 +40,7 @@ def export(
     is the run's own by default. A file with other contents is replaced only with `overwrite`.
 
     A study of alternatives gives each patch's occupancy in each, and its change from the baseline.
-    A posterior, a plan and an analysis of persistence give the table of their `by_patch()`.
+    A posterior, a plan, an assessment and an analysis of persistence give their `by_patch()`.
     With a resistance, a GeoPackage also has the layer `paths`: the map's `least_cost_paths` within
     the reach of the widest kernel.
     """

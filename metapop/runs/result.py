@@ -13,15 +13,17 @@ from landscapes import Landscape
 from metapop.events.changes import Changes
 from metapop.model import Model
 from metapop.runs.extinctions import extinction_steps
-from metapop.runs.locating import saved_run
+from metapop.runs.findings import findings
 from metapop.runs.recipe import Recipe
 from metapop.runs.snapshots import Snapshots
 from metapop.support.errors import MetapopError, spell_checked
 from metapop.support.files import run_file, users_path
+from metapop.support.locating import saved_run
+from metapop.support.results import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Result):
     """What `simulate` and `load` return.
 
     Attributes:
@@ -96,6 +98,13 @@ class Run:
             one: int(step) for one, step in zip(self.model.species, steps, strict=True) if step >= 0
         }
 
+    @property
+    def findings(self) -> list[str]:
+        """Each species' fate, and any change in the habitat, in plain words."""
+        summary = self.summary()
+        shares = {species: summary[species] for species in self.model.species}
+        return findings(self.counts, self.burn_in, self.extinctions, shares)
+
     def summary(self) -> dict[str, Any]:
         """Each state's mean share after the burn-in, and each species' step of extinction."""
         means = self.series.iloc[self.burn_in :].mean()
@@ -155,7 +164,7 @@ def require_run(function: str, given: object) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Run:
-    """Open a run's file, or the folder of `metapop run`. Snapshots are read when asked for."""
+    """`metapop.load` for a path that must hold a run."""
     from metapop.runs.storage import read
 
     stored = read(saved_run(users_path(path)))

@@ -1,6 +1,5 @@
 """A run as one NetCDF-4 file. docs/reference/formats.md describes it, and is a promise."""
 
-import hashlib
 import json
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,9 +17,9 @@ from metapop.runs.recipe import Recipe
 from metapop.runs.snapshots import Snapshots
 from metapop.support.errors import MetapopError
 from metapop.support.files import IN_THE_WAY
+from metapop.support.formats import RUN, checksum, landscape_arrays, landscape_variables, verify
 from metapop.support.netcdf import attribute_text, guarded, opened_file
 
-FORMAT, FORMAT_VERSION = "metapop run", 2
 _DESCRIPTIONS = ("settings", "landscape", "versions")
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
@@ -40,16 +39,15 @@ class Contents(NamedTuple):
 def write(run: Contents, extinctions: Mapping[str, int], path: Path) -> None:
     """Write the whole file or nothing."""
     description, arrays = pack(run.recipe.landscape)
-    variables = _variables(run, extinctions)
-    variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in arrays.items()}
-    parts = (run.recipe.settings(), description, run.versions)
-    texts = {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
-    checksum = _checksum(texts, {name: values for name, (_, values) in variables.items()})
+    variables = _variables(run, extinctions) | landscape_variables(arrays)
+    header = RUN.header(
+        settings=run.recipe.settings(), landscape=description, versions=run.versions
+    )
+    header["checksum"] = _checksum(header, {name: array for name, (_, array) in variables.items()})
     with guarded(path) as output:
         with h5netcdf.File(output, "w") as file:
-            heading = {"format": FORMAT, "checksum": checksum, **texts}
-            file.attrs.update({name: np.bytes_(text) for name, text in heading.items()})
-            file.attrs["format_version"] = FORMAT_VERSION
+            for name, value in header.items():
+                file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
             for name, (axes, values) in variables.items():
                 _put(file, name, axes, values)
             chunked = {"chunks": (1, len(run.recipe.landscape)), "compression": "gzip"}
@@ -70,11 +68,10 @@ def read(path: Path) -> Contents:
         texts = {name: attribute_text(file.attrs[name]) for name in _DESCRIPTIONS}
         names = [name for name in file if name != "states" and _is_variable(file[name])]
         arrays = {name: _get(file[name]) for name in names}
-        checksum = attribute_text(file.attrs["checksum"])
-        if _checksum(texts, arrays) != checksum:
-            raise ValueError("its contents do not match their checksum")
+        stored_checksum = _checksum(texts, arrays)
+        verify(file.attrs, stored_checksum)
     settings, description, versions = (json.loads(texts[name]) for name in _DESCRIPTIONS)
-    land = unpack(description, {key.removeprefix("landscape_"): one for key, one in arrays.items()})
+    land = unpack(description, landscape_arrays(arrays))
     settings["model"] = Model.from_dict(settings["model"])
     settings["burn_in"] = settings["burn_in"] or 0  # the format allows null
     recipe = Recipe(
@@ -83,7 +80,9 @@ def read(path: Path) -> Contents:
     return Contents(
         recipe=recipe,
         counts=arrays["counts"],
-        states=Snapshots(_StoredFrames(path.resolve(), checksum), arrays["snapshot"], len(land)),
+        states=Snapshots(
+            _StoredFrames(path.resolve(), stored_checksum), arrays["snapshot"], len(land)
+        ),
         final_state=arrays["final_state"],
         box_counts=arrays.get("box_counts"),
         versions=versions,
@@ -154,39 +153,17 @@ def _is_variable(dataset: h5py.Dataset) -> bool:
 
 def _checksum(texts: Mapping[str, str], arrays: Mapping[str, np.ndarray]) -> str:
     """Of all but the snapshots, each of which carries zlib's own checksum."""
-    digest = hashlib.sha256("".join(texts[name] for name in _DESCRIPTIONS).encode())
+    parts: list[str | np.ndarray] = [texts[name] for name in _DESCRIPTIONS]
     for name, values in sorted(arrays.items()):
-        digest.update(name.encode())
-        text = values.dtype.kind == "O"
-        digest.update(json.dumps(values.tolist()).encode() if text else values.tobytes())
-    return digest.hexdigest()
+        parts += [name, json.dumps(values.tolist()) if values.dtype.kind == "O" else values]
+    return checksum(*parts)
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
-    """The file, with any failure to read it turned into one plain error."""
-    if not path.is_file():
-        unfinished = path.with_name(path.name + ".partial").is_dir()
-        cure = "It is unfinished: repeat its command to go on." if unfinished else "Check the path."
-        raise MetapopError(f"There is no run file {path}. {cure}")
-    path.open("rb").close()  # a refused permission is not damage
-    try:
-        with opened_file(path) as file:
-            if attribute_text(file.attrs.get("format")) != FORMAT:
-                raise MetapopError(f"{path} is not a run saved by metapop. Check the path.")
-            version = int(np.ravel(file.attrs["format_version"])[0])
-            if version > FORMAT_VERSION:
-                raise MetapopError(
-                    f"{path} has format version {version}, and this metapop reads up to "
-                    f"{FORMAT_VERSION}. Upgrade metapop to open it."
-                )
-            yield file
-    except MetapopError:
-        raise
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError, zlib.error) as problem:
-        raise MetapopError(
-            f"{path} is damaged, or is not a run ({problem}). Restore a copy, or run it again."
-        ) from None
+    with RUN.reading(path), opened_file(path) as file:
+        RUN.check_header(file.attrs, path)
+        yield file
 
 
 class _StoredFrames:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from landscapes.io.notes import percent
-from metapop.persistence.findings import subject
 from metapop.scenarios.outcomes import Outcomes
+from metapop.support.wording import amount, subject
 from metapop.tasks import statistics
 
 # A trend is named if it moves the mean by this share, and by this many times its 95% margin.
@@ -43,14 +43,6 @@ def findings(study: Outcomes) -> dict[str, list[str]]:
         name: [_finding(study, row, column) for column in range(len(study.model.species))]
         for row, name in enumerate(study.design.names)
     }
-
-
-def amount(value: float, *, signed: bool = False) -> str:
-    """A number of patches or steps, to a precision that a reader can use."""
-    decimals = 0 if abs(value) >= 100 or value == 0 else 1 if abs(value) >= 1 else 2
-    if 0 < abs(value) < 0.01:
-        decimals = min(-math.floor(math.log10(abs(value))), 6)
-    return f"{value:{'+' if signed and value else ''}z,.{decimals}f}".replace("-", "−")
 
 
 def _finding(study: Outcomes, row: int, column: int) -> str:

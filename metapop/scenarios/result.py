@@ -3,19 +3,27 @@
 import os
 from pathlib import Path
 
+import pandas as pd
+
 from metapop.scenarios import findings, storage
 from metapop.scenarios.outcomes import Outcomes
 from metapop.support.errors import spell_checked
 from metapop.support.files import users_path
+from metapop.support.results import Result
 
 
-class Alternatives(Outcomes):
+class Alternatives(Outcomes, Result):
     """A scenario study. Its tables have a block of rows for each alternative and species.
 
     `estimate`, `low` and `high` give a measure with its 95% interval. `difference`,
     `difference_low` and `difference_high` give the alternative minus the baseline, paired by
     replicate; they are missing for the baseline itself.
     """
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The table `outcomes`, under the name that every result has for it."""
+        return self.outcomes
 
     @property
     def findings(self) -> list[str]:

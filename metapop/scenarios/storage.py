@@ -1,6 +1,5 @@
 """A scenario study on disk. docs/reference/formats.md describes the format, and is a promise."""
 
-import hashlib
 import json
 from contextlib import suppress
 from pathlib import Path
@@ -19,15 +18,15 @@ from metapop.scenarios.outcomes import Outcomes
 from metapop.support import code
 from metapop.support.errors import MetapopError, listing
 from metapop.support.files import IN_THE_WAY, replacing
+from metapop.support.formats import STUDY, checksum, landscape_arrays, landscape_variables, verify
 from metapop.support.netcdf import opened_dataset, write_dataset
 
-FORMAT, FORMAT_VERSION = "metapop study", 2
-NAME = "study.nc"
+NAME = STUDY.file
 # By file, the attribute that it holds.
 TABLES = {name: name for name in ("outcomes", "extinction", "series", "patches")} | {
     "results": "table"
 }
-_SEED = Path("tasks", "seed.txt")
+_SEED = STUDY.unfinished
 _DIMENSIONS = {
     "counts": ("alternative", "replicate", "step", "state"),
     "extinction_step": ("alternative", "replicate", "species"),
@@ -50,12 +49,12 @@ def save(study: Outcomes, path: Path, *, overwrite: bool) -> None:
         raise MetapopError(f"{path} holds a different study. {IN_THE_WAY}")
     description, arrays = pack(study.landscape)
     variables = {name: (axes, study.arrays[name]) for name, axes in _DIMENSIONS.items()}
-    variables |= {f"landscape_{key}": ((axis,), values) for key, (axis, values) in arrays.items()}
+    variables |= landscape_variables(arrays)
     if study.design.futures is not None:
         variables[_STARTS] = (("draw", "surveyed_patch"), study.design.futures.states)
     parts = (study.design.settings(), description, study.versions, study.title)
-    heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": origin(study)}
-    heading |= {name: json.dumps(part) for name, part in zip(_DESCRIPTIONS, parts, strict=True)}
+    heading = STUDY.header(**dict(zip(_DESCRIPTIONS, parts, strict=True)))
+    heading["checksum"] = origin(study)
     surfaces, cells = grounds.packed(study.design.alternatives, study.design.grounds)
     variables |= cells
     heading |= {"resistances": json.dumps(surfaces)} if surfaces else {}
@@ -71,28 +70,11 @@ def save(study: Outcomes, path: Path, *, overwrite: bool) -> None:
 
 
 def read(path: Path) -> Outcomes:
-    if not path.is_file():
-        unfinished = (path.parent / _SEED).exists()
-        cure = "It is unfinished: repeat its command to go on." if unfinished else "Check the path."
-        raise MetapopError(f"There is no study file {path}. {cure}")
-    path.open("rb").close()  # a refused permission is not damage
-    try:
-        with opened_dataset(path) as file:
-            if file.attrs.get("format") != FORMAT:
-                raise MetapopError(f"{path} is not a study saved by metapop. Check the path.")
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise MetapopError(
-                    f"{path} is in study format {version}, and this metapop reads up to "
-                    f"{FORMAT_VERSION}. Upgrade metapop-graph."
-                )
-            arrays = {str(name): one.values for name, one in file.variables.items()}
-            return _study(arrays, file.attrs)
-    except MetapopError:
-        raise
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as problem:
-        raise MetapopError(
-            f"{path} is damaged, or is not a study ({problem}). Restore a copy, or run it again."
-        ) from None
+    with STUDY.reading(path), opened_dataset(path) as file:
+        STUDY.check_header(file.attrs, path)
+        return _study(
+            {str(name): array.values for name, array in file.variables.items()}, file.attrs
+        )
 
 
 def origin(study: Outcomes) -> str:
@@ -145,14 +127,9 @@ def finish(folder: Path, study: Outcomes) -> None:
 
 def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Outcomes:
     settings, description, versions, title = (json.loads(attributes[n]) for n in _DESCRIPTIONS)
-    of_land = {
-        name.removeprefix("landscape_"): one.astype(object) if one.dtype.kind in "UT" else one
-        for name, one in arrays.items()
-        if name.startswith("landscape_")
-    }
-    land, results = unpack(description, of_land), {name: arrays[name] for name in _DIMENSIONS}
-    if _checksum(settings, pack(land)[1], arrays) != attributes["checksum"]:
-        raise ValueError("its contents do not match their checksum")
+    land = unpack(description, landscape_arrays(arrays))
+    results = {name: arrays[name] for name in _DIMENSIONS}
+    verify(attributes, _checksum(settings, pack(land)[1], arrays))
     model, alternatives = Model.from_dict(settings.pop("model")), settings.pop("alternatives")
     futures = None
     if "futures" in settings:
@@ -165,14 +142,9 @@ def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Outcome
 
 
 def _checksum(settings: dict[str, Any], of_land: Any, results: dict[str, np.ndarray]) -> str:
-    digest = hashlib.sha256(json.dumps(settings).encode())
     places = [of_land[name][1].astype(float) for name in ("area", "x", "y") if name in of_land]
-    for values in (
-        *places,
-        *(results[name] for name in (*_DIMENSIONS, _STARTS) if name in results),
-    ):
-        digest.update(values.tobytes())
-    return digest.hexdigest()
+    numbers = [results[name] for name in (*_DIMENSIONS, _STARTS) if name in results]
+    return checksum(json.dumps(settings), *places, *numbers)
 
 
 def _in_the_way(path: Path) -> Outcomes:

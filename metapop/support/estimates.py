@@ -17,6 +17,9 @@ import scipy.fft
 DRAWS = 4000
 MOST_COSINES = 30
 FEWEST_COSINES = 4
+# In fewer steps than this, a trend cannot be told from a fluctuation.
+SHORTEST = 40
+ROUNDING = 1e-11
 
 
 class Estimate(NamedTuple):
@@ -33,6 +36,27 @@ MISSING = Estimate(np.nan, np.nan, np.nan)
 def cosines(series: np.ndarray, count: int) -> np.ndarray:
     """The `count` slowest cosine components of each column, the constant left out."""
     return scipy.fft.dct(series, axis=0, norm="ortho")[1 : count + 1]
+
+
+def varying(values: np.ndarray) -> np.ndarray:
+    """Which columns change by more than rounding."""
+    return np.ptp(values, axis=0) > ROUNDING * np.abs(values).max()
+
+
+def drifting(window: pd.DataFrame) -> list[str]:
+    """The states whose level moves over the window by more than their fluctuations explain."""
+    values = window.to_numpy()
+    steps = len(values)
+    if steps < SHORTEST:
+        return []
+    slow = cosines(values, 12)
+    trend = np.abs(slow[0]) > 6 * np.sqrt((slow[1:] ** 2).mean(axis=0))
+    trend &= np.abs(slow[0]) * np.sqrt(2 / steps) > 0.5 * values.std(axis=0)
+    for ordered in (values, values[::-1]):  # a jump near either end is no straight trend
+        rest, end = ordered[: steps // 2], ordered[-(steps // 8) :]
+        shift = np.abs(end.mean(axis=0) - rest.mean(axis=0))
+        trend |= shift > 3 * (1 + 100 / steps) * rest.std(axis=0)
+    return list(window.columns[trend & varying(values)])
 
 
 def errors(influence: np.ndarray, *, memory: float = 0.0) -> np.ndarray:

@@ -9,16 +9,61 @@ from landscapes.io.notes import counted
 from metapop.dynamics.findings import OSCILLATIONS, PHASE_IS_NO_PATTERN
 from metapop.dynamics.measurement import UNSETTLED
 from metapop.patterns.findings import PATTERN_ABOVE
-from metapop.sweeps.result import FRAME_RATIO, Sweep
+from metapop.support.wording import interval, subject
+from metapop.sweeps.tables import FRAME_RATIO, Tables
 
 _CHANCE_ABOVE = 0.05
 
 
-def finished_runs(result: Sweep) -> pd.DataFrame:
+def findings(result: Tables) -> list[str]:
+    means = result.means.dropna(axis="columns", how="all")
+    if finished_runs(result).empty:
+        return ["No run has finished."]
+    sentences = [on_extinctions(result)]
+    for state in (one for one in result.settings["states"][1:4] if one in means):
+        low, high = (means.loc[index] for index in (means[state].idxmin(), means[state].idxmax()))
+        held = f"The share of patches held by {subject(state)}"
+        if low[state] == high[state]:
+            sentences.append(f"{held} is {with_interval(low, state)}.")
+        else:
+            ends = (
+                f"{with_interval(row, state)} at {point_in_words(result, row)}"
+                for row in (low, high)
+            )
+            doubt = doubt_of_difference(result, state)
+            sentences.append(f"{held} runs from {', to '.join(ends)}. {doubt or ''}".strip())
+    for part in (on_phases, on_patterns, on_settling):
+        sentences += part(result)
+    return sentences
+
+
+def omissions(result: Tables) -> list[str]:
+    counts = result.summary()
+    return [
+        f"{counts[key]:,} of the {counts['runs']:,} runs {words}, and are left out of the means."
+        for key, words in (("failed", "failed"), ("missing", "have not been run yet"))
+        if counts[key]
+    ]
+
+
+def point_in_words(result: Tables, row: pd.Series) -> str:
+    return ", ".join(f"{name} = {value_in_words(row[name])}" for name in result.axes)
+
+
+def value_in_words(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def with_interval(row: pd.Series, name: str) -> str:
+    ends = (row.get(f"{name}_{end}", float("nan")) for end in ("low", "high"))
+    return interval(row[name], *ends)
+
+
+def finished_runs(result: Tables) -> pd.DataFrame:
     return result.table[result.table["error"] == ""]
 
 
-def on_extinctions(result: Sweep) -> str:
+def on_extinctions(result: Tables) -> str:
     runs, within = finished_runs(result), f"Within {counted(result.settings['steps'], 'step')}"
     died = int((runs["extinct"] != "none").sum())
     if not died:
@@ -28,7 +73,7 @@ def on_extinctions(result: Sweep) -> str:
     return f"{within}, a species {fate} in {died:,} of {counted(len(runs), 'run')}."
 
 
-def doubt_of_difference(result: Sweep, measure: str) -> str | None:
+def doubt_of_difference(result: Tables, measure: str) -> str | None:
     """Why the points' means of a measure may not truly differ, by an analysis of variance."""
     runs = finished_runs(result).dropna(subset=measure)
     means = runs.groupby(list(result.axes))[measure].transform("mean")
@@ -42,7 +87,7 @@ def doubt_of_difference(result: Sweep, measure: str) -> str | None:
     return None
 
 
-def on_phases(result: Sweep) -> Iterator[str]:
+def on_phases(result: Tables) -> Iterator[str]:
     if "phase" in result.means:
         counts = (
             f"{count:,} with {OSCILLATIONS[phase]}"
@@ -51,7 +96,7 @@ def on_phases(result: Sweep) -> Iterator[str]:
         yield f"Points by phase: {', '.join(counts)}. {PHASE_IS_NO_PATTERN}"
 
 
-def on_patterns(result: Sweep) -> Iterator[str]:
+def on_patterns(result: Tables) -> Iterator[str]:
     means = result.means.dropna(axis="columns", how="all")
     if f"{FRAME_RATIO}_low" in means:
         lows = means[f"{FRAME_RATIO}_low"].dropna()
@@ -67,13 +112,13 @@ def on_patterns(result: Sweep) -> Iterator[str]:
         )
 
 
-def lacks_frame_ratio(result: Sweep) -> bool:
+def lacks_frame_ratio(result: Tables) -> bool:
     """Whether there are wall ratios, but only about the paper's centre."""
     measured = result.table.dropna(axis="columns", how="all")
     return "wall_length_ratio" in measured and FRAME_RATIO not in result.table
 
 
-def on_settling(result: Sweep) -> Iterator[str]:
+def on_settling(result: Tables) -> Iterator[str]:
     runs = finished_runs(result)
     if "status" in runs and (count := runs["status"].isin(UNSETTLED).sum()):
         yield (

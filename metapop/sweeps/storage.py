@@ -13,14 +13,14 @@ from metapop.runs.result import load
 from metapop.support import code
 from metapop.support.errors import MetapopError, listing
 from metapop.support.files import IN_THE_WAY, replacing
+from metapop.support.formats import FORMATS, SWEEP
 from metapop.support.netcdf import write_dataset
 from metapop.sweeps.result import Sweep
 from metapop.tasks.identity import canonical
 from metapop.tasks.running import named
 from metapop.tasks.storage import stored
 
-FORMAT, FORMAT_VERSION = "metapop sweep", 2
-_RECORD, _TABLE, _DATASET = "sweep.json", "results.csv", "results.nc"
+_RECORD, _TABLE, _DATASET = SWEEP.file, "results.csv", "results.nc"
 START = "start.nc"
 # What the command and a comparison make from the results, and must not outlast them.
 _DERIVED = (
@@ -71,8 +71,7 @@ def begin(folder: Path, record: Record, *, overwrite: bool) -> str | None:
         for path in results:
             path.unlink()
     with replacing(folder / _RECORD) as temporary:
-        whole = {"format": FORMAT, "format_version": FORMAT_VERSION, **record}
-        temporary.write_text(json.dumps(whole, indent=1) + "\n", encoding="utf-8")
+        temporary.write_text(json.dumps(SWEEP.header() | record, indent=1) + "\n", encoding="utf-8")
     for scrap in [*folder.glob(".*.unfinished.*"), *folder.glob("tasks/.*.unfinished.*")]:
         scrap.unlink()
     return None
@@ -87,41 +86,31 @@ def finish(folder: Path, result: Sweep) -> None:
     # NetCDF would take a slash in a state's name for a group.
     names = {name: str(name).replace("/", "_") for name in result.dataset.variables}
     dataset = result.dataset.rename({old: new for old, new in names.items() if old != new})
-    labelled = dataset.assign_attrs(format=FORMAT, format_version=FORMAT_VERSION)
-    write_dataset(labelled, folder / _DATASET)
+    write_dataset(dataset.assign_attrs(SWEEP.header()), folder / _DATASET)
 
 
 def _record(folder: Path) -> Record:
     path = folder / _RECORD
     if not path.is_file():
-        openers = {"study.nc": "load_alternatives", "run.nc": "load"}
-        cures = [f"Use metapop.{one}." for name, one in openers.items() if (folder / name).exists()]
-        cure = cures[0] if cures else "Check the path."
+        holds_other = any((folder / other.file).exists() for other in FORMATS)
+        cure = "Use metapop.load." if holds_other else "Check the path."
         raise MetapopError(f"{folder} is not a sweep's folder: it has no {_RECORD}. {cure}")
-    try:
+    cure = (
+        "Run the sweep again with --overwrite (overwrite=True in Python), which reuses its "
+        "finished runs."
+    )
+    with SWEEP.reading(path, cure):
         record = json.loads(path.read_bytes())
-        newer = record["format"] == FORMAT and record["format_version"] > FORMAT_VERSION
-        sound = newer or _is_sound(record)
-    except (ValueError, KeyError, TypeError, AttributeError):
-        sound = False
-    if not sound:
-        raise MetapopError(
-            f"{path} is damaged, or not a sweep's. Run the sweep again with --overwrite "
-            "(overwrite=True in Python), which reuses its finished runs."
-        )
-    if newer:
-        raise MetapopError(
-            f"{folder} has sweep format {record['format_version']}, and this metapop reads up to "
-            f"{FORMAT_VERSION}. Upgrade metapop-graph."
-        )
+        SWEEP.check_header(record, path)
+        if not _is_sound(record):
+            raise ValueError("its runs do not match its axes")
     return record
 
 
 def _is_sound(record: Record) -> bool:
     axes, tasks = record["axes"], record["tasks"]
     return (
-        record["format"] == FORMAT
-        and {"seed", "states"} <= record["settings"].keys()
+        {"seed", "states"} <= record["settings"].keys()
         and 0 < len(tasks) == record["replicates"] * math.prod(map(len, axes.values()))
         and all(re.fullmatch("[0-9a-f]+", task["key"]) for task in tasks)
         and all({"replicate", "seed"} < task.keys() for task in tasks)

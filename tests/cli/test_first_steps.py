@@ -64,7 +64,7 @@ def test_a_custom_model_keeps_its_own_starting_shares():
         ("inspect road.toml", "is a scenario"),
         ("analyze study", "holds a scenario study"),
         ("analyze sweep", "holds a sweep"),
-        ("analyze fit", "holds no finished run"),
+        ("analyze fit", "holds a fit, and one run is needed"),
         ("report fit", "holds a fit"),
         ("fit surveys.csv road.toml", "TOML file first"),
     ],

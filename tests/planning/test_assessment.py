@@ -1,4 +1,6 @@
+import html
 import json
+import re
 import tomllib
 
 import geopandas
@@ -8,8 +10,9 @@ import pytest
 
 import landscapes
 import metapop
-from metapop.planning.assessment.analysis import assess
-from metapop.planning.assessment.basis import Basis, Knowledge
+from metapop import assess
+from metapop.cli.output import plain
+from metapop.planning.assessment.basis import Basis
 from metapop.planning.assessment.cases import case_of
 from metapop.planning.assessment.findings import ranking
 from metapop.planning.assessment.ranking import ranked
@@ -76,6 +79,38 @@ def test_guesses_give_a_report_a_layer_and_a_scenario_that_repeats_it(command, f
 
 
 @pytest.mark.slow
+def test_the_function_gives_what_the_command_writes(command, files):
+    command("assess", "map.csv", *GUESSES, "--occupancy", "seen", "--out", "command")
+    land = landscapes.read(files / "map.csv")
+    result = assess(land, dispersal=600, occupancy="seen", loss=0.2, replicates=50)
+    written = json.loads((files / "command" / "assess.json").read_text())["summary"]
+    assert plain(result.summary()) == written
+    for path in (files / "command" / "patches.gpkg", metapop.export(result, files / "mine.gpkg")):
+        layer = pd.DataFrame(geopandas.read_file(path).drop(columns="geometry"))
+        pd.testing.assert_frame_equal(result.patches, layer, check_dtype=False)
+    assert result.patches["id"].tolist() == IDS
+    assert result.forecast.outcomes["alternative"][0] == "baseline"
+
+    page = html.unescape(metapop.write_report(result, files / "mine.html").read_text("utf-8"))
+    call = re.search(r"metapop\.assess\(.*?\)", page)[0]
+    assert eval(call).summary()["patches"] == written["patches"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"dispersal": 600, "occupancy": 0.3, "loss": "0.2"}, "loss"),
+        ({"dispersal": 600, "occupancy": "sen", "loss": 0.2}, "sen"),
+        ({"dispersl": 600}, "Did you mean 'dispersal'"),
+        ({"dispersal": 600, "occupancy": 0.3, "loss": 0.2, "workers": 0}, "workers"),
+    ],
+)
+def test_the_function_refuses_a_mistake(options, message):
+    with pytest.raises((metapop.MetapopError, landscapes.LandscapeError), match=message):
+        assess(LAND, **options)
+
+
+@pytest.mark.slow
 def test_one_survey_gives_one_answer_as_a_column_or_as_a_table(command, files):
     ways = {"column": ["--occupancy", "seen"], "table": ["--surveys", "surveys.csv"]}
     ways["table"] += ["--survey-where", "species = 'newt' AND year = 2020"]
@@ -126,11 +161,11 @@ def test_a_cluster_that_the_species_cannot_reach_does_not_rank():
 
 @pytest.mark.slow
 def test_a_doomed_species_is_not_called_safe_and_a_guess_may_be_out_of_reach():
-    doomed = assess(LAND, Knowledge(None, 600, 0.04, 0.5), replicates=50)
+    doomed = assess(LAND, dispersal=600, occupancy=0.04, loss=0.5, replicates=50)
     assert doomed.summary()["extinction_probability"] > 0.5 and "none of" not in doomed.findings[0]
     assert any("cannot hold" in sentence for sentence in doomed.cautions)
     assert doomed.main.patches["occupied"]["importance"].max() > 0
-    safe = assess(LAND, Knowledge(None, 600, 0.7, 0.1), replicates=50)
+    safe = assess(LAND, dispersal=600, occupancy=0.7, loss=0.1, replicates=50)
     assert "died out in none of 50" in safe.findings[0] and not safe.cautions
     assert "with the occupancy at 105%" in safe.findings[-1]
 
@@ -159,7 +194,7 @@ def test_a_mistake_names_its_cure(command, files, arguments, message):
 
 def test_a_dispersal_beside_surveys_is_held_and_shown_as_a_guess(files):
     visits = metapop.read_surveys(files / "surveys.csv", where="species = 'newt'", each_visit=True)
-    result = assess(LAND, Knowledge(visits, dispersal=800), method="fit", replicates=50)
+    result = assess(LAND, surveys=visits, dispersal=800, method="fit", replicates=50)
     assert result.summary()["width"] == 400 and "This is a guess: dispersal 800 m" in repr(result)
     widths = [case.study.model.parameters["width"] for case in result.others.values()]
     assert widths == [200, 600]

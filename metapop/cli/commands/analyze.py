@@ -65,8 +65,8 @@ def command(
     from metapop.cli.pattern_results import pattern_results
     from metapop.cli.result_folder import ResultFolder
     from metapop.patterns.domains import CENTRES, SECTORS
-    from metapop.runs.locating import saved_run
     from metapop.support.errors import number, unknown, whole_number
+    from metapop.support.locating import saved_run
 
     if not (patterns or dynamics or correlations):
         raise metapop.MetapopError("All analyses are switched off. Leave one of them on.")

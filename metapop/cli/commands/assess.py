@@ -54,10 +54,8 @@ def command(
     from metapop.cli.fitting import digest_of
     from metapop.cli.result_folder import ResultFolder
     from metapop.cli.safeguards import spare_inputs
-    from metapop.planning.assessment.analysis import assess
-    from metapop.planning.assessment.basis import Knowledge
     from metapop.planning.assessment.scenario_file import POSTERIOR, scenario_text
-    from metapop.report.of_assessment import assessment_page
+    from metapop.report import write_page
 
     if path.suffix.lower() == ".toml":
         raise metapop.MetapopError(f"{path} is a scenario. Give it to `metapop run`.")
@@ -69,12 +67,13 @@ def command(
     held: Any = occupancy
     if occupancy is not None and occupancy not in land.attributes:
         held = _share("occupancy", occupancy, land)
-    known = Knowledge(visits, dispersal, held, None if loss is None else _share("loss", loss))
+    given = {"dispersal": dispersal, "occupancy": held}
+    given["loss"] = None if loss is None else _share("loss", loss)
     options: dict[str, Any] = {"method": method, "steps": steps, "replicates": replicates}
     options["seed"] = seed
-    given = {"dispersal": dispersal, "occupancy": held, "loss": known.loss}
-    given["surveys"] = None if visits is None else digest_of(visits, land)
     origin = {"version": metapop.__version__, "landscape": fingerprint(land), **given, **options}
+    origin["surveys"] = None if visits is None else digest_of(visits, land)
+    options |= given | {"surveys": visits}
 
     out = out or Path(f"{path.stem}-assessment")
     names = ["report.html", "patches.csv" if land.xy is None else "patches.gpkg", "scenario.toml"]
@@ -85,33 +84,28 @@ def command(
     folder = ResultFolder(out, "assess", origin, overwrite=overwrite)
     folder.refuse_foreign(names)  # now, and not after the work
 
-    with speaking_of_flags(given | options | {key: mapping[key] for key in ("id", "where")}):
-        result = assess(land, known, **options, workers=workers, progress=True)
-    numbers = result.summary() | {"top_ids": land.ids[result.main.top]}
-    numbers |= {"guesses": result.known.guesses}
-    numbers |= {"sensitivity": result.sensitivity.to_dict("records")}
-    numbers |= {"findings": result.findings, "warnings": result.cautions}
+    with speaking_of_flags(options | {key: mapping[key] for key in ("id", "where")}):
+        result = metapop.assess(land, **options, workers=workers, progress=True)
     plain = map_flags()
     table = {"path": path} | {name: one for name, one in mapping.items() if one != plain[name]}
-    notes = [] if visits is None else visits.attrs["notes"]
     with folder.writing() as place:
         assert place is not None
-        page = assessment_page(result, shlex.join(["metapop", *sys.argv[1:]]), notes)
-        (place / report.name).write_bytes(page.html("assessment").encode(errors="replace"))
+        typed = shlex.join(["metapop", *sys.argv[1:]])
+        write_page(result, place / report.name, title=None, source=typed, overwrite=False)
         metapop.export(result, place / patches.name)
         kept = scenario.exists() and not overwrite  # it is there to be edited
         text = scenario.read_bytes() if kept else scenario_text(result, out, table).encode()
         (place / scenario.name).write_bytes(text)
         if result.basis.method == "infer":
             result.basis.result.save(place / POSTERIOR)
-        folder.summary = numbers
+        folder.summary = result.summary()
     lines = [textwrap.fill(sentence, 100) + "\n" for sentence in result.findings]
     lines.append(f"Open {report}. Every patch's rank is in {patches}.")
     lines.append(
         f"For the next question, edit {scenario}: metapop run {shlex.quote(str(scenario))}"
     )
     files = {"report": report, "patches_file": patches, "scenario": scenario}
-    show(numbers | files, lines, as_json=as_json)
+    show(result.summary() | files, lines, as_json=as_json)
 
 
 def _share(flag: str, text: str, land: Any = None) -> float:

@@ -25,33 +25,29 @@ def command(
     posterior gives patches.gpkg. They go beside the result, unless --out names another folder.
     """
     from metapop.cli.safeguards import spare_inputs
-    from metapop.inference.storage import NAME as POSTERIOR
     from metapop.runs.exporting import export, export_table
-    from metapop.runs.locating import refuse_whole_result
-    from metapop.runs.result import load
-    from metapop.scenarios import storage
+    from metapop.support.formats import POSTERIOR, RUN, STUDY
+    from metapop.support.locating import located, refuse_whole_result
 
-    result: Any
-    tables: dict[str, Any]
-    home = source if source.is_dir() else source.parent
-    folder, saved = out or home, home / storage.NAME
-    unit = "step"
-    if source == saved or (source.is_dir() and saved.exists()):
-        study = storage.read(saved)
-        result, names, first = study, ["patches.gpkg"], study.design.first_kept
-        tables, last = {}, study.options["steps"]
-    elif source.name == POSTERIOR or (
-        (source / POSTERIOR).exists() and not (source / "run.nc").exists()
-    ):
+    stored, file = located(source, preferred=[STUDY, RUN, POSTERIOR])
+    if stored not in (STUDY, RUN, POSTERIOR):
+        raise metapop.MetapopError(
+            f"{source} holds a {stored.kind}, which has no result for each patch. Its numbers are "
+            "in the folder's CSV files, and `metapop report` shows them."
+        )
+    result, folder = metapop.load(file), out or file.parent
+    names, unit = ["patches.gpkg"], "step"
+    tables: dict[str, Any] = {}
+    if stored == STUDY:
+        first, last = result.design.first_kept, result.options["steps"]
+    elif stored == POSTERIOR:
         refuse_whole_result(source)
-        result, names, tables = metapop.load_posterior(source), ["patches.gpkg"], {}
         unit, first, last = "year", result.first_year, result.last_year
     else:
-        run = load(source)
-        is_map = run.landscape.in_metres and run.landscape.xy is not None
-        result, names = run, ["patches.csv", *["patches.gpkg"] * is_map]
-        tables, last = {"series.csv": run.series, "counts.csv": run.counts}, run.steps
-        first = max(last + 1 - run.keep_last, run.burn_in if burn_in is None else burn_in)
+        is_map = result.landscape.in_metres and result.landscape.xy is not None
+        names = ["patches.csv", *names * is_map]
+        tables, last = {"series.csv": result.series, "counts.csv": result.counts}, result.steps
+        first = max(last + 1 - result.keep_last, result.burn_in if burn_in is None else burn_in)
     # A result keeps only the name of its map, so a file of that name is spared unless it is ours.
     own = [folder / name for name in names if Path(name).stem == result.landscape.name]
     spare_inputs(own, [file for file in own if file.exists() and not _is_export(file)])

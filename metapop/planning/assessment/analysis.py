@@ -9,17 +9,23 @@ from landscapes import Landscape
 from metapop.planning.assessment.basis import Knowledge, basis_of, prepared
 from metapop.planning.assessment.cases import Case, case_of
 from metapop.planning.assessment.result import Assessment
-from metapop.support.errors import MetapopError, MetapopWarning, warn, whole_number
+from metapop.support.errors import MetapopError, MetapopWarning, spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
+from metapop.surveys.reading import Surveys, read_surveys
+from metapop.tasks.running import checked_workers
 
 _FACTORS = (0.5, 1.5)
 _REPLICATES, _FEWER, _LARGE = 400, 100, 2000
 
 
+@spell_checked
 def assess(
-    land: Landscape,
-    known: Knowledge,
+    landscape: Landscape,
     *,
+    surveys: Surveys | None = None,
+    dispersal: float | None = None,
+    occupancy: float | str | None = None,
+    loss: float | None = None,
     method: str | None = None,
     steps: int = 50,
     replicates: int | None = None,
@@ -27,17 +33,43 @@ def assess(
     workers: int | None = None,
     progress: Progress = None,
 ) -> Assessment:
-    """Forecast the species on the map, with and without the patches that matter most to it."""
+    """Make a model of a species on a map, forecast it, and rank the patches.
+
+    Give `surveys` of two years or more, or else `dispersal`, `occupancy` and `loss`. Each number
+    counts as a guess: all is made anew with it halved, and with it raised by half.
+
+    Args:
+        surveys: a file or a table, as for `infer`. One year's survey stands for `occupancy`.
+        dispersal: the mean distance moved, in metres, which is twice the kernel's width.
+        occupancy: the share of the patches that is occupied, or a column that says which are.
+        loss: the share of the populations that is lost in a year.
+        method: "infer", "fit" or "calibrate"; by default the best that the data allow.
+        steps: the years to forecast.
+        replicates: the futures; by default 400, or 100 above 2,000 patches.
+        workers: the cores to use; by default all.
+        progress: True for a bar, or a function of (done, total), for each stage in turn.
+    """
+    if not isinstance(landscape, Landscape):
+        raise MetapopError(
+            f"assess takes a landscape first, not a {type(landscape).__name__}. landscapes.read "
+            "opens a map."
+        )
+    checked_workers(workers, None)
     if replicates is None:
-        replicates = _REPLICATES if len(land) <= _LARGE else _FEWER
+        replicates = _REPLICATES if len(landscape) <= _LARGE else _FEWER
     study: dict[str, Any] = {
         "steps": whole_number("steps", steps, least=2),
         "replicates": whole_number("replicates", replicates, least=2),
         "seed": whole_number("seed", seed),
         "workers": workers,
     }
-    given = land
-    land, known, method = prepared(land, known, method)
+    visits, notes = None, []
+    if surveys is not None:
+        visits = read_surveys(surveys, each_visit=True)
+        # A table that `read_surveys` gave earlier keeps the account of that first reading.
+        notes = getattr(surveys, "attrs", {}).get("notes") or visits.attrs["notes"]
+        visits.attrs["notes"] = notes
+    land, known, method = prepared(landscape, Knowledge(visits, dispersal, occupancy, loss), method)
     how: dict[str, Any] = {"seed": seed, "workers": workers}
     basis = basis_of(land, known, method, **how, progress=progress)
     with warnings.catch_warnings(record=True) as caught:
@@ -61,7 +93,9 @@ def assess(
             except MetapopError:
                 others[name, value] = None
         show(len(changes), len(changes))
-    return Assessment(given, known, basis, main, others, cautions)
+    options = {"dispersal": dispersal, "occupancy": occupancy, "loss": loss, "method": method}
+    options |= {name: study[name] for name in ("steps", "replicates", "seed")}
+    return Assessment(landscape, known, basis, main, others, cautions, notes, options)
 
 
 def _changes(known: Knowledge) -> Iterator[tuple[str, float]]:

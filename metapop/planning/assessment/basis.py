@@ -75,8 +75,10 @@ def prepared(
     check_keys("method", [method] if method else [], METHODS)
     if known.dispersal is not None:
         number("dispersal", known.dispersal, positive=True)
-    for name in known.guesses.keys() - {"dispersal"}:
-        share(name, known.guesses[name])
+    if known.loss is not None:
+        share("loss", known.loss)
+    if "occupancy" in known.guesses:
+        share("occupancy", known.occupancy)
     years = 0 if known.visits is None else known.visits["year"].nunique()
     if years and known.occupancy is not None:
         raise MetapopError(

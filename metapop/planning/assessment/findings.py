@@ -5,10 +5,10 @@ from collections.abc import Callable
 import pandas as pd
 
 from landscapes.io.notes import counted, percent
-from metapop.persistence.findings import subject
 from metapop.planning.assessment.basis import Basis, Knowledge
 from metapop.planning.assessment.cases import Case
 from metapop.support.errors import listing
+from metapop.support.wording import subject
 
 # A guess that moves the risk by more than this, or a third of the top patches, is worth measuring.
 _RISK_MOVED, _TOP_MOVED = 0.1, 1 / 3

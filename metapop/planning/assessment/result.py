@@ -7,26 +7,43 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from landscapes.landscape import beside
 from metapop.planning.assessment import findings
 from metapop.planning.assessment.basis import Basis, Knowledge
 from metapop.planning.assessment.cases import Case
+from metapop.scenarios.result import Alternatives
+from metapop.support.results import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment:
-    """A forecast and a ranking.
+class Assessment(Result):
+    """What `assess` returns: a forecast, and a ranking of the patches.
 
     Attributes:
-        others: by a guess's name and another value of it, the case with the same patches lost;
-            None if the map cannot hold that.
+        cautions: the warnings that were given.
+        notes: how the surveys were read.
+        options: the arguments that repeat the call, with the same map and surveys.
     """
 
     landscape: Landscape
     known: Knowledge
     basis: Basis
     main: Case
+    # By a guess's name and another value of it; None if the map cannot hold that.
     others: dict[tuple[str, float], Case | None]
     cautions: list[str]
+    notes: list[str]
+    options: dict[str, Any]
+
+    @property
+    def forecast(self) -> Alternatives:
+        """The study behind it: the baseline first, and then the map without its top patches."""
+        return self.main.study
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The `estimates` of `forecast`, with the patches averaged over all the years to come."""
+        return self.forecast.estimates
 
     @property
     def sensitivity(self) -> pd.DataFrame:
@@ -47,6 +64,7 @@ class Assessment:
 
     @property
     def findings(self) -> list[str]:
+        """The forecast, the top of the ranking, and what they rest on, in plain words."""
         return [
             *findings.forecast(self.basis, self.main),
             *findings.ranking(self.main),
@@ -55,7 +73,12 @@ class Assessment:
         ]
 
     def summary(self) -> dict[str, Any]:
-        """The method, the model's parameters, and each species' numbers."""
+        """What `metapop assess` keeps in assess.json, under "summary".
+
+        The `method`, the model's parameters, and each species' `patches_now`, `patches` at the end
+        and `extinction_probability`, which come again as `without_top_…`. Then, as lists and
+        dicts: `top_ids`, `guesses`, `sensitivity`, `findings` and `warnings`.
+        """
         study, model = self.main.study, self.basis.model
         numbers = {
             self._prefix(species) + key: value
@@ -63,10 +86,21 @@ class Assessment:
             for key, value in self.main.numbers(species).items()
         }
         options = {key: study.options[key] for key in ("steps", "replicates", "seed")}
-        return {"method": self.basis.method, **options, **model.parameters, **numbers}
+        return {"method": self.basis.method, **options, **model.parameters, **numbers} | {
+            "top_ids": self.landscape.ids[self.main.top].tolist(),
+            "guesses": self.known.guesses,
+            "sensitivity": self.sensitivity.to_dict("records"),
+            "findings": self.findings,
+            "warnings": list(self.cautions),
+        }
+
+    @property
+    def patches(self) -> pd.DataFrame:
+        """A row a patch in the map's order: `by_patch()`, and then the map's own columns."""
+        return beside(dict(self.by_patch().items()), self.landscape.attributes)
 
     def by_patch(self) -> pd.DataFrame:
-        """For a GIS. `best_rank` and `worst_rank` are those with any one guess off by half."""
+        """`id`, `area_m2`, and each species' `rank`, `importance` and so on, as in the guide."""
         columns: dict[str, Any] = {"id": self.landscape.ids, "area_m2": self.landscape.areas}
         cases = [self.main, *filter(None, self.others.values())]
         for row, (species, table) in enumerate(self.main.patches.items()):
@@ -81,6 +115,3 @@ class Assessment:
 
     def _prefix(self, species: str) -> str:
         return f"{species}_" if len(self.basis.model.species) > 1 else ""
-
-    def __repr__(self) -> str:
-        return "\n".join(self.findings)

@@ -6,10 +6,10 @@ import pandas as pd
 from landscapes.io.notes import counted, percent, rounded
 from metapop.model import Decay, Model
 from metapop.model.law import mean_connectivity
-from metapop.persistence.findings import subject
 from metapop.planning.calibration.long_run import LongRun, Trials
 from metapop.planning.calibration.survey import EXPONENTS, Survey
 from metapop.planning.calibration.targets import spread_of
+from metapop.support.wording import subject
 
 # The ratio of late to early occupancy, and the rate × I, that deserve a word.
 _DRIFT, _FLOODED = 0.85, 100

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from metapop.planning.calibration.targets import Targets
+from metapop.support.results import Result
 
 # The notes that are findings, and raise no warning of their own.
 QUIET = ("reached", "area_unclear")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration:
+class Calibration(Result):
     """A model's `calibration`.
 
     Attributes:

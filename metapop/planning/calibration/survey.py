@@ -10,11 +10,11 @@ from scipy import optimize
 from landscapes import Landscape
 from metapop.model import Model
 from metapop.model.law import effective_areas
-from metapop.persistence.findings import subject
 from metapop.persistence.mean_field import MeanField
 from metapop.planning.calibration.balance import Incidence
 from metapop.planning.calibration.targets import Dials, Targets, decay_of
 from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.wording import subject
 from metapop.surveys.matching import possible_states
 from metapop.surveys.reading import read_surveys
 

@@ -9,8 +9,8 @@ from landscapes import Landscape
 from landscapes.io.notes import percent
 from metapop.model import Decay, Model, Spread
 from metapop.model.law import effective_areas, mean_connectivity
-from metapop.persistence.findings import subject
 from metapop.support.errors import MetapopError, check_keys, listing, number
+from metapop.support.wording import subject
 
 BySpecies = float | Mapping[str, float]
 # The limits of rate × I, where all other patches are sources.

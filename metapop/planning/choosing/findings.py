@@ -3,12 +3,11 @@
 import numpy as np
 
 from landscapes.io.notes import counted, percent
-from metapop.persistence.findings import subject
 from metapop.planning.choosing.decision import CHOSEN, NOTHING, Decision
 from metapop.planning.choosing.problem import Problem
 from metapop.planning.choosing.race import NEAR_BEST
 from metapop.scenarios.design import Design
-from metapop.scenarios.findings import amount
+from metapop.support.wording import amount, subject
 from metapop.tasks import statistics
 
 # A fall is named if it is this share of the mean, and this many times its 95% margin.

@@ -14,6 +14,7 @@ from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, listing, number
 
 ACTIONS, AIMS = ("protect", "restore", "release"), ("patches", "survival")
+_MOST_BUDGETS = 100
 # Sums of costs are rounded, and a budget that is one of them must still suffice.
 _SLACK = 1 + 1e-12
 
@@ -140,6 +141,11 @@ def checked_budgets(given: object, problem: Problem) -> list[float]:
     budgets = sorted({number("budget", one) for one in as_list(given)})
     if not budgets:
         raise MetapopError("budget is an empty list. Give one number, or several.")
+    if len(budgets) > _MOST_BUDGETS:
+        raise MetapopError(
+            f"There are {len(budgets):,} budgets, and each takes a search of its own. Give at most "
+            f"{_MOST_BUDGETS}; about ten make a good curve."
+        )
     if not problem.affords(problem.locked, budgets[0]):
         raise MetapopError(
             f"The patches that are locked in cost {problem.cost(problem.locked):,.6g}, which is "

@@ -13,12 +13,13 @@ from metapop.planning.choosing.problem import AIMS, Problem
 from metapop.scenarios.design import Design
 from metapop.scenarios.outcomes import BOUNDS
 from metapop.support.errors import check_keys
+from metapop.support.results import Result
 
 _ADVANTAGES = ("advantage", "advantage_low", "advantage_high")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Result):
     """The patches that were chosen, and what fresh replicates say of them.
 
     With several budgets, `curve` and `estimates` cover all. The rest is of the largest, and `at`

@@ -56,7 +56,7 @@ def choose_patches(
 
     Args:
         model: a model, a fit or a posterior. With the last two, step 0 is the last survey.
-        budget: in the units of `cost`. Several give a curve of gain against cost.
+        budget: in the units of `cost`. Several, up to 100, give a curve of gain against cost.
         action: at step 0, "protect" keeps the chosen candidates and loses the others; "restore"
             makes them habitat, which the other candidates are not; "release" stocks them.
         cost: a column of the map, a number a patch, or one number for each; by default the area.

@@ -11,10 +11,12 @@ from scipy.special import stdtrit
 
 from metapop.patterns.findings import PATTERN_ABOVE
 from metapop.support.estimates import MISSING, Estimate, flatten
+from metapop.support.results import Result
 from metapop.sweeps.comparison.findings import findings, mean_on
 from metapop.sweeps.comparison.null_maps import LANDSCAPES
 from metapop.sweeps.pooling import ENDS
-from metapop.sweeps.result import FRAME_RATIO, Sweep
+from metapop.sweeps.result import Sweep
+from metapop.sweeps.tables import FRAME_RATIO
 from metapop.tasks.statistics import proportion
 
 _MEASURES = (
@@ -24,7 +26,7 @@ _MEASURES = (
 )
 
 
-class Comparison:
+class Comparison(Result):
     """The result of `compare_landscapes`.
 
     Attributes:

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from landscapes.io.notes import percent
+from metapop.support.estimates import Estimate, tabulate
+from metapop.support.results import Result
 from metapop.sweeps.threshold.search import Search
 from metapop.tasks import statistics
 
 
-class Threshold:
+class Threshold(Result):
     """The value at which the share `survival` of runs lasts.
 
     Attributes:
@@ -44,6 +46,12 @@ class Threshold:
         share, low, high = statistics.wilson(lasted / runs, runs)
         columns = {"runs": runs, "share": share, "low": low, "high": high}
         self.shares = pd.DataFrame(columns, pd.Index(values, name=self.name))
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """One row, with `estimate`, `low` and `high`, which are missing without one crossing."""
+        found = np.array([self.estimate, self.low, self.high], float)
+        return tabulate({self.name: Estimate(*found)})
 
     def summary(self) -> dict[str, Any]:
         """`estimate`, `low` and `high`, the number of `crossings`, and what was searched."""

@@ -1,0 +1,38 @@
+"""Words and numbers as the findings give them."""
+
+import math
+from typing import Any
+
+
+def subject(species: str) -> str:
+    """A state's name as it reads in a sentence."""
+    return "the species" if species == "occupied" else f"the {species}"
+
+
+def amount(value: float, *, signed: bool = False) -> str:
+    """A number of patches or steps, to a precision that a reader can use."""
+    decimals = 0 if abs(value) >= 100 or value == 0 else 1 if abs(value) >= 1 else 2
+    if 0 < abs(value) < 0.01:
+        decimals = min(-math.floor(math.log10(abs(value))), 6)
+    return f"{value:{'+' if signed and value else ''}z,.{decimals}f}".replace("-", "−")
+
+
+def figure(value: Any) -> str:
+    """A table's cell: numbers to three significant digits or to the unit, and a dash for none."""
+    if isinstance(value, str | bool):
+        return str(value)
+    if value is None or math.isnan(value):
+        return "–"
+    text = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return text.replace("inf", "∞").replace("-", "−")
+
+
+def interval(estimate: float, low: float, high: float) -> str:
+    """The three numbers to one decimal: the one that shows the interval's width to two digits."""
+    if math.isnan(low) or low == high:
+        return figure(estimate)
+    texts = [figure(one) for one in (estimate, low, high)]
+    if 1e-9 < high - low < math.inf:
+        decimals = max(0, 1 - math.floor(math.log10(high - low)))
+        texts = [f"{one:z,.{decimals}f}".replace("-", "−") for one in (estimate, low, high)]
+    return "{} ({} to {})".format(*texts)
