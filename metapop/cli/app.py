@@ -51,12 +51,14 @@ def main() -> None:
     except (ValueError, OSError, MemoryError) as problem:
         from landscapes import LandscapeError
 
-        if isinstance(problem, OSError) and problem.strerror:
+        if isinstance(problem, LandscapeError | metapop.MetapopError):
+            message = str(problem)
+        elif isinstance(problem, OSError) and problem.strerror:
             place = f": {problem.filename}" if problem.filename else ""
             message = f"{problem.strerror}{place}. Check the path, its permissions and free space."
         elif isinstance(problem, MemoryError):
             message = "Out of memory. Use a smaller landscape, narrower kernels or fewer steps."
-        elif isinstance(problem, OSError | LandscapeError | metapop.MetapopError):
+        elif isinstance(problem, OSError):
             message = str(problem)
         else:
             raise

@@ -17,9 +17,10 @@ from metapop.scenarios.design import Design
 from metapop.scenarios.outcomes import Outcomes
 from metapop.support import code
 from metapop.support.errors import MetapopError, listing
-from metapop.support.files import IN_THE_WAY, replacing
+from metapop.support.files import IN_THE_WAY, check_place, replacing
 from metapop.support.formats import STUDY, checksum, landscape_arrays, landscape_variables, verify
 from metapop.support.netcdf import opened_dataset, write_dataset
+from metapop.support.written import renewing
 
 NAME = STUDY.file
 # By file, the attribute that it holds.
@@ -98,6 +99,7 @@ def begin(folder: Path, design: Design, *, overwrite: bool) -> str | None:
 
     If other code has finished this very study there, it is left alone, and that code is named.
     """
+    check_place(folder, [NAME, *(f"{name}.csv" for name in TABLES)])
     if not overwrite and (folder / NAME).exists():
         earlier = _in_the_way(folder / NAME)
         if changed := _differences(earlier, design):
@@ -118,11 +120,11 @@ def begin(folder: Path, design: Design, *, overwrite: bool) -> str | None:
     return None
 
 
-def finish(folder: Path, study: Outcomes) -> None:
+def finish(folder: Path, study: Outcomes, *, overwrite: bool) -> None:
     save(study, folder / NAME, overwrite=True)
-    for name, attribute in TABLES.items():
-        with replacing(folder / f"{name}.csv") as temporary:
-            write_csv(getattr(study, attribute), temporary)
+    with renewing(folder, overwrite=overwrite) as place:
+        for name, attribute in TABLES.items():
+            write_csv(getattr(study, attribute), place / f"{name}.csv")
 
 
 def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Outcomes:

@@ -94,7 +94,7 @@ def compare_alternatives(
         versions = json.loads(outcomes[0].values["versions"])
         study = Alternatives(design, batches.gathered(design, tasks, outcomes), title, versions)
         if folder is not None:
-            storage.finish(folder, study)
+            storage.finish(folder, study, overwrite=overwrite)
     _warn_of_runs(tasks, outcomes)
     return study
 

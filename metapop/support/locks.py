@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from metapop.support.errors import MetapopError, warn
+from metapop.support.files import check_place
 
 
 @contextmanager
@@ -12,6 +13,7 @@ def locked(folder: Path, holder: str = "study") -> Iterator[None]:
     """Hold the folder's lock, which dies with its process. A disk without locks gets a warning."""
     from filelock import FileLock, Timeout
 
+    check_place(folder)
     folder.mkdir(parents=True, exist_ok=True)
     # A soft lock is a file that outlives a killed job, and would keep the next job out.
     lock = FileLock(folder / ".lock", fallback_to_soft=False)

@@ -24,7 +24,11 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
     safe.columns = pd.Index([guarded(name) for name in table.columns])
     # With any other line end, a carriage return inside a cell would go unquoted.
     text = safe.to_csv(index=False, lineterminator="\r\n")
-    Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    try:
+        Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    except OSError as problem:
+        problem.filename = str(path)  # a full disk names no file
+        raise
 
 
 def guarded(cell: object) -> object:
