@@ -17,6 +17,9 @@ import metapop
 from metapop.cli.app import app
 
 PACKAGES = ["landscapes", "metapop", "metapop.patterns", "metapop.dynamics", "metapop.figures"]
+# Members that the reference does not offer, so that nothing is promised of them.
+INTERNAL = {"posterior.convergence", "posterior.futures", "posterior.record"}
+INTERNAL |= {"plan.decisions", "plan.design", "plan.heading", "plan.problem"}
 SHORT_CHAINS = {"seed": 1, "chains": 2, "iterations": 200, "workers": 1}
 
 
@@ -39,7 +42,7 @@ def members(name, thing):
 
 
 def results():
-    """One of each kind, since most of their classes have no public name."""
+    """One of each kind, since some attributes and the keys of a summary show only on a result."""
     land, model = landscapes.lattice(24), metapop.host_parasitoid(parasitoid_rate=1.3)
     run = metapop.simulate(model, land, steps=200, seed=1, keep_last=8)
     options = {"steps": 10, "seed": 1, "replicates": 2, "workers": 1}
@@ -60,7 +63,7 @@ def results():
         "study": metapop.compare_alternatives(model, land, {}, **options),
         "fit": metapop.fit(single, meadows, surveys, free=["rate"]),
         "posterior": metapop.infer(single, meadows, surveys, **SHORT_CHAINS),
-        "plan": metapop.choose_patches(single, meadows, budget=2, steps=5, replicates=20, seed=1),
+        "plan": metapop.choose_patches(single, meadows, budget=1e4, steps=5, replicates=9, seed=1),
         "threshold": metapop.find_threshold(
             model, land, "host_rate", between=(0, 1), steps=10, seed=1, workers=1
         ),
@@ -91,7 +94,7 @@ def interface():
             for place, one in enumerate(command.params)
             for flag in (*one.opts, *one.secondary_opts)
         }
-    return found
+    return {name: options for name, options in found.items() if name not in INTERNAL}
 
 
 if __name__ == "__main__":
