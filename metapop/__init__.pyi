@@ -18,7 +18,7 @@ from .model import Model as Model
 from .model import Spread as Spread
 from .model import host_parasitoid as host_parasitoid
 from .model import incidence_function as incidence_function
-from .model.law import transition_probabilities as transition_probabilities
+from .model.bound import transition_probabilities as transition_probabilities
 from .patterns import analyze_patterns as analyze_patterns
 from .patterns.result import Patterns as Patterns
 from .persistence.analysis import analyze_persistence as analyze_persistence

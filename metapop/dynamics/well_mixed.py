@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from metapop.dynamics.eigenvalues import eigenvalues_of, measures_of
-from metapop.model import Decay, Model, Spread, require_model_and_landscape
+from metapop.model import BoundModel, Decay, Model, Spread, require_model_and_landscape
 from metapop.support.errors import MetapopError, number, whole_number
 
 if TYPE_CHECKING:
@@ -155,7 +155,6 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
     and square cells. With holes or a disc it is the sum over the neighbours, as on a map.
     """
     from landscapes.regular import Tiling
-    from metapop.model.law import effective_areas, mean_connectivity
 
     require_model_and_landscape("mean_field", model, landscape)
     transitions = paper_transitions(model)
@@ -166,6 +165,8 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
             "those options, or give MeanField(kappa=, mu=, death=) its numbers."
         )
 
+    bound = BoundModel(model, landscape)
+
     def total(spread: Spread) -> float:
         if (
             isinstance(landscape, Tiling)
@@ -173,9 +174,9 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
             and landscape.sites is None
             and spread.kernel.kind not in ("custom", "disc")
         ):
-            sizes = effective_areas(model, landscape) ** spread.area_exponent
+            sizes = bound.areas**spread.area_exponent
             return spread.rate * float(sizes.mean()) / (landscape.spacing * landscape.pitch[0])
-        return spread.rate * mean_connectivity(spread, model, landscape)
+        return spread.rate * bound.mean_connectivity(spread)
 
     host, parasitoid, death = transitions
     return MeanField(kappa=total(host), mu=total(parasitoid), death=death.probability)

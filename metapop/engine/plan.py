@@ -14,8 +14,7 @@ from landscapes.regular import Tiling
 from metapop.engine.lattice_plan import for_lattice
 from metapop.engine.layout import Need, Prepared
 from metapop.engine.map_plan import for_map
-from metapop.model import Model
-from metapop.model.law import effective_areas
+from metapop.model import BoundModel
 
 # Rows this short leave most of a vector empty, so a lattice of fewer sites goes as a map.
 FEWEST_SITES = 800
@@ -29,14 +28,15 @@ def planning_rate(rate: float) -> float:
     return 2 ** (math.ceil(3 * math.log2(min(rate, 1e100))) / 3) if rate > 0 else 0.0
 
 
-def prepare(needs: tuple[Need | None, ...], model: Model, land: Landscape) -> Prepared:
+def prepare(needs: tuple[Need | None, ...], bound: BoundModel) -> Prepared:
     """The plan for these rules; None stands for a decay."""
+    land = bound.land if bound.links is None else bound.links
     as_lattice = isinstance(land, Tiling) and len(land) >= FEWEST_SITES
-    key = needs, model.quality, as_lattice
+    key = needs, bound.model.quality, as_lattice
     with _LOCK:
         prepared = _PLANS.get(land, {}).get(key)
     if prepared is None:
-        areas = effective_areas(model, land)
+        areas = bound.intact_areas
         if as_lattice:
             assert isinstance(land, Tiling)
             prepared = for_lattice(needs, land, areas)
@@ -51,6 +51,6 @@ def prepare(needs: tuple[Need | None, ...], model: Model, land: Landscape) -> Pr
 
 
 def _entries(prepared: Prepared) -> int:
-    """Or as many as would take its memory."""
+    """The plan's size, counted in entries of its table of neighbours."""
     waves = 0 if prepared.waves is None else prepared.waves.spectra.size // 2
     return len(prepared.plan.entries) + waves

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from landscapes import Landscape
 from metapop.engine.cells import Cells
 from metapop.engine.claims import blank_ledgers
 from metapop.engine.habitat import habitat_of, ranked
@@ -17,7 +16,7 @@ from metapop.engine.plan import planning_rate, prepare
 from metapop.engine.step import advance
 from metapop.engine.threads import Crew, available_threads
 from metapop.engine.waves import PASSES, blank_images, blank_points
-from metapop.model import ABSENT, Model, Spread
+from metapop.model import ABSENT, BoundModel, Model, Spread
 from metapop.model.definition import MOST_STATES
 from metapop.support.hashing import Stream, keys_of
 
@@ -27,67 +26,60 @@ _SITES_A_THREAD, _PATCHES_A_THREAD = 8192, 1500
 _APART = 1024
 
 
+def accelerates(model: Model) -> bool:
+    """Whether the engine can run a model. Any other goes to the plain simulator."""
+    return all(spread.response in ("linear", "saturating", "sigmoid") for spread in model.spreads)
+
+
 class Stepper:
     """Advances states on one landscape. `configure` comes before `advance`.
 
     With several seeds, arrays have a first axis of replicates, and all go on the caller's thread.
-    `given` marks the patches of the landscape as it was given, if it has gained others.
     """
 
-    def __init__(
-        self, land: Landscape, seed: ArrayLike, threads: int | None, given: np.ndarray | None = None
-    ) -> None:
-        self._land, self._given, self._keys = land, given, keys_of(seed, Stream.STEPS)
+    def __init__(self, seed: ArrayLike, threads: int | None) -> None:
+        self._keys = keys_of(seed, Stream.STEPS)
         self._threads = threads if len(self._keys) == 1 else 1
         self._needs: Any = None
         self._details: Any = None
-        self._remaining: np.ndarray | None = None
 
     @property
     def _seed(self) -> np.uint64:
         """The key of the first replicate, from which a test can work out its random numbers."""
         return self._keys[0]
 
-    def configure(
-        self,
-        model: Model,
-        remaining: np.ndarray | None,
-        headroom: Mapping[str, float],
-        links: Landscape | None = None,
-    ) -> None:
-        """Set the model, and the share of each patch's area that `remaining` says is left.
+    def configure(self, bound: BoundModel, headroom: Mapping[str, float]) -> None:
+        """Set the model and the habitat.
 
-        `headroom` gives, by transition, the factor by which its rate is often raised. `links` is
-        the same patches with other weights between them, which long-range dispersal ignores.
+        `headroom` gives, by transition, the factor by which its rate is often raised.
         """
-        self._transitions = [one for _, one in ranked(model)]
-        self._states, links = len(model.states), self._land if links is None else links
+        model = bound.model
+        self._land, self._states = bound.land, len(model.states)
+        self._transitions = [transition for _, transition in ranked(model)]
         needs = tuple(
             Need(
-                one.kernel,
-                one.area_exponent,
-                planning_rate(one.rate * headroom.get(one.name, 1)),
-                one.response,
-                one.driver,
+                transition.kernel,
+                transition.area_exponent,
+                planning_rate(transition.rate * headroom.get(transition.name, 1)),
+                transition.response,
+                transition.driver,
             )
-            if isinstance(one, Spread)
+            if isinstance(transition, Spread)
             else None
-            for one in self._transitions
+            for transition in self._transitions
         )
         # Strengths come with each step, so a change in a rate seldom changes anything here.
         details = [
-            (one.name, one.area_exponent, getattr(one, "long_range", 0))
-            for one in self._transitions
+            (transition.name, transition.area_exponent, getattr(transition, "long_range", 0))
+            for transition in self._transitions
         ]
-        if self._needs != (needs, model.quality, id(links)):
-            self._use(prepare(needs, model, links))
-        elif self._details == details and remaining is self._remaining:
+        if self._needs != (needs, model.quality, bound.links):
+            self._use(prepare(needs, bound))
+        elif self._details == details and bound.remaining is self._remaining:
             return
-        self._needs, self._links = (needs, model.quality, id(links)), links
-        self._details, self._remaining = details, remaining
-        self._habitat = habitat_of(
-            model, self._land, remaining, self._given, self._prepared, self._cells
-        )
+        self._needs, self._details = (needs, model.quality, bound.links), details
+        self._remaining: np.ndarray | None = bound.remaining
+        self._habitat = habitat_of(bound, self._prepared, self._cells)
 
     def advance(
         self,
@@ -104,7 +96,7 @@ class Stepper:
         `factors` may hold a multiplier as (replicate, step, patch). Leading axes may be left out.
         """
         states = np.atleast_2d(state)
-        rates = (np.atleast_2d(strengths[one.name]) for one in self._transitions)
+        rates = (np.atleast_2d(strengths[transition.name]) for transition in self._transitions)
         table = np.stack(np.broadcast_arrays(*rates), axis=-1, dtype=float)
         steps = table.shape[1]
         counts = np.zeros((len(states), steps + 1, self._states), np.int64)
@@ -145,12 +137,12 @@ class Stepper:
 
     def _factor_table(self, factors: Mapping[str, np.ndarray]) -> np.ndarray:
         """The factors as the engine reads them, with each rule told its row."""
-        rows = {id(one): one for one in factors.values()}  # transitions may share an array
+        rows = {id(array): array for array in factors.values()}  # transitions may share one
         self._habitat.rules["factors"] = [
-            list(rows).index(id(factors[one.name])) if one.name in factors else -1
-            for one in self._transitions
+            list(rows).index(id(factors[transition.name])) if transition.name in factors else -1
+            for transition in self._transitions
         ]
-        *leading, patches = np.broadcast_shapes((1, 1, 1), *(one.shape for one in rows.values()))
+        *leading, patches = np.broadcast_shapes((1, 1, 1), *(row.shape for row in rows.values()))
         patches = self._cells.decided if rows else patches
         # Spans are read in whole vectors, which on a lattice may start anywhere.
         padded = patches + (LANES if self._prepared.tiles is None else -patches % LANES)

@@ -35,7 +35,7 @@ class Changes:
         return self._with({name: np.interp(step, *one) for name, one in self._lines(step).items()})
 
     def stretch(self, start: int, stop: int) -> tuple[int, Model, dict[str, np.ndarray]]:
-        """How far towards `stop` one model serves, that model, and the trends' value at each step.
+        """How far towards `stop` one model serves, that model, and each step's factor on its trends.
 
         No event may lie in between. A rate or probability in a trend has its highest value in the
         model, so that one plan serves the whole trend. Any other trend goes step by step.
@@ -45,8 +45,9 @@ class Changes:
         if not set(moving) <= set(self._model.strengths):
             return start + 1, self.model_at(start), {}
         values = {name: np.interp(start, *line) for name, line in lines.items()}
-        model = self._with(values | {name: max(lines[name][1]) for name in moving})
-        return stop, model, {one: np.interp(np.arange(start, stop), *lines[one]) for one in moving}
+        highest, steps = {name: max(lines[name][1]) for name in moving}, np.arange(start, stop)
+        factors = {name: np.interp(steps, *lines[name]) / (highest[name] or 1) for name in moving}
+        return stop, self._with(values | highest), factors
 
     def _lines(self, step: int) -> dict[str, Line]:
         lines: dict[str, Line] = {}

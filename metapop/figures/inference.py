@@ -13,7 +13,7 @@ from metapop.figures.checks import draws
 from metapop.figures.scenarios import patch_maps
 from metapop.fitting import Fit
 from metapop.inference.result import Posterior
-from metapop.model.law import transition_probabilities
+from metapop.model.bound import transition_probabilities
 from metapop.support.errors import MetapopError
 
 _TRUE, _FORECAST, _MISSED = style.PALETTE[0], style.PALETTE[2], style.PALETTE[1]

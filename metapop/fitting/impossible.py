@@ -5,9 +5,10 @@ import pandas as pd
 
 from landscapes.io.notes import counted
 from metapop.fitting.likelihood import FLOOR, Likelihood
-from metapop.model import Model, Spread, Transition
+from metapop.model import RESPONSES, Model, Spread, Transition
 from metapop.support.errors import listing
 
+# The parameters of the built-in models that switch on a change, by its two states.
 _OPTIONS = {("host", "empty"): "host_death", ("empty", "parasitoid"): "joint_rate"}
 _OPTIONS |= {("empty", "host"): "host_rate", ("host", "parasitoid"): "parasitoid_rate"}
 _OPTIONS |= {("parasitoid", "empty"): "death", ("parasitoid", "host"): "parasitoid_loss"}
@@ -111,7 +112,8 @@ def _cure(model: Model, before: str, after: str, reason: str) -> str:
 
 def _softer(transition: Transition) -> str:
     if isinstance(transition, Spread):
-        return "response='saturating'" if transition.response == "linear" else "a lower rate"
+        clips = RESPONSES[transition.response].clips
+        return "response='saturating'" if clips else "a lower rate"
     if transition.area_exponent:
         return f"a smaller exponent for {transition.name} (or check the smallest areas)"
     return f"a probability of {transition.name} below 1"

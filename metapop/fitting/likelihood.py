@@ -1,4 +1,4 @@
-"""The probability of each observed step, from the one definition in `metapop.law`."""
+"""The probability of each observed step, by the model bound to the landscape."""
 
 import dataclasses
 from functools import lru_cache
@@ -12,7 +12,8 @@ from landscapes.distances import SLACK, Distances
 from landscapes.kernels import Kernel
 from landscapes.regular import Tiling
 from metapop.fitting.observations import Observations
-from metapop.model import Model, Spread, Transition, law
+from metapop.model import BoundModel, Model, Spread, Transition, law
+from metapop.model.connectivity import Connectivity, reach_of
 
 # What a step counts as if the model gives it less. Leaving such steps out would reward a model
 # for making them impossible.
@@ -25,22 +26,29 @@ class Likelihood:
 
     def __init__(self, model: Model, land: Landscape, observed: Observations) -> None:
         self.land, self.observed = land, observed
-        self._measured = _remembering(land)
-        self._areas = law.effective_areas(model, land)
-        self.areas = self._areas[observed.patch]
+        measured = _remembering(land)
+        self._bound = BoundModel(
+            model,
+            land,
+            local_sums=lambda kernel, _, sizes: Connectivity.of(kernel, measured, sizes),
+        )
+        self.areas = self._bound.areas[observed.patch]
         self._connectivity = lru_cache(maxsize=4 * len(model.transitions))(self._summed)
 
     def connectivity(self, spread: Spread, reach: float | None = None) -> np.ndarray:
         """I at the start of each step, with the kernel cut at `reach` if that is given."""
-        kernel = spread.kernel
+        kernel, *rest = reach_of(spread)
         if reach is not None and reach != kernel.reach:
             kernel = _CutAt(kernel, reach)
-        return self._connectivity(kernel, spread.driver, spread.area_exponent, spread.long_range)
+        return self._connectivity(spread.driver, kernel, *rest)
 
-    def chance(self, model: Model, transition: Transition) -> np.ndarray:
+    def chance(
+        self, model: Model, transition: Transition, reach: float | None = None
+    ) -> np.ndarray:
         """The probability of a transition at each step, if it gets its turn."""
-        factor = self._factors(model, transition)
-        return law.transition_chance(transition, self.areas, self.connectivity, factor)
+        strength = self._bound.under(model).strength(transition)[self.observed.patch]
+        near = self.connectivity(transition, reach) if isinstance(transition, Spread) else None
+        return law.chance(transition, strength, near)
 
     def predicted(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
         """(steps, states): the probability of each state at the end of each step.
@@ -48,30 +56,22 @@ class Likelihood:
         `cut_as` keeps that model's pairs of patches in reach, so that a derivative with respect
         to a width does not see the jump when a pair crosses the cut.
         """
-        reaches = {one.name: one.kernel.reach for one in cut_as.spreads} if cut_as else {}
-        return law.next_shares(
-            model,
-            self.observed.before,
-            self.areas,
-            lambda spread: self.connectivity(spread, reaches.get(spread.name)),
-            {one.name: self._factors(model, one) for one in model.transitions},
-        )
+        reaches = {spread.name: spread.kernel.reach for spread in cut_as.spreads} if cut_as else {}
+        chances = [self.chance(model, way, reaches.get(way.name)) for way in model.transitions]
+        return law.next_shares(model.states, model.transitions, chances, self.observed.before)
 
     def probabilities(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
         """The probability of what was seen at the end of each step."""
         return (self.predicted(model, cut_as=cut_as) * self.observed.after).sum(axis=1)
 
-    def _factors(self, model: Model, transition: Transition) -> np.ndarray | None:
-        factors = law.patch_factors(transition, model, self.land)
-        return None if factors is None else factors[self.observed.patch]
-
-    def _summed(self, kernel: Kernel, driver: str, exponent: float, far: float) -> np.ndarray:
+    def _summed(self, driver: str, kernel: Kernel, exponent: float, far: float) -> np.ndarray:
         observed = self.observed
         spread = Spread(
             driver, driver, rate=1, kernel=kernel, area_exponent=exponent, long_range=far
         )
         sources = observed.shares[:-1, :, observed.states.index(driver)]
-        sums = law.connectivity(spread, self._measured, self._areas, sources)
+        # On a copy, since a bound model keeps every connectivity that it is asked for.
+        sums = dataclasses.replace(self._bound).connectivity(spread)(sources)
         return sums[observed.time, observed.patch]
 
 

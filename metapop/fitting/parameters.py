@@ -8,8 +8,9 @@ from landscapes import Landscape
 from landscapes.distances import Centres
 from landscapes.resistance.least_cost import LeastCost
 from metapop.model import Model
+from metapop.model.bound import BoundModel, map_column
 from metapop.model.covariates import standardised
-from metapop.model.law import effective_areas, map_column
+from metapop.model.parameters import OF_KERNEL
 from metapop.support.errors import MetapopError, check_keys, listing
 
 Fixed = Mapping[str, float] | Iterable[str]
@@ -26,14 +27,6 @@ _KINDS = {
 }
 _MAY_VANISH = ("rate", "long_range", "probability")
 _SWITCHED_ON = 0.01
-
-
-def kinds_of(model: Model) -> dict[str, str]:
-    """The kind of each parameter."""
-    return {
-        name: next((kind for kind in _KINDS if name.endswith(kind)), "probability")
-        for name in model.parameters
-    } | dict.fromkeys(model.coefficients, "coefficient")
 
 
 def column_lists(covariates: Columns, known: Iterable[str]) -> dict[str, list[str]]:
@@ -63,12 +56,6 @@ def with_covariates(model: Model, land: Landscape, columns: Mapping[str, list[st
     return model.replace(covariates=[*model.covariates, *added]) if added else model
 
 
-def exponent_of(probability: str) -> str:
-    """The name of the exponent with which a decay's probability falls with area."""
-    stem = probability.removesuffix("_probability")
-    return f"{stem}_exponent" if stem == probability else f"{stem}_area_exponent"
-
-
 def choose(
     model: Model, land: Landscape, fixed: Fixed, free: Iterable[str]
 ) -> tuple[Model, list[str]]:
@@ -79,36 +66,29 @@ def choose(
         raise MetapopError(f"{listing(both)} is both fixed and free. Choose one.")
     if isinstance(fixed, Mapping):
         model = model.replace(**fixed)
-    values, kinds = model.parameters, kinds_of(model)
-    scaled = {one.name: one.parameter for one in model.covariates}
-    jumping = _disc_widths(model)
+    values, table = model.parameters, model.table
+    scaled = {covariate.name: covariate.parameter for covariate in model.covariates}
+    discs = {spread.name for spread in model.spreads if spread.kernel.kind == "disc"}
+    jumping = [n for n, row in table.items() if row.kind == "width" and discs & {*row.transitions}]
     if refused := [name for name in added if name in jumping]:
         raise MetapopError(
             f"{listing(refused)} is the width of a disc, with which the likelihood only jumps, so "
             "it cannot be estimated. Hold it at a few values in turn, or use another kernel."
         )
     held += jumping
-    areas_differ = np.ptp(effective_areas(model, land)) > 0
+    areas_differ = np.ptp(BoundModel(model, land).areas) > 0
 
     def by_default(name: str) -> bool:
         if name in scaled:
             return values[scaled[name]] > 0 or scaled[name] in added
-        if kinds[name] == "exponent":
+        if table[name].kind == "exponent":
             # Emigration in proportion to area is part of the law, except in Hanski's model.
             plain = values[name] == 1 and model.kind != "incidence_function"
-            idle = any(exponent_of(other) == name and not values[other] for other in values)
+            idle = any(table[other].exponent == name and not values[other] for other in values)
             return bool(values[name] and areas_differ and not plain and not idle)
-        return values[name] > 0 and not (land.weighted and kinds[name] in ("width", "shape"))
+        return values[name] > 0 and not (land.weighted and table[name].role in OF_KERNEL)
 
     return model, [n for n in values if n in added or (n not in held and by_default(n))]
-
-
-def _disc_widths(model: Model) -> list[str]:
-    def discs(one: Model) -> list[float]:
-        return [spread.kernel.width for spread in one.spreads if spread.kernel.kind == "disc"]
-
-    widths = {n: v for n, v in model.parameters.items() if kinds_of(model)[n] == "width"}
-    return [n for n, v in widths.items() if discs(model.replace(**{n: 2 * v})) != discs(model)]
 
 
 class Space:
@@ -120,20 +100,20 @@ class Space:
 
     def __init__(self, model: Model, land: Landscape, names: list[str]) -> None:
         self.names, self._model, self._values = names, model, model.parameters
-        self._kinds = kinds_of(model)
-        self.kinds = np.array([self._kinds[name] for name in names], dtype=object)
-        self.logarithmic = ~np.isin(self.kinds, ["exponent", "coefficient"])
-        spans = {c.name: c.values(map_column(land, c.column)).std() for c in model.covariates}
+        self._table, bound = model.table, BoundModel(model, land)
+        self.kinds = np.array([self._table[name].kind for name in names], dtype=object)
+        self.logarithmic = np.array([self._table[name].logarithmic for name in names], bool)
+        spans = {term.name: bound.covariate_values(term).std() for term in model.covariates}
         self.units = np.array([spans.get(name) or 1.0 for name in names])
-        self.of_kernel = np.isin(self.kinds, ["width", "shape"])
+        self.of_kernel = np.isin(self.kinds, OF_KERNEL)
         self.may_vanish = np.isin(self.kinds, _MAY_VANISH)
         lowest, highest, self.strides = np.reshape([_KINDS[k] for k in self.kinds], (-1, 3)).T
         self.spacing, extent = lengths(land) if "width" in self.kinds else (1.0, 1.0)
         for index, (name, kind) in enumerate(zip(names, self.kinds, strict=True)):
-            exponent = exponent_of(name)
+            exponent = self._table[name].exponent
             if kind == "width":
                 lowest[index], highest[index] = self.spacing / 100, extent
-            elif kind == "probability" and (exponent in names or self._values.get(exponent)):
+            elif exponent and (exponent in names or self._values[exponent]):
                 highest[index] = 1e30
         self.lowest, self.highest = (
             self.coordinates(end / self.units) for end in (lowest, highest)
@@ -164,11 +144,7 @@ class Space:
         every = self._values | values
         for name, value in every.items():
             # Without an exponent a probability may not pass 1, where the law clips it anyway.
-            if (
-                value > 1
-                and self._kinds[name] == "probability"
-                and not every.get(exponent_of(name))
-            ):
+            if (exponent := self._table[name].exponent) and value > 1 and not every[exponent]:
                 values[name] = 1.0
         return self._model.replace(**values)
 

@@ -1,7 +1,6 @@
 """Surveys simulated from a fit, for the checks that it shares with a posterior."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from landscapes import Landscape
 from metapop.fitting import checks
 from metapop.fitting.observations import Observations
 from metapop.fitting.visits import Visits
-from metapop.model import Model, Spread, law
+from metapop.model import BoundModel, Model
 
 _AT_ONCE = 20
 
@@ -31,25 +30,8 @@ def checked(model: Model, land: Landscape, observed: Observations) -> pd.DataFra
 
 def _runs(model: Model, land: Landscape, first: np.ndarray, years: int) -> Iterator[np.ndarray]:
     """Each is (years, patches), and starts from a draw of the shares `first`."""
-    random, areas = np.random.default_rng(1), law.effective_areas(model, land)
-    each = {one.name: law.patch_factors(one, model, land) for one in model.transitions}
-    factors = {name: np.tile(one, _AT_ONCE) for name, one in each.items() if one is not None}
-
-    def drawn(shares: np.ndarray) -> np.ndarray:
-        passed = random.random((len(shares), 1)) >= shares.cumsum(axis=1)[:, :-1]
-        return passed.sum(axis=1, dtype=np.uint8).reshape(_AT_ONCE, -1)
-
-    def connectivity(codes: np.ndarray, spread: Spread) -> np.ndarray:
-        return law.connectivity(spread, land, areas, codes == model.code(spread.driver)).ravel()
-
+    random, bound = np.random.default_rng(1), BoundModel(model, land)
     for _ in range(checks.SIMULATIONS // _AT_ONCE):
-        states = [drawn(np.tile(first, (_AT_ONCE, 1)))]
-        while len(states) < years:
-            shares, sums = (
-                np.eye(len(model.states))[states[-1].ravel()],
-                partial(connectivity, states[-1]),
-            )
-            states.append(
-                drawn(law.next_shares(model, shares, np.tile(areas, _AT_ONCE), sums, factors))
-            )
-        yield from np.stack(states, axis=1)
+        passed = random.random((_AT_ONCE, len(land), 1)) >= first.cumsum(axis=1)[:, :-1]
+        start = passed.sum(axis=2, dtype=np.uint8)
+        yield from bound.run(start, years - 1, random).swapaxes(0, 1)

@@ -12,6 +12,7 @@ from scipy.optimize import lsq_linear
 
 from metapop.fitting.likelihood import FLOOR, Likelihood, losses
 from metapop.fitting.parameters import Space
+from metapop.model import RESPONSES, Spread
 
 MOST_ITERATIONS = 200
 # Gains in log-likelihood. A gain of 0.1 is a move of less than half a standard error.
@@ -75,7 +76,7 @@ class Search:
         best, settled = self.recovered(best, settled, everything)
         # Clipping can make a second peak, at a kernel so wide that nothing is clipped.
         widths, spreads = space.kinds == "width", space.model(best.point).spreads
-        if widths.any() and any(spread.response == "linear" for spread in spreads):
+        if widths.any() and any(RESPONSES[spread.response].clips for spread in spreads):
             narrow = self.at(best.point - np.log(3) * widths - 1.5 * (space.kinds == "rate"))
             other = self.recovered(*self.descend(narrow, everything, careful=True), everything)
             if other[0].loss < best.loss - NEGLIGIBLE:
@@ -207,10 +208,10 @@ class Search:
     def _certain(self, trial: Trial, index: int) -> float:
         """About the value of a rate or a probability that makes its change certain."""
         point = trial.point.copy()
-        point[index] = np.log(0.123456789)  # a mark, by which to know the parameter's transition
-        mark = self.space.values(point)[index]
-        transition = next(t for t in self.space.model(point).transitions if t.strength == mark)
-        if self.space.kinds[index] == "probability":
+        point[index] = np.log(0.1)  # above 0, or a built-in model would leave the transition out
+        model = self.space.model(point)
+        transition = model.acted_on(self.space.names[index])[0]
+        if not isinstance(transition, Spread):
             return float(np.median(self.likelihood.areas) ** transition.area_exponent)
-        usual = self.likelihood.connectivity(transition).mean()  # type: ignore[arg-type]
+        usual = self.likelihood.connectivity(transition).mean()
         return float(1 / usual) if usual > 0 else 0.0

@@ -16,8 +16,8 @@ from metapop.inference.core import walks
 from metapop.inference.core.arrays import Stages
 from metapop.inference.priors import Unknowns
 from metapop.model import Model
+from metapop.model.bound import map_column
 from metapop.model.covariates import Covariate, standardised
-from metapop.model.law import map_column
 from metapop.support.errors import MetapopError, check_keys, number
 
 Detection = float | Mapping[str, float] | None

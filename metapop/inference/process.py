@@ -1,7 +1,8 @@
-"""A model on a landscape, as arrays whose parameters can change quickly."""
+"""A bound model, lowered to the arrays with which the sampler tries one theta after another."""
 
 import dataclasses
 import math
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,24 +10,26 @@ import numpy as np
 
 from landscapes import Landscape
 from landscapes.kernels import Kernel
-from metapop.fitting.parameters import exponent_of, kinds_of, lengths
+from metapop.fitting.parameters import lengths
 from metapop.inference.core import steps
 from metapop.inference.core.arrays import NONE, Fields, Law, Rates, Years
+from metapop.inference.core.sums import kernel_sum
 from metapop.inference.pairs import Neighbours
 from metapop.inference.priors import Unknowns
-from metapop.model import RESPONSES, Model, Spread, Transition
-from metapop.model.law import effective_areas, map_column
-
-# A value that any parameter may take, by which to know where it acts.
-_MARK = 0.123456789
+from metapop.model import RESPONSES, BoundModel, Model, Spread, Transition
+from metapop.model.connectivity import Connectivity
+from metapop.model.parameters import OF_KERNEL, STRENGTHS
+from metapop.support.errors import MetapopError, listing
 
 
 class _Field(NamedTuple):
+    """One connectivity. Spreads that agree in all of this share it."""
+
     driver: int
     kernel: Kernel
     area_exponent: float
     long_range: float
-    unknown: tuple[tuple[str, int], ...]  # which of its numbers are in theta, and where
+    unknown: tuple[tuple[str, int], ...]  # the role and the index in theta of each fitted number
 
 
 class Process:
@@ -45,33 +48,35 @@ class Process:
         varying: list[str],
         unknowns: Unknowns,
     ) -> None:
-        self._kinds = kinds_of(model)
-        # A transition that is switched off may not be there at all. Exponents go first, as a
-        # probability may depend on one to pass 1.
-        off = [n for n in names if not model.parameters[n] and self._kinds[n] != "coefficient"]
+        _require_supported(model)
+        # A built-in model leaves out a transition of strength 0, so fitted numbers start above 0.
+        off = [n for n in names if not model.parameters[n] and model.table[n].role != "coefficient"]
         self.model = model = model.replace(**dict.fromkeys(off, 0.01))
         self.land, self.varying, self.neighbours = land, varying, Neighbours(land)
-        self._unknowns, self._log_areas = unknowns, np.log(effective_areas(model, land))
-        self._covariates = {c.name: c.values(map_column(land, c.column)) for c in model.covariates}
+        self._bound = BoundModel(model, land, local_sums=self._local_sums)
+        self._unknowns, self._log_areas = unknowns, np.log(self._bound.areas)
+        self._covariates = {
+            covariate.name: self._bound.covariate_values(covariate)
+            for covariate in model.covariates
+        }
         self._index = {name: self._enter(name, names) for name in names}
-        active = [one for one in model.transitions if one.strength > 0]
-        self._transitions = sorted(active, key=lambda one: model.code(one.source))
-        self._roles = {one.name: self._roles_of(one) for one in active}
-        of_spreads = {one.name: self._field(one) for one in active if isinstance(one, Spread)}
+        active = [transition for transition in model.transitions if transition.strength > 0]
+        self._transitions = sorted(active, key=lambda transition: model.code(transition.source))
+        of_spreads = {way.name: self._field(way) for way in active if isinstance(way, Spread)}
         self._fields = list(dict.fromkeys(of_spreads.values()))
-        self.law = self._law({name: self._fields.index(one) for name, one in of_spreads.items()})
+        self.law = self._law({name: self._fields.index(f) for name, f in of_spreads.items()})
         self.shaping = [[i for role, i in f.unknown if role != "long_range"] for f in self._fields]
-        self.costly = sorted({index for own in self.shaping for index in own})
+        self.costly = sorted({index for indices in self.shaping for index in indices})
         self.cheap = [index for index in self._index.values() if index not in self.costly]
         self.years = self._years()
 
     def _empty(self, theta: np.ndarray, steps_: int, law: Law) -> Fields | None:
-        """Without any source yet. None if a kernel is so narrow that its rate means nothing."""
+        """The fields before any source is added. None if a kernel reaches no patch at all."""
         tables, sizes, full = [], np.empty((len(self._fields), len(self.land))), []
         for field, row in zip(self._fields, sizes, strict=True):
-            own = {role: float(self._unknowns[i].value(theta[i])) for role, i in field.unknown}
-            np.exp(own.get("area_exponent", field.area_exponent) * self._log_areas, out=row)
-            changes = {role: own[role] for role in ("width", "shape") if role in own}
+            fitted = {role: float(self._unknowns[i].value(theta[i])) for role, i in field.unknown}
+            np.exp(fitted.get("area_exponent", field.area_exponent) * self._log_areas, out=row)
+            changes = {role: fitted[role] for role in OF_KERNEL if role in fitted}
             kernel = dataclasses.replace(field.kernel, **changes) if changes else field.kernel  # type: ignore[type-var]
             table, total = self.neighbours.weights(kernel)
             tables.append(table)
@@ -94,10 +99,13 @@ class Process:
     def connected(
         self, theta: np.ndarray, states: np.ndarray, known: tuple[np.ndarray, Fields] | None = None
     ) -> Fields | None:
-        """The fields of (years, patches) of states. Some of those `known` at a theta may serve."""
+        """The fields of these states, which are (years, patches).
+
+        `known` holds another theta and its fields, which are reused where the two thetas agree.
+        """
         same = np.zeros(len(self._fields), bool)
         if known is not None:
-            same[:] = [(known[0][own] == theta[own]).all() for own in self.shaping]
+            same[:] = [(known[0][indices] == theta[indices]).all() for indices in self.shaping]
         law = self.law._replace(
             driver=np.where(same, NONE, self.law.driver), far_share=self.law.far_share * ~same
         )
@@ -111,38 +119,48 @@ class Process:
         return fields
 
     def rates(self, steps_: int) -> Rates:
-        """Room for them."""
+        """Blank arrays, for the compiled code to fill."""
         factor = np.empty((len(self._transitions), steps_))
         room = np.empty((3, len(self.land)))
         return Rates(np.empty(self.law.base.shape), factor, np.empty(len(self._fields)), room)
 
     def simulate(
-        self, theta: np.ndarray, effects: np.ndarray, first: np.ndarray, random: np.random.Generator
+        self,
+        unscaled: np.ndarray,
+        effects: np.ndarray,
+        first: np.ndarray,
+        random: np.random.Generator,
     ) -> np.ndarray:
         """(years, patches): the state `first`, and one more for each row of `effects`."""
-        fields, rates = self._empty(theta, len(effects), self.law), self.rates(len(effects))
-        states = np.tile(first, (len(effects) + 1, 1))
-        for step in range(len(effects)):
-            steps.connect(self.law, self.neighbours.pairs, fields, states, step, step + 1)
-            uniform = random.random(len(first))
-            steps.draw_step(self.law, fields, rates, states, theta, effects, step, uniform)
-        return states
+        values = {n: float(self._unknowns[i].value(unscaled[i])) for n, i in self._index.items()}
+        bound = self._bound.under(self.model.replace(**values))
+        factors = dict(zip(self.varying, np.exp(effects.T), strict=True))
+        return bound.run(first, len(effects), random, factors)
 
     def unscaled(self, theta: np.ndarray, fields: Fields) -> np.ndarray:
         """theta with the logarithms of the rates and probabilities themselves."""
         result = theta.copy()
-        for k, one in enumerate(self._transitions):
-            if (index := self._on_map_scale(one)) != NONE:
-                exponent = self._roles[one.name].get("area_exponent", NONE)
-                power = one.area_exponent if exponent == NONE else theta[exponent]
-                shift = (
-                    fields.shift[k] if isinstance(one, Spread) else power * self._log_areas.mean()
-                )
-                result[index] = theta[index] + shift
+        for place, transition in enumerate(self._transitions):
+            if (index := self._on_map_scale(transition)) == NONE:
+                continue
+            if isinstance(transition, Spread):
+                shift = fields.shift[place]
+            else:
+                exponent = self._fitted_in(transition).get("area_exponent")
+                power = transition.area_exponent if exponent is None else theta[exponent]
+                shift = power * self._log_areas.mean()
+            result[index] = theta[index] + shift
         return result
 
+    def _local_sums(self, kernel: Kernel, _: Landscape, sizes: np.ndarray) -> Connectivity:
+        """From the listed pairs, which spares a kernel matrix for each draw."""
+        weights, _total = self.neighbours.weights(kernel)
+        return Connectivity(partial(kernel_sum, self.neighbours.pairs, weights), sizes)
+
     def _enter(self, name: str, names: list[str]) -> int:
-        add, kind, value = self._unknowns.add, self._kinds[name], self.model.parameters[name]
+        """Add a parameter to the unknowns with its default prior, and return its index."""
+        add, value = self._unknowns.add, self.model.parameters[name]
+        kind, exponent = self.model.table[name].kind, self.model.table[name].exponent
         if kind == "coefficient":
             return self._unknowns.add_coefficient(name, self._covariates[name])
         if kind == "width":
@@ -156,32 +174,29 @@ class Process:
         if kind == "rate":
             meaning = "the rate times a usual patch's connectivity when all are sources"
             return add(name, "log", (0.01, 100), 0.5, meaning=meaning)
-        exponent = exponent_of(name)
-        if kind == "probability" and (exponent in names or self.model.parameters.get(exponent)):
+        if exponent and (exponent in names or self.model.parameters[exponent]):
             most = math.inf if name in self._unknowns.ranges else 2
             return add(name, "log", None, 0.3, limits=(0, most), meaning="a patch of usual area")
         return add(name, "log", None, 0.2, limits=(0, 1))
 
-    def _roles_of(self, transition: Transition) -> dict[str, int]:
-        """The indices in theta of a transition's width, shape, area exponent and long range."""
-        roles = {}
-        for name, index in self._index.items():
-            role = self._kinds[name].replace("exponent", "area_exponent")
-            mark = _MARK * (2 if self.model.parameters[name] == _MARK else 1)
-            if role in ("width", "shape", "area_exponent", "long_range"):
-                marked = self.model.replace(**{name: mark}).transitions
-                one = marked[self.model.transitions.index(transition)]
-                holder = getattr(one, "kernel", None) if role in ("width", "shape") else one
-                if getattr(holder, role, None) == mark:
-                    roles[role] = index
-        return roles
+    def _fitted_in(self, transition: Transition) -> dict[str, int]:
+        """By role, the indices in theta of a transition's width, shape, exponent and long range."""
+        rows = {index: self.model.table[name] for name, index in self._index.items()}
+        return {
+            row.role: index
+            for index, row in rows.items()
+            if transition.name in row.transitions and row.role not in (*STRENGTHS, "coefficient")
+        }
 
     def _field(self, spread: Spread) -> _Field:
-        driver, unknown = self.model.code(spread.driver), tuple(self._roles[spread.name].items())
+        driver, unknown = self.model.code(spread.driver), tuple(self._fitted_in(spread).items())
         return _Field(driver, spread.kernel, spread.area_exponent, spread.long_range, unknown)
 
     def _on_map_scale(self, transition: Transition) -> int:
-        """The index of its rate or probability, if that coordinate has a `meaning` of its own."""
+        """The index of its rate or probability, if theta holds that for a usual patch of this map.
+
+        Such a coordinate hardly moves with the kernel and the exponents, so the chains mix better.
+        """
         index = self._index.get(self.model.strength_of(transition), NONE)
         return index if index != NONE and self._unknowns[index].meaning else NONE
 
@@ -189,32 +204,41 @@ class Process:
         model, transitions, patches = self.model, self._transitions, len(self.land)
         base, terms = np.zeros((len(transitions), patches)), []
         self._scaled = []
-        for k, one in enumerate(transitions):
-            name, scaled = model.strength_of(one), self._on_map_scale(one) != NONE
-            parts = [(self._index.get(name), math.log(one.strength), np.ones(patches))]
-            if not isinstance(one, Spread):
+        for k, transition in enumerate(transitions):
+            name, scaled = model.strength_of(transition), self._on_map_scale(transition) != NONE
+            # The strength's logarithm is a sum of parts: (index in theta or None, number, values).
+            parts = [(self._index.get(name), math.log(transition.strength), np.ones(patches))]
+            if not isinstance(transition, Spread):
                 logs = scaled * self._log_areas.mean() - self._log_areas
-                parts.append((self._roles[one.name].get("area_exponent"), one.area_exponent, logs))
+                parts.append(
+                    (
+                        self._fitted_in(transition).get("area_exponent"),
+                        transition.area_exponent,
+                        logs,
+                    )
+                )
             elif scaled:
-                self._scaled.append((k, field_of[one.name]))
+                self._scaled.append((k, field_of[transition.name]))
             parts += [
-                (self._index.get(c.name), c.coefficient, self._covariates[c.name])
-                for c in model.covariates
-                if c.parameter == name
+                (self._index.get(term.name), term.coefficient, self._covariates[term.name])
+                for term in model.covariates
+                if term.parameter == name
             ]
             base[k] = sum(value * values for index, value, values in parts if index is None)
             terms += [(k, index, values) for index, _, values in parts if index is not None]
-        sources = [model.code(one.source) for one in transitions]
+        sources = [model.code(transition.source) for transition in transitions]
         first = np.searchsorted(sources, np.arange(len(model.states) + 1))
         columns = {name: column for column, name in enumerate(self.varying)}
         return Law(
             first=_indices(first),
-            target=_indices([model.code(one.target) for one in transitions]),
+            target=_indices([model.code(transition.target) for transition in transitions]),
             response=_indices(
                 [RESPONSES.index(getattr(t, "response", "linear")) for t in transitions]
             ),
-            field=_indices([field_of.get(one.name, NONE) for one in transitions]),
-            effect=_indices([columns.get(model.strength_of(one), NONE) for one in transitions]),
+            field=_indices([field_of.get(transition.name, NONE) for transition in transitions]),
+            effect=_indices(
+                [columns.get(model.strength_of(transition), NONE) for transition in transitions]
+            ),
             base=base,
             term_transition=_indices([term[0] for term in terms]),
             term_index=_indices([term[1] for term in terms]),
@@ -231,14 +255,18 @@ class Process:
         )
 
     def _failed(self, before: str) -> list[int]:
-        """For each state after, how many transitions must fail; NONE if that is not all."""
-        ways_out, counts = [one for one in self._transitions if one.source == before], []
+        """For each state after the step, how many transitions fail on the way to it.
+
+        It is NONE unless the step's log-probability is linear in the fields, which holds where
+        only saturating spreads are tried and all of them fail.
+        """
+        ways_out, counts = [way for way in self._transitions if way.source == before], []
         for after in self.model.states:
-            ways = [k for k, one in enumerate(ways_out) if one.target == after]
+            ways = [k for k, way in enumerate(ways_out) if way.target == after]
             ways += [len(ways_out)] * (after == before)
             tried = ways_out[: max(ways, default=-1) + 1]
-            spreads = {k: one for k, one in enumerate(tried) if isinstance(one, Spread)}
-            straight = all(one.response == "saturating" for one in spreads.values())
+            spreads = {k: way for k, way in enumerate(tried) if isinstance(way, Spread)}
+            straight = all(way.response == "saturating" for way in spreads.values())
             if not spreads:
                 counts.append(0)
             else:
@@ -256,6 +284,15 @@ class Process:
             correlations[row, column] = add(name, "plain", None, 0.0, limits=(-1, 1))
         levels = [self._index.get(name, NONE) for name in varying]
         return Years(_indices(levels), _indices(deviations), _indices(correlations))
+
+
+def _require_supported(model: Model) -> None:
+    for spread in model.spreads:
+        if spread.response not in RESPONSE_CODES:
+            raise MetapopError(
+                f"infer does not support the response {spread.response!r}. Choose from "
+                f"{listing(RESPONSE_CODES)}, or use fit."
+            )
 
 
 def correlation_name(varying: list[str], first: int, second: int) -> str:

@@ -1,19 +1,21 @@
-"""A model as data, and the law of a step."""
+"""A model as data, and what it means on a landscape."""
 
+from metapop.model.bound import BoundModel
 from metapop.model.definition import (
     ABSENT,
-    RESPONSES,
     Decay,
     Model,
     Spread,
     Transition,
     require_model_and_landscape,
 )
+from metapop.model.responses import RESPONSES
 from metapop.model.standard import host_parasitoid, incidence_function
 
 __all__ = [
     "ABSENT",
     "RESPONSES",
+    "BoundModel",
     "Decay",
     "Model",
     "Spread",

@@ -4,17 +4,19 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 from landscapes import Landscape
 from landscapes.kernels import STANDARD_KERNELS, Kernel, as_kernel, kernel_from_dict
 from metapop.model.covariates import Covariate, checked_covariates
+from metapop.model.parameters import OF_KERNEL, STRENGTHS, Parameter
+from metapop.model.responses import RESPONSES
 from metapop.support.errors import MetapopError, check_keys, number, options_checked, unknown
 
 # The code of a patch that is not habitat at that step.
 ABSENT = 255
 MOST_STATES = 100
-RESPONSES = ("linear", "saturating", "sigmoid")
 # By kind, the functions that build the built-in models. `standard.py` enters them.
 STANDARD_MODELS: dict[str, Callable[..., "Model"]] = {}
 
@@ -42,7 +44,7 @@ class Spread:
 
     def __post_init__(self) -> None:
         name = self.name or f"{self.source}_to_{self.target}"
-        if self.response not in RESPONSES:
+        if not isinstance(self.response, str) or self.response not in RESPONSES:
             raise MetapopError(unknown("response", self.response, RESPONSES))
         _set(
             self,
@@ -142,7 +144,7 @@ class Model:
 
     @property
     def spreads(self) -> list[Spread]:
-        return [one for one in self.transitions if isinstance(one, Spread)]
+        return [spread for spread in self.transitions if isinstance(spread, Spread)]
 
     @property
     def species(self) -> list[str]:
@@ -166,21 +168,51 @@ class Model:
     @property
     def coefficients(self) -> dict[str, float]:
         """Those of the `parameters` that belong to covariates."""
-        return {one.name: one.coefficient for one in self.covariates}
+        return {covariate.name: covariate.coefficient for covariate in self.covariates}
+
+    @cached_property
+    def table(self) -> dict[str, Parameter]:
+        """For each of the `parameters`, what it is and where it acts."""
+        rows = dict(self._places)
+        for covariate in self.covariates:
+            rows[covariate.name] = Parameter("coefficient", rows[covariate.parameter].transitions)
+        return rows
 
     @property
     def strengths(self) -> list[str]:
         """Those of the `parameters` that are rates or probabilities."""
-        return [self.strength_of(one) for one in self.transitions]
+        return [name for name, row in self._places.items() if row.role in STRENGTHS]
 
     def strength_of(self, transition: Transition) -> str:
         """The parameter that is a transition's rate or probability."""
-        return f"{transition.name}_{'rate' if isinstance(transition, Spread) else 'probability'}"
+        return next(
+            name
+            for name, row in self._places.items()
+            if row.role in STRENGTHS and transition.name in row.transitions
+        )
+
+    def acted_on(self, parameter: str) -> list[Transition]:
+        """The transitions in which a parameter acts, if the model has them."""
+        names = self.table[parameter].transitions
+        return [transition for transition in self.transitions if transition.name in names]
+
+    @cached_property
+    def _places(self) -> Mapping[str, Parameter]:
+        """The `table` without the covariates."""
+        return {
+            f"{transition.name}_{role}": Parameter(
+                role,
+                (transition.name,),
+                f"{transition.name}_area_exponent" if role == "probability" else None,
+            )
+            for transition in self.transitions
+            for role, _ in _numbers(transition)
+        }
 
     @property
     def columns(self) -> list[str]:
         """The columns of the map that the model reads."""
-        names = [self.quality, *(one.column for one in self.covariates)]
+        names = [self.quality, *(covariate.column for covariate in self.covariates)]
         return [name for name in dict.fromkeys(names) if name is not None]
 
     def replace(self, **changes: Any) -> "Model":
@@ -189,19 +221,24 @@ class Model:
         check_keys("parameter", changes, self.parameters)
         transitions = []
         for transition in self.transitions:
-            names = {key: f"{transition.name}_{key}" for key, _ in _numbers(transition)}
-            own = {key: changes[name] for key, name in names.items() if name in changes}
-            of_kernel = {key: own.pop(key) for key in ("width", "shape") if key in own}
+            fields = {
+                row.role: changes[name]
+                for name, row in self._places.items()
+                if name in changes and transition.name in row.transitions
+            }
+            of_kernel = {role: fields.pop(role) for role in OF_KERNEL if role in fields}
             if of_kernel and isinstance(transition, Spread):
-                own["kernel"] = kernel_from_dict(transition.kernel.to_dict() | of_kernel)
-            transitions.append(dataclasses.replace(transition, **own))
+                fields["kernel"] = kernel_from_dict(transition.kernel.to_dict() | of_kernel)
+            transitions.append(dataclasses.replace(transition, **fields))
         return dataclasses.replace(self, transitions=transitions, covariates=covariates)
 
     def _changed_covariates(self, changes: dict[str, Any]) -> list[Covariate]:
         """Take what concerns the covariates out of `changes`, and apply it."""
         return [
-            dataclasses.replace(one, coefficient=changes.pop(one.name, one.coefficient))
-            for one in checked_covariates(changes.pop("covariates", self.covariates))
+            dataclasses.replace(
+                covariate, coefficient=changes.pop(covariate.name, covariate.coefficient)
+            )
+            for covariate in checked_covariates(changes.pop("covariates", self.covariates))
         ]
 
     def code(self, state: str) -> int:
@@ -270,7 +307,7 @@ def _numbers(transition: Transition) -> Iterator[tuple[str, float]]:
     yield from ((key, value) for key, value in vars(transition).items() if type(value) is float)
     if isinstance(transition, Spread) and transition.kernel.kind in STANDARD_KERNELS:
         kernel = transition.kernel.to_dict()
-        yield from ((key, kernel[key]) for key in ("width", "shape") if key in kernel)
+        yield from ((key, kernel[key]) for key in OF_KERNEL if key in kernel)
 
 
 def _transition_from_dict(data: object) -> Transition:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from landscapes.kernels import Kernel, kernel_from_dict
@@ -14,9 +15,36 @@ from metapop.model.definition import (
     Transition,
     decay_probability,
 )
+from metapop.model.parameters import KINDS, OF_KERNEL, Parameter
 from metapop.support.errors import MetapopError, check_keys, number, spell_checked
 
-_DECAYS = ("death", "host_death", "parasitoid_loss", "extinction")
+_SPREADS, _ARRIVALS = ("host", "parasitoid", "joint"), ("colonisation", "rescue")
+# For each built-in model, where its numbers act. `tail` sets the accuracy, and is no parameter.
+_PLACES = {
+    "host_parasitoid": {
+        "host_rate": Parameter("rate", ("host",)),
+        "parasitoid_rate": Parameter("rate", ("parasitoid",)),
+        "host_width": Parameter("width", ("host",)),
+        "parasitoid_width": Parameter("width", ("parasitoid", "joint")),
+        "death": Parameter("probability", ("death",)),
+        "long_range": Parameter("long_range", ("host",)),
+        "host_death": Parameter("probability", ("host_death",), "host_death_exponent"),
+        "host_death_exponent": Parameter("area_exponent", ("host_death",)),
+        "joint_rate": Parameter("rate", ("joint",)),
+        "parasitoid_loss": Parameter("probability", ("parasitoid_loss",)),
+        "emigration_exponent": Parameter("area_exponent", _SPREADS),
+        "shape": Parameter("shape", _SPREADS),
+    },
+    "incidence_function": {
+        "rate": Parameter("rate", _ARRIVALS),
+        "width": Parameter("width", _ARRIVALS),
+        "emigration_exponent": Parameter("area_exponent", _ARRIVALS),
+        "extinction": Parameter("probability", ("extinction",), "extinction_exponent"),
+        "extinction_exponent": Parameter("area_exponent", ("extinction",)),
+        "long_range": Parameter("long_range", _ARRIVALS),
+        "shape": Parameter("shape", _ARRIVALS),
+    },
+}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -32,18 +60,12 @@ class StandardModel(Model):
 
     @property
     def parameters(self) -> dict[str, float]:
-        numbers = {key: value for key, value in self.arguments.items() if type(value) is float}
-        del numbers["tail"]  # it sets the accuracy, and is no part of the biology
-        return numbers | self.coefficients
+        return {name: self.arguments[name] for name in self._places} | self.coefficients
 
-    @property
-    def strengths(self) -> list[str]:
-        return [key for key in self.arguments if key.endswith("rate") or key in _DECAYS]
-
-    def strength_of(self, transition: Transition) -> str:
-        if isinstance(transition, Decay):
-            return transition.name
-        return "rate" if "rate" in self.arguments else f"{transition.name}_rate"
+    @cached_property
+    def _places(self) -> Mapping[str, Parameter]:
+        places = _PLACES[self.builder]
+        return {name: row for name, row in places.items() if self.arguments[name] is not None}
 
     def replace(self, **changes: Any) -> Model:
         changes["covariates"] = self._changed_covariates(changes)
@@ -108,7 +130,7 @@ def host_parasitoid(
         tail: the share of a kernel's mass that is cut off.
         quality, covariates: columns of the map that the model reads; see `Model`.
     """
-    given = _checked(locals(), death=None, host_death="host_death_exponent", parasitoid_loss=None)
+    given = _checked("host_parasitoid", locals())
 
     def spread(name: str, source: str, target: str, long_range: float = 0.0) -> Spread:
         return Spread(
@@ -174,7 +196,7 @@ def incidence_function(
         rescue: extinction becomes (1 − C) E.
         response, kernel, shape, tail, quality, covariates: as in `host_parasitoid`.
     """
-    given = _checked(locals(), extinction="extinction_exponent")
+    given = _checked("incidence_function", locals())
     if not isinstance(rescue, bool):
         raise MetapopError(f"rescue must be true or false, not {rescue!r}.")
     arrivals = {"empty": "colonisation"} | ({"occupied": "rescue"} if rescue else {})
@@ -206,24 +228,19 @@ def incidence_function(
 STANDARD_MODELS.update(host_parasitoid=host_parasitoid, incidence_function=incidence_function)
 
 
-def _checked(arguments: Mapping[str, Any], **decays: str | None) -> dict[str, Any]:
-    """The arguments with their numbers as floats, checked under the names that the user typed.
-
-    `decays` gives, for each probability, the exponent by which it falls with area, if any.
-    """
+def _checked(builder: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments with their numbers as floats, checked under the names that the user typed."""
     given = dict(arguments)
-    for key, value in given.items():
-        if key.endswith("exponent"):
-            given[key] = number(key, value, most=10)
-        elif key.endswith(("width", "tail")) or (key == "shape" and value is not None):
-            given[key] = number(key, value, positive=True)
-        elif key.endswith("rate"):
-            given[key] = number(key, value)
+    for name, row in _PLACES[builder].items():
+        if row.exponent is not None:
+            exponent = number(row.exponent, given[row.exponent], most=KINDS["exponent"].most)
+            given[name] = decay_probability(name, given[name], exponent)
+        elif given[name] is not None or row.role != "shape":
+            most = KINDS[row.kind].most
+            given[name] = number(name, given[name], most=most, positive=row.role in OF_KERNEL)
+    given["tail"] = number("tail", given["tail"], positive=True)
     covariates = checked_covariates(given["covariates"])
-    given["covariates"] = [one.to_dict() for one in covariates] or None
-    given["long_range"] = number("long_range", given["long_range"], most=1)
-    for key, exponent in decays.items():
-        given[key] = decay_probability(key, given[key], given[exponent] if exponent else 0)
+    given["covariates"] = [covariate.to_dict() for covariate in covariates] or None
     if not isinstance(given["kernel"], str):
         raise MetapopError(
             'kernel must be "exponential", "gaussian", "fat_tailed" or "disc". '

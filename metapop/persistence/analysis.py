@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
-from metapop.model import Model, require_model_and_landscape
+from metapop.model import BoundModel, Model, require_model_and_landscape
 from metapop.persistence.invasion import Invasion, arrivals
 from metapop.persistence.result import Capacity, Persistence, joined
 from metapop.support.errors import MetapopError, number, spell_checked
@@ -52,8 +52,9 @@ def analyze_persistence(
         labels = pd.Series(given).reset_index(drop=True)
     elif max_distance is not None:
         labels = joined(landscape, number("max_distance", max_distance))
+    bound = BoundModel(model, landscape)
     invasions = {
-        species: Invasion.of(model, species, landscape)
+        species: Invasion.of(bound, species)
         for species in model.species
         if arrivals(model, species)
     }

@@ -1,17 +1,13 @@
 """The leading eigenvalue of a landscape matrix, without ever making a large one dense."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from landscapes import Landscape
-from landscapes.distances import Links
-from landscapes.regular import Tiling
-from metapop.model import Spread
-from metapop.model.law import long_range_scale, powers
+from metapop.model.connectivity import Connectivity
 from metapop.support.errors import MetapopError
 
 _DENSE_PATCHES = 64
@@ -20,114 +16,45 @@ _TOLERANCE = 1e-10
 Product = Callable[[np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
-class Coupling:
-    """K[i, j]: what a source at patch j adds to the connectivity of patch i.
+def leading(connectivity: Connectivity, gains: np.ndarray) -> tuple[float, np.ndarray]:
+    """The leading eigenvalue of diag(gains) K, and each patch's share of it.
 
-    K[i, j] = (local × k(d_ij) + everywhere) × sizes_j for j ≠ i. `weights` holds k(d_ij), or is
-    the product with it on a lattice.
+    K is the connectivity's matrix with 0 on its diagonal. The share is u_i v_i / (u · v), with u
+    and v the left and right eigenvectors.
     """
-
-    weights: sparse.csr_array | Product
-    sizes: np.ndarray
-    local: float
-    everywhere: float
-    directed: bool
-
-    @classmethod
-    def of(cls, spread: Spread, land: Landscape, areas: np.ndarray) -> "Coupling":
-        """`areas` are those of the landscape as given, which set the long-range scale."""
-        everywhere = spread.long_range and spread.long_range * long_range_scale(spread, land, areas)
-        rest = (powers(areas, spread.area_exponent), 1 - spread.long_range, everywhere)
-        if isinstance(land, Tiling):
-            return cls(lambda values: land.kernel_sum(spread.kernel, values), *rest, False)
-        weights = land.weights(spread.kernel)
-        directed = isinstance(land.distances, Links) and (weights != weights.T).nnz > 0
-        return cls(weights, *rest, directed)
-
-    def arriving(self, sources: np.ndarray) -> np.ndarray:
-        """K × sources, which are (patches,) or (cases, patches)."""
-        return self._spread(self.sizes * sources)
-
-    def leaving(self, values: np.ndarray) -> np.ndarray:
-        """Kᵀ × values."""
-        return self.sizes * self._spread(values, backward=self.directed)
-
-    def _spread(self, given: np.ndarray, *, backward: bool = False) -> np.ndarray:
-        weights = self.weights
-        if callable(weights):
-            near = weights(given.T).T
-        else:
-            near = ((weights.T if backward else weights) @ given.T).T
-        return self.local * near + self.everywhere * (given.sum(axis=-1, keepdims=True) - given)
-
-    def part(self, members: np.ndarray) -> "Coupling":
-        """The coupling of these patches to one another alone."""
-        weights = self.weights
-        if callable(weights):
-            weights = _restricted(weights, members, len(self.sizes))
-        else:
-            weights = weights[members][:, members]
-        return replace(self, weights=weights, sizes=self.sizes[members])
-
-    def parts(self, labels: np.ndarray) -> Iterator[tuple[np.ndarray, "Coupling"]]:
-        """For each label from 0 up, its patches and their coupling to one another alone."""
-        order = np.argsort(labels, kind="stable")
-        groups = np.split(order, np.cumsum(np.bincount(labels))[:-1])
-        position = np.empty(len(labels), np.int32)
-        for label, members in enumerate(groups):
-            weights = self.weights
-            if callable(weights):
-                weights = _restricted(weights, members, len(labels))
-            else:  # selecting columns would cost the whole map's length for each part
-                position[members] = np.arange(len(members))
-                rows = weights[members].tocoo()
-                inside = labels[rows.col] == label
-                ends = (rows.row[inside], position[rows.col[inside]])
-                weights = sparse.csr_array((rows.data[inside], ends), shape=(len(members),) * 2)
-            yield members, replace(self, weights=weights, sizes=self.sizes[members])
-
-    def leading(self, gains: np.ndarray) -> tuple[float, np.ndarray]:
-        """The leading eigenvalue of diag(gains) K, and each patch's share of it.
-
-        The share is u_i v_i / (u · v), with u and v the left and right eigenvectors.
-        """
-        # A similar matrix, which is symmetric unless the links are one-way.
-        scale = np.sqrt(gains * self.sizes)
-        if self.directed and not self.everywhere:
-            # Dispersers that never return add nothing, and would defeat the eigensolver.
-            links = sparse.csr_array(self.weights * scale[:, None] * scale) > 0
-            count, labels = csgraph.connected_components(links, connection="strong")
-            if count > 1:
-                return self._best_part(labels, gains)
-
-        def product(values: np.ndarray, *, backward: bool = False) -> np.ndarray:
-            return scale * self._spread(scale * values, backward=backward)
-
-        value, right = _eigenpair(product, len(scale), symmetric=not self.directed)
-        left = right
-        if self.directed:
-            _, left = _eigenpair(lambda v: product(v, backward=True), len(scale), symmetric=False)
-        shares = np.abs(left * right)
-        return (value, shares / shares.sum()) if value > 0 else (0.0, np.zeros(len(scale)))
-
-    def _best_part(self, labels: np.ndarray, gains: np.ndarray) -> tuple[float, np.ndarray]:
-        best, shares = 0.0, np.zeros(len(gains))
-        for members, part in self.parts(labels):
-            value, own = part.leading(gains[members])
-            if value > best:
-                best, shares = value, np.zeros(len(gains))
-                shares[members] = own
-        return best, shares
+    # diag(scale) k diag(scale) has the same eigenvalues, and is symmetric if the links are.
+    scale, symmetric = np.sqrt(gains * connectivity.sizes), connectivity.symmetric
+    if not symmetric and not connectivity.everywhere:
+        # Dispersers that never return add nothing, and would defeat the eigensolver.
+        links = sparse.csr_array(connectivity.weights * scale[:, None] * scale) > 0
+        count, labels = csgraph.connected_components(links, connection="strong")
+        if count > 1:
+            return _best_part(connectivity, labels, gains)
+    scaled = replace(connectivity, sizes=scale)
+    value, right = _eigenpair(
+        lambda values: scale * scaled(values, itself=False), len(scale), symmetric=symmetric
+    )
+    left = right
+    if not symmetric:
+        _, left = _eigenpair(
+            lambda values: scaled.transposed(scale * values, itself=False),
+            len(scale),
+            symmetric=False,
+        )
+    shares = np.abs(left * right)
+    return (value, shares / shares.sum()) if value > 0 else (0.0, np.zeros(len(scale)))
 
 
-def _restricted(product: Product, members: np.ndarray, size: int) -> Product:
-    def restricted(values: np.ndarray) -> np.ndarray:
-        whole = np.zeros((size, *values.shape[1:]))
-        whole[members] = values
-        return product(whole)[members]
-
-    return restricted
+def _best_part(
+    connectivity: Connectivity, labels: np.ndarray, gains: np.ndarray
+) -> tuple[float, np.ndarray]:
+    best, shares = 0.0, np.zeros(len(gains))
+    for members, part in connectivity.parts(labels):
+        value, part_shares = leading(part, gains[members])
+        if value > best:
+            best, shares = value, np.zeros(len(gains))
+            shares[members] = part_shares
+    return best, shares
 
 
 def _eigenpair(product: Product, size: int, *, symmetric: bool) -> tuple[float, np.ndarray]:

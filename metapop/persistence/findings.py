@@ -6,9 +6,9 @@ import numpy as np
 
 from landscapes import Landscape
 from landscapes.regular import Tiling
-from metapop.model import Model, Spread
+from metapop.model import RESPONSES, Model, Spread
 from metapop.persistence import trials
-from metapop.persistence.invasion import Invasion, rate_name
+from metapop.persistence.invasion import Invasion
 from metapop.persistence.mean_field import Equilibrium
 
 # On a large map, a rate this many times its threshold reaches far beyond the best cluster.
@@ -23,7 +23,7 @@ def subject(species: str) -> str:
 
 
 def named_rate(model: Model, spread: Spread) -> str:
-    return f"{rate_name(model, spread)} = {spread.rate:,.6g}"
+    return f"{model.strength_of(spread)} = {spread.rate:,.6g}"
 
 
 def prospect(model: Model, invasion: Invasion, threshold: float) -> str:
@@ -33,12 +33,12 @@ def prospect(model: Model, invasion: Invasion, threshold: float) -> str:
         alone = "Left alone" if spread.source == model.states[0] else "Once it has a patch"
         return f"{alone}, {who} persists at any rate."
     if threshold == 0:
-        return f"Its other spreads let {who} invade at any {rate_name(model, spread)}."
-    if spread.response == "sigmoid":
-        return f"With the sigmoid response, {who} cannot invade from rarity at any rate."
+        return f"Its other spreads let {who} invade at any {model.strength_of(spread)}."
+    if not RESPONSES[spread.response].initial_slope:
+        return f"With the {spread.response} response, {who} cannot invade from rarity at any rate."
     if not invasion.room.any() and spread.source != model.states[0]:
         host = subject(spread.source)
-        return f"No {rate_name(model, spread)} lets {who} persist, since {host} cannot."
+        return f"No {model.strength_of(spread)} lets {who} persist, since {host} cannot."
     if threshold == np.inf:
         return f"No rate lets {who} persist: it has no patches in reach of one another."
     # Rounding must not carry the threshold to the other side of the rate.

@@ -4,18 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from landscapes import Landscape
-from metapop.model import Decay, Model, Spread, Transition
-from metapop.model.law import effective_areas, powers
-from metapop.persistence.capacity import Coupling
-from metapop.persistence.mean_field import MeanField, factors, strength
+from metapop.model import RESPONSES, BoundModel, Decay, Model, Spread, Transition, law
+from metapop.model.connectivity import Connectivity, reach_of
+from metapop.persistence.capacity import leading
+from metapop.persistence.mean_field import MeanField
 
 
 def arrivals(model: Model, species: str) -> list[Spread]:
     """The spreads by which a species takes new patches; none if the theory does not cover it."""
     ways = _entries(model, species)
-    spreads = [one for one in ways if isinstance(one, Spread) and one.driver == species]
-    reaches = {(one.kernel, one.area_exponent, one.long_range, one.response) for one in spreads}
+    spreads = [way for way in ways if isinstance(way, Spread) and way.driver == species]
+    reaches = {(reach_of(spread), spread.response) for spread in spreads}
     if spreads != ways or len(reaches) != 1 or model.states[0] in model.species:
         return []
     empty, resident = model.states[0], spreads[0].source
@@ -42,15 +41,10 @@ def decays(model: Model, species: str) -> list[Decay]:
     return [one for one in model.transitions if isinstance(one, Decay) and one.source == species]
 
 
-def rate_name(model: Model, spread: Spread) -> str:
-    """The parameter that holds a spread's rate."""
-    name = f"{spread.name}_rate"
-    return name if name in model.parameters else "rate"
-
-
 @dataclass(frozen=True, eq=False)
 class Invasion:
-    """While a species is rare its occupancy follows p′ = (1 − loss) p + (rate × room + other) K p.
+    """While a species is rare its occupancy follows p′ = (1 − loss) p + (rate × room + other) K p,
+    where K is the connectivity times the response's initial slope.
 
     Attributes:
         room: the chance that a patch is open to the species' first spread (for a parasitoid, that
@@ -61,66 +55,63 @@ class Invasion:
     """
 
     spread: Spread
-    coupling: Coupling
+    connectivity: Connectivity
     room: np.ndarray
     other: np.ndarray
     loss: np.ndarray
     quality: np.ndarray
 
     @classmethod
-    def of(
-        cls, model: Model, species: str, land: Landscape, remaining: np.ndarray | None = None
-    ) -> "Invasion":
+    def of(cls, bound: BoundModel, species: str, remaining: np.ndarray | None = None) -> "Invasion":
         """`remaining` is 0 for the patches that are destroyed, and 1 for the others."""
-        first, *others = arrivals(model, species)
-        empty, areas = model.states[0], effective_areas(model, land)
-        habitat = np.ones(len(land)) if remaining is None else remaining
-        shares, chances = {empty: habitat}, {}
+        model = bound.model
+        (first, *others), empty = arrivals(model, species), model.states[0]
+        habitat = np.ones(len(bound.land)) if remaining is None else remaining
+        shares, of_hosts = {empty: habitat}, {}
         if first.source != empty:
-            hosts, field = habitat, MeanField.of(model, land, [first.source])
+            hosts, field = habitat, MeanField.of(bound, [first.source])
             if any(decay.probability for decay in decays(model, first.source)):
                 hosts = habitat * field.equilibrium(habitat).occupancy[0]
             shares = {empty: habitat - hosts, first.source: hosts}
-            near = field.connectivity(hosts[None])
-            chances = {one.name: field.chance(i, near) for i, one in enumerate(field.transitions)}
-        # While the species is rare, the chance that each transition is tried, and that it is lost.
-        untried, tried, loss = dict.fromkeys(model.states, np.ones(len(land))), {}, 0 * habitat
-        for one in model.transitions:
-            tried[one.name] = untried[one.source]
-            is_decay = isinstance(one, Decay)
-            chance = strength(one, model, land) if is_decay else chances.get(one.name, 0)
-            untried[one.source] = tried[one.name] * (1 - chance)
-            if one.source == species != one.target:
-                loss = loss + tried[one.name] * chance
-        room = shares[first.source] * tried[first.name] * factors(first, model, land)
-        other = np.zeros(len(areas))
-        for spread in others:
-            open_to_it = shares.get(spread.source, 0) * tried[spread.name]
-            other += strength(spread, model, land) * open_to_it
+            names = [transition.name for transition in field.transitions]
+            of_hosts = dict(zip(names, field.chances(field.connectivity(hosts[None])), strict=True))
+        # While the species is rare its own spreads have no chance, but may get their turn.
+        chances = [
+            law.chance(way, strength) if isinstance(way, Decay) else of_hosts.get(way.name, 0)
+            for way, strength in zip(model.transitions, bound.strengths, strict=True)
+        ]
+        open_to, loss = {}, 0 * habitat
+        for way, tried, made in law.turns(model.transitions, chances):
+            open_to[way.name] = shares.get(way.source, 0) * tried
+            if way.source == species != way.target:
+                loss = loss + made
+        room = open_to[first.name] * bound.patch_factor(first)
+        other = sum((open_to[way.name] * bound.strength(way) for way in others), 0 * habitat)
         quality = room
         for decay in decays(model, species)[:1]:
-            quality = room * powers(areas, decay.area_exponent) / factors(decay, model, land)
-        return cls(first, Coupling.of(first, land, areas), room, other, loss, quality)
+            quality = room / bound.patch_factor(decay)
+        return cls(first, bound.connectivity(first), room, other, loss, quality)
 
     @property
     def lasting(self) -> bool:
         """Whether some patch, once it has the species, never loses it."""
         return bool((self.loss[(self.room > 0) | (self.other > 0)] == 0).any())
 
-    def part(self, members: np.ndarray, coupling: Coupling) -> "Invasion":
+    def part(self, members: np.ndarray, connectivity: Connectivity) -> "Invasion":
         arrays = (self.room, self.other, self.loss, self.quality)
-        return Invasion(self.spread, coupling, *(values[members] for values in arrays))
+        return Invasion(self.spread, connectivity, *(values[members] for values in arrays))
 
     def capacity(self) -> tuple[float, np.ndarray]:
-        return self.coupling.leading(self.quality)
+        return leading(self.connectivity, self.quality)
 
     def threshold(self, capacity: float) -> float:
         """The rate at which the species neither grows nor declines."""
         if self.lasting:
             return 0.0
-        if self.spread.response == "sigmoid":
+        if not (slope := RESPONSES[self.spread.response].initial_slope):
             return np.inf
-        stay = np.divide(1, self.loss, out=np.zeros(len(self.loss)), where=self.loss > 0)
+        # The steps that a population lasts, times what the response makes of a small pressure.
+        stay = np.divide(slope, self.loss, out=np.zeros(len(self.loss)), where=self.loss > 0)
         alone = np.inf
         if capacity > 0:
             ratios = (self.room * stay)[self.room > 0] / self.quality[self.room > 0]
@@ -141,4 +132,4 @@ class Invasion:
         return float(alone * brentq(excess, 0, 1 + 1e-6, xtol=1e-10))
 
     def _growth(self, gains: np.ndarray) -> float:
-        return self.coupling.leading(gains)[0]
+        return leading(self.connectivity, gains)[0]

@@ -7,19 +7,17 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import linalg
 
-from landscapes import Landscape
-from metapop.model import Model, Spread, Transition
-from metapop.model.law import decay_chance, effective_areas, patch_factors, respond
-from metapop.persistence.capacity import Coupling
+from metapop.model import RESPONSES, BoundModel, Spread, Transition, law
+from metapop.model.connectivity import Connectivity, reach_of
 from metapop.support.errors import MetapopError, warn
 
 _NEWTON_STEPS, _MOST_STEPS, _KRYLOV_VECTORS = 80, 2000, 60
 _SETTLED, _NOTHING = 1e-10, 1e-8
 # A patch that nothing ever changes holds the first species: it gets it at this negligible rate.
 _TRICKLE = 1e-30
-# The imaginary step that gives derivatives without a difference, and so without rounding error.
+# A chance plus i × this × its slope carries the derivative through any further arithmetic, with
+# no difference to take and so no rounding error.
 _NUDGE = 1e-60
-_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +30,8 @@ class MeanField:
     Attributes:
         species: those that are present.
         transitions: those that can happen among them.
-        strengths: for each transition, its rate or its probability at each patch.
-        channels: a driver's row among the species, and its coupling. Spreads alike share one.
+        strengths: for each transition, its `BoundModel.strength`.
+        channels: a driver's row among the species, and its connectivity. Like spreads share one.
         channel_of: by a spread's name.
     """
 
@@ -41,28 +39,28 @@ class MeanField:
     species: Sequence[str]
     transitions: Sequence[Transition]
     strengths: np.ndarray
-    channels: Sequence[tuple[int, Coupling]]
+    channels: Sequence[tuple[int, Connectivity]]
     channel_of: dict[str, int]
 
     @classmethod
-    def of(cls, model: Model, land: Landscape, species: Sequence[str] | None = None) -> "MeanField":
+    def of(cls, bound: BoundModel, species: Sequence[str] | None = None) -> "MeanField":
         """`species` are all the model's, unless some are named; the others are then absent."""
-        present, areas = list(species or model.species), effective_areas(model, land)
-        transitions, strengths, channel_of = [], [], {}
-        channels: list[tuple[int, Coupling]] = []
-        reaches: dict[object, int] = {}
-        for one in model.transitions:
-            if isinstance(one, Spread):
-                if one.driver not in present:
-                    continue
-                reach = (one.driver, one.kernel, one.area_exponent, one.long_range)
-                if reach not in reaches:
-                    reaches[reach] = len(channels)
-                    channels.append((present.index(one.driver), Coupling.of(one, land, areas)))
-                channel_of[one.name] = reaches[reach]
-            transitions.append(one)
-            strengths.append(strength(one, model, land))
-        return cls(model.states, present, transitions, np.array(strengths), channels, channel_of)
+        present = list(species or bound.model.species)
+        transitions = [
+            transition
+            for transition in bound.model.transitions
+            if not isinstance(transition, Spread) or transition.driver in present
+        ]
+        channels: list[tuple[int, Connectivity]] = []
+        channel_of, known = {}, dict[object, int]()
+        for spread in transitions:
+            if isinstance(spread, Spread):
+                if (key := (spread.driver, reach_of(spread))) not in known:
+                    known[key] = len(channels)
+                    channels.append((present.index(spread.driver), bound.connectivity(spread)))
+                channel_of[spread.name] = known[key]
+        strengths = np.array([bound.strength(transition) for transition in transitions])
+        return cls(bound.model.states, present, transitions, strengths, channels, channel_of)
 
     def __len__(self) -> int:
         return self.strengths.shape[1]
@@ -71,7 +69,7 @@ class MeanField:
         """These patches alone. Long-range dispersal keeps the scale of the whole landscape."""
         if np.array_equal(members, np.arange(len(self))):
             return self
-        channels = [(row, coupling.part(members)) for row, coupling in self.channels]
+        channels = [(row, connectivity.part(members)) for row, connectivity in self.channels]
         return replace(self, strengths=self.strengths[:, members], channels=channels)
 
     def equilibrium(
@@ -94,40 +92,49 @@ class MeanField:
             held = part._settle(held, remaining[kept])
         return Equilibrium(self, remaining, kept, part, held)
 
-    def chance(self, index: int, near: np.ndarray) -> np.ndarray:
-        """That of one of the `transitions` at each patch, once it is tried."""
-        one, strengths = self.transitions[index], self.strengths[index]
-        if isinstance(one, Spread):
-            return respond(one.response, strengths * near[self.channel_of[one.name]])
-        return strengths
+    def chances(self, near: np.ndarray) -> list[np.ndarray]:
+        """Those of the `transitions` at each patch, given the connectivities."""
+        channels = [self.channel_of.get(transition.name) for transition in self.transitions]
+        return [
+            law.chance(transition, strength, None if channel is None else near[channel])
+            for transition, strength, channel in zip(
+                self.transitions, self.strengths, channels, strict=True
+            )
+        ]
 
     def connectivity(self, sources: np.ndarray) -> np.ndarray:
-        return np.array([coupling.arriving(sources[row]) for row, coupling in self.channels])
+        """A patch is no source for itself: it cannot be occupied while it waits for colonists."""
+        return np.array([channel(sources[row], itself=False) for row, channel in self.channels])
 
     def worth(self, values: np.ndarray) -> np.ndarray:
         """The transpose of `connectivity`: a source's worth, from that of each connectivity."""
         total = np.zeros((len(self.species), len(self)))
-        for (row, coupling), own in zip(self.channels, values, strict=True):
-            total[row] += coupling.leaving(own)
+        for (row, channel), channel_values in zip(self.channels, values, strict=True):
+            total[row] += channel.transposed(channel_values, itself=False)
         return total
 
     def resting(self, near: np.ndarray) -> np.ndarray:
         """Each patch's long-run occupancies under a constant connectivity: C / (C + E), for one."""
-        order = list(dict.fromkeys([*self.species, *self.states]))
-        flows = np.zeros((len(order), len(order), len(self)), near.dtype)
-        flows[1:, 0] = _TRICKLE
-        untried = np.ones(flows.shape[1:], near.dtype)
-        for index, one in enumerate(self.transitions):
-            source, target = order.index(one.source), order.index(one.target)
-            flow = untried[source] * self.chance(index, near)
-            untried[source] -= flow
-            flows[source, target] += flow
-        return _stationary(flows)[: len(self.species)]
+        return self._resting(self.chances(near))
 
     def slopes(self, near: np.ndarray) -> np.ndarray:
         """The derivatives of `resting`, as (channels, species, patches)."""
-        nudges = 1j * _NUDGE * np.eye(len(near))[:, :, None]
-        return np.array([self.resting(near + nudge).imag / _NUDGE for nudge in nudges])
+        chances, slopes = self.chances(near), []
+        for channel, felt in enumerate(near):
+            nudged = list(chances)
+            for index, spread in enumerate(self.transitions):
+                if isinstance(spread, Spread) and self.channel_of[spread.name] == channel:
+                    rate = self.strengths[index]
+                    slope = rate * RESPONSES[spread.response].slope(rate * felt)
+                    nudged[index] = chances[index] + 1j * _NUDGE * slope
+            slopes.append(self._resting(nudged).imag / _NUDGE)
+        return np.array(slopes)
+
+    def _resting(self, chances: list[np.ndarray]) -> np.ndarray:
+        order = list(dict.fromkeys([*self.species, *self.states]))
+        flows = law.step_matrix(order, self.transitions, chances)
+        flows[1:, 0] += _TRICKLE
+        return _stationary(flows)[: len(self.species)]
 
     @cached_property
     def _bistable(self) -> bool:
@@ -222,33 +229,16 @@ class Equilibrium:
         return whole
 
 
-def strength(
-    transition: Transition, model: Model, land: Landscape, patches: np.ndarray | slice = _ALL
-) -> np.ndarray:
-    """A spread's rate, or a decay's probability, at each patch, with the model's covariates."""
-    areas = effective_areas(model, land)[patches]
-    if isinstance(transition, Spread):
-        return transition.rate * factors(transition, model, land, patches)
-    return decay_chance(transition, areas, factors(transition, model, land, patches))
-
-
-def factors(
-    transition: Transition, model: Model, land: Landscape, patches: np.ndarray | slice = _ALL
-) -> np.ndarray:
-    """What the covariates multiply a transition by: 1 without any."""
-    found = patch_factors(transition, model, land)
-    return (np.broadcast_to(1.0, len(land)) if found is None else found)[patches]
-
-
 def has_allee_effect(transitions: Sequence[Transition]) -> bool:
     """Whether a species that cannot invade may still last once it is common.
 
     A rescue that merely repeats the colonisation, as in the incidence function model, is too weak.
     """
-    spreads = [one for one in transitions if isinstance(one, Spread)]
-    settling = [(one.rate, one.kernel) for one in spreads if one.source != one.target]
+    spreads = [spread for spread in transitions if isinstance(spread, Spread)]
+    settling = [(way.rate, way.kernel) for way in spreads if way.source != way.target]
     return any(
-        one.response == "sigmoid" or (one.rate, one.kernel) not in settling for one in spreads
+        RESPONSES[spread.response].accelerates or (spread.rate, spread.kernel) not in settling
+        for spread in spreads
     )
 
 

@@ -2,27 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from landscapes import Landscape, LandscapeError
-from landscapes.distances import Centres, Geodesics
 from landscapes.io.notes import percent, rounded
-from landscapes.regular import Tiling
-from metapop.model import Decay, Model, Spread
-from metapop.model.law import effective_areas, powers, respond
+from landscapes.kernels import Kernel
+from landscapes.sampled_sums import sampled_sums
+from metapop.model import RESPONSES, BoundModel, Decay, Model, Spread, law
+from metapop.model.connectivity import Connectivity
 from metapop.persistence import trials
 from metapop.persistence.findings import doubt, named_rate, subject
 from metapop.persistence.invasion import Invasion, arrivals, decays
-from metapop.persistence.mean_field import (
-    Equilibrium,
-    MeanField,
-    factors,
-    has_allee_effect,
-    strength,
-)
+from metapop.persistence.mean_field import Equilibrium, MeanField, has_allee_effect
 from metapop.support.errors import MetapopError, warn
 
 # A landscape of more patches than this is judged on a sample.
@@ -55,39 +50,37 @@ def rate_problems(model: Model, land: Landscape) -> list[str]:
     sample = np.arange(min(len(land), _WHOLE))
     if len(land) > _WHOLE:
         sample = np.random.default_rng(0).integers(len(land), size=_SAMPLE)
-    problems, find = [], cache(lambda: MeanField.of(model, land).equilibrium())
+    bound = BoundModel(model, land)
+    problems, find = [], cache(lambda: MeanField.of(bound).equilibrium())
     for species in model.species:
         spreads = arrivals(model, species)
         if spreads and spreads[0].rate > 0:
-            problems.append(_spread_problem(model, spreads, land, sample, find))
-        problems += [_decay_problem(model, one, land, sample) for one in decays(model, species)]
+            problems.append(_spread_problem(bound, spreads, sample, find))
+        problems += [_decay_problem(bound, decay, sample) for decay in decays(model, species)]
     return [problem for problem in problems if problem]
 
 
 def _spread_problem(
-    model: Model,
-    spreads: list[Spread],
-    land: Landscape,
-    sample: np.ndarray,
-    find: Callable[[], Equilibrium],
+    bound: BoundModel, spreads: list[Spread], sample: np.ndarray, find: Callable[[], Equilibrium]
 ) -> str | None:
-    spread, areas = spreads[0], effective_areas(model, land)
+    model, land, spread = bound.model, bound.land, spreads[0]
+    response = RESPONSES[spread.response]
     named, who = named_rate(model, spread), subject(spread.target)
-    full = _full_connectivity(spread, land, areas, sample)
+    full = _full_connectivity(bound, spread, sample)
     if np.mean(full == 0) >= _NEARLY_ALL and not (land.weighted and full.any()):
         return _out_of_reach(spread, land, np.mean(full == 0))
-    full, staying = full * factors(spread, model, land, sample), np.ones(len(sample))
+    full, staying = full * bound.patch_factor(spread)[sample], np.ones(len(sample))
     for decay in decays(model, spread.target):
-        staying *= 1 - strength(decay, model, land, sample)
+        staying *= 1 - law.chance(decay, bound.strength(decay)[sample])
     lasting = bool((staying == 1).any())
     # The patches that one occupied patch gives rise to, for each unit of rate.
-    offspring = full / (_SLOWLY if lasting else 1 - staying)
+    offspring = (response.initial_slope or 1) * full / (_SLOWLY if lasting else 1 - staying)
     lowest = 1 / offspring.mean()
     highest = max(_BRISKLY / np.quantile(full[full > 0], 1 - _NEARLY_ALL), 2 * lowest)
     cure = f"On this landscape, try {rounded(lowest, 2)} to {rounded(highest, 2)}."
-    chances = respond(spread.response, spread.rate * _FEW_SOURCES * full)
-    if np.mean(chances >= (1 if spread.response == "linear" else _NEARLY_ALL)) >= _NEARLY_ALL:
-        limit = "clipped at 1" if spread.response == "linear" else "near its limit of 1"
+    ample = response.inverse(np.array(1 if response.clips else _NEARLY_ALL))
+    if np.mean(spread.rate * _FEW_SOURCES * full >= ample) >= _NEARLY_ALL:
+        limit = "clipped at 1" if response.clips else "near its limit of 1"
         return (
             f"{named} is so high that the probability is {limit} nearly everywhere, even at "
             f"{percent(_FEW_SOURCES)} of the connectivity that a full landscape gives. {cure}"
@@ -103,7 +96,7 @@ def _spread_problem(
         if not far or helped or spread.rate * offspring.max() >= 1:
             return None
         return f"{named} is far below what {who} needs to persist nearly anywhere. {cure}"
-    invasion = Invasion.of(model, spread.target, land)
+    invasion = Invasion.of(bound, spread.target)
     threshold = invasion.threshold(invasion.capacity()[0])
     if spread.rate > threshold:
         reason = doubt(land, spread, threshold, find)
@@ -132,42 +125,22 @@ def _out_of_reach(spread: Spread, land: Landscape, share: float) -> str:
     ) + " On a map, widths are in metres." * land.in_metres
 
 
-def _decay_problem(model: Model, decay: Decay, land: Landscape, sample: np.ndarray) -> str | None:
-    if not decay.area_exponent or np.mean(strength(decay, model, land, sample) == 1) < _NEARLY_ALL:
+def _decay_problem(bound: BoundModel, decay: Decay, sample: np.ndarray) -> str | None:
+    if not decay.area_exponent or np.mean(bound.strength(decay)[sample] >= 1) < _NEARLY_ALL:
         return None
-    name = decay.name if decay.name in model.parameters else f"{decay.name}_probability"
-    sizes = effective_areas(model, land)[sample] ** decay.area_exponent
-    most = np.median(sizes / factors(decay, model, land, sample))
+    name, most = bound.model.strength_of(decay), np.median(1 / bound.patch_factor(decay)[sample])
     return (
         f"{name} = {decay.probability:,.6g} is so high that the probability is clipped at 1 "
         f"nearly everywhere. On this landscape, try {rounded(most / 100, 2)} to {rounded(most, 2)}."
     )
 
 
-def _full_connectivity(
-    spread: Spread, land: Landscape, areas: np.ndarray, sample: np.ndarray
-) -> np.ndarray:
+def _full_connectivity(bound: BoundModel, spread: Spread, sample: np.ndarray) -> np.ndarray:
     """I at the sampled patches when every patch is a source."""
-    kernel, exponent, large = spread.kernel, spread.area_exponent, len(land) > _WHOLE
-    if isinstance(land, Tiling) and large and land.sites is None:
-        full = np.full(len(sample), land.stencil(kernel).sum() * np.mean(areas[sample] ** exponent))
-    elif isinstance(land, Tiling) and large:
-        full = land.kernel_sum(kernel, powers(areas, exponent))[sample]
-    elif large and land.xy is not None and isinstance(land.distances, Centres | Geodesics):
-        order = np.argsort(land.xy[:, 0])
-        x, y = land.xy[order].T.copy()
-        sizes, full = powers(areas, exponent)[order], np.zeros(len(sample))
-        reach = np.inf if land.period else kernel.reach
-        for index, patch in enumerate(sample):
-            across, up = land.xy[patch]
-            strip = slice(*np.searchsorted(x, [across - reach, across + reach]))
-            gaps = np.abs([x[strip] - across, y[strip] - up])
-            if land.period:
-                period = np.array(land.period)[:, None]
-                gaps = np.minimum(gaps % period, -gaps % period)
-            squares = gaps[0] ** 2 + gaps[1] ** 2
-            near = (squares <= kernel.reach**2) & (order[strip] != patch)
-            full[index] = kernel(np.sqrt(squares[near])) @ sizes[strip][near]
-    else:
-        full = land.kernel_sum(kernel, powers(areas, exponent))[sample]
-    return (1 - spread.long_range) * full + spread.long_range * full.mean()
+    if len(bound.land) <= _WHOLE:
+        return bound.connectivity(spread)(np.ones(len(bound.land)))
+
+    def at_sample(kernel: Kernel, land: Landscape, sizes: np.ndarray) -> Connectivity:
+        return Connectivity(partial(sampled_sums, land, kernel, sample), sizes)
+
+    return replace(bound, local_sums=at_sample).connectivity(spread)(np.ones(len(bound.land)))

@@ -11,7 +11,7 @@ import pandas as pd
 from landscapes import Landscape
 from landscapes.regular import Tiling
 from metapop.events.selection import as_list
-from metapop.model import Model
+from metapop.model import BoundModel, Model
 from metapop.persistence import findings
 from metapop.persistence.invasion import Invasion
 from metapop.persistence.mean_field import Equilibrium, MeanField
@@ -100,8 +100,9 @@ class Persistence(Result):
         """Each species' capacity once these patches are destroyed, computed afresh."""
         remaining = np.ones(len(self.landscape))
         remaining[self.landscape.positions(as_list(ids))] = 0
+        bound = BoundModel(self.model, self.landscape)
         return {
-            species: Invasion.of(self.model, species, self.landscape, remaining).capacity()[0]
+            species: Invasion.of(bound, species, remaining).capacity()[0]
             for species in self.species
         }
 
@@ -123,7 +124,7 @@ class Persistence(Result):
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
-        return MeanField.of(self.model, self.landscape).equilibrium()
+        return MeanField.of(BoundModel(self.model, self.landscape)).equilibrium()
 
     @cached_property
     def _doubts(self) -> dict[str, str | None]:
@@ -152,9 +153,10 @@ class Persistence(Result):
         codes, names = pd.factorize(self._labels)
         codes = np.where(codes < 0, len(names), codes)
         rows, shares, invasion = [], np.full(len(codes), np.nan), self._invasions[species]
-        for name, (members, coupling) in zip(names, invasion.coupling.parts(codes), strict=False):
+        parts = invasion.connectivity.parts(codes)
+        for name, (members, part) in zip(names, parts, strict=False):
             whole = len(members) == len(codes)
-            found = self._found[species] if whole else Capacity.of(invasion.part(members, coupling))
+            found = self._found[species] if whole else Capacity.of(invasion.part(members, part))
             shares[members] = found.contributions
             area = self.landscape.areas[members].sum()
             rows.append((species, name, len(members), area, found.capacity, found.threshold))

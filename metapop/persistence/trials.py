@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metapop.model import law
 from metapop.persistence.mean_field import Equilibrium, MeanField
 
 STEPS, RUNS, MOST_PATCHES = 100, 40, 1000
@@ -49,11 +50,10 @@ def _died(
     states = np.append(present, 0)[drawn]
     for _ in range(STEPS):
         near = field.connectivity(states == present[:, None, None]) + outside
-        untried, states = states, states.copy()
-        for index, one in enumerate(field.transitions):
-            chance = field.chance(index, near)
-            moves = (untried == code(one.source)) & (random.random(states.shape) < chance)
-            states[moves], untried[moves] = code(one.target), -1
+        uniform = random.random(states.shape)
+        states = law.next_codes(
+            field.states, field.transitions, field.chances(near), states, uniform
+        )
         states = states[np.isin(states, present).any(axis=1)]
         if not len(states):
             break

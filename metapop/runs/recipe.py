@@ -16,8 +16,7 @@ from landscapes.memory import require_memory
 from landscapes.storage import fingerprint
 from metapop.events.checks import checked_events
 from metapop.events.noise import checked_noise
-from metapop.model import Model, require_model_and_landscape
-from metapop.model.law import effective_areas
+from metapop.model import BoundModel, Model, require_model_and_landscape
 from metapop.model.states import Initial, share_edges, starting_state
 from metapop.support.errors import MetapopError, whole_number
 
@@ -88,7 +87,7 @@ def checked_recipe(
     kept = steps + 1 if keep_last is None else min(whole_number("keep_last", keep_last), steps + 1)
     burn_in = checked_burn_in(burn_in, steps)
     timed, whole = checked_events(events, model, land, steps)
-    effective_areas(model, whole)
+    _ = BoundModel(model, whole).areas  # refuses a quality column with gaps
     state = starting_state(model, land, initial, seed)
     labels = None if boxes is None else _box_labels(boxes, whole)
     columns = len(model.states) * (16 + (0 if labels is None else 4 * (int(labels.max()) + 1)))

@@ -3,6 +3,7 @@
 import bisect
 import platform
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numba
@@ -12,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.io.notes import percent
-from metapop.engine.stepper import Stepper, count_states
+from metapop.engine.stepper import Stepper, accelerates, count_states
 from metapop.events.checks import Event
 from metapop.events.timeline import Timeline
-from metapop.model import Model
-from metapop.model.law import patch_factors, share_beyond_torus
+from metapop.model import BoundModel, Model, Spread
+from metapop.model.rates import Rates
+from metapop.simulation.plain import PlainStepper
 from metapop.simulation.weather import Weather
 from metapop.support import code
 from metapop.support.errors import warn
@@ -51,15 +53,16 @@ class Driver:
         threads: int | None,
     ) -> None:
         self.timeline = Timeline(events, model, land, seeds)
-        self._land, self._weather = land, Weather(noise, land, seeds)
-        self._stepper = Stepper(land, seeds, threads, self.timeline.given)
-        self._model, self._effects = model, _effects(model, land)
+        self._weather = Weather(noise, land, seeds)
+        self._stepper = Stepper(seeds, threads) if accelerates(model) else PlainStepper(seeds)
+        self._bound = BoundModel(model, land, given=self.timeline.given)
+        self._effects = _covariate_effects(self._bound)
 
     def begin(self, initial: np.ndarray) -> Stretch:
         """Step 0, after its events."""
         states = initial.copy()
         self.timeline.begin(states)
-        counts = count_states(states, len(self._model.states))
+        counts = count_states(states, len(self._bound.model.states))
         return Stretch(states, counts[:, None], states[:, None])
 
     def advance(self, states: np.ndarray, start: int, last: int, *, keep_frames: bool) -> Stretch:
@@ -72,25 +75,18 @@ class Driver:
         following = timeline.stops[bisect.bisect(timeline.stops, start) :][:1]
         stop = min(last, start + min(length, _MOST_STEPS), *following)
         stop, model, trends = timeline.changes.stretch(start, stop)
-        if model is not self._model:
-            self._model, self._effects = model, _effects(model, self._land)
+        self._bind(model)
 
-        regional, local = weather.regional(start, stop), weather.local(start, stop)
-        headroom = dict(weather.headroom)
-        for name, (effect, usual) in self._effects.items():
-            local[name] = np.clip(local[name] * effect, 1e-35, 1e35) if name in local else effect
-            headroom[name] = headroom.get(name, 1) * usual
-        strengths, factors, rises = {}, {}, {}
-        for one in model.transitions:
-            name = model.strength_of(one)
-            strength = trends.get(name, np.full(stop - start, one.strength))
-            strengths[one.name] = strength * regional.get(name, 1)
-            rises[one.name] = headroom.get(name, 1)
-            if name in local:
-                factors[one.name] = local[name]
-        self._stepper.configure(model, timeline.remaining, rises, timeline.links)
+        rates = Rates(model, stop - start)
+        for name, share in trends.items():
+            rates.scale(name, share[:, None])
+        weather.scale(rates, start, stop)
+        for name, (factor, headroom) in self._effects.items():
+            rates.scale(name, factor)
+            rates.expect(name, headroom)
+        self._stepper.configure(self._bound, rates.headroom)
         states, counts, frames = self._stepper.advance(
-            states, start, strengths, factors, keep_frames=keep_frames
+            states, start, rates.regional, rates.local, keep_frames=keep_frames
         )
         if stop in following:
             timeline.apply(stop, states)
@@ -98,19 +94,34 @@ class Driver:
             frames[:, -1] = states[:, : frames.shape[2]]
         return Stretch(states, counts, frames)
 
+    def _bind(self, model: Model) -> None:
+        """Follow the events that have changed the model or the habitat."""
+        bound, remaining, links = self._bound, self.timeline.remaining, self.timeline.links
+        if model is not bound.model or remaining is not bound.remaining or links is not bound.links:
+            self._bound = replace(bound, model=model, remaining=remaining, links=links)
+        if model is not bound.model:
+            self._effects = _covariate_effects(self._bound)
 
-def _effects(model: Model, land: Landscape) -> dict[str, tuple[np.ndarray, float]]:
-    """By rate or probability, its covariates' factor at each patch, and one that few pass."""
-    factors = {model.strength_of(one): patch_factors(one, model, land) for one in model.transitions}
-    return {
-        name: (values, float(np.quantile(values, 0.9)))
-        for name, values in factors.items()
-        if values is not None
-    }
+
+def _covariate_effects(bound: BoundModel) -> dict[str, tuple[np.ndarray, float]]:
+    """By rate or probability, its covariates' factor at each patch, and a value that few pass."""
+    names = dict.fromkeys(covariate.parameter for covariate in bound.model.covariates)
+    factors = {name: bound.covariate_factor(name) for name in names}
+    return {name: (factor, float(np.quantile(factor, 0.9))) for name, factor in factors.items()}
+
+
+def _share_beyond_torus(spread: Spread, land: Landscape) -> float:
+    """The share of a kernel's weight that no nearest image gets, were the torus square."""
+    if land.period is None or land.weighted or spread.kernel.reach <= max(land.period) / 2:
+        return 0.0
+    radii = np.geomspace(1e-4 * spread.kernel.width, spread.kernel.reach, 2000)
+    rings = spread.kernel(radii) * radii**2
+    outside = 4 / np.pi * np.arccos(np.minimum(1, max(land.period) / 2 / radii))
+    return float(np.average(np.minimum(1, outside), weights=rings))
 
 
 def warn_of_small_torus(model: Model, land: Landscape) -> None:
-    lost = {spread.name: share_beyond_torus(spread, land) for spread in model.spreads}
+    lost = {spread.name: _share_beyond_torus(spread, land) for spread in model.spreads}
     if cut := [
         f"{percent(share)} for {name}" for name, share in lost.items() if share > _MOST_LOST
     ]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from landscapes import Landscape
 from metapop.engine.normals import exponentiate, normals
 from metapop.events.noise import loadings
+from metapop.model.rates import Rates
 from metapop.simulation.fields import Field
 from metapop.support.hashing import Stream, derive, keys_of
 
@@ -22,9 +23,6 @@ class Weather:
     """Each step's factors exp(σ z − σ²/2), with z standard normal, so that their mean is 1.
 
     z is independent between steps. With a distance ℓ its correlation in space is exp(−d²/ℓ²).
-
-    Attributes:
-        headroom: by parameter, a factor that is seldom passed.
     """
 
     def __init__(
@@ -39,25 +37,23 @@ class Weather:
         }
         if self._fields:
             _FIELDS[land] = self._fields
-        self.headroom: dict[str, float] = {}
-        for rows, _ in self._sources:
-            for name, row in rows.items():
-                rise = math.exp(min(2.5 * math.hypot(*row), 3))
-                self.headroom[name] = self.headroom.get(name, 1) * rise
 
     @property
     def varies_in_space(self) -> bool:
         return bool(self._fields)
 
-    def regional(self, start: int, stop: int) -> dict[str, np.ndarray]:
-        """By parameter, the factor of the whole region, as (replicate, step)."""
-        return self._factors(start, stop, in_space=False)
-
-    def local(self, start: int, stop: int) -> dict[str, np.ndarray]:
-        """By parameter, the factor at each patch, as (replicate, step, patch)."""
-        return self._factors(start, stop, in_space=True)
+    def scale(self, rates: Rates, start: int, stop: int) -> None:
+        """Multiply the rates of these steps by their factors."""
+        for name, factor in self._factors(start, stop, in_space=False).items():
+            rates.scale(name, factor[..., None])
+        for name, factor in self._factors(start, stop, in_space=True).items():
+            rates.scale(name, factor)
+        for rows, _ in self._sources:
+            for name, row in rows.items():
+                rates.expect(name, math.exp(min(2.5 * math.hypot(*row), 3)))
 
     def _factors(self, start: int, stop: int, *, in_space: bool) -> dict[str, np.ndarray]:
+        """By parameter, as (replicate, step), or as (replicate, step, patch) if `in_space`."""
         exponents: dict[str, np.ndarray] = {}
         for index, (rows, distance) in enumerate(self._sources):
             if (distance is not None) == in_space:

@@ -9,12 +9,13 @@ import metapop
 from landscapes import Exponential, Gaussian
 from metapop import Decay, Model, Spread
 from metapop.engine.stepper import Stepper
+from metapop.model import BoundModel
 from tests.engine.test_lattice_sums import first_chances
 
 
 def steps_from(state, model, land, count=1):
-    stepper = Stepper(land, seed=5, threads=1)
-    stepper.configure(model, None, {})
+    stepper = Stepper(seed=5, threads=1)
+    stepper.configure(BoundModel(model, land), {})
     (one,) = model.transitions
     assert isinstance(one, Decay) or stepper._prepared.rules["slotted"] > 0
     strengths = {one.name: np.array([one.strength])}

@@ -13,8 +13,7 @@ from landscapes import Exponential, FatTailed, Gaussian
 from metapop import Decay, Model, Spread, host_parasitoid, incidence_function
 from metapop.engine import plan
 from metapop.engine.stepper import Stepper
-from metapop.model import ABSENT
-from metapop.model.law import long_range_scale
+from metapop.model import ABSENT, BoundModel
 
 DRAWS = 4000
 LEVEL = 1e-4
@@ -104,8 +103,8 @@ def mixed_state(model, land):
 
 
 def draws(model, land, state, *, remaining=None, factors=None, count=DRAWS):
-    stepper = Stepper(land, seed=11, threads=1)
-    stepper.configure(model, remaining, {})
+    stepper = Stepper(seed=11, threads=1)
+    stepper.configure(BoundModel(model, land, remaining), {})
     strengths = {one.name: np.array([one.strength]) for one in model.transitions}
     return np.array(
         [
@@ -169,8 +168,8 @@ def test_small_lattices_that_go_as_maps(case, monkeypatch):
 def test_the_replicates_of_one_batch(case):
     model, land = CASES[case]()
     state = mixed_state(model, land)
-    stepper = Stepper(land, seed=np.arange(4 * DRAWS), threads=1)
-    stepper.configure(model, None, {})
+    stepper = Stepper(seed=np.arange(4 * DRAWS), threads=1)
+    stepper.configure(BoundModel(model, land), {})
     strengths = {one.name: np.array([one.strength]) for one in model.transitions}
     states = np.tile(state, (4 * DRAWS, 1))
     outcomes = stepper.advance(states, 0, strengths, {}, keep_frames=False)[0]
@@ -182,7 +181,9 @@ def with_long_range_of(given, model, changed):
     transitions = list(model.transitions)
     for index, one in enumerate(transitions):
         if isinstance(one, Spread) and one.long_range:
-            before, after = (long_range_scale(one, land, land.areas) for land in (given, changed))
+            before, after = (
+                BoundModel(model, land).long_range_scale(one) for land in (given, changed)
+            )
             far, near = one.long_range * before / after, 1 - one.long_range
             rate, share = one.rate * (far + near), far / (far + near)
             transitions[index] = dataclasses.replace(one, rate=rate, long_range=share)

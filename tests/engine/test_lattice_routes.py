@@ -10,7 +10,7 @@ from landscapes import Disc, Exponential, FatTailed, Gaussian, lattice
 from metapop import host_parasitoid, incidence_function
 from metapop.engine import plan, wave_plan
 from metapop.engine.stepper import Stepper
-from metapop.model import ABSENT
+from metapop.model import ABSENT, BoundModel
 from tests.engine.test_exactness import (
     ONE_SPECIES,
     STRONG,
@@ -47,8 +47,8 @@ def sigmoid(kernel, rate):
 def disagreements(kernel, land, transformed, claimed_rate=3.0):
     """A site's random number fixes its outcome. Holes use up their numbers too."""
     state = (np.random.default_rng(1).random(len(land)) < 0.4).astype(np.uint8)
-    stepper = Stepper(land, seed=5, threads=1)
-    stepper.configure(sigmoid(kernel, 3.0), None, {})
+    stepper = Stepper(seed=5, threads=1)
+    stepper.configure(BoundModel(sigmoid(kernel, 3.0), land), {})
     assert (stepper._prepared.waves is not None) == transformed
     after = stepper.advance(state, 0, {"up": np.array([3.0])}, {}, keep_frames=False)[0]
     law = metapop.transition_probabilities(sigmoid(kernel, claimed_rate), land, state)[:, 1]
@@ -143,8 +143,8 @@ def test_threads_and_the_transform_s_rounding_change_nothing(kind, monkeypatch):
 
 def rounding(land, kernel, state):
     """The transform's largest error, as a share of the stencil's weight."""
-    stepper = Stepper(land, seed=5, threads=1)
-    stepper.configure(sigmoid(kernel, 3.0), None, {})
+    stepper = Stepper(seed=5, threads=1)
+    stepper.configure(BoundModel(sigmoid(kernel, 3.0), land), {})
     stepper.advance(state.astype(np.uint8), 0, {"up": np.array([3.0])}, {}, keep_frames=False)
     waves, image = stepper._prepared.waves, stepper._scratch[0].images[0]
     rows = waves.down.places[waves.lead_rows :][: land.shape[0]]

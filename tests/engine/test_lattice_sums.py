@@ -15,6 +15,7 @@ import metapop
 from landscapes import Exponential, FatTailed, Gaussian
 from metapop.engine.draws import derive, fill, fraction
 from metapop.engine.stepper import Stepper
+from metapop.model import BoundModel
 
 
 @numba.njit
@@ -34,8 +35,8 @@ def disagreements(kernel, land, rate, claimed_rate):
         return metapop.Model(["a", "b"], [spread])
 
     state = (np.random.default_rng(1).random(len(land)) < 0.4).astype(np.uint8)
-    stepper = Stepper(land, seed=5, threads=1)
-    stepper.configure(model(rate), None, {})
+    stepper = Stepper(seed=5, threads=1)
+    stepper.configure(BoundModel(model(rate), land), {})
     strengths = {model(rate).transitions[0].name: np.array([rate])}
     after = stepper.advance(state, 0, strengths, {}, keep_frames=False)[0]
     law = metapop.transition_probabilities(model(claimed_rate), land, state)[:, 1]

@@ -6,7 +6,7 @@ import shapely
 import landscapes
 import metapop
 from landscapes.barriers import divided
-from metapop.model.law import connectivity
+from metapop.model import RESPONSES, BoundModel
 from tests.landscapes.io.helpers import EAST, NORTH, meadows
 
 KERNEL = landscapes.Exponential(1.0, tail=0.05)
@@ -70,10 +70,10 @@ def test_a_step_follows_the_law_and_long_range_dispersal_ignores_barriers():
         initial=west * 1,
     )
     local = 0.7 * land.kernel_sum(spread.kernel, west)
-    far = connectivity(spread, land, land.areas, west) - local
+    far = BoundModel(model, land).connectivity(spread)(west) - local
 
     def gains(pressure):
-        return metapop.model.law.respond(spread.response, 2 * pressure)[~west].sum()
+        return RESPONSES[spread.response].value(2 * pressure)[~west].sum()
 
     found = study.arrays["counts"][1, :, 1, 1] - west.sum()
     error = 4.5 * found.std() / np.sqrt(len(found))

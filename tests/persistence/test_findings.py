@@ -8,6 +8,7 @@ import pytest
 import landscapes
 import metapop
 from metapop import Decay, Model, Spread, analyze_persistence
+from metapop.model import BoundModel
 from metapop.persistence import trials
 from metapop.persistence.mean_field import MeanField
 from metapop.persistence.rate_checks import rate_problems
@@ -66,7 +67,7 @@ def test_the_trial_runs_die_as_often_as_the_simulators(monkeypatch):
     model = at(2.2, land, SPECIES.replace(rescue=False))
     monkeypatch.setattr(trials, "RUNS", 400)
     monkeypatch.setattr(trials, "_FIRST_RUNS", 200)
-    share = trials.deaths(MeanField.of(model, land).equilibrium(), "occupied") / 400
+    share = trials.deaths(MeanField.of(BoundModel(model, land)).equilibrium(), "occupied") / 400
     study = metapop.compare_alternatives(
         model, land, {}, steps=100, replicates=200, seed=1, workers=1
     )

@@ -6,7 +6,7 @@ from scipy.stats import spearmanr
 import landscapes
 import metapop
 from metapop import analyze_persistence
-from metapop.model import law
+from metapop.model import BoundModel, law
 from metapop.persistence.mean_field import MeanField
 
 SPECIES = metapop.incidence_function(rate=5000, width=400)
@@ -40,20 +40,21 @@ def land():
 
 def plain_equilibrium(model, land, there):
     """Iterate the law on shares, slowly enough to damp any cycle."""
-    areas, count = law.effective_areas(model, land), len(model.states)
-    factors = {one.name: law.patch_factors(one, model, land) for one in model.transitions}
-    matrices = {
-        one.name: law.connectivity(one, land, areas, np.eye(len(land))).T for one in model.spreads
-    }
+    bound, count = BoundModel(model, land), len(model.states)
+    matrices = {one.name: bound.connectivity(one)(np.eye(len(land))).T for one in model.spreads}
     for matrix in matrices.values():
         np.fill_diagonal(matrix, 0)
     shares = np.full((len(land), count), 1 / count)
 
     def near(spread):
+        if spread.name not in matrices:
+            return None
         return matrices[spread.name] @ (there * shares[:, model.code(spread.driver)])
 
     for _ in range(20_000):
-        move = law.next_shares(model, shares, areas, near, factors) - shares
+        ways = zip(model.transitions, bound.strengths, strict=True)
+        chances = [law.chance(way, strength, near(way)) for way, strength in ways]
+        move = law.next_shares(model.states, model.transitions, chances, shares) - shares
         shares = shares + 0.7 * move
         if np.abs(move).max() < 1e-9:
             return (there[:, None] * shares)[:, 1:].T
@@ -63,7 +64,7 @@ def plain_equilibrium(model, land, there):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_equilibrium_is_where_the_law_rests(name, land):
     there = np.random.default_rng(2).choice([0, 0.5, 1, 1, 1, 1], len(land))
-    found = MeanField.of(MODELS[name], land).equilibrium(there)
+    found = MeanField.of(BoundModel(MODELS[name], land)).equilibrium(there)
     expected = plain_equilibrium(MODELS[name], land, there)
     assert expected[0].sum() > 3
     assert found.occupancy * there == pytest.approx(expected, abs=1e-6)
@@ -88,7 +89,10 @@ def test_occupancy_loss_foretells_removing_each_patch(name, land):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_it_is_the_exact_derivative_also_for_a_patch_that_is_lost(name, land):
-    field, there = MeanField.of(MODELS[name], land), (np.arange(len(land)) >= 5).astype(float)
+    field, there = (
+        MeanField.of(BoundModel(MODELS[name], land)),
+        (np.arange(len(land)) >= 5).astype(float),
+    )
     base = field.equilibrium(there)
     for species in field.species:
         for patch in (2, 20):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from metapop.model import Model
+from metapop.model import BoundModel, Model
 from metapop.persistence.mean_field import MeanField
 
 
@@ -16,7 +16,7 @@ def ranked(model: Model, land: Landscape, states: list[str], occupancy: np.ndarr
     `importance` is its `occupancy_loss`, cut in the proportion by which the forecast falls short
     of its occupancy. A species that it cannot hold at all loses only the patch itself.
     """
-    equilibrium = MeanField.of(model, land).equilibrium()
+    equilibrium = MeanField.of(BoundModel(model, land)).equilibrium()
     loss = np.sum([equilibrium.occupancy_loss(one) for one in states], axis=0)
     held = equilibrium.occupancy[[model.species.index(one) for one in states]].sum(axis=0)
     importance = loss * np.minimum(1, occupancy / (held + 1e-12))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import optimize
 
 from landscapes import Landscape
-from metapop.model import Model
-from metapop.persistence.mean_field import MeanField, strength
+from metapop.model import BoundModel, Model, law
+from metapop.persistence.mean_field import MeanField
 from metapop.planning.calibration.targets import Dials, Targets, as_vector, fates
 
 _MOST_PATCHES, _ROUNDS, _NUDGE = 3000, 8, 0.05
@@ -19,20 +19,20 @@ class Incidence:
     """Some patches under fixed connectivities, for models that differ only in their strengths."""
 
     field: MeanField
-    land: Landscape
+    bound: BoundModel
     patches: np.ndarray
     near: np.ndarray
 
     @classmethod
     def of(
-        cls, field: MeanField, land: Landscape, sources: np.ndarray, patches: np.ndarray
+        cls, field: MeanField, bound: BoundModel, sources: np.ndarray, patches: np.ndarray
     ) -> "Incidence":
         # The FFT of a lattice leaves noise round 0.
-        return cls(field, land, patches, field.connectivity(sources)[:, patches].clip(0))
+        return cls(field, bound, patches, field.connectivity(sources)[:, patches].clip(0))
 
     def under(self, model: Model) -> MeanField:
-        strengths = [strength(one, model, self.land, self.patches) for one in model.transitions]
-        return replace(self.field, strengths=np.array(strengths))
+        strengths = np.array(self.bound.under(model).strengths)
+        return replace(self.field, strengths=strengths[:, self.patches])
 
     def resting(self, model: Model) -> np.ndarray:
         """As (species, patches): C / (C + E) for one species."""
@@ -41,13 +41,11 @@ class Incidence:
     def losses(self, model: Model, species: list[str], held: np.ndarray) -> np.ndarray:
         """For each of `species`, the share lost in a step of the populations in `held`."""
         field, found = self.under(model), []
-        for one in species:
-            untried, lost, gone = np.ones(len(field)), np.zeros(len(field)), fates(model, one)
-            for index, transition in enumerate(field.transitions):
-                if transition.source == one:
-                    flow = untried * field.chance(index, self.near)
-                    untried, lost = untried - flow, lost + flow * (transition.target in gone)
-            found.append(np.average(lost, weights=held[field.species.index(one)] + _TINY))
+        moves = law.step_matrix(field.states, field.transitions, field.chances(self.near))
+        for name in species:
+            gone = list({model.code(fate) for fate in fates(model, name)})
+            lost = moves[model.code(name), gone].sum(axis=0)
+            found.append(np.average(lost, weights=held[field.species.index(name)] + _TINY))
         return np.array(found)
 
 
@@ -63,7 +61,8 @@ class Balance:
 
     def __init__(self, dials: Dials, land: Landscape, targets: Targets, among: np.ndarray) -> None:
         self._dials, self._land, self._targets = dials, land, targets
-        self._field = MeanField.of(dials.model, land)
+        self._bound = BoundModel(dials.model, land)
+        self._field = MeanField.of(self._bound)
         self._patches = np.flatnonzero(among)
         if len(self._patches) > _MOST_PATCHES:
             self._patches = np.random.default_rng(0).choice(self._patches, _MOST_PATCHES, False)
@@ -93,7 +92,7 @@ class Balance:
 
         for _ in range(rounds):
             sources = shape * (shares / (shape[:, self._patches].mean(axis=1) + _TINY))[:, None]
-            whole = Incidence.of(self._field, land, sources.clip(0, 1), np.arange(len(land)))
+            whole = Incidence.of(self._field, self._bound, sources.clip(0, 1), np.arange(len(land)))
             some = replace(whole, patches=self._patches, near=whole.near[:, self._patches])
             # From a limit, where nothing responds, the solver would not come back.
             start = np.where(point < dials.most - 0.01, point, dials.start)

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes.io.notes import counted, percent, rounded
-from metapop.model import Decay, Model
-from metapop.model.law import mean_connectivity
+from metapop.model import BoundModel, Decay, Model
 from metapop.planning.calibration.long_run import LongRun, Trials
 from metapop.planning.calibration.survey import EXPONENTS, Survey
 from metapop.planning.calibration.targets import spread_of
@@ -41,7 +40,7 @@ def about_runs(model: Model, trials: Trials, found: LongRun) -> dict[str, str]:
                 f"{percent(1 - ratio, 3)} from the first third of the averaged years to the last."
             )
         spread = spread_of(model, species)
-        if spread.rate * mean_connectivity(spread, model, trials.land) > _FLOODED:
+        if spread.rate * BoundModel(model, trials.land).mean_connectivity(spread) > _FLOODED:
             notes["flooded"] = (
                 f"That occupancy needs so high a rate that {subject(species)} takes every patch "
                 "nearby at once, and others far beyond its usual dispersal. It probably moves "

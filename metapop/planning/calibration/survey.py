@@ -8,8 +8,7 @@ import pandas as pd
 from scipy import optimize
 
 from landscapes import Landscape
-from metapop.model import Model
-from metapop.model.law import effective_areas
+from metapop.model import BoundModel, Model
 from metapop.persistence.mean_field import MeanField
 from metapop.planning.calibration.balance import Incidence
 from metapop.planning.calibration.targets import Dials, Targets, decay_of
@@ -50,8 +49,8 @@ class Survey:
         means = self._found.mean(axis=1)
         self.shares = dict(zip(model.species, means.tolist(), strict=True))
         sources = np.where(self.known, found, means[:, None])
-        field = MeanField.of(model, land)
-        self._incidence = Incidence.of(field, land, sources, np.flatnonzero(self.known))
+        bound, patches = BoundModel(model, land), np.flatnonzero(self.known)
+        self._incidence = Incidence.of(MeanField.of(bound), bound, sources, patches)
 
     def own_loss(self, model: Model) -> dict[str, float]:
         """What the model, as it is, loses of the first species' populations that were found."""
@@ -84,7 +83,7 @@ class Survey:
 
     def _least_loss(self, model: Model, targets: Targets) -> float:
         """−ln of the likelihood at the best rates, with extinction set by the losses."""
-        some, dials = self._incidence, Dials.of(model, self._incidence.land, targets)
+        some, dials = self._incidence, Dials.of(model, self._incidence.bound.land, targets)
         split = len(targets.shares)
         rates, decays = np.split(dials.start, [split])
         limits = np.column_stack([dials.least, dials.most])
@@ -115,12 +114,9 @@ def exponent_name(model: Model, land: Landscape) -> str | None:
     decay = decay_of(model, model.species[0])
     if not (decay and decay.area_exponent and decay.probability):
         return None
-    areas = effective_areas(model, land)
-    names = (f"{decay.name}_exponent", f"{decay.name}_area_exponent")
+    areas = BoundModel(model, land).areas
     return (
-        next(filter(model.parameters.__contains__, names))
-        if areas.max() > 1.01 * areas.min()
-        else None
+        model.table[model.strength_of(decay)].exponent if areas.max() > 1.01 * areas.min() else None
     )
 
 

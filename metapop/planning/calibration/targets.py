@@ -7,8 +7,7 @@ import numpy as np
 
 from landscapes import Landscape
 from landscapes.io.notes import percent
-from metapop.model import Decay, Model, Spread
-from metapop.model.law import effective_areas, mean_connectivity
+from metapop.model import BoundModel, Decay, Model, Spread
 from metapop.support.errors import MetapopError, check_keys, listing, number
 from metapop.support.wording import subject
 
@@ -134,10 +133,10 @@ class Dials:
 
     @classmethod
     def of(cls, model: Model, land: Landscape, targets: Targets) -> "Dials":
-        rows = {}
+        rows, bound = {}, BoundModel(model, land)
         for species in targets.shares:
             spread = spread_of(model, species)
-            if not (full := mean_connectivity(spread, model, land)) > 0:
+            if not (full := bound.mean_connectivity(spread)) > 0:
                 raise MetapopError(
                     f"No two patches of this map are within reach of each other for "
                     f"{subject(species)}, whose kernel has a width of {spread.kernel.width:,g}. "
@@ -147,7 +146,7 @@ class Dials:
         for species, loss in targets.losses.items():
             decay = decay_of(model, species)
             assert decay is not None
-            sizes = effective_areas(model, land) ** decay.area_exponent
+            sizes = bound.areas**decay.area_exponent
             limits = [_TINY * sizes.min(), sizes.max(), 0.99 * loss * np.median(sizes)]
             rows[model.strength_of(decay)] = np.array(limits)
         least, most, start = np.log(np.array(list(rows.values()))).T

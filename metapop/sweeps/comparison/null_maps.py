@@ -10,8 +10,7 @@ from shapely import affinity
 import landscapes
 from landscapes import Landscape
 from landscapes.regular import Lattice, Tiling
-from metapop.model import Model
-from metapop.model.law import effective_areas
+from metapop.model import BoundModel, Model
 from metapop.support.errors import MetapopError, number
 
 LANDSCAPES = {
@@ -37,7 +36,7 @@ class NullMaps:
                 "distances. This graph has no coordinates, or carries ready weights."
             )
         self._land, self._quality = land, model.quality
-        self._qualities = effective_areas(model, land) / land.areas
+        self._qualities = BoundModel(model, land).areas / land.areas
         self.region = _region(land, land.xy, region_area)
         self.spacing = math.sqrt(self.region.area / len(land))
 

@@ -12,8 +12,7 @@ from landscapes import Landscape
 from landscapes.distances import Centres, Geodesics
 from landscapes.io.tables.writing import write_csv
 from landscapes.regular import Tiling
-from metapop.model import Model, require_model_and_landscape
-from metapop.model.law import mean_connectivity
+from metapop.model import BoundModel, Model, require_model_and_landscape
 from metapop.model.states import names_patches
 from metapop.patterns.analysis import checked_width
 from metapop.runs.result import Run
@@ -121,7 +120,8 @@ def load_comparison(path: str | os.PathLike[str]) -> Comparison:
 
 def _pressures(run: Run) -> dict[str, float]:
     """Rate × S for each spread: what the mean patch would feel if all the others were sources."""
+    bound = BoundModel(run.model, run.landscape)
     return {
-        f"{spread.name}_pressure": spread.rate * mean_connectivity(spread, run.model, run.landscape)
+        f"{spread.name}_pressure": spread.rate * bound.mean_connectivity(spread)
         for spread in run.model.spreads
     }

@@ -4,6 +4,7 @@ import pytest
 
 import landscapes
 import metapop
+from metapop.model import BoundModel
 from metapop.persistence.mean_field import MeanField
 from metapop.planning.choosing import surrogate
 from metapop.planning.choosing.problem import checked_problem
@@ -51,7 +52,7 @@ def test_a_long_run_gives_the_equilibrium_and_its_derivatives(name, dense, monke
     monkeypatch.setattr(surrogate, "_HALF_STEPS", 1000)
     value, worth = built(name, "protect", even(name), steps=1000)(THERE, Outlook())
     model, land = CASES[name]
-    resting, species = MeanField.of(model, land).equilibrium(THERE), model.species[-1]
+    resting, species = MeanField.of(BoundModel(model, land)).equilibrium(THERE), model.species[-1]
     assert value == pytest.approx(resting.total(species), rel=1e-3)
     assert value > 1
     assert worth == pytest.approx(resting.occupancy_loss(species), abs=0.01)

@@ -1,0 +1,218 @@
+"""A model bound to a landscape: the one place that says what a model means there.
+
+Every analysis reads it. The engine and the sampler draw from the same law by faster means, and
+tests hold them to it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from landscapes import Landscape
+from landscapes.kernels import Kernel
+from metapop.model import law
+from metapop.model.connectivity import Connectivity, reach_of
+from metapop.model.covariates import Covariate
+from metapop.model.definition import Decay, Model, Spread, Transition, require_model_and_landscape
+from metapop.model.states import state_codes
+from metapop.support.errors import MetapopError, listing
+
+# A limit on Σ β x, which keeps a factor times a connectivity of 0 at 0.
+_MOST_EFFECT = 50
+
+
+@dataclass(frozen=True, eq=False)
+class BoundModel:
+    """Each part is worked out on first use. The patches are the last axis of every array.
+
+    Attributes:
+        remaining: the share of each patch's area that events have left, perhaps with a row for
+            each replicate. None while all is intact.
+        given: marks the patches of the landscape as it was given, if events add others.
+        links: the same patches with other weights between them, such as across a barrier.
+            Long-range dispersal ignores it.
+        local_sums: in the place of `Connectivity.of`, for a caller that has a faster way.
+    """
+
+    model: Model
+    land: Landscape
+    remaining: np.ndarray | None = None
+    given: np.ndarray | None = None
+    links: Landscape | None = None
+    local_sums: Callable[[Kernel, Landscape, np.ndarray], Connectivity] = Connectivity.of
+    # What was read from the map's columns, which `under` passes on.
+    _columns: dict[Any, np.ndarray] = field(default_factory=dict)
+
+    def under(self, model: Model) -> "BoundModel":
+        """Another model on the same landscape."""
+        return self if model is self.model else replace(self, model=model)
+
+    @property
+    def intact_areas(self) -> np.ndarray:
+        """The areas before any event, times the model's quality column if it has one."""
+        if (quality := self.model.quality) not in self._columns:
+            self._columns[quality] = _effective_areas(self.land, quality)
+        return self._columns[quality]
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        """What events have left of `intact_areas`."""
+        return self.intact_areas if self.remaining is None else self.intact_areas * self.remaining
+
+    def covariate_values(self, covariate: Covariate) -> np.ndarray:
+        """x at each patch."""
+        key = covariate.column, covariate.centre, covariate.scale, covariate.level
+        if key not in self._columns:
+            self._columns[key] = covariate.values(map_column(self.land, covariate.column))
+        return self._columns[key]
+
+    def covariate_factor(self, parameter: str) -> np.ndarray:
+        """exp(Σ β x) over the covariates of a rate or a probability: 1 without any."""
+        terms = [
+            covariate.coefficient * self.covariate_values(covariate)
+            for covariate in self.model.covariates
+            if covariate.parameter == parameter
+        ]
+        if not terms:
+            return np.broadcast_to(1.0, len(self.land))
+        return np.exp(np.clip(sum(terms), -_MOST_EFFECT, _MOST_EFFECT))
+
+    def area_factor(self, transition: Transition) -> np.ndarray | float:
+        """What the area of the patch that changes does to a transition: A^−x for a decay."""
+        if isinstance(transition, Decay) and transition.area_exponent:
+            return powers(self.areas, -transition.area_exponent)
+        return 1.0
+
+    def patch_factor(self, transition: Transition) -> np.ndarray:
+        """All by which a transition differs from patch to patch."""
+        covariates = self.covariate_factor(self.model.strength_of(transition))
+        return covariates * self.area_factor(transition)
+
+    def strength(self, transition: Transition) -> np.ndarray:
+        """The rate or probability at each patch, before the response or the limit of 1."""
+        return transition.strength * self.patch_factor(transition)
+
+    @cached_property
+    def strengths(self) -> list[np.ndarray]:
+        """The `strength` of each transition."""
+        return [self.strength(transition) for transition in self.model.transitions]
+
+    def connectivity(self, spread: Spread) -> Connectivity:
+        """I = (1 − ε) Σ_j A_j^b k(d_ij) s_j + ε S Σ_j A_j^b s_j / Σ_j A_j^b."""
+        if (reach := reach_of(spread)) not in self._connectivities:
+            links = self.land if self.links is None else self.links
+            local = self.local_sums(spread.kernel, links, powers(self.areas, spread.area_exponent))
+            if share := spread.long_range:
+                everywhere = share * self.long_range_scale(spread)
+                local = replace(local, local=1 - share, everywhere=everywhere)
+            self._connectivities[reach] = local
+        return self._connectivities[reach]
+
+    def mean_connectivity(self, spread: Spread) -> float:
+        """S: the mean of I on the landscape as it was given, when every patch is a source."""
+        sizes = self._given_sizes(spread)
+        if not sizes.any():
+            return 0.0
+        full = self.local_sums(spread.kernel, self.land, sizes)(np.ones(len(sizes)))
+        return float((full if self.given is None else full[self.given > 0]).mean())
+
+    def long_range_scale(self, spread: Spread) -> float:
+        """S / Σ A^b, on the landscape as it was given.
+
+        Over the patches that are left, it would land the colonists of a lost patch on the others.
+        """
+        return self.mean_connectivity(spread) / (self._given_sizes(spread).sum() or 1)
+
+    def chances(
+        self, codes: np.ndarray, strengths: list[np.ndarray] | None = None
+    ) -> list[np.ndarray]:
+        """Each transition's chance, given the patches' states, and perhaps other `strengths`."""
+        sums: dict[Any, np.ndarray] = {}
+        chances = []
+        for transition, strength in zip(
+            self.model.transitions, strengths or self.strengths, strict=True
+        ):
+            near = None
+            if isinstance(transition, Spread):
+                if (key := (transition.driver, reach_of(transition))) not in sums:
+                    sources = codes == self.model.code(transition.driver)
+                    sums[key] = self.connectivity(transition)(sources)
+                near = sums[key]
+            chances.append(law.chance(transition, strength, near))
+        return chances
+
+    def step(
+        self, codes: np.ndarray, uniform: np.ndarray, strengths: list[np.ndarray] | None = None
+    ) -> np.ndarray:
+        """The next states, in plain NumPy, from a `uniform` number for each of `codes`."""
+        chances = self.chances(codes, strengths)
+        return law.next_codes(self.model.states, self.model.transitions, chances, codes, uniform)
+
+    def run(
+        self,
+        first: np.ndarray,
+        steps: int,
+        random: np.random.Generator,
+        factors: Mapping[str, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """`first` and the states after each step. `factors` has, by parameter, a row a step."""
+        frames = [first]
+        names = [self.model.strength_of(transition) for transition in self.model.transitions]
+        for step in range(steps):
+            strengths = [
+                strength * factors[name][step] if factors and name in factors else strength
+                for name, strength in zip(names, self.strengths, strict=True)
+            ]
+            frames.append(self.step(frames[-1], random.random(first.shape), strengths))
+        return np.array(frames)
+
+    @cached_property
+    def _connectivities(self) -> dict[Any, Connectivity]:
+        return {}
+
+    def _given_sizes(self, spread: Spread) -> np.ndarray:
+        areas = self.intact_areas if self.given is None else self.intact_areas * self.given
+        return powers(areas, spread.area_exponent)
+
+
+def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLike) -> np.ndarray:
+    """The probability of each state at the next step, as (patches, states).
+
+    Given `state`, the patches change independently. A patch with the code 255 is not habitat:
+    it feeds no other, and its row is 0. Long-range colonists that head for it are lost.
+    """
+    require_model_and_landscape("transition_probabilities", model, landscape, "state")
+    codes = state_codes(model, landscape, state, "state", absent=True)
+    shares = (codes[:, None] == np.arange(len(model.states))).astype(float)
+    chances = BoundModel(model, landscape).chances(codes)
+    return np.ascontiguousarray(law.next_shares(model.states, model.transitions, chances, shares))
+
+
+def map_column(land: Landscape, name: str) -> pd.Series:
+    """One of the map's columns, by the patches' ids."""
+    land.column(name)  # refuses an unknown name
+    return land.attributes[name].set_axis(land.ids)
+
+
+def powers(areas: np.ndarray, exponent: float) -> np.ndarray:
+    """A^exponent, and 0 where there is no habitat."""
+    return np.power(areas, exponent, out=np.zeros(areas.shape), where=areas > 0)
+
+
+def _effective_areas(land: Landscape, column: str | None) -> np.ndarray:
+    if column is None:
+        return land.areas
+    quality = pd.to_numeric(pd.Series(land.column(column)), errors="coerce")
+    values = quality.to_numpy(dtype=float, na_value=np.nan)
+    bad = ~(np.isfinite(values) & (values > 0))
+    if bad.any():
+        raise MetapopError(
+            f"The quality column {column!r} is not a number above 0 for the patches "
+            f"{listing(land.ids[bad])}. Correct it, or leave those patches out of the map."
+        )
+    return land.areas * values
