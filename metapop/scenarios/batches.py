@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from metapop.scenarios.design import Design
 from metapop.simulation.driver import versions
 from metapop.simulation.replicates import Replicates, batch_size, replicate_seeds
 from metapop.tasks import Outcome, Task, statistics
+from metapop.tasks.task import Measure
 
 # What is kept of each alternative's first replicate, for the report's map.
 _FILM_FRAMES, _FILM_CELLS = 101, 2_500_000
@@ -19,25 +21,37 @@ _BRIEF, _A_TASK, _STEPS_A_PLAN = 1.5e9, 1e6, 5000
 
 
 def tasks_of(design: Design) -> list[Task]:
-    """Replicate r takes the draw r, and starts again from the first when they run out."""
-    options, tasks = design.options, []
-    draws = 1 if design.futures is None else len(design.futures)
-    size = batch_size(len(design.landscape), options["steps"])
-    film = _film_steps(design).tolist()
+    """All of a study's. The first of each alternative is also filmed."""
+    options, film = design.options, _film_steps(design).tolist()
+    replicates, draws = range(options["replicates"]), range(design.draws)
+    tasks = []
     for name in design.names:
-        for draw in range(draws):
-            model, own = design.drawn(name, draw)
-            shared = {key: own[key] for key in ("steps", "initial", "events", "noise")}
-            shared["first_kept"] = design.first_kept
-            numbers = range(draw, options["replicates"], draws)
-            for batch in (numbers[start : start + size] for start in range(0, len(numbers), size)):
-                span = (batch[0], batch[-1] + 1, draws if len(batch) > 1 else 1)
-                given = {**shared, "replicates": span, "film": [] if batch[0] else film}
-                label = {"alternative": name, "replicate": batch[0]}
-                tasks.append(
-                    Task(model, design.landscape_of(name), given, options["seed"], _kept, label)
-                )
+        for task in batched(design, name, replicates, draws, options["seed"], _kept):
+            filmed = [] if task.label["replicate"] else film
+            kept = {"first_kept": design.first_kept, "film": filmed}
+            tasks.append(replace(task, options={**task.options, **kept}))
     return tasks
+
+
+def batched(
+    design: Design, name: str, replicates: range, draws: range, seed: int, measure: Measure
+) -> Iterator[Task]:
+    """An alternative's replicates as tasks, draw by draw.
+
+    Replicate r takes the r-th of `draws`, and starts again from the first when they run out.
+    """
+    size, land = (
+        batch_size(len(design.landscape), design.options["steps"]),
+        design.landscape_of(name),
+    )
+    for turn, first in enumerate(replicates[: len(draws)]):
+        model, arguments = design.drawn(name, draws[first % len(draws)])
+        shared = {key: arguments[key] for key in ("steps", "initial", "events", "noise")}
+        numbers = replicates[turn :: len(draws)]
+        for batch in (numbers[start : start + size] for start in range(0, len(numbers), size)):
+            span = (batch[0], batch[-1] + 1, len(draws) if len(batch) > 1 else 1)
+            label = {"alternative": name, "replicate": batch[0]}
+            yield Task(model, land, shared | {"replicates": span}, seed, measure, label)
 
 
 def are_brief(tasks: Sequence[Task]) -> bool:

@@ -51,6 +51,10 @@ class Design:
         return [BASELINE, *self.alternatives]
 
     @property
+    def draws(self) -> int:
+        return 1 if self.futures is None else len(self.futures)
+
+    @property
     def first_kept(self) -> int:
         """The first step that counts towards a patch's occupancy."""
         options = self.options

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 from landscapes import Landscape
@@ -18,8 +17,8 @@ from metapop.support import code
 from metapop.support.errors import MetapopError, listing, spell_checked, warn
 from metapop.support.files import users_path
 from metapop.support.locks import locked
-from metapop.tasks import Outcome, Progress, Task, run_tasks
-from metapop.tasks.running import checked_workers, named
+from metapop.tasks import Outcome, Progress, Task, run_replicates
+from metapop.tasks.running import checked_workers
 
 _MOST_WARNINGS = 5
 
@@ -82,7 +81,7 @@ def compare_alternatives(
         if folder is not None and (maker := storage.begin(folder, design, overwrite=overwrite)):
             warn(code.kept_as_it_is(folder, "study", maker))
             return load_alternatives(folder)
-        outcomes = run_tasks(
+        outcomes = run_replicates(
             tasks,
             folder=folder and folder / "tasks",
             workers=workers,
@@ -90,7 +89,6 @@ def compare_alternatives(
             progress=progress,
             brief=batches.are_brief(tasks),
         )
-        _refuse_gaps(tasks, outcomes, folder)
         versions = json.loads(outcomes[0].values["versions"])
         study = Alternatives(design, batches.gathered(design, tasks, outcomes), title, versions)
         if folder is not None:
@@ -104,18 +102,6 @@ def load_alternatives(path: str | os.PathLike[str]) -> Alternatives:
     path = users_path(path)
     stored = storage.read(path / storage.NAME if path.is_dir() else path)
     return Alternatives(stored.design, stored.arrays, stored.title, stored.versions)
-
-
-def _refuse_gaps(tasks: list[Task], outcomes: list[Outcome], folder: Path | None) -> None:
-    """Leaving out failed runs could bias a risk, so there is no result until all have ended."""
-    failed = [(task, one.error) for task, one in zip(tasks, outcomes, strict=True) if one.error]
-    if failed:
-        task, error = failed[0]
-        lost, total = sum(one.runs for one, _ in failed), sum(one.runs for one in tasks)
-        kept = "" if folder is None else " The others are saved, and will not be run again."
-        raise MetapopError(
-            f"{lost:,} of {total:,} runs failed, first {named(task.label)}: {error}{kept}"
-        )
 
 
 def _warn_of_runs(tasks: list[Task], outcomes: list[Outcome]) -> None:

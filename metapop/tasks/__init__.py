@@ -9,7 +9,16 @@ This is the machinery under the studies, and no part of the public interface.
 
 from metapop.support.progress import Progress
 from metapop.tasks.identity import task_keys, task_seed
-from metapop.tasks.running import run_tasks, warn_about
+from metapop.tasks.running import run_replicates, run_tasks, warn_about
 from metapop.tasks.task import Outcome, Task
 
-__all__ = ["Outcome", "Progress", "Task", "run_tasks", "task_keys", "task_seed", "warn_about"]
+__all__ = [
+    "Outcome",
+    "Progress",
+    "Task",
+    "run_replicates",
+    "run_tasks",
+    "task_keys",
+    "task_seed",
+    "warn_about",
+]

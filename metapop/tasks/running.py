@@ -37,7 +37,8 @@ def run_tasks(
     """
     workers = checked_workers(workers, scheduler)
     tasks = self_contained(tasks)
-    keys = task_keys(tasks)
+    # A key takes as long as a small task, and only saved tasks need one.
+    keys = list(map(str, range(len(tasks)))) if folder is None else task_keys(tasks)
     outcomes: dict[str, Outcome] = {}
     groups: dict[int, dict[str, Task]] = {}
     for key, task in dict(zip(keys, tasks, strict=True)).items():
@@ -62,6 +63,23 @@ def run_tasks(
             outcomes[key], done = outcome, done + task.runs
             report(done, total)
     return [outcomes[key] for key in keys]
+
+
+def run_replicates(tasks: Sequence[Task], **how: Any) -> list[Outcome]:
+    """`run_tasks` for the replicates behind one estimate, all of which must succeed.
+
+    Leaving out failed runs could bias a risk, so any failure is an error.
+    """
+    outcomes = run_tasks(tasks, **how)
+    failed = [(task, end.error) for task, end in zip(tasks, outcomes, strict=True) if end.error]
+    if failed:
+        task, error = failed[0]
+        lost, total = sum(task.runs for task, _ in failed), sum(task.runs for task in tasks)
+        kept = " The others are saved, and will not be run again." if how.get("folder") else ""
+        raise MetapopError(
+            f"{lost:,} of {total:,} runs failed, first {named(task.label)}: {error}{kept}"
+        )
+    return outcomes
 
 
 def checked_workers(workers: int | None, scheduler: Any) -> int:
@@ -103,9 +121,9 @@ def _finishing(
             yield from ((calls[call], call.result()) for call in as_completed(calls))
         finally:
             threads.shutdown(cancel_futures=True)
-    else:
-        yield from enumerate(map(_here, tasks))
+    else:  # a lone task has all the workers' cores
+        yield from enumerate(_here(task, workers) for task in tasks)
 
 
-def _here(task: Task) -> Outcome:
-    return carry_out(task.landscape, task.model, task.options, task.seed, task.measure)
+def _here(task: Task, cores: int = 1) -> Outcome:
+    return carry_out(task.landscape, task.model, task.options, task.seed, task.measure, cores)

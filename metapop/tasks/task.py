@@ -109,9 +109,14 @@ def pickled(thing: object) -> bytes:
 
 
 def carry_out(
-    land: Landscape, model: Model, options: Mapping[str, Any], seed: int, measure: Measure
+    land: Landscape,
+    model: Model,
+    options: Mapping[str, Any],
+    seed: int,
+    measure: Measure,
+    threads: int = 1,
 ) -> Outcome:
-    """Run and measure on one thread. Whatever goes wrong becomes the outcome's error."""
+    """Run and measure. Whatever goes wrong becomes the outcome's error."""
     from metapop.simulation import simulate
     from metapop.simulation.replicates import simulate_replicates
 
@@ -121,7 +126,7 @@ def carry_out(
             if "replicates" in options:
                 result = simulate_replicates(model, land, seed=seed, **options)
             else:
-                result = simulate(model, land, **{**options, "seed": seed, "threads": 1})
+                result = simulate(model, land, **{**options, "seed": seed, "threads": threads})
             values = _plain(measure(result))
     except Exception as problem:
         return failure(problem)

@@ -1,4 +1,4 @@
-"""From a fixed state, the engine's single steps have the frequencies that the law gives."""
+"""From a fixed state, each simulator's single steps have the frequencies that the law gives."""
 
 import dataclasses
 
@@ -14,6 +14,7 @@ from metapop import Decay, Model, Spread, host_parasitoid, incidence_function
 from metapop.engine import plan
 from metapop.engine.stepper import Stepper
 from metapop.model import ABSENT, BoundModel
+from metapop.simulation.plain import PlainStepper
 
 DRAWS = 4000
 LEVEL = 1e-4
@@ -114,6 +115,22 @@ def draws(model, land, state, *, remaining=None, factors=None, count=DRAWS):
     )
 
 
+def plain_draws(model, land, state, *, remaining=None, factors=None, count=DRAWS):
+    stepper = PlainStepper(np.arange(500))
+    stepper.configure(BoundModel(model, land, remaining), {})
+    strengths = {one.name: np.array([one.strength]) for one in model.transitions}
+    states = np.tile(state, (500, 1))
+    return np.vstack(
+        [
+            stepper.advance(states, step, strengths, factors or {}, keep_frames=False)[0]
+            for step in range(count // 500)
+        ]
+    )
+
+
+BOTH_SIMULATORS = pytest.mark.parametrize("draws", [draws, plain_draws], ids=["engine", "plain"])
+
+
 def agrees(outcomes, law, state):
     """Patch by patch with exact binomial tails, and pooled over each kind of transition."""
     seen = np.stack([(outcomes == code).sum(axis=0) for code in range(law.shape[1])], axis=1)
@@ -145,8 +162,11 @@ def assert_exact(outcomes, model, land, state):
             assert not agrees(outcomes, wrong, state), (model.transitions[index].name, factor)
 
 
+@pytest.mark.parametrize(
+    "draws", [draws, pytest.param(plain_draws, marks=pytest.mark.slow)], ids=["engine", "plain"]
+)
 @pytest.mark.parametrize("case", CASES)
-def test_steps_follow_the_law_and_a_rate_3_percent_off_is_rejected(case):
+def test_steps_follow_the_law_and_a_rate_3_percent_off_is_rejected(case, draws):
     model, land = CASES[case]()
     state = mixed_state(model, land)
     # Most rescues are nearly certain, so a rate 3% off needs more draws to show.
@@ -196,7 +216,8 @@ def with_long_range_of(given, model, changed):
     [host_parasitoid(host_rate=2, long_range=0.3), incidence_function(**ONE_SPECIES)],
     ids=["linear", "saturating"],
 )
-def test_shrunk_and_destroyed_patches(model, land):
+@BOTH_SIMULATORS
+def test_shrunk_and_destroyed_patches(model, land, draws):
     remaining = np.random.default_rng(4).choice([0, 0.2, 0.7, 1], len(land))
     state = np.where(remaining == 0, ABSENT, mixed_state(model, land)).astype(np.uint8)
     outcomes = draws(model, land, state, remaining=remaining)
@@ -207,7 +228,8 @@ def test_shrunk_and_destroyed_patches(model, land):
 
 @pytest.mark.parametrize("land", [landscapes.lattice(22), scattered()], ids=["lattice", "map"])
 @pytest.mark.parametrize("response", ["linear", "saturating", "sigmoid"])
-def test_a_factor_for_each_patch(land, response):
+@BOTH_SIMULATORS
+def test_a_factor_for_each_patch(land, response, draws):
     model = host_parasitoid(death=0.3, long_range=0.1, response=response)
     state = mixed_state(model, land)
     factor = np.random.default_rng(2).choice([0.4, 3.0], len(land))

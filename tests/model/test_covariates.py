@@ -11,8 +11,8 @@ import landscapes
 import metapop
 from metapop import MetapopError, Model, incidence_function
 from metapop.config.scenario_file import build_landscape, read_scenario
+from metapop.model import BoundModel
 from metapop.model.covariates import standardised
-from metapop.model.law import patch_factors
 from tests.fitting.made_up import ONE_SPECIES, meadows, surveyed
 from tests.model.test_models import AT_500, sirs
 
@@ -33,10 +33,10 @@ def test_the_factor_acts_at_the_patch_that_changes():
 
 
 def test_a_part_of_the_map_keeps_its_factors():
-    for transition in MODEL.transitions:
-        whole = patch_factors(transition, MODEL, PAIR)
-        assert patch_factors(transition, MODEL, PAIR.subset([1])) == whole[1]
-    assert patch_factors(MODEL.transitions[0], MODEL.replace(covariates=[SAND]), PAIR) is None
+    for name in MODEL.strengths:
+        whole = BoundModel(MODEL, PAIR).covariate_factor(name)
+        assert BoundModel(MODEL, PAIR.subset([1])).covariate_factor(name) == whole[1]
+    assert (BoundModel(MODEL.replace(covariates=[SAND]), PAIR).covariate_factor("rate") == 1).all()
 
 
 @pytest.mark.parametrize(

@@ -23,8 +23,10 @@ from metapop.planning.calibration.targets import (
     checked_shares,
 )
 from metapop.runs.recipe import fresh_seed
+from metapop.simulation.driver import warn_of_small_torus
 from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
+from metapop.tasks.running import checked_workers
 
 _STEPS, _LIFETIMES, _MOST_STEPS = 1000, 60, 20_000
 
@@ -38,6 +40,7 @@ def calibrate(
     loss: BySpecies | None = None,
     steps: int | None = None,
     seed: int | None = None,
+    workers: int | None = None,
     progress: Progress = None,
 ) -> Model:
     """The model with the rates at which its runs hold this occupancy, with this yearly loss.
@@ -54,13 +57,17 @@ def calibrate(
         steps: the length of the runs, whose first sixth is left out. By default 1,000, or 60 times
             a population's life if that is longer.
         seed: fixes the result. Without one, one is drawn.
+        workers: the cores to simulate on, by default all. The result is the same on any number.
         progress: True for a bar, or a function of (done, total).
     """
     require_model_and_landscape("calibrate", model, landscape, "occupancy=..., loss=...")
     seed = fresh_seed() if seed is None else whole_number("seed", seed)
     steps = None if steps is None else whole_number("steps", steps, least=12)
+    warn_of_small_torus(model, landscape)
     with reporter(progress, "rounds") as show:
-        model, calibration = calibrated(model, landscape, occupancy, loss, seed, show, steps=steps)
+        model, calibration = calibrated(
+            model, landscape, occupancy, loss, seed, show, steps=steps, workers=workers
+        )
     if "dies_soon" in calibration.notes and not isinstance(occupancy, str):
         raise MetapopError(
             f"{calibration.notes['dies_soon']} Give a higher occupancy, a lower loss or a wider "
@@ -84,10 +91,12 @@ def calibrated(
     *,
     steps: int | None = None,
     rough: bool = False,
+    workers: int | None = None,
 ) -> tuple[Model, Calibration]:
     """`calibrate` without its warnings. A `rough` one takes fewer runs, and has no intervals."""
     if not model.species:
         raise MetapopError("This model has no Spread, and so no rate to set. Add one.")
+    cores = checked_workers(workers, None)
     model, losses = checked_losses(model, loss)
     survey = Survey(model, land, occupancy) if isinstance(occupancy, str) else None
     exponents = {}
@@ -103,7 +112,7 @@ def calibrated(
     among = np.ones(len(land), bool) if survey is None else survey.known
     slowest = _LIFETIMES / min(targets.losses.values(), default=1)
     steps = steps or int(np.clip(slowest, _STEPS, _MOST_STEPS))
-    trials = Trials(land, targets, among, steps, seed, 0.3 if rough else 1)
+    trials = Trials(land, targets, among, steps, seed, 0.3 if rough else 1, cores)
     dials = Dials.of(model, land, targets)
     point, found, balance = search(dials, trials, report)
 

@@ -1,14 +1,15 @@
 """A model's long-run occupancy and losses, by simulation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from landscapes import Landscape
 from metapop.model import Model
 from metapop.planning.calibration.targets import Targets, as_vector, fates
-from metapop.simulation import simulate
-from metapop.tasks import task_seed
+from metapop.runs.result import Run
+from metapop.tasks import Task, run_replicates, task_seed
 
 # Patch updates for one measurement, and the most that a run keeps of them.
 _UPDATES, _KEPT = 2_000_000, 20_000_000
@@ -50,6 +51,7 @@ class Trials:
     steps: int
     seed: int
     effort: float = 1
+    workers: int = 1
 
     @property
     def burn_in(self) -> int:
@@ -60,37 +62,23 @@ class Trials:
         land, species = self.land, list(self.targets.shares)
         usual = min(_UPDATES / (len(land) * self.steps), _MOST_RUNS)
         runs = int(np.ceil(max(usual, 2 * (len(land) <= _LARGE)) * self.effort * times))
-        codes = np.array([model.code(one) for one in species], np.uint8)
-        wanted = np.array([*self.targets.shares.values()])
-        lifetimes, series, flows, nearest = [], [], [], (np.inf, np.zeros(0))
-        held, pictures = np.zeros((len(species), len(land))), 0
-        for index in range(runs):
-            seed = task_seed(self.seed, {"attempt": attempt}, index)
-            kept = max(2, _KEPT // len(land))
-            run = simulate(model, land, steps=self.steps, seed=seed, keep_last=kept)
-            lifetimes.append(min(run.extinctions.values(), default=np.inf))
-            end = int(np.clip(lifetimes[-1], 1, self.steps + 1))
-            first, steps = min(self.burn_in, end // 2), run.states.steps
-            frames = run.states[np.flatnonzero((steps >= first) & (steps <= end))]
-            frames = frames.reshape(-1, len(land))
-            living = frames[: len(frames) - (end <= self.steps)]
-            found = living[:, None] == codes[:, None]
-            shares = found[:, :, self.among].mean(axis=2)
-            whole = run.counts[species].to_numpy()[first:end] / len(land)
-            series.append(whole if self.among.all() or not len(shares) else shares)
-            flows.append(self._flows(model, frames[:, self.among]))
-            held, pictures = held + found.sum(axis=0), pictures + len(found)
-            if len(gaps := np.abs(shares - wanted).sum(axis=1)) and gaps.min() < nearest[0]:
-                nearest = gaps.min(), living[gaps.argmin()].copy()
-        vectors = np.array(
-            [self._vector([one], [two]) for one, two in zip(series, flows, strict=True)]
+        options = {"steps": self.steps, "keep_last": max(2, _KEPT // len(land))}
+        seeds = [task_seed(self.seed, {"attempt": attempt}, index) for index in range(runs)]
+        tasks = [Task(model, land, options, seed, self._kept) for seed in seeds]
+        found = [end.values for end in run_replicates(tasks, workers=self.workers, brief=True)]
+        lifetimes, series, flows, held, pictures = (
+            [values[key] for values in found]
+            for key in ("lifetime", "series", "flows", "held", "pictures")
         )
-        lasting = [one for one, life in zip(series, lifetimes, strict=True) if life == np.inf]
+        vectors = np.array(
+            [self._vector([values["series"]], [values["flows"]]) for values in found]
+        )
+        lasting = [shares for shares, life in zip(series, lifetimes, strict=True) if life == np.inf]
         thirds = sum(
             (
-                np.array([part.mean(axis=0) for part in np.array_split(one, 3)])
-                for one in lasting
-                if len(one) > 2
+                np.array([part.mean(axis=0) for part in np.array_split(shares, 3)])
+                for shares in lasting
+                if len(shares) > 2
             ),
             np.full((3, len(species)), 1e-12),
         )
@@ -100,9 +88,32 @@ class Trials:
             np.array(lifetimes),
             np.concatenate(series),
             thirds[2] / thirds[0],
-            held / max(pictures, 1),
-            nearest[1],
+            sum(held) / max(sum(pictures), 1),
+            min(found, key=lambda values: values["gap"])["nearest"],
         )
+
+    def _kept(self, run: Run) -> dict[str, Any]:
+        """What `measure` needs of one run."""
+        species, wanted = list(self.targets.shares), np.array([*self.targets.shares.values()])
+        lifetime = min(run.extinctions.values(), default=np.inf)
+        end = int(np.clip(lifetime, 1, self.steps + 1))
+        first, steps = min(self.burn_in, end // 2), run.states.steps
+        frames = run.states[np.flatnonzero((steps >= first) & (steps <= end))]
+        frames = frames.reshape(-1, len(self.land))
+        living = frames[: len(frames) - (end <= self.steps)]
+        found = living[:, None] == np.array([[run.model.code(name)] for name in species], np.uint8)
+        shares = found[:, :, self.among].mean(axis=2)
+        whole = run.counts[species].to_numpy()[first:end] / len(self.land)
+        gaps = np.abs(shares - wanted).sum(axis=1)
+        return {
+            "lifetime": lifetime,
+            "series": whole if self.among.all() or not len(shares) else shares,
+            "flows": self._flows(run.model, frames[:, self.among]),
+            "held": found.sum(axis=0),
+            "pictures": len(found),
+            "gap": gaps.min(initial=np.inf),
+            "nearest": living[gaps.argmin()].copy() if len(gaps) else np.zeros(0),
+        }
 
     def _flows(self, model: Model, frames: np.ndarray) -> np.ndarray:
         """For each loss: the populations that were lost, and those that there were."""

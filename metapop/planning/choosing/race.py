@@ -1,15 +1,15 @@
 """Simulation decides among choices: all share their seeds, and those that fall behind drop out."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from metapop.planning.choosing.problem import Problem
+from metapop.scenarios.batches import batched
 from metapop.scenarios.design import BASELINE, Design
-from metapop.simulation.replicates import batch_size, simulate_replicates
-from metapop.support.errors import MetapopWarning
+from metapop.simulation.replicates import Replicates
+from metapop.tasks import run_replicates
 
 # In patch updates: a round of the race, and what a call to the engine costs before its first step.
 _ROUND, _A_CALL, _FEWEST_PATCHES = 6e8, 1e6, 64
@@ -36,6 +36,7 @@ class Simulator:
     design: Design
     seed: int
     draws: range
+    workers: int = 1
 
     def work(self, replicates: int) -> float:
         """For one choice, in patch updates."""
@@ -43,27 +44,26 @@ class Simulator:
         return replicates * a_run + min(replicates, len(self.draws)) * _A_CALL
 
     def __call__(self, choices: list[np.ndarray], first: int, stop: int) -> list[Runs]:
-        steps, ring = self.design.options["steps"], len(self.draws)
-        size, events = batch_size(len(self.problem.land), steps), map(self.problem.events, choices)
-        found = [(own, np.empty((len(Runs._fields), stop - first))) for own in events]
+        """The replicates from `first` up to `stop` under each choice."""
+        events = [self.problem.events(choice) for choice in choices]
+        batches = batched(
+            self.design, BASELINE, range(first, stop), self.draws, self.seed, self._runs
+        )
         # Draw by draw, since the choices share the kernel matrix of each.
-        for start in range(first, min(stop, first + ring)):
-            model, given = self.design.drawn(BASELINE, self.draws[start % ring])
-            for begin in range(start, stop, size * ring):
-                end = min(stop, begin + size * ring)
-                for own, values in found:
-                    with warnings.catch_warnings(action="ignore", category=MetapopWarning):
-                        batch = simulate_replicates(
-                            model,
-                            self.design.landscape,
-                            seed=self.seed,
-                            replicates=(begin, end, ring),
-                            events=own,
-                            **{key: given[key] for key in ("steps", "initial", "noise")},
-                        )
-                    runs = self._runs(batch.counts, batch.extinction_step)
-                    values[:, begin - first : end - first : ring] = runs
-        return [Runs(*values) for _, values in found]
+        tasks = [
+            replace(
+                batch, options={**batch.options, "events": [*batch.options["events"], *carried]}
+            )
+            for batch in batches
+            for carried in events
+        ]
+        # A round takes less time than starting processes would.
+        outcomes = run_replicates(tasks, workers=self.workers, brief=True)
+        found = np.empty((len(choices), len(Runs._fields), stop))
+        for index, (task, outcome) in enumerate(zip(tasks, outcomes, strict=True)):
+            replicates = slice(*task.options["replicates"])
+            found[index % len(choices), :, replicates] = list(outcome.values.values())
+        return [Runs(*values[:, first:]) for values in found]
 
     def scores(self, runs: Runs) -> np.ndarray:
         """The aim, with a little of the other measures: all runs may last, or none."""
@@ -71,16 +71,17 @@ class Simulator:
             return runs.patches + 1e-3 * runs.lasted
         return runs.survival + 1e-3 * runs.lasted + 1e-3 * runs.patches / len(self.problem.land)
 
-    def _runs(self, counts: np.ndarray, gone: np.ndarray) -> Runs:
+    def _runs(self, batch: Replicates) -> dict[str, np.ndarray]:
         model, species, options = self.problem.model, self.problem.species, self.design.options
-        held, gone = counts[:, :, model.code(species)], gone[:, model.species.index(species)]
+        held = batch.counts[:, :, model.code(species)]
+        gone = batch.extinction_step[:, model.species.index(species)]
         third, last = np.array_split(held[:, options["steps"] // 2 :], 2, axis=1)
         return Runs(
             held[:, options["burn_in"] :].mean(axis=1),
             gone < 0,
             np.where(gone < 0, 1, gone / (options["steps"] + 1)),
             last.mean(axis=1) - third.mean(axis=1),
-        )
+        )._asdict()
 
 
 class Race:

@@ -21,6 +21,7 @@ from metapop.scenarios.design import Design, checked_design
 from metapop.simulation.driver import versions, warn_of_small_torus
 from metapop.support.errors import spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
+from metapop.tasks.running import checked_workers
 
 Patches = Mapping[str, Any] | str | ArrayLike | None
 # The patch updates of one choice's fresh replicates, and the limits on their number.
@@ -47,6 +48,7 @@ def choose_patches(
     noise: Sequence[Mapping[str, Any]] = (),
     replicates: int | None = None,
     seed: int | None = None,
+    workers: int | None = None,
     progress: Progress = None,
 ) -> Plan:
     """Find patches to protect, to restore or to release a species in, for a budget.
@@ -72,6 +74,7 @@ def choose_patches(
             released starts absent.
         replicates: the fresh runs that give each value. By default 50 to 5,000, by the map's size.
         seed: fixes the result. Without one, one is drawn and recorded.
+        workers: the cores to simulate on, by default all. The plan is the same on any number.
         progress: True for a bar, or a function of (budgets done, budgets).
     """
     fitted = isinstance(model, Fitted)
@@ -84,7 +87,7 @@ def choose_patches(
     given = {"steps": steps, "burn_in": burn_in, "initial": initial, "noise": noise}
     given |= {"seed": fresh_seed() if seed is None else seed, "events": (), "keep_last": 1}
     design = checked_design(model, landscape, {}, given | {"replicates": count + _RACING_DRAWS})
-    draws = 1 if design.futures is None else len(design.futures)
+    draws, cores = design.draws, checked_workers(workers, None)
     if replicates is None and draws > 1:  # each draw needs a kernel matrix of its own
         count = min(count, draws, _MOST_DRAWS) if draws >= _FEWEST else count
     design = replace(design, options=design.options | {"replicates": count})
@@ -99,8 +102,8 @@ def choose_patches(
 
     surrogate = Surrogate(problem, _start(problem, design), steps, design.options["burn_in"])
     seeds = np.random.default_rng([design.options["seed"], 20]).integers(2**47, size=2).tolist()
-    racing = Simulator(problem, design, seeds[0], range(draws)[-_RACING_DRAWS:])
-    fresh = Simulator(problem, design, seeds[1], range(draws))
+    racing = Simulator(problem, design, seeds[0], range(draws)[-_RACING_DRAWS:], cores)
+    fresh = Simulator(problem, design, seeds[1], range(draws), cores)
     decisions: list[Decision] = []
     with reporter(progress, "budgets") as report:
         report(0, len(budgets))
