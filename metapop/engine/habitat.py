@@ -50,7 +50,7 @@ def habitat_of(bound: BoundModel, prepared: Prepared, cells: Cells) -> Habitat:
                 sizes[index] = np.minimum(areas**-exponent, 1e38)
             continue
         rule["spreads"], rule["driver"] = True, model.code(transition.driver)
-        rule["response"] = RESPONSES.index(transition.response)
+        rule["response"] = list(RESPONSES).index(transition.response)
         rule["unit"] *= 1 - transition.long_range
         rule["sized"] = (uneven if as_lattice else shrunk) & (exponent != 0)
         if rule["sized"].any():

@@ -35,7 +35,7 @@ class Changes:
         return self._with({name: np.interp(step, *one) for name, one in self._lines(step).items()})
 
     def stretch(self, start: int, stop: int) -> tuple[int, Model, dict[str, np.ndarray]]:
-        """How far towards `stop` one model serves, that model, and each step's factor on its trends.
+        """How far towards `stop` one model serves, that model, and its trends as factors.
 
         No event may lie in between. A rate or probability in a trend has its highest value in the
         model, so that one plan serves the whole trend. Any other trend goes step by step.

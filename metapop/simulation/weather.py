@@ -44,16 +44,23 @@ class Weather:
 
     def scale(self, rates: Rates, start: int, stop: int) -> None:
         """Multiply the rates of these steps by their factors."""
-        for name, factor in self._factors(start, stop, in_space=False).items():
+        for name, factor in self.regional(start, stop).items():
             rates.scale(name, factor[..., None])
-        for name, factor in self._factors(start, stop, in_space=True).items():
+        for name, factor in self.local(start, stop).items():
             rates.scale(name, factor)
         for rows, _ in self._sources:
             for name, row in rows.items():
                 rates.expect(name, math.exp(min(2.5 * math.hypot(*row), 3)))
 
+    def regional(self, start: int, stop: int) -> dict[str, np.ndarray]:
+        """By parameter, the factor of the whole region, as (replicate, step)."""
+        return self._factors(start, stop, in_space=False)
+
+    def local(self, start: int, stop: int) -> dict[str, np.ndarray]:
+        """By parameter, the factor at each patch, as (replicate, step, patch)."""
+        return self._factors(start, stop, in_space=True)
+
     def _factors(self, start: int, stop: int, *, in_space: bool) -> dict[str, np.ndarray]:
-        """By parameter, as (replicate, step), or as (replicate, step, patch) if `in_space`."""
         exponents: dict[str, np.ndarray] = {}
         for index, (rows, distance) in enumerate(self._sources):
             if (distance is not None) == in_space:
