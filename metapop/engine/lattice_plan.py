@@ -1,4 +1,7 @@
-"""A lattice's plan: one stencil a spread, summed near by and sampled beyond, or transformed."""
+"""A lattice's plan. Each spread has one stencil, the kernel's weights around a site.
+
+Its near part is summed and its far part sampled. A wide one goes by Fourier transform instead.
+"""
 
 import math
 
@@ -26,15 +29,17 @@ from metapop.engine.layout import (
 from metapop.engine.stencils import Split
 from metapop.engine.tables import fill_rows
 
+# The rows that are worked through together, and the columns from which rows are aligned in memory.
 _TILE_ROWS, _ALIGNED_FROM = 128, 256
-# Slots pay if they hold this share of the far weight.
+# A table of equal slots picks a far neighbour in one look-up, but cannot hold very light ones. It
+# is worth having if it holds this share of the far weight.
 _LEAST_SLOTTED = 0.8
 
 
 def for_lattice(needs: tuple[Need | None, ...], land: Tiling, areas: np.ndarray) -> Prepared:
     area = float(areas.max())
     rules, splits = blank_rules(len(needs)), {}
-    # By what is summed, the first rule that reads its field. Rescue shares that of colonisation.
+    # For each transformed field, the first rule that reads it. Rescue and colonisation share one.
     fields: dict[object, int] = {}
     for index, need in enumerate(needs):
         if need is not None:
@@ -70,9 +75,10 @@ def for_lattice(needs: tuple[Need | None, ...], land: Tiling, areas: np.ndarray)
 
 
 def _grid(land: Tiling, every: list[np.ndarray], wide: list[np.ndarray], lead: int) -> Grid:
+    """The state array, with margins wide enough for every stencil."""
     rows, columns = land.shape
     reaches = [(0, lead), *([wave_plan.margins(land, wide)] if wide else [])]
-    reaches += [(one.shape[0] // 2, (one.shape[1] // 2 >> land.hexagonal) + 1) for one in every]
+    reaches += [(far.shape[0] // 2, (far.shape[1] // 2 >> land.hexagonal) + 1) for far in every]
     margin_rows, margin_columns = map(max, zip(*reaches, strict=True))
     margin_rows += margin_rows % 2 * land.hexagonal
     stride = columns + 2 * margin_columns
@@ -139,7 +145,10 @@ def _set_slots(
 
 
 def _set_near(near: Stencils, rule: np.void, index: int, split: Split, grid: Grid) -> None:
-    """A column of hexagonal cells has only even rows or only odd ones, so those fold apart."""
+    """Write a rule's near field as folds: rows above and below a site that have equal weights.
+
+    A column of hexagonal cells has only even rows or only odd ones, so those get separate folds.
+    """
     height, width = split.quadrant.shape
     step, folds = 1 + grid.hexagonal, 0
     for parity in range(step):

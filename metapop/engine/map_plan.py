@@ -26,10 +26,11 @@ from metapop.engine.tables import choose_columns, fill_columns, fill_rows
 from metapop.support.errors import MetapopError
 
 _SPAN = 4 * LANES
-# A group's sums take 32 kB.
+# A group's table of ready sums takes 32 kB, and all must fit in the processor's cache.
 _MOST_SUMMED_GROUPS = 24
-# By response, what a unit of pressure costs in the far field, counted in columns of the near one:
-# where a patch's pressure cannot pass 1, and where it can. Set by the benchmarks.
+# How dear it is to leave a neighbour to the far field, for each unit of pressure that it gives, in
+# multiples of the cost of one near column. By response, the first number holds where a patch's
+# pressure cannot pass 1, and the second where it can. They were tuned on the benchmarks.
 _COSTS = {"linear": (6.0, 40.0), "saturating": (60.0, 60.0), "sigmoid": (60.0, 60.0)}
 
 
@@ -42,6 +43,7 @@ class _Near(NamedTuple):
 
 
 def for_map(needs: tuple[Need | None, ...], land: Landscape, areas: np.ndarray) -> Prepared:
+    """Split each spread's links into near columns, which are summed, and far rows to sample."""
     size = whole_vectors(len(land))
     matrices = {index: land.weights(need.kernel) for index, need in enumerate(needs) if need}
     pairs = sum(matrix.nnz for matrix in matrices.values())
@@ -95,7 +97,7 @@ def _split(
     weights *= matrix.data
     links = matrix.indptr.astype(np.int64), neighbours, weights, patches, places
 
-    # Each column has two links at least.
+    # A source gets a column only if it has two links into the tile, which bounds their number.
     found, scores = np.empty(matrix.nnz // 2 + 1, np.int64), np.zeros(len(quanta))
     count = choose_columns(*links, need.rate, *_COSTS[need.response], scores, quanta, found)
     keys = np.sort(found[:count])  # the tile × the number of places + the source's place
@@ -113,9 +115,10 @@ def _split(
 
 
 def _sums(groups: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """As (group, four sources, which of them are present, patch); none if they would not be cached.
+    """For each four sources of a group, their columns added up in all 16 combinations.
 
-    Sixteen rows are then added with no branch, in place of one for each source.
+    A group of 64 sources then costs 16 look-ups and no branch. The table is (group, four sources,
+    which of them are occupied, patch), and is left empty if it would not fit in the cache.
     """
     if len(groups) > _MOST_SUMMED_GROUPS:
         return np.zeros(0, np.uint16)
@@ -130,7 +133,7 @@ def _sums(groups: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def _order(land: Landscape) -> np.ndarray:
-    """The patches, halved along the longer side again and again into whole tiles."""
+    """An order in which each 64 patches lie together: the map is halved again and again."""
     order = np.arange(len(land), dtype=np.int32)
     parts = [] if land.xy is None else [order]
     while parts:

@@ -1,4 +1,4 @@
-"""The engine's door: advance the states of some replicates under a model."""
+"""The engine's entry point: advance the states of some replicates under a model."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -20,9 +20,9 @@ from metapop.model import ABSENT, BoundModel, Model, Spread
 from metapop.model.definition import MOST_STATES
 from metapop.support.hashing import Stream, keys_of
 
-# Fewer patches than this do not repay a thread.
+# A thread is worth starting for so many sites of a lattice, or patches of a map.
 _SITES_A_THREAD, _PATCHES_A_THREAD = 8192, 1500
-# After a thread's scratch, so that the processor does not prefetch what another core is writing.
+# Padding after each of a thread's work arrays, so that no core prefetches what another writes.
 _APART = 1024
 
 

@@ -10,8 +10,8 @@ from landscapes.regular import Tiling
 from metapop.engine.fourier import POINT, axis_of, factors_of
 from metapop.engine.layout import Grid, Waves, aligned
 
-# Of a stencil's whole weight. The transform's rounding stays well below it, and a site that so
-# small an error could change is summed, so that no outcome depends on the transform.
+# A bound on the transform's rounding error, as a share of the stencil's whole weight. A site whose
+# outcome an error of this size could change is summed directly, so no outcome depends on rounding.
 SLACK = 4e-6
 _HALF = POINT // 2
 
@@ -25,7 +25,7 @@ class _Window(NamedTuple):
 
 
 def cost(land: Tiling, stencil: np.ndarray) -> float:
-    """Of a site's sum, in the unit of `stencils.split`. It is about 1 at 512² square cells."""
+    """The transform's cost for each site, in the unit of `stencils.split`: about 1 at 512²."""
     down, across = _windows(land, [stencil])
     strips, blocks = math.ceil(across.used / POINT), down.length // POINT + 1
     work = strips * _work(down.length) + blocks * _work(across.length)
@@ -49,7 +49,7 @@ def waves_of(land: Tiling, grid: Grid, stencils: dict[int, np.ndarray]) -> Waves
         rows, columns = (np.arange(length) - length // 2 for length in stencil.shape)
         wrapped = np.zeros((down.length, across.length))
         np.add.at(wrapped, (rows[:, None] % down.length, columns % across.length), stencil)
-        # The transforms divide by nothing, and parting cosines from sines doubles them.
+        # Our transforms leave out the 1/N, and their split into cosines and sines adds a factor 2.
         real = fft.rfft2(wrapped, axes=(1, 0)).real / (2 * wrapped.size)
         real[np.abs(real) < 1e-12 * real[0, 0]] = 0  # subnormal numbers are slow
         real = np.pad(real, [(0, blocks * _HALF - len(real)), (0, 0)])
@@ -73,7 +73,7 @@ def waves_of(land: Tiling, grid: Grid, stencils: dict[int, np.ndarray]) -> Waves
 def _windows(land: Tiling, stencils: Sequence[np.ndarray]) -> list[_Window]:
     windows = []
     for axis, step in enumerate((2, POINT)):
-        nodes, half = land.node_shape[axis], max(one.shape[axis] // 2 for one in stencils)
+        nodes, half = land.node_shape[axis], max(stencil.shape[axis] // 2 for stencil in stencils)
         if land.period is None:
             choices = [_Window(0, nodes, _quick_length(nodes + half))]
         else:  # a torus of an awkward length is cut open, and read with its margins
@@ -91,7 +91,7 @@ def _quick_length(least: int) -> int:
 
 
 def _work(length: int) -> float:
-    """In passes over a point, of which a factor of 4 takes two."""
+    """The cost of a transform of this length; infinity if it has a factor that we cannot do."""
     factors = factors_of(length)
     if math.prod(factors) < length:
         return math.inf

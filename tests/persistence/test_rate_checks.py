@@ -7,6 +7,7 @@ import pytest
 import landscapes
 import metapop
 from metapop.config.scenario_file import build_landscape, read_scenario
+from metapop.model import BoundModel
 from metapop.persistence import rate_checks
 from metapop.persistence.rate_checks import rate_problems, study_problems
 
@@ -66,9 +67,9 @@ def test_a_large_maps_sample_is_exact_and_needs_no_matrix(period, monkeypatch):
     expected = land.kernel_sum(spread.kernel, areas)
     monkeypatch.setattr(rate_checks, "_WHOLE", 100)
     monkeypatch.setattr(type(land), "weights", None)
-    assert rate_checks._full_connectivity(spread, land, areas, np.arange(400)) == pytest.approx(
-        expected
-    )
+    assert rate_checks._full_connectivity(
+        BoundModel(ON_MAPS, land), spread, np.arange(400)
+    ) == pytest.approx(expected)
     assert len(rate_problems(ON_MAPS.replace(parasitoid_rate=1), land)) == 1
 
 

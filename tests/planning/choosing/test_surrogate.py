@@ -4,7 +4,7 @@ import pytest
 
 import landscapes
 import metapop
-from metapop.model import BoundModel
+from metapop.model import BoundModel, connectivity
 from metapop.persistence.mean_field import MeanField
 from metapop.planning.choosing import surrogate
 from metapop.planning.choosing.problem import checked_problem
@@ -48,7 +48,7 @@ def even(name):
 @pytest.mark.parametrize("dense", [True, False])
 @pytest.mark.parametrize("name", CASES)
 def test_a_long_run_gives_the_equilibrium_and_its_derivatives(name, dense, monkeypatch):
-    monkeypatch.setattr(surrogate, "_DENSE_ENTRIES", 10_000 * dense)
+    monkeypatch.setattr(connectivity, "_DENSE_ENTRIES", 10_000 * dense)
     monkeypatch.setattr(surrogate, "_HALF_STEPS", 1000)
     value, worth = built(name, "protect", even(name), steps=1000)(THERE, Outlook())
     model, land = CASES[name]
