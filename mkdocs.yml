@@ -91,6 +91,7 @@ nav:
       - Speed: methods/speed.md
   - Reference:
       - Overview: reference/index.md
+      - Glossary: glossary.md
       - Landscapes: reference/landscapes.md
       - Models and runs: reference/models.md
       - Analyses: reference/analyses.md

@@ -17,7 +17,7 @@ def predictions(problem: Problem, draws: Draws, seed: int) -> dict[str, np.ndarr
     tally = checks.Tally(process.model, process.land, problem.sightings.visits)
     replicas = (
         problem.sightings.draw(
-            draw.theta, process.simulate(draw.theta, draw.effects, draw.first, random), random
+            draw.theta, process.simulate(draw.unscaled, draw.effects, draw.first, random), random
         )
         for draw in _spaced(draws, checks.SIMULATIONS)
     )
@@ -29,7 +29,7 @@ def predictions(problem: Problem, draws: Draws, seed: int) -> dict[str, np.ndarr
     tally, forecasts = checks.Tally(process.model, process.land, later.visits), []
     for draw in _spaced(draws, _FORECASTS):
         effects = _new_years(problem, draw.theta, len(later.visits.years) - 1, random)
-        states = process.simulate(draw.theta, effects, draw.last, random)
+        states = process.simulate(draw.unscaled, effects, draw.last, random)
         forecasts.append(tally.counts(tally.pooled(later.draw(draw.theta, states, random))))
     kept = tally.visited > 0
     return arrays | {

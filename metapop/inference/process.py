@@ -12,11 +12,11 @@ from landscapes import Landscape
 from landscapes.kernels import Kernel
 from metapop.fitting.parameters import lengths
 from metapop.inference.core import steps
-from metapop.inference.core.arrays import NONE, Fields, Law, Rates, Years
+from metapop.inference.core.arrays import NONE, RESPONSE_CODES, Fields, Law, Rates, Years
 from metapop.inference.core.sums import kernel_sum
 from metapop.inference.pairs import Neighbours
 from metapop.inference.priors import Unknowns
-from metapop.model import RESPONSES, BoundModel, Model, Spread, Transition
+from metapop.model import BoundModel, Model, Spread, Transition
 from metapop.model.connectivity import Connectivity
 from metapop.model.parameters import OF_KERNEL, STRENGTHS
 from metapop.support.errors import MetapopError, listing
@@ -233,7 +233,7 @@ class Process:
             first=_indices(first),
             target=_indices([model.code(transition.target) for transition in transitions]),
             response=_indices(
-                [RESPONSES.index(getattr(t, "response", "linear")) for t in transitions]
+                [RESPONSE_CODES[getattr(way, "response", "linear")] for way in transitions]
             ),
             field=_indices([field_of.get(transition.name, NONE) for transition in transitions]),
             effect=_indices(

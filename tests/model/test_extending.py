@@ -1,8 +1,8 @@
 """The recipes of docs/extending.md work as they are written."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from textwrap import dedent
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ OPTIONS = {"rate": 4000, "width": 300, "extinction": 0.3, "extinction_exponent":
 
 
 def recipe(heading):
-    return re.search(rf"## {heading}\n.*?```py\n(.*?)```", PAGE, re.DOTALL)[1]
+    return dedent(re.search(rf"## {heading}\n.*?```py\n(.*?)```", PAGE, re.DOTALL)[1])
 
 
 @pytest.fixture
@@ -101,7 +101,7 @@ def test_a_response_agrees_with_its_inverse_and_its_slope(name):
 
 
 def test_a_new_kernel_runs_and_is_stored_and_fitted(monkeypatch, tmp_path):
-    names = vars(kernels) | {"dataclass": dataclass}
+    names = dict(vars(kernels))
     exec(recipe("A kernel"), names)
     monkeypatch.setitem(kernels.STANDARD_KERNELS, "cone", names["Cone"])
     radii = np.linspace(0, 3, 3001)

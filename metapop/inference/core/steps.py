@@ -274,27 +274,3 @@ def connect(
                 for pair in range(len(targets)):
                     near[targets[pair]] += sent[pair]
                 fields.far[field, step] += size * fields.far_scale[field]
-
-
-@entry
-def draw_step(
-    law: Law,
-    fields: Fields,
-    rates: Rates,
-    states: np.ndarray,
-    theta: np.ndarray,
-    effects: np.ndarray,
-    step: int,
-    uniform: np.ndarray,
-) -> None:
-    """Draw the row of `states` that follows this step's."""
-    if step == 0:
-        set_rates(law, fields, rates, theta, effects)
-    for patch in range(states.shape[1]):
-        before, left = states[step, patch], 1.0
-        states[step + 1, patch] = before
-        for k in range(law.first[before], law.first[before + 1]):
-            left *= 1 - chance(law, fields, rates, k, step, patch, 0)
-            if uniform[patch] >= left:
-                states[step + 1, patch] = law.target[k]
-                break

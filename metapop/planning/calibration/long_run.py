@@ -88,7 +88,7 @@ class Trials:
             np.array(lifetimes),
             np.concatenate(series),
             thirds[2] / thirds[0],
-            sum(held) / max(sum(pictures), 1),
+            np.sum(held, axis=0) / max(sum(pictures), 1),
             min(found, key=lambda values: values["gap"])["nearest"],
         )
 
