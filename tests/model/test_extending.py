@@ -51,6 +51,7 @@ def test_a_new_response_is_simulated_by_its_own_curve(trial):
 def test_a_new_response_takes_events_and_noise_in_batches_as_in_single_runs(trial):
     given = {
         "steps": 12,
+        "burn_in": 10,
         "noise": [{"parameter": "rate", "deviation": 0.5, "distance": 500}],
         "events": [
             {"kind": "shrink", "step": 3, "share": 0.5, "factor": 0.2},
