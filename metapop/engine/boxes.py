@@ -6,7 +6,10 @@ from metapop.engine.compiled import compiled
 
 
 class BoxCounter:
-    """Counts along stretches of patches that share a box, which on a lattice are long."""
+    """Turns (frames, patches) of codes into (frames, boxes, states) of counts.
+
+    It counts along stretches of patches with one label, which is quick on a lattice. −1 is no box.
+    """
 
     def __init__(self, labels: np.ndarray, states: int) -> None:
         self._edges = np.concatenate([[0], np.flatnonzero(np.diff(labels)) + 1, [len(labels)]])

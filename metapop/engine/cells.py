@@ -10,13 +10,13 @@ from metapop.model import ABSENT
 
 
 class Cells:
-    """The last axis holds the patches or the cells, and any others are kept."""
+    """Converts the last axis of an array between patches and *cells*, the state array's places."""
 
     def __init__(self, prepared: Prepared, patches: int) -> None:
         self._grid, self._count = prepared.grid, patches
         self._patches = self._places = None
         used = (self._grid.rows + 2 * self._grid.margin_rows) * self._grid.stride
-        # The places that a step decides, which on a lattice include the holes.
+        # How many places a step decides. On a lattice they include the holes.
         self.decided, self._sites = patches, None
         if (stencils := prepared.stencils) is not None:
             # Vector loops and views run past the last row.
@@ -28,10 +28,11 @@ class Cells:
         self._is_lattice, self.size = prepared.tiles is None, whole_vectors(used)
 
     def blank(self, leading: tuple[int, ...], dtype: type) -> np.ndarray:
+        """Zeros, with a state array as the last axis."""
         return aligned((*leading, self.size), dtype)
 
     def write(self, values: np.ndarray, cells: np.ndarray, *, wrap: bool) -> None:
-        """With `wrap`, the margin of a torus gets its copies too."""
+        """Put values by patch into `cells`. With `wrap`, a torus's margin gets copies too."""
         grid, leading = self._grid, values.shape[:-1]
         if not self._is_lattice:
             cells[..., : self._count] = self.in_order(values)
@@ -48,6 +49,7 @@ class Cells:
                     self._fill(cells, field[..., rows, columns], row, column)
 
     def read(self, cells: np.ndarray) -> np.ndarray:
+        """The values in `cells`, by patch."""
         if self._is_lattice:
             field = np.empty((*cells.shape[:-1], self._grid.rows, self._grid.columns), cells.dtype)
             for rows, view in self._views(cells, field.shape, 0, 0):
@@ -59,7 +61,7 @@ class Cells:
         return cells.take(self._places, axis=-1)
 
     def in_order(self, values: np.ndarray) -> np.ndarray:
-        """In the order in which the places are decided, and with no margin."""
+        """Values by patch, put in the order of the state array, with its holes but no margin."""
         if self._sites is not None:
             # A hole's code keeps it out of every sum, so its size or factor can be any.
             sites = np.full((*values.shape[:-1], self.decided), ABSENT, values.dtype)
@@ -74,7 +76,10 @@ class Cells:
     def _views(
         self, cells: np.ndarray, shape: tuple[int, ...], row: int, column: int
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """A block of a lattice from this site on: all its rows, or every other one in turn."""
+        """Yield some rows of a block that starts at this site, and a view of them in `cells`.
+
+        Hexagonal rows are not evenly spaced, so the even and the odd ones get a view each.
+        """
         step = 1 + self._grid.hexagonal
         stride = self._grid.offset(step, 0)
         for first in range(step):
@@ -85,5 +90,5 @@ class Cells:
 
 
 def _near_edge(length: int, margin: int, image: int) -> slice:
-    """The part of an axis whose image, so many periods on, lies in the margin."""
+    """The part of an axis that lands in the margin when it is shifted by `image` periods."""
     return slice(max(0, -margin - image * length), min(length, length + margin - image * length))

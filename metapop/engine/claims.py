@@ -3,25 +3,25 @@
 A step ends when its work is done, not when every thread has arrived. So a thread that starts late,
 or loses its core between two claims, holds up no other.
 
-`ledger` has a row for each thread's share, whose first number counts the spans taken from it, and
-a last row that counts the spans finished. A row is a cache line.
+Each thread has a *share* of the spans. A *ledger* has a row for each share, whose first number
+counts the spans taken from it, and a last row that counts the spans finished. A row fills a cache
+line, so that threads do not slow each other by writing to the same one.
 """
 
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from metapop.engine.compiled import inner
+from metapop.engine.compiled import inner, intrinsic
 from metapop.engine.instructions import pause
 
-# Smaller claims even the work out better, and make the cores trade more of the state.
+# More and smaller claims would even out the work better, but move more state between the caches.
 _CLAIMS_A_SHARE = 32
 
 
 @intrinsic
-def _fetch_and_add(_: Any, counter: Any, amount: Any) -> Any:
+def fetch_and_add(_: Any, counter: Any, amount: Any) -> Any:
     """Atomically add to counter[0], and return what it was."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -32,8 +32,8 @@ def _fetch_and_add(_: Any, counter: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def _fetch(_: Any, counter: Any) -> Any:
-    """counter[0], after which all that its writers did before is seen."""
+def fetch(_: Any, counter: Any) -> Any:
+    """Read counter[0]. All that other threads wrote before adding to it is then visible too."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = context.make_array(counter)(context, builder, arguments[0]).data
@@ -42,12 +42,8 @@ def _fetch(_: Any, counter: Any) -> Any:
     return types.int64(counter), build
 
 
-fetch_and_add: Any = _fetch_and_add
-fetch: Any = _fetch
-
-
 def blank_ledgers(steps: int, workers: int) -> np.ndarray:
-    """One for each step. A thread that works alone has none."""
+    """A ledger for each step, or none for a thread that works alone."""
     return np.zeros((steps, workers + 1, 8) if workers > 1 else (0, 0, 0), np.int64)
 
 

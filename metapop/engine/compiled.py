@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
+import numba.extending
 
 from landscapes.compiling import cached
 from metapop.support.code import source_digest
@@ -14,7 +14,7 @@ from metapop.support.code import source_digest
 _DIGEST = source_digest(Path(__file__).parent.rglob("[!.]*.py"))
 # No fastmath: sums keep their order, whatever the processor's vector width.
 _ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Threads would fight over reference counts, and wrappers are slow to build.
+# No reference counts, which threads would contend for, and no wrappers, which are slow to compile.
 _INTERNAL: dict[str, Any] = _ALWAYS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
@@ -31,7 +31,9 @@ def compiled(*, allocates: bool = True) -> Callable[[Any], Any]:
     return decorate
 
 
-# For functions that allocate nothing. Only compiled code may call them: from Python it crashes.
+# For a function that allocates nothing, and is inlined. Calling it from Python crashes.
 inner: Any = numba.njit(forceinline=True, **_INTERNAL)
 # The same, for one that is too large to copy into each of its callers.
 outer: Any = numba.njit(**_INTERNAL)
+# For an operation that is written in LLVM (see `vectors.py`). mypy cannot follow its signature.
+intrinsic: Any = numba.extending.intrinsic

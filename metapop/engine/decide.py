@@ -2,10 +2,9 @@
 
 A patch's random number gives the pressure that the transition needs. The near field is a lower
 bound on the true pressure, and adding the whole far field gives an upper one. These decide most
-patches, and the rest are queued for a look at the far field.
+patches, and the rest are queued for `far.py`.
 
-Outcomes are stored or used as indices, and not branched on: a branch that cannot be predicted
-costs more than the rest of its loop.
+Outcomes are kept as bits or indices, since an unpredictable `if` costs more than the whole loop.
 """
 
 import numpy as np
@@ -17,8 +16,8 @@ from metapop.engine.instructions import append_places
 from metapop.engine.layout import LANES, SATURATING, SIGMOID, Pressure
 from metapop.engine.vectors import count_bits, equal_bits, less_bits, load, repeat, store, where_set
 
-# By response, the upper bound up to which the far field is sampled. Above it a linear response is
-# clipped, and a saturating one could have too many arrivals to draw. A sigmoid is always summed.
+# By response code, the highest upper bound at which the far field is sampled. Above it a linear
+# response is clipped, and a saturating one has too many arrivals to draw. A sigmoid is summed.
 _SAMPLED_UP_TO = np.array([1, 40, 0], np.float32)
 
 
@@ -32,9 +31,9 @@ def waiting_in(marks: np.ndarray, codes: np.ndarray, word: int, rule: np.void) -
 def thresholds(
     threshold: np.ndarray, ceiling: np.ndarray, bits: np.ndarray, factors: np.ndarray, rule: np.void
 ) -> None:
-    """The pressure above which each patch makes the transition: the response, inverted.
+    """Set the pressure above which each patch makes the transition, by inverting the response.
 
-    With noise it is divided by the patch's factor, as is the `ceiling` at which it is clipped.
+    A patch's factor multiplies its pressure. It is quicker to divide its threshold and `ceiling`.
     """
     for x in range(len(threshold)):
         threshold[x] = fraction(bits[x])
@@ -58,6 +57,7 @@ def decay(
     rule: np.void,
     scale: np.float32,
 ) -> None:
+    """Mark the patches whose threshold is below the decay's probability. None need be asked."""
     for word in range(len(marks)):
         limit = repeat(scale, LANES)
         if rule["sized"]:
@@ -91,10 +91,10 @@ def bracket(
         sure = waiting & less_bits(needed, low)
         asked = waiting & less_bits(needed, high) & ~sure
         marks[word]["sure"], marks[word]["asked"] = sure, asked
-        over = asked & less_bits(limit * load(ceiling, x, LANES), high)
-        to_sample = append_places(sampled, to_sample, asked ^ over, x)
-        if over:
-            to_sum = append_places(summed, to_sum, over, x)
+        must_sum = asked & less_bits(limit * load(ceiling, x, LANES), high)
+        to_sample = append_places(sampled, to_sample, asked ^ must_sum, x)
+        if must_sum:
+            to_sum = append_places(summed, to_sum, must_sum, x)
     return to_sample, to_sum
 
 

@@ -10,14 +10,14 @@ import numpy as np
 from metapop.engine.compiled import inner
 from metapop.engine.vectors import load, store_halves
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_HASHES = 16
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+_HASHES = 16  # in one vector
 _STRIDES = np.arange(1, _HASHES + 1, dtype=np.uint64) * _GOLDEN
 
 
 @inner
 def _mix(bits: Any) -> Any:
-    """Of 64 bits, or of a vector of them."""
+    """Scramble 64 bits, or each lane of a vector of them."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -37,26 +37,26 @@ def uniform(key: np.uint64, patch: int) -> float:
 
 @inner
 def fraction(bits: np.uint32) -> np.float32:
-    """A number in (0, 1), to within 2⁻³²."""
+    """A number strictly between 0 and 1, in single precision, from 32 random bits."""
     middle = np.float32(np.int32(bits >> np.uint32(1))) + np.float32(0.5)
     return min(middle * np.float32(2.0**-31), np.float32(1 - 2.0**-24))
 
 
 @inner
 def picking_bits(bits: np.uint32) -> np.uint32:
-    """The bits that pick a neighbour, from those of the patch's number.
+    """The bits that pick a neighbour, made from those of the patch's own number to spare a hash.
 
-    A neighbour is picked only if the number lies in some interval. The multiples of the golden
-    ratio over any interval are spread evenly to within a few of them, so the same bits serve both.
+    A neighbour is picked only if that number lies between the bounds. Multiplying by the golden
+    ratio spreads any such interval evenly over all 2³² values, to within a few of them.
     """
     return np.uint32(bits * (_GOLDEN >> np.uint64(32)))
 
 
 @inner
 def fill(bits: np.ndarray, count: int, key: np.uint64, patch: int) -> None:
-    """32 bits for each of `count` patches from this one on. Two patches take the halves of a hash.
+    """32 bits for each of `count` patches from `patch` on. Two patches take the halves of a hash.
 
-    So they start at bits[patch % 2]. There must be room for whole vectors and one more.
+    So the first patch's are at bits[patch % 2]. `bits` needs room for whole vectors and one more.
     """
     counters = load(_STRIDES, 0, _HASHES) + (key + np.uint64(patch >> 1) * _GOLDEN)
     for x in range(0, count + (patch & 1), 2 * _HASHES):
@@ -66,6 +66,6 @@ def fill(bits: np.ndarray, count: int, key: np.uint64, patch: int) -> None:
 
 @inner
 def fill_each(bits: np.ndarray, count: int, key: np.uint64, patches: np.ndarray) -> None:
-    """The same for these patches, so that a patch keeps its numbers wherever it is placed."""
+    """As `fill`, for any `patches`, so that a patch keeps its numbers wherever it is placed."""
     for x in range(count):
         bits[x] = derive(key, patches[x] >> 1) >> np.uint64(32 * (patches[x] & 1))

@@ -11,13 +11,14 @@ from metapop.engine.compiled import inner
 
 _F = np.float32
 _ROOT_HALF = int(_F(math.sqrt(0.5)).view(np.int32))
-# ln 2 in two parts, of which the first gives exact products.
+# ln 2 in two parts. The first has so few bits that its product with an exponent is exact.
 _LOG_TWO_HIGH, _LOG_TWO_LOW = _F(0.693359375), _F(math.log(2) - 0.693359375)
 
 
 @inner
 def log_of(value: np.float32, less_one: np.float32) -> np.float32:
     """ln(value). `less_one` is value − 1, which keeps the digits that a value near 1 has lost."""
+    # value = scaled × 2^power, with scaled from √½ to √2, and ln(scaled) = 2 artanh(ratio).
     bits = _F(value).view(np.int32)
     power = np.int32(np.int32(bits - _ROOT_HALF) >> 23)
     scaled = np.int32(bits - np.int32(power << 23)).view(np.float32)
@@ -31,7 +32,7 @@ def log_of(value: np.float32, less_one: np.float32) -> np.float32:
 
 @inner
 def exp_of(value: np.float32) -> np.float32:
-    """e^value, for a value that is first cut to ±80."""
+    """e^value, as e^rest × 2^power with a small rest. The value is first cut to ±80."""
     value = min(max(value, _F(-80)), _F(80))
     power = np.floor(value * _F(1 / math.log(2)) + _F(0.5))
     rest = value - power * _LOG_TWO_HIGH - power * _LOG_TWO_LOW
@@ -42,7 +43,7 @@ def exp_of(value: np.float32) -> np.float32:
 
 @inner
 def sine_of(angle: np.float32) -> np.float32:
-    """For an angle within ±π/2."""
+    """The sine of an angle within ±π/2."""
     square = angle * angle
     series = _F(-1 / 5040) + square * (_F(1 / 362880) - square * _F(1 / 39916800))
     return angle + angle * square * (_F(-1 / 6) + square * (_F(1 / 120) + square * series))

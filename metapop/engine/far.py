@@ -13,10 +13,13 @@ from metapop.engine.vectors import load, repeat, total, where_equal
 
 @inner
 def neighbour(entries: np.ndarray, start: int, stop: int, bits: np.uint32) -> int:
-    """The offset of a far neighbour, drawn by weight from its alias table."""
-    spot = np.uint64(bits) * np.uint64(stop - start)
-    entry = entries[np.uint64(start) + (spot >> np.uint64(32))]
-    return entry["offsets"][np.uint8(np.uint32(spot) >= entry["keep"])]
+    """The offset of a far neighbour, drawn by weight from the alias table entries[start:stop].
+
+    The upper half of bits × length picks an entry, and the lower half one of its two offsets.
+    """
+    product = np.uint64(bits) * np.uint64(stop - start)
+    entry = entries[np.uint64(start) + (product >> np.uint64(32))]
+    return entry["offsets"][np.uint8(np.uint32(product) >= entry["keep"])]
 
 
 @inner
@@ -29,18 +32,20 @@ def pick_one(
     bits: np.ndarray,
     picks: np.ndarray,
 ) -> None:
-    """For a linear response that is not clipped: one neighbour, drawn by weight, stands for all."""
+    """Settle a linear response: it happens if one far neighbour, drawn by weight, is a source.
+
+    The chance of that is the sources' share of the far weight, as it must be if nothing is clipped.
+    """
     threshold, near, far, _, scale, background = pressure
     state, sizes, position, entries, rows = sources
     driver = rule["driver"]
-    # Short loops let the processor wait for many cache misses at once.
+    # In separate short loops the processor can wait for many cache misses at once.
     for turn in range(len(queue)):
         row = rows[queue[turn] if len(rows) > 1 else 0]
-        own = picking_bits(bits[queue[turn]])
-        picks[turn] = neighbour(entries, row["start"], row["stop"], own)
+        picks[turn] = neighbour(entries, row["start"], row["stop"], picking_bits(bits[queue[turn]]))
     for turn in range(len(queue)):
         happens[queue[turn]] = state[np.uint64(position + queue[turn] + picks[turn])] == driver
-    if rule["sized"]:
+    if rule["sized"]:  # a smaller source counts only for its part of the far weight
         for turn in range(len(queue)):
             x = queue[turn]
             size = sizes[position + x + picks[turn]]
@@ -57,24 +62,28 @@ def pick_arrivals(
     key: np.uint64,
     patch: int,
 ) -> None:
-    """For 1 − exp(−x), which is the chance of any arrival in a Poisson process of length x.
+    """Settle a saturating response, which is the chance of any arrival in a Poisson process.
 
-    The threshold is the first arrival. Each one within the far field comes from a neighbour drawn
-    by weight, and counts if that is a source.
+    The process is as long as the pressure, and the threshold is its first arrival. Each arrival up
+    to the upper bound comes from a far neighbour drawn by weight, and counts if that is a source.
     """
     threshold, near, far, factors, scale, background = pressure
     state, sizes, position, entries, rows = sources
     for x in queue:
-        row, own = rows[x if len(rows) > 1 else 0], derive(key, patch + x)
-        left = background + scale * near[x] + scale * far[x] - threshold[x]
-        left, draws, found = float(left * factors[x] if len(factors) else left), 0, False
-        while left > 0 and not found:
-            bits = np.uint32(derive(own, draws))
+        row, patch_key = rows[x if len(rows) > 1 else 0], derive(key, patch + x)
+        remaining = background + scale * near[x] + scale * far[x] - threshold[x]
+        remaining, draws, found = (
+            float(remaining * factors[x] if len(factors) else remaining),
+            0,
+            False,
+        )
+        while remaining > 0 and not found:
+            bits = np.uint32(derive(patch_key, draws))
             at = position + x + neighbour(entries, row["start"], row["stop"], bits)
             found = state[at] == rule["driver"]
             if rule["sized"]:
-                found &= uniform(own, draws + 1) < sizes[at]
-            left += math.log(1 - uniform(own, draws + 2))
+                found &= uniform(patch_key, draws + 1) < sizes[at]
+            remaining += math.log(1 - uniform(patch_key, draws + 2))
             draws += 3
         happens[x] = found
 
@@ -119,7 +128,7 @@ def _strip(
     driver: np.uint8,
     sized: bool,
 ) -> Any:
-    """The weights of the sources in one strip."""
+    """A vector of one strip's weights, with 0 where the neighbour is not a source."""
     at = position + strips[index]["offset"]
     weight = load(weights, index * np.uint64(STRIP_LANES), STRIP_LANES)
     if sized:
@@ -143,7 +152,7 @@ def sum_strips(
         needed = _shortfall(pressure, x)
         at = sources.position + x
         for start in range(rule["first_strip"], rule["last_strip"], STRIPS_AT_ONCE):
-            even = odd = repeat(np.float32(0), STRIP_LANES)  # two sums, so that neither waits
+            even = odd = repeat(np.float32(0), STRIP_LANES)  # two sums can be added at once
             for k in range(start, start + STRIPS_AT_ONCE, 2):
                 even += _strip(sources, at, strips, weights, np.uint64(k), driver, sized)
                 odd += _strip(sources, at, strips, weights, np.uint64(k + 1), driver, sized)

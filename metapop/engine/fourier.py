@@ -1,7 +1,7 @@
 """Sixteen complex Fourier transforms at once, one in each lane.
 
-A library's transform would cost as much as the plain loop's whole step. A *point* is a vector of
-16 real parts and then 16 imaginary ones, and a transform runs along consecutive points.
+A library's transform alone would take as long as a whole step of a plain simulator. A *point* is a
+vector of 16 real parts and then 16 imaginary ones, and a transform runs along consecutive points.
 """
 
 from typing import Any
@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from metapop.engine.compiled import inner, outer
+from metapop.engine.compiled import inner, intrinsic, outer
 from metapop.engine.layout import Axis
 from metapop.engine.vectors import chosen_lanes, load, repeat, store
 
@@ -20,7 +19,7 @@ LARGEST_FACTOR = 31
 
 
 def factors_of(length: int) -> list[int]:
-    """Their product falls short of a length that has a prime factor above the largest."""
+    """The factors that a transform splits into. Primes above `LARGEST_FACTOR` are left out."""
     found = []
     for factor in (4, 2, *range(3, LARGEST_FACTOR + 1, 2)):
         while length % factor == 0:
@@ -32,12 +31,14 @@ def factors_of(length: int) -> list[int]:
 def axis_of(length: int) -> Axis:
     factors, angles = factors_of(length), 2 * np.pi * np.arange(length) / length
     roots = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
-    places = np.arange(length).reshape(factors).T.ravel()  # the digits in reverse
+    places = np.arange(length).reshape(factors).T.ravel()  # mixed-radix digits, reversed
     return Axis(np.array(factors, np.int64), roots, places)
 
 
 @intrinsic
-def _turned(_: Any, point: Any) -> Any:
+def turned(_: Any, point: Any) -> Any:
+    """The point times i."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         half = POINT // 2
         return chosen_lanes(
@@ -48,7 +49,9 @@ def _turned(_: Any, point: Any) -> Any:
 
 
 @intrinsic
-def _transpose_eight(_: Any, array: Any, source: Any, target: Any) -> Any:
+def transpose_eight(_: Any, array: Any, source: Any, target: Any) -> Any:
+    """Write the 8 × 8 numbers at `source` to `target`, transposed. Rows are a point apart."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(array)(context, builder, arguments[0]).data
 
@@ -68,11 +71,6 @@ def _transpose_eight(_: Any, array: Any, source: Any, target: Any) -> Any:
             builder.store(values, address(arguments[2], row), align=1)
 
     return types.void(array, types.int64, types.int64), build
-
-
-# turned(point): the point times i.
-turned: Any = _turned
-transpose_eight: Any = _transpose_eight
 
 
 @inner
@@ -95,6 +93,7 @@ def transpose(points: np.ndarray, source: int, target: int) -> None:
 
 @inner
 def _rotated(point: Any, roots: np.ndarray, index: int) -> Any:
+    """The point times roots[index]."""
     at = np.uint64(index)
     return point * repeat(roots[at, 0], POINT) + turned(point) * repeat(roots[at, 1], POINT)
 
@@ -103,7 +102,10 @@ def _rotated(point: Any, roots: np.ndarray, index: int) -> Any:
 def transform(
     points: np.ndarray, spare: np.ndarray, factors: np.ndarray, roots: np.ndarray
 ) -> None:
-    """In place, by decimation in frequency. `spare` has room for `LARGEST_FACTOR` points."""
+    """Transform in place, by the Cooley–Tukey method with decimation in frequency.
+
+    Frequency k ends up at `Axis.places[k]`. `spare` needs room for `LARGEST_FACTOR` points.
+    """
     length = size = len(roots)
     for factor in factors:
         gap, turn = size // factor, length // size
@@ -111,18 +113,21 @@ def transform(
             for at in range(start, start + gap):
                 angle = (at - start) * turn
                 if factor == 4:
-                    _four(points, at, gap, roots, angle)
+                    _butterfly_of_four(points, at, gap, roots, angle)
                 elif factor == 2:
                     a, b = get(points, at), get(points, at + gap)
                     put(points, at, a + b)
                     put(points, at + gap, _rotated(a - b, roots, angle) if angle else a - b)
                 else:
-                    _odd(points, at, gap, roots, angle, factor, gap * turn, spare)
+                    _odd_butterfly(points, at, gap, roots, angle, factor, gap * turn, spare)
         size = gap
 
 
 @inner
-def _four(points: np.ndarray, at: int, gap: int, roots: np.ndarray, angle: int) -> None:
+def _butterfly_of_four(
+    points: np.ndarray, at: int, gap: int, roots: np.ndarray, angle: int
+) -> None:
+    """The butterfly of four points, `gap` apart. Output k is then rotated by k × `angle`."""
     a, b = get(points, at), get(points, at + gap)
     c, d = get(points, at + 2 * gap), get(points, at + 3 * gap)
     a, b, c, d = a + c, b + d, a - c, turned(b - d)
@@ -137,7 +142,7 @@ def _four(points: np.ndarray, at: int, gap: int, roots: np.ndarray, angle: int) 
 
 
 @inner
-def _odd(
+def _odd_butterfly(
     points: np.ndarray,
     at: int,
     gap: int,
@@ -147,7 +152,10 @@ def _odd(
     unit: int,
     spare: np.ndarray,
 ) -> None:
-    """Opposite points share their cosines, and opposite frequencies their sums."""
+    """The same for an odd `factor`, whose own root of unity is roots[unit].
+
+    Points k and −k have equal cosines and opposite sines, so pairing them halves the work.
+    """
     first = whole = get(points, at)
     for k in range(1, factor // 2 + 1):
         a, b = get(points, at + k * gap), get(points, at + (factor - k) * gap)

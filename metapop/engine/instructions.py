@@ -9,29 +9,33 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from metapop.engine.compiled import inner
+from metapop.engine.compiled import inner, intrinsic
 from metapop.engine.vectors import chosen_lanes, count_bits, load, repeat, store
 
-# With their lanes.
+# The processor's feature, the instruction that `weigh_pairs` then uses, and its 16-bit lanes.
 _MULTIPLY_AND_ADD = (
     ("+avx512bw", "llvm.x86.avx512.pmaddubs.w.512", 32),
     ("+avx2", "llvm.x86.avx2.pmadd.ub.sw", 16),
 )
-# For each byte, the places of its set bits, in eight slots.
+# For each value of a byte, eight numbers that begin with the places of its set bits.
 _BITS = (np.arange(256)[:, None] >> np.arange(8)) & 1
 _PLACES = np.argsort(1 - _BITS, kind="stable").astype(np.uint32).ravel()
 _COUNTING = np.arange(16, dtype=np.uint32)
 
 
 def _has(context: Any, feature: str) -> bool:
-    """Of the processor that is compiled for, which is also part of the key of Numba's cache."""
+    """Whether the processor that is compiled for has it. Numba keys its cache on that too."""
     return feature in context.codegen().magic_tuple()[2].split(",")
 
 
 @intrinsic
-def _weigh_pairs(_: Any, weights: Any, pairs: Any) -> Any:
+def weigh_pairs(_: Any, weights: Any, pairs: Any) -> Any:
+    """In each 16-bit lane, the product of the low bytes plus that of the high bytes.
+
+    The result must be below 2¹⁵ and the bytes of `pairs` below 2⁷, as x86 takes both as signed.
+    """
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for feature, name, lanes in _MULTIPLY_AND_ADD:
             if _has(context, feature):
@@ -61,13 +65,8 @@ def _in_pieces(builder: Any, name: str, lanes: int, arguments: Any) -> Any:
     return pieces[0]
 
 
-# weigh_pairs(weights, pairs): low × low + high × high, which must be below 2¹⁵, as the pairs'
-# bytes must be below 2⁷.
-weigh_pairs: Any = _weigh_pairs
-
-
 @intrinsic
-def _can_compress(_: Any) -> Any:
+def can_compress(_: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return ir.IntType(1)(_has(context, "+avx512bw"))
 
@@ -75,8 +74,8 @@ def _can_compress(_: Any) -> Any:
 
 
 @intrinsic
-def _compress(_: Any, vector: Any, bits: Any) -> Any:
-    """Those of 16 lanes whose bit is set, moved to the front; only where `_can_compress`."""
+def compress(_: Any, vector: Any, bits: Any) -> Any:
+    """Those of 16 lanes whose bit is set, moved to the front; only where `can_compress`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = arguments[0]
@@ -92,8 +91,8 @@ def _compress(_: Any, vector: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def _pause(_: Any) -> Any:
-    """While a thread waits, leave its core to the one that shares it."""
+def pause(_: Any) -> Any:
+    """Tell the processor that this thread is waiting, so that another can use the core."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         if _has(context, "+avx2"):
@@ -103,14 +102,9 @@ def _pause(_: Any) -> Any:
     return types.void(), build
 
 
-pause: Any = _pause
-can_compress: Any = _can_compress
-compress: Any = _compress
-
-
 @inner
 def append_places(queue: np.ndarray, length: int, bits: np.uint64, first: int) -> int:
-    """Add the places of the set bits, counted from `first`, and return the new length."""
+    """Append `first` plus the place of each set bit to the queue, and return its new length."""
     if can_compress():
         places = repeat(np.uint32(first), 16) + load(_COUNTING, 0, 16)
         for part in range(4):

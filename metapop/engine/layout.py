@@ -1,4 +1,14 @@
-"""The plain arrays that compiled code works on."""
+"""The plain arrays that compiled code works on, and the engine's terms.
+
+- The *state array* holds each patch's code at its *place* (see `Grid`). An *offset* is the distance
+  in it from a patch to a neighbour.
+- A *span* is a run of places that are decided together, and `x` always counts along one. A *word*
+  is 64 of them, so that a yes or no for each fits into one 64-bit number.
+- A *rule* is a transition. Its *sources* are the patches in its driver state, and its *pressure* is
+  its rate times the connectivity. A decay's pressure is its probability.
+- A *stencil* is a kernel's weights around one site of a lattice, on a grid of *nodes*. Square cells
+  are one node apart. Hexagonal cells are two apart, and odd rows are shifted by one.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,61 +18,65 @@ import numpy as np
 from landscapes.kernels import Kernel
 
 LINEAR, SATURATING, SIGMOID = range(3)
-# Work arrays are padded to a multiple of this, since vector loops run past their end.
+# The responses that the engine supports. `decide.thresholds` inverts each of them.
+RESPONSE_CODES = {"linear": LINEAR, "saturating": SATURATING, "sigmoid": SIGMOID}
+# The elements of a vector. Work arrays are padded to whole vectors, as loops run past their end.
 LANES = 64
-# The most patches that are decided at once.
+# The most patches in a span.
 SPAN = 512
+# The neighbours in a STRIP, and the strips that are added before the bounds are tested again.
 STRIP_LANES, STRIPS_AT_ONCE = 16, 16
-# Three blocks of the near field cover a span of 512 and its margins.
+# The sites whose near field is summed at once. Three blocks cover a whole span and its margins.
 BLOCK = 3 * LANES
-# A lattice's far neighbours share so many slots of equal weight.
+# A lattice's far neighbours fill this many slots of equal weight, so a draw is a single look-up.
 SLOTS = np.uint32(2**15)
 
-# A transition.
 RULE = np.dtype(
     [
-        ("source", np.uint8),
+        ("source", np.uint8),  # the state that it leaves
         ("target", np.uint8),
-        ("driver", np.uint8),
-        ("spreads", np.bool_),
+        ("driver", np.uint8),  # a decay's is the state that it leaves
+        ("spreads", np.bool_),  # False for a decay
         ("sized", np.bool_),  # patches differ in `Habitat.sizes`
         ("shared", np.bool_),  # patches differ in `Habitat.shares`
         ("factors", np.int64),  # its row in `Course.factors`; −1 where it has none
-        ("response", np.int64),
-        ("rank", np.int64),  # its place among the transitions out of its source state
-        ("folds", np.int64),  # of the near field on a lattice
-        ("columns", np.int64),  # likewise; 0 where there is none
-        ("field", np.int64),  # its place in `Waves`; −1 where it is not transformed
-        ("first_strip", np.int64),
+        ("response", np.int64),  # one of RESPONSE_CODES
+        ("rank", np.int64),  # its turn among the transitions out of the same state
+        ("folds", np.int64),  # how many FOLDs its near field has, on a lattice
+        ("columns", np.int64),  # how many COLUMNs; 0 if it has no near field
+        ("field", np.int64),  # its field in `Waves`; −1 where it is not transformed
+        ("first_strip", np.int64),  # its part of `Stencils.strips`, without the last
         ("last_strip", np.int64),
         ("slotted", np.float64),  # the far weight in `Stencils.slots`; 0 if they are not used
-        ("unslotted", np.float64),  # the rest of it, whose alias table lies between these entries:
-        ("first_rest", np.int64),
+        ("unslotted", np.float64),  # the rest of the far weight
+        ("first_rest", np.int64),  # the alias table of that rest in `Plan.entries`
         ("last_rest", np.int64),
         ("unit", np.float64),  # what a stored weight of 1 stands for
-        ("everywhere", np.float64),  # the long-range connectivity if every patch is a source
+        ("everywhere", np.float64),  # the long-range connectivity from one source of share 1
     ],
     align=True,
 )
 
-# A bit for each of 64 patches of a span. It is free until it has made a transition. For the one at
-# hand it is sure by the bounds, or is asked in the far field, and quick if a slot answers that.
+# A word's progress through a step, with a bit for each patch. It is `free` until it has made a
+# transition. For the rule at hand it is `sure` if the lower bound is enough, `asked` if the far
+# field must decide, and also `quick` if a slot can do that.
 MARK = np.dtype([(name, np.uint64) for name in ("free", "sure", "asked", "quick")])
 
-# A neighbour, at offsets[0] in the state array. It is also a slot of the alias table over the far
-# neighbours, which gives itself with probability keep / 2³², and otherwise the one at offsets[1].
+# A far neighbour, at offsets[0]. A patch's entries also form an alias table: draw one uniformly,
+# and take offsets[0] with probability keep / 2³², else offsets[1]. That is a draw by weight.
 ENTRY = np.dtype([("offsets", np.int32, 2), ("weight", np.float32), ("keep", np.uint32)])
 
-# Two rows of a lattice's near field, each above and below, and the factors that their taps share.
+# A stencil is symmetric, so the rows equally far above and below a site are added before they are
+# weighed. A fold is two such pairs of rows, as (pair, above or below), with each row's scale.
 FOLD = np.dtype([("offsets", np.int64, (2, 2)), ("scales", np.uint8, (2, 2))], align=True)
 
-# A column of a lattice's near field: the folds that it has, and its offsets to either side.
+# Two columns of a near field, equally far left and right: the range of their folds, and offsets.
 COLUMN = np.dtype([(name, np.int64) for name in ("first", "last", "left", "right")])
 
-# A stretch of a row of a lattice's far field, and the weight of all the strips after it.
+# Some consecutive far neighbours in a row of a lattice, and the weight of all later strips.
 STRIP = np.dtype([("offset", np.int64), ("beyond", np.float64)])
 
-# The near sources of a tile among the 64 patches from `source` on, and where their columns start.
+# A tile's near neighbours in one word: the word's place, a bit for each, and their first column.
 GROUP = np.dtype([("source", np.uint64), ("members", np.uint64), ("first", np.uint64)])
 
 # The far neighbours of a patch are entries[start:stop].
@@ -70,7 +84,7 @@ ROW = np.dtype([("start", np.int64), ("stop", np.int64)])
 
 
 class Need(NamedTuple):
-    """What a plan depends on, of one spread."""
+    """All that a plan must know of one spread."""
 
     kernel: Kernel
     area_exponent: float
@@ -80,10 +94,11 @@ class Need(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Where patches lie in the state array. A lattice has a margin; a map is one long row.
+    """Where patches lie in the state array: a lattice row by row, and a map as one long row.
 
-    Hexagonal rows start half a place more than `stride` apart, on average. That takes up their
-    shift, and a neighbour has one offset from even and odd rows.
+    A lattice has a margin, so that no neighbour needs a check of bounds. Rows start `stride` apart.
+    Hexagonal rows start half a place more apart, on average. That takes up their shift, so that a
+    neighbour has the same offset from even and odd rows.
     """
 
     periodic: bool
@@ -95,7 +110,7 @@ class Grid(NamedTuple):
     stride: int
 
     def offset(self, down: Any, across: Any) -> Any:
-        """Of a site that lies so many rows down and nodes across."""
+        """The offset of the site that lies so many rows down and nodes across."""
         return down * self.stride + ((down + across) // 2 if self.hexagonal else across)
 
     def position(self, row: int, column: int) -> int:
@@ -104,25 +119,25 @@ class Grid(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """The units of work, and each transition's far neighbours. The first axis is the rule."""
+    """The spans, and each rule's far neighbours."""
 
-    spans: np.ndarray  # (row, first column, last column + 1), and on a lattice the same of patches
-    entries: np.ndarray
-    rows: np.ndarray  # a ROW a patch, or one for the whole lattice
-    far: np.ndarray  # the weight of a patch's far neighbours
+    spans: np.ndarray  # row, start and stop column; on a lattice also the start and stop patch
+    entries: np.ndarray  # of ENTRY
+    rows: np.ndarray  # (rule, place) of ROW; a lattice has one ROW for all its sites
+    far: np.ndarray  # (rule, place): the total weight of a patch's far neighbours
 
 
 class Stencils(NamedTuple):
     """A lattice's near field, and its far field in the forms that are summed."""
 
-    lead: int  # how far to the left of a span all near fields start
-    folds: np.ndarray  # (rule, fold)
-    columns: np.ndarray  # (rule, across)
-    taps: np.ndarray  # (rule, across, fold): a byte for each of the fold's rows
-    strips: np.ndarray  # the far field, heaviest strip first
-    strip_weights: np.ndarray
+    lead: int  # the most columns that any near field reaches to either side
+    folds: np.ndarray  # (rule, fold) of FOLD
+    columns: np.ndarray  # (rule, distance across) of COLUMN
+    taps: np.ndarray  # (rule, distance across, fold): the weights, a byte for each pair of rows
+    strips: np.ndarray  # of STRIP: the far field, heaviest first
+    strip_weights: np.ndarray  # STRIP_LANES for each strip
     slots: np.ndarray  # (rule, slot): the offset of a far neighbour
-    sites: np.ndarray  # of each patch; none unless there are holes
+    sites: np.ndarray  # each patch's site; empty unless the lattice has holes
 
 
 class Axis(NamedTuple):
@@ -139,32 +154,32 @@ class Waves(NamedTuple):
     down: Axis
     across: Axis
     spectra: np.ndarray  # (field, block of 16 frequencies down, frequency across and lane)
-    rules: np.ndarray  # the first that reads each field
-    nodes: np.ndarray  # within a strip, that of each lane
+    rules: np.ndarray  # by field, the first rule that reads it
+    nodes: np.ndarray  # by lane, the node of a strip that it holds
     origin: int  # the window's start in the state array
     lead_rows: int  # the lattice's start in the window
     lead_columns: int
-    rows: int
+    rows: int  # the window's size
     columns: int  # in nodes
-    strips: int
+    strips: int  # of 32 nodes, which cover the columns
 
 
 class Tiles(NamedTuple):
-    """A map's near field. A tile is 64 patches that lie together, here and in the state array."""
+    """A map's near field. A *tile* is 64 patches that lie together, and fill one word."""
 
     patches: np.ndarray  # the patch at each place of the state array
-    starts: np.ndarray  # of each tile's groups, as (rule, tile)
-    groups: np.ndarray
-    columns: np.ndarray  # a source's weight at each patch of a tile, in 16 bits
-    sums: np.ndarray  # on a small map, each group's columns added up, four sources at a time
-    quanta: np.ndarray  # what 1 stands for in a column, as (rule, place)
+    starts: np.ndarray  # (rule, tile): where its groups begin
+    groups: np.ndarray  # of GROUP
+    columns: np.ndarray  # for each near neighbour of a tile, its 64 weights, in 16 bits
+    sums: np.ndarray  # on a small map, the sums of every subset of each four columns; else empty
+    quanta: np.ndarray  # (rule, place): what a weight of 1 in a column stands for
 
 
 class Prepared(NamedTuple):
-    """All that depends on the kernels: `rules` have their `unit`, and their places in the tables.
+    """All that depends on the kernels. The `rules` only have their `unit` and their table entries.
 
-    One of `stencils` and `tiles` is None, and so is `waves` if no kernel is wide. A route that
-    is not used is then not even compiled.
+    One of `stencils` and `tiles` is None, and so is `waves` if no kernel is wide. A route that is
+    not used is then not even compiled.
     """
 
     grid: Grid
@@ -181,52 +196,55 @@ class Habitat(NamedTuple):
     Here and in `Course`, an axis of replicates or steps has length 1 where they are all alike.
     """
 
-    rules: np.ndarray
-    sizes: np.ndarray  # a source's weight relative to the plan's, at most 1; a decay's A^−x
-    shares: np.ndarray  # a source's share of long-range dispersal
+    rules: np.ndarray  # (replicate, rule) of RULE
+    sizes: (
+        np.ndarray
+    )  # a source's emigration over that planned, at most 1; a decay's area^−exponent
+    shares: np.ndarray  # a source's long-range emigration, relative to the largest patch's
 
 
 class Course(NamedTuple):
-    """Some steps of some replicates, which are the first axis: what is given, and what is found."""
+    """The inputs and outputs of one call: some steps of some replicates."""
 
-    keys: np.ndarray
-    strengths: np.ndarray  # (replicate, step, rule)
-    factors: np.ndarray  # (replicate, step, row, patch)
+    keys: np.ndarray  # by replicate, the key of its random numbers
+    strengths: np.ndarray  # (replicate, step, rule): the rate or probability
+    factors: np.ndarray  # (replicate, step, row, patch): on a strength, from noise and covariates
     buffers: np.ndarray  # the state of step t is in buffers[replicate, t % 2]
     counts: np.ndarray  # (replicate, step, state), with the first step given and 0 after it
-    frames: np.ndarray  # (replicate, step, patch); no patches if none are wanted
+    frames: np.ndarray  # (replicate, step, patch): the snapshots; no patches if none are wanted
     first_step: int
 
 
 class Scratch(NamedTuple):
-    """One thread's work arrays."""
+    """One thread's work arrays. Most have an element for each patch of the span at hand."""
 
-    bits: np.ndarray  # of each patch's random number
+    bits: np.ndarray  # the 32 bits of each patch's random number
     coarse: np.ndarray  # their upper half
-    threshold: np.ndarray
-    picks: np.ndarray
-    ceiling: np.ndarray
-    ones: np.ndarray
-    near: np.ndarray
-    whole_near: np.ndarray
-    whole_sums: np.ndarray
-    real_sums: np.ndarray
+    threshold: np.ndarray  # see `Pressure`
+    picks: np.ndarray  # the offsets of the far neighbours that were drawn
+    ceiling: np.ndarray  # 1 / factor: the pressure at which a linear response is clipped
+    ones: np.ndarray  # the ceiling where there are no factors
+    near: np.ndarray  # the near field
+    whole_near: np.ndarray  # the same in 16-bit whole numbers
+    whole_sums: np.ndarray  # for `convolve`
+    real_sums: np.ndarray  # for `convolve_sizes`
     points: np.ndarray  # for Fourier transforms
     images: np.ndarray  # (field, strip, point and lane), which all threads share
-    new: np.ndarray  # a span's next codes
-    marks: np.ndarray
-    happens: np.ndarray  # 1 or 0, for the patches that are asked
-    sampled: np.ndarray
-    summed: np.ndarray
-    tally: np.ndarray  # what this thread adds to the step's counts
-    scales: np.ndarray  # by rule, this step's factor on the stored weights
-    backgrounds: np.ndarray  # and its long-range pressure
+    new: np.ndarray  # the span's next codes
+    marks: np.ndarray  # by word, a MARK
+    happens: np.ndarray  # the far field's answer, 1 or 0, for the patches that are asked
+    sampled: np.ndarray  # the queue of patches whose far field is to be sampled
+    summed: np.ndarray  # and of those where it must be summed
+    tally: np.ndarray  # by state, what this thread adds to the step's counts
+    scales: np.ndarray  # by rule, this step's factor from stored weights to pressure
+    backgrounds: np.ndarray  # by rule, this step's long-range pressure
 
 
 class Pressure(NamedTuple):
-    """Along a span, rate × I lies between `background + scale * near` and that plus `scale * far`.
+    """One rule's pressure along a span, as bounds.
 
-    A patch makes the transition if it is above `threshold`, which allows for the noise `factors`.
+    It is at least `background + scale * near`, and at most that plus `scale * far`. A patch makes
+    the transition if its pressure is above `threshold`, which already allows for the `factors`.
     """
 
     threshold: np.ndarray
@@ -252,7 +270,7 @@ def whole_vectors(count: int) -> int:
 
 
 def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """Zeros that start on a cache line, which vector loads and separate threads both want."""
+    """Zeros that start on a cache line, so that loads are quick and threads share no line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
     return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

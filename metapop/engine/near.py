@@ -1,4 +1,8 @@
-"""A lattice's near field: the sum over the heaviest neighbours, for a span of sites."""
+"""A lattice's near field: the sum over the heaviest neighbours, for a span of sites.
+
+A stencil is symmetric, so that takes three stages. Rows above and below are added into folds. Each
+column's taps weigh the folds. Each column's result is then added twice, shifted left and right.
+"""
 
 from typing import Any
 
@@ -7,25 +11,19 @@ import numpy as np
 from metapop.engine.compiled import inner
 from metapop.engine.instructions import weigh_pairs
 from metapop.engine.layout import BLOCK, LANES, SPAN, Stencils
-from metapop.engine.vectors import (
-    load,
-    pair,
-    repeat,
-    store,
-    where_equal,
-)
+from metapop.engine.vectors import load, pair, repeat, store, where_equal
 
 _WIDE = 2 * LANES
 
 
 def sums_length(stencils: Stencils) -> int:
-    """That of the work array of `convolve` or `convolve_sizes`."""
+    """The length of the work array that `convolve` and `convolve_sizes` need."""
     _, columns, folds = stencils.taps.shape
     return (folds + columns) * (SPAN + 2 * stencils.lead + BLOCK) + _WIDE
 
 
 @inner
-def _both(state: np.ndarray, above: int, below: int, driver: np.uint8, scales: Any) -> Any:
+def _mirrored_rows(state: np.ndarray, above: int, below: int, driver: np.uint8, scales: Any) -> Any:
     """The sources in a row above a stretch and in one below, each counted as its row's scale."""
     upper = where_equal(state, above, driver, scales[0])
     return upper + where_equal(state, below, driver, scales[1])
@@ -33,19 +31,22 @@ def _both(state: np.ndarray, above: int, below: int, driver: np.uint8, scales: A
 
 @inner
 def _fold(work: np.ndarray, state: np.ndarray, start: int, fold: np.void, driver: np.uint8) -> None:
+    """Fill `work` with a fold's sources: one pair of rows in the low bytes, one in the high."""
     offsets, scales = fold["offsets"], fold["scales"]
     first, second = start + offsets[0, 0], start + offsets[0, 1]
     third, fourth = start + offsets[1, 0], start + offsets[1, 1]
     inner_scales = repeat(scales[0, 0], LANES), repeat(scales[0, 1], LANES)
     outer_scales = repeat(scales[1, 0], LANES), repeat(scales[1, 1], LANES)
     for x in range(0, len(work), LANES):
-        low = _both(state, first + x, second + x, driver, inner_scales)
-        store(work, x, pair(low, _both(state, third + x, fourth + x, driver, outer_scales)))
+        low = _mirrored_rows(state, first + x, second + x, driver, inner_scales)
+        store(
+            work, x, pair(low, _mirrored_rows(state, third + x, fourth + x, driver, outer_scales))
+        )
 
 
 @inner
 def _weighed(work: np.ndarray, at: int, tap: np.uint16) -> Any:
-    """A block of a fold times a tap, in thirds: LLVM is slow with vectors of other lengths."""
+    """A block of a fold times a tap, as three vectors, since LLVM is slow with one that long."""
     weights = repeat(tap, LANES)
     return (
         weigh_pairs(weights, load(work, at, LANES)),
@@ -69,15 +70,15 @@ def convolve(
     index: int,
     rule: np.void,
 ) -> None:
-    """On a lattice, in 16 bits and two rows at a time, using the symmetry of the stencil."""
+    """Fill in the `near` field of the rule `index`, in 16-bit whole numbers."""
     folds, columns = stencils.folds[index], stencils.columns[index][: rule["columns"]]
     taps, driver, lead = stencils.taps[index], rule["driver"], stencils.lead
     length = _padded(len(near) + 2 * lead)
     # `work` holds each fold, and then each column's sums.
     sums = rule["folds"] * length
     for number in range(rule["folds"]):
-        own = work[number * length : (number + 1) * length]
-        _fold(own, state, position - lead, folds[number], driver)
+        folded = work[number * length : (number + 1) * length]
+        _fold(folded, state, position - lead, folds[number], driver)
     for across in range(len(columns)):
         first, last = np.uint64(columns[across]["first"]), np.uint64(columns[across]["last"])
         for x in range(0, length, BLOCK):
@@ -104,7 +105,7 @@ def convolve_sizes(
     index: int,
     rule: np.void,
 ) -> None:
-    """The same in single precision, for sources that differ in size."""
+    """As `convolve`, but in single precision, for sources that differ in size."""
     folds, columns = stencils.folds[index], stencils.columns[index][: rule["columns"]]
     taps, driver, lead = stencils.taps[index], rule["driver"], stencils.lead
     length, sums = _padded(len(near) + 2 * lead), 2 * rule["folds"] * LANES

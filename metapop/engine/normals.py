@@ -22,20 +22,23 @@ def normals(keys: np.ndarray, first: int, count: int) -> np.ndarray:
 
 @compiled(allocates=False)
 def _fill_normals(values: np.ndarray, keys: np.ndarray, first: int) -> None:
-    """By the method of Box and Muller."""
+    """By the Box–Muller method. The upper half of a hash gives the radius, the lower the angle."""
     for row in range(len(keys)):
-        own, key = values[row], keys[row]
-        for x in range(len(own)):
+        numbers, key = values[row], keys[row]
+        for x in range(len(numbers)):
             bits = derive(key, first + x)
             chance = fraction(np.uint32(bits >> np.uint64(32)))
             angle = np.float32(np.int32(bits)) * np.float32(math.pi / 2**32)
             radius = np.sqrt(np.float32(-2) * log_of(chance, chance - np.float32(1)))
-            own[x] = radius * sine_of(angle)
+            numbers[x] = radius * sine_of(angle)
 
 
 @compiled(allocates=False)
 def mix_normals(mixed: np.ndarray, white: np.ndarray, upper: np.ndarray) -> None:
-    """mixed = white @ upper, in a fixed order, for an upper triangle with rows of whole vectors."""
+    """Correlate normal numbers: mixed = white @ upper, for an upper triangular Cholesky factor.
+
+    Unlike a library's product, it adds in a fixed order. Rows must be whole vectors.
+    """
     last = len(white) - 1
     for row in range(0, len(white), 4):  # four rows share each load; past the end they repeat
         rows = row, min(row + 1, last), min(row + 2, last), min(row + 3, last)

@@ -1,4 +1,4 @@
-"""Snapshots of up to three states at two bits a patch. Writing them whole costs half a step."""
+"""Snapshots of up to three states, at two bits a patch. Writing whole bytes costs half a step."""
 
 import numpy as np
 
@@ -16,24 +16,24 @@ def packed_length(patches: int) -> int:
 
 
 def unpack(packed: np.ndarray, patches: int) -> np.ndarray:
-    """One frame."""
+    """The codes of one snapshot that `pack` has packed."""
     codes = (packed >> _SHIFTS & 3).ravel()[:patches]
     return codes | (codes == 3).view(np.uint8) * np.uint8(ABSENT)
 
 
 @compiled(allocates=False)
 def pack(frames: np.ndarray, packed: np.ndarray) -> None:
-    """Each byte holds a patch from each quarter of a frame. "No habitat" becomes 3."""
+    """Byte x holds patch x of each quarter of a snapshot, which vectorises. "No habitat" is 3."""
     length, patches = packed.shape[1], frames.shape[1]
     whole = max(0, patches - 3 * length) // LANES * LANES
     for frame in range(len(frames)):
-        codes, own = frames[frame], packed[frame]
+        codes, row = frames[frame], packed[frame]
         for x in range(0, whole, LANES):
             byte = load(codes, x, LANES) & 3
             for quarter in range(1, 4):
                 byte += (load(codes, quarter * length + x, LANES) & 3) << 2 * quarter
-            store(own, x, byte)
+            store(row, x, byte)
         for x in range(whole, length):
-            own[x] = 0
+            row[x] = 0
             for quarter in range((patches - x + length - 1) // length):
-                own[x] |= (codes[quarter * length + x] & 3) << 2 * quarter
+                row[x] |= (codes[quarter * length + x] & 3) << 2 * quarter

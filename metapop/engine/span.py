@@ -28,7 +28,7 @@ from metapop.engine.tiles import add_tiles
 from metapop.engine.vectors import high_halves, load, prefetch, store
 from metapop.engine.waves import read_field
 
-# Far neighbours are picked from rows that no loop has read yet.
+# The state is prefetched this far ahead, since far neighbours lie in rows that are not yet cached.
 _ROWS_AHEAD = 24
 
 
@@ -64,7 +64,9 @@ def step_span(
         scale, background = scratch.scales[index], scratch.backgrounds[index]
         if scale == 0 and background == 0:
             continue
-        if rule["rank"] != rank:  # a patch has one state, so rules of one rank share numbers
+        # A patch has one state, so rules of one rank can share random numbers. Each rank has two
+        # streams: the even one for the thresholds, and the odd one to pick far neighbours.
+        if rule["rank"] != rank:
             rank = rule["rank"]
             if stencils is not None:
                 fill(scratch.bits, padded, derive(key, 2 * rank), patch)
@@ -76,7 +78,7 @@ def step_span(
                     fill(bits, padded, derive(key, 2 * rank), 0)
                 else:
                     fill_each(bits, padded, derive(key, 2 * rank), tiles.patches[patch:])
-        local, ceiling = threshold[:0], scratch.ones
+        local, ceiling = threshold[:0], scratch.ones  # an empty array stands for no factors
         if rule["factors"] >= 0:
             local, ceiling = factors[rule["factors"]][patch : patch + padded], scratch.ceiling
         rows, far, picks = plan.rows[index], plan.far[index], derive(key, 2 * rank + 1)
@@ -85,6 +87,7 @@ def step_span(
         pressure = Pressure(threshold, near, far, local, scale, background)
         sources = Sources(state, sizes, position, plan.entries, rows)
 
+        # Decide by the shortcut if it applies. Otherwise find the near field, and then the bounds.
         plain, to_sum = False, 0
         if stencils is not None:
             plain = is_plain(rule, scale, background)
@@ -123,11 +126,11 @@ def step_span(
             else:
                 pick_arrivals(happens, sampled[:to_sample], pressure, sources, rule, picks, patch)
 
-        summed = scratch.summed[:to_sum]
+        summed = scratch.summed[:to_sum]  # the patches that neither bounds nor sampling settled
         if tiles is not None:
             sum_neighbours(happens, summed, pressure, sources, rule)
         if stencils is not None:
-            if rule["field"] >= 0:  # the strips then hold the whole stencil
+            if rule["field"] >= 0:  # a transform only gives bounds, so the strips sum everything
                 for x in summed:
                     near[x] = 0
             strips, weights = stencils.strips, stencils.strip_weights

@@ -20,16 +20,16 @@ from metapop.engine.span import step_span
 from metapop.engine.vectors import load, repeat, store, total, where_equal
 from metapop.engine.waves import PASSES, transform_fields
 
-# A pressure that settles anything, and still cannot overflow single precision.
+# Pressures are cut here, which makes any transition certain and cannot overflow single precision.
 _CERTAIN = 1e30
 _COPIED_AT_ONCE = 32
-# So many shares are added in single precision, which loses none of its digits that matter.
+# Shares are added in single precision only in chunks this short, so that rounding stays slight.
 _SHARES_AT_ONCE = 8 * LANES
 
 
 @inner
 def _copy(into: np.ndarray, values: np.ndarray, length: int) -> None:
-    """Nothing is written past the end, where another thread may be at work."""
+    """Copy in vectors. The last overlaps, since another thread may be writing past the end."""
     if length < _COPIED_AT_ONCE:
         for x in range(length):
             into[x] = values[x]
@@ -61,18 +61,18 @@ def _prepare(
     state: np.ndarray,
     shares: np.ndarray,
 ) -> None:
-    """Each rule's factor on its stored weights, and its long-range pressure, for one step."""
+    """Set a step's `scales` and `backgrounds`. They are 0 for a rule that cannot happen in it."""
     for index in range(len(rules)):
         rule = rules[index]
         active = counts[rule["source"]] > 0 and counts[rule["driver"]] > 0
         scratch.scales[index] = min(strengths[index] * rule["unit"], _CERTAIN) * active
         background, sources = strengths[index] * rule["everywhere"] * active, 0.0
         if background > 0 and rule["shared"]:
-            own = shares[index]
-            for start in range(0, len(own), _SHARES_AT_ONCE):
+            by_place = shares[index]
+            for start in range(0, len(by_place), _SHARES_AT_ONCE):
                 sums = repeat(np.float32(0), LANES)
-                for x in range(start, min(start + _SHARES_AT_ONCE, len(own)), LANES):
-                    sums += where_equal(state, x, rule["driver"], load(own, x, LANES))
+                for x in range(start, min(start + _SHARES_AT_ONCE, len(by_place)), LANES):
+                    sums += where_equal(state, x, rule["driver"], load(by_place, x, LANES))
                 sources += total(sums)
         else:
             sources += counts[rule["driver"]]
@@ -94,11 +94,15 @@ def advance(
     ledgers: np.ndarray,
     worker: int,
 ) -> None:
-    """Take the steps `start` to `stop` of a course, alone or as one of the threads of `ledgers`."""
-    spans, states = len(plan.spans), course.counts.shape[2]
+    """Take the steps `start` to `stop` of a course, as the thread `worker`.
+
+    Every thread makes this same call, and claims its spans in the `ledgers`, which are empty if it
+    works alone. A step reads one buffer and writes the other, so spans can be done in any order.
+    """
+    spans, state_count = len(plan.spans), course.counts.shape[2]
     for replicate in range(len(course.keys)):
-        own = min(replicate, len(habitat.rules) - 1)
-        rules, sizes, shares = habitat.rules[own], habitat.sizes[own], habitat.shares[own]
+        layer = min(replicate, len(habitat.rules) - 1)
+        rules, sizes, shares = habitat.rules[layer], habitat.sizes[layer], habitat.shares[layer]
         buffers, counts = course.buffers[replicate], course.counts[replicate]
         strengths = course.strengths[min(replicate, len(course.strengths) - 1)]
         all_factors = course.factors[min(replicate, len(course.factors) - 1)]
@@ -107,20 +111,20 @@ def advance(
             state, following = buffers[step & 1], buffers[1 - (step & 1)]
             key, frame = derive(course.keys[replicate], step), course.frames[replicate, done]
             factors, tally = all_factors[min(done, len(all_factors) - 1)], scratch.tally
-            turns = 1
+            turns = 1  # the ledgers of a step: one for each pass of the transforms, then the spans'
             if waves is not None:
                 turns += PASSES
-                own_ledgers = ledgers[(done - start) * turns :]
+                pass_ledgers = ledgers[(done - start) * turns :]
                 # fmt: off
                 transform_fields(state, sizes, rules, counts[done], grid, waves, scratch,
-                                 own_ledgers, worker)
+                                 pass_ledgers, worker)
                 # fmt: on
             share, number, last, finished = worker, 0, spans, 0
             turn = (done - start + 1) * turns - 1
             if len(ledgers):
                 share, number, last = claim(ledgers[turn], spans, worker, share)
-            if number < last:  # and so the step is not over, and its state stands still
-                for code in range(states):
+            if number < last:  # a late thread has no claim, and must not read a finished step
+                for code in range(state_count):
                     tally[code] = 0
                 _prepare(scratch, strengths[done], rules, counts[done], state, shares)
             while number < last:
@@ -135,12 +139,14 @@ def advance(
                 # fmt: on
                 new = scratch.new[:length]
                 _copy(following[position:], new, length)
-                for code in range(states if number == 0 else 0):  # the others add only changes
+                for code in range(
+                    state_count if number == 0 else 0
+                ):  # other spans add only changes
                     tally[code] += counts[done, code]
                 if stencils is not None:
                     if grid.periodic:
                         _mirror(following, grid, home, row, first, first + length)
-                    if len(frame) and len(stencils.sites):
+                    if len(frame) and len(stencils.sites):  # a snapshot leaves out the holes
                         site = np.uint64(row * grid.columns + first)
                         for patch in range(np.uint64(span[3]), np.uint64(span[4])):
                             frame[patch] = new[stencils.sites[patch] - site]
@@ -159,5 +165,5 @@ def advance(
             if len(ledgers):
                 finish(ledgers[turn], spans, finished, counts[done + 1], tally)
             else:
-                for code in range(states):
+                for code in range(state_count):
                     counts[done + 1, code] = tally[code]

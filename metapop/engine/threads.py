@@ -20,7 +20,7 @@ class Crew:
         self._helpers = ThreadPoolExecutor(workers - 1, "metapop") if workers > 1 else None
 
     def stretches(self, steps: int) -> Iterator[tuple[int, int, int]]:
-        """Yield (start, stop, workers), and time the caller's work on each."""
+        """Cut the steps into stretches, and yield each as (start, stop, the threads to use)."""
         if self._helpers is None:
             yield 0, steps, 1
         else:
@@ -52,7 +52,10 @@ class Pacer:
         self._trial_due = 0.0
 
     def stretches(self, steps: int) -> Iterator[tuple[int, int, bool]]:
-        """Yield (start, stop, threaded), and time the caller's work on each."""
+        """Yield (start, stop, threaded), and time the caller's work on each.
+
+        It uses the faster way, and gives the slower one a short trial now and then.
+        """
         start = 0
         while start < steps:
             began, threaded = time.perf_counter(), self._pace[True] <= self._pace[False]
@@ -66,5 +69,5 @@ class Pacer:
             # The better of the last two, so that one hiccup does not turn the threads off.
             pace, start = spent / (stop - start), stop
             self._pace[threaded], self._last[threaded] = min(pace, self._last[threaded]), pace
-            if trial:
+            if trial:  # trials take a sixtieth of the time, but come at least once a second
                 self._trial_due = began + min(60 * spent, 1.0)

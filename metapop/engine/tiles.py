@@ -8,6 +8,7 @@ from metapop.engine.compiled import inner
 from metapop.engine.layout import LANES, Tiles
 from metapop.engine.vectors import as_floats, count_bits, equal_bits, load, repeat, store
 
+# Numba checks a signed index for being negative, which an unsigned one spares.
 _U = np.uint64
 
 
@@ -21,7 +22,7 @@ def add_tiles(
     index: int,
     rule: np.void,
 ) -> None:
-    """In 16 bits, unless some sources have shrunk."""
+    """Fill in `near` field from the place `first` on: in 16 bits, unless sources have shrunk."""
     starts, quanta, columns = tiles.starts[index], tiles.quanta[index], tiles.columns
     for x in range(0, len(near), LANES):
         tile = _U(first + x) // _U(LANES)
@@ -34,24 +35,25 @@ def add_tiles(
                     size = sizes[group["source"] + _U(count_bits(_below_first(present)))]
                     real += as_floats(_column(columns, group, present)) * repeat(size, LANES)
                     present &= present - _U(1)
-            elif len(tiles.sums):
+            elif len(tiles.sums):  # each four bits of `present` pick one of 16 ready sums
                 for four in range(_U(LANES // 4)):
                     row = number * _U(256) + four * _U(16) + (present >> four * _U(4) & _U(15))
                     whole += load(tiles.sums, row * _U(LANES), LANES)
             else:
                 while present:
                     whole += _column(columns, group, present)
-                    present &= present - _U(1)
+                    present &= present - _U(1)  # clears the lowest bit
         store(near, x, (as_floats(whole) + real) * load(quanta, first + x, LANES))
 
 
 @inner
 def _below_first(bits: np.uint64) -> np.uint64:
+    """A mask of the bits below the lowest one that is set."""
     return (bits - _U(1)) & ~bits
 
 
 @inner
 def _column(columns: np.ndarray, group: np.void, present: np.uint64) -> Any:
-    """That of the first source present."""
+    """The column of the first source that is `present`. Only a group's members have columns."""
     before = _U(count_bits(group["members"] & _below_first(present)))
     return load(columns, (group["first"] + before) * _U(LANES), LANES)

@@ -1,7 +1,10 @@
-"""Vectors of a fixed number of lanes, for the loops that Numba does not vectorise well.
+"""Vectors of a fixed number of *lanes* (elements), for loops that Numba vectorises badly.
 
 They are LLVM's generic vectors, which it splits to fit any processor. The lanes are fixed here, so
 a sum has the same order, and the same rounding, everywhere. Indices are not checked.
+
+Each operation is a Numba *intrinsic*. It is called without its first argument. When that call is
+compiled it gets the arguments' types, and returns the signature and a `build` that emits the code.
 """
 
 import operator
@@ -11,7 +14,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from metapop.engine.compiled import intrinsic
 
 
 class Vector(types.Type):
@@ -28,7 +33,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int) -> Any:
-    """Of the vector that starts at arguments[0][arguments[1]]."""
+    """The address of the vector that starts at arguments[0][arguments[1]]."""
     array, index = signature.args[:2]
     data = context.make_array(array)(context, builder, arguments[0]).data
     start = builder.gep(data, [context.cast(builder, arguments[1], index, types.intp)])
@@ -36,7 +41,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
 
 
 def chosen_lanes(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any:
-    """These lanes of the two vectors, laid end to end."""
+    """A vector of the lanes `picks` of two vectors that are laid end to end."""
     mask = ir.VectorType(ir.IntType(32), len(picks))(list(picks))
     return builder.shuffle_vector(first, second, mask)
 
@@ -50,7 +55,9 @@ def _repeated(builder: Any, value: Any, lanes: int) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def _load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+def load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """The vector of `lanes` elements from the index on."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments, lanes.literal_value)
         return builder.load(address, align=1)
@@ -59,12 +66,12 @@ def _load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector from the index on. Unsigned lanes are widened to the array's type."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address, value = (
-            _address(context, builder, signature, arguments, vector.lanes),
-            arguments[2],
-        )
+        address = _address(context, builder, signature, arguments, vector.lanes)
+        value = arguments[2]
         if vector.dtype != array.dtype:
             widen = builder.uitofp if isinstance(array.dtype, types.Float) else builder.zext
             value = widen(value, context.get_value_type(Vector(array.dtype, vector.lanes)))
@@ -74,7 +81,9 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _store_halves(_: Any, array: Any, index: Any, vector: Any) -> Any:
+def store_halves(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write each 64-bit lane as two 32-bit elements."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, 2 * vector.lanes)
         builder.store(arguments[2], builder.bitcast(address, arguments[2].type.as_pointer()), 4)
@@ -83,7 +92,9 @@ def _store_halves(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def _repeat(_: Any, value: Any, lanes: Any) -> Any:
+def repeat(_: Any, value: Any, lanes: Any) -> Any:
+    """A vector with the value in every lane."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _repeated(builder, arguments[0], lanes.literal_value)
 
@@ -91,7 +102,9 @@ def _repeat(_: Any, value: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def _where_equal(_: Any, codes: Any, index: Any, code: Any, vector: Any) -> Any:
+def where_equal(_: Any, codes: Any, index: Any, code: Any, vector: Any) -> Any:
+    """The vector, with 0 in each lane whose element of codes[index:] is not `code`."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         found = builder.load(
             _address(context, builder, signature, arguments, vector.lanes), align=1
@@ -103,7 +116,9 @@ def _where_equal(_: Any, codes: Any, index: Any, code: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _pair(_: Any, first: Any, second: Any) -> Any:
+def pair(_: Any, first: Any, second: Any) -> Any:
+    """Two vectors of bytes, as the low and high halves of 16-bit lanes."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         turns = [lane + side for lane in range(first.lanes) for side in (0, first.lanes)]
         mixed = chosen_lanes(builder, arguments[0], arguments[1], turns)
@@ -113,7 +128,9 @@ def _pair(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def _as_floats(_: Any, vector: Any) -> Any:
+def as_floats(_: Any, vector: Any) -> Any:
+    """A vector of unsigned whole numbers, in single precision."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.uitofp(arguments[0], context.get_value_type(signature.return_type))
 
@@ -121,11 +138,11 @@ def _as_floats(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _total(_: Any, vector: Any) -> Any:
+def total(_: Any, vector: Any) -> Any:
+    """The sum of a vector of single precision, found by adding its halves again and again."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, lanes = arguments[0], vector.lanes
-        if vector.dtype != types.float32:
-            value = builder.uitofp(value, ir.VectorType(ir.FloatType(), lanes))
         while lanes > 1:
             lanes //= 2
             halves = (range(start, start + lanes) for start in (0, lanes))
@@ -136,7 +153,9 @@ def _total(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _equal_bits(_: Any, codes: Any, index: Any, code: Any) -> Any:
+def equal_bits(_: Any, codes: Any, index: Any, code: Any) -> Any:
+    """A bit for each of 64 codes from the index on, set if it is `code`."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         found = builder.load(_address(context, builder, signature, arguments, 64), align=1)
         equal = builder.icmp_unsigned("==", found, _repeated(builder, arguments[2], 64))
@@ -146,7 +165,9 @@ def _equal_bits(_: Any, codes: Any, index: Any, code: Any) -> Any:
 
 
 @intrinsic
-def _less_bits(_: Any, left: Any, right: Any) -> Any:
+def less_bits(_: Any, left: Any, right: Any) -> Any:
+    """A bit for each of 64 lanes, set if the left one is less. Whole numbers count as signed."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         compare = builder.fcmp_ordered if left.dtype == types.float32 else builder.icmp_signed
         return builder.bitcast(compare("<", *arguments), ir.IntType(64))
@@ -155,7 +176,9 @@ def _less_bits(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def _where_set(_: Any, bits: Any, chosen: Any, other: Any) -> Any:
+def where_set(_: Any, bits: Any, chosen: Any, other: Any) -> Any:
+    """For each of 64 lanes, `chosen` if its bit is set, and otherwise `other`."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         flags = builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), 64))
         return builder.select(flags, *arguments[1:])
@@ -164,7 +187,9 @@ def _where_set(_: Any, bits: Any, chosen: Any, other: Any) -> Any:
 
 
 @intrinsic
-def _high_halves(_: Any, vector: Any) -> Any:
+def high_halves(_: Any, vector: Any) -> Any:
+    """The upper 16 bits of each 32-bit lane."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _upper(builder, arguments[0])
 
@@ -172,10 +197,14 @@ def _high_halves(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _multiply_high(_: Any, left: Any, right: Any) -> Any:
+def multiply_high(_: Any, left: Any, right: Any) -> Any:
+    """The upper 16 bits of the product in each 16-bit lane."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         wide = ir.VectorType(ir.IntType(32), left.lanes)
-        return _upper(builder, builder.mul(*(builder.zext(one, wide) for one in arguments)))
+        return _upper(
+            builder, builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        )
 
     return left(left, right), build
 
@@ -186,13 +215,15 @@ def _upper(builder: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _prefetch(_: Any, array: Any, index: Any) -> Any:
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring that element into the cache. It need not exist."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = builder.bitcast(
             _address(context, builder, signature, arguments, 1), cgutils.voidptr_t
         )
         options = [cgutils.int32_t(value) for value in (0, 2, 1)]  # to read, into the second cache
-        kind = ir.FunctionType(ir.VoidType(), [one.type for one in (address, *options)])
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in (address, *options)])
         call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(call, [address, *options])
 
@@ -200,7 +231,9 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def _first_bit(_: Any, bits: Any) -> Any:
+def first_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set, or 64 if none is."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
 
@@ -208,7 +241,9 @@ def _first_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def _count_bits(_: Any, bits: Any) -> Any:
+def count_bits(_: Any, bits: Any) -> Any:
+    """How many bits are set."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ctpop(arguments[0])
 
@@ -216,7 +251,7 @@ def _count_bits(_: Any, bits: Any) -> Any:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    """Between two like vectors, or a vector and a whole number for all its lanes."""
+    """Give vectors an operator, with a like vector or a whole number on its right."""
 
     @type_callable(operation)
     def result(_: Any) -> Any:
@@ -245,36 +280,3 @@ _define(operator.and_, "and_")
 _define(operator.xor, "xor")
 _define(operator.lshift, "shl")
 _define(operator.rshift, "lshr")
-
-# load(array, index, lanes): that many elements, from the index on.
-load: Any = _load
-# store(array, index, vector): unsigned lanes are widened to the array's type.
-store: Any = _store
-# store_halves(array, index, vector): each lane of 64 bits as two elements of 32.
-store_halves: Any = _store_halves
-# repeat(value, lanes): the value in every lane.
-repeat: Any = _repeat
-# where_equal(codes, index, code, vector): the lanes whose code, from the index on, is this; else 0.
-where_equal: Any = _where_equal
-# pair(first, second): two vectors of bytes, as the low and high halves of 16-bit lanes.
-pair: Any = _pair
-# as_floats(vector): its unsigned lanes in single precision.
-as_floats: Any = _as_floats
-# total(vector): the sum of its lanes in single precision, by halves.
-total: Any = _total
-# equal_bits(codes, index, code): a bit for each of 64 codes from the index on, set if it is this.
-equal_bits: Any = _equal_bits
-# less_bits(left, right): a bit for each of 64 lanes, set if the left one is less. All have a sign.
-less_bits: Any = _less_bits
-# where_set(bits, chosen, other): of 64 lanes, the chosen one where the bit is set.
-where_set: Any = _where_set
-# high_halves(vector): the upper 16 bits of lanes of 32.
-high_halves: Any = _high_halves
-# multiply_high(left, right): the upper 16 bits of the products of lanes of 16.
-multiply_high: Any = _multiply_high
-# prefetch(array, index): start to fetch that element, which need not exist.
-prefetch: Any = _prefetch
-# first_bit(bits): the place of the lowest one that is set, or 64 if none is.
-first_bit: Any = _first_bit
-# count_bits(bits): how many are set.
-count_bits: Any = _count_bits

@@ -1,8 +1,13 @@
 """A wide kernel's sum at every site of a lattice, by Fourier transform.
 
-The *image* is cut into strips of 32 nodes across, each a run of points. Down a strip, its two
-halves go as the real and imaginary parts of one transform. Along the rows, the cosines and sines of
-16 frequencies do. That makes three passes, each of parts that threads can share.
+The *image* of the sources is cut into upright strips, 32 nodes wide, so that each row of a strip is
+one point of `fourier.py`. (They are not the STRIPs of a far field.) There are three passes, and
+threads share the parts of each:
+
+1. Transform down each strip. Its two halves go as the real and the imaginary parts.
+2. For 16 of those frequencies at a time, transform along the rows, multiply by the kernel's
+   spectrum, and transform back.
+3. Transform each strip back.
 """
 
 import numpy as np
@@ -15,22 +20,23 @@ from metapop.engine.vectors import load, repeat, store, where_equal
 
 PASSES = 3
 _HALF = POINT // 2
-# The work array starts with a tile and its transpose.
-_TILES = 2 * POINT
-# The lanes of a point that hold sites: of square cells, and of even and odd hexagonal rows.
+# The work array starts with this many points: a square of 32 × 32 numbers, and its transpose.
+_SQUARES = 2 * POINT
+# Masks of the lanes that hold sites, which overlap here. Square cells fill both halves of a point,
+# an even hexagonal row only the first, and an odd one only the second.
 _SITES = np.array([1, 1, 1, 0, 1], np.float32).repeat(_HALF)
 
 
 def blank_points(waves: Waves | None) -> np.ndarray:
     """One thread's work array."""
     longest = 0 if waves is None else max(len(waves.down.roots), 2 * len(waves.across.roots))
-    return aligned(((_TILES + longest) * POINT,), np.float32)
+    return aligned(((_SQUARES + longest) * POINT,), np.float32)
 
 
 def blank_images(waves: Waves | None) -> np.ndarray:
     if waves is None:
         return np.zeros((0, 0, 0), np.float32)
-    # An odd number of points to a strip spreads a row over the cache's sets.
+    # With an odd number of points to a strip, the points of one row do not collide in the cache.
     points = len(waves.down.roots) | 1
     return aligned((len(waves.rules), waves.strips, points * POINT), np.float32)
 
@@ -47,7 +53,7 @@ def _down_strip(
     waves: Waves,
 ) -> None:
     """The first pass: from the sources in a strip to their frequencies."""
-    points, down, hexagonal = work[_TILES * POINT :], waves.down, grid.hexagonal
+    points, down, hexagonal = work[_SQUARES * POINT :], waves.down, grid.hexagonal
     for row in range(waves.rows):
         odd = row & hexagonal
         at = waves.origin + row * grid.stride + hexagonal * ((row + 1) >> 1)
@@ -67,13 +73,15 @@ def _down_strip(
 def _along_rows(
     image: np.ndarray, work: np.ndarray, block: int, spectrum: np.ndarray, waves: Waves
 ) -> None:
-    """The second pass: convolve the rows of 16 frequencies.
+    """The second pass, for one `block` of 16 frequencies.
 
-    A second forward transform undoes the first but for a reversal, so frequencies change sign.
+    Each frequency is parted into its cosine and sine, and transposed so that lanes hold
+    frequencies. Transforming twice gives the input in reverse. So reversing the frequencies in
+    between lets the forward transform serve as the inverse too.
     """
     across, nodes, height = waves.across, waves.nodes, len(waves.down.roots)
     width = len(across.roots)
-    points, weighed = work[_TILES * POINT :], work[(_TILES + width) * POINT :]
+    points, weighed = work[_SQUARES * POINT :], work[(_SQUARES + width) * POINT :]
     for node in range(waves.columns, width):
         put(points, node, repeat(np.float32(0), POINT))
     for number in range(waves.strips):
@@ -91,10 +99,8 @@ def _along_rows(
 
     transform(points, work, across.factors, across.roots)
     for wave in range(width):
-        at, factors = (
-            across.places[width - wave if wave else 0],
-            load(spectrum, wave * _HALF, _HALF),
-        )
+        at = across.places[width - wave if wave else 0]
+        factors = load(spectrum, wave * _HALF, _HALF)
         for part in (0, _HALF):
             store(weighed, wave * POINT + part, load(points, at * POINT + part, _HALF) * factors)
     transform(weighed, work, across.factors, across.roots)
@@ -127,16 +133,16 @@ def transform_fields(
     """Leave each wide kernel's sums in its image. Each pass has a ledger, as a step's spans do."""
     work = scratch.points
     for turn in range(PASSES):
-        each = waves.spectra.shape[1] if turn == 1 else waves.strips
-        parts = each * len(waves.rules)
+        per_field = waves.spectra.shape[1] if turn == 1 else waves.strips
+        parts = per_field * len(waves.rules)
         share, number, last, finished = worker, 0, parts, 0
         if len(ledgers):
             share, number, last = claim(ledgers[turn], parts, worker, share)
         while number < last:
-            field, part = number // each, number % each
+            field, part = number // per_field, number % per_field
             index, image = waves.rules[field], scratch.images[field]
             if counts[rules[index]["driver"]] == 0:
-                pass  # nothing will read it
+                pass  # without sources the rule is skipped, and nothing reads its image
             elif turn == 0:
                 _down_strip(image[part], work, part, state, sizes[index], rules[index], grid, waves)
             elif turn == 1:
@@ -160,7 +166,7 @@ def read_field(
     grid: Grid,
     waves: Waves,
 ) -> None:
-    """After the third pass, which transforms each strip in place: a span's lower bounds."""
+    """Fill in a span's `near` field from the finished image, less the `slack` for its rounding."""
     start = waves.down.places[waves.lead_rows + row] * POINT + (row & grid.hexagonal) * _HALF
     for x in range(0, len(near), _HALF):
         node = np.uint64((waves.lead_columns + first + x) << grid.hexagonal)
