@@ -6,10 +6,9 @@ it. Chains do not depend on each other, so their files need not be from the same
 
 import json
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ import numpy as np
 
 from metapop.support import code
 from metapop.support.errors import MetapopError
-from metapop.support.files import replacing
+from metapop.support.files import check_place, replacing
 from metapop.support.locks import locked
 
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
@@ -41,23 +40,13 @@ class Checkpoints:
     def held(self, call: str, seed: int, *, overwrite: bool) -> Iterator[None]:
         """Reserve the folder for the call with this digest. It goes if the block succeeds."""
         self._identity = {"call": call, "seed": seed} | code.identity()
-        with ExitStack() as stack:
-            try:
-                stack.enter_context(locked(self.folder, "process"))
-                tempfile.TemporaryFile(dir=self._out.parent).close()
-            except OSError as problem:
-                raise MetapopError(
-                    f"{self._out} cannot be written ({problem.strerror}). Choose another place."
-                ) from None
-            try:
-                self._clear_the_way(overwrite)
-                yield
-                for file in self._files():
-                    file.unlink()
-            finally:
-                stack.close()  # Windows cannot delete a lock that is held
-                if not self._files():
-                    shutil.rmtree(self.folder, ignore_errors=True)
+        check_place(self._out.parent)
+        with locked(self.folder, "process"):
+            self._clear_the_way(overwrite)
+            yield
+            for file in self._files():
+                file.unlink()
+        shutil.rmtree(self.folder, ignore_errors=True)
 
     def save(self, chain: int, arrays: Mapping[str, Any]) -> None:
         with replacing(self.folder / f"chain-{chain}.npz") as temporary:
@@ -85,8 +74,6 @@ class Checkpoints:
                 if not overwrite:
                     raise
                 file.unlink()
-        for half_written in self.folder.glob(".*.unfinished.*"):
-            half_written.unlink()
 
     def _read(self, file: Path) -> dict[str, Any]:
         try:

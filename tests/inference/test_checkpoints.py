@@ -118,7 +118,7 @@ def test_a_damaged_checkpoint_is_named(interrupted):
 
 def test_a_bad_place_or_size_is_refused_before_any_sampling(tmp_path, iterations):
     (notes := tmp_path / "notes.txt").write_text("mine")
-    places = {tmp_path: "is a folder", notes: "overwrite", notes / "out.nc": "cannot be written"}
+    places = {tmp_path: "is a folder", notes: "overwrite", notes / "out.nc": "Nothing can be"}
     for out, message in places.items():
         with pytest.raises(MetapopError, match=message):
             infer(out)
@@ -134,7 +134,7 @@ def test_the_command_goes_on_and_leaves_only_its_results(tmp_path, command, iter
     SURVEYS.to_csv(tmp_path / "visits.csv", index=False)
     flags = "--iterations 30 --chains 2 --workers 1"
     arguments = ["infer", "start.toml", "visits.csv", *flags.split()]
-    assert "cannot be written" in command(*arguments, "--out", "visits.csv/a", status=2).stderr
+    assert "Nothing can be" in command(*arguments, "--out", "visits.csv/a", status=2).stderr
     iterations.fail_at = 40
     command(*arguments, status=130)
     assert command(*arguments).stdout == command(*arguments).stdout
