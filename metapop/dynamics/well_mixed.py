@@ -174,9 +174,9 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
             and landscape.sites is None
             and spread.kernel.kind not in ("custom", "disc")
         ):
-            sizes = bound.areas**spread.area_exponent
+            sizes = bound.areas**spread.area_exponent * np.mean(bound.area_factor(spread))
             return spread.rate * float(sizes.mean()) / (landscape.spacing * landscape.pitch[0])
-        return spread.rate * bound.mean_connectivity(spread)
+        return spread.rate * bound.full_pressure(spread)
 
     host, parasitoid, death = transitions
     return MeanField(kappa=total(host), mu=total(parasitoid), death=death.probability)

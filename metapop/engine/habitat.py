@@ -8,8 +8,8 @@ import numpy as np
 
 from landscapes import Landscape
 from metapop.engine.cells import Cells
-from metapop.engine.layout import Habitat, Prepared
-from metapop.model import RESPONSES, BoundModel, Model, Spread
+from metapop.engine.layout import RESPONSE_CODES, Habitat, Prepared
+from metapop.model import BoundModel, Model, Spread
 from metapop.model.definition import Transition
 
 _SCALES: weakref.WeakKeyDictionary[Landscape, dict[str, Any]] = weakref.WeakKeyDictionary()
@@ -50,7 +50,7 @@ def habitat_of(bound: BoundModel, prepared: Prepared, cells: Cells) -> Habitat:
                 sizes[index] = np.minimum(areas**-exponent, 1e38)
             continue
         rule["spreads"], rule["driver"] = True, model.code(transition.driver)
-        rule["response"] = list(RESPONSES).index(transition.response)
+        rule["response"] = RESPONSE_CODES[transition.response]
         rule["unit"] *= 1 - transition.long_range
         rule["sized"] = (uneven if as_lattice else shrunk) & (exponent != 0)
         if rule["sized"].any():

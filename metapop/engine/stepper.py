@@ -10,7 +10,17 @@ from numpy.typing import ArrayLike
 from metapop.engine.cells import Cells
 from metapop.engine.claims import blank_ledgers
 from metapop.engine.habitat import habitat_of, ranked
-from metapop.engine.layout import LANES, MARK, SPAN, Course, Need, Prepared, Scratch, aligned
+from metapop.engine.layout import (
+    LANES,
+    MARK,
+    RESPONSE_CODES,
+    SPAN,
+    Course,
+    Need,
+    Prepared,
+    Scratch,
+    aligned,
+)
 from metapop.engine.near import sums_length
 from metapop.engine.plan import planning_rate, prepare
 from metapop.engine.step import advance
@@ -28,7 +38,7 @@ _APART = 1024
 
 def accelerates(model: Model) -> bool:
     """Whether the engine can run a model. Any other goes to the plain simulator."""
-    return all(spread.response in ("linear", "saturating", "sigmoid") for spread in model.spreads)
+    return all(spread.response in RESPONSE_CODES for spread in model.spreads)
 
 
 class Stepper:
@@ -56,6 +66,9 @@ class Stepper:
         model = bound.model
         self._land, self._states = bound.land, len(model.states)
         self._transitions = [transition for _, transition in ranked(model)]
+        self._immigration = _immigration(bound)
+        for name, (usual, _) in self._immigration.items():
+            headroom = {**headroom, name: headroom.get(name, 1) * usual}
         needs = tuple(
             Need(
                 transition.kernel,
@@ -96,6 +109,9 @@ class Stepper:
         `factors` may hold a multiplier as (replicate, step, patch). Leading axes may be left out.
         """
         states = np.atleast_2d(state)
+        for name, (usual, relative) in self._immigration.items():
+            strengths = {**strengths, name: strengths[name] * usual}
+            factors = {**factors, name: np.clip(factors.get(name, 1) * relative, 1e-35, 1e35)}
         rates = (np.atleast_2d(strengths[transition.name]) for transition in self._transitions)
         table = np.stack(np.broadcast_arrays(*rates), axis=-1, dtype=float)
         steps = table.shape[1]
@@ -151,6 +167,19 @@ class Stepper:
         for row, values in enumerate(rows.values()):
             table[:, :, row, :patches] = self._cells.in_order(values)
         return table
+
+
+def _immigration(bound: BoundModel) -> dict[str, tuple[float, np.ndarray]]:
+    """For each spread that has one, A^ζ as a high value times a factor that fits single precision.
+
+    The factor is (replicate, 1, patch).
+    """
+    found = {}
+    for spread in bound.model.spreads:
+        if spread.immigration_exponent:
+            usual = float(np.quantile(bound.intact_areas, 0.9)) ** spread.immigration_exponent
+            found[spread.name] = usual, np.atleast_2d(bound.area_factor(spread) / usual)[:, None]
+    return found
 
 
 def count_states(states: np.ndarray, count: int) -> np.ndarray:

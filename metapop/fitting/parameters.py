@@ -81,6 +81,8 @@ def choose(
     def by_default(name: str) -> bool:
         if name in scaled:
             return values[scaled[name]] > 0 or scaled[name] in added
+        if table[name].role == "immigration_exponent" or name == "outside":
+            return False
         if table[name].kind == "exponent":
             # Emigration in proportion to area is part of the law, except in Hanski's model.
             plain = values[name] == 1 and model.kind != "incidence_function"

@@ -213,5 +213,6 @@ class Search:
         transition = model.acted_on(self.space.names[index])[0]
         if not isinstance(transition, Spread):
             return float(np.median(self.likelihood.areas) ** transition.area_exponent)
-        usual = self.likelihood.connectivity(transition).mean()
+        target = np.median(self.likelihood.areas) ** transition.immigration_exponent
+        usual = target * self.likelihood.connectivity(transition).mean()
         return float(1 / usual) if usual > 0 else 0.0

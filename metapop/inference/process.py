@@ -143,12 +143,12 @@ class Process:
         for place, transition in enumerate(self._transitions):
             if (index := self._on_map_scale(transition)) == NONE:
                 continue
-            if isinstance(transition, Spread):
-                shift = fields.shift[place]
-            else:
-                exponent = self._fitted_in(transition).get("area_exponent")
-                power = transition.area_exponent if exponent is None else theta[exponent]
-                shift = power * self._log_areas.mean()
+            spreads = isinstance(transition, Spread)
+            role = "immigration_exponent" if spreads else "area_exponent"
+            exponent = self._fitted_in(transition).get(role)
+            power = getattr(transition, role) if exponent is None else theta[exponent]
+            shift = power * self._log_areas.mean()
+            shift = fields.shift[place] - shift if spreads else shift
             result[index] = theta[index] + shift
         return result
 
@@ -189,7 +189,9 @@ class Process:
         }
 
     def _field(self, spread: Spread) -> _Field:
-        driver, unknown = self.model.code(spread.driver), tuple(self._fitted_in(spread).items())
+        fitted = self._fitted_in(spread)
+        fitted.pop("immigration_exponent", None)  # it belongs to the patch that is colonised
+        driver, unknown = self.model.code(spread.driver), tuple(fitted.items())
         return _Field(driver, spread.kernel, spread.area_exponent, spread.long_range, unknown)
 
     def _on_map_scale(self, transition: Transition) -> int:
@@ -217,8 +219,11 @@ class Process:
                         logs,
                     )
                 )
-            elif scaled:
-                self._scaled.append((k, field_of[transition.name]))
+            else:
+                logs = self._log_areas - scaled * self._log_areas.mean()
+                index = self._fitted_in(transition).get("immigration_exponent")
+                parts.append((index, transition.immigration_exponent, logs))
+                self._scaled += [(k, field_of[transition.name])] * scaled
             parts += [
                 (self._index.get(term.name), term.coefficient, self._covariates[term.name])
                 for term in model.covariates

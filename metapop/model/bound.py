@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from landscapes import Landscape
 from landscapes.kernels import Kernel
 from metapop.model import law
+from metapop.model.conditions import TREND, Conditions
 from metapop.model.connectivity import Connectivity, reach_of
 from metapop.model.covariates import Covariate
 from metapop.model.definition import Decay, Model, Spread, Transition, require_model_and_landscape
@@ -36,6 +37,8 @@ class BoundModel:
         given: marks the patches of the landscape as it was given, if events add others.
         links: the same patches with other weights between them, such as across a barrier.
             Long-range dispersal ignores it.
+        conditions: the covariates that change from year to year, if the model has any.
+        patch_effects: by rate or probability, the logarithm of a lasting factor at each patch.
         local_sums: in the place of `Connectivity.of`, for a caller that has a faster way.
     """
 
@@ -44,6 +47,8 @@ class BoundModel:
     remaining: np.ndarray | None = None
     given: np.ndarray | None = None
     links: Landscape | None = None
+    conditions: Conditions | None = None
+    patch_effects: Mapping[str, np.ndarray] = field(default_factory=dict)
     local_sums: Callable[[Kernel, Landscape, np.ndarray], Connectivity] = Connectivity.of
     # What was read from the map's columns, which `under` passes on.
     _columns: dict[Any, np.ndarray] = field(default_factory=dict)
@@ -64,32 +69,71 @@ class BoundModel:
         """What events have left of `intact_areas`."""
         return self.intact_areas if self.remaining is None else self.intact_areas * self.remaining
 
-    def covariate_values(self, covariate: Covariate) -> np.ndarray:
-        """x at each patch."""
-        key = covariate.column, covariate.centre, covariate.scale, covariate.level
+    def is_yearly(self, column: str) -> bool:
+        """Whether a covariate's column belongs to the conditions, and not to the map."""
+        if self.conditions is None:
+            return False
+        return column in self.conditions.columns or (
+            column == TREND and TREND not in self.land.attributes
+        )
+
+    def covariate_values(self, covariate: Covariate, years: ArrayLike = ()) -> np.ndarray:
+        """x at each patch. A yearly covariate gets a row for each of `years`."""
+        when = tuple(np.ravel(years)) if self.is_yearly(covariate.column) else None
+        key = covariate.column, covariate.centre, covariate.scale, covariate.level, when
         if key not in self._columns:
-            self._columns[key] = covariate.values(map_column(self.land, covariate.column))
+            if when is None or self.conditions is None:
+                self._columns[key] = covariate.values(map_column(self.land, covariate.column))
+            else:
+                self._columns[key] = self.conditions.values(
+                    covariate, np.array(when), self.land.ids
+                )
         return self._columns[key]
 
-    def covariate_factor(self, parameter: str) -> np.ndarray:
-        """exp(Σ β x) over the covariates of a rate or a probability: 1 without any."""
+    def lasting_factor(self, parameter: str) -> np.ndarray:
+        """What the map's covariates and the patch effects multiply a rate or probability by."""
         terms = [
             covariate.coefficient * self.covariate_values(covariate)
             for covariate in self.model.covariates
-            if covariate.parameter == parameter
+            if covariate.parameter == parameter and not self.is_yearly(covariate.column)
         ]
-        if not terms:
-            return np.broadcast_to(1.0, len(self.land))
-        return np.exp(np.clip(sum(terms), -_MOST_EFFECT, _MOST_EFFECT))
+        terms += [self.patch_effects[parameter]] if parameter in self.patch_effects else []
+        return _factor(terms) if terms else np.broadcast_to(1.0, len(self.land))
+
+    def yearly_factor(
+        self, parameter: str, years: np.ndarray, trend_years: np.ndarray | None = None
+    ) -> np.ndarray:
+        """What the conditions of these years multiply it by, as (years, 1) or (years, patches).
+
+        The trend stands at `trend_years`, where those differ from the conditions' years.
+        """
+        terms = [np.zeros((len(years), 1))]
+        for covariate in self.model.covariates:
+            if covariate.parameter == parameter and self.is_yearly(covariate.column):
+                when = (
+                    trend_years if covariate.column == TREND and trend_years is not None else years
+                )
+                terms.append(covariate.coefficient * self.covariate_values(covariate, when))
+        return _factor(terms)
+
+    def covariate_factor(self, parameter: str) -> np.ndarray:
+        """Both factors in the mean year of the conditions, with any trend at its last level."""
+        if self.conditions is None:
+            return self.lasting_factor(parameter)
+        years = self.conditions.years
+        yearly = self.yearly_factor(parameter, years, np.full(len(years), years[-1]))
+        return self.lasting_factor(parameter) * yearly.mean(axis=0)
 
     def area_factor(self, transition: Transition) -> np.ndarray | float:
-        """What the area of the patch that changes does to a transition: A^−x for a decay."""
-        if isinstance(transition, Decay) and transition.area_exponent:
-            return powers(self.areas, -transition.area_exponent)
-        return 1.0
+        """What the area of the patch that changes does: A^−x to a decay, and A^ζ to a spread."""
+        if isinstance(transition, Decay):
+            exponent = -transition.area_exponent
+        else:
+            exponent = transition.immigration_exponent
+        return powers(self.areas, exponent) if exponent else 1.0
 
     def patch_factor(self, transition: Transition) -> np.ndarray:
-        """All by which a transition differs from patch to patch."""
+        """All by which a transition differs from patch to patch, in a mean year."""
         covariates = self.covariate_factor(self.model.strength_of(transition))
         return covariates * self.area_factor(transition)
 
@@ -120,6 +164,10 @@ class BoundModel:
             return 0.0
         full = self.local_sums(spread.kernel, self.land, sizes)(np.ones(len(sizes)))
         return float((full if self.given is None else full[self.given > 0]).mean())
+
+    def full_pressure(self, spread: Spread) -> float:
+        """About the mean patch's pressure for a rate of 1, when every patch is a source."""
+        return self.mean_connectivity(spread) * float(np.mean(self.area_factor(spread)))
 
     def long_range_scale(self, spread: Spread) -> float:
         """S / Σ A^b, on the landscape as it was given.
@@ -202,6 +250,10 @@ def map_column(land: Landscape, name: str) -> pd.Series:
 def powers(areas: np.ndarray, exponent: float) -> np.ndarray:
     """A^exponent, and 0 where there is no habitat."""
     return np.power(areas, exponent, out=np.zeros(areas.shape), where=areas > 0)
+
+
+def _factor(terms: list[np.ndarray]) -> np.ndarray:
+    return np.exp(np.clip(sum(terms), -_MOST_EFFECT, _MOST_EFFECT))
 
 
 def _effective_areas(land: Landscape, column: str | None) -> np.ndarray:

@@ -28,6 +28,7 @@ class Spread:
 
     I is the connectivity to the patches in the state `driver`, which is `target` by default.
     The responses are "linear", min(1, x); "saturating", 1 − exp(−x); and "sigmoid", x²/(1 + x²).
+    With an `immigration_exponent` ζ, x is also multiplied by A^ζ of the patch that changes.
     A spread from a state to itself shields the patch from the transitions listed after it.
     """
 
@@ -39,6 +40,7 @@ class Spread:
     driver: str = ""
     area_exponent: float = 1.0
     long_range: float = 0.0
+    immigration_exponent: float = 0.0
     response: str = "linear"
     name: str = ""
 
@@ -53,6 +55,9 @@ class Spread:
             kernel=as_kernel(self.kernel),
             rate=number(f"{name}_rate", self.rate),
             area_exponent=number(f"{name}_area_exponent", self.area_exponent, most=10),
+            immigration_exponent=number(
+                f"{name}_immigration_exponent", self.immigration_exponent, most=10
+            ),
             long_range=number(f"{name}_long_range", self.long_range, most=1),
         )
 
@@ -191,6 +196,14 @@ class Model:
             if row.role in STRENGTHS and transition.name in row.transitions
         )
 
+    def imports(self, species: str) -> bool:
+        """Whether a species reaches empty patches with no source on the landscape."""
+        return any(
+            isinstance(way, Decay) and (way.source, way.target) == (self.states[0], species)
+            for way in self.transitions
+            if way.strength > 0
+        )
+
     def acted_on(self, parameter: str) -> list[Transition]:
         """The transitions in which a parameter acts, if the model has them."""
         names = self.table[parameter].transitions
@@ -266,6 +279,7 @@ class Model:
             data = {"kind": type(transition).__name__.lower(), **vars(transition)}
             if isinstance(transition, Spread):
                 data["kernel"] = transition.kernel.to_dict()
+            data = without_idle(data)
             transitions.append(data)
         result = {"kind": "custom", "states": list(self.states), "transitions": transitions}
         optional: dict[str, Any] = {"initial": self.initial, "quality": self.quality}
@@ -290,6 +304,12 @@ class Model:
         lines = "".join(f"    {transition},\n" for transition in self.transitions)
         rest = f", covariates={self.to_dict()['covariates']}" if self.covariates else ""
         return f"Model({list(self.states)}, [\n{lines}]{rest})"
+
+
+def without_idle(options: dict[str, Any]) -> dict[str, Any]:
+    """Options that came after 0.2.0 are written only if used, so that its stored calls match."""
+    idle = [name for name in ("immigration_exponent", "outside") if options.get(name) == 0]
+    return {name: value for name, value in options.items() if name not in idle}
 
 
 def require_model_and_landscape(function: str, model: object, land: object, rest: str = "") -> None:

@@ -1,12 +1,13 @@
 """What a fit or a posterior hands to a study: where the future starts, and under which law."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from landscapes import Landscape
+from metapop.model.conditions import Conditions
 from metapop.model.definition import Model
 
 
@@ -20,6 +21,9 @@ class Futures:
         states: (draws, patches) of uint8: the true states in that year.
         noise: for each draw, its entries of noise.
         cautions: sentences to repeat as warnings.
+        patch_effects: by rate or probability, the logarithm of each patch's lasting factor, as
+            (draws, patches).
+        conditions: those of the fitted steps, if the model has yearly covariates or a trend.
     """
 
     year: int
@@ -27,14 +31,19 @@ class Futures:
     states: np.ndarray
     noise: Sequence[Sequence[Mapping[str, Any]]]
     cautions: Sequence[str] = ()
+    patch_effects: Mapping[str, np.ndarray] = field(default_factory=dict)
+    conditions: Conditions | None = None
 
     def __len__(self) -> int:
         return len(self.states)
 
     def first(self, count: int) -> "Futures":
-        parameters = {name: np.asarray(one)[:count] for name, one in self.parameters.items()}
-        return Futures(
-            self.year, parameters, self.states[:count], self.noise[:count], self.cautions
+        return replace(
+            self,
+            parameters={name: np.asarray(row)[:count] for name, row in self.parameters.items()},
+            states=self.states[:count],
+            noise=self.noise[:count],
+            patch_effects={name: logs[:count] for name, logs in self.patch_effects.items()},
         )
 
     def to_dict(self) -> dict[str, Any]:

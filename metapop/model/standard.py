@@ -14,6 +14,7 @@ from metapop.model.definition import (
     Spread,
     Transition,
     decay_probability,
+    without_idle,
 )
 from metapop.model.parameters import KINDS, OF_KERNEL, Parameter
 from metapop.support.errors import MetapopError, check_keys, number, spell_checked
@@ -42,6 +43,8 @@ _PLACES = {
         "extinction": Parameter("probability", ("extinction",), "extinction_exponent"),
         "extinction_exponent": Parameter("area_exponent", ("extinction",)),
         "long_range": Parameter("long_range", _ARRIVALS),
+        "immigration_exponent": Parameter("immigration_exponent", _ARRIVALS),
+        "outside": Parameter("probability", ("outside",)),
         "shape": Parameter("shape", _ARRIVALS),
     },
 }
@@ -75,10 +78,10 @@ class StandardModel(Model):
 
     def to_dict(self) -> dict[str, Any]:
         given = {key: value for key, value in self.arguments.items() if value is not None}
-        return {"kind": self.builder, **given}
+        return {"kind": self.builder, **without_idle(given)}
 
     def __repr__(self) -> str:
-        defaults = STANDARD_MODELS[self.builder]().to_dict()
+        defaults = STANDARD_MODELS[self.builder]().arguments  # type: ignore[attr-defined]
         shown = (
             f"{key}={value!r}"
             for index, (key, value) in enumerate(self.arguments.items())
@@ -177,6 +180,8 @@ def incidence_function(
     extinction: float = 1.5,
     extinction_exponent: float = 0.2,
     long_range: float = 0.0,
+    immigration_exponent: float = 0.0,
+    outside: float = 0.0,
     rescue: bool = False,
     response: str = "saturating",
     kernel: str = "exponential",
@@ -193,6 +198,9 @@ def incidence_function(
         emigration_exponent: b, by which a source of area A weighs A^b in the connectivity I.
         extinction, extinction_exponent: E = min(1, extinction / A^extinction_exponent).
         long_range: the share ε of the colonists that disperses evenly over the map.
+        immigration_exponent: ζ, by which a patch of area A draws A^ζ times as many colonists.
+        outside: the chance that an empty patch is colonised from beyond the map in a step. A fit
+            estimates this and ζ only if they are named in `free`.
         rescue: extinction becomes (1 − C) E.
         response, kernel, shape, tail, quality, covariates: as in `host_parasitoid`.
     """
@@ -209,12 +217,15 @@ def incidence_function(
             kernel=_kernel(given, width),
             area_exponent=emigration_exponent,
             long_range=long_range,
+            immigration_exponent=immigration_exponent,
             response=response,
         )
         for source, name in arrivals.items()
     ]
     options: dict[str, Any] = {"probability": extinction, "area_exponent": extinction_exponent}
     transitions.append(Decay("occupied", "empty", name="extinction", **options))
+    if outside:
+        transitions.append(Decay("empty", "occupied", name="outside", probability=outside))
     return StandardModel(
         ("empty", "occupied"),
         transitions,

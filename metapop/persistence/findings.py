@@ -28,6 +28,16 @@ def named_rate(model: Model, spread: Spread) -> str:
 
 def prospect(model: Model, invasion: Invasion, threshold: float) -> str:
     """What the mean field says of a rare species."""
+    if not model.imports(invasion.spread.target):
+        return _unaided(model, invasion, threshold)
+    unaided = _unaided(model, invasion, threshold)
+    return (
+        f"Colonists from beyond the map bring {subject(invasion.spread.target)} back whenever it "
+        f"is lost. Without them: {unaided[0].lower()}{unaided[1:]}"
+    )
+
+
+def _unaided(model: Model, invasion: Invasion, threshold: float) -> str:
     spread, who = invasion.spread, subject(invasion.spread.target)
     if invasion.lasting:
         alone = "Left alone" if spread.source == model.states[0] else "Once it has a patch"

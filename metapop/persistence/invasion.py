@@ -27,13 +27,16 @@ def arrivals(model: Model, species: str) -> list[Spread]:
 
 
 def _entries(model: Model, state: str) -> list[Transition]:
-    """The ways into a state, but for the decay of a species that lives on it and so comes later."""
+    """The ways into a state that depend on how common it is.
+
+    They leave out arrivals from beyond the map, and the decay of a species that lives on it.
+    """
     guests = {one.target for one in model.spreads if one.source == state}
     return [
         one
         for one in model.transitions
         if one.target == state != one.source
-        and not (isinstance(one, Decay) and one.source in guests)
+        and not (isinstance(one, Decay) and one.source in (*guests, model.states[0]))
     ]
 
 

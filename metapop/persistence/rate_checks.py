@@ -54,7 +54,7 @@ def rate_problems(model: Model, land: Landscape) -> list[str]:
     problems, find = [], cache(lambda: MeanField.of(bound).equilibrium())
     for species in model.species:
         spreads = arrivals(model, species)
-        if spreads and spreads[0].rate > 0:
+        if spreads and spreads[0].rate > 0 and not model.imports(species):
             problems.append(_spread_problem(bound, spreads, sample, find))
         problems += [_decay_problem(bound, decay, sample) for decay in decays(model, species)]
     return [problem for problem in problems if problem]

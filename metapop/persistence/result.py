@@ -129,7 +129,9 @@ class Persistence(Result):
     @cached_property
     def _doubts(self) -> dict[str, str | None]:
         return {
-            species: findings.doubt(
+            species: None
+            if self.model.imports(species)
+            else findings.doubt(
                 self.landscape,
                 self._invasions[species].spread,
                 found.threshold,

@@ -85,6 +85,10 @@ CASES = {
     "directed distances": lambda: (host_parasitoid(host_rate=4), directed("distance")),
     "saturating lattice": lambda: (incidence_function(**ONE_SPECIES), uneven_lattice()),
     "rescue": lambda: (incidence_function(**ONE_SPECIES, rescue=True), scattered()),
+    "large targets and outside": lambda: (
+        incidence_function(**ONE_SPECIES | {"rate": 1}, immigration_exponent=0.6, outside=0.3),
+        scattered(),
+    ),
     "sigmoid": lambda: (host_parasitoid(response="sigmoid", **STRONG), landscapes.lattice(20)),
     "host death": lambda: (
         host_parasitoid(host_death=0.3, host_death_exponent=0.4, joint_rate=1),
@@ -213,8 +217,12 @@ def with_long_range_of(given, model, changed):
 @pytest.mark.parametrize("land", [landscapes.lattice(22), scattered()], ids=["lattice", "map"])
 @pytest.mark.parametrize(
     "model",
-    [host_parasitoid(host_rate=2, long_range=0.3), incidence_function(**ONE_SPECIES)],
-    ids=["linear", "saturating"],
+    [
+        host_parasitoid(host_rate=2, long_range=0.3),
+        incidence_function(**ONE_SPECIES),
+        incidence_function(**ONE_SPECIES, immigration_exponent=0.5),
+    ],
+    ids=["linear", "saturating", "large targets"],
 )
 @BOTH_SIMULATORS
 def test_shrunk_and_destroyed_patches(model, land, draws):

@@ -31,6 +31,11 @@ SMALL = metapop.incidence_function(rate=1, width=1, extinction=0.4)
 CASES = {
     "plain": (ONE_SPECIES, MAP, {}),
     "rescue from afar": (ONE_SPECIES.replace(rate=500, rescue=True, long_range=0.1), MAP, {}),
+    "large targets and outside": (
+        ONE_SPECIES.replace(rescue=True, immigration_exponent=0.3, rate=300, outside=0.05),
+        MAP,
+        {"free": ["immigration_exponent", "outside"]},
+    ),
     "fat tail": (ONE_SPECIES.replace(kernel="fat_tailed", shape=3), MAP, {}),
     "covariates": (ONE_SPECIES, MAP, {"covariates": {"rate": "height", "extinction": "soil"}}),
     "quality": (ONE_SPECIES.replace(quality="height", rate=30), MAP, {"fixed": "width"}),

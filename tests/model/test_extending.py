@@ -116,7 +116,7 @@ def test_a_new_kernel_runs_and_is_stored_and_fitted(monkeypatch, tmp_path):
 
 
 MODELS = [
-    metapop.incidence_function(rescue=True, kernel="fat_tailed", shape=2),
+    metapop.incidence_function(rescue=True, outside=0.1, kernel="fat_tailed", shape=2),
     metapop.host_parasitoid(host_death=0.1, joint_rate=1, parasitoid_loss=0.1),
     metapop.host_parasitoid(kernel="fat_tailed", shape=2),
     metapop.Model(

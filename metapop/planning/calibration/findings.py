@@ -40,7 +40,7 @@ def about_runs(model: Model, trials: Trials, found: LongRun) -> dict[str, str]:
                 f"{percent(1 - ratio, 3)} from the first third of the averaged years to the last."
             )
         spread = spread_of(model, species)
-        if spread.rate * BoundModel(model, trials.land).mean_connectivity(spread) > _FLOODED:
+        if spread.rate * BoundModel(model, trials.land).full_pressure(spread) > _FLOODED:
             notes["flooded"] = (
                 f"That occupancy needs so high a rate that {subject(species)} takes every patch "
                 "nearby at once, and others far beyond its usual dispersal. It probably moves "

@@ -136,7 +136,7 @@ class Dials:
         rows, bound = {}, BoundModel(model, land)
         for species in targets.shares:
             spread = spread_of(model, species)
-            if not (full := bound.mean_connectivity(spread)) > 0:
+            if not (full := bound.full_pressure(spread)) > 0:
                 raise MetapopError(
                     f"No two patches of this map are within reach of each other for "
                     f"{subject(species)}, whose kernel has a width of {spread.kernel.width:,g}. "

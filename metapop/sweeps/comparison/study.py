@@ -122,6 +122,6 @@ def _pressures(run: Run) -> dict[str, float]:
     """Rate × S for each spread: what the mean patch would feel if all the others were sources."""
     bound = BoundModel(run.model, run.landscape)
     return {
-        f"{spread.name}_pressure": spread.rate * bound.mean_connectivity(spread)
+        f"{spread.name}_pressure": spread.rate * bound.full_pressure(spread)
         for spread in run.model.spreads
     }
