@@ -1,5 +1,6 @@
 """Refuse a build that cannot fit in memory, before it starts."""
 
+import sys
 from pathlib import Path
 
 import psutil
@@ -21,8 +22,13 @@ def available_bytes() -> int:
             own = Path(place.lstrip("/"))
             name = "memory.limit_in_bytes" if controllers else "memory.max"
             limits += [_CONTROL_GROUP / controllers / group / name for group in (own, *own.parents)]
-    used = psutil.Process().memory_info().rss
-    room = [int(text) - used for text in map(_text, limits) if text.isdigit()]
+    used = psutil.Process().memory_info()
+    room = [int(text) - used.rss for text in map(_text, limits) if text.isdigit()]
+    if sys.platform == "linux":
+        # `ulimit -v` and `ulimit -d` count what is reserved, whether or not it is in use.
+        for kind, reserved in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := psutil.Process().rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(limit - reserved)
     return max(0, min([psutil.virtual_memory().available, *room]))
 
 

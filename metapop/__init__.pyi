@@ -2,6 +2,7 @@
 from . import dynamics as dynamics
 from . import figures as figures
 from . import patterns as patterns
+from .assessing import assess as assess
 from .correlations import analyze_correlations as analyze_correlations
 from .correlations.result import Correlations as Correlations
 from .dynamics import analyze_dynamics as analyze_dynamics
@@ -23,7 +24,6 @@ from .patterns import analyze_patterns as analyze_patterns
 from .patterns.result import Patterns as Patterns
 from .persistence.analysis import analyze_persistence as analyze_persistence
 from .persistence.result import Persistence as Persistence
-from .planning.assessment.analysis import assess as assess
 from .planning.assessment.result import Assessment as Assessment
 from .planning.calibration.analysis import calibrate as calibrate
 from .planning.calibration.result import Calibration as Calibration

@@ -1,5 +1,6 @@
 """All results are of one kind, and `load` opens whichever is stored."""
 
+import gc
 import inspect
 import shutil
 from pathlib import Path
@@ -118,3 +119,19 @@ def test_what_cannot_be_loaded_is_named(file, given, message, tmp_path):
     (tmp_path / file).write_text("text")
     with pytest.raises(metapop.MetapopError, match=message):
         metapop.load(tmp_path / given)
+
+
+@pytest.mark.parametrize("name", list(STORED)[:3])
+def test_damage_gives_our_error_and_no_traceback_after_it(name, tmp_path, monkeypatch):
+    complaints, content, refused = [], (TESTS / name).read_bytes(), 0
+    monkeypatch.setattr("sys.unraisablehook", complaints.append)
+    for place in range(0, 900, 90):
+        path = tmp_path / str(place) / NAMES[STORED[name]]
+        path.parent.mkdir()
+        path.write_bytes(content[:place] + bytes(8 * [165]) + content[place + 8 :])
+        try:
+            metapop.load(path)
+        except metapop.MetapopError:
+            refused += 1
+    gc.collect()
+    assert refused > 3 and not complaints

@@ -12,11 +12,11 @@ from metapop.support.errors import MetapopError
 
 def read_edges(text: str) -> list[float]:
     try:
-        return checked_edges([float(one) for one in text.strip("[] ").split(",")]).tolist()
+        return checked_edges([float(edge) for edge in text.strip("[] ").split(",")]).tolist()
     except ValueError:
         raise MetapopError(
-            "--edges must be two or more distances that rise from 0 or above, with commas "
-            f"between them, such as 0,500,1000.5, not {text!r}."
+            "--edges must be 2 to 1,001 distances that rise from 0 or above, with commas "
+            f"between them, such as 0,500,1000.5, not {text[:100]!r}."
         ) from None
 
 

@@ -17,6 +17,7 @@ from metapop.model.states import starting_state
 from metapop.runs.result import Run
 from metapop.simulation import simulate
 from metapop.support.errors import MetapopError, warn
+from metapop.support.written import is_as_written, renewing, warn_of_kept
 
 
 class _Written(NamedTuple):
@@ -60,7 +61,9 @@ def run_scenario(
         if path.with_name("run.nc.partial").is_dir():
             print("Stopped. The same command goes on from the last checkpoint.", file=sys.stderr)
         raise
-    picture = save(plot_run(run), folder / "run.png")
+    picture = folder / "run.png"
+    with renewing(folder, overwrite=overwrite) as place:
+        save(plot_run(run), place / picture.name)
 
     summary, first = run.summary(), run.burn_in
     shares = ", ".join(f"{state} {summary[state]:.4f}" for state in model.states)
@@ -71,7 +74,7 @@ def run_scenario(
             f"Died out: {species}, at step {step:,}" if step else f"Never present: {species}"
             for species, step in run.extinctions.items()
         ),
-        f"Wrote {path} and {picture}",
+        f"Wrote {path}" + f" and {picture}" * is_as_written(picture),
     ]
     about = {"landscape": land.name, "patches": len(run.landscape), "steps": run.steps}
     return run, summary | about | {"seed": run.seed, "run": path, "figure": picture}, lines
@@ -86,12 +89,13 @@ def run_study(
     overwrite: bool,
 ) -> tuple[dict[str, Any], list[str]]:
     """A scenario study and its report: the result as data, and as lines for a person."""
-    from metapop.report import is_report_of, write_page
+    from metapop.report import is_changed_report, is_report_of, write_page
     from metapop.scenarios import findings, storage
     from metapop.scenarios.study import compare_alternatives, load_alternatives
 
     report, stale = folder / "report.html", False
-    if report.exists() and not overwrite:
+    kept = not overwrite and is_changed_report(report)
+    if report.exists() and not (overwrite or kept):
         # The page of the study that is there goes with it, if this one may take its place.
         with suppress(MetapopError):
             stale = is_report_of(load_alternatives(folder), report)
@@ -106,7 +110,10 @@ def run_study(
     except KeyboardInterrupt:
         print("Stopped. The same command goes on with the runs that are missing.", file=sys.stderr)
         raise
-    write_page(study, report, title=None, source=storage.NAME, overwrite=overwrite or stale)
+    if kept:
+        warn_of_kept(folder, [report.name])
+    else:
+        write_page(study, report, title=None, source=storage.NAME, overwrite=overwrite or stale)
     result = {
         "landscape": land.name,
         "patches": len(land),

@@ -1,7 +1,6 @@
 """Scenario files: one TOML file whose keys are the Python arguments."""
 
 import inspect
-import shlex
 import tomllib
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +16,7 @@ from landscapes.io.tables.decoding import decode
 from metapop.events.selection import is_well_known_text
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys
+from metapop.support.wording import command_line
 
 _GENERATORS: dict[str, Callable[..., Landscape]] = {
     "lattice": landscapes.lattice,
@@ -116,7 +116,7 @@ def read_scenario(path: str | Path) -> Scenario:
     if path.suffix.lower() in _MAPS:
         raise MetapopError(
             f"{path} holds data, and is no scenario. Give the scenario's TOML file first. If it is "
-            f"a map, start with: metapop assess {shlex.quote(str(path))}"
+            f"a map, start with: {command_line('assess', path)}"
         )
     try:
         text, _ = decode(path.read_bytes(), path.name)

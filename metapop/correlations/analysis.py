@@ -40,8 +40,8 @@ def analyze_correlations(
         run: a run; an array (snapshots, patches) of the codes 0, 1, …, with 255 or NaN for a patch
             to leave out; or surveys, as a table or the path of one.
         landscape: for an array or surveys, their landscape or the patches' (x, y).
-        edges: the limits of the classes of distance, in map units, or in links on a graph of ready
-            weights. A class holds its upper limit, and the first also its lower one.
+        edges: the limits of up to 1,000 classes of distance, in map units, or in links on a graph
+            of ready weights. A class holds its upper limit, and the first also its lower one.
         states: the names of an array's codes, or of the surveys' states.
         burn_in: snapshots before this step are left out; the run's own by default.
         years: for surveys, the (first, last) to use.

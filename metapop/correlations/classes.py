@@ -18,6 +18,7 @@ from metapop.support.errors import MetapopError
 _FIRST_EDGES = (1.2, 2.1, 3.1, 4.3)
 # Off a lattice each pair is listed, so the default classes end at about so many a patch.
 _NEIGHBOURS = 300
+_MOST_CLASSES = 1000
 _MOST_LINKS, _SAMPLE = 12, 200
 
 
@@ -26,6 +27,11 @@ def checked_edges(edges: ArrayLike) -> np.ndarray:
         limits = np.array(edges, dtype=float)
     except (TypeError, ValueError):
         limits = np.empty(0)
+    if limits.size > _MOST_CLASSES + 1:
+        raise MetapopError(
+            f"There are {limits.size:,} edges, and the limit is {_MOST_CLASSES + 1:,}, for "
+            f"{_MOST_CLASSES:,} classes of distance. Use wider classes."
+        )
     rising = limits.ndim == 1 and len(limits) > 1 and (limits[1:] > limits[:-1]).all()
     if not (rising and limits[0] >= 0 and math.isfinite(limits[-1])):
         raise MetapopError(

@@ -20,7 +20,7 @@ from metapop.support.formats import (
     landscape_variables,
     verify,
 )
-from metapop.support.netcdf import guarded
+from metapop.support.netcdf import guarded, opened_stream
 
 NAME = POSTERIOR.file
 # The group that ArviZ looks for. It holds the array "values", as a variable for each parameter.
@@ -83,7 +83,7 @@ def read(path: Path) -> Record:
 
     with (
         POSTERIOR.reading(path, "Restore a copy, or infer it again."),
-        path.open("rb") as file,
+        opened_stream(path) as file,
         xarray.open_datatree(file, engine="h5netcdf") as tree,
     ):
         POSTERIOR.check_header(tree.attrs, path)

@@ -20,6 +20,7 @@ from metapop.patterns.swings import lasting_share, sampled_ratio, shuffled_state
 from metapop.patterns.tracking import Frame, follow
 from metapop.support.errors import (
     MetapopError,
+    at_most,
     check_keys,
     number,
     spell_checked,
@@ -64,8 +65,8 @@ def analyze_patterns(
             "symmetric" one, by the largest excess. That is the default if all three states spread.
         radius: how far from a vortex the walls' tangents are taken; 5/8 of `width` by default.
         burn_in: snapshots before this step are left out; the run's own by default.
-        background_frames: how many random states make the background. By default enough for about
-            5,000 vortices, but from 5 to 200.
+        background_frames: how many random states make the background, up to 100,000. By default
+            enough for about 5,000 vortices, but from 5 to 200.
         seed: for the background and the random walks. By default the run's own, so that the
             errors of replicates are independent; 0 for an array.
         progress: True for a bar, or a function of (done, total).
@@ -76,6 +77,7 @@ def analyze_patterns(
         check_keys("choice of sectors", [sectors], SECTORS)
     if background_frames is not None:
         background_frames = whole_number("background_frames", background_frames, least=1)
+        at_most("background_frames", background_frames, 100_000)
     record = make_record(run, landscape, burn_in)
     seed = whole_number("seed", record.seed if seed is None else seed)
     width = checked_width(record.landscape, record.widest_kernel, width)

@@ -20,15 +20,17 @@ from metapop.runs.result import Run
 from metapop.scenarios import storage as study_storage
 from metapop.scenarios.result import Alternatives
 from metapop.support.errors import MetapopError, spell_checked
-from metapop.support.files import IN_THE_WAY, replacing, users_path
+from metapop.support.files import IN_THE_WAY, check_place, users_path, write_file
 from metapop.support.formats import FIT, SWEEP, checksum
 from metapop.support.locating import located
+from metapop.support.written import warn_of_kept
 from metapop.sweeps.comparison.result import Comparison
 from metapop.sweeps.result import Sweep
 
 __all__ = ["write_report"]
 
 Result = Run | Alternatives | Sweep | Posterior | Plan | Assessment | of_fit.Saved
+_SEAL = b"\n<!-- sha256 "
 
 
 @spell_checked
@@ -42,8 +44,9 @@ def write_report(
     """Write the findings, the map, the curves and tables, and how to repeat them; return `path`.
 
     `result` is a run, a scenario study, a sweep, a comparison, a fit or a posterior, or the file
-    or folder of a saved one; or a plan or an assessment. The report of the same result is replaced
-    freely, and any other file only with `overwrite`.
+    or folder of a saved one; or a plan or an assessment. An unchanged report of the same result
+    is replaced. Without `overwrite`, an edited one is kept with a warning, and any other file is
+    refused.
     """
     source = None
     if isinstance(result, str | os.PathLike):
@@ -78,9 +81,12 @@ def write_page(
         raise MetapopError(f"A report is one HTML file. Name it such as report.html, not {path}.")
     if path.exists() and not overwrite and not is_report_of(result, path):
         raise MetapopError(f"{path} exists, and is not the report of this result. {IN_THE_WAY}")
+    check_place(path.parent)
     page = _page(result, title, source)
-    with replacing(path) as temporary:
-        temporary.write_bytes(page.html(_origin(result)).encode(errors="replace"))
+    if not overwrite and is_changed_report(path):
+        warn_of_kept(path.parent, [path.name])
+    else:
+        write_file(path, _sealed(page.html(_origin(result)).encode(errors="replace")))
     return page
 
 
@@ -94,9 +100,27 @@ def open_result(path: Path) -> tuple[Result | Comparison, str]:
 
 
 def is_report_of(result: Result, path: Path) -> bool:
+    return stated_origin(path) == _origin(result)
+
+
+def is_changed_report(path: Path) -> bool:
+    """Whether the file is a report that has been edited, or is too old to tell."""
+    if not path.is_file() or stated_origin(path) is None:
+        return False
+    content = path.read_bytes()
+    return content != _sealed(content.rpartition(_SEAL)[0])
+
+
+def _sealed(page: bytes) -> bytes:
+    """A page travels alone, so it ends with its own checksum."""
+    return page + _SEAL + hashlib.sha256(page).hexdigest().encode() + b" -->\n"
+
+
+def stated_origin(path: Path) -> str | None:
+    """What a report says that it is of; None for any other file."""
     with path.open("rb") as file:
         mark = re.search(ORIGIN_MARK.format(r"(\w+)").encode(), file.read(400))
-    return mark is not None and mark[1].decode() == _origin(result)
+    return None if mark is None else mark[1].decode()
 
 
 def _origin(result: Result) -> str:

@@ -27,6 +27,7 @@ _CAPTIONS = {
     "calibration": "How often each change happened, against its predicted probability.",
     "colonisation": "How often patches were colonised, against their connectivity.",
 }
+PICTURES = [f"{name}.png" for name in _CAPTIONS]
 
 
 class Saved(NamedTuple):

@@ -1,7 +1,9 @@
 """Per-patch results, written for a GIS or a spreadsheet."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
@@ -16,7 +18,9 @@ from landscapes.landscape import beside
 from landscapes.resistance.least_cost import LeastCost
 from metapop.runs.result import Run, require_run
 from metapop.support.errors import MetapopError, spell_checked, whole_number
-from metapop.support.files import IN_THE_WAY, replacing, users_path
+from metapop.support.files import IN_THE_WAY, check_place, replacing, users_path
+
+_MOST_COLUMNS = 1998
 
 
 @runtime_checkable
@@ -41,6 +45,8 @@ def export(
 
     A study of alternatives gives each patch's occupancy in each, and its change from the baseline.
     A posterior, a plan, an assessment and an analysis of persistence give their `by_patch()`.
+    In a GeoPackage, times with a zone are in UTC, and of two results' names that differ only in
+    case the second ends in " (2)".
     With a resistance, a GeoPackage also has the layer `paths`: the map's `least_cost_paths` within
     the reach of the widest kernel.
     """
@@ -54,6 +60,7 @@ def export(
     kind = path.suffix.lower()
     if kind not in (".gpkg", ".csv"):
         raise MetapopError(f"Cannot export to {path.name}. End the name with .gpkg or .csv.")
+    check_place(path.parent, [path.name])
     table = result.by_patch() if isinstance(result, Study) else patch_results(result, burn_in)
     land = result.landscape
     if kind == ".csv":
@@ -140,7 +147,17 @@ def _patch_layer(results: pd.DataFrame, land: Landscape) -> Any:
         raise MetapopError("This landscape has no coordinates. Export it to a .csv file instead.")
     shapes = land.source_shapes()
     # A GeoPackage keeps the names fid and geom for itself.
-    table = beside({"fid": 0, "geom": 0, **dict(results.items())}, land.attributes).iloc[:, 2:]
+    columns: dict[str, Any] = {"fid": 0, "geom": 0}
+    taken = Counter(list(columns))
+    for name, values in results.items():  # it is blind to case, as between Road and road
+        taken[key := str(name).lower()] += 1
+        columns[f"{name} ({taken[key]})" if taken[key] > 1 else str(name)] = values
+    table = beside(columns, land.attributes).iloc[:, 2:]
+    if table.shape[1] > _MOST_COLUMNS:
+        raise MetapopError(
+            f"There are {table.shape[1]:,} columns, and a GeoPackage holds {_MOST_COLUMNS:,}. "
+            "Export them to a .csv file instead."
+        )
     # It has no type for these.
     table = table.astype(dict.fromkeys(table.select_dtypes("timedelta"), "string"))
     table = table.astype(dict.fromkeys(table.select_dtypes("float16"), float))
@@ -155,11 +172,24 @@ def _write_layers(layers: Mapping[str, Any], path: Path) -> None:
             warnings.filterwarnings("ignore", "'crs' was not provided")
             # The older version opens in older programs without a warning.
             for name, frame in layers.items():
-                frame.to_file(plain, layer=name, driver="GPKG", index=False, VERSION="1.2")
+                _with_utc(frame).to_file(
+                    plain, layer=name, driver="GPKG", index=False, VERSION="1.2"
+                )
     except (DataLayerError, DataSourceError) as problem:
         raise MetapopError(
             f"The GeoPackage cannot be written: {problem}. Check the space in TMPDIR."
         ) from None
+
+
+def _with_utc(frame: Any) -> Any:
+    """The GeoPackage standard allows no time zone but UTC."""
+    frame = frame.copy()
+    for name, column in frame.items():
+        if column.dtype.kind in "MO" and name != frame.geometry.name:
+            cells = column.dropna()
+            if len(cells) and all(isinstance(cell, datetime) and cell.tzinfo for cell in cells):
+                frame[name] = pd.to_datetime(column, utc=True)
+    return frame
 
 
 def _same_bytes(old: Path, new: Path) -> bool:

@@ -40,6 +40,13 @@ number = partial(errors.number, error=MetapopError)
 whole_number = partial(errors.whole_number, error=MetapopError)
 
 
+def at_most(name: str, count: int, most: int) -> int:
+    """Refuse at once a size that would start work without end."""
+    if count > most:
+        raise MetapopError(f"{name} is {count:,}, and the limit is {most:,}. Lower it.")
+    return count
+
+
 def check_keys(what: str, given: Iterable[object], known: Iterable[object]) -> None:
     """Refuse the first of `given` that is not `known`, naming the nearest that is."""
     choices = list(known)

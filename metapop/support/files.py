@@ -51,6 +51,8 @@ def check_place(folder: Path, names: Iterable[str] = ()) -> None:
 
     The folder is not made yet. What killed processes have left in it is cleared.
     """
+    if _UNFINISHED.fullmatch(folder.name):  # the work is done, and a failure will name its file
+        return
     clear_leftovers(folder)
     nearest = next(filter(os.path.lexists, (folder, *folder.parents)), folder)
     trial = nearest / unfinished_name(Path("trial"))

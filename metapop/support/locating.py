@@ -22,7 +22,7 @@ def located(path: Path, *, preferred: Sequence[Format] = ()) -> tuple[Format, Pa
         found = [stored for stored in preferred if stored in found][:1] or found
         if not found:
             refuse_whole_result(path)
-            cure = cure_if_missing(any(stored.is_begun(path / stored.file) for stored in FORMATS))
+            cure = cure_if_missing(any(path.glob("*.partial")) or STUDY.is_begun(path / STUDY.file))
             raise MetapopError(f"{path} holds no finished result. {cure}")
         if len(found) > 1:
             names = " or ".join(stored.file for stored in found)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from metapop.support.files import replacing
 from metapop.support.patient_file import PatientFile
@@ -42,9 +42,21 @@ def opened_dataset(path: Path) -> Iterator[xarray.Dataset]:
     """Yield the file's dataset, whose values must be taken inside the block."""
     import xarray
 
-    # HDF5 takes no lock on a file that Python has opened.
-    with path.open("rb") as file, xarray.open_dataset(file, engine="h5netcdf") as dataset:
+    with opened_stream(path) as file, xarray.open_dataset(file, engine="h5netcdf") as dataset:
         yield dataset
+
+
+@contextmanager
+def opened_stream(path: Path) -> Iterator[BinaryIO]:
+    """Yield the file for xarray to read. HDF5 takes no lock on a file that Python has opened."""
+    import h5py
+
+    with path.open("rb") as file:
+        # h5netcdf reads this first, and if it fails there it prints a traceback when it is deleted.
+        with h5py.File(file, "r") as trial:
+            trial.attrs.get("_nc3_strict")
+        file.seek(0)
+        yield file
 
 
 def opened_file(path: Path) -> h5py.File:

@@ -1,6 +1,9 @@
 """Words and numbers as the findings give them."""
 
 import math
+import re
+import shlex
+import sys
 from typing import Any
 
 
@@ -36,3 +39,17 @@ def interval(estimate: float, low: float, high: float) -> str:
         decimals = max(0, 1 - math.floor(math.log10(high - low)))
         texts = [f"{one:z,.{decimals}f}".replace("-", "−") for one in (estimate, low, high)]
     return "{} ({} to {})".format(*texts)
+
+
+def command_line(*arguments: object) -> str:
+    """A metapop command, quoted for this platform's shell, which on Windows is cmd.exe."""
+    quote = _quoted_for_windows if sys.platform == "win32" else shlex.quote
+    return " ".join(["metapop", *(quote(str(argument)) for argument in arguments)])
+
+
+def _quoted_for_windows(text: str) -> str:
+    """`subprocess.list2cmdline` would leave & and < bare, which cmd.exe takes for its own."""
+    if re.fullmatch(r"[\w.:/\\+-]+", text):
+        return text
+    # Backslashes are doubled before a quotation mark, including the one that closes the text.
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", text).replace('"', '""') + '"'

@@ -12,9 +12,10 @@ from landscapes.io.tables.writing import write_csv
 from metapop.runs.result import load
 from metapop.support import code
 from metapop.support.errors import MetapopError, listing
-from metapop.support.files import IN_THE_WAY, replacing
+from metapop.support.files import IN_THE_WAY, check_place, replacing
 from metapop.support.formats import FORMATS, SWEEP
 from metapop.support.netcdf import write_dataset
+from metapop.support.written import renewing
 from metapop.sweeps.result import Sweep
 from metapop.tasks.identity import canonical
 from metapop.tasks.running import named
@@ -54,6 +55,8 @@ def begin(folder: Path, record: Record, *, overwrite: bool) -> str | None:
     """
     if not overwrite and (maker := _finished_by_other_code(folder, record)):
         return maker
+    check_place(folder, [_RECORD, _TABLE, _DATASET, *_DERIVED])
+    check_place(folder / "tasks")
     results = [folder / name for name in (_TABLE, _DATASET, *_DERIVED) if (folder / name).exists()]
     obstacle = None
     if (folder / _RECORD).exists():
@@ -72,21 +75,19 @@ def begin(folder: Path, record: Record, *, overwrite: bool) -> str | None:
             path.unlink()
     with replacing(folder / _RECORD) as temporary:
         temporary.write_text(json.dumps(SWEEP.header() | record, indent=1) + "\n", encoding="utf-8")
-    for scrap in [*folder.glob(".*.unfinished.*"), *folder.glob("tasks/.*.unfinished.*")]:
-        scrap.unlink()
     return None
 
 
-def finish(folder: Path, result: Sweep) -> None:
+def finish(folder: Path, result: Sweep, *, overwrite: bool) -> None:
     if result.start is not None:
         result.start().save(folder / START, overwrite=True)
-    for name, table in ((_TABLE, result.table), ("means.csv", result.means)):
-        with replacing(folder / name) as temporary:
-            write_csv(table, temporary)
     # NetCDF would take a slash in a state's name for a group.
     names = {name: str(name).replace("/", "_") for name in result.dataset.variables}
     dataset = result.dataset.rename({old: new for old, new in names.items() if old != new})
-    write_dataset(dataset.assign_attrs(SWEEP.header()), folder / _DATASET)
+    with renewing(folder, overwrite=overwrite) as place:
+        write_csv(result.table, place / _TABLE)
+        write_csv(result.means, place / "means.csv")
+        write_dataset(dataset.assign_attrs(SWEEP.header()), place / _DATASET)
 
 
 def _record(folder: Path) -> Record:

@@ -138,7 +138,7 @@ class Study:
             outcomes = run_tasks(tasks, folder=folder and folder / "tasks", **how)
             result = Sweep(record, outcomes, folder, _example(tasks, outcomes, self.example))
             if folder is not None:
-                storage.finish(folder, result)
+                storage.finish(folder, result, overwrite=overwrite)
         warn_about(tasks, outcomes)
         return result
 

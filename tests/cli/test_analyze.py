@@ -5,7 +5,7 @@ import pytest
 
 import landscapes
 import metapop
-from metapop.cli.result_folder import ResultFolder
+from metapop.support.result_folder import ResultFolder
 from tests.dynamics.processes import rotation
 
 
@@ -113,5 +113,5 @@ def test_stale_files_go_and_the_users_stay(tmp_path):
     with pytest.raises(metapop.MetapopError, match="already holds"):
         write("mine.csv", False)
     write("new.csv", True)
-    assert {path.name for path in tmp_path.iterdir()} == {"mine.csv", "new.csv", "part.json"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"mine.csv", "new.csv", "part.json"}
     assert (tmp_path / "mine.csv").read_text() == "mine"

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from landscapes import memory
@@ -23,3 +26,18 @@ def test_a_jobs_own_limit_is_seen(tmp_path, monkeypatch, groups, file):
     (tmp_path / file).parent.mkdir(parents=True)
     (tmp_path / file).write_text("1000\n")
     assert memory.available_bytes() == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.parametrize(("limit", "used"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_a_shells_limit_is_seen(limit, used):
+    script = f"""
+import psutil, resource
+from landscapes.memory import available_bytes, require_memory
+require_memory(2e8, "Before", "")
+resource.setrlimit(resource.{limit}, (psutil.Process().memory_info().{used} + 10**8, -1))
+require_memory(0.8e8, "Less", "")
+require_memory(2e8, "After", "")
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "After needs about 0.2 GB of memory, and 0.1 GB is free" in ended.stderr

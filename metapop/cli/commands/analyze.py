@@ -11,6 +11,24 @@ import typer
 import metapop
 from metapop.cli.output import BurnIn, Json, Out, Overwrite, option, show, speaking_of_flags
 
+# What follows the name of an analysis in the names of its tables and pictures.
+_SUBJECTS = {
+    "dynamics": "estimates series matrix eigenvalues spectra corrections attractor oscillations "
+    "poincare mean_field",
+    "patterns": "frames jump_lengths lifetimes wall_lengths wall_lifetimes angles random_walks "
+    "rates spectrum background_jump_lengths background_lifetimes background_wall_lengths "
+    "background_wall_lifetimes background_angles last_vortices last_walls domains vortex_number",
+    "correlations": "pairs counts structure_factor",
+}
+
+
+def file_names(analysis: str) -> list[str]:
+    """The files that an analysis may write, to be checked before it starts."""
+    stems = [f"{analysis}_{subject}" for subject in _SUBJECTS[analysis].split()]
+    others = {"patterns": ["patterns.gpkg", "patterns.gif"], "correlations": ["correlations.png"]}
+    names = [stem + suffix for stem in stems for suffix in (".csv", ".png")]
+    return names + others.get(analysis, [])
+
 
 def command(
     source: Annotated[
@@ -26,7 +44,8 @@ def command(
         bool, option("Analyse the pairs of states against distance (on by default).")
     ] = True,
     edges: Annotated[
-        str | None, option("Correlations: the limits of the classes of distance.", "0,500,1000")
+        str | None,
+        option("Correlations: the limits of up to 1,000 classes of distance.", "0,500,1000"),
     ] = None,
     width: Annotated[float | None, option("Patterns: the smoothing width, in map units.")] = None,
     centre: Annotated[
@@ -63,10 +82,10 @@ def command(
     from metapop.cli.correlation_results import correlation_results, read_edges
     from metapop.cli.dynamics_results import dynamics_results, read_densities
     from metapop.cli.pattern_results import pattern_results
-    from metapop.cli.result_folder import ResultFolder
     from metapop.patterns.domains import CENTRES, SECTORS
     from metapop.support.errors import number, unknown, whole_number
     from metapop.support.locating import saved_run
+    from metapop.support.result_folder import ResultFolder
 
     if not (patterns or dynamics or correlations):
         raise metapop.MetapopError("All analyses are switched off. Leave one of them on.")
@@ -99,7 +118,7 @@ def command(
         "correlations": (correlations and is_run, {"edges": limits}),
     }
     folders = {
-        name: ResultFolder(out, name, origin | options, overwrite=overwrite)
+        name: ResultFolder(out, name, origin | options, file_names(name), overwrite=overwrite)
         for name, (on, options) in wanted.items()
         if on
     }

@@ -1,6 +1,5 @@
 """`metapop assess`: from a map to a forecast and a ranking of its patches."""
 
-import shlex
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -45,65 +44,50 @@ def command(
     """Forecast a species on a map, and rank the patches.
 
     Give --surveys, or --dispersal, --occupancy and --loss. A report, a GeoPackage and a scenario
-    to edit go to the folder MAP-assessment, unless --out names another.
+    to edit go to the folder MAP-assessment, unless --out names another. If an inference is
+    interrupted, the same command goes on.
     """
     import textwrap
 
     import landscapes
-    from landscapes.storage import fingerprint
-    from metapop.cli.fitting import digest_of
-    from metapop.cli.result_folder import ResultFolder
+    from metapop.assessing import CHECKPOINTS, REPORT, SCENARIO, assess_into, patches_file
     from metapop.cli.safeguards import spare_inputs
-    from metapop.planning.assessment.scenario_file import POSTERIOR, scenario_text
-    from metapop.report import write_page
+    from metapop.support.files import check_place
+    from metapop.support.wording import command_line
 
     if path.suffix.lower() == ".toml":
         raise metapop.MetapopError(f"{path} is a scenario. Give it to `metapop run`.")
     if surveys is None and (idle := [name for name in reading if reading[name] is not None]):
         raise metapop.MetapopError(with_flags(f"{idle[0]}=... goes with --surveys.", reading))
+    out = out or Path(f"{path.stem}-assessment")
+    check_place(out)
     with speaking_of_flags(mapping):
         land = landscapes.read(path, **mapping)
     visits = None if surveys is None else read_as_flagged(surveys, reading, each_visit=True)
     held: Any = occupancy
     if occupancy is not None and occupancy not in land.attributes:
         held = _share("occupancy", occupancy, land)
-    given = {"dispersal": dispersal, "occupancy": held}
-    given["loss"] = None if loss is None else _share("loss", loss)
-    options: dict[str, Any] = {"method": method, "steps": steps, "replicates": replicates}
-    options["seed"] = seed
-    origin = {"version": metapop.__version__, "landscape": fingerprint(land), **given, **options}
-    origin["surveys"] = None if visits is None else digest_of(visits, land)
-    options |= given | {"surveys": visits}
-
-    out = out or Path(f"{path.stem}-assessment")
-    names = ["report.html", "patches.csv" if land.xy is None else "patches.gpkg", "scenario.toml"]
-    report, patches, scenario = outputs = [out / name for name in names]
+    options = {"surveys": visits, "dispersal": dispersal, "occupancy": held}
+    options["loss"] = None if loss is None else _share("loss", loss)
+    options |= {"method": method, "steps": steps, "replicates": replicates, "seed": seed}
+    report, patches, scenario = outputs = out / REPORT, out / patches_file(land), out / SCENARIO
     spare_inputs(
         outputs, filter(None, [path, surveys, mapping["distance_file"], mapping["resistance"]])
     )
-    folder = ResultFolder(out, "assess", origin, overwrite=overwrite)
-    folder.refuse_foreign(names)  # now, and not after the work
-
-    with speaking_of_flags(options | {key: mapping[key] for key in ("id", "where")}):
-        result = metapop.assess(land, **options, workers=workers, progress=True)
-    plain = map_flags()
-    table = {"path": path} | {name: one for name, one in mapping.items() if one != plain[name]}
-    with folder.writing() as place:
-        assert place is not None
-        typed = shlex.join(["metapop", *sys.argv[1:]])
-        write_page(result, place / report.name, title=None, source=typed, overwrite=False)
-        metapop.export(result, place / patches.name)
-        kept = scenario.exists() and not overwrite  # it is there to be edited
-        text = scenario.read_bytes() if kept else scenario_text(result, out, table).encode()
-        (place / scenario.name).write_bytes(text)
-        if result.basis.method == "infer":
-            result.basis.result.save(place / POSTERIOR)
-        folder.summary = result.summary()
+    usual = map_flags()
+    stated = {name: value for name, value in mapping.items() if value != usual[name]}
+    how: dict[str, Any] = {"overwrite": overwrite, "workers": workers, "progress": True}
+    how |= {"command": command_line(*sys.argv[1:]), "reading": {"path": path} | stated}
+    try:
+        with speaking_of_flags(options | {key: mapping[key] for key in ("id", "where")}):
+            result = assess_into(out, land, options, **how)
+    except (KeyboardInterrupt, OSError):
+        if (out / CHECKPOINTS).is_dir():
+            print("Stopped. The same command goes on from the last checkpoint.", file=sys.stderr)
+        raise
     lines = [textwrap.fill(sentence, 100) + "\n" for sentence in result.findings]
     lines.append(f"Open {report}. Every patch's rank is in {patches}.")
-    lines.append(
-        f"For the next question, edit {scenario}: metapop run {shlex.quote(str(scenario))}"
-    )
+    lines.append(f"For the next question, edit {scenario}: {command_line('run', scenario)}")
     files = {"report": report, "patches_file": patches, "scenario": scenario}
     show(result.summary() | files, lines, as_json=as_json)
 

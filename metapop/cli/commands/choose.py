@@ -1,5 +1,7 @@
 """`metapop choose`."""
 
+import hashlib
+import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,7 +20,8 @@ def command(
         Path, typer.Argument(metavar="SOURCE", help="A scenario file, or a saved posterior.")
     ],
     budget: Annotated[
-        list[float], option("In the units of the cost. Repeat it for a curve.", "NUMBER")
+        list[float],
+        option("In the units of the cost. Repeat it, up to 100 times, for a curve.", "NUMBER"),
     ],
     action: Annotated[str, typer.Option(help="protect, restore or release.")] = "protect",
     cost: Annotated[
@@ -35,6 +38,7 @@ def command(
     burn_in: Annotated[int | None, option("By default the scenario's, or half the steps.")] = None,
     replicates: Annotated[int | None, option("The fresh runs that give each value.")] = None,
     seed: Annotated[int | None, option("By default the scenario's, or 1.")] = None,
+    workers: Annotated[int | None, option("The cores to use; by default all.", "N")] = None,
     map: Annotated[
         Path | None, typer.Option("--map", help="A map file to use for the scenario's `path`.")
     ] = None,
@@ -45,16 +49,19 @@ def command(
     """Choose patches to protect, to restore or to release a species in, for a budget.
 
     PATCHES is a condition such as "owner = 'state'", or the filters of an event in braces, such
-    as '{ids = [3, 4]}' or '{polygon = "park.gpkg"}'. The results go to the folder SOURCE-plan,
+    as "{ids = [3, 4]}" or "{polygon = 'park.gpkg'}". The results go to the folder SOURCE-plan,
     unless --out names another.
     """
     import tomli_w
 
-    from metapop.cli.result_folder import ResultFolder
     from metapop.cli.safeguards import spare_inputs
-    from metapop.report.of_plan import plan_origin
     from metapop.runs.exporting import export_table
+    from metapop.support.files import check_place, write_file
+    from metapop.support.result_folder import ResultFolder
 
+    name = source.resolve().parent.name if source.stem in ("scenario", "posterior") else ""
+    folder = out or Path(f"{name.strip('.') or source.stem}-plan")
+    check_place(folder)
     model, land, options, inputs = _opened(source, map)
     stated = {"steps": steps, "burn_in": burn_in, "replicates": replicates, "seed": seed}
     options = {"seed": 1} | options | {key: one for key, one in stated.items() if one is not None}
@@ -63,11 +70,11 @@ def command(
     options |= {"budget": budget, "action": action, "aim": aim, "species": species}
     options["cost"] = cost if cost is None or cost in land.attributes else _number(cost)
 
-    name = source.resolve().parent.name if source.stem in ("scenario", "posterior") else ""
-    folder = out or Path(f"{name.strip('.') or source.stem}-plan")
     spare_inputs([folder / file for file in _FILES], inputs)
-    plan = metapop.choose_patches(model, land, **options, progress=True)
-    result = ResultFolder(folder, "plan", {"plan": plan_origin(plan)}, overwrite=overwrite)
+    result = ResultFolder(
+        folder, "plan", _origin(model, land, options), _FILES, overwrite=overwrite
+    )
+    plan = metapop.choose_patches(model, land, **options, workers=workers, progress=True)
     result.summary = plan.summary() | {"seed": plan.seed, "findings": plan.findings}
     with result.writing() as staging:
         assert staging is not None
@@ -75,11 +82,28 @@ def command(
             metapop.export(plan, staging / file)
         export_table(plan.estimates.set_index("budget"), staging / "estimates.csv", overwrite=True)
         export_table(plan.curve.set_index("budget"), staging / "curve.csv", overwrite=True)
-        (staging / "events.toml").write_bytes(tomli_w.dumps({"events": plan.events}).encode())
+        write_file(staging / "events.toml", tomli_w.dumps({"events": plan.events}).encode())
         report = folder / metapop.write_report(plan, staging / "report.html").name
     more = {"ids": plan.ids, "curve": plan.curve.to_dict("records"), "report": report}
     lines = [repr(plan), f"The plan's files are in {folder}. Open {report}"]
     show({**result.summary, **more}, lines, as_json=as_json)
+
+
+def _origin(model: Any, land: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """What decides the plan, so that a folder with another can be refused before the search."""
+    from landscapes.storage import fingerprint
+    from metapop.support.formats import checksum
+
+    origin = {"version": metapop.__version__, "landscape": fingerprint(land), **options}
+    origin["model"] = getattr(model, "model", model).to_dict()
+    if hasattr(model, "futures"):
+        futures = model.futures()
+        origin["futures"] = checksum(repr(futures.to_dict()), futures.states)
+    for name, filters in options.items():
+        polygon = filters.get("polygon") if isinstance(filters, dict) else None
+        if isinstance(polygon, str) and os.path.isfile(file := os.path.expanduser(polygon)):
+            origin[f"{name}_sha256"] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
+    return origin
 
 
 def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], list[Path]]:
@@ -118,7 +142,7 @@ def _patches(name: str, text: str | None) -> Any:
     except tomllib.TOMLDecodeError:
         raise metapop.MetapopError(
             f"--{name.replace('_', '-')} {text} is not understood. In braces, write the filters "
-            'as in a scenario file: {ids = [3, 4]} or {polygon = "park.gpkg"}.'
+            "as in a scenario file: {ids = [3, 4]} or {polygon = 'park.gpkg'}."
         ) from None
 
 

@@ -39,16 +39,20 @@ def command(
     another.
     """
     from metapop.cli.fitting import origin_of, warn_of_unused
-    from metapop.cli.result_folder import ResultFolder
     from metapop.cli.safeguards import spare_inputs
     from metapop.config.scenario_file import build_landscape, read_scenario
     from metapop.fitting import fit
     from metapop.fitting.result import describe, loss_line, start_of
-    from metapop.fitting.scenario_file import refuse_to_replace, scenario_files
+    from metapop.fitting.scenario_file import scenario_files
     from metapop.fitting.scoring import ROUTINE
-    from metapop.report.of_fit import TABLES, write_tables_and_pictures
+    from metapop.report.of_fit import PICTURES, TABLES, write_tables_and_pictures
+    from metapop.support.files import check_place, write_file
+    from metapop.support.result_folder import ResultFolder
+    from metapop.support.wording import command_line
 
     given = read_scenario(scenario)
+    out = out or Path(f"{scenario.stem}-fit")
+    check_place(out)
     warn_of_unused(given)
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
@@ -56,27 +60,25 @@ def command(
     options: dict[str, Any] = with_values(chosen, given.model.parameters) | {"unvisited": unvisited}
     origin: dict[str, Any] = origin_of(given, land, visits) | {"score": score}
     run = {key: origin[key] for key in ("steps", "seed")}
-    out = out or Path(f"{scenario.stem}-fit")
-    outputs = [out / f"{name}.csv" for name in TABLES]
-    spare_inputs(outputs, [surveys, *given.files_of(table).values()])
-    folder = ResultFolder(out, "fit", origin | options, overwrite=overwrite)
+    names = ["scenario.toml", *PICTURES, *(f"{name}.csv" for name in TABLES)]
+    spare_inputs([out / name for name in names], [surveys, *given.files_of(table).values()])
+    folder = ResultFolder(out, "fit", origin | options, names, overwrite=overwrite)
 
     fitted = fit(given.model, land, visits, **options, progress=True)
     held_out = None if score is None else fitted.score(years=score)
     table = table | given.files_of(table)
     written = out / "scenario.toml"
     files = scenario_files(start_of(fitted, run["seed"]), written, table, **run)
-    if not overwrite:
-        refuse_to_replace(files)  # it is there to be edited
     result = fitted.summary() | {"score": held_out, "messages": fitted.notes}
     with folder.writing() as place:
         assert place is not None
-        (place / written.name).write_bytes(files[written])
+        write_file(place / written.name, files[written])
         write_tables_and_pictures(fitted, place)
         folder.summary = result
     lines = [*visits.attrs["notes"], "", describe(fitted, ROUTINE), ""]
     if warned := [word for word in fitted.notes if word not in ROUTINE]:
         lines += [f"Mind the warnings, which are also in fit.json: {', '.join(warned)}", ""]
     lines += [] if held_out is None else [f"Scored: {loss_line(held_out)}", ""]
-    lines.append(f"Tables and pictures are in {out}. Run the fitted model: metapop run {written}")
+    next_step = f"Run the fitted model: {command_line('run', written)}"
+    lines.append(f"Tables and pictures are in {out}. {next_step}")
     show(result | {"scenario": written}, lines, as_json=as_json)

@@ -22,7 +22,7 @@ def command(
 
     The page is report.html beside the result, unless --out names another folder.
     """
-    from metapop.report import open_result, write_page
+    from metapop.report import is_changed_report, open_result, write_page
 
     result, name = open_result(source)
     path = (out or (source if source.is_dir() else source.parent)) / "report.html"
@@ -30,4 +30,5 @@ def command(
         path = out
     page = write_page(result, path, title=title, source=name, overwrite=overwrite)
     about = {"report": path, "bytes": path.stat().st_size, "findings": page.findings}
-    show(about, [*page.findings, f"Wrote {path}"], as_json=as_json)
+    done = "Kept" if is_changed_report(path) else "Wrote"
+    show(about, [*page.findings, f"{done} {path}"], as_json=as_json)

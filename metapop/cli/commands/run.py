@@ -1,6 +1,5 @@
 """`metapop run`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,6 +35,8 @@ def command(
     from metapop.config.scenario_file import read_scenario
     from metapop.persistence.rate_checks import warn_about_rates
     from metapop.scenarios.storage import TABLES
+    from metapop.support.files import check_place
+    from metapop.support.wording import command_line
 
     given = read_scenario(scenario)
     repeated = given.study.get("replicates", 1) != 1 and "sweep" not in given.study
@@ -46,13 +47,14 @@ def command(
         raise metapop.MetapopError(
             "--workers and --scheduler are for a study. One run takes --threads."
         )
+    # Every fit calls its file scenario.toml, so that one goes by its folder.
+    name = scenario.parent.name if scenario.stem == "scenario" else ""
+    folder = out or Path(f"{name.strip('.') or scenario.stem}-results")
+    check_place(folder, ["report.html" if study else "run.png"])
     table = given.landscape_at(map)
     source, model, land = source_of(given, table, study=study)
     warn_about_rates(model, land, given.study.get("alternatives", {}))
     options = given.options | ({} if threads is None else {"threads": threads})
-    # Every fit calls its file scenario.toml, so that one goes by its folder.
-    name = scenario.parent.name if scenario.stem == "scenario" else ""
-    folder = out or Path(f"{name.strip('.') or scenario.stem}-results")
     if study:
         spare_inputs([folder / f"{one}.csv" for one in TABLES], given.files_of(table).values())
         options = _study_options(options, given.study, given.folder)
@@ -65,7 +67,7 @@ def command(
         _, result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
         if replaces:
             warn_of_stale_files(folder / "run.nc")
-        lines.append(f"For a page to hand on: metapop report {shlex.quote(str(folder))}")
+        lines.append(f"For a page to hand on: {command_line('report', folder)}")
     show(result, lines, as_json=as_json)
 
 

@@ -37,9 +37,12 @@ def command(
     from metapop.figures.comparison import plot_comparison
     from metapop.figures.style import save
     from metapop.figures.sweeps import usual_figures
+    from metapop.support.files import check_place
+    from metapop.support.written import is_as_written, renewing
 
     scenario = read_scenario(study)
     folder = out or Path(f"{study.stem}-{'comparison' if compare else 'sweep'}")
+    check_place(folder)
     how: dict[str, Any] = {"out": folder, "overwrite": overwrite, "progress": True}
     how |= {"workers": workers, "scheduler": scheduler}
     result: Any
@@ -59,14 +62,16 @@ def command(
         raise
 
     tables = ["results.csv", "results.nc", "means.csv", *["comparison.csv"] * compare]
-    files = [folder / name for name in tables]
-    files += [save(figure, folder / f"{name}.png") for name, figure in figures.items()]
+    with renewing(folder, overwrite=overwrite) as place:
+        pictures = [save(figure, place / f"{name}.png").name for name, figure in figures.items()]
+    files = [folder / name for name in tables + pictures]
+    written = ", ".join(path.name for path in files if is_as_written(path))
     counts = runs.summary()
     computed = counts["finished"] - counts["reused"]
     lines = [
         repr(result),
         f"Computed {computed:,} runs and reused {counts['reused']:,}.",
-        f"Wrote {', '.join(path.name for path in files)} in {folder}",
+        f"Wrote {written or 'nothing'} in {folder}",
     ]
     details = {"computed": computed, "failures": runs.failures.to_dict("records"), "files": files}
     show(result.summary() | details, lines, as_json=as_json)

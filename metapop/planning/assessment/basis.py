@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -122,8 +123,10 @@ def basis_of(
     workers: int | None,
     progress: Progress = None,
     rough: bool = False,
+    out: Path | None = None,
+    overwrite: bool = False,
 ) -> Basis:
-    """A `rough` one is for a guess that is off, and is quicker."""
+    """A `rough` one is for a guess that is off, and is quicker. `out` is that of `infer`."""
     if method == "calibrate":
         return _calibrated(land, known, seed, progress, rough)
     model, fixed = _form(known)
@@ -135,7 +138,7 @@ def basis_of(
             fitted = fit(model, land, known.visits, **options)
         else:
             options |= {"seed": seed, "workers": workers, "effective_draws": 100 if rough else 200}
-            posterior = infer(model, land, known.visits, **options)
+            posterior = infer(model, land, known.visits, **options, out=out, overwrite=overwrite)
     cautions = [str(one.message) for one in caught if one.category is MetapopWarning]
     told = [one + f" (See `metapop {method}`.)" * ("=..." in one) for one in cautions]
     if method == "fit":

@@ -18,7 +18,8 @@ from metapop.patterns.analysis import checked_width
 from metapop.runs.result import Run
 from metapop.support import code
 from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
-from metapop.support.files import replacing, users_path
+from metapop.support.files import users_path
+from metapop.support.written import renewing
 from metapop.sweeps.comparison.imprint import pattern_variances
 from metapop.sweeps.comparison.null_maps import LANDSCAPES, NullMaps
 from metapop.sweeps.comparison.result import Comparison
@@ -105,8 +106,8 @@ def compare_landscapes(
     runs = study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
     result = Comparison(runs)
     if out is not None and code.other_maker(runs.settings) is None:  # else it is kept as it is
-        with replacing(users_path(out) / "comparison.csv") as temporary:
-            write_csv(result.estimates, temporary)
+        with renewing(users_path(out), overwrite=overwrite) as place:
+            write_csv(result.estimates, place / "comparison.csv")
     return result
 
 
