@@ -3,15 +3,25 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.distances import Centres
 from landscapes.resistance.least_cost import LeastCost
 from metapop.model import Model
 from metapop.model.bound import BoundModel, map_column
+from metapop.model.conditions import TREND, Conditions
 from metapop.model.covariates import standardised
 from metapop.model.parameters import OF_KERNEL
-from metapop.support.errors import MetapopError, check_keys, listing
+from metapop.support.errors import MetapopError, check_keys, listing, warn
+from metapop.surveys.conditions import (
+    ConditionsSource,
+    conditions_in_surveys,
+    joined,
+    read_conditions,
+)
+from metapop.surveys.sources import Surveys
 
 Fixed = Mapping[str, float] | Iterable[str]
 Columns = Mapping[str, Iterable[str]] | None
@@ -43,17 +53,81 @@ def as_names(given: object) -> list[str]:
     return list(dict.fromkeys(given)) if several else [] if given is None else [given]  # type: ignore
 
 
-def with_covariates(model: Model, land: Landscape, columns: Mapping[str, list[str]]) -> Model:
-    """The model with these columns of the map, standardised, unless it has them already."""
-    present = {(one.parameter, one.column) for one in model.covariates}
+def conditions_for(
+    names: Iterable[str],
+    land: Landscape,
+    given: ConditionsSource,
+    surveys: Surveys | None,
+    years: ArrayLike,
+) -> Conditions | None:
+    """The yearly ones among the covariates `names`, in the `years` that steps start from.
+
+    A name is looked for in the conditions and on the map, and may not be in both. Failing those,
+    it is the trend or a column of the surveys. The result is None if no covariate is yearly.
+    """
+    read, names = read_conditions(given, land), as_names(names)
+    parts = [] if read is None else [read]
+    yearly = [name for name in names if read is not None and name in read.columns]
+    if read is not None and not yearly:
+        warn(
+            f"No covariate is a column of the conditions ({listing(read.columns)}), so they have "
+            "no effect. Name those to use, as in covariates={'extinction': ['drought']}."
+        )
+    elsewhere = [name for name in names if name not in (*yearly, TREND, *land.attributes)]
+    if (
+        elsewhere
+        and surveys is not None
+        and (found := conditions_in_surveys(surveys, land, elsewhere))
+    ):
+        parts, yearly = (
+            [*(part.during(part.years, yearly) for part in parts), found],
+            [*yearly, *found.columns],
+        )
+    if read is not None:
+        check_keys("covariate", names, [*read.columns, *yearly, TREND, *land.attributes])
+    if not yearly and (TREND not in names or TREND in land.attributes):
+        return None
+    steps = np.unique(np.asarray(years, np.int64))
+    if not yearly:
+        return Conditions(steps, {})
+    every = joined(parts)
+    for name in yearly:
+        every.column(name, steps, land.ids)  # refuses a gap
+    return every.during(steps, yearly)
+
+
+def with_covariates(
+    model: Model,
+    land: Landscape,
+    columns: Mapping[str, list[str]],
+    conditions: Conditions | None = None,
+) -> Model:
+    """The model with these columns, standardised, unless it has them already.
+
+    A yearly one is standardised over all the years of `conditions`.
+    """
+    bound = BoundModel(model, land, conditions=conditions)
+
+    def column(name: str) -> pd.Series:
+        if conditions is not None and bound.is_yearly(name):
+            return conditions.column(name, conditions.years, land.ids)
+        return map_column(land, name)
+
+    present = {(covariate.parameter, covariate.column) for covariate in model.covariates}
     added = [
         covariate
         for parameter, names in columns.items()
         for name in names
         if (parameter, name) not in present
-        for covariate in standardised(parameter, name, map_column(land, name))
+        for covariate in standardised(parameter, name, column(name))
     ]
     return model.replace(covariates=[*model.covariates, *added]) if added else model
+
+
+def covariate_names(model: Model, columns: Mapping[str, list[str]]) -> list[str]:
+    """The columns that the model reads, and those that are to be added to it."""
+    added = [name for names in columns.values() for name in names]
+    return as_names([*(covariate.column for covariate in model.covariates), *added])
 
 
 def choose(
@@ -100,9 +174,11 @@ class Space:
     At its lowest coordinate a rate, a probability or a long-range share is exactly 0.
     """
 
-    def __init__(self, model: Model, land: Landscape, names: list[str]) -> None:
+    def __init__(
+        self, model: Model, land: Landscape, names: list[str], conditions: Conditions | None = None
+    ) -> None:
         self.names, self._model, self._values = names, model, model.parameters
-        self._table, bound = model.table, BoundModel(model, land)
+        self._table, bound = model.table, BoundModel(model, land, conditions=conditions)
         self.kinds = np.array([self._table[name].kind for name in names], dtype=object)
         self.logarithmic = np.array([self._table[name].logarithmic for name in names], bool)
         spans = {term.name: bound.covariate_values(term).std() for term in model.covariates}

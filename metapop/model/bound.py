@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from landscapes import Landscape
+from landscapes import Landscape, LandscapeError
 from landscapes.kernels import Kernel
 from metapop.model import law
 from metapop.model.conditions import TREND, Conditions
@@ -73,21 +73,22 @@ class BoundModel:
         """Whether a covariate's column belongs to the conditions, and not to the map."""
         if self.conditions is None:
             return False
-        return column in self.conditions.columns or (
-            column == TREND and TREND not in self.land.attributes
-        )
+        on_map = column in self.land.attributes
+        if on_map and column in self.conditions.columns:
+            raise MetapopError(
+                f"{column!r} is a column of both the map and the conditions, so it is not clear "
+                "which is the covariate. Rename one of them."
+            )
+        return not on_map and (column == TREND or column in self.conditions.columns)
 
-    def covariate_values(self, covariate: Covariate, years: ArrayLike = ()) -> np.ndarray:
-        """x at each patch. A yearly covariate gets a row for each of `years`."""
-        when = tuple(np.ravel(years)) if self.is_yearly(covariate.column) else None
-        key = covariate.column, covariate.centre, covariate.scale, covariate.level, when
+    def covariate_values(self, covariate: Covariate, years: ArrayLike | None = None) -> np.ndarray:
+        """x at each patch. A yearly covariate gets a row for each of `years`, or for all known."""
+        if self.conditions is not None and self.is_yearly(covariate.column):
+            years = self.conditions.years if years is None else years
+            return self.conditions.values(covariate, years, self.land.ids)
+        key = covariate.column, covariate.centre, covariate.scale, covariate.level
         if key not in self._columns:
-            if when is None or self.conditions is None:
-                self._columns[key] = covariate.values(map_column(self.land, covariate.column))
-            else:
-                self._columns[key] = self.conditions.values(
-                    covariate, np.array(when), self.land.ids
-                )
+            self._columns[key] = covariate.values(map_column(self.land, covariate.column))
         return self._columns[key]
 
     def lasting_factor(self, parameter: str) -> np.ndarray:
@@ -243,7 +244,12 @@ def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLik
 
 def map_column(land: Landscape, name: str) -> pd.Series:
     """One of the map's columns, by the patches' ids."""
-    land.column(name)  # refuses an unknown name
+    try:
+        land.column(name)
+    except LandscapeError as unknown:
+        raise LandscapeError(
+            f"{unknown} A covariate that changes from year to year needs `conditions`."
+        ) from None
     return land.attributes[name].set_axis(land.ids)
 
 
