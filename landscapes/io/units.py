@@ -54,7 +54,7 @@ def key(name: object) -> str:
 def split_unit(name: object) -> tuple[str, str | None]:
     """The key of a column's name less its unit, and the unit: "Area (km²)" is ("area", "km2")."""
     parts = words(name)
-    for start in range(len(parts)):
+    for start in range(max(0, len(parts) - 4), len(parts)):  # no unit has more words
         if unit := _SPELLINGS.get("".join(parts[start:])):
             return "".join(parts[:start]).removesuffix("in" if "in" in parts else " "), unit
     whole = "".join(parts)

@@ -21,6 +21,8 @@ BurnIn = Annotated[
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace different results that are in the way.")
 ]
+_OF_SURVEYS = " in read_surveys"
+_FINDINGS = dict.fromkeys(["state", "count", "host", "parasitoid", "missing", "meanings"])
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -30,21 +32,29 @@ def option(text: str, metavar: str | None = None, *names: str) -> Any:
 
 def with_flags(message: str, options: Mapping[str, Any]) -> str:
     """Spell the options that a message names as they are typed here."""
-
     renamed = getattr(options, "renamed", {})
+    if _OF_SURVEYS in message:  # from a fit, which names options that its caller did not give it
+        message, options = message.replace(_OF_SURVEYS, ""), {**_FINDINGS, **options}
 
     def flag(match: re.Match[str]) -> str:
         name, value = match[1], match[2] or ""
-        if value.startswith("[") and value != "[...]":
+        if value.startswith("{"):
+            pairs = re.sub(r"""['"]?: ['"]?""", "=", value[1:-1]).strip("'\"")
+            value = ' "' + re.sub(r"""['"]?, ['"]?""", ",", pairs) + '"'
+        elif value.startswith("[") and value != "[...]":
             value = " " + (re.sub(r"[][ ']", "", value) or "none")
         else:
             switch = "" if isinstance(options[name], bool) and name != "count" else " true"
             value = {"": " ", "True": switch, "False": " false"}.get(value, " ...")
         return f"--{str(renamed.get(name, name)).replace('_', '-')}{value}"
 
-    pattern = rf"\b({'|'.join(options)})=(True|False|\.\.\.|\[[^]]*\])?"
-    condition = repr(options.get("where"))  # which may itself hold area=5
-    spelled = condition.join(re.sub(pattern, flag, part) for part in message.split(condition))
+    pattern = rf"\b({'|'.join(options)})=(True|False|\.\.\.|\[[^]]*\]|\{{[^}}]*\}})?"
+    # A condition may itself hold area=5, and stays as it is.
+    conditions = [str(options[name]) for name in ("where", "finds") if options.get(name)]
+    quoted = [re.escape(form) for text in conditions for form in (repr(text), f'"{text}"')]
+    parts = re.split(f"({'|'.join(quoted)})", message) if quoted else [message]
+    parts[::2] = [re.sub(pattern, flag, part) for part in parts[::2]]
+    spelled = "".join(parts)
     return spelled.replace("', --y", "' --y")
 
 

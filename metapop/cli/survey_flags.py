@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import metapop
-from metapop.cli.output import option, speaking_of_flags
+from metapop.cli.output import option, speaking_of_flags, with_flags
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MEANING = "([^=]*)=([^=,]+)(?:,|$)"
 
 
 def _flag(text: str, metavar: str = "COLUMN") -> Any:
@@ -25,7 +27,13 @@ def survey_flags(
     parasitoid_unknown: Annotated[
         list[str] | None, _flag("the years when it was not sought", "YEAR,...")
     ] = None,
-    where: Annotated[str | None, _flag("picks rows, as in \"species = 'newt'\"", "SQL")] = None,
+    where: Annotated[str | None, _flag("picks rows, as in \"region = 'north'\"", "SQL")] = None,
+    finds: Annotated[
+        str | None, _flag("the species' rows, as in \"species = 'newt'\"; others are visits", "SQL")
+    ] = None,
+    meanings: Annotated[
+        list[str] | None, _flag("what words mean: ja=occupied,nein=empty", "WORD=STATE,...")
+    ] = None,
     missing: Annotated[
         list[str] | None, _flag("the codes for a visit that was not made, or none", "CODE,...")
     ] = None,
@@ -49,6 +57,7 @@ def survey_flags(
     options["missing"] = (
         [one for one in _items(missing) if one.lower() != "none"] if missing else None
     )
+    options["meanings"] = _meanings(meanings) if meanings else None
     options["parasitoid_unknown"] = _whole("parasitoid-unknown", parasitoid_unknown or [])
     options["visits_per_year"] = _whole("visits-per-year", [visits_per_year or ""])
     return options
@@ -57,10 +66,27 @@ def survey_flags(
 def read_as_flagged(
     path: Path, options: dict[str, Any], *, each_visit: bool = False
 ) -> "pd.DataFrame":
-    """`read_surveys`, with errors and warnings that name flags."""
+    """`read_surveys` for a fit, with errors, warnings and notes that name flags."""
+    from metapop.surveys.states import require_a_find
+
     given = {name: value for name, value in options.items() if value is not None}
     with speaking_of_flags(options):
-        return metapop.read_surveys(path, **given, each_visit=each_visit)
+        visits = metapop.read_surveys(path, **given, each_visit=each_visit)
+    require_a_find(visits["state"])
+    visits.attrs["notes"] = [with_flags(note, options) for note in visits.attrs["notes"]]
+    return visits
+
+
+def _meanings(texts: list[str]) -> dict[str, str]:
+    """A word may hold commas, and a state may not."""
+    pairs = []
+    for text in texts:
+        if not re.fullmatch(f"(?:{_MEANING})+", text):
+            raise metapop.MetapopError(
+                f"--meanings takes words and their states, as ja=occupied,nein=empty, not {text!r}."
+            )
+        pairs += re.findall(_MEANING, text)
+    return {word.strip(): state.strip() for word, state in pairs}
 
 
 def _items(texts: list[str]) -> list[str]:

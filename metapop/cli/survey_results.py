@@ -11,7 +11,7 @@ from landscapes import LandscapeError
 from metapop.cli.output import speaking_of_flags, with_flags
 from metapop.support.errors import MetapopError, listing
 from metapop.surveys import names
-from metapop.surveys.description import describe
+from metapop.surveys.description import describe, warn_as_fitters_would
 from metapop.surveys.headings import parse, series_among
 from metapop.surveys.options import Options
 from metapop.surveys.reading import read_surveys
@@ -42,7 +42,9 @@ def seem_to_be_in(path: Path, reading: dict[str, Any]) -> bool:
     except (LandscapeError, MetapopError):
         return path.suffix.lower() in _HISTORIES
     timed = table.matching([*names.YEARS, *names.DATES, *names.STEPS, *names.HISTORIES])
-    return bool(timed) or seem_to_be_among(table.columns)
+    return bool(timed or (table.headed and series_among(table.columns))) or seem_to_be_among(
+        table.columns
+    )
 
 
 def inspected(path: Path, reading: dict[str, Any]) -> dict[str, Any]:
@@ -50,6 +52,7 @@ def inspected(path: Path, reading: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in reading.items() if value is not None}
     with speaking_of_flags(reading) as doubts:
         visits = read_surveys(path, **given, each_visit=True)
+        warn_as_fitters_would(visits)
     notes = [with_flags(note, reading) for note in visits.attrs["notes"] if note not in doubts]
     return describe(visits) | {"notes": notes, "warnings": doubts}
 
@@ -82,4 +85,6 @@ def lines(result: dict[str, Any]) -> Iterator[str]:
     }
     yield from (f"{name:<19}{text}" for name, text in rows.items() if text)
     yield ""
-    yield pd.DataFrame(result["occupancy"]).to_string(index=False, float_format="{:.3f}".format)
+    yield pd.DataFrame(result["occupancy"]).to_string(
+        index=False, na_rep="?", float_format="{:.3f}".format
+    )

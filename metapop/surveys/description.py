@@ -4,21 +4,40 @@ from typing import Any
 
 import pandas as pd
 
-from metapop.surveys.states import rank
+from metapop.support.errors import MetapopError, listing, warn
+from metapop.surveys.meanings import advice_on
+from metapop.surveys.states import rank, require_a_find
 from metapop.surveys.visits import OWN
+
+
+def warn_as_fitters_would(visits: pd.DataFrame) -> None:
+    """Point out now what would stop a fit of the usual models."""
+    states = visits["state"].drop_duplicates()
+    if len(strange := states[rank(states).isna()]):
+        warn(
+            f"The surveys hold {listing(map(repr, strange))}, which count as neither occupied nor "
+            f"empty, and fit only a model with such states. {advice_on(strange)}"
+            + " If they are counts, pass count=True."
+            * bool(strange.str.contains("[0-9]").any())
+        )
+    try:
+        require_a_find(states)
+    except MetapopError as problem:
+        warn(str(problem))
 
 
 def describe(visits: pd.DataFrame) -> dict[str, Any]:
     """The patches, years and visits, and each year's share of patches that were found occupied.
 
-    A state with a model's own name counts as occupied.
+    A word that is not understood is no find, and leaves its year's share unknown.
     """
-    found = ~(rank(visits["state"]) <= 0)
-    patches = found.groupby([visits["year"], visits["patch"]]).agg(["size", "any"])
+    ranks = rank(visits["state"])
+    patches = (ranks > 0).groupby([visits["year"], visits["patch"]]).agg(["size", "any"])
     years = patches.groupby("year").agg(
         patches=("size", "size"), visits=("size", "sum"), occupied=("any", "sum")
     )
-    years["share"] = years["occupied"] / years["patches"]
+    understood = ranks.notna().groupby(visits["year"]).all()
+    years["share"] = (years["occupied"] / years["patches"]).where(understood)
     return {
         "patches": visits["patch"].nunique(),
         "first_ids": visits["patch"].unique()[:5].tolist(),

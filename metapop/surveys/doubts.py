@@ -26,7 +26,7 @@ def check_columns(table: Table, layout: Layout, options: Options) -> None:
 
 
 def _unused_columns(table: Table, layout: Layout, options: Options) -> None:
-    if any(len(items) > 1 or "," in items[0] for items in options.named.values()):
+    if options.stated or any(len(items) > 1 or "," in items[0] for items in options.named.values()):
         return
     used = [parse(name) for name in layout.used]
     stems, years = {one.stem for one in used}, {one.year for one in used}
@@ -93,8 +93,40 @@ def check_rows(table: Table, layout: Layout, visits: pd.DataFrame, options: Opti
     """`visits` are those that were made, indexed by the table's rows."""
     _groups_of_rows(table, layout, visits, options)
     _visits_not_made(table, layout, visits, options)
+
+
+def species_chosen(table: Table, patch: str | None, layout: Layout, options: Options) -> bool:
+    """Whether `where` picks one of several species, and so drops the visits that found others."""
+    if options.where is None or options.finds is not None:
+        return False
+    for column in named_in(options.where, layout.others):
+        labels = table.text(column)
+        within_patches = patch is not None and labels.groupby(table.text(patch)).nunique().max() > 1
+        pooled = re.search(r"(?i)\bis\s+not\s+null", options.where)
+        likely = names.is_species(column) or (within_patches and _may_be_species(column, labels))
+        if likely and labels.nunique() > 1 and not pooled:
+            return True
+    return False
+
+
+def check_absences(table: Table, visits: pd.DataFrame, species: bool, options: Options) -> None:
+    """Where the empty patches come from. `species` is from `species_chosen`."""
     only_finds = (rank(visits["state"].drop_duplicates()) > 0).all()
-    if only_finds and options.unlisted != "empty" and visits["patch"].nunique() > 2:
+    cure = f'Pass finds="{options.where}" in its place, and the other rows count as visits'
+    if species and options.unlisted == "empty":
+        warn(
+            table,
+            f"where=... drops the other rows of {table.name}, and unlisted='empty' then takes "
+            f"patches for empty in years when nobody went there. {cure}. Keep unlisted='empty' "
+            "only if every patch was visited every year.",
+        )
+    elif species and only_finds:
+        warn(
+            table,
+            f"No row of {table.name} that where=... picks found a patch empty. {cure} that did "
+            "not find the species.",
+        )
+    elif only_finds and options.unlisted != "empty" and visits["patch"].nunique() > 2:
         warn(
             table,
             f"No visit in {table.name} found a patch empty, so nothing can be learnt of extinction "
@@ -123,12 +155,26 @@ def _in_sql(column: str) -> str:
     return column if column.isidentifier() else f"[{column}]"
 
 
+def _may_be_species(column: str, labels: pd.Series) -> bool:
+    """Whether the column holds a few words, which are not those for people, methods or ids."""
+    distinct = [label for label in labels.unique() if label]
+    if len(distinct) > _MOST_GROUPS or names.is_about_the_visit(column):
+        return False
+    return (
+        any(
+            re.fullmatch(r"\D{2,}|sp\D*\d+", key(label)) and not names.is_about_the_visit(label)
+            for label in distinct
+        )
+        and key(column) not in names.EFFORTS
+    )
+
+
 def _groups_of_rows(table: Table, layout: Layout, visits: pd.DataFrame, options: Options) -> None:
     """Rows of several species, or of anything else that is not one more visit."""
     rows = visits[["patch", "year"]].assign(row=table.cells.index.get_indexer(visits.index))
     rows = rows.drop_duplicates()
     repeats = rows.duplicated(["patch", "year"]).sum()
-    chosen = named_in(options.where or "", layout.others)
+    chosen = named_in(f"{options.where or ''} {options.finds or ''}", layout.others)
 
     def repeats_within(column: str) -> int:
         values = table.text(column).to_numpy()[rows["row"]]
@@ -139,10 +185,13 @@ def _groups_of_rows(table: Table, layout: Layout, visits: pd.DataFrame, options:
 
     def advice(column: str) -> str:
         name = _in_sql(column)
-        value = groups(column)[0].replace("'", "''")
+        found = set(table.text(column).loc[visits.index[~(rank(visits["state"]) <= 0)]])
+        # The example is one that was found, and so is no word for "nothing".
+        value = min(groups(column), key=lambda group: group not in found).replace("'", "''")
         return (
-            f"Choose one, as in where=\"{name} = '{value}'\", or pool them with "
-            f'where="{name} IS NOT NULL".'
+            f"Choose one, as in finds=\"{name} = '{value}'\", and the other rows count as visits "
+            f"that did not find it. To drop them, pass where=\"{name} = '{value}'\". To keep every "
+            f'row as a visit of one species, pass where="{name} IS NOT NULL".'
         )
 
     for column in filter(names.is_species, layout.others):
@@ -160,10 +209,13 @@ def _groups_of_rows(table: Table, layout: Layout, visits: pd.DataFrame, options:
     if any(repeats_within(column) == 0 for column in timing):
         return None
     for column in layout.others:
-        if column in timing or names.is_circumstance(column):
-            continue
-        wordy = table.text(column).str.contains("[A-Za-z]").any()
-        if wordy and len(groups(column)) <= _MOST_GROUPS and repeats_within(column) < repeats:
+        labels = table.text(column).iloc[rows["row"]]
+        # A label that never comes again is the id of a visit.
+        if (
+            _may_be_species(column, labels)
+            and not labels.is_unique
+            and repeats_within(column) < repeats
+        ):
             return warn(
                 table,
                 f"The rows of one patch and year in {table.name} were taken for its visits, but "

@@ -28,9 +28,26 @@ def with_one_header(cells: Cells) -> tuple[Cells, int | None]:
                 return _replaced(cells, place, joined), place
             if _rising_years(top):
                 return cells, place
+        if _holds_only_numbering(top):
+            below = cells.rows[place + 1]
+            seasons = [f"season {cell}" if cell.isdecimal() else "" for cell in top]
+            numbers = [int(cell) for cell in top if cell.isdecimal()]
+            if numbers == sorted(numbers) and (joined := _joined(seasons, below)):
+                return _replaced(cells, place, joined), place
+            if _has_usual_name(below) or _rising_years(below) or key(below[0]) in names.PLACES:
+                return cells, place + 1
         if sum(map(bool, top)) > 1 and (any(map(is_number, top)) or _has_usual_name(top)):
             break
     return cells, None
+
+
+def _holds_only_numbering(row: list[str]) -> bool:
+    """Numbers of seasons, visits or columns, perhaps after a word that says which."""
+    labelled = key(row[0]) in (*names.YEARS, *names.STEPS, *names.VISIT_NUMBERS, "column")
+    cells = [cell for cell in row[labelled:] if cell]
+    if len(set(cells)) < 2 or not all(re.fullmatch("[0-9]{1,3}", cell) for cell in cells):
+        return False
+    return all(int(b) - int(a) in (0, 1) or b == "1" for a, b in pairwise(cells))
 
 
 def _has_usual_name(row: list[str]) -> bool:

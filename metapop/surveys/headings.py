@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from string import digits
 
 from landscapes.io.units import key, words
 from metapop.surveys import names, years
@@ -40,7 +41,7 @@ def parse(name: str) -> Heading:
     year, rest = _without_year(name)
     parts = [part for word in words(rest) for part in re.findall("[0-9]+|[^0-9]+", word)]
     numbers = tuple(part for part in parts if re.fullmatch("[0-9]+", part))
-    kept = [part for part in parts if part not in numbers and part not in _PERIODS]
+    kept = [part for part in parts if part[0] not in digits and part not in _PERIODS]
     marked = year is not None or len(kept) < len(parts)
     kept = [part for part in kept if not (numbers and part in ("st", "nd", "rd", "th"))]
     plain = [part for part in kept if part not in ("v", *names.VISITS)]

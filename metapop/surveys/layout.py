@@ -11,7 +11,8 @@ from landscapes.io.units import key
 from metapop.support.errors import MetapopError, listing, unknown
 from metapop.surveys import names
 from metapop.surveys.headings import BARE, Heading, parse, series_among
-from metapop.surveys.occasions import Occasions, across_years, within_a_row
+from metapop.surveys.meanings import translated
+from metapop.surveys.occasions import Occasions, across_years, in_file_order, within_a_row
 from metapop.surveys.options import Options, warn
 from metapop.surveys.states import distinct_findings, rank
 
@@ -45,6 +46,8 @@ class Layout:
 
 def find_layout(table: Table, patch: str | None, options: Options) -> Layout:
     columns = [name for name in table.columns if name != patch]
+    if options.stated and all(items == ["history"] for items in options.named.values()):
+        return _as_stated(table, columns, options.stated, options)
     series = series_among(columns)
     year = _year_column(table, patch, series, options)
     if year is not None:
@@ -78,6 +81,19 @@ def find_layout(table: Table, patch: str | None, options: Options) -> Layout:
     return replace(layout, beside=beside, others=[name for name in columns if name not in taken])
 
 
+def _as_stated(
+    table: Table, columns: list[str], stated: dict[str, list[str]], options: Options
+) -> Layout:
+    beside = {
+        name: in_file_order(table, series, options.visits_per_year)
+        for name, series in stated.items()
+    }
+    role = "count" if options.count is True else next(iter(options.named), "state")
+    findings = {role: beside.pop("history")}
+    taken = {column for series in stated.values() for column in series}
+    return Layout(None, findings, beside, [name for name in columns if name not in taken])
+
+
 def choices(table: Table) -> str:
     """The start of a sentence that asks for one of the table's columns."""
     if not table.headed:
@@ -93,7 +109,7 @@ def could_be_findings(table: Table, columns: Iterable[str], options: Options) ->
     columns = list(columns)
     if names.is_circumstance(columns[0]):
         return False
-    found = distinct_findings(table, columns, options)
+    found = distinct_findings(translated(table, columns, options), columns, options)
     ranks = rank(found)
     return bool(ranks.notna().mean() >= 0.5 and ranks.min() <= 1) if len(found) else False
 
@@ -166,7 +182,7 @@ def _unaided(table: Table, plain: Series, series: Series, options: Options) -> S
                 return {"state": only}
     members = {one.name for headings in series.values() for one in headings}
     known = {name: one for name, one in plain.items() if name not in members} | series
-    finds = bool(plain or not series) and options.unlisted == "empty"
+    finds = bool(plain or not series) and (options.unlisted == "empty" or options.finds is not None)
     likely = list(known)
     if len(known) > 1 or finds:
         likely = [
@@ -183,12 +199,14 @@ def _unaided(table: Table, plain: Series, series: Series, options: Options) -> S
     if len(likely) == 1:
         return {"state": known[likely[0]]}
     if not likely and finds:
-        table.notes.append("There is no column of findings, so every row is a find.")
+        if options.finds is None:
+            table.notes.append("There is no column of findings, so every row is a find.")
         return {}
     raise MetapopError(
         f"{table.name} does not show what was found in each patch: it could be in "
         f"{listing(map(repr, likely or known), most=30) or 'no column'}. Name it with state=..., "
-        "with count=... for one species, or with host=... and parasitoid=... for two. If every "
+        "with count=... for one species, or with host=... and parasitoid=... for two. If some "
+        "rows are finds, and the others are visits without one, say which with finds=.... If every "
         "row is a find, and the other patches were empty, pass unlisted='empty'."
     )
 

@@ -1,6 +1,5 @@
 """Matching a table of surveys to a map's patches, a span of years and a model's states."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,8 +9,9 @@ from landscapes import Landscape
 from landscapes.io.notes import NUMBERED, counted
 from metapop.model import Model
 from metapop.support.errors import MetapopError, listing, whole_number
+from metapop.surveys.meanings import advice_on
 from metapop.surveys.patches import as_numbers
-from metapop.surveys.reading import NOT_PRESENT, PRESENT
+from metapop.surveys.states import NOT_PRESENT, PRESENT, alternatives_in
 
 
 def located(
@@ -86,8 +86,8 @@ def possible_states(model: Model, visits: pd.DataFrame, notes: dict[str, str]) -
 
     which, labels = pd.factorize(visits["state"])
     counts = [label for label in labels if label.isdecimal() and label not in spellings]
-    if counts and len(states) == 2 and "0" in labels:
-        spellings |= {label: [1] for label in counts if int(label)}
+    if counts and len(states) == 2 and labels.str.lower().isin(["0", *NOT_PRESENT]).any():
+        spellings |= {label: [min(int(label), 1)] for label in counts}
         notes["counts"] = (
             f"The surveys hold {listing(sorted(counts, key=int))}, and were taken for counts, so "
             f"that all above 0 is {states[1]!r}. Confirm that with count=True in read_surveys, or "
@@ -95,7 +95,7 @@ def possible_states(model: Model, visits: pd.DataFrame, notes: dict[str, str]) -
         )
     possible = np.zeros((len(labels), len(states)), bool)
     for row, label in zip(possible, labels, strict=True):
-        parts = [label] if label in spellings else re.split(r"(?i)\s+or\s+|\s*[|/]\s*", label)
+        parts = [label] if label in spellings else alternatives_in(label)
         codes = [spellings.get(part) or spellings.get(part.lower(), []) for part in parts]
         if all(codes):
             row[np.concatenate(codes)] = True
@@ -104,9 +104,9 @@ def possible_states(model: Model, visits: pd.DataFrame, notes: dict[str, str]) -
         choices = ", ".join(f"{code} or {state!r}" for code, state in enumerate(states))
         raise MetapopError(
             f"The surveys hold the state {listing(map(repr, labels[bad]))}, first for the patch "
-            f"{patch} in {year}. This model's states are {choices}. Name another column with "
-            "state=..., or counts with count=... (count=True if the columns are years), or with "
-            "host=... and parasitoid=.... These are options of read_surveys and of `metapop fit`."
+            f"{patch} in {year}. This model's states are {choices}. {advice_on(labels[bad])} Or "
+            "name another column with state=..., or counts with count=... (count=True if the "
+            "columns are years), or with host=... and parasitoid=... in read_surveys."
         )
     if merged and "parasitoid" in labels.str.lower():
         notes["one_species"] = f"Hosts with and without parasitoids both count as {states[1]!r}."

@@ -64,6 +64,11 @@ def across_years(table: Table, series: list[Heading], sizes: Sizes) -> tuple[Occ
     return _in_order([one.name for one in series], years), None
 
 
+def in_file_order(table: Table, columns: list[str], sizes: Sizes) -> Occasions:
+    """The occasions of columns that follow each other, whatever their headings."""
+    return _in_order(columns, _by_position(f"The surveys of {table.name}", len(columns), sizes))
+
+
 def _by_position(span: str, columns: int, sizes: Sizes) -> list[int]:
     cure = "as in visits_per_year=2, or year by year, as in visits_per_year=[3, 2, 3]."
     if sizes is None:

@@ -1,7 +1,8 @@
 """The options of `read_surveys`, checked once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from landscapes.io.tables.table import Table
@@ -13,7 +14,11 @@ Columns = str | Sequence[str]
 
 @dataclass
 class Options:
-    """See `read_surveys` for their meanings."""
+    """See `read_surveys` for their meanings.
+
+    Attributes:
+        stated: where a file's format says so, the columns of each series, with the findings first.
+    """
 
     patch: str | bool | None = None
     year: str | None = None
@@ -23,6 +28,8 @@ class Options:
     parasitoid: Columns | None = None
     parasitoid_unknown: Sequence[int] = ()
     where: str | None = None
+    finds: str | None = None
+    meanings: Mapping[Any, Any] | None = None
     missing: Sequence[object] | None = None
     unlisted: str = "unvisited"
     visits_per_year: int | list[int] | None = None
@@ -31,6 +38,7 @@ class Options:
     layer: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    stated: dict[str, list[str]] | None = None
 
     def __post_init__(self) -> None:
         kinds = self.named.keys() - {"parasitoid"}
@@ -38,8 +46,11 @@ class Options:
             raise MetapopError("Give one of state, count and host. parasitoid goes with host.")
         if self.patch is True:
             raise MetapopError("patch is the column of ids, or False if there is none.")
-        if not isinstance(self.where, str | None):
-            raise MetapopError(f"where must be text, not {self.where!r}. Put it in quotes.")
+        for name in ("where", "finds"):
+            if not isinstance(condition := getattr(self, name), str | None):
+                raise MetapopError(f"{name} must be text, not {condition!r}. Put it in quotes.")
+        if self.meanings is not None:
+            self.meanings = _checked_meanings(self.meanings)
         check_keys("choice of unlisted", [self.unlisted], ("unvisited", "empty"))
         self.parasitoid_unknown = [
             whole_number("A year in parasitoid_unknown", year)
@@ -60,6 +71,19 @@ class Options:
         given = {role: getattr(self, role) for role in ("state", "count", "host", "parasitoid")}
         lists = {role: _several(one) for role, one in given.items() if not isinstance(one, bool)}
         return {role: list(map(str, names)) for role, names in lists.items() if any(names)}
+
+
+def _checked_meanings(given: object) -> dict[str, str]:
+    if not isinstance(given, Mapping) or not all(
+        isinstance(state, str | Real | None) and state != "..." for state in given.values()
+    ):
+        raise MetapopError(
+            "Give each word a state, as in meanings={'ja': 'occupied', 'nein': 'empty'}."
+        )
+    return {
+        str(word): "unvisited" if state is None else str(state).strip()
+        for word, state in given.items()
+    }
 
 
 def _several(given: Any) -> list[Any]:

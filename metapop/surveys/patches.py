@@ -48,9 +48,27 @@ def patch_column(table: Table, given: str | bool | None) -> str | None:
             f"rows. Name another with patch=..., or pass {_BY_ORDER}.",
         )
         return ROW_NAMES
+    if not likely and _leads_a_series(table):
+        first = table.columns[0]
+        warn(
+            table,
+            f"The ids in {table.name} were taken from its first column. Confirm that with "
+            f"patch={first!r}, name another, or pass {_BY_ORDER}.",
+        )
+        return first
     raise MetapopError(
         f"No column of patch ids was recognised. {choices(table)} patch=..., or pass {_BY_ORDER}."
     )
+
+
+def _leads_a_series(table: Table) -> bool:
+    """Whether the first column labels each row, and the surveys' columns follow it at once."""
+    first, *others = table.columns or [""]
+    if not others or parse(first).marked or not parse(others[0]).marked:
+        return False
+    labels = table.text(first)
+    measured = names.is_circumstance(first) or labels.str.fullmatch("(?:-?[0-9]*[.,][0-9]+)?").any()
+    return labels.is_unique and _has_several(table, first) and not measured
 
 
 def with_patches_as_rows(table: Table, options: Options) -> Table:
@@ -153,16 +171,17 @@ def require_own_ids(visits: pd.DataFrame, land: Landscape) -> None:
         return
     surveyed = as_numbers(visits["patch"].unique())
     for name, column in land.attributes.items():
-        if "".join(words(str(name))) not in (*IDS, *names.SITES, *names.PLACES):
+        usual = "".join(words(str(name))) in (*IDS, *names.SITES, *names.PLACES)
+        if not usual and name != visits.attrs.get("patch_column"):
             continue
         ids = as_numbers(column.to_numpy())
         if surveyed.isin(ids).mean() <= 0.5 or ids.equals(as_numbers(land.ids)):
             continue
         cure = f"Pass id=... with {name!r}."
         if not ids.is_unique:
-            cure = (
-                f"It has {len(ids):,} rows for {counted(ids.nunique(), 'patch')}. Keep one for "
-                f"each, such as one year's, with where=..., and pass id=... with {name!r}."
+            cure += (
+                f" If the {len(ids):,} rows for {counted(ids.nunique(), 'patch')} differ in their "
+                "places or areas, keep one for each, such as one year's, with where=...."
             )
         raise MetapopError(
             f"The surveys' ids are in the map's column {name!r}, but its patches were numbered by "

@@ -1,8 +1,8 @@
 """`read_surveys`: surveys as people keep them, turned into rows of patch, year and state."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,14 @@ from landscapes.io.tables.table import Table
 from landscapes.io.tables.where import chosen_rows, named_in
 from metapop.support.errors import MetapopError, spell_checked
 from metapop.surveys import doubts
+from metapop.surveys.finds import with_others_empty
 from metapop.surveys.histories import spread_histories
 from metapop.surveys.layout import describe_layout, find_layout
+from metapop.surveys.meanings import check_used, translated
 from metapop.surveys.options import Options, warn
 from metapop.surveys.parasitoids import mark_unsought
 from metapop.surveys.patches import patch_column, with_patches_as_rows
+from metapop.surveys.seasons import check_years
 from metapop.surveys.sources import Surveys, open_surveys
 from metapop.surveys.states import (
     EITHER,
@@ -43,6 +46,8 @@ def read_surveys(
     parasitoid: str | Sequence[str] | None = None,
     parasitoid_unknown: Iterable[int] = (),
     where: str | None = None,
+    finds: str | None = None,
+    meanings: Mapping[Any, str | int | None] | None = None,
     missing: Iterable[float | str] | None = None,
     unlisted: Literal["unvisited", "empty"] = "unvisited",
     visits_per_year: int | Sequence[int] | None = None,
@@ -67,8 +72,13 @@ def read_surveys(
         count: the column of counts of one species. True says that the columns found hold counts.
         host, parasitoid: the columns of counts of two species.
         parasitoid_unknown: years in which nobody looked for the parasitoid, whatever is written.
-        where: an SQL condition that picks the rows, such as "species = 'newt'". It may also name
+        where: an SQL condition that picks the rows, such as "region = 'north'". It may also name
             `year`, `visit`, or a series beside the findings: "date IS NOT NULL".
+        finds: an SQL condition for the rows that are about the species, such as "species =
+            'newt'". The other rows are visits that did not find it, where `where` would drop them.
+            Rows of one patch and one year, date or numbered visit are then one visit.
+        meanings: by word or code in the findings, what it stands for: "occupied", "empty",
+            "unvisited", or a state of the model. An example is {"ja": "occupied", "nein": "empty"}.
         missing: the codes for a visit that was not made, such as [999].
         unlisted: "empty" if the table lists only finds, and all other patches were empty. Blank
             cells, missing rows and the map's other patches then count as visited and empty, in
@@ -110,20 +120,30 @@ def _read(table: Table, options: Options, *, doubted: bool) -> tuple[pd.DataFram
     if not table.typed and (totals := summary_rows(table, patch)).any():
         table.notes.append(f"The totals in {table.rows(totals)} were skipped.")
         table = table.take(~totals)
-    table = spread_histories(table, patch)
+    if not options.stated:
+        table = spread_histories(table, patch)
     layout = find_layout(table, patch, options)
     table.notes.append(describe_layout(patch, layout))
+    check_used(table, layout.used, options)
+    # `finds` is asked of the words as they are written.
+    is_find = None if options.finds is None else chosen_rows(table, options.finds, "finds")
+    table, options = translated(table, layout.used, options), replace(options, meanings=None)
     if not doubted:
         counts = "state" not in layout.findings
         table = with_marks_as_numbers(table, layout.used, options, counts=counts)
+    if is_find is not None:
+        table, layout = with_others_empty(table, layout, is_find, options)
 
     # A condition on what only the visits have, such as a wide table's year, has to wait for them.
     own = {name.lower() for name in table.columns}
     late = bool(named_in(options.where or "", {*OWN, *layout.beside} - own))
+    species = doubts.species_chosen(table, patch, layout, options)
     if options.where is not None and not late:
         table = table.take(_chosen(table, options.where))
     visits, numbered = every_visit(table, patch, layout, options, others=options.each_visit or late)
     pending: dict = {} if patch else {"rows": int(visits["patch"].max())}
+    if patch and not doubted:
+        pending["patch_column"] = patch
     if options.where is not None and late:
         each = replace(table, cells=visits.reset_index(drop=True), typed=True, row_word="visit")
         visits = visits[_chosen(each, options.where)]
@@ -133,6 +153,8 @@ def _read(table: Table, options: Options, *, doubted: bool) -> tuple[pd.DataFram
     if not doubted:
         doubts.check_columns(table, layout, options)
         doubts.check_rows(table, layout, made, options)
+        doubts.check_absences(table, made, species, options)
+        check_years(table, layout, made, options)
     if options.unlisted == "empty":
         if options.each_visit and not numbered:
             warn(

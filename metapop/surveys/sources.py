@@ -29,7 +29,7 @@ Surveys: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 def open_surveys(source: Surveys, options: Options) -> tuple[Table, Options]:
     """The table, and the options with what the kind of file implies."""
     if isinstance(source, pd.DataFrame):
-        return _frame(source), options
+        return _with_frequencies(_frame(source), options)
     if not isinstance(source, str | os.PathLike):
         raise MetapopError(
             "Surveys are a DataFrame of patch, year and state, or the path of a table, "
@@ -47,10 +47,11 @@ def open_surveys(source: Surveys, options: Options) -> tuple[Table, Options]:
         if layer is not None:
             raise MetapopError(f"{file.name} has no layers. Choose a sheet with sheet=....")
         if file.suffix.lower() == ".pao":
-            return _with_ids(histories.read_presence(file, options.encoding), options)
+            return _with_ids(*histories.read_presence(file, options))
         if histories.is_mark(file):
             return _with_ids(histories.read_mark(file, options.encoding), options)
-        return _sheets(file, options) or _table(file, options.sheet, options), options
+        table = _sheets(file, options) or _table(file, options.sheet, options)
+        return _with_frequencies(table, options)
 
 
 def _frame(frame: pd.DataFrame) -> Table:
@@ -67,16 +68,28 @@ def _frame(frame: pd.DataFrame) -> Table:
     return table
 
 
-def _with_ids(table: Table, options: Options) -> tuple[Table, Options]:
-    """A file of histories need not name its patches."""
-    ids = table.text("patch")
-    if options.patch is None and not (ids.is_unique and (ids != "").all()):
+def _with_frequencies(table: Table, options: Options) -> tuple[Table, Options]:
+    repeated = histories.with_frequencies(table)
+    return repeated, _by_order(repeated, options) if len(repeated) > len(table) else options
+
+
+def _by_order(table: Table, options: Options) -> Options:
+    if options.patch is None:
         warn(
             table,
             f"{table.name} does not give every history its own id, so they are matched to the "
             "map's patches by their order. Confirm that with patch=False.",
         )
-        options = replace(options, patch=False)
+    return replace(options, patch=options.patch or False)
+
+
+def _with_ids(table: Table, options: Options) -> tuple[Table, Options]:
+    """A file of histories need not name its patches."""
+    ids = table.text("patch")
+    if not (ids.is_unique and (ids != "").all()):
+        options = _by_order(table, options)
+    elif options.patch is None:
+        options = replace(options, patch="patch")
     if options.patch is False:
         table = replace(table, cells=table.cells.drop(columns="patch"))
     return table, options

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from landscapes import LandscapeError
 from landscapes.io.tables.numbers import MISSING
 from landscapes.io.tables.table import TEXT, Table
+from landscapes.io.units import words
 from metapop.support.errors import MetapopError, listing
+from metapop.surveys.meanings import advice_on
 from metapop.surveys.options import Options, warn
 
 EITHER = " or "
@@ -20,7 +21,7 @@ PRESENT = ("yes", "y", "true", "present", "occupied", "detected")
 NOT_PRESENT = ("no", "n", "false", "absent", "empty", "unoccupied", "not detected")
 NOT_VISITED = (*MISSING, "?", "unknown", "unvisited", "not visited", "not surveyed")
 # Of a year's visits, the one with the highest rank stands for the year.
-_RANKS: dict[str, float] = {NO_PARASITOID: -1, HOST_PRESENT: 0.5, "host": 1, "parasitoid": 2}
+_RANKS: dict[str, float] = {"host": 1, "parasitoid": 2}
 _RANKS |= dict.fromkeys(NOT_PRESENT, 0) | dict.fromkeys(PRESENT, 0.5)
 _TICKS = ({"x"}, {"+"}, {"✓"}, {"✔"}, {"×"})
 _LETTERS = {"p": "a", "t": "f"}  # which could also be a model's own states
@@ -31,16 +32,40 @@ _WHOLE = r"^(-?[0-9]+)[.,]0*$"
 def rank(labels: pd.Series) -> pd.Series:
     """0 for an empty patch and more for an occupied one; NaN for a name that says neither."""
     codes, distinct = pd.factorize(labels)
+    return pd.Series(np.array(list(map(_rank, distinct)), dtype=float)[codes], index=labels.index)
+
+
+def _rank(label: str) -> float:
     ranks = [
-        float(label) if re.fullmatch("[0-9]+", label) else _RANKS.get(label.lower(), np.nan)
-        for label in distinct
+        float(part) if re.fullmatch("[0-9]+", part) else _RANKS.get(part.lower(), np.nan)
+        for part in alternatives_in(label)
     ]
-    return pd.Series(np.array(ranks, dtype=float)[codes], index=labels.index)
+    if len(ranks) == 1 or np.isnan(ranks).any():
+        return float(np.sum(ranks))
+    # A state that is only partly known ranks below one that is known.
+    return 0.5 if min(ranks) > 0 else -1
+
+
+def alternatives_in(label: str) -> list[str]:
+    """The states that a label such as "host or parasitoid" or "1/2" leaves open."""
+    return [part.strip() for part in re.split(r"(?i)\sor\s|[|/]", label)]
+
+
+def require_a_find(states: pd.Series) -> None:
+    """Refuse surveys that never found the species, from which only its absence could be fitted."""
+    if len(states) and (rank(states.drop_duplicates()) <= 0).all():
+        raise MetapopError(
+            "No visit found the species, so the surveys say nothing of how it colonises patches "
+            "or is lost from them. Check that the right column, rows and years were read."
+        )
 
 
 def written(table: Table, column: str, missing: Iterable[object] | None) -> pd.Series:
     """A column's findings as text, and "" where nobody looked."""
     text = table.text(column).str.replace(_WHOLE, r"\1", regex=True)
+    for word in text.unique():  # "Présent" is understood as "present" is
+        if not word.isascii() and (plain := " ".join(words(word))) in (*PRESENT, *NOT_PRESENT):
+            text = text.mask(text == word, plain)
     codes = [re.sub(_WHOLE, r"\1", str(code).strip().lower()) for code in missing or ()]
     return text.mask(text.str.lower().isin([*NOT_VISITED, *codes]), "")
 
@@ -106,16 +131,16 @@ def _counts(table: Table, column: str, options: Options) -> np.ndarray:
     """A column of counts, or of yes and no, with NaN where nobody looked."""
     if options.missing or not pd.api.types.is_numeric_dtype(table.cells[column]):
         text = written(table, column, options.missing)
-        words = text.str.lower()
-        text = text.mask(words.isin(PRESENT), "1").mask(words.isin(NOT_PRESENT), "0")
+        lower = text.str.lower()
+        text = text.mask(lower.isin(PRESENT), "1").mask(lower.isin(NOT_PRESENT), "0")
         # Only being above 0 matters, and that is the same under either decimal mark.
         text = text.mask(text.str.fullmatch(f"(?:{_SOME})"), "1")
         table = replace(table, cells=pd.DataFrame({column: text.astype(TEXT)}))
-    try:
-        values = table.numbers(column)
-    except LandscapeError as problem:
-        cure = "If it marks a visit that was not made, name it in missing=[...]."
-        raise LandscapeError(f"{problem} {cure}") from None
+    cure = (
+        "Correct it, or say whether it is 'occupied' or 'empty' with meanings=.... If it marks a "
+        "visit that was not made, name it in missing=[...]."
+    )
+    values = table.numbers(column, cure=cure)
     if (values < 0).any():
         codes = [*(options.missing or ()), *map(as_code, np.unique(values[values < 0])[:5])]
         raise MetapopError(
@@ -144,8 +169,8 @@ def by_year(visits: pd.DataFrame, name: str) -> pd.DataFrame:
         patch, year, _ = distinct[first].iloc[0]
         raise MetapopError(
             f"{name} gives the patch {patch} different states in {year}: "
-            f"{listing(distinct['state'][first])}, in rows {listing(rows[first].unique())}. Write "
-            "the states as the model's codes, of which the highest stands for the year, or choose "
-            "one visit with where=...."
+            f"{listing(distinct['state'][first])}, in rows {listing(rows[first].unique())}. "
+            f"{advice_on(distinct['state'][ranks.isna()].unique())} Of the model's codes, the "
+            "highest stands for the year. Or choose one visit with where=...."
         )
     return distinct.loc[ranks.fillna(np.inf).groupby(years).idxmax()]

@@ -9,6 +9,7 @@ from landscapes.io.notes import counted
 from landscapes.io.tables.table import Table
 from metapop.support.errors import MetapopError
 from metapop.surveys import names
+from metapop.surveys.finds import one_row_a_visit
 from metapop.surveys.layout import Layout
 from metapop.surveys.options import Options
 from metapop.surveys.patches import ids_in
@@ -53,6 +54,8 @@ def every_visit(
         )
     visits = visits[placed].astype({"year": np.int64, "visit": np.int64})
     visits["patch"] = visits["patch"].infer_objects()
+    if options.finds is not None:
+        visits = one_row_a_visit(table, visits)
     numbered = not visits.duplicated(["patch", "year", "visit"]).any()
     if not numbered:
         order = np.argsort(table.cells.index.get_indexer(visits.index), kind="stable")

@@ -144,7 +144,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 def _delimiter(text: str) -> str:
     """The separator that gives a header as wide as the rows, and the most numbers under it."""
-    sample = "\n".join(re.findall(r"[^\n]*[^\s,;][^\n]*", text[:2_000_000])[:100])
+    sample = "\n".join(re.findall(r"(?m)^[^\n]*[^\s,;][^\n]*", text[:2_000_000])[:100])
     # WKT is full of commas, spaces and numbers.
     sample = _OUTLINE.sub("0", sample)
 

@@ -72,6 +72,9 @@ def _header_row(rows: list[list[str]], expected: set[str]) -> int | None:
     wide = [index for index in range(len(rows)) if filled[index] >= max(2, width - 1)]
     if not wide:
         return 0 if not numeric[0] else None
+    counting = [str(number) for number in range(len(rows[wide[0]]) + 1)]
+    if len(wide) > 1 and known[wide[1]] and rows[wide[0]] in (counting[1:], counting[:-1]):
+        return wide[1]  # below a row that numbers the columns
     first_data = next((index for index in wide if numeric[index]), len(rows))
     above = [index for index in wide if index < first_data and not _holds_units(rows[index])]
     if above:

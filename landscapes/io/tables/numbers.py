@@ -56,7 +56,8 @@ def to_floats(cells: pd.Series, decimal: str) -> pd.Series:
 
 def to_degrees(cell: str) -> float:
     """The value of an angle such as 60°19'48"N, N51 12.5 or 19.76 W; NaN if it is not one."""
-    match = _ANGLE.fullmatch(cell)
+    cell = " ".join(cell.split())  # the pattern would try every way to share out a run of spaces
+    match = _ANGLE.fullmatch(cell) if len(cell) < 100 else None
     if match is None or (match[1] and match[5] and match[1] + match[5] not in ("-S", "-W")):
         return float("nan")
     degrees, minutes, seconds = (

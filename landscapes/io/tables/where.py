@@ -17,25 +17,27 @@ from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io.tables.table import Table
 
 _ALLOWED = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!\w)"
-_TOKEN = re.compile(rf"""(?:'[^']*')+|(?:"[^"]*")+|`[^`]*`|\[[^\]]*\]|{_NUMBER}|\w+|[<>=!]+|\S""")
+_NUMBER = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d++)?(?!\w)"
+_TOKEN = re.compile(rf"""(?:'[^']*')+|(?:"[^"]*")+|`[^`]*`|\[[^][]*\]|{_NUMBER}|\w+|[<>=!]+|\S""")
 _ORDERS = ("<", "<=", ">", ">=", "between")
 _COMPARISONS = (*_ORDERS, "=", "==", "!=", "<>", "in", "is", "like", "glob")
+_LONGEST_VALUE = 10_000_000
 _TRUTHS = {"true": 1, "t": 1, "false": 0, "f": 0}
 
 
-def chosen_rows(table: Table, condition: str) -> np.ndarray:
-    """A mask of the rows that meet the condition. None at all is an error."""
+def chosen_rows(table: Table, condition: str, option: str = "where") -> np.ndarray:
+    """A mask of the rows that meet the condition in this `option`. None at all is an error."""
+    given = f"{option}={condition!r}"
     tokens = _TOKEN.findall(condition)
     if {"&", "|"} & set(tokens):
-        raise LandscapeError(f"where={condition!r} is SQL. Write AND and OR for & and |.")
+        raise LandscapeError(f"{given} is SQL. Write AND and OR for & and |.")
     clauses = _clauses(tokens)
     uses: dict[str, list[str]] = {}
     for clause in clauses:
-        for name in _columns(clause, table):
+        for name in dict.fromkeys(_columns(clause, table, option)):
             uses.setdefault(name, []).extend(clause)
     frame = pd.DataFrame(
-        {name: _as_compared(table.values(name), name, used) for name, used in uses.items()},
+        {name: _as_compared(table.values(name), name, used, option) for name, used in uses.items()},
         index=table.cells.index,
     )
     try:
@@ -44,21 +46,23 @@ def chosen_rows(table: Table, condition: str) -> np.ndarray:
             database.set_authorizer(
                 lambda action, *_: sqlite3.SQLITE_OK if action in _ALLOWED else sqlite3.SQLITE_DENY
             )
+            # A condition on one row needs few steps and little memory. A subquery could need any.
+            database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _LONGEST_VALUE)
+            steps = min(10**6 + 20 * len(table) * len(tokens), 2**31 - 1)
+            database.set_progress_handler(lambda: 1, steps)
             found = database.execute(f"SELECT [(position)] FROM patches WHERE ({condition}\n)")
             positions = [position for (position,) in found]
-    except (sqlite3.Error, pd.errors.DatabaseError) as problem:
-        raise _inapplicable(table, condition, problem) from None
+    except (sqlite3.Error, pd.errors.DatabaseError, ValueError) as problem:
+        raise _inapplicable(table, given, problem) from None
     for clause in clauses:
-        if not _columns(clause, table):
-            raise _inapplicable(
-                table, condition, f"{' '.join(clause).strip('( )')} names no column"
-            )
+        if not _columns(clause, table, option):
+            raise _inapplicable(table, given, f"{' '.join(clause).strip('( )')} names no column")
         chained = sum(token[0] in "<>=!" for token in clause) > 1
         if chained and not {"case", "iif", "then"} & set(map(str.lower, clause)):
-            raise _inapplicable(table, condition, "comparisons must be joined by AND")
+            raise _inapplicable(table, given, "comparisons must be joined by AND")
     if not positions:
         seen = "".join(f" {name} holds {listing(frame[name].unique(), most=12)}." for name in uses)
-        raise LandscapeError(f"Nothing in {table.name} meets where={condition!r}.{seen} Change it.")
+        raise LandscapeError(f"Nothing in {table.name} meets {given}.{seen} Change it.")
     return np.isin(np.arange(len(table)), positions)
 
 
@@ -68,10 +72,10 @@ def named_in(condition: str, columns: Iterable[str]) -> list[str]:
     return [name for name in columns if name.lower() in tokens]
 
 
-def _inapplicable(table: Table, condition: str, problem: object) -> LandscapeError:
+def _inapplicable(table: Table, given: str, problem: object) -> LandscapeError:
     names = listing((f'"{name}"' for name in table.columns), most=30)
     return LandscapeError(
-        f"where={condition!r} cannot be applied to {table.name}: {problem}. Write an SQL "
+        f"{given} cannot be applied to {table.name}: {problem}. Write an SQL "
         "condition, such as cover = 'meadow' AND \"Area (ha)\" > 2, with single quotes round "
         f"text and double quotes round unusual names. The columns are {names}."
     )
@@ -91,7 +95,7 @@ def _clauses(tokens: list[str]) -> list[list[str]]:
     return clauses
 
 
-def _columns(clause: list[str], table: Table) -> list[str]:
+def _columns(clause: list[str], table: Table, option: str) -> list[str]:
     """The columns that a clause names. Before its comparison, double quotes must hold one."""
     known = {name.lower(): name for name in table.columns}
     found, compared = [], False
@@ -103,11 +107,11 @@ def _columns(clause: list[str], table: Table) -> list[str]:
         if name.lower() in known:
             found.append(name if name in table.columns else known[name.lower()])
         elif token[0] == '"' and not compared and not found:
-            raise LandscapeError(unknown("column in where", name, table.columns))
+            raise LandscapeError(unknown(f"column in {option}", name, table.columns))
     return found
 
 
-def _as_compared(values: pd.Series, name: str, tokens: list[str]) -> pd.Series:
+def _as_compared(values: pd.Series, name: str, tokens: list[str], option: str) -> pd.Series:
     """The column as numbers, truth values, dates or text, by what the tokens set against it."""
     if values.dtype == "float32":  # so that 0.7 equals 0.7
         return pd.Series(values.to_numpy().astype(str).astype(float), index=values.index)
@@ -134,7 +138,8 @@ def _as_compared(values: pd.Series, name: str, tokens: list[str]) -> pd.Series:
     ordered = set(words) & set(_ORDERS) and any(re.fullmatch(_NUMBER, word) for word in words)
     if ordered or {"true", "false"} & set(words) or not set(words) & set(_COMPARISONS):
         raise LandscapeError(
-            f"{name!r} holds text ({listing(values.unique())}), and where treats it as a number. "
-            f"Correct it, compare it with text in single quotes, or write CAST({name} AS REAL)."
+            f"{name!r} holds text ({listing(values.unique())}), and {option} treats it as a "
+            f"number. Correct it, compare it with text in single quotes, or write "
+            f"CAST({name} AS REAL)."
         )
     return values
