@@ -1,5 +1,7 @@
 """Pictures of a plan."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,6 +17,8 @@ from metapop.planning.choosing.decision import CHOSEN, NOTHING
 from metapop.planning.choosing.result import Plan
 
 _CHOSEN, _LEFT, _OTHER = style.PALETTE[0], "#C8C8C8", style.PALETTE[4]
+_RANGE: dict[str, Any] = {"color": _CHOSEN, "alpha": 0.15, "lw": 0, "zorder": 0}
+_RANGE["label"] = "chosen: 95% of the draws"
 _LEFT_AS = {"protect": "lost", "restore": "not restored", "release": "no release"}
 
 
@@ -33,7 +37,7 @@ def plot_plan(plan: Plan, /, *, frequency: bool = False) -> Figure:
         label = "share of the near-best plans"
         figure.colorbar(artist, ax=axes, label=label, shrink=0.7, format=PercentFormatter(1))
         return figure
-    kinds = {"chosen": _CHOSEN, _LEFT_AS[plan.problem.action]: _LEFT, "no candidate": _OTHER}
+    kinds = {"chosen": _CHOSEN, _LEFT_AS[plan.problem.action]: _LEFT, "not a candidate": _OTHER}
     codes = np.select([table["chosen"], table["candidate"]], [0, 1], 2)
     draw_patches(axes, land, codes, colours=list(kinds.values()))
     handles = [
@@ -47,7 +51,10 @@ def plot_plan(plan: Plan, /, *, frequency: bool = False) -> Figure:
 
 @draws(Plan, "choose_patches")
 def plot_gains(plan: Plan, /) -> Figure:
-    """The plan beside the simple rules, with 95% intervals: as bars, or against the budget."""
+    """The plan beside the simple rules, with 95% intervals: as bars, or against the budget.
+
+    From a posterior, it also shows the plan's range over the draws.
+    """
     aim, end = plan.problem.aim, plan.design.when(plan.design.options["steps"])
     table = plan.estimates[lambda rows: rows["measure"] == aim]
     label = "patches occupied" if aim == "patches" else f"chance of lasting to {end}"
@@ -63,6 +70,10 @@ def plot_gains(plan: Plan, /) -> Figure:
         colours = np.where(table["plan"] == CHOSEN, _CHOSEN, "0.6")
         axes.barh(table["plan"], table["estimate"], 0.6, color=colours)
         axes.hlines(table["plan"], table["low"], table["high"], style.INK, lw=1.2)
+        if ends := plan.decisions[-1].ranges:
+            axes.use_sticky_edges = False
+            axes.barh(CHOSEN, np.ptp(ends[aim]), 1, ends[aim][0], **_RANGE)
+            figure.legend(loc="outside upper center", frameon=False)
         axes.set(xlabel=label, xlim=(0, None))
         axes.invert_yaxis()
     axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -72,8 +83,12 @@ def plot_gains(plan: Plan, /) -> Figure:
 
 
 def _curves(axes: Axes, table: pd.DataFrame) -> None:
-    for index, (name, own) in enumerate(table.groupby("plan", sort=False)):
+    for index, (name, rows) in enumerate(table.groupby("plan", sort=False)):
         colour = "0.5" if name == NOTHING else style.PALETTE[index]
-        axes.fill_between(own["budget"], own["low"], own["high"], color=colour, alpha=0.2, lw=0)
+        if name == CHOSEN and "range_low" in rows:
+            axes.fill_between(rows["budget"], rows["range_low"], rows["range_high"], **_RANGE)
+        axes.fill_between(rows["budget"], rows["low"], rows["high"], color=colour, alpha=0.2, lw=0)
         line = ":" if name == NOTHING else "os^v"[index] + "-"
-        axes.plot(own["budget"], own["estimate"], line, color=colour, label=name, zorder=9 - index)
+        axes.plot(
+            rows["budget"], rows["estimate"], line, color=colour, label=name, zorder=9 - index
+        )

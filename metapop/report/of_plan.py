@@ -1,10 +1,12 @@
 """The report of a plan."""
 
 import hashlib
+from collections.abc import Iterator
 from typing import Any
 
 from landscapes.io.notes import percent
 from metapop.figures.planning import plot_gains, plot_plan
+from metapop.planning.choosing.decision import CHOSEN
 from metapop.planning.choosing.findings import money
 from metapop.planning.choosing.problem import AIMS
 from metapop.planning.choosing.result import Plan
@@ -26,6 +28,11 @@ def plan_page(plan: Plan, title: str | None) -> Page:
     problem, design = plan.problem, plan.design
     chosen = f"The plan for a budget of {money(plan.budget)}{problem.unit}."
     gains = "The plan beside three simple rules, and beside choosing nothing, with 95% intervals."
+    if plan.decisions[-1].ranges:
+        gains += (
+            " Those show only the simulation's error. The plan's range over the draws is the doubt "
+            "about the parameters."
+        )
     sections: dict[str, list[Block]] = {
         "Findings": [Picture.of(plot_plan(plan), chosen), Points("", plan.findings)],
         "Against simple rules": [Picture.of(plot_gains(plan), gains), *_comparisons(plan)],
@@ -40,17 +47,23 @@ def plan_page(plan: Plan, title: str | None) -> Page:
 
 
 def _comparisons(plan: Plan) -> list[Block]:
-    def row(own: Any) -> list[str]:
-        first, values = own.iloc[0], own.set_index("measure")[list(BOUNDS)]
-        cells = [interval(*values.loc[measure]) for measure in AIMS]
-        return [first["plan"], f"{first['count']:,}", money(first["cost"]), *cells]
+    def lines(estimates: Any) -> Iterator[list[str]]:
+        for name, rows in estimates.groupby("plan", sort=False):
+            first, values = rows.iloc[0], rows.set_index("measure").loc[list(AIMS)]
+            size = [f"{first['count']:,}", money(first["cost"])]
+            if name == CHOSEN and "range_low" in values:
+                ends = values[["range_low", "range_high"]].to_numpy()
+                ranges = [" to ".join(map(figure, pair)) for pair in ends]
+                yield [f"{name}: range over the draws", *size, *ranges]
+                name = f"{name}: mean of the draws"
+            yield [name, *size, *(interval(*ends) for ends in values[list(BOUNDS)].to_numpy())]
 
     lasting = f"chance of lasting to {plan.design.when(plan.design.options['steps'])}"
     return [
         Table(
             f"For a budget of {money(rows['budget'].iloc[0])}{plan.problem.unit}.",
             ["", "patches chosen", "cost", "patches occupied", lasting],
-            [row(own) for _, own in rows.groupby("plan", sort=False)],
+            list(lines(rows)),
         )
         for _, rows in plan.estimates.groupby("budget")
     ]
@@ -59,8 +72,8 @@ def _comparisons(plan: Plan) -> list[Block]:
 def _patches(plan: Plan) -> list[Block]:
     chosen = plan.patches.query("chosen").sort_values(["frequency", "area"], ascending=False)
     rows = [
-        [str(one["id"]), figure(one["area"]), money(one["cost"]), percent(one["frequency"])]
-        for one in chosen[:_MOST_LISTED].to_dict("records")
+        [str(row["id"]), figure(row["area"]), money(row["cost"]), percent(row["frequency"])]
+        for row in chosen[:_MOST_LISTED].to_dict("records")
     ]
     which = "The" if len(chosen) == len(rows) else f"The first {len(rows)} of the {len(chosen):,}"
     header = ["patch", parts.area_heading(plan.landscape), "cost", "in near-best plans"]

@@ -28,6 +28,7 @@ from metapop.support.errors import MetapopError, spell_checked, warn, whole_numb
 from metapop.support.progress import Progress, reporter
 from metapop.tasks.running import checked_workers
 
+# By default a run has `_STEPS` steps, or as many as `_LIFETIMES` populations live, up to a limit.
 _STEPS, _LIFETIMES, _MOST_STEPS = 1000, 60, 20_000
 
 
@@ -106,7 +107,7 @@ def calibrated(
         targets = Targets(survey.shares, losses)
         if name := exponent_name(model, land):
             # Another exponent must not change how fast populations come and go.
-            targets = Targets(survey.shares, survey.own_loss(model) | losses)
+            targets = Targets(survey.shares, survey.present_loss(model) | losses)
             exponents[name] = survey.exponent(model, name, targets, interval=not rough)
             model = with_exponent(model, name, exponents[name][0])
     among = np.ones(len(land), bool) if survey is None else survey.known
@@ -124,7 +125,7 @@ def calibrated(
         if not rough:
             margins = _margins(dials, trials, found, balance, exponents)
             ends = pd.DataFrame(np.exp(point + margins).T, dials.names, ["low", "high"])
-            # Of the decays, the survey speaks only of the one whose exponent it gave.
+            # The rates get an interval, and of the decays only that whose exponent was fitted.
             estimates.update(ends[: len(targets.shares) + len(exponents)])
         about = findings.about_survey(model, survey, estimates, found, loss_given=loss is not None)
         notes = about | survey.notes | notes
@@ -140,7 +141,7 @@ def _margins(
     balance: Balance,
     exponents: dict[str, tuple[float, float, float]],
 ) -> np.ndarray:
-    """Down and up, for each dial's logarithm: the doubts of the share and the exponent combined.
+    """How far each dial's logarithm may be off, down and up, by the share and by the exponent.
 
     A survey is one year, whose share differs from the long-run one as the runs' years do.
     """
@@ -153,7 +154,9 @@ def _margins(
             Dials.of(with_exponent(dials.model, name, end), trials.land, trials.targets)
             for end in ends
         )
-        shifts = [Balance(one, trials.land, trials.targets, trials.among).point for one in others]
+        shifts = [
+            Balance(other, trials.land, trials.targets, trials.among).point for other in others
+        ]
         shifts = np.array(shifts) - balance.point
         squares += np.array([shifts.min(axis=0).clip(max=0), shifts.max(axis=0).clip(0)]) ** 2
     return np.sqrt(squares) * [[-1], [1]]

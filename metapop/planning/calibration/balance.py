@@ -27,7 +27,7 @@ class Incidence:
     def of(
         cls, field: MeanField, bound: BoundModel, sources: np.ndarray, patches: np.ndarray
     ) -> "Incidence":
-        # The FFT of a lattice leaves noise round 0.
+        # On a lattice the Fourier transform's rounding can take a connectivity below 0.
         return cls(field, bound, patches, field.connectivity(sources)[:, patches].clip(0))
 
     def under(self, model: Model) -> MeanField:
@@ -77,27 +77,27 @@ class Balance:
             return self._solve(targets.at(targets.vector - nudge), self.point, self._shape, 2)[0]
 
         nudges = _NUDGE * np.eye(len(self.point))
-        return np.column_stack([moved(0 * nudges[0]) - moved(one) for one in nudges]) / _NUDGE
+        return np.column_stack([moved(0 * nudges[0]) - moved(nudge) for nudge in nudges]) / _NUDGE
 
     def _solve(
         self, targets: Targets, point: np.ndarray, shape: np.ndarray, rounds: int
     ) -> tuple[np.ndarray, Targets, np.ndarray]:
         dials, land, shares = self._dials, self._land, np.array([*targets.shares.values()])
 
-        def gaps(point: np.ndarray, some: Incidence) -> np.ndarray:
+        def gaps(point: np.ndarray, sample: Incidence) -> np.ndarray:
             model = dials.set(point)
-            held = some.resting(model)
-            losses = some.losses(model, list(targets.losses), held)
+            held = sample.resting(model)
+            losses = sample.losses(model, list(targets.losses), held)
             return as_vector(held.mean(axis=1), losses) - targets.vector
 
         for _ in range(rounds):
             sources = shape * (shares / (shape[:, self._patches].mean(axis=1) + _TINY))[:, None]
             whole = Incidence.of(self._field, self._bound, sources.clip(0, 1), np.arange(len(land)))
-            some = replace(whole, patches=self._patches, near=whole.near[:, self._patches])
-            # From a limit, where nothing responds, the solver would not come back.
+            sample = replace(whole, patches=self._patches, near=whole.near[:, self._patches])
+            # At its upper limit a dial has no effect and the solver would stick, so it starts anew.
             start = np.where(point < dials.most - 0.01, point, dials.start)
             found = optimize.least_squares(
-                gaps, start, bounds=(dials.least, dials.most), args=[some], xtol=1e-5, max_nfev=40
+                gaps, start, bounds=(dials.least, dials.most), args=[sample], xtol=1e-5, max_nfev=40
             )
             point, shape = found.x, whole.resting(dials.set(found.x))
         return point, targets.at(targets.vector + found.fun), shape

@@ -10,7 +10,8 @@ from metapop.planning.calibration.survey import EXPONENTS, Survey
 from metapop.planning.calibration.targets import spread_of
 from metapop.support.wording import subject
 
-# The ratio of late to early occupancy, and the rate × I, that deserve a word.
+# A note is made if late over early occupancy is below `_DRIFT`, if rate × I is above `_FLOODED`, or
+# if a target is missed by `_MISSED` on the scale of `Targets.vector`.
 _DRIFT, _FLOODED = 0.85, 100
 _MISSED = 0.1
 
@@ -52,11 +53,11 @@ def about_runs(model: Model, trials: Trials, found: LongRun) -> dict[str, str]:
 def about_survey(
     model: Model, survey: Survey, estimates: pd.DataFrame, found: LongRun, *, loss_given: bool
 ) -> dict[str, str]:
-    # Where the exponent is fitted, the interval of the probability only mirrors it.
+    # A probability at 1 m² is left out: its interval says no more than that of its exponent.
     at_one_square_metre = [
-        model.strength_of(one)
-        for one in model.transitions
-        if isinstance(one, Decay) and one.area_exponent
+        model.strength_of(transition)
+        for transition in model.transitions
+        if isinstance(transition, Decay) and transition.area_exponent
     ]
     numbers = "; ".join(
         f"{name} = {rounded(row.estimate)} ({rounded(row.low)} to {rounded(row.high)})"

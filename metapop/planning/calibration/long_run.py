@@ -11,9 +11,9 @@ from metapop.planning.calibration.targets import Targets, as_vector, fates
 from metapop.runs.result import Run
 from metapop.tasks import Task, run_replicates, task_seed
 
-# Patch updates for one measurement, and the most that a run keeps of them.
+# The patch updates of one measurement, and the most patch states that a run keeps in memory.
 _UPDATES, _KEPT = 2_000_000, 20_000_000
-# On a large landscape one run is enough.
+# A measurement takes from two to `_MOST_RUNS` runs, or only one above `_LARGE` patches.
 _MOST_RUNS, _LARGE = 24, 20_000
 
 
@@ -43,7 +43,7 @@ class LongRun:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """How the long run is measured: on the patches `among`, with runs in line with `effort`."""
+    """How the long run is measured: on the patches `among`. `effort` scales the runs."""
 
     land: Landscape
     targets: Targets
@@ -120,12 +120,12 @@ class Trials:
         rows = []
         for species in self.targets.losses:
             after = frames[1:][frames[:-1] == model.code(species)]
-            gone = {model.code(one) for one in fates(model, species)}
+            gone = {model.code(fate) for fate in fates(model, species)}
             rows.append([sum(np.count_nonzero(after == code) for code in gone), len(after)])
         return np.array(rows).reshape(-1, 2)
 
     def _vector(self, series: list[np.ndarray], flows: list[np.ndarray]) -> np.ndarray:
-        # One more population, lost as the target says, stands in where there was none.
+        # Adding one population that is lost at the target's rate avoids 0 / 0 in empty runs.
         lost, there = np.sum(flows, axis=0).T
         losses = (lost + np.array([*self.targets.losses.values()])) / (there + 1)
         shares = np.concatenate(series).mean(axis=0)

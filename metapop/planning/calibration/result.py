@@ -43,8 +43,8 @@ class Calibration(Result):
             for name, row in self.estimates.iterrows()
             for column, value in row.dropna().items()
         }
-        numbers |= {f"{one}_share": value for one, value in self.reached.shares.items()}
-        numbers |= {f"{one}_loss": value for one, value in self.reached.losses.items()}
+        numbers |= {f"{species}_share": value for species, value in self.reached.shares.items()}
+        numbers |= {f"{species}_loss": value for species, value in self.reached.losses.items()}
         return numbers | {"extinction_probability": self.extinction_probability}
 
     def __repr__(self) -> str:

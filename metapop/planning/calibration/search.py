@@ -11,7 +11,8 @@ from metapop.planning.calibration.targets import Dials, Targets
 from metapop.support.errors import MetapopError
 
 _MOST_STEPS, _AVERAGED, _LONGEST_MOVE = 25, 4, 0.8
-# On the scale of the targets' vector, where 0.04 is at most one percentage point of occupancy.
+# The gaps from the targets at which the search stops, and at which its result is refused. They are
+# on the scale of `Targets.vector`, where 0.04 is at most one percentage point of occupancy.
 _NEAR, _TOO_FAR = 0.04, 0.2
 
 
@@ -59,14 +60,14 @@ def search(
 def _learnt(
     slopes: np.ndarray, move: np.ndarray, change: np.ndarray, error: np.ndarray
 ) -> np.ndarray:
-    """Broyden's update of the inverse Jacobian, held back where noise could turn it round."""
+    """Broyden's update of the inverse Jacobian, skipped where noise could reverse its sign."""
     expected = slopes @ change
     if not move.any():
         return slopes
     response = move @ expected / (move @ move)
     if np.abs(change).max() < 2 * error.max():
         return slopes
-    if response < 0.5:  # a plateau, such as where every run dies: go on, faster
+    if response < 0.5:  # little changed, as where every run dies, so take longer moves
         expected = expected + (0.5 - response) * move
     return slopes + np.outer(move - expected, move @ slopes) / (move @ expected)
 

@@ -17,8 +17,9 @@ from metapop.support.wording import subject
 from metapop.surveys.matching import possible_states
 from metapop.surveys.reading import read_surveys
 
-# Above 0, since a probability may pass 1 only if it falls with area.
+# The limits of the area exponent. It stays above 0, since at 0 an extinction above 1 is refused.
 EXPONENTS = (1e-3, 3.0)
+# The fall in the log-likelihood at the ends of a 95% interval.
 _HALF_CHI_SQUARE = 1.9207
 _FLOOR = 1e-9
 
@@ -37,11 +38,13 @@ class Survey:
         possible = _possible(model, land, column, self.notes)
         self.known = possible.sum(axis=1) == 1
         self.codes = np.where(self.known, possible.argmax(axis=1), 0).astype(np.uint8)
-        found = np.array([self.codes == model.code(one) for one in model.species]) & self.known
-        for one, count in zip(model.species, found.sum(axis=1), strict=True):
+        found = (
+            np.array([self.codes == model.code(species) for species in model.species]) & self.known
+        )
+        for species, count in zip(model.species, found.sum(axis=1), strict=True):
             if count < 2 or found.sum() == self.known.sum():
                 raise MetapopError(
-                    f"The column {column!r} has {subject(one)} in {count:,} of "
+                    f"The column {column!r} has {subject(species)} in {count:,} of "
                     f"{self.known.sum():,} surveyed patches. One survey can be fitted only with "
                     "several occupied patches and some empty ones, written as 0."
                 )
@@ -52,7 +55,7 @@ class Survey:
         bound, patches = BoundModel(model, land), np.flatnonzero(self.known)
         self._incidence = Incidence.of(MeanField.of(bound), bound, sources, patches)
 
-    def own_loss(self, model: Model) -> dict[str, float]:
+    def present_loss(self, model: Model) -> dict[str, float]:
         """What the model, as it is, loses of the first species' populations that were found."""
         first = model.species[:1]
         return {first[0]: float(self._incidence.losses(model, first, self._found)[0])}
@@ -83,25 +86,25 @@ class Survey:
 
     def _least_loss(self, model: Model, targets: Targets) -> float:
         """−ln of the likelihood at the best rates, with extinction set by the losses."""
-        some, dials = self._incidence, Dials.of(model, self._incidence.bound.land, targets)
+        incidence, dials = self._incidence, Dials.of(model, self._incidence.bound.land, targets)
         split = len(targets.shares)
         rates, decays = np.split(dials.start, [split])
         limits = np.column_stack([dials.least, dials.most])
 
         def gaps(decays: np.ndarray) -> np.ndarray:
             model = dials.set(np.append(rates, decays))
-            losses = some.losses(model, list(targets.losses), self._found)
+            losses = incidence.losses(model, list(targets.losses), self._found)
             return np.log(losses + _FLOOR) - targets.vector[split:]
 
         def loss(rates: np.ndarray) -> float:
-            held = some.resting(dials.set(np.append(rates, decays)))
+            held = incidence.resting(dials.set(np.append(rates, decays)))
             chances = np.where(
                 self._found.any(axis=0), (held * self._found).sum(axis=0), 1 - held.sum(axis=0)
             )
             return -float(np.log(chances.clip(0) + _FLOOR).sum())
 
         # With a rescue or a parasitoid, the losses depend on the rates too.
-        coupled = any(one.source in targets.losses for one in model.spreads)
+        coupled = any(spread.source in targets.losses for spread in model.spreads)
         for _ in range(5 if coupled else 1):
             decays = optimize.least_squares(gaps, decays, bounds=limits[split:].T, xtol=1e-6).x
             found = optimize.minimize(loss, rates, bounds=limits[:split], tol=1e-7)

@@ -57,19 +57,19 @@ def checked_shares(model: Model, land: Landscape, occupancy: BySpecies) -> dict[
     if isinstance(occupancy, Mapping):
         check_keys("species in occupancy", occupancy, species)
     if not isinstance(occupancy, Mapping) or len(occupancy) < len(species):
-        example = {one: round(0.6 / len(species) / k, 2) for k, one in enumerate(species, 1)}
+        example = {name: round(0.6 / len(species) / k, 2) for k, name in enumerate(species, 1)}
         raise MetapopError(f"Give an occupancy for each species, as in occupancy={example}.")
-    shares = {one: share("occupancy", occupancy[one]) for one in species}
+    shares = {name: share("occupancy", occupancy[name]) for name in species}
     if sum(shares.values()) >= 1:
         raise MetapopError(
             "With that occupancy no patch is ever empty, which says nothing of the rates. Give "
             "shares that add up to less than 1. A patch with parasitoids does not count as 'host'."
         )
-    for one, held in shares.items():
+    for name, held in shares.items():
         if held * len(land) <= 1:
             raise MetapopError(
-                f"An occupancy of {percent(held, 3)} gives {subject(one)} no more than one of this "
-                f"map's {len(land):,} patches, and it cannot last there. Give a higher one."
+                f"An occupancy of {percent(held, 3)} gives {subject(name)} no more than one of "
+                f"this map's {len(land):,} patches, and it cannot last there. Give a higher one."
             )
     return shares
 
@@ -87,37 +87,39 @@ def checked_losses(model: Model, loss: BySpecies | None) -> tuple[Model, dict[st
     if not isinstance(loss, Mapping):
         loss = dict.fromkeys(mortal(model) or model.species, loss)
     check_keys("species in loss", loss, model.species)
-    losses = {one: share("loss", loss[one]) for one in model.species if one in loss}
-    for one in losses:
-        if decay_of(model, one) is None and f"{one}_death" in model.strengths:
-            model = model.replace(**{f"{one}_death": losses[one]})
-        if decay_of(model, one) is None:
+    losses = {species: share("loss", loss[species]) for species in model.species if species in loss}
+    for species in losses:
+        if decay_of(model, species) is None and f"{species}_death" in model.strengths:
+            model = model.replace(**{f"{species}_death": losses[species]})
+        if decay_of(model, species) is None:
             raise MetapopError(
-                f"This model has no Decay from {one!r}, so its loss cannot be set. Add one, or "
+                f"This model has no Decay from {species!r}, so its loss cannot be set. Add one, or "
                 "leave it out of loss."
             )
     return model, losses
 
 
 def decay_of(model: Model, species: str) -> Decay | None:
-    decays = (one for one in model.transitions if isinstance(one, Decay))
-    return next((one for one in decays if one.source == species), None)
+    return next(iter(_decays(model, species)), None)
+
+
+def _decays(model: Model, species: str) -> list[Decay]:
+    return [way for way in model.transitions if isinstance(way, Decay) and way.source == species]
 
 
 def mortal(model: Model) -> list[str]:
-    return [one for one in model.species if decay_of(model, one)]
+    return [species for species in model.species if decay_of(model, species)]
 
 
 def fates(model: Model, species: str) -> list[str]:
     """The states in which a population counts as lost. A host that is parasitised is not."""
-    decays = (one for one in model.transitions if isinstance(one, Decay))
-    return [one.target for one in decays if one.source == species]
+    return [decay.target for decay in _decays(model, species)]
 
 
 def spread_of(model: Model, species: str) -> Spread:
-    for one in model.spreads:
-        if one.driver == species and one.source != one.target:
-            return one
+    for spread in model.spreads:
+        if spread.driver == species and spread.source != spread.target:
+            return spread
     raise MetapopError(f"{species!r} never takes a new patch in this model. Give it a Spread.")
 
 

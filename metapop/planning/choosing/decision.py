@@ -10,7 +10,8 @@ from metapop.planning.choosing.surrogate import Surrogate
 from metapop.tasks import statistics
 
 CHOSEN, NOTHING = "chosen", "nothing"
-# One patch in or out shows in a simulation only if the choice has few, and runs are cheap.
+# The winner also races against choices that differ from it by one swap. That is done only if it
+# has few patches and runs are cheap, since otherwise chance hides what one patch does.
 _FEW_PATCHES, _POLISHES, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 40, 3, 15, 100
 
 
@@ -21,6 +22,7 @@ class Decision:
     Attributes:
         near_best: the choices that did nearly as well, as (choices, patches).
         tried: how many were simulated.
+        ranges: by measure, the range of the chosen plan's value over the draws, if there are any.
     """
 
     budget: float
@@ -28,6 +30,7 @@ class Decision:
     runs: dict[str, Runs]
     near_best: np.ndarray
     tried: int
+    ranges: dict[str, np.ndarray]
 
     @property
     def rules(self) -> list[str]:
@@ -45,7 +48,7 @@ class Decision:
 
     def advantage(self, name: str, measure: str) -> np.ndarray:
         """That of the chosen patches over another choice, from paired replicates."""
-        ours, theirs = (getattr(self.runs[one], measure) for one in (CHOSEN, name))
+        ours, theirs = (getattr(self.runs[plan], measure) for plan in (CHOSEN, name))
         if self.is_chosen(name):
             return np.zeros(3)
         if measure == "survival":
@@ -79,13 +82,14 @@ def decide(
         choices = {CHOSEN: choice, **rules, NOTHING: np.zeros_like(choice)}
         unlike = distinct(choices.values())
         runs = simulator(unlike, 0, simulator.design.options["replicates"])
-        by_choice = {one.tobytes(): own for one, own in zip(unlike, runs, strict=True)}
-        named = {name: by_choice[one.tobytes()] for name, one in choices.items()}
-        return Decision(budget, choices, named, race.near_best(choice), len(race))
+        by_choice = dict(zip(map(np.ndarray.tobytes, unlike), runs, strict=True))
+        named = {name: by_choice[mask.tobytes()] for name, mask in choices.items()}
+        return Decision(budget, choices, named, race.near_best(choice), len(race), {})
 
     decision = tested(winner, fresh)
     if better := [name for name in rules if decision.advantage(name, problem.aim)[2] < 0]:
         # These replicates have now helped to choose, so they cannot also give the value.
         best = max(better, key=lambda name: decision.value(name, problem.aim)[0])
-        return tested(rules[best], replace(fresh, seed=fresh.seed + 1))
-    return decision
+        fresh = replace(fresh, seed=fresh.seed + 1)
+        decision = tested(rules[best], fresh)
+    return replace(decision, ranges=fresh.ranges(decision.choices[CHOSEN]))

@@ -10,7 +10,8 @@ from metapop.scenarios.design import Design
 from metapop.support.wording import amount, subject
 from metapop.tasks import statistics
 
-# A fall is named if it is this share of the mean, and this many times its 95% margin.
+# A fall in the patches held is mentioned if it is at least `_MATERIAL` of their mean, and at least
+# `_SURE` times the margin of its 95% interval.
 _MATERIAL, _SURE = 0.02, 1.5
 _RIVALS = {
     "largest first": "taking the largest first",
@@ -27,7 +28,7 @@ def findings(problem: Problem, decision: Decision, design: Design) -> list[str]:
     without = "protecting none" if problem.action == "protect" else "doing nothing"
     rivals = [(NOTHING, without), *_RIVALS.items()]
     if np.unique(problem.land.areas[problem.free]).size == 1:  # none is the largest
-        rivals = [one for one in rivals if one[0] != "largest first"]
+        rivals = [rival for rival in rivals if rival[0] != "largest first"]
     return [
         _task(problem, decision),
         _fate(problem, decision, design),
@@ -51,18 +52,31 @@ def _fate(problem: Problem, decision: Decision, design: Design) -> str:
     runs, options = decision.runs[CHOSEN], design.options
     who, (held, low, high) = subject(problem.species), decision.value(CHOSEN, "patches")
     _, least, most = map(percent, decision.value(CHOSEN, "survival"))
+    span, end = design.span(options["burn_in"]), design.when(options["steps"])
+    lasted = f"{runs.survival.sum():,.0f} of {len(runs.survival):,} fresh replicates"
     text = (
         f"With this plan {who} held {amount(held)} patches ({amount(low)} to {amount(high)}) over "
-        f"{design.span(options['burn_in'])}, and lasted to {design.when(options['steps'])} in "
-        f"{runs.survival.sum():,.0f} of {len(runs.survival):,} fresh replicates (a chance of "
-        f"{least} to {most})."
+        f"{span}, and lasted to {end} in {lasted} (a chance of {least} to {most})."
     )
+    if ranges := decision.ranges:
+        text = (
+            f"With this plan {who} can be expected to hold "
+            f"{' to '.join(map(amount, ranges['patches']))} patches over {span}, with a chance of "
+            f"{' to '.join(map(_chance, ranges['survival']))} of lasting to {end}. These ranges "
+            "are the doubt that the surveys leave: they hold 95% of the draws of the parameters. "
+            f"Over all draws it held {amount(held)} patches on average, and lasted in {lasted}."
+        )
     if decision.value(CHOSEN, "survival")[2] < 0.5:
         return f"{text} So expect it to die out even with this plan."
     change, _, highest = statistics.mean(runs.change)
     if -change > max(_SURE * (highest - change), _MATERIAL * held):
         return f"{text} Its mean was falling at the end, so it may do worse after that."
     return text
+
+
+def _chance(value: float) -> str:
+    """To the whole per cent, which is as far as a draw's runs can tell."""
+    return "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else percent(round(value, 2))
 
 
 def _against(aim: str, decision: Decision, name: str, words: str) -> str:
@@ -73,9 +87,9 @@ def _against(aim: str, decision: Decision, name: str, words: str) -> str:
         scale, unit, above, below = 100, "percentage points", "more likely", "less likely"
     gap, low, high = decision.advantage(name, aim) * scale
     if low <= 0 <= high:
-        ends = " to ".join(amount(one, signed=True) for one in (low, high))
+        ends = " to ".join(amount(end, signed=True) for end in (low, high))
         return f"Against {words}, no clear difference shows ({ends} {unit})."
-    least, most = (amount(one) for one in np.sort(np.abs([low, high])))
+    least, most = map(amount, np.sort(np.abs([low, high])))
     size = f"{amount(abs(gap))} {unit} {above if gap > 0 else below}"
     outcome = f"it held {size}" if aim == "patches" else f"it was {size} to last"
     return f"Against {words}, {outcome} ({least} to {most})."

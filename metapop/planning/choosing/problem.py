@@ -76,9 +76,9 @@ class Problem:
             return [*map(dict, self.clearing), *on(choice, "introduce", species=self.species)]
         if self.new is None:
             return on(self.candidates, "destroy") + on(choice, "restore")
-        own = choice[self.candidates]
+        bought = choice[self.candidates]
         places = {
-            "xy": np.asarray(self.new["xy"], float)[own].tolist(),
+            "xy": np.asarray(self.new["xy"], float)[bought].tolist(),
             "areas": self.land.areas[choice].tolist(),
         }
         if self.new.get("attributes") is not None:
@@ -119,14 +119,14 @@ def checked_problem(
         )
     if (stray := locked & ~candidates).any():
         raise MetapopError(
-            f"The patches {listing(land.ids[stray])} are locked in, but are no candidates. "
+            f"The patches {listing(land.ids[stray])} are locked in, but are not candidates. "
             "Add them to `candidates`, or unlock them."
         )
     if action == "protect":
         candidates = candidates | barred
     clearing = []
     if action == "release" and not has_start:
-        sources = (one.source for one in model.spreads if one.target == species != one.source)
+        sources = (way.source for way in model.spreads if way.target == species != way.source)
         leaves = next(sources, model.states[0])
         clearing = [{"kind": "remove", "step": 0, "species": species, "leaves": leaves}]
     costs = _costs(options["cost"], land, candidates & ~barred)
@@ -138,7 +138,7 @@ def checked_problem(
 
 
 def checked_budgets(given: object, problem: Problem) -> list[float]:
-    budgets = sorted({number("budget", one) for one in as_list(given)})
+    budgets = sorted({number("budget", budget) for budget in as_list(given)})
     if not budgets:
         raise MetapopError("budget is an empty list. Give one number, or several.")
     if len(budgets) > _MOST_BUDGETS:

@@ -63,8 +63,9 @@ class Plan(Result):
 
     def at(self, budget: float) -> "Plan":
         """The plan for one of the budgets."""
-        check_keys("budget", [budget], [one.budget for one in self.decisions])
-        return replace(self, decisions=[one for one in self.decisions if one.budget == budget])
+        by_budget = {decision.budget: decision for decision in self.decisions}
+        check_keys("budget", [budget], list(by_budget))
+        return replace(self, decisions=[by_budget[budget]])
 
     @property
     def patches(self) -> pd.DataFrame:
@@ -87,7 +88,8 @@ class Plan(Result):
     def by_patch(self) -> pd.DataFrame:
         """`patches` for a GIS, with a column `chosen_at_<budget>` for each smaller budget."""
         smaller = {
-            f"chosen_at_{one.budget:.12g}": one.choices[CHOSEN] for one in self.decisions[:-1]
+            f"chosen_at_{decision.budget:.12g}": decision.choices[CHOSEN]
+            for decision in self.decisions[:-1]
         }
         return self.patches.rename(columns={"area": "area_m2"}).assign(**smaller)
 
@@ -98,39 +100,51 @@ class Plan(Result):
         The plans are "chosen", "largest first", "best connected", "random" and "nothing", each with
         its `count` of patches and its `cost`. The measures are "patches" and "survival".
         `advantage` is the chosen plan minus this one, paired by replicate.
+
+        `low` and `high` show the simulation's error alone. From a posterior, the chosen
+        plan also has `range_low` and `range_high`, which hold its expected value under 95% of the
+        draws, and so show the doubt about the parameters.
         """
+        ranged = len(self._range_columns)
         rows = [
             (
-                *(one.budget, name, int(choice.sum()), self.problem.cost(choice), measure),
-                *one.value(name, measure),
-                *one.advantage(name, measure),
+                *(decision.budget, name, int(choice.sum()), self.problem.cost(choice), measure),
+                *decision.value(name, measure),
+                *decision.advantage(name, measure),
+                *(decision.ranges[measure] if name == CHOSEN and ranged else [np.nan] * ranged),
             )
-            for one in self.decisions
-            for name, choice in one.choices.items()
+            for decision in self.decisions
+            for name, choice in decision.choices.items()
             for measure in AIMS
         ]
         labels = ["budget", "plan", "count", "cost", "measure"]
-        return pd.DataFrame(rows, columns=[*labels, *BOUNDS, *_ADVANTAGES])
+        return pd.DataFrame(rows, columns=[*labels, *BOUNDS, *_ADVANTAGES, *self._range_columns])
 
     @property
     def curve(self) -> pd.DataFrame:
-        """A row a budget: its plan's cost, the aim's value, and the `gain` over choosing none."""
+        """A row a budget: its plan's cost, the aim's value, and the `gain` over choosing none.
+
+        From a posterior it also has the value's `range_low` and `range_high`.
+        """
         aim = self.problem.aim
         rows = [
             (
-                *(one.budget, self.problem.cost(one.choices[CHOSEN])),
-                *one.value(CHOSEN, aim),
-                *one.advantage(NOTHING, aim),
+                *(decision.budget, self.problem.cost(decision.choices[CHOSEN])),
+                *decision.value(CHOSEN, aim),
+                *decision.advantage(NOTHING, aim),
+                *decision.ranges.get(aim, ()),
             )
-            for one in self.decisions
+            for decision in self.decisions
         ]
-        return pd.DataFrame(
-            rows, columns=["budget", "cost", *BOUNDS, "gain", "gain_low", "gain_high"]
-        )
+        gains = ["gain", "gain_low", "gain_high"]
+        return pd.DataFrame(rows, columns=["budget", "cost", *BOUNDS, *gains, *self._range_columns])
 
     def summary(self) -> dict[str, float]:
         """budget, cost and count; `patches`, `survival` and `gain` with `_low` and `_high`; and
         the same measures of the other plans, such as `largest_first_patches`.
+
+        From a posterior, `patches` and `survival` also have `_range_low` and
+        `_range_high`, as in `estimates`.
         """
         last = self.decisions[-1]
         found = {"gain": last.advantage(NOTHING, self.problem.aim)} | {
@@ -138,7 +152,10 @@ class Plan(Result):
             for name in last.choices
             for measure in AIMS
         }
-        return {"budget": self.budget, "cost": self.cost, "count": len(self.ids)} | {
+        numbers = {"budget": self.budget, "cost": self.cost, "count": len(self.ids)}
+        for measure, (low, high) in last.ranges.items():
+            numbers |= {f"{measure}_range_low": float(low), f"{measure}_range_high": float(high)}
+        return numbers | {
             name.replace(" ", "_") + end: float(value)
             for name, values in found.items()
             for end, value in zip(("", "_low", "_high"), values, strict=True)
@@ -159,6 +176,10 @@ class Plan(Result):
         if len(self.decisions) > 1:
             lines += ["", self.curve.to_string(index=False, float_format="{:,.6g}".format)]
         return "\n".join(lines)
+
+    @property
+    def _range_columns(self) -> list[str]:
+        return ["range_low", "range_high"] if self.decisions[-1].ranges else []
 
     @property
     def _choice(self) -> np.ndarray:

@@ -1,16 +1,23 @@
 """Choices worth simulating: simple rules, the surrogate's local optima, or all there are."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
 from metapop.planning.choosing.problem import Problem
 from metapop.planning.choosing.surrogate import Outlook, Surrogate
 
-# The multiplications after which no further start is begun. A count, unlike a clock, repeats.
+# The search begins no further start after so many multiplications. They are counted in place of
+# time, so that a seed gives the same plan on any machine.
 _WORK = 1.6e10
+# All choices are listed if there are so few free patches and so few affordable choices. At least
+# `_FEWEST_PROMISING` of them are then simulated.
 _MOST_TO_LIST, _MOST_LISTED, _FEWEST_PROMISING = 14, 2500, 40
+# The regions to start from, the runners-up to merge with the best choice, and the swaps of a start.
 _REGIONS, _PARTNERS, _MOST_SWAPS = 12, 5, 40
+# Shares of a choice's cost: what one cut keeps, and the first and the smallest swap. A choice that
+# is grown from nothing takes `_BATCHES` purchases.
 _KEPT, _FIRST_SWAP, _LEAST_SWAP, _BATCHES = 0.75, 0.3, 0.01, 8
 # What is left of a budget is not spent on a patch with under this share of the best one's worth.
 _NEGLIGIBLE = 1e-5
@@ -40,7 +47,10 @@ def simple_rules(
 
 
 def all_choices(problem: Problem, budget: float) -> list[np.ndarray] | None:
-    """If they are few. A lone species never loses by one more patch, so its choices are full."""
+    """Every choice within the budget, or None if they are many.
+
+    One more patch never harms a lone species, so then choices with room for another are left out.
+    """
     free = np.flatnonzero(problem.free)
     if len(free) > _MOST_TO_LIST:
         return None
@@ -72,7 +82,7 @@ class Search:
         if problem.action == "release":
             grown = [self._grown(outlook) for outlook in self._within(0.7, _SHORT, least=2)]
             again = self._within(1, zip(grown, _SHORT, strict=False))
-            return distinct([*grown, *(self._improved(*one) for one in again)])
+            return distinct([*grown, *(self._improved(*start) for start in again)])
         everything = problem.locked | problem.free
         found = [self._improved(everything)]
         found += map(self._improved, self._within(0.6, [*starts, *self._regions(everything)]))
@@ -82,14 +92,14 @@ class Search:
         for outlook in _HARSH:
             best = self._ranked(found)[:_PARTNERS]
             both = distinct([self._ranked(best, outlook)[0], best[0]])
-            found += [self._improved(one, outlook) for one in self._within(1, both, least=1)]
+            found += [self._improved(start, outlook) for start in self._within(1, both, least=1)]
             if self._spent > 1.2:
                 break
-        found += [self._improved(everything, one) for one in self._within(1, _HARSH[1::2])]
+        found += [self._improved(everything, harsh) for harsh in self._within(1, _HARSH[1::2])]
         return distinct(found)
 
     def promising(self, choices: list[np.ndarray], count: int) -> list[np.ndarray] | None:
-        """So many of these, the best by turns in two outlooks; None if ranking them takes long."""
+        """The best `count`, taken in turn from two outlooks. None if ranking them takes long."""
         count = max(count, _FEWEST_PROMISING)
         if len(choices) <= count:
             return choices
@@ -98,7 +108,7 @@ class Search:
         if len(choices) * self._spent > 1:
             return None
         orders = [self._ranked(choices, outlook) for outlook in outlooks]
-        return distinct(one for pair in zip(*orders, strict=True) for one in pair)[:count]
+        return distinct(chain.from_iterable(zip(*orders, strict=True)))[:count]
 
     def neighbours(self, choice: np.ndarray, count: int) -> list[np.ndarray]:
         """The most promising choices that put one patch in, or take one out, and make up for it."""
@@ -114,7 +124,7 @@ class Search:
                 for left_out in inside[::-1][:count]:
                     ranked = np.concatenate([inside[inside != left_out], outside])
                     found.append(problem.filled(base, ranked, self._budget))
-        return sorted(distinct(found), key=lambda one: -worth[one].sum())[:count]
+        return sorted(distinct(found), key=lambda other: -worth[other].sum())[:count]
 
     @property
     def _is_release(self) -> bool:
@@ -125,6 +135,7 @@ class Search:
         return (self._surrogate.work - self._begun) / _WORK
 
     def _within(self, share: float, items: Iterable, *, least: int = 0) -> Iterator:
+        """The items until this share of the work is spent, but at least the first `least`."""
         for index, item in enumerate(items):
             if index >= least and self._spent > share:
                 return
@@ -137,7 +148,7 @@ class Search:
         return self._known[key]
 
     def _ranked(self, choices: list[np.ndarray], outlook: Outlook = _PLAIN) -> list[np.ndarray]:
-        return sorted(distinct(choices), key=lambda one: -self._value(one, outlook)[0])
+        return sorted(distinct(choices), key=lambda choice: -self._value(choice, outlook)[0])
 
     def _order(self, choice: np.ndarray, outlook: Outlook) -> np.ndarray:
         """The free patches that are of use, from the most worth for the cost down."""
@@ -146,7 +157,8 @@ class Search:
             self._problem.costs,
             self._problem.free,
         )
-        # In the mean field one release fills a cluster. In a run, a second may be what takes hold.
+        # In the mean field one release fills a cluster, so a second seems worthless. In a run the
+        # first may fail, so no release is ruled out.
         least = 0 if self._is_release else _NEGLIGIBLE * worth.max(initial=0, where=free)
         useful = np.flatnonzero(free & (worth >= least))
         merit = worth[useful] / np.maximum(costs[useful], 1e-12 * (self._budget or 1))
@@ -165,7 +177,7 @@ class Search:
             order = self._order(choice, outlook)
             order = order[~choice[order]]
             order = order[problem.costs[order] <= self._budget - problem.cost(choice)]
-            # In order, so that a small batch does not go to the merely cheap.
+            # The next in order may overrun the batch, or it would all go to cheap, poor patches.
             due = np.cumsum(problem.costs[order]) - problem.costs[order] < limit - problem.cost(
                 choice
             )

@@ -13,7 +13,7 @@ from metapop.model.futures import Fitted
 from metapop.model.states import Initial, share_edges, starting_state
 from metapop.planning.choosing.decision import CHOSEN, Decision, decide
 from metapop.planning.choosing.problem import Problem, checked_budgets, checked_problem
-from metapop.planning.choosing.race import Simulator
+from metapop.planning.choosing.race import RANGE_DRAWS, Simulator
 from metapop.planning.choosing.result import Plan
 from metapop.planning.choosing.surrogate import Surrogate
 from metapop.runs.recipe import fresh_seed
@@ -24,7 +24,7 @@ from metapop.support.progress import Progress, reporter
 from metapop.tasks.running import checked_workers
 
 Patches = Mapping[str, Any] | str | ArrayLike | None
-# The patch updates of one choice's fresh replicates, and the limits on their number.
+# By default a choice gets as many fresh replicates as take `_FRESH` patch updates, within limits.
 _FRESH, _FEWEST, _MOST, _MOST_DRAWS = 1e8, 50, 5000, 400
 _RACING_DRAWS = 24
 
@@ -86,7 +86,9 @@ def choose_patches(
     )
     given = {"steps": steps, "burn_in": burn_in, "initial": initial, "noise": noise}
     given |= {"seed": fresh_seed() if seed is None else seed, "events": (), "keep_last": 1}
-    design = checked_design(model, landscape, {}, given | {"replicates": count + _RACING_DRAWS})
+    # A design keeps one draw for each replicate. The race takes the last ones.
+    given["replicates"] = max(count, RANGE_DRAWS) + _RACING_DRAWS
+    design = checked_design(model, landscape, {}, given)
     draws, cores = design.draws, checked_workers(workers, None)
     if replicates is None and draws > 1:  # each draw needs a kernel matrix of its own
         count = min(count, draws, _MOST_DRAWS) if draws >= _FEWEST else count
@@ -107,9 +109,9 @@ def choose_patches(
     decisions: list[Decision] = []
     with reporter(progress, "budgets") as report:
         report(0, len(budgets))
-        for one in budgets:
+        for limit in budgets:
             earlier = [decision.choices[CHOSEN] for decision in decisions[-1:]]
-            decisions.append(decide(one, surrogate, racing, fresh, earlier))
+            decisions.append(decide(limit, surrogate, racing, fresh, earlier))
             report(len(decisions), len(budgets))
     return Plan(problem, design, decisions, versions())
 

@@ -205,7 +205,7 @@ def test_sentences_hold_only_where_they_are_true(brief):
         ({"cost": pd.Series(np.ones(12))[::-1]}, "map's order"),
         ({"locked_in": "east = 1", "budget": 10}, "locked in cost"),
         ({"locked_in": [1], "locked_out": [1, 2]}, "both in and out"),
-        ({"locked_in": [0], "candidates": "east = 1"}, "no candidates"),
+        ({"locked_in": [0], "candidates": "east = 1"}, "not candidates"),
         ({"locked_out": {"id": [1]}}, "locked_out.*ids"),
         ({"locked_out": LAND.ids}, "Every candidate is locked out"),
         ({"replicates": 1}, "replicates"),
