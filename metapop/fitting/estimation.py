@@ -16,8 +16,10 @@ from metapop.fitting.search import NEGLIGIBLE, Search
 from metapop.model import Model, require_model_and_landscape
 from metapop.support.errors import spell_checked
 from metapop.support.progress import Progress, reporter
+from metapop.surveys.matching import span_of
 from metapop.surveys.patches import on_map
 from metapop.surveys.reading import Surveys, read_surveys
+from metapop.surveys.states import require_a_find
 
 _MOST_SEARCHES = 3
 
@@ -52,6 +54,7 @@ def fit(
         progress: True for a bar, or a function of (done, total).
     """
     visits = _visits("fit", model, landscape, surveys)
+    require_a_find(visits["state"][visits["year"].between(*span_of(years, visits["year"]))])
     model = with_covariates(model, landscape, column_lists(covariates, model.strengths))
     model, names = choose(model, landscape, fixed, free)
     likelihood = Likelihood(model, landscape, observe(model, landscape, visits, years, unvisited))

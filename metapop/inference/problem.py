@@ -21,6 +21,7 @@ from metapop.inference.process import Process
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, listing, whole_number
 from metapop.surveys.matching import located, possible_states, span_of
+from metapop.surveys.states import require_a_find
 
 YearEffects = bool | Iterable[str] | None
 FEWEST_FOR_EFFECTS = 5
@@ -55,6 +56,7 @@ class Problem:
     ) -> None:
         self.notes: dict[str, str] = {}
         visits, later = _split(_laid_out(model, land, table, years, self.notes), hindcast)
+        require_a_find(visits.table["state"])
         parts = [n for part in ("detection", "start") for n in (part, *part_names(model, part))]
         columns = column_lists(covariates, dict.fromkeys([*model.strengths, *parts]))
         of_model = {name: own for name, own in columns.items() if name in model.strengths}

@@ -43,6 +43,8 @@ def _unused_columns(table: Table, layout: Layout, options: Options) -> None:
             return True
         if one.stem in stems and (one.year, one.numbers) != (used[0].year, used[0].numbers):
             return layout.year is None or not options.named
+        if years == {None} and one.numbers and one.stem.startswith("season") and "season" in stems:
+            return True  # a remark in the heading of a visit, below the number of its season
         if layout.year is None:
             akin = stems <= {BARE, "x"} or any(stem in one.stem for stem in stems)
             return (

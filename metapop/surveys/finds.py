@@ -9,9 +9,10 @@ from landscapes.io.notes import counted
 from landscapes.io.tables.table import TEXT, Table
 from landscapes.io.tables.where import named_in
 from landscapes.io.units import key
+from metapop.support.errors import listing
 from metapop.surveys import names
 from metapop.surveys.layout import Layout
-from metapop.surveys.options import Options
+from metapop.surveys.options import Options, warn
 from metapop.surveys.states import rank, written
 
 # Columns that are added to the table: whether a row meets `finds`, and what a bare list found.
@@ -26,6 +27,8 @@ def with_others_empty(
     asked = named_in(condition, table.columns)
     # A row that names another species shows a visit even without a count.
     named = np.all([table.text(name) != "" for name in asked], axis=0)
+    for name in asked:
+        _warn_of_spellings(table, name, is_find)
     cells = table.cells.assign(**{IS_FIND: is_find})
     if not layout.findings:
         made = is_find | named | all(map(names.is_species, asked))
@@ -44,6 +47,20 @@ def with_others_empty(
     )
     findings = layout.findings or {"count": {(0, 1): _FOUND}}
     return replace(table, cells=cells), replace(layout, findings=findings)
+
+
+def _warn_of_spellings(table: Table, column: str, is_find: np.ndarray) -> None:
+    """A row of "Newt" among those of "newt" would turn a find into an absence."""
+    text = table.text(column)
+    found = [label for label in text[is_find].unique() if key(label)[:1].isalpha()]
+    keys = set(map(key, found))
+    if alike := sorted(label for label in set(text.unique()) - set(found) if key(label) in keys):
+        warn(
+            table,
+            f"{column!r} is {listing(map(repr, alike))} in {table.rows(text.isin(alike))} of "
+            f"{table.name}, which did not count as {listing(map(repr, found))}. If they are the "
+            "same, correct the spelling, or list every spelling with IN in finds=....",
+        )
 
 
 def one_row_a_visit(table: Table, visits: pd.DataFrame) -> pd.DataFrame:

@@ -28,10 +28,12 @@ def with_one_header(cells: Cells) -> tuple[Cells, int | None]:
                 return _replaced(cells, place, joined), place
             if _rising_years(top):
                 return cells, place
-        if _holds_only_numbering(top):
-            below = cells.rows[place + 1]
-            seasons = [f"season {cell}" if cell.isdecimal() else "" for cell in top]
-            numbers = [int(cell) for cell in top if cell.isdecimal()]
+        numbering, below = (
+            [cell.removesuffix(".0") for cell in row] for row in cells.rows[place : place + 2]
+        )
+        if _holds_only_numbering(numbering):
+            seasons = [f"season {cell}" if cell.isdecimal() else "" for cell in numbering]
+            numbers = [int(cell) for cell in numbering if cell.isdecimal()]
             if numbers == sorted(numbers) and (joined := _joined(seasons, below)):
                 return _replaced(cells, place, joined), place
             if _has_usual_name(below) or _rising_years(below) or key(below[0]) in names.PLACES:

@@ -99,7 +99,7 @@ def with_frequencies(table: Table) -> Table:
     if not (table.matching(names.HISTORIES) and (found := table.matching(["freq"]))):
         return table
     rest = replace(table, cells=table.cells.drop(columns=found[0]))
-    return _repeated(rest, table.numbers(found[0]))
+    return _repeated(rest, table.numbers(found[0], cure="Write the number of patches."))
 
 
 def read_presence(path: Path, options: Options) -> tuple[Table, Options]:

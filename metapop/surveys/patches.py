@@ -8,12 +8,12 @@ import pandas as pd
 from landscapes import Landscape
 from landscapes.io.notes import NUMBERED, counted
 from landscapes.io.tables.headers import ROW_NAMES
-from landscapes.io.tables.labels import IDS
+from landscapes.io.tables.labels import IDS, TIMES
 from landscapes.io.tables.table import TEXT, Table
-from landscapes.io.units import words
+from landscapes.io.units import key, words
 from metapop.support.errors import MetapopError, listing
 from metapop.surveys import names
-from metapop.surveys.headings import parse
+from metapop.surveys.headings import parse, series_among
 from metapop.surveys.layout import choices, could_be_findings
 from metapop.surveys.options import Options, warn
 
@@ -64,7 +64,8 @@ def patch_column(table: Table, given: str | bool | None) -> str | None:
 def _leads_a_series(table: Table) -> bool:
     """Whether the first column labels each row, and the surveys' columns follow it at once."""
     first, *others = table.columns or [""]
-    if not others or parse(first).marked or not parse(others[0]).marked:
+    starts = [series[0].name for series in series_among(others).values()]
+    if not starts or others[0] not in starts or parse(first).marked or key(first) in TIMES:
         return False
     labels = table.text(first)
     measured = names.is_circumstance(first) or labels.str.fullmatch("(?:-?[0-9]*[.,][0-9]+)?").any()

@@ -235,7 +235,9 @@ def test_a_mistyped_heading_is_named_and_an_old_survey_is_not(table):
     assert len(table("site,2100,2101,2150|A,0,1,1")) == 3
 
 
-@pytest.mark.parametrize("top", [",1,,2,,3,,", ",1,1,2,2,3,3,", "Season,1,,2,,3,,"])
+@pytest.mark.parametrize(
+    "top", [",1,,2,,3,,", ",1,1,2,2,3,3,", "Season,1,,2,,3,,", ",1.0,,2.0,,3.0,,"]
+)
 def test_numbers_of_seasons_above_the_header(table, inspect, top):
     text = (
         f"Lizard counts,,,,,,,|{top}|Rock,1,2,1,2,1,2,Grazed|"
@@ -319,3 +321,34 @@ def test_surveys_without_a_find_are_refused(command, inspect, tmp_path):
     assert "No visit found the species" in inspect("site,2019,2020|A,0,0|B,0,0").stderr
     refusal = command("assess", "map.csv", "--surveys", "a.csv", status=2).stderr
     assert "No visit found the species" in refusal
+
+
+@pytest.mark.parametrize("function", [metapop.fit, metapop.infer])
+def test_no_fit_starts_without_a_find(table, function):
+    land = landscapes.from_points([[0, 0], [400, 100]], areas=900, ids=["A", "B"])
+    visits, model = table("site,2019,2020,2021|A,0,0,1|B,0,0,0"), metapop.incidence_function()
+    with pytest.raises(MetapopError, match="No visit found the species"):
+        function(model, land, visits, years=(2019, 2020))
+    with pytest.raises(MetapopError, match="No visit found the species"):
+        metapop.assess(land, surveys=visits[visits["year"] == 2020], dispersal=500, loss=0.2)
+    assert metapop.log_loss(model, land, visits, years=(2019, 2020)) >= 0
+
+
+@pytest.mark.parametrize("spelling", ["Newt", "newt."])
+def test_another_spelling_of_the_species_is_no_silent_absence(table, spelling):
+    text = SPECIES.replace("newt", spelling, 1)
+    with pytest.warns(MetapopWarning, match=f"'{spelling}' in row 3"):
+        table(text, finds=NEWT)
+    assert found(table(text, finds=f"species IN ('newt', '{spelling}')")) == NEWTS
+
+
+def test_a_visit_with_a_remark_in_its_heading_is_not_dropped_in_silence(table):
+    with pytest.warns(MetapopWarning, match=r"flooded.* was not used"):
+        table(",1,,2,,3,|site,1 flooded,2,1,2,1,2|A,0,1,0,0,1,0|B,1,1,0,1,0,0")
+
+
+def test_a_map_that_was_numbered_is_refused_whatever_the_surveys_call_their_ids(table, tmp_path):
+    (tmp_path / "map.csv").write_text("reach,x,y,area\n2,0,0,900\n1,400,100,1200")
+    visits = table("reach,2019,2020|1,0,1|2,1,1", patch="reach", each_visit=True)
+    with pytest.raises(MetapopError, match=r"id=... with 'reach'"):
+        metapop.assess(landscapes.read(tmp_path / "map.csv"), surveys=visits)

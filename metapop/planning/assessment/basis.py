@@ -19,7 +19,7 @@ from metapop.support.errors import MetapopError, MetapopWarning, check_keys, num
 from metapop.support.progress import Progress, reporter
 from metapop.surveys.matching import located
 from metapop.surveys.patches import on_map, require_own_ids
-from metapop.surveys.states import by_year
+from metapop.surveys.states import by_year, require_a_find
 
 METHODS = ("infer", "fit", "calibrate")
 # Above this many patch-years the sampler would take hours.
@@ -87,6 +87,7 @@ def prepared(
         )
     if known.visits is not None:
         require_own_ids(known.visits, land)
+        require_a_find(known.visits["state"])
     if years > 1 and method != "calibrate":
         if known.loss is not None:
             raise MetapopError(
