@@ -41,7 +41,7 @@ def plot_surveys(result: Fit, /) -> Figure:
 def plot_calibration(result: Fit, /) -> Figure:
     """How often each change happened, against its predicted probability."""
     changes = list(result.calibration.groupby(["before", "after"], sort=False))
-    figure, panels = _panels(len(changes), "Calibration")
+    figure, panels = titled_panels(len(changes), "Calibration")
     for axes, (_, rows) in zip(panels, changes, strict=True):
         top = min(1.02, 1.08 * rows[["predicted", "observed_high"]].to_numpy().max())
         axes.plot([0, top], [0, top], color=PREDICTED, linewidth=1, label="perfect agreement")
@@ -56,7 +56,7 @@ def plot_calibration(result: Fit, /) -> Figure:
 def plot_colonisation(result: Fit, /) -> Figure:
     """How often patches were colonised, against their connectivity in the year before."""
     spreads = list(result.colonisation.groupby("transition", sort=False))
-    figure, panels = _panels(len(spreads), "Colonisation against connectivity")
+    figure, panels = titled_panels(len(spreads), "Colonisation against connectivity")
     for axes, (_, rows) in zip(panels, spreads, strict=True):
         connectivity = rows["connectivity"]
         axes.plot(connectivity, rows["predicted"], ".-", color=PREDICTED, label="predicted")
@@ -75,7 +75,7 @@ def plot_colonisation(result: Fit, /) -> Figure:
     return figure
 
 
-def _panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
+def titled_panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
     if not count:
         raise MetapopError(f"{title}: no observed step could have made such a change.")
     rows = math.ceil(count / _PANELS_IN_A_ROW)

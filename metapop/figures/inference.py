@@ -11,9 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.figures.scenarios import patch_maps
-from metapop.fitting import Fit
+from metapop.fitting.result import Fit, next_year
 from metapop.inference.result import Posterior
-from metapop.model.bound import transition_probabilities
 from metapop.support.errors import MetapopError
 
 _TRUE, _FORECAST, _MISSED = style.PALETTE[0], style.PALETTE[2], style.PALETTE[1]
@@ -60,12 +59,12 @@ def plot_chances(result: Posterior | Fit, /) -> Figure:
     """Maps of the chance that each patch is occupied.
 
     For a posterior that is in the last survey's year. A fit takes that survey as true, and so
-    shows the year after it.
+    shows the year after it, as a mean year.
     """
     land, species = result.landscape, result.model.states[1:]
     if isinstance(result, Fit):
         year = result.last_survey + 1
-        chances = transition_probabilities(result.model, land, result.last_state())[:, 1:]
+        chances = next_year(result)[:, 1:]
     else:
         year, chances = result.last_year, np.reshape(result.patches["estimate"], (len(land), -1))
     titles = [f"{name.capitalize()} in {year}" for name in species]

@@ -3,6 +3,7 @@
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from metapop.fitting.search import Search, Trial
 
@@ -32,10 +33,28 @@ class Curvature:
         self.covariance = self._root @ self._root.T
 
     def jackknife_errors(self, groups: np.ndarray) -> np.ndarray:
-        """Standard errors if only whole groups of steps are independent.
+        """Standard errors if only whole groups of steps are independent."""
+        shifts = self._shifts(groups)
+        return np.sqrt((len(shifts) - 1) * np.var(shifts, axis=0))
 
-        Each group is left out in turn, with one Newton step in place of a new fit.
+    def scatter(self, count: int, held: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+        """(count, parameters): plausible errors, always the same, and 0 for those that are `held`.
+
+        With `groups`, they are widened in every direction in which the jackknife's are larger.
         """
+        normal = np.random.default_rng(1).standard_normal((count // 2, len(held)))
+        normal = np.vstack([normal, -normal]) / np.sqrt((normal**2).mean(axis=0))
+        if groups is not None:
+            shifts = np.linalg.solve(self._root, self._shifts(groups).T)
+            freedom = shifts.shape[1] - 1
+            variances, axes = np.linalg.eigh(freedom * np.atleast_2d(np.cov(shifts, bias=True)))
+            student = stdtrit(freedom, 0.975) / ndtri(0.975)
+            normal = (normal * np.sqrt(np.maximum(1, student**2 * variances))) @ axes.T
+        fixed = np.linalg.qr(self._root[held].T)[0]
+        return (normal - normal @ fixed @ fixed.T) @ self._root.T * ~held
+
+    def _shifts(self, groups: np.ndarray) -> np.ndarray:
+        """How the maximum moves as each group is left out, by one Newton step for a new fit."""
         shifts = []
         for group in np.unique(groups):
             own = self._scores[groups == group]
@@ -43,7 +62,7 @@ class Curvature:
             left = (1 + 1e-9) * np.eye(len(self._axes)) - along.T @ along
             slope = (own - self._scores.mean(axis=0)).sum(axis=0)  # the mean is not 0 on a bound
             shifts.append(self._root @ np.linalg.solve(left, self._root.T @ slope))
-        return np.sqrt((len(shifts) - 1) * np.var(shifts, axis=0))
+        return np.array(shifts)
 
 
 def _second_derivatives(search: Search, best: Trial) -> np.ndarray:

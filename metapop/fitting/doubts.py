@@ -68,7 +68,9 @@ def about_unvisited(
     moves = []
     for choice, observed in others.items():
         if space.names and not np.array_equal(observed.shares[:-1], own.observed.shares[:-1]):
-            other = Search(Likelihood(space.model(best.point), own.land, observed), space)
+            other = Search(
+                Likelihood(space.model(best.point), own.land, observed, own.conditions), space
+            )
             found, _ = other.descend(other.at(best.point), np.ones(len(space.names), bool), 0.01)
             moves.append((search.at(found.point).loss - best.loss, choice, found.point))
     fall, choice, point = max(moves, key=lambda move: move[0], default=(0, "", best.point))

@@ -6,16 +6,28 @@ import pandas as pd
 
 from landscapes import Landscape
 from metapop.fitting import agreement, doubts
+from metapop.fitting.effects import DRAWS
 from metapop.fitting.intervals import Intervals
 from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
-from metapop.fitting.parameters import Columns, Fixed, Space, choose, column_lists, with_covariates
+from metapop.fitting.parameters import (
+    Columns,
+    Fixed,
+    Space,
+    choose,
+    column_lists,
+    covariate_names,
+    with_covariates,
+    yearly_columns,
+)
 from metapop.fitting.result import Fit
-from metapop.fitting.scoring import Score, warn_of
+from metapop.fitting.scoring import Score, doubts_about, for_patches, warn_of
 from metapop.fitting.search import NEGLIGIBLE, Search
 from metapop.model import Model, require_model_and_landscape
-from metapop.support.errors import spell_checked
+from metapop.model.futures import Fitted
+from metapop.support.errors import MetapopError, spell_checked
 from metapop.support.progress import Progress, reporter
+from metapop.surveys.conditions import ConditionsSource
 from metapop.surveys.matching import span_of
 from metapop.surveys.patches import on_map
 from metapop.surveys.reading import Surveys, read_surveys
@@ -35,6 +47,8 @@ def fit(
     years: Sequence[int] | None = None,
     unvisited: str = "empty",
     covariates: Columns = None,
+    conditions: ConditionsSource = None,
+    patch_effects: bool = False,
     progress: Progress = None,
 ) -> Fit:
     """The maximum-likelihood values of a model's parameters, given year-to-year surveys.
@@ -50,15 +64,24 @@ def fit(
         unvisited: what a patch that was not visited counts as among the sources: "empty", its
             "previous" state, or the "average" of that year's visited patches. A warning says
             when the choice changes the answer.
-        covariates: columns of the map to add to the model, such as {"rate": ["forest"]}.
+        covariates: columns to add to the model, such as {"rate": ["forest"]}. They are of the
+            map or of `conditions`, or else of the surveys. "year" is a trend.
+        conditions: covariates by year, or by patch and year: a table, its path, or a list of them.
+            Those of one year act on the step from that year to the next.
+        patch_effects: is refused, since only `infer` can estimate them.
         progress: True for a bar, or a function of (done, total).
     """
     visits = _visits("fit", model, landscape, surveys)
     require_a_find(visits["state"][visits["year"].between(*span_of(years, visits["year"]))])
-    model = with_covariates(model, landscape, column_lists(covariates, model.strengths))
-    model, names = choose(model, landscape, fixed, free)
-    likelihood = Likelihood(model, landscape, observe(model, landscape, visits, years, unvisited))
-    search = Search(likelihood, Space(model, landscape, names))
+    if patch_effects:
+        raise MetapopError("fit cannot estimate patch_effects. Use metapop.infer, which can.")
+    columns = column_lists(covariates, model.strengths)
+    observed = observe(model, landscape, visits, years, unvisited)
+    known = yearly_columns(covariate_names(model, columns), landscape, conditions, surveys)
+    past = known and known.whole(observed.start_years, landscape.ids)
+    model, names = choose(with_covariates(model, landscape, columns, past), landscape, fixed, free)
+    likelihood = Likelihood(model, landscape, observed, past)
+    search = Search(likelihood, Space(model, landscape, names, past))
 
     def report(done: int) -> None:
         show(1 + done, 1 + len(names))
@@ -76,7 +99,13 @@ def fit(
     score = Score.of(search.space.model(best.point), likelihood)
     uneven = doubts.about_years(agreement.occupancy(score.model, likelihood))
     table = intervals.table(years_differ="years_differ" in uneven)
-    result = Fit(score, table, settled and highest, visits, unvisited)
+    # Only `effect` needs the draws, and only a covariate has an effect.
+    draws = (
+        intervals.draws(DRAWS, years_differ="years_differ" in uneven)
+        if model.covariates
+        else pd.DataFrame()
+    )
+    result = Fit(score, table, settled and highest, visits, unvisited, known, draws)
     result.notes |= doubts.about_estimates(table, result.converged) | uneven
     if likelihood.observed.counts["unvisited"] and model.spreads:
         # Whoever has left "empty" does not believe it, so it is no rival.
@@ -89,22 +118,36 @@ def fit(
 
 @spell_checked
 def log_loss(
-    model: Model,
+    model: Model | Fitted,
     landscape: Landscape,
     surveys: Surveys,
     *,
     years: Sequence[int] | None = None,
     unvisited: str = "empty",
+    conditions: ConditionsSource = None,
 ) -> float:
     """The mean of −ln p over the observed year-to-year steps, in nats; 0 is perfect.
 
     p is the probability that the model gives to what was seen, given the year before. A step that
     the model cannot make counts as p = 1e-9, with a warning. The options are those of `fit`.
+
+    `model` may be a fit or a posterior, which knows the conditions of its own years. A posterior's
+    p is the mean over its draws, with their patch effects, and with every year taken as a new one.
     """
+    fitted, futures = None, None
+    if isinstance(model, Fitted):
+        fitted, model = model, model.model
+        futures = for_patches(fitted, landscape)
     visits = _visits("log_loss", model, landscape, surveys)
-    score = Score.of(
-        model, Likelihood(model, landscape, observe(model, landscape, visits, years, unvisited))
-    )
+    observed = observe(model, landscape, visits, years, unvisited)
+    names, past = covariate_names(model, {}), futures.conditions if futures else None
+    known = yearly_columns(names, landscape, conditions, surveys, past)
+    likelihood = Likelihood(model, landscape, observed, known)
+    if fitted is None or futures is None:
+        score = Score.of(model, likelihood)
+    else:
+        score = Score.of(model, likelihood, futures)
+        score.notes.update(doubts_about(fitted, observed))
     warn_of(score.notes)
     return score.log_loss
 

@@ -44,6 +44,16 @@ class Intervals:
         columns |= {"robust_low": robust[0], "robust_high": robust[1], "status": status}
         return pd.DataFrame(columns, index=pd.Index(space.names, name="parameter"))
 
+    def draws(self, count: int, *, years_differ: bool) -> pd.DataFrame:
+        """The parameters at the maximum, and then `count` draws from the normal law around it."""
+        space, point = self._search.space, self._best.point
+        time = self._search.likelihood.observed.time
+        by_year = years_differ and len(point) and len(np.unique(time)) >= FEWEST_YEARS
+        on_bound = (point <= space.lowest) | (point >= space.highest)
+        errors = self._curvature.scatter(count, on_bound, time if by_year else None)
+        points = space.clipped(np.vstack([point, point + errors]))
+        return pd.DataFrame([space.model(row).parameters for row in points])
+
     def _not_quadratic(self) -> np.ndarray:
         """Where the curvature at the maximum cannot be trusted out to the interval's ends."""
         space, point = self._search.space, self._best.point

@@ -2,6 +2,7 @@
 
 import dataclasses
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from landscapes.kernels import Kernel
 from landscapes.regular import Tiling
 from metapop.fitting.observations import Observations
 from metapop.model import BoundModel, Model, Spread, Transition, law
+from metapop.model.conditions import Conditions
 from metapop.model.connectivity import Connectivity, reach_of
 
 # What a step counts as if the model gives it less. Leaving such steps out would reward a model
@@ -22,16 +24,23 @@ _SPARE_REACH = 1.2
 
 
 class Likelihood:
-    """The observed steps under any values of one model's parameters."""
+    """The observed steps under any values of one model's parameters.
 
-    def __init__(self, model: Model, land: Landscape, observed: Observations) -> None:
+    Attributes:
+        conditions: those of the years that the steps start from.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        land: Landscape,
+        observed: Observations,
+        conditions: Conditions | None = None,
+    ) -> None:
         self.land, self.observed = land, observed
-        measured = _remembering(land)
-        self._bound = BoundModel(
-            model,
-            land,
-            local_sums=lambda kernel, _, sizes: Connectivity.of(kernel, measured, sizes),
-        )
+        self._years, self._rows = np.unique(observed.start_years, return_inverse=True)
+        self.conditions = conditions and conditions.whole(self._years, land.ids)
+        self._bound = bound_for_many(model, land, self.conditions)
         self.areas = self._bound.areas[observed.patch]
         self._connectivity = lru_cache(maxsize=4 * len(model.transitions))(self._summed)
 
@@ -42,13 +51,21 @@ class Likelihood:
             kernel = _CutAt(kernel, reach)
         return self._connectivity(spread.driver, kernel, *rest)
 
+    def strength(self, model: Model, transition: Transition) -> np.ndarray:
+        """A transition's rate or probability at each step."""
+        bound, patch = self._bound.under(model), self.observed.patch
+        if self.conditions is None:
+            return bound.strength(transition)[patch]
+        name = model.strength_of(transition)
+        lasting = transition.strength * bound.lasting_factor(name) * bound.area_factor(transition)
+        return (lasting * bound.yearly_factor(name, self._years))[self._rows, patch]
+
     def chance(
-        self, model: Model, transition: Transition, reach: float | None = None
+        self, model: Model, transition: Transition, reach: float | None = None, factor: Any = 1.0
     ) -> np.ndarray:
         """The probability of a transition at each step, if it gets its turn."""
-        strength = self._bound.under(model).strength(transition)[self.observed.patch]
         near = self.connectivity(transition, reach) if isinstance(transition, Spread) else None
-        return law.chance(transition, strength, near)
+        return law.chance(transition, factor * self.strength(model, transition), near)
 
     def predicted(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
         """(steps, states): the probability of each state at the end of each step.
@@ -73,6 +90,17 @@ class Likelihood:
         # On a copy, since a bound model keeps every connectivity that it is asked for.
         sums = dataclasses.replace(self._bound).connectivity(spread)(sources)
         return sums[observed.time, observed.patch]
+
+
+def bound_for_many(model: Model, land: Landscape, conditions: Conditions | None) -> BoundModel:
+    """A bound model that keeps the distances, for trying one kernel after another."""
+    measured = _remembering(land)
+    return BoundModel(
+        model,
+        land,
+        conditions=conditions,
+        local_sums=lambda kernel, _, sizes: Connectivity.of(kernel, measured, sizes),
+    )
 
 
 def losses(probabilities: np.ndarray) -> np.ndarray:

@@ -52,6 +52,11 @@ class Observations:
         """(steps, states): the states that each step may have ended in."""
         return np.asfortranarray(self.possible[self.time + 1, self.patch])
 
+    @cached_property
+    def start_years(self) -> np.ndarray:
+        """The year that each step starts from."""
+        return self.years[self.time]
+
     def name(self, possible: np.ndarray) -> str:
         return EITHER.join(state for state, can in zip(self.states, possible, strict=True) if can)
 

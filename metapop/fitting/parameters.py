@@ -53,6 +53,43 @@ def as_names(given: object) -> list[str]:
     return list(dict.fromkeys(given)) if several else [] if given is None else [given]  # type: ignore
 
 
+def yearly_columns(
+    names: Iterable[str],
+    land: Landscape,
+    given: ConditionsSource,
+    surveys: Surveys | None,
+    past: Conditions | None = None,
+) -> Conditions | None:
+    """The yearly ones among the covariates `names`, in all known years. None if there are none.
+
+    A name is looked for in the conditions and on the map, and may not be in both. Failing those,
+    it is the trend or a column of the surveys. `past` fills the gaps that these leave.
+    """
+    read, names, parts = read_conditions(given, land), as_names(names), []
+    offered = [] if read is None else list(read.columns)
+    if read is not None and (used := [name for name in names if name in offered]):
+        parts.append(read.during(read.years, used))
+    elsewhere = [name for name in names if name not in (*offered, TREND, *land.attributes)]
+    found = (
+        conditions_in_surveys(surveys, land, elsewhere)
+        if elsewhere and surveys is not None
+        else None
+    )
+    others = [part for part in (found, past) if part is not None]
+    if offered:
+        more = [name for part in others for name in part.columns]
+        check_keys("covariate", names, [*offered, *more, TREND, *land.attributes])
+    if offered and not parts:
+        warn(
+            f"No covariate is a column of the conditions ({listing(offered)}), so they have no "
+            f"effect. Name those to use, as in covariates={{'extinction': [{offered[0]!r}]}}."
+        )
+    if parts or others:
+        return joined([*parts, *others], may_differ=True)
+    trend = TREND in names and TREND not in land.attributes
+    return Conditions(np.zeros(0, np.int64), {}) if trend else None
+
+
 def conditions_for(
     names: Iterable[str],
     land: Landscape,
@@ -60,40 +97,9 @@ def conditions_for(
     surveys: Surveys | None,
     years: ArrayLike,
 ) -> Conditions | None:
-    """The yearly ones among the covariates `names`, in the `years` that steps start from.
-
-    A name is looked for in the conditions and on the map, and may not be in both. Failing those,
-    it is the trend or a column of the surveys. The result is None if no covariate is yearly.
-    """
-    read, names = read_conditions(given, land), as_names(names)
-    parts = [] if read is None else [read]
-    yearly = [name for name in names if read is not None and name in read.columns]
-    if read is not None and not yearly:
-        warn(
-            f"No covariate is a column of the conditions ({listing(read.columns)}), so they have "
-            "no effect. Name those to use, as in covariates={'extinction': ['drought']}."
-        )
-    elsewhere = [name for name in names if name not in (*yearly, TREND, *land.attributes)]
-    if (
-        elsewhere
-        and surveys is not None
-        and (found := conditions_in_surveys(surveys, land, elsewhere))
-    ):
-        parts, yearly = (
-            [*(part.during(part.years, yearly) for part in parts), found],
-            [*yearly, *found.columns],
-        )
-    if read is not None:
-        check_keys("covariate", names, [*read.columns, *yearly, TREND, *land.attributes])
-    if not yearly and (TREND not in names or TREND in land.attributes):
-        return None
-    steps = np.unique(np.asarray(years, np.int64))
-    if not yearly:
-        return Conditions(steps, {})
-    every = joined(parts)
-    for name in yearly:
-        every.column(name, steps, land.ids)  # refuses a gap
-    return every.during(steps, yearly)
+    """`yearly_columns` in the `years` that steps start from, where a gap is an error."""
+    known = yearly_columns(names, land, given, surveys)
+    return None if known is None else known.whole(years, land.ids)
 
 
 def with_covariates(

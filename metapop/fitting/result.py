@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from metapop.fitting import agreement, replicas
+from metapop.fitting.effects import Basis, Effects
 from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
 from metapop.fitting.scenario_file import Start, refuse_to_replace, scenario_files
 from metapop.fitting.scoring import Score, warn_of
+from metapop.model import law
+from metapop.model.conditions import Conditions
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked, whole_number
 from metapop.support.files import replacing, users_path
@@ -30,7 +33,7 @@ _STATUSES = (
 )
 
 
-class Fit(Result):
+class Fit(Effects, Result):
     """A fitted model, the uncertainty of its parameters, and how well it agrees with the surveys.
 
     Attributes:
@@ -52,6 +55,8 @@ class Fit(Result):
         converged: bool,
         visits: pd.DataFrame,
         unvisited: str,
+        conditions: Conditions | None,
+        draws: pd.DataFrame,
     ) -> None:
         model, likelihood = score.model, score.likelihood
         self.model, self.landscape = model, likelihood.land
@@ -65,6 +70,9 @@ class Fit(Result):
         self.calibration = agreement.calibration(model, likelihood)
         self.colonisation = agreement.colonisation(model, likelihood)
         self._observed, self._visits, self._unvisited = likelihood.observed, visits, unvisited
+        # The conditions of all known years, and those of the fitted steps.
+        self._conditions, self._past = conditions, likelihood.conditions
+        self._draws, self._predicted = draws, likelihood.predicted(model)
         self._score = self._numbers(score)
         self._everything = observe(model, self.landscape, visits, None, unvisited)
         self.last_survey = int(self._everything.years[-1])
@@ -101,7 +109,9 @@ class Fit(Result):
         frequency that it had in the fitted years.
         """
         observed = observe(self.model, self.landscape, self._visits, years, self._unvisited)
-        score = Score.of(self.model, Likelihood(self.model, self.landscape, observed))
+        score = Score.of(
+            self.model, Likelihood(self.model, self.landscape, observed, self._conditions)
+        )
         span = f"From {observed.years[0]} to {observed.years[-1]}: "
         if np.isin(*(one.years[one.time] for one in (observed, self._observed))).any():
             score.notes["not_held_out"] = "Some of these steps were fitted, so the score flatters."
@@ -119,7 +129,14 @@ class Fit(Result):
 
     def futures(self) -> Futures:
         """For `compare_alternatives`: the estimates and `last_state`, as if they were certain."""
-        return Futures(self.last_survey, {}, self.last_state()[None], [[]], cautions(self))
+        return Futures(
+            self.last_survey,
+            {},
+            self.last_state()[None],
+            [[]],
+            cautions(self),
+            conditions=self._past,
+        )
 
     @spell_checked
     def write_scenario(
@@ -144,6 +161,10 @@ class Fit(Result):
             with replacing(file) as temporary:
                 temporary.write_bytes(content)
         return path
+
+    @property
+    def _basis(self) -> Basis:
+        return Basis(self._draws, self._observed.shares.mean(axis=0), self._past, exact=True)
 
     def _numbers(self, score: Score) -> dict[str, Any]:
         observed = score.likelihood.observed
@@ -173,6 +194,13 @@ def cautions(fitted: Fit) -> list[str]:
         for word, reason in reasons.items()
         if word in fitted.notes
     ]
+
+
+def next_year(fitted: Fit) -> np.ndarray:
+    """(patches, states): the chances a mean year after the last survey."""
+    model, codes = fitted.model, fitted.last_state()
+    shares = np.eye(len(model.states))[codes]
+    return law.next_shares(model.states, model.transitions, fitted._bound.chances(codes), shares)
 
 
 def start_of(fitted: Fit, seed: int) -> Start:

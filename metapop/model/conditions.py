@@ -72,6 +72,13 @@ class Conditions:
             columns[name] = np.where(rows[:, None] < 0, np.nan, self.columns[name][rows])
         return Conditions(years, columns)
 
+    def whole(self, years: ArrayLike, ids: np.ndarray) -> "Conditions":
+        """These years, each once and in order. A gap in them is an error."""
+        distinct = np.unique(np.asarray(years, np.int64))
+        for name in self.columns:
+            self.column(name, distinct, ids)
+        return self.during(distinct)
+
     def take(self, patches: ArrayLike) -> "Conditions":
         """For the patches at these positions, in this order. The position -1 gets gaps."""
         places = np.asarray(patches)

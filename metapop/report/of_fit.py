@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from landscapes.io.tables.writing import write_csv
-from metapop.figures import fitting, inference, style
+from metapop.figures import effects, fitting, inference, style
 from metapop.fitting import Fit
 from metapop.fitting.checks import about_checks
+from metapop.fitting.effects import covariates_of
 from metapop.fitting.result import loss_line
 from metapop.report.of_posterior import check_blocks
 from metapop.report.page import Block, Page, Picture, Points, Table
@@ -26,6 +27,7 @@ _CAPTIONS = {
     "chances": "The chance that each patch is occupied a year after the last survey.",
     "calibration": "How often each change happened, against its predicted probability.",
     "colonisation": "How often patches were colonised, against their connectivity.",
+    "effects": effects.CAPTION,
 }
 PICTURES = [f"{name}.png" for name in _CAPTIONS]
 
@@ -52,6 +54,8 @@ def write_tables_and_pictures(fitted: Fit, folder: Path) -> None:
     for name, plot in plots.items():
         if name == "chances" or len(getattr(fitted, name)):
             style.save(plot(fitted), folder / f"{name}.png")
+    if covariates_of(fitted):
+        style.save(effects.plot_effects(fitted), folder / "effects.png")
 
 
 def saved_form(fitted: Fit) -> Saved:
@@ -90,7 +94,7 @@ def fit_page(saved: Saved, title: str | None) -> Page:
     sections: dict[str, list[Block]] = {
         "Findings": [*shown("occupancy"), Points("", [*found, *messages.values()])],
         "Occupancy": shown("chances"),
-        "Estimates": _estimates(saved),
+        "Estimates": [*_estimates(saved), *shown("effects")],
         "Checks": [*check_blocks(checks), *shown("calibration", "colonisation")],
     }
     subtitle = (

@@ -62,8 +62,8 @@ def conditions_in_surveys(
     return found if found.columns else None
 
 
-def joined(parts: Sequence[Conditions]) -> Conditions:
-    """All the columns and years. A covariate may go on in another table, but not overlap."""
+def joined(parts: Sequence[Conditions], *, may_differ: bool = False) -> Conditions:
+    """All the columns and years. If tables `may_differ` where they overlap, the first counts."""
     if len(parts) == 1:
         return parts[0]
     years = np.unique(np.concatenate([part.years for part in parts]))
@@ -71,7 +71,8 @@ def joined(parts: Sequence[Conditions]) -> Conditions:
     for part in parts:
         for name, table in part.during(years).columns.items():
             earlier = columns.get(name, table)
-            if (clash := pd.notna(earlier) & pd.notna(table) & (earlier != table)).any():
+            clash = pd.notna(earlier) & pd.notna(table) & (earlier != table)
+            if clash.any() and not may_differ:
                 raise MetapopError(
                     f"Two tables of conditions give different values of {name!r} in "
                     f"{years[clash.any(axis=1)][0]}. Keep one, or rename a column."

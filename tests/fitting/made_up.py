@@ -65,3 +65,20 @@ def visited(land, states, detection=0.5, visits=3, missed=0.0, seed=0):
     ]
     table = pd.concat(tables, ignore_index=True)
     return table[random.random(len(table)) >= missed]
+
+
+def with_drought(land, effect, *, years=12, deviation=0.0, drought=None, model=ONE_SPECIES, seed=0):
+    """The states, and the weather: `junk`, and a `drought` of 100 ± 20 that raises extinction.
+
+    `effect` is that of 20 units on its logarithm, which also has a yearly `deviation`.
+    """
+    random = np.random.default_rng([seed, 2])
+    drought = random.normal(100, 20, years) if drought is None else drought
+    logs = effect * (drought - 100) / 20 + random.normal(0, deviation, years)
+    states = [random.integers(2, size=len(land))]
+    for factor in np.exp(logs[:-1]):
+        year = model.replace(extinction=model.parameters["extinction"] * factor)
+        chance = metapop.transition_probabilities(year, land, states[-1])[:, 1]
+        states.append((random.random(len(land)) < chance).astype(int))
+    weather = {"year": 2000 + np.arange(years), "drought": drought, "junk": random.random(years)}
+    return np.array(states), pd.DataFrame(weather)
