@@ -23,7 +23,7 @@ _GENERATORS: dict[str, Callable[..., Landscape]] = {
     "archipelago": landscapes.archipelago,
 }
 # Top-level keys that describe a study, and are no arguments of `simulate`.
-_STUDY_KEYS = ("title", "replicates", "sweep", "alternatives")
+_STUDY_KEYS = ("title", "replicates", "sweep", "alternatives", "quasi_extinction")
 
 # `costs` may also be a table.
 PATHS = ("path", "distance_file", "resistance", "costs")
@@ -62,6 +62,7 @@ class _Layout(pydantic.BaseModel, extra="forbid", strict=True):
     fitted: _Fitted | None = None
     title: str | None = None
     replicates: int | None = None
+    quasi_extinction: int | None = None
     sweep: Table | None = None
     alternatives: dict[str, Table] | None = None
 
@@ -73,7 +74,7 @@ class Scenario:
     Attributes:
         landscape: the [landscape] table; `build_landscape` makes the landscape.
         options: the keyword arguments of `simulate`.
-        study: whichever of title, replicates, sweep and alternatives the file has.
+        study: whichever of title, replicates, sweep, alternatives and quasi_extinction it has.
         folder: where the file's relative paths start.
         posterior: the file that takes the place of [model], and of [landscape] if that is empty.
         fitted: the year of step 0 and the cautions, if a fit wrote the file.
@@ -258,7 +259,7 @@ def _refuse_misplaced(table: object, section: str) -> None:
     """In TOML a key written below a [section] belongs to it, which is easy to miss."""
     if not isinstance(table, Mapping):
         return
-    keys = ["steps", "burn_in", "keep_last", "replicates", "boxes", "posterior"]
+    keys = ["steps", "burn_in", "keep_last", "replicates", "boxes", "posterior", "quasi_extinction"]
     if section == "model":  # an archipelago has a seed of its own
         keys.append("seed")
     if "states" not in table:  # a custom model has starting shares of its own

@@ -70,6 +70,8 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
     if scenario.study.get("alternatives"):
         message = "The [alternatives] are for `metapop run`. This uses the baseline alone."
         warn(message)
+    if "quasi_extinction" in scenario.study:
+        warn("`quasi_extinction` is for `metapop run`. A sweep does not measure it.")
     arguments = {key: one for key, one in scenario.options.items() if key not in _FOR_ONE_RUN}
     places = (scenario.study, scenario.study.get("sweep", {}))
     counts = [place["replicates"] for place in places if "replicates" in place]

@@ -25,15 +25,24 @@ def ranked(model: Model) -> list[tuple[int, Transition]]:
     return sorted(zip(ranks, model.transitions, strict=True), key=lambda pair: pair[0])
 
 
-def habitat_of(bound: BoundModel, prepared: Prepared, cells: Cells) -> Habitat:
-    """The rules, with a row for each replicate if their habitats differ."""
-    model, intact, shrinkage = bound.model, bound.intact_areas, _shrinkage(bound.remaining)
-    areas = intact[None] if shrinkage is None else intact * shrinkage
-    largest, as_lattice = float(intact.max()), prepared.stencils is not None
+def habitat_of(
+    bound: BoundModel, prepared: Prepared, cells: Cells, growth: np.ndarray | None
+) -> Habitat:
+    """The rules, with a row for each replicate if their habitats differ.
+
+    The plan was made for the intact areas times `growth`, so that no patch is larger than planned.
+    """
+    model, planned, remaining = bound.model, bound.intact_areas, bound.remaining
+    if growth is not None:
+        planned = planned * growth
+        remaining = np.minimum(1, (1 if remaining is None else remaining) / growth)
+    shrinkage = _shrinkage(remaining)
+    areas = planned[None] if shrinkage is None else planned * shrinkage
+    largest, as_lattice = float(planned.max()), prepared.stencils is not None
     # Sized sums round differently from plain ones. So each replicate decides for itself whether
     # it needs them, or its result would depend on the others in its batch.
     shrunk = np.zeros(1, bool) if shrinkage is None else (shrinkage < 1).any(axis=1)
-    uneven = shrunk | (intact.min() < largest)
+    uneven = shrunk | (planned.min() < largest)
 
     rules, sizes, shares = np.tile(prepared.rules, (len(areas), 1)), {}, {}
     for index, (rank, transition) in enumerate(ranked(model)):
@@ -54,7 +63,7 @@ def habitat_of(bound: BoundModel, prepared: Prepared, cells: Cells) -> Habitat:
         rule["unit"] *= 1 - transition.long_range
         rule["sized"] = (uneven if as_lattice else shrunk) & (exponent != 0)
         if rule["sized"].any():
-            sizes[index] = (areas / (largest if as_lattice else intact)) ** exponent
+            sizes[index] = (areas / (largest if as_lattice else planned)) ** exponent
         if transition.long_range:
             scale = _long_range_scale(transition, bound)
             rule["everywhere"] = transition.long_range * scale * largest**exponent

@@ -9,6 +9,8 @@ import threading
 import weakref
 from typing import Any
 
+import numpy as np
+
 from landscapes import Landscape
 from landscapes.regular import Tiling
 from metapop.engine.lattice_plan import for_lattice
@@ -28,15 +30,17 @@ def planning_rate(rate: float) -> float:
     return 2 ** (math.ceil(3 * math.log2(min(rate, 1e100))) / 3) if rate > 0 else 0.0
 
 
-def prepare(needs: tuple[Need | None, ...], bound: BoundModel) -> Prepared:
-    """The plan for these rules; None stands for a decay."""
+def prepare(
+    needs: tuple[Need | None, ...], bound: BoundModel, largest: np.ndarray | None = None
+) -> Prepared:
+    """The plan for these rules and for the areas times `largest`. None stands for a decay."""
     land = bound.land if bound.links is None else bound.links
     as_lattice = isinstance(land, Tiling) and len(land) >= FEWEST_SITES
-    key = needs, bound.model.quality, as_lattice
+    key = needs, bound.model.quality, as_lattice, None if largest is None else largest.tobytes()
     with _LOCK:
         prepared = _PLANS.get(land, {}).get(key)
     if prepared is None:
-        areas = bound.intact_areas
+        areas = bound.intact_areas if largest is None else bound.intact_areas * largest
         if as_lattice:
             assert isinstance(land, Tiling)
             prepared = for_lattice(needs, land, areas)

@@ -45,9 +45,14 @@ class Stepper:
     """Advances states on one landscape. `configure` comes before `advance`.
 
     With several seeds, arrays have a first axis of replicates, and all go on the caller's thread.
+    The far field is bounded by the sources' planned sizes, so if patches may grow, `largest` must
+    give the most that `BoundModel.remaining` can become at each.
     """
 
-    def __init__(self, seed: ArrayLike, threads: int | None) -> None:
+    def __init__(
+        self, seed: ArrayLike, threads: int | None, largest: np.ndarray | None = None
+    ) -> None:
+        self._largest = largest
         self._keys = keys_of(seed, Stream.STEPS)
         self._threads = threads if len(self._keys) == 1 else 1
         self._needs: Any = None
@@ -87,12 +92,12 @@ class Stepper:
             for transition in self._transitions
         ]
         if self._needs != (needs, model.quality, bound.links):
-            self._use(prepare(needs, bound))
+            self._use(prepare(needs, bound, self._largest))
         elif self._details == details and bound.remaining is self._remaining:
             return
         self._needs, self._details = (needs, model.quality, bound.links), details
         self._remaining: np.ndarray | None = bound.remaining
-        self._habitat = habitat_of(bound, self._prepared, self._cells)
+        self._habitat = habitat_of(bound, self._prepared, self._cells, self._largest)
 
     def advance(
         self,

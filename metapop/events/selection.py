@@ -18,7 +18,7 @@ LIMITS = ("count", "share", "choose", "seed")
 
 def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, Any]:
     """The event's filters and limits as plain data that needs no other file."""
-    result = {key: event[key] for key in (*FILTERS, *LIMITS) if key in event}
+    result = {key: event[key] for key in (*FILTERS, *LIMITS, "overlap") if key in event}
     polygon = result.get("polygon")
     if "layer" in result and (
         is_well_known_text(polygon) or not isinstance(polygon, str | PathLike)
@@ -47,12 +47,18 @@ def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, An
         check_keys("way to choose", [result["choose"]], ["random", "smallest", "largest"])
         if "count" not in result and "share" not in result:
             raise MetapopError("choose needs a count or a share of the patches. Add one.")
+    if result.get("overlap"):
+        from metapop.events.overlap import as_text
+
+        result["polygon"] = as_text(land, polygon, result.pop("layer", None))
 
     matches = matching(result, land)
     if not matches.any() and result.get("ids") != []:
         raise MetapopError(
             "It matches no patch. Check its filters; areas are in square metres, "
             "and a polygon is in the map's own coordinates."
+            + " Without overlap = true, it must hold a patch's centre."
+            * ("polygon" in result and not result.get("overlap"))
         )
     if result.get("count", 0) > matches.sum():
         raise MetapopError(
@@ -61,11 +67,11 @@ def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, An
     # A stored map does not know its file's unit, in which a polygon may be written.
     if "where" in result or (
         "polygon" in result
+        and not result.get("overlap")
         and (not is_well_known_text(polygon) or land.source_shapes().file_unit != 1)
     ):
-        result = {
-            key: one for key, one in result.items() if key not in ("where", "polygon", "layer")
-        }
+        resolved = ["where"] if result.get("overlap") else ["where", "polygon", "layer", "overlap"]
+        result = {key: value for key, value in result.items() if key not in resolved}
         result["ids"] = land.ids[matches].tolist()
     return result
 
@@ -92,7 +98,11 @@ def matching(event: Mapping[str, Any], land: Landscape) -> np.ndarray:
 
         table = Table.from_frame(land.attributes, "the map's other columns")
         matches &= chosen_rows(table, str(event["where"]))
-    if "polygon" in event:
+    if event.get("overlap"):
+        from metapop.events.overlap import covered
+
+        matches &= covered(land, event["polygon"]) > 0
+    elif "polygon" in event:
         from landscapes.io.maps.regions import patches_inside
 
         matches &= patches_inside(land, event["polygon"], layer=event.get("layer"))

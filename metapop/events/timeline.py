@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from metapop.events.changes import Changes
-from metapop.events.checks import Event
+from metapop.events.checks import Event, is_local
 from metapop.events.selection import chosen, matching
 from metapop.model import ABSENT, Model
+from metapop.model.draws import NO_DRAWS, Draws
 from metapop.support.errors import warn
 from metapop.support.hashing import Stream, derive, keys_of
 
@@ -22,18 +23,28 @@ class Timeline:
     Attributes:
         stops: the steps at which something happens, or a trend ends.
         remaining: the share of each patch's area that is left, or None while all is intact. It is
-            replaced, never changed in place.
+            replaced, never changed in place, and passes 1 where a patch was enlarged.
+        largest: a limit on `remaining` in any replicate, or None if no event enlarges a patch.
         given: which patches the landscape had before any event, or None if it had them all.
         links: the landscape with the barriers so far, or None before the first.
     """
 
     def __init__(
-        self, events: Sequence[Event], model: Model, land: Landscape, seeds: ArrayLike
+        self,
+        events: Sequence[Event],
+        model: Model,
+        land: Landscape,
+        seeds: ArrayLike,
+        draws: Draws = NO_DRAWS,
     ) -> None:
         self._model, self._land, self._keys = model, land, keys_of(seeds, Stream.EVENTS)
-        self.changes = Changes(events, model)
+        self.changes = Changes(events, model, draws)
         self.changes.check()
-        self._on_patches = [event for event in events if event["kind"] not in ("change", "barrier")]
+        self._on_patches = [
+            event
+            for event in events
+            if event["kind"] not in ("change", "barrier") or is_local(event)
+        ]
         self._barriers = [event for event in events if event["kind"] == "barrier"]
         self.links: Landscape | None = None
         self.stops = sorted(self.changes.stops | {event["step"] for event in events})
@@ -41,6 +52,13 @@ class Timeline:
         self.remaining = np.where(self._unbuilt, 0.0, 1.0) if self._added else None
         new = [mask[0] for index, mask in self._added.items() if self._on_patches[index].get("new")]
         self.given = ~np.any(new, axis=0) if new else None
+        growth = [
+            np.where(matching(event, land), event["factor"], 1)
+            for event in events
+            if event["kind"] == "enlarge"
+        ]
+        self.largest = np.prod(growth, axis=0) if growth else None
+        self._cuts: list[tuple[str, np.ndarray]] = []
 
     def begin(self, states: np.ndarray) -> None:
         """Prepare the states of step 0."""
@@ -70,6 +88,12 @@ class Timeline:
                 if states is not None:
                     self._move_species(index, states, left)
                 continue
+            if event["kind"] == "change":
+                # Unless patches are counted out, it also holds for those that come or return later.
+                eligible = (left > 0) | ("count" not in event and "share" not in event)
+                changed = self._choose(index, eligible, self._land.areas * left)
+                self.changes.apply_locally(event, changed)
+                continue
             self.remaining = left = self._changed_habitat(index, left)
             if states is not None:
                 states[(states == ABSENT) & (left > 0)] = 0
@@ -95,9 +119,24 @@ class Timeline:
             self._unbuilt = self._unbuilt & ~self._added[index]
             return np.where(self._added[index], 1, left)
         if event["kind"] == "restore":
-            return np.where(self._choose(index, (left < 1) & ~self._unbuilt, areas), 1, left)
+            restored = self._choose(index, (left < 1) & ~self._unbuilt, areas)
+            self._cuts = [(polygon, struck & ~restored) for polygon, struck in self._cuts]
+            return np.where(restored, 1, left)
         struck = self._choose(index, left > 0, areas * left)
-        return np.where(struck, left * event.get("factor", 0), left)
+        factor = (
+            self._overlap_factor(event, struck) if event.get("overlap") else event.get("factor", 0)
+        )
+        return np.where(struck, left * factor, left)
+
+    def _overlap_factor(self, event: Event, struck: np.ndarray) -> np.ndarray:
+        """The share of its present area that each patch keeps."""
+        from metapop.events.overlap import covered, uncut
+
+        if event["kind"] == "shrink":
+            return 1 - (1 - event["factor"]) * covered(self._land, event["polygon"])
+        before = uncut(self._land, self._cuts)
+        self._cuts.append((event["polygon"], struck))
+        return np.minimum(1, uncut(self._land, self._cuts) / np.where(before > 0, before, 1))
 
     def _move_species(self, index: int, states: np.ndarray, left: np.ndarray) -> None:
         event, code = self._on_patches[index], self._model.code

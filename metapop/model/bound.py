@@ -99,7 +99,7 @@ class BoundModel:
             if covariate.parameter == parameter and not self.is_yearly(covariate.column)
         ]
         terms += [self.patch_effects[parameter]] if parameter in self.patch_effects else []
-        return _factor(terms) if terms else np.broadcast_to(1.0, len(self.land))
+        return factor_of(terms) if terms else np.broadcast_to(1.0, len(self.land))
 
     def yearly_factor(
         self, parameter: str, years: np.ndarray, trend_years: np.ndarray | None = None
@@ -115,7 +115,7 @@ class BoundModel:
                     trend_years if covariate.column == TREND and trend_years is not None else years
                 )
                 terms.append(covariate.coefficient * self.covariate_values(covariate, when))
-        return _factor(terms)
+        return factor_of(terms)
 
     def covariate_factor(self, parameter: str) -> np.ndarray:
         """Both factors in the mean year of the conditions, with any trend at its last level."""
@@ -258,7 +258,8 @@ def powers(areas: np.ndarray, exponent: float) -> np.ndarray:
     return np.power(areas, exponent, out=np.zeros(areas.shape), where=areas > 0)
 
 
-def _factor(terms: list[np.ndarray]) -> np.ndarray:
+def factor_of(terms: list[np.ndarray]) -> np.ndarray:
+    """exp(Σ β x), from the terms β x."""
     return np.exp(np.clip(sum(terms), -_MOST_EFFECT, _MOST_EFFECT))
 
 

@@ -38,14 +38,14 @@ class Covariate:
             for key in ("coefficient", "centre")
         }
         checked["scale"] = number(f"The scale of {self.name}", self.scale, positive=True)
-        checked["level"] = None if self.level is None else _label(self.level)
+        checked["level"] = None if self.level is None else label_of(self.level)
         for key, value in checked.items():
             object.__setattr__(self, key, value)
 
     @property
     def name(self) -> str:
         """That of the coefficient, among a model's parameters."""
-        words = self.column if self.level is None else f"{self.column}_{_label(self.level)}"
+        words = self.column if self.level is None else f"{self.column}_{label_of(self.level)}"
         return f"{self.parameter}_by_" + re.sub(r"\W+", "_", words).strip("_")
 
     def values(self, column: pd.Series) -> np.ndarray:
@@ -128,11 +128,11 @@ def _numbers(column: pd.Series) -> np.ndarray:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
-def _label(value: object) -> str:
+def label_of(value: object) -> str:
     """A category as text. A file may give the class 3 back as 3.0."""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
 def _labels(column: pd.Series) -> np.ndarray:
     which, distinct = pd.factorize(column, use_na_sentinel=False)
-    return np.array([_label(value) for value in distinct])[which]
+    return np.array([label_of(value) for value in distinct])[which]

@@ -5,10 +5,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from landscapes import Landscape
+from metapop.model.bound import BoundModel
 from metapop.model.conditions import Conditions
 from metapop.model.definition import Model
+from metapop.support.errors import MetapopError, listing
+
+# Two maps count as one if their numbers agree to this share.
+_ALIKE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +44,16 @@ class Futures:
         return len(self.states)
 
     def first(self, count: int) -> "Futures":
+        return self.take(range(min(count, len(self))))
+
+    def take(self, draws: Sequence[int]) -> "Futures":
+        rows = np.array(draws)
         return replace(
             self,
-            parameters={name: np.asarray(row)[:count] for name, row in self.parameters.items()},
-            states=self.states[:count],
-            noise=self.noise[:count],
-            patch_effects={name: logs[:count] for name, logs in self.patch_effects.items()},
+            parameters={name: np.asarray(row)[rows] for name, row in self.parameters.items()},
+            states=self.states[rows],
+            noise=[self.noise[draw] for draw in draws],
+            patch_effects={name: logs[rows] for name, logs in self.patch_effects.items()},
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -67,3 +77,64 @@ class Fitted(Protocol):
     def landscape(self) -> Landscape: ...
 
     def futures(self) -> Futures: ...
+
+
+def bound_model(model: Model, land: Landscape, futures: Futures | None) -> BoundModel:
+    """The model with the fitted conditions, and with each patch's mean effect over the draws."""
+    if futures is None:
+        return BoundModel(model, land)
+    effects = {name: logs.mean(axis=0) for name, logs in futures.patch_effects.items()}
+    return BoundModel(model, land, conditions=futures.conditions, patch_effects=effects)
+
+
+def futures_on(source: Fitted, land: Landscape, count: int) -> Futures:
+    """The first draws, in the order of this landscape's patches, with a caution if it differs."""
+    fitted = pd.Index(source.landscape.ids.astype(str))
+    places = fitted.get_indexer(land.ids.astype(str))
+    if len(land) != len(fitted) or (places < 0).any():
+        odd = fitted.symmetric_difference(land.ids.astype(str).tolist())
+        raise MetapopError(
+            f"The landscape is not the one that was fitted: they differ in the patches "
+            f"{listing(odd)}. Give the fitted one, and change it with add and destroy events."
+        )
+    futures = source.futures().first(count)
+    cautions, past = list(futures.cautions), futures.conditions
+    if land is not source.landscape and (differences := _differences(source, land, places)):
+        cautions.append(
+            f"This map differs from the fitted one in its {' and '.join(differences)}. The "
+            "parameters were estimated for that map, and may not hold on this one. Unless the "
+            "difference is what you ask about, give the fitted map, or fit again on this one."
+        )
+    if past is not None:
+        columns = {k: v if v.shape[1] == 1 else v[:, places] for k, v in past.columns.items()}
+        past = replace(past, columns=columns)
+    return replace(
+        futures,
+        states=np.ascontiguousarray(futures.states[:, places], np.uint8),
+        cautions=cautions,
+        patch_effects={name: logs[:, places] for name, logs in futures.patch_effects.items()},
+        conditions=past,
+    )
+
+
+def _differences(source: Fitted, land: Landscape, places: np.ndarray) -> list[str]:
+    """Of all that the model reads, what the fitted map has otherwise at its patches `places`."""
+    fitted, model = source.landscape, source.model
+
+    def differ(before: np.ndarray, now: np.ndarray) -> bool:
+        if before.dtype.kind in "biuf" and now.dtype.kind in "biuf":
+            return not np.allclose(before[places], now, rtol=_ALIKE, atol=0, equal_nan=True)
+        return bool((before[places].astype(str) != now.astype(str)).any())
+
+    found = ["areas"] * differ(fitted.areas, land.areas)
+    for kernel in {spread.kernel for spread in model.spreads}:
+        before, now = fitted.weights(kernel)[places][:, places], land.weights(kernel)
+        if abs(before - now).sum() > _ALIKE * before.sum():
+            found.append("links" if land.weighted else "distances")
+            break
+    shared = [
+        name for name in model.columns if name in fitted.attributes and name in land.attributes
+    ]
+    return found + [
+        f"column {name!r}" for name in shared if differ(fitted.column(name), land.column(name))
+    ]

@@ -17,12 +17,12 @@ class Rates:
     It is kept as a regional part times a local one, since the engine is fastest without the second.
     """
 
-    def __init__(self, model: Model, steps: int) -> None:
+    def __init__(self, model: Model, steps: int, values: Mapping[str, Any]) -> None:
+        """`values` has each parameter as a number, or as (replicate, 1, 1)."""
         self._names = {
             transition.name: model.strength_of(transition) for transition in model.transitions
         }
-        values = model.parameters
-        self._regional = {name: np.full(steps, values[name]) for name in model.strengths}
+        self._regional = {name: np.outer(values[name], np.ones(steps)) for name in model.strengths}
         self._local: dict[str, np.ndarray] = {}
         self._headroom = dict.fromkeys(model.strengths, 1.0)
 
@@ -34,11 +34,9 @@ class Rates:
         """Multiply a parameter by a factor that broadcasts to (replicate, step, patch)."""
         if factor.shape[-1] == 1:
             self._regional[parameter] = self._regional[parameter] * factor[..., 0]
-        elif parameter in self._local:
-            product = self._local[parameter] * factor
-            self._local[parameter] = np.clip(product, _LEAST_FACTOR, _MOST_FACTOR)
         else:
-            self._local[parameter] = factor
+            product = self._local[parameter] * factor if parameter in self._local else factor
+            self._local[parameter] = np.clip(product, _LEAST_FACTOR, _MOST_FACTOR)
 
     @property
     def regional(self) -> dict[str, np.ndarray]:

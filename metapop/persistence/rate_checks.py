@@ -14,6 +14,7 @@ from landscapes.kernels import Kernel
 from landscapes.sampled_sums import sampled_sums
 from metapop.model import RESPONSES, BoundModel, Decay, Model, Spread, law
 from metapop.model.connectivity import Connectivity
+from metapop.model.draws import changed_model
 from metapop.persistence import trials
 from metapop.persistence.findings import doubt, named_rate, subject
 from metapop.persistence.invasion import Invasion, arrivals, decays
@@ -40,7 +41,7 @@ def study_problems(model: Model, land: Landscape, alternatives: Mapping[str, Any
     for name, changes in alternatives.items():
         if changes.get("model") and isinstance(changes["model"], Mapping):
             with suppress(MetapopError, LandscapeError):  # the study explains what it refuses
-                own = rate_problems(model.replace(**changes["model"]), land)
+                own = rate_problems(changed_model(model, changes["model"]), land)
                 added += [f"Alternative {name!r}: {one}" for one in own if one not in shared]
     return shared + added
 

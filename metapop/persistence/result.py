@@ -16,6 +16,7 @@ from metapop.persistence import findings
 from metapop.persistence.invasion import Invasion
 from metapop.persistence.mean_field import Equilibrium, MeanField
 from metapop.support.results import Result
+from metapop.support.wording import figure
 
 # Up to this many times its threshold, a species counts as near it.
 _NEAR = 1.25
@@ -41,9 +42,12 @@ class Persistence(Result):
 
     model: Model
     landscape: Landscape
+    _bound: BoundModel
     _invasions: dict[str, Invasion]
     _found: dict[str, Capacity]
     _given_labels: pd.Series | None
+    # By species, the threshold in each of a posterior's draws.
+    _drawn: dict[str, np.ndarray] = field(default_factory=dict)
     _losses: dict[str, np.ndarray] = field(default_factory=dict)
     _networks: dict[str, tuple[pd.DataFrame, np.ndarray]] = field(default_factory=dict)
 
@@ -53,12 +57,22 @@ class Persistence(Result):
         return list(self._found)
 
     def summary(self) -> dict[str, float]:
-        """`<species>_capacity` and `<species>_threshold`, for the whole landscape."""
-        return {
+        """`<species>_capacity` and `<species>_threshold`, for the whole landscape.
+
+        From a posterior, `_threshold_low` and `_threshold_high` hold the middle 95% of the draws,
+        and `_invasion_probability` is the share of the draws that are above their threshold.
+        """
+        numbers = {
             f"{species}_{measure}": getattr(found, measure)
             for species, found in self._found.items()
             for measure in ("capacity", "threshold")
         }
+        for species, thresholds in self._drawn.items():
+            low, high = np.quantile(thresholds, [0.025, 0.975], method="nearest")
+            above = np.mean(thresholds < self._invasions[species].spread.rate)
+            doubt = {"threshold_low": low, "threshold_high": high, "invasion_probability": above}
+            numbers |= {f"{species}_{measure}": float(value) for measure, value in doubt.items()}
+        return numbers
 
     @property
     def networks(self) -> pd.DataFrame:
@@ -100,9 +114,8 @@ class Persistence(Result):
         """Each species' capacity once these patches are destroyed, computed afresh."""
         remaining = np.ones(len(self.landscape))
         remaining[self.landscape.positions(as_list(ids))] = 0
-        bound = BoundModel(self.model, self.landscape)
         return {
-            species: Invasion.of(bound, species, remaining).capacity()[0]
+            species: Invasion.of(self._bound, species, remaining).capacity()[0]
             for species in self.species
         }
 
@@ -112,8 +125,18 @@ class Persistence(Result):
         return [
             findings.prospect(self.model, self._invasions[species], found.threshold)
             + (f" Yet {doubt}" if (doubt := self._doubts[species]) else "")
+            + (self._over_draws(species) if species in self._drawn else "")
             for species, found in self._found.items()
         ]
+
+    def _over_draws(self, species: str) -> str:
+        thresholds, numbers = self._drawn[species], self.summary()
+        low, high = (figure(numbers[f"{species}_threshold_{end}"]) for end in ("low", "high"))
+        above = round(numbers[f"{species}_invasion_probability"] * len(thresholds))
+        return (
+            f" It is above its threshold in {above:,} of {len(thresholds):,} draws of the "
+            f"posterior, and in 95% of them the threshold is {low} to {high}."
+        )
 
     def __repr__(self) -> str:
         rows = [
@@ -124,7 +147,7 @@ class Persistence(Result):
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
-        return MeanField.of(BoundModel(self.model, self.landscape)).equilibrium()
+        return MeanField.of(self._bound).equilibrium()
 
     @cached_property
     def _doubts(self) -> dict[str, str | None]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from landscapes.io.notes import counted
 from metapop.figures import scenarios
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
@@ -12,7 +13,7 @@ from metapop.report.player import Layer, player, room_for_frames
 from metapop.report.wording import changes_in_words, model_in_words
 from metapop.scenarios import findings
 from metapop.scenarios.design import BASELINE
-from metapop.scenarios.outcomes import BOUNDS, DIFFERENCES
+from metapop.scenarios.outcomes import BOUNDS, DIFFERENCES, QUASI
 from metapop.scenarios.result import Alternatives
 from metapop.support.wording import figure, interval, subject
 
@@ -57,7 +58,8 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
         "How to repeat it": parts.repeat_blocks(script, settings, land.notes, study.versions),
     }
     title = title or study.title or f"Scenario study: {land.name}"
-    cautions = parts.cautions(model, land, study.alternatives) + study.design.cautions()
+    cautions = study.corrections() + parts.cautions(model, land, study.alternatives)
+    cautions += study.design.cautions()
     return Page(title, findings.heading(study), sections, cautions)
 
 
@@ -76,6 +78,10 @@ def _changes(study: Alternatives) -> list[Block]:
             start += (
                 " Those values are medians: each replicate draws its own from the posterior, with "
                 "the true state in that year and any good and bad years, alike in all alternatives."
+            )
+            start += " A changed value is the new median: all draws move alike." * any(
+                study.design.sets_drawn_parameters(name) and not study.is_outdated(name)
+                for name in study.design.names
             )
         blocks.append(start)
     if shared := changes_in_words(study.options, study.first_year):
@@ -129,13 +135,18 @@ def _outcomes(study: Alternatives, species: str) -> Table:
 
     unit = study.design.unit
     caption = f"Outcomes for {subject(species)} within {steps:,} {unit}s, with 95% intervals."
-    return Table(
-        caption, _header(study, list(_HEADINGS)), _rows(study, species, list(_HEADINGS), cell)
-    )
+    measures = list(_headings(study))
+    return Table(caption, _header(study, measures), _rows(study, species, measures, cell))
+
+
+def _headings(study: Alternatives) -> dict[str, str]:
+    if (limit := study.options.get("quasi_extinction")) is None:
+        return _HEADINGS
+    return _HEADINGS | {QUASI: f"probability of ever holding {counted(limit, 'patch')} or fewer"}
 
 
 def _differences(study: Alternatives) -> list[Block]:
-    measures = [one for one in _HEADINGS if one != "median_extinction_step"]
+    measures = [one for one in _headings(study) if one != "median_extinction_step"]
     caption = (
         "Each alternative minus the baseline, with 95% intervals. Replicates share their seeds, "
         "and are compared in pairs. An interval that crosses 0 shows no clear difference."
@@ -149,7 +160,7 @@ def _differences(study: Alternatives) -> list[Block]:
 
 
 def _header(study: Alternatives, measures: list[str]) -> list[str]:
-    return ["", *(_HEADINGS[one].replace("step", study.design.unit) for one in measures)]
+    return ["", *(_headings(study)[one].replace("step", study.design.unit) for one in measures)]
 
 
 def _difference(row: Any) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from landscapes.io.notes import counted, percent
-from metapop.events.checks import parameter_changes
+from metapop.events.checks import is_local, parameter_changes
 from metapop.events.selection import as_list
 from metapop.model import Model
 from metapop.model.states import names_patches
@@ -40,7 +40,12 @@ def model_in_words(model: Model) -> str:
 
 def changes_in_words(changes: Mapping[str, Any], first_year: int | None = None) -> list[str]:
     """A sentence for each parameter, event and source of noise."""
-    sentences = [f"{key} is {value}." for key, value in changes.get("model", {}).items()]
+    sentences = [
+        f"{key} is multiplied by {value['factor']:g}."
+        if isinstance(value, Mapping)
+        else f"{key} is {value}."
+        for key, value in changes.get("model", {}).items()
+    ]
     if "resistance" in changes:
         sentences.append(f"Its resistance is {changes['resistance'].options['name']}.")
     for name, cost in changes.get("costs", {}).items():
@@ -79,17 +84,39 @@ def changes_in_words(changes: Mapping[str, Any], first_year: int | None = None) 
 def _event(event: Mapping[str, Any]) -> str:
     kind = event["kind"]
     if kind == "change":
-        values = ", ".join(
-            f"{key} to {value:g}" for key, value in parameter_changes(dict(event)).items()
-        )
-        return f"change {values}" + (
-            f", gradually until step {event['until']:,}" if "until" in event else ""
-        )
+        return _change(event)
     if kind == "barrier":
         kept = percent(event["crossing"], 6)
         return f"build a barrier, across which links keep {kept} of their weight"
     if "xy" in event:
         return f"add {counted(len(event['xy']), 'patch')}"
+    which = _patches(event)
+    if event.get("overlap"):
+        which = "the ground that a polygon covers" + f" in {which}" * (which != "all patches")
+    if kind in ("shrink", "enlarge"):
+        whose = "its" if event.get("overlap") else "their"
+        return f"{kind} {which} to {percent(event['factor'], 6)} of {whose} area"
+    if kind in ("introduce", "remove"):
+        return (
+            f"{kind} {subject(event['species'])} {'to' if kind == 'introduce' else 'from'} {which}"
+        )
+    return f"{kind} {which}"
+
+
+def _change(event: Mapping[str, Any]) -> str:
+    actions = [
+        f"multiply {name} by {change['factor']:g}"
+        if isinstance(change, Mapping)
+        else f"change {name} to {change:g}"
+        for name, change in parameter_changes(event).items()
+    ]
+    actions += [f"set {column} to {value}" for column, value in event.get("set", {}).items()]
+    place = f" in {_patches(event)}" if is_local(event) else ""
+    pace = f", gradually until step {event['until']:,}" if "until" in event else ""
+    return " and ".join(actions) + place + pace
+
+
+def _patches(event: Mapping[str, Any]) -> str:
     which = "all patches"
     if "ids" in event:
         which = f"{counted(len(event['ids']), 'patch')} ({listing(event['ids'])})"
@@ -101,7 +128,7 @@ def _event(event: Mapping[str, Any]) -> str:
             if choice == "random"
             else f"the {choice} {many} of {which}"
         )
-    filters = ["inside a polygon"] if "polygon" in event else []
+    filters = ["inside a polygon"] if "polygon" in event and not event.get("overlap") else []
     for key, words in (("min_area", "at least"), ("max_area", "at most")):
         if key in event:
             filters.append(f"of {words} {figure(event[key])} m²")
@@ -112,11 +139,4 @@ def _event(event: Mapping[str, Any]) -> str:
             filters.append(f"with {name} {listing(wanted)}")
     if "into" in event:
         filters.append(f"in the state {event['into']}")
-    which = " ".join([which, " and ".join(filters)]).strip()
-    if kind == "shrink":
-        return f"shrink {which} to {percent(event['factor'], 6)} of their area"
-    if kind in ("introduce", "remove"):
-        return (
-            f"{kind} {subject(event['species'])} {'to' if kind == 'introduce' else 'from'} {which}"
-        )
-    return f"{kind} {which}"
+    return " ".join([which, " and ".join(filters)]).strip()

@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from landscapes import Landscape
 from landscapes.memory import require_memory
 from landscapes.storage import fingerprint
-from metapop.events.checks import checked_events
+from metapop.events.changes import Changes
+from metapop.events.checks import checked_events, warn_of_polygons
 from metapop.events.noise import checked_noise
 from metapop.model import BoundModel, Model, require_model_and_landscape
 from metapop.model.states import Initial, share_edges, starting_state
-from metapop.support.errors import MetapopError, whole_number
+from metapop.support.errors import MetapopError, listing, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,11 @@ def checked_recipe(
     kept = steps + 1 if keep_last is None else min(whole_number("keep_last", keep_last), steps + 1)
     burn_in = checked_burn_in(burn_in, steps)
     timed, whole = checked_events(events, model, land, steps)
-    _ = BoundModel(model, whole).areas  # refuses a quality column with gaps
+    _check_columns(BoundModel(model, whole), len(land))
+    changes = Changes(timed, model)
+    changes.check()
+    changes.warn_of_idle_factors()
+    warn_of_polygons(events, whole)
     state = starting_state(model, land, initial, seed)
     labels = None if boxes is None else _box_labels(boxes, whole)
     columns = len(model.states) * (16 + (0 if labels is None else 4 * (int(labels.max()) + 1)))
@@ -105,6 +110,19 @@ def checked_recipe(
         noise=checked_noise(noise, model, whole),
         burn_in=burn_in,
     )
+
+
+def _check_columns(bound: BoundModel, given: int) -> None:
+    """Refuse gaps in the columns that the model reads. Patches after the `given` ones are new."""
+    added = bound.land.attributes.iloc[given:]
+    for column in bound.model.columns:
+        if column in added and (gaps := added[column].isna().to_numpy()).any():
+            raise MetapopError(
+                f"The model reads the column {column!r}, which the added patches "
+                f"{listing(bound.land.ids[given:][gaps])} lack. Give it in the add event, as "
+                f"attributes = {{{column} = …}}."
+            )
+    _ = bound.areas, [bound.covariate_values(covariate) for covariate in bound.model.covariates]
 
 
 def as_first_released(recipe: Recipe, given: Landscape, initial: Initial) -> Recipe:

@@ -44,9 +44,9 @@ def batched(
         batch_size(len(design.landscape), design.options["steps"]),
         design.landscape_of(name),
     )
+    model = design.model_of(name)
     for turn, first in enumerate(replicates[: len(draws)]):
-        model, arguments = design.drawn(name, draws[first % len(draws)])
-        shared = {key: arguments[key] for key in ("steps", "initial", "events", "noise")}
+        shared = design.drawn(name, [draws[first % len(draws)]])
         numbers = replicates[turn :: len(draws)]
         for batch in (numbers[start : start + size] for start in range(0, len(numbers), size)):
             span = (batch[0], batch[-1] + 1, len(draws) if len(batch) > 1 else 1)
@@ -56,7 +56,7 @@ def batched(
 
 def are_brief(tasks: Sequence[Task]) -> bool:
     steps = sum(task.runs * task.options["steps"] for task in tasks)
-    steps += _STEPS_A_PLAN * len({id(task.model) for task in tasks})
+    steps += _STEPS_A_PLAN * len({id(task.options.get("draws", task.model)) for task in tasks})
     return steps * len(tasks[0].landscape) + _A_TASK * len(tasks) < _BRIEF
 
 

@@ -1,7 +1,7 @@
 """The design of a scenario study: a baseline, and what each alternative changes in it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,9 @@ from metapop.dynamics.stationarity import changes_after
 from metapop.events.checks import checked_events, tables
 from metapop.events.noise import noise_cautions
 from metapop.events.selection import as_list
-from metapop.events.timeline import Timeline
 from metapop.model import Model, require_model_and_landscape
-from metapop.model.futures import Fitted, Futures
+from metapop.model.draws import Draws, changed_model, warn_of_idle_factors
+from metapop.model.futures import Fitted, Futures, futures_on
 from metapop.model.states import names_patches, starting_state
 from metapop.runs.recipe import checked_recipe
 from metapop.scenarios.grounds import checked_ground, surface_of
@@ -117,8 +117,7 @@ class Design:
         return self.grounds.get(name, self.landscape)
 
     def model_of(self, name: str) -> Model:
-        changes = self.alternatives.get(name, {}).get("model")
-        return self.model.replace(**changes) if changes else self.model
+        return changed_model(self.model, self.alternatives.get(name, {}).get("model", {}))
 
     def arguments_of(self, name: str) -> Table:
         """The options of `simulate`. An alternative's events and noise follow the baseline's."""
@@ -129,17 +128,26 @@ class Design:
             "initial": own.get("initial", shared["initial"]),
         }
 
-    def drawn(self, name: str, draw: int) -> tuple[Model, Table]:
-        """The model and the options of `simulate` for a draw. What the user gave overrides it."""
-        arguments = self.arguments_of(name)
+    def drawn(self, name: str, draws: Sequence[int]) -> Table:
+        """The options of `simulate_replicates` for replicates that take these draws."""
+        given = self.arguments_of(name)
+        options = {key: given[key] for key in ("steps", "initial", "events", "noise")}
         if self.futures is None:
-            return self.model_of(name), arguments
-        values = {key: float(one[draw]) for key, one in self.futures.parameters.items()}
-        changes = self.alternatives.get(name, {}).get("model", {})
-        if arguments["initial"] is None:
-            arguments["initial"] = self.futures.states[draw]
-        arguments["noise"] = [*self.futures.noise[draw], *arguments["noise"]]
-        return self.model.replace(**values).replace(**changes), arguments
+            return options
+        taken, changes = self.futures.take(draws), self.alternatives.get(name, {}).get("model", {})
+        if options["initial"] is None:
+            options["initial"] = taken.states[0]
+        fitted = taken.parameters, taken.noise, taken.patch_effects
+        return options | {"draws": Draws(self.model.parameters, changes, *fitted)}
+
+    def sets_drawn_parameters(self, name: str) -> bool:
+        """Whether an alternative or its events give a number to a parameter that has draws."""
+        changes = [self.alternatives.get(name, {}).get("model", {})]
+        changes += [
+            event for event in self.arguments_of(name)["events"] if event["kind"] == "change"
+        ]
+        drawn = () if self.futures is None else self.futures.parameters
+        return any(parameter in change for change in changes for parameter in drawn)
 
     @cached_property
     def landscapes(self) -> dict[str, Landscape]:
@@ -147,7 +155,7 @@ class Design:
         return {
             name: checked_events(
                 self.arguments_of(name)["events"],
-                self.model,
+                self.model_of(name),
                 self.landscape_of(name),
                 self.options["steps"],
             )[1]
@@ -177,6 +185,8 @@ def checked_design(
         "initial": options["initial"],
         **{key: tables(key, options[key]) for key in ("events", "noise")},
     }
+    if options.get("quasi_extinction") is not None:
+        shared["quasi_extinction"] = whole_number("quasi_extinction", options["quasi_extinction"])
     _check_size(model, len(land), 1 + len(alternatives), steps, shared["replicates"])
     shared |= _portable(Design(model, land, {}, shared), BASELINE)
     checked, grounds = {}, {}
@@ -200,23 +210,8 @@ def checked_design(
         if "initial" in own:
             own["initial"] = whole["initial"]
         checked[name] = _plain(own)
-    futures = _futures(source, land, shared["replicates"]) if isinstance(source, Fitted) else None
+    futures = futures_on(source, land, shared["replicates"]) if isinstance(source, Fitted) else None
     return Design(model, land, checked, shared, futures, grounds)
-
-
-def _futures(source: Fitted, land: Landscape, replicates: int) -> Futures:
-    """The draws that the replicates use, with their states in the order of this landscape."""
-    fitted = pd.Index(source.landscape.ids.astype(str))
-    places = fitted.get_indexer(land.ids.astype(str))
-    if len(land) != len(fitted) or (places < 0).any():
-        odd = fitted.symmetric_difference(land.ids.astype(str).tolist())
-        raise MetapopError(
-            f"The landscape is not the one that was fitted: they differ in the patches "
-            f"{listing(odd)}. Give the fitted one, and change it with add and destroy events."
-        )
-    futures = source.futures().first(replicates)
-    states = np.ascontiguousarray(futures.states[:, places], np.uint8)
-    return Futures(**_plain(futures.to_dict()), states=states).first(replicates)
 
 
 def _check_size(model: Model, patches: int, groups: int, steps: int, replicates: int) -> None:
@@ -254,7 +249,9 @@ def _portable(design: Design, name: str) -> Table:
     """An alternative's events, noise and initial state, checked and in the order given."""
     model, land, given = design.model_of(name), design.landscape_of(name), design.arguments_of(name)
     recipe = checked_recipe(model, land, **given, seed=0, boxes=None)
-    Timeline(recipe.events, model, recipe.landscape, 0)
+    warn_of_idle_factors(
+        design.model.parameters, design.alternatives.get(name, {}).get("model", {})
+    )
     events = list(given["events"])
     in_time = sorted(range(len(events)), key=lambda index: events[index]["step"])
     for index, checked in zip(in_time, recipe.events, strict=True):

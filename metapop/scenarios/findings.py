@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from landscapes.io.notes import percent
-from metapop.scenarios.outcomes import Outcomes
+from landscapes.io.notes import counted, percent
+from metapop.scenarios.outcomes import QUASI, Outcomes
 from metapop.support.wording import amount, subject
 from metapop.tasks import statistics
 
@@ -51,13 +51,31 @@ def _finding(study: Outcomes, row: int, column: int) -> str:
     if not study._times[row, :, column].any():
         return f"{who} is absent from the start."
     sentences = [f"{who} {_fate(study, row, column)}."]
+    if "quasi_extinction" in study.options:
+        sentences.append(_quasi_extinction(study, row, column))
     patches, low, high = study._measure("patches", row, column)[0]
     if patches > 0:
         sentences.append(f"It held {amount(patches)} patches ({amount(low)} to {amount(high)}).")
     sentences += _trend(study, row, column)
     if row:
         sentences.append(_against_baseline(study, row, column))
+    if study.is_outdated(study.design.names[row]):
+        sentences.append("An earlier release got these figures wrong: compute the study anew.")
     return " ".join(sentences)
+
+
+def _quasi_extinction(study: Outcomes, row: int, column: int) -> str:
+    limit, count = study.options["quasi_extinction"], study.replicates
+    share, low, high = study._measure(QUASI, row, column)[0]
+    few = f"{counted(limit, 'patch')} or fewer"
+    if not share:
+        return f"It never fell to {few} (risk at most {percent(high)})."
+    from_start = np.sum(study._occupied(row, column)[:, 0] <= limit)
+    at_once = f", in {from_start:,} from the start" if from_start else ""
+    return (
+        f"It was down to {few} at some time in {share * count:,.0f} of {count:,} replicates (risk "
+        f"{percent(low)} to {percent(high)}){at_once}."
+    )
 
 
 def _fate(study: Outcomes, row: int, column: int) -> str:
@@ -120,6 +138,11 @@ def _against_baseline(study: Outcomes, row: int, column: int) -> str:
     changes = []
     if risk := gap("extinction_probability", 100, "percentage points", "higher", "lower"):
         changes.append(f"its risk was {risk}")
+    if "quasi_extinction" in study.options and (
+        risk := gap(QUASI, 100, "percentage points", "higher", "lower")
+    ):
+        limit = counted(study.options["quasi_extinction"], "patch")
+        changes.append(f"its risk of falling to {limit} was {risk}")
     if patches := gap("patches", 1, "patches", "more", "fewer"):
         changes.append(f"it held {patches}")
     # Two doomed populations may differ only in how long they take.

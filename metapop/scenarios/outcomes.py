@@ -12,6 +12,7 @@ from landscapes import Landscape
 from metapop.model import Model
 from metapop.scenarios.design import BASELINE, Design
 from metapop.scenarios.grounds import surface_of
+from metapop.support.errors import listing
 from metapop.tasks import statistics
 
 BOUNDS = ("estimate", "low", "high")
@@ -23,6 +24,9 @@ MEASURES = (
     "patches",
     "share",
 )
+QUASI = "quasi_extinction_probability"
+# These releases gave a changed parameter one value in all the draws of a posterior.
+_SET_EVERY_DRAW = ("0.1.0", "0.2.0")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +76,22 @@ class Outcomes:
         """The year of step 0, in a study from a fit or a posterior."""
         return self.design.first_year
 
+    def is_outdated(self, name: str) -> bool:
+        """Whether an alternative's results come from a rule that has since been corrected."""
+        earlier = self.versions.get("metapop") in _SET_EVERY_DRAW
+        return earlier and self.design.sets_drawn_parameters(name)
+
+    def corrections(self) -> list[str]:
+        """A caution if the study was stored by a release that got some of it wrong."""
+        names = [repr(name) for name in self.design.names if self.is_outdated(name)]
+        caution = (
+            f"The results for {listing(names, most=20)} are wrong: metapop "
+            f"{self.versions.get('metapop')} gave a changed parameter one value in all the "
+            "posterior's draws, which can even reverse the effect. Compute the study anew, with "
+            "overwrite=True (--overwrite)."
+        )
+        return [caution] if names else []
+
     @cached_property
     def outcomes(self) -> pd.DataFrame:
         """A row for each `measure`, where T is the step from which a species is gone for good.
@@ -81,10 +101,13 @@ class Outcomes:
         - restricted_mean_extinction_step: the mean of min(T, steps), which counts the survivors.
         - patches: the mean number of patches occupied, from the burn-in on.
         - share: the same as a share of the patches that exist at each step, from 0 to 1.
+        - quasi_extinction_probability, if `quasi_extinction` was given: the probability of holding
+          that many patches or fewer at any of the steps from 0 on.
         """
+        measures = [*MEASURES, *[QUASI] * ("quasi_extinction" in self.options)]
 
         def block(row: int, column: int) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
-            return ((one, *self._measure(one, row, column)) for one in MEASURES)
+            return ((one, *self._measure(one, row, column)) for one in measures)
 
         return self._stacked("measure", block)
 
@@ -175,6 +198,9 @@ class Outcomes:
         steps, (times, baseline) = self.options["steps"], self._times[[row, 0], :, column]
         if name == "extinction_probability":
             return _risks(times <= steps, baseline <= steps)
+        if name == QUASI:
+            fewest = (self._occupied(group, column).min(axis=1) for group in (row, 0))
+            return _risks(*(patches <= self.options["quasi_extinction"] for patches in fewest))
         if name == "median_extinction_step":
             return statistics.median_time(times), np.full(3, np.nan)
         if name == "restricted_mean_extinction_step":

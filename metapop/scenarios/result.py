@@ -27,8 +27,12 @@ class Alternatives(Outcomes, Result):
 
     @property
     def findings(self) -> list[str]:
-        """The findings in plain words, one for each alternative and species."""
-        return [sentence for group in findings.findings(self).values() for sentence in group]
+        """One for each alternative and species, headed by its name if there are alternatives."""
+        return [
+            f"{name}: {sentence}" if self.design.alternatives else sentence
+            for name, group in findings.findings(self).items()
+            for sentence in group
+        ]
 
     @spell_checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:

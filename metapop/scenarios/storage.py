@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ _DIMENSIONS = {
     "states": ("alternative", "snapshot", "any_patch"),
 }
 _STARTS = "starting_states"
+# The draws are compared by themselves, and a measure changes no run.
+_NO_DIFFERENCE = ("futures", "quasi_extinction")
 _DESCRIPTIONS = ("settings", "landscape", "versions", "title")
 
 
@@ -161,7 +164,9 @@ def _differences(earlier: Outcomes, design: Design) -> list[str]:
     before, now = (json.loads(json.dumps(one.settings())) for one in (earlier.design, design))
     old, new = before.pop("alternatives"), now.pop("alternatives")
     before["replicates"] = max(before["replicates"], now["replicates"])
-    changed = [key for key in now if key != "futures" and before[key] != now[key]]
+    changed = [
+        key for key in now | before if key not in _NO_DIFFERENCE and before.get(key) != now.get(key)
+    ]
     changed += ["the fit"] * (not _continues(design.futures, earlier))
     changed += [f"alternatives.{name}" for name in old if old[name] != new.get(name)]
     changed += ["landscape"] * (fingerprint(earlier.landscape) != fingerprint(design.landscape))
@@ -172,5 +177,5 @@ def _continues(futures: Futures | None, earlier: Outcomes) -> bool:
     """Whether the earlier study's replicates would take the same draws from these futures."""
     if futures is None or (old := earlier.design.futures) is None:
         return futures is earlier.design.futures
-    new = futures.first(earlier.replicates)
+    new = replace(futures.first(earlier.replicates), cautions=old.cautions)
     return new.to_dict() == old.to_dict() and np.array_equal(new.states, old.states)

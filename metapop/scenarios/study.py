@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 from landscapes import Landscape
@@ -37,6 +38,7 @@ def compare_alternatives(
     initial: Initial = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
+    quasi_extinction: int | None = None,
     title: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -51,13 +53,16 @@ def compare_alternatives(
             takes its parameters, its starting state and its noise from one draw.
         alternatives: by name, what differs from the baseline: further `events` and `noise`,
             other values in the `model`, another `initial` state, another `resistance` (with the
-            options of `landscapes.read`), or other `costs` for some classes.
+            options of `landscapes.read`), or other `costs` for some classes. A value in
+            `model` is a number or {"factor": 0.5}, and moves every draw of a posterior alike.
         replicates: the runs of each, at least 2. Replicate r has one seed in all, which pairs them.
         seed: without one, that of the study in `out` is used, or one is drawn and recorded.
         burn_in: the steps that averages leave out; by default the first half. Extinctions count
             from step 0.
         keep_last: each patch's occupancy is taken over at most this many last steps.
         initial, events, noise: the baseline's, as in `simulate`. The alternatives have them too.
+        quasi_extinction: adds the measure `quasi_extinction_probability`, the risk of holding
+            this many patches or fewer at any step.
         title: for the report.
         out: a folder. Runs are saved there, and the same call computes only what is missing,
             also after replicates or alternatives are added.
@@ -73,6 +78,7 @@ def compare_alternatives(
     options = {"steps": steps, "replicates": replicates, "burn_in": burn_in, "keep_last": keep_last}
     options |= {"seed": storage.unstated_seed(folder) if seed is None else seed}
     given = {"initial": initial, "events": events, "noise": noise}
+    given |= {"quasi_extinction": quasi_extinction}
     design = checked_design(model, landscape, alternatives, options | given)
     for caution in design.cautions():
         warn(caution)
@@ -80,7 +86,8 @@ def compare_alternatives(
     with nullcontext() if folder is None else locked(folder):
         if folder is not None and (maker := storage.begin(folder, design, overwrite=overwrite)):
             warn(code.kept_as_it_is(folder, "study", maker))
-            return load_alternatives(folder)
+            stored = load_alternatives(folder)  # it may have had another `quasi_extinction`
+            return replace(stored, design=replace(stored.design, options=design.options))
         outcomes = run_replicates(
             tasks,
             folder=folder and folder / "tasks",
@@ -101,6 +108,8 @@ def load_alternatives(path: str | os.PathLike[str]) -> Alternatives:
     """Open a saved scenario study, from its file or its folder."""
     path = users_path(path)
     stored = storage.read(path / storage.NAME if path.is_dir() else path)
+    for caution in stored.corrections():
+        warn(caution)
     return Alternatives(stored.design, stored.arrays, stored.title, stored.versions)
 
 

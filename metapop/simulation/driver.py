@@ -17,7 +17,9 @@ from metapop.engine.stepper import Stepper, accelerates, count_states
 from metapop.events.checks import Event
 from metapop.events.timeline import Timeline
 from metapop.model import BoundModel, Model, Spread
+from metapop.model.draws import NO_DRAWS, Draws
 from metapop.model.rates import Rates
+from metapop.simulation.effects import Effects
 from metapop.simulation.plain import PlainStepper
 from metapop.simulation.weather import Weather
 from metapop.support import code
@@ -51,12 +53,16 @@ class Driver:
         noise: Sequence[Mapping[str, Any]],
         seeds: ArrayLike,
         threads: int | None,
+        draws: Draws = NO_DRAWS,
     ) -> None:
-        self.timeline = Timeline(events, model, land, seeds)
+        self.timeline = timeline = Timeline(events, model, land, seeds, draws)
         self._weather = Weather(noise, land, seeds)
-        self._stepper = Stepper(seeds, threads) if accelerates(model) else PlainStepper(seeds)
-        self._bound = BoundModel(model, land, given=self.timeline.given)
-        self._effects = _covariate_effects(self._bound)
+        self._stepper = (
+            Stepper(seeds, threads, timeline.largest) if accelerates(model) else PlainStepper(seeds)
+        )
+        self._bound = BoundModel(model, land, given=timeline.given)
+        self._effects = Effects(self._bound, timeline.changes, draws, seeds)
+        self._headroom = _usual_factors(self._bound)
 
     def begin(self, initial: np.ndarray) -> Stretch:
         """Step 0, after its events."""
@@ -69,27 +75,29 @@ class Driver:
         """Go from `start` towards `last`, as far as the next event and the memory allow."""
         timeline, weather = self.timeline, self._weather
         length = max(_FEWEST_STEPS, _UPDATES // states.size)
-        if keep_frames or weather.varies_in_space:
-            budget = _NOISY_UPDATES if weather.varies_in_space else _KEPT_UPDATES
+        in_space = weather.varies_in_space or self._effects.vary_in_space_and_time(start)
+        if keep_frames or in_space:
+            budget = _NOISY_UPDATES if in_space else _KEPT_UPDATES
             length = max(1, budget // states.size)
         following = timeline.stops[bisect.bisect(timeline.stops, start) :][:1]
         stop = min(last, start + min(length, _MOST_STEPS), *following)
-        stop, model, trends = timeline.changes.stretch(start, stop)
+        stop, model, values, trends = timeline.changes.stretch(start, stop)
         self._bind(model)
 
-        rates = Rates(model, stop - start)
+        rates = Rates(model, stop - start, values)
         for name, share in trends.items():
-            rates.scale(name, share[:, None])
+            rates.scale(name, share)
         weather.scale(rates, start, stop)
-        for name, (factor, headroom) in self._effects.items():
-            rates.scale(name, factor)
-            rates.expect(name, headroom)
+        self._effects.scale(rates, values, start, stop)
+        for name, factor in self._headroom.items():
+            rates.expect(name, factor)
         self._stepper.configure(self._bound, rates.headroom)
         states, counts, frames = self._stepper.advance(
             states, start, rates.regional, rates.local, keep_frames=keep_frames
         )
         if stop in following:
             timeline.apply(stop, states)
+            self._effects.forget()
             counts[:, -1] = count_states(states, len(model.states))
             frames[:, -1] = states[:, : frames.shape[2]]
         return Stretch(states, counts, frames)
@@ -100,14 +108,14 @@ class Driver:
         if model is not bound.model or remaining is not bound.remaining or links is not bound.links:
             self._bound = replace(bound, model=model, remaining=remaining, links=links)
         if model is not bound.model:
-            self._effects = _covariate_effects(self._bound)
+            self._headroom = _usual_factors(self._bound)
+            self._effects.forget()
 
 
-def _covariate_effects(bound: BoundModel) -> dict[str, tuple[np.ndarray, float]]:
-    """By rate or probability, its covariates' factor at each patch, and a value that few pass."""
+def _usual_factors(bound: BoundModel) -> dict[str, float]:
+    """By rate or probability, a value that its covariates' factor passes at few patches."""
     names = dict.fromkeys(covariate.parameter for covariate in bound.model.covariates)
-    factors = {name: bound.covariate_factor(name) for name in names}
-    return {name: (factor, float(np.quantile(factor, 0.9))) for name, factor in factors.items()}
+    return {name: float(np.quantile(bound.lasting_factor(name), 0.9)) for name in names}
 
 
 def _share_beyond_torus(spread: Spread, land: Landscape) -> float:

@@ -9,6 +9,7 @@ from landscapes import Landscape
 from metapop.events.checks import checked_events
 from metapop.events.noise import checked_noise
 from metapop.model import Model
+from metapop.model.draws import NO_DRAWS, Draws
 from metapop.model.states import Initial, starting_states
 from metapop.runs.extinctions import extinction_steps
 from metapop.simulation.driver import Driver, warn_of_small_torus
@@ -52,6 +53,7 @@ def simulate_replicates(
     initial: Initial = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
+    draws: Draws = NO_DRAWS,
     first_kept: int | None = None,
     film: Sequence[int] = (),
 ) -> Replicates:
@@ -59,7 +61,8 @@ def simulate_replicates(
     seeds = replicate_seeds(seed, range(*replicates))
     timed, whole = checked_events(events, model, land, steps)
     warn_of_small_torus(model, land)
-    driver = Driver(model, whole, timed, checked_noise(noise, model, whole), seeds, threads=1)
+    sources = checked_noise([*draws.noise[0], *noise], model, whole)
+    driver = Driver(model, whole, timed, sources, seeds, 1, draws)
     states = np.zeros((len(seeds), len(whole)), np.uint8)
     states[:, : len(land)] = starting_states(model, land, initial, seeds)
 

@@ -16,7 +16,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 class Stream(enum.IntEnum):
     """The uses of a seed, whose numbers are unrelated."""
 
-    STEPS, EVENTS, NOISE, START, REPLICATES = range(5)
+    STEPS, EVENTS, NOISE, START, REPLICATES, LENDERS, YEARS = range(7)
 
 
 def keys_of(seeds: ArrayLike, stream: Stream) -> np.ndarray:

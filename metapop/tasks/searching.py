@@ -7,6 +7,7 @@ from landscapes import LandscapeError
 from landscapes.resistance.least_cost import LeastCost
 from metapop.events.changes import Changes
 from metapop.events.checks import checked_events
+from metapop.model.draws import NO_DRAWS
 from metapop.support.errors import MetapopError
 from metapop.tasks.task import Task
 
@@ -21,7 +22,8 @@ def search_ahead(tasks: Iterable[Task]) -> None:
             events, land = checked_events(
                 options.get("events", ()), task.model, land, options["steps"]
             )
-            changes, distances = Changes(events, task.model), land.distances
+            changes = Changes(events, task.model, options.get("draws", NO_DRAWS))
+            distances = land.distances
             assert isinstance(distances, LeastCost)
             for step in (0, *changes.stops):
                 for spread in changes.model_at(step).spreads:

@@ -74,8 +74,15 @@ def _without_files(task: Task) -> list[dict[str, Any]]:
     if outside:
         _, whole = checked_events(events, task.model, task.landscape, task.options["steps"])
         for event in outside:
+            if event.get("overlap"):
+                from metapop.events.overlap import as_text
+
+                event["polygon"] = as_text(whole, event["polygon"], event.pop("layer", None))
+                continue
             filters: dict[str, Any] = {
-                key: event.pop(key) for key in ("ids", "polygon") if key in event
+                key: event.pop(key)
+                for key in ("ids", "polygon", "layer", "overlap")
+                if key in event
             }
             if "ids" in filters:
                 filters["ids"] = np.atleast_1d(filters["ids"])

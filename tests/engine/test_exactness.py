@@ -108,7 +108,10 @@ def mixed_state(model, land):
 
 
 def draws(model, land, state, *, remaining=None, factors=None, count=DRAWS):
-    stepper = Stepper(seed=11, threads=1)
+    # The plan allows for more growth than these patches had, as it does for a random choice.
+    grown = remaining is not None and remaining.max() > 1
+    largest = np.maximum(remaining, np.arange(len(land)) % 3 + 1) if grown else None
+    stepper = Stepper(seed=11, threads=1, largest=largest)
     stepper.configure(BoundModel(model, land, remaining), {})
     strengths = {one.name: np.array([one.strength]) for one in model.transitions}
     return np.array(
@@ -224,9 +227,10 @@ def with_long_range_of(given, model, changed):
     ],
     ids=["linear", "saturating", "large targets"],
 )
+@pytest.mark.parametrize("shares", [[0, 0.2, 0.7, 1], [0, 0.3, 1, 1, 2.5]], ids=["less", "more"])
 @BOTH_SIMULATORS
-def test_shrunk_and_destroyed_patches(model, land, draws):
-    remaining = np.random.default_rng(4).choice([0, 0.2, 0.7, 1], len(land))
+def test_shrunk_enlarged_and_destroyed_patches(model, land, shares, draws):
+    remaining = np.random.default_rng(4).choice(shares, len(land))
     state = np.where(remaining == 0, ABSENT, mixed_state(model, land)).astype(np.uint8)
     outcomes = draws(model, land, state, remaining=remaining)
     assert (outcomes[:, remaining == 0] == ABSENT).all()

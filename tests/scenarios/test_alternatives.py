@@ -115,7 +115,7 @@ def test_a_species_that_is_released_later_is_not_extinct_before():
     study = compare({"release": release}, model, landscapes.lattice(6), initial={"host": 1})
     times = study.table.query("species == 'parasitoid'").groupby("alternative")
     assert times["extinction_step"].max().to_dict() == {"baseline": 0, "release": 9}
-    assert "The parasitoid is absent from the start." in study.findings
+    assert "baseline: The parasitoid is absent from the start." in study.findings
 
 
 def test_a_saved_study_repeats_itself_without_its_files(tmp_path):

@@ -59,14 +59,25 @@ def line_on(land: Landscape, line: Any, *, layer: str | None = None) -> shapely.
     parts = shapely.get_parts(parts[shapely.length(parts) > 0])
     if not len(parts):
         raise LandscapeError(f"{source.table.name} has no length. Give a line.")
-    _require_system(shapes.crs, source.crs, "line")
-    if source.crs is None:
-        parts = _in_unit_of(shapes, parts)
-    elif not same_crs(source.crs, shapes.crs):
-        # Straight stretches bend in another projection.
-        parts = shapely.segmentize(parts, shapely.length(parts).sum() / 1000)
-        parts = moved(parts, parsed_crs(source.crs).to_wkt(), shapes.crs)
-    return shapely.multilinestrings(parts)
+    return shapely.multilinestrings(_on_map(shapes, parts, source.crs, "line"))
+
+
+def region_on(land: Landscape, polygon: Any, *, layer: str | None = None) -> shapely.Geometry:
+    """A polygon, given as for `patches_inside`, in the map's coordinates."""
+    outlines, crs = _region(polygon, layer)
+    parts = _on_map(land.source_shapes(), outlines[~shapely.is_missing(outlines)], crs, "polygon")
+    return shapely.union_all(shapely.make_valid(parts))
+
+
+def _on_map(shapes: Shapes, parts: np.ndarray, crs: Any, what: str) -> np.ndarray:
+    _require_system(shapes.crs, crs, what)
+    if crs is None:
+        return _in_unit_of(shapes, parts)
+    if same_crs(crs, shapes.crs):
+        return parts
+    # Straight stretches bend in another projection.
+    parts = shapely.segmentize(parts, shapely.length(parts).sum() / 1000)
+    return moved(parts, parsed_crs(crs).to_wkt(), shapes.crs)
 
 
 def _in_unit_of(shapes: Shapes, parts: np.ndarray) -> np.ndarray:

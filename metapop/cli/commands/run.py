@@ -41,6 +41,10 @@ def command(
     given = read_scenario(scenario)
     repeated = given.study.get("replicates", 1) != 1 and "sweep" not in given.study
     study = repeated or "alternatives" in given.study or given.posterior is not None
+    if not study and "quasi_extinction" in given.study:
+        raise metapop.MetapopError(
+            "`quasi_extinction` is a risk, and needs `replicates`. Add them."
+        )
     if "sweep" in given.study:
         _warn("The [sweep] is for `metapop sweep`. This uses the values in [model].")
     if not study and (workers, scheduler) != (None, None):
@@ -88,7 +92,9 @@ def _study_options(options: dict[str, Any], study: dict[str, Any], folder: Path)
             )
         if events:
             changes["events"] = with_full_paths(events, folder)
-    stated = {key: study[key] for key in ("title", "replicates") if key in study}
+    stated = {
+        key: study[key] for key in ("title", "replicates", "quasi_extinction") if key in study
+    }
     return options | stated | {"alternatives": alternatives}
 
 
