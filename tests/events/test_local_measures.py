@@ -151,7 +151,7 @@ def squares(tmp_path):
 
 
 def road(west, east, step=0, **options):
-    corners = np.array([[west, -9], [east, -9], [east, 109], [west, 109]]) + [500_000, 6e6]
+    corners = np.add([[west, -9], [east, -9], [east, 109], [west, 109]], [500_000, 6e6])
     return {"kind": "destroy", "step": step, "polygon": corners, "overlap": True} | options
 
 

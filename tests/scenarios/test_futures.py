@@ -30,12 +30,11 @@ class Draws:
 def test_each_replicate_takes_one_draw_in_every_alternative():
     study = compare({"wide": {"model": {"width": 3000}}}, Draws(), replicates=5)
     futures = Draws().futures()
-    for row, changes in enumerate([{}, {"width": 3000}]):
+    for row, widening in enumerate([1, 3]):
         for replicate, seed in enumerate(study.arrays["seed"]):
             draw = replicate % 3
-            model = MODEL.replace(
-                **{k: one[draw] for k, one in futures.parameters.items()} | changes
-            )
+            rate, width = (futures.parameters[name][draw] for name in ("rate", "width"))
+            model = MODEL.replace(rate=rate, width=widening * width)
             start = {"initial": futures.states[draw], "noise": futures.noise[draw]}
             run = metapop.simulate(model, LAND, steps=20, seed=seed, **start)
             assert (study.arrays["counts"][row, replicate] == run.counts.to_numpy()).all()

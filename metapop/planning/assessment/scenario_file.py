@@ -31,9 +31,16 @@ _QUESTIONS = """\
 # share = 0.2
 
 # [alternatives."half as many colonists"]
-# model.{rate} = {half:.6g}
+# model.{rate} = {{ factor = 0.5 }}
 """
+_ROAD_METRES = 30
 _ROAD = """
+# [[alternatives."a road".events]]
+# kind = "destroy"
+# step = 0
+# polygon = {strip}  # or a file: "verges.gpkg"
+# overlap = true  # each patch loses the area that is covered
+
 # [[alternatives."a road".events]]
 # kind = "barrier"
 # step = 0
@@ -85,19 +92,29 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
     yield from (_line("kind", "destroy"), _line("step", 0))
     yield from (_ids("ids", land.ids[result.main.top].tolist()), "")
     rate = model.strength_of(model.spreads[0])
-    yield _QUESTIONS.format(rate=rate, half=model.parameters[rate] / 2).rstrip()
+    yield _QUESTIONS.format(rate=rate).rstrip()
     if land.xy is not None:
-        yield _ROAD.format(line=_across(land, result.main.top)).rstrip()
+        yield _ROAD.format(**_road(land, result.main.top)).rstrip()
 
 
-def _across(land: Landscape, patches: np.ndarray) -> list[list[float]]:
-    """A line from south to north through the middle of these patches, as the map's file has it."""
+def _road(land: Landscape, patches: np.ndarray) -> dict[str, list[list[float]]]:
+    """A strip from south to north through the middle one of these patches, and its centre line."""
+    assert land.xy is not None
     centres = land.source_shapes().centres
-    x, y = centres[patches, 0].mean(), centres[:, 1]
-    margin = np.ptp(centres, axis=0).max() / 100
-    x += np.sign(centres[:, 0].mean() - x) * margin  # off a patch at the map's edge
-    ends = [[x, y.min() - margin], [x, y.max() + margin]]
-    return [[float(f"{value:.8g}") for value in end] for end in ends]
+    x, y = np.sort(centres[patches, 0])[len(patches) // 2], centres[:, 1]
+    extent = np.ptp(centres, axis=0).max()
+    # In the units of the map's file, and towards the map's middle, so that patches lie beyond it.
+    width = extent * min(0.01, _ROAD_METRES / (np.ptp(land.xy, axis=0).max() or 1))
+    width *= np.sign(centres[:, 0].mean() - x) or 1
+    south, north = y.min() - extent / 100, y.max() + extent / 100
+    shapes = {
+        "strip": [[x, south], [x + width, south], [x + width, north], [x, north]],
+        "line": [[x + width / 2, south], [x + width / 2, north]],
+    }
+    return {
+        name: [[float(f"{value:.8g}") for value in point] for point in points]
+        for name, points in shapes.items()
+    }
 
 
 def _value(value: object) -> str:
