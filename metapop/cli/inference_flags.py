@@ -18,6 +18,9 @@ def model_flags(
         Texts,
         option("Columns that act on a part, as in rate=forest; repeatable.", "PART=COLUMN,..."),
     ] = None,
+    conditions: Annotated[
+        Texts, option("A table of covariates by year, or by patch and year; repeatable.", "FILE")
+    ] = None,
 ) -> dict[str, Any]:
     """The options that `fit` and `infer` share. `with_values` completes them."""
     columns: dict[str, list[str]] = {}
@@ -27,7 +30,8 @@ def model_flags(
             raise metapop.MetapopError(f"--covariates {text} names no column. Write rate=forest.")
         columns.setdefault(part.strip(), []).extend(_items(names))
     options = {"fixed": fixed or [], "free": free or [], "years": years}
-    return options | ({"covariates": columns} if columns else {})
+    further = {"covariates": columns, "conditions": conditions}
+    return options | {name: given for name, given in further.items() if given}
 
 
 def inference_flags(
@@ -36,6 +40,9 @@ def inference_flags(
     ] = None,
     year_effects: Annotated[
         Texts, option("What differs between years.", "true|false|NAME,...")
+    ] = None,
+    patch_effects: Annotated[
+        Texts, option("What differs between patches in a lasting way.", "true|false|NAME,...")
     ] = None,
     priors: Annotated[
         Texts, option("The range that holds 95% of a prior; repeatable.", "NAME=LOW,HIGH")
@@ -54,9 +61,10 @@ def inference_flags(
     elif detection:
         pairs = (_numbers("--detection", text, "host=0.8") for text in detection)
         options["detection"] = {state: chance for state, (chance,) in pairs}
-    if year_effects:
-        names = _items(",".join(year_effects))
-        options["year_effects"] = {"true": True, "false": False}.get(",".join(names).lower(), names)
+    for key, texts in {"year_effects": year_effects, "patch_effects": patch_effects}.items():
+        if texts:
+            names = _items(",".join(texts))
+            options[key] = {"true": True, "false": False}.get(",".join(names).lower(), names)
     if priors:
         options["priors"] = dict(_numbers("--priors", text, "width=200,2000") for text in priors)
     return options

@@ -71,6 +71,12 @@ def plot_chances(result: Posterior | Fit, /) -> Figure:
     return patch_maps(land, dict(zip(titles, chances.T, strict=True)), "chance")
 
 
+def patch_effect_map(posterior: Posterior) -> Figure:
+    """The median of each patch's lasting effect."""
+    effects = {"Lasting effects of the patches": posterior.by_patch()["effect"].to_numpy()}
+    return patch_maps(posterior.landscape, effects, "standard deviations", most_either_way=2)
+
+
 def _panels(posterior: Posterior, label: str) -> tuple[Figure, dict[str, Axes]]:
     species = posterior.species
     figure = style.new_figure(8, 1.4 + 2.6 * len(species))

@@ -162,15 +162,19 @@ def plot_contributions(result: Persistence, /, *, species: str | None = None) ->
     return figure
 
 
-def patch_maps(land: Landscape, shares: dict[str, np.ndarray], label: str) -> Figure:
-    """A map for each title, of values from 0 to 1."""
+def patch_maps(
+    land: Landscape, shares: dict[str, np.ndarray], label: str, most_either_way: float = 0
+) -> Figure:
+    """A map for each title, of values from 0 to 1, or else on both sides of 0."""
+    most = most_either_way
+    colours, limits = (_CHANGE, (-most, most)) if most else (AMOUNT, (0, 1))
     columns = min(len(shares), 2)
     rows = -(-len(shares) // columns)
     figure = style.new_figure(10.5 if columns > 1 else 7, rows * _height(land, columns))
     for place, (title, values) in enumerate(shares.items()):
         axes = figure.add_subplot(rows, columns, place + 1)
-        artist = draw_patches(axes, land, values, colours=AMOUNT, limits=(0, 1))
-        _finish_map(axes, artist, _short(title), label)
+        artist = draw_patches(axes, land, values, colours=colours, limits=limits)
+        _finish_map(axes, artist, _short(title), label, "both" if most else "neither")
     return figure
 
 

@@ -1,6 +1,6 @@
 """Surveys simulated from a fit, for the checks that it shares with a posterior."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,14 @@ from metapop.fitting import checks
 from metapop.fitting.observations import Observations
 from metapop.fitting.visits import Visits
 from metapop.model import BoundModel, Model
+from metapop.model.conditions import Conditions
 
 _AT_ONCE = 20
 
 
-def checked(model: Model, land: Landscape, observed: Observations) -> pd.DataFrame:
+def checked(
+    model: Model, land: Landscape, observed: Observations, conditions: Conditions | None = None
+) -> pd.DataFrame:
     """The table of checks, for surveys that miss nothing in the patches that they visit."""
     row, patch = np.nonzero(~observed.possible.all(axis=2))
     years, seen = (
@@ -22,16 +25,42 @@ def checked(model: Model, land: Landscape, observed: Observations) -> pd.DataFra
         observed.possible[row, patch],
     )
     visits = Visits(pd.DataFrame(), years, observed.years[row] - years[0], patch, seen)
-    runs = _runs(model, land, observed.shares[0], len(years))
-    found = (states[visits.time, patch] for states in runs)
-    values = checks.measured(checks.Tally(model, land, visits), land, found)
+    tally = checks.Tally(model, land, visits)
+    runs = _runs(BoundModel(model, land, conditions=conditions), observed.shares[0], years[:-1])
+    surveys = [tally.steps(tally.pooled(states[visits.time, patch])) for states in runs]
+    values = checks.measured(tally, surveys, surveys)
     return checks.table(values, model.states[1:])
 
 
-def _runs(model: Model, land: Landscape, first: np.ndarray, years: int) -> Iterator[np.ndarray]:
+def run_years(
+    bound: BoundModel,
+    first: np.ndarray,
+    years: np.ndarray,
+    random: np.random.Generator,
+    factors: Mapping[str, np.ndarray],
+    trend_until: int,
+) -> np.ndarray:
+    """(runs, years, patches): `first`, and the states after the step from each of `years`.
+
+    Each step has its year's conditions, and its row of any `factors` on a rate or a probability.
+    """
+    model, parts = bound.model, []
+    for transition in model.transitions:
+        name = model.strength_of(transition)
+        lasting = transition.strength * bound.lasting_factor(name) * bound.area_factor(transition)
+        yearly = bound.yearly_factor(name, years, np.minimum(years, trend_until))[:, None]
+        parts.append((lasting, yearly * factors.get(name, 1.0)))
+    frames = [first]
+    for step in range(len(years)):
+        strengths = [lasting * yearly[step] for lasting, yearly in parts]
+        frames.append(bound.step(frames[-1], random.random(first.shape), strengths))
+    return np.stack(frames, axis=1)
+
+
+def _runs(bound: BoundModel, first: np.ndarray, steps: np.ndarray) -> Iterator[np.ndarray]:
     """Each is (years, patches), and starts from a draw of the shares `first`."""
-    random, bound = np.random.default_rng(1), BoundModel(model, land)
+    random = np.random.default_rng(1)
     for _ in range(checks.SIMULATIONS // _AT_ONCE):
-        passed = random.random((_AT_ONCE, len(land), 1)) >= first.cumsum(axis=1)[:, :-1]
+        passed = random.random((_AT_ONCE, len(first), 1)) >= first.cumsum(axis=1)[:, :-1]
         start = passed.sum(axis=2, dtype=np.uint8)
-        yield from bound.run(start, years - 1, random).swapaxes(0, 1)
+        yield from run_years(bound, start, steps, random, {}, trend_until=steps[-1])

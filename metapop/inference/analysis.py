@@ -24,7 +24,7 @@ from metapop.inference.checkpoints import Checkpoints
 from metapop.inference.detection import Detection
 from metapop.inference.predictions import predictions
 from metapop.inference.priors import Ranges
-from metapop.inference.problem import Problem, YearEffects
+from metapop.inference.problem import Effects, Problem
 from metapop.inference.result import Posterior
 from metapop.inference.sampling import FEWEST_EFFECTIVE, Sample, diagnostics, sample
 from metapop.inference.tables import Record
@@ -33,7 +33,9 @@ from metapop.runs.recipe import fresh_seed
 from metapop.support import code
 from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
 from metapop.support.files import IN_THE_WAY, move, users_path
+from metapop.support.formats import checksum
 from metapop.support.progress import Progress, reporter
+from metapop.surveys.conditions import ConditionsSource
 from metapop.surveys.patches import on_map
 from metapop.surveys.reading import Surveys, read_surveys
 from metapop.tasks.running import checked_workers
@@ -50,8 +52,10 @@ def infer(
     free: Iterable[str] = (),
     years: Sequence[int] | None = None,
     detection: Detection = None,
-    year_effects: YearEffects = None,
+    year_effects: Effects = None,
+    patch_effects: Effects = None,
     covariates: Columns = None,
+    conditions: ConditionsSource = None,
     priors: Ranges = None,
     hindcast: int | None = None,
     chains: int = 4,
@@ -75,9 +79,14 @@ def infer(
         detection: the chance that a visit finds a population, or a dict of it by state. By default
             it is estimated if visits repeat, and is 1 otherwise.
         year_effects: the rates and probabilities that differ between years, or True or False for
-            all that are fitted. By default True with surveys of five years or more.
+            all that are fitted but `outside`. By default True with surveys of five years or more.
+        patch_effects: likewise, those that differ between patches in a lasting way that no column
+            explains. Each patch gets one effect, which raises colonisation and lowers extinction.
+            By default there are none.
         covariates: the columns that act on a rate, a probability, "detection" or "start", such as
-            {"rate": ["forest"]}. Those of detection may also be columns of the surveys.
+            {"rate": ["forest"]}. They may belong to the map, the conditions or the surveys, and
+            "year" is a trend. Those of "start" belong to the map.
+        conditions: as in `fit`. Those of a year act on the step from it, and on its own visits.
         priors: by parameter, the range (low, high) that holds 95% of a prior of your own.
         hindcast: the last year to fit. The later surveys are set against the forecast.
         chains, effective_draws: the chains, 2 to 1,000, run until every estimate has so many
@@ -111,9 +120,12 @@ def infer(
         years=years,
         detection=detection,
         year_effects=year_effects,
+        patch_effects=patch_effects,
         covariates=covariates,
+        conditions=conditions,
         priors=priors,
         hindcast=hindcast,
+        source=surveys,
     )
     told = " ".join(getattr(surveys, "attrs", {}).get("notes", []))
     if problem.detector.assumed and "were pooled" in told:
@@ -124,8 +136,10 @@ def infer(
     inputs = {
         "options": problem.options | sampling,
         "surveys_sha256": hashlib.sha256(table.to_csv().encode(errors="replace")).hexdigest(),
+        "conditions_sha256": problem.conditions_digest,
     }
-    call = Record(problem.process.model, landscape, inputs | {"notes": problem.notes}, {})
+    about = inputs | {"notes": problem.notes}
+    call = Record(problem.process.model, landscape, about, {}, problem.conditions)
 
     def sampled(checkpoints: Checkpoints | None) -> Record:
         with reporter(progress, "iterations") as show:
@@ -164,7 +178,10 @@ def _digest(record: Record) -> str:
     """Equal for the records of calls that give the same posterior. The draws do not count."""
     about = record.about
     assumptions = sorted(about["notes"].keys() - {"impossible"})  # that note comes of the draws
-    call = [record.model.to_dict(), about["options"], about["surveys_sha256"], assumptions]
+    # Version 1 of the format knew neither patch effects nor conditions.
+    options = {"patch_effects": []} | about["options"]
+    data = [about["surveys_sha256"], about.get("conditions_sha256", checksum())]
+    call = [record.model.to_dict(), options, *data, assumptions]
     text = json.dumps(call, sort_keys=True) + fingerprint(record.landscape)
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -209,7 +226,13 @@ def _arrays(problem: Problem, drawn: Sample) -> dict[str, np.ndarray]:
     # NaN means that a value never moved. A count may be certain, but a parameter is stuck.
     r_hat, effective = np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf), np.nan_to_num(effective)
     of_counts = diagnostics(draws.counts[:, :, -1, 1:])
-    return {
+    optional = {"patch_effect": draws.patch_effects} if problem.process.lasting else {}
+    if problem.detector.covariates:
+        optional["usual_detection"] = np.array(
+            list(map(problem.sightings.usual_chances, draws.theta))
+        )
+    return optional | {
+        "log_likelihood": draws.log_likelihood,
         "year": problem.years,
         "values": np.stack(values, axis=2),
         "r_hat": r_hat,
@@ -246,6 +269,7 @@ def _description(problem: Problem, drawn: Sample) -> dict[str, Any]:
             covariate.to_dict()
             for covariate in (*problem.detector.covariates, *problem.start.covariates)
         ],
+        "columns": problem.columns(),
         "visits": len(problem.sightings.classes),
         "iterations": drawn.iterations,
         "notes": notes,

@@ -7,6 +7,9 @@ step's log-probability. The axes and the strides along them are tuned in the war
 
 A *costly* parameter, such as a kernel's width, changes the fields, which must then be computed
 anew. A *cheap* one does not, and gets more moves. `core/arrays.py` explains the arrays.
+
+Patch effects can stand in for other parameters, so an axis also moves each by as much as makes up
+for the parameters' move.
 """
 
 import json
@@ -15,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from metapop.inference.core import histories, steps, walks, years
-from metapop.inference.core.arrays import Fields
+from metapop.inference.core import histories, patches, pointwise, steps, walks, years
+from metapop.inference.core.arrays import Evidence, Fields
 from metapop.inference.detection import Regression
 from metapop.inference.problem import Problem
 from metapop.support.errors import MetapopError
@@ -41,7 +44,9 @@ class _Axes:
 
     def __init__(self, indices: list[int], rounds: int, units: np.ndarray) -> None:
         self.indices, self.rounds = indices, rounds
-        self.axes, self.strides = np.diag(units / 10)[indices], np.full(len(indices), _FIRST_STRIDE)
+        self.axes = np.zeros((len(indices), len(units)))
+        self.axes[range(len(indices)), indices] = units[indices] / 10
+        self.strides = np.full(len(indices), _FIRST_STRIDE)
 
     def draw(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A walk's moves, their thresholds, and the array in which it marks those that it takes."""
@@ -60,24 +65,32 @@ class _Axes:
 
 
 class Chain:
-    """The present point is `theta`, `effects` and `states`, and `fields` always agree with it."""
+    """The present point is `theta`, `effects` and `states`, and `fields` always agree with it.
+
+    Attributes:
+        parameters, patch_effects: views of the two parts of theta. The second may be empty.
+    """
 
     def __init__(self, problem: Problem, seed: np.random.SeedSequence, warm_up: int) -> None:
         self._problem, self._warm_up, self._process = problem, warm_up, problem.process
         self._random, self.iterations = np.random.default_rng(seed), 0
         process, step_count = problem.process, len(problem.years) - 1
         # A scale for each coordinate, which makes nudges and first moves comparable.
-        self._units = np.minimum(problem.deviations, 1)
+        self._units = np.ones(len(problem.priors.centre))
+        count = len(problem.unknowns)
+        self._units[:count] = np.minimum(problem.deviations, 1)
         self.states = problem.possible.argmax(axis=2).astype(np.uint8)
         self.effects = np.zeros((step_count, len(process.varying)))
         self._information = np.full(self.effects.shape, 10.0)
-        self._rates = process.rates(step_count)
+        self._rates = process.rates()
         self.theta, self.fields = self._first_point()
+        self.parameters, self.patch_effects = self.theta[:count], self.theta[count:]
+        self._patch_information = np.ones(len(self.patch_effects))
         self._costly = _Axes(process.costly, 1, self._units)
         self._cheap = _Axes(process.cheap, 3, self._units)
         regressions: list[Regression] = [problem.sightings, problem.start]
         self._regressions = [
-            (regression, _Axes(regression.indices, 3, self._units))
+            (regression, _Axes(regression.indices, 3, self._units[:count]))
             for regression in regressions
             if regression.indices
         ]
@@ -96,15 +109,16 @@ class Chain:
         for regression, axes in self._regressions:
             walk = axes.draw(random)
             counts = regression.counts(self.states)
-            walks.walk_stages(regression.stages, counts, self.theta, problem.priors, *walk)
+            walks.walk_stages(regression.stages, counts, self.parameters, problem.priors, *walk)
             axes.tune(walk[-1], adaptation)
         if process.varying:
             given = problem.priors, process.years
             years.walk_effects(*self._point(), *given, self._information, random)
-            years.walk_hyperparameters(self.theta, self.effects, *given, random)
-        findings, classes = problem.sightings.chances(self.theta), problem.sightings.classes
-        first_year = problem.start.by_patch(self.theta)
-        evidence = histories.Evidence(problem.visit_starts, classes, findings, first_year)
+            years.walk_hyperparameters(self.parameters, self.effects, *given, random)
+        if process.lasting:
+            sizes = process.patch_deviations, self._patch_information
+            patches.walk_patch_effects(*self._point(), problem.priors, *sizes, random)
+        evidence = self._evidence()
         # Where visits miss populations, the states mix slowest, so they get two sweeps.
         for _ in range(1 if problem.detector.perfect else 2):
             histories.sweep(
@@ -126,6 +140,13 @@ class Chain:
     def probabilities(self) -> np.ndarray:
         """(steps, patches): the probability of each step between the present states."""
         return steps.probabilities(*self._point())
+
+    def log_likelihood(self) -> np.ndarray:
+        """The log-probability of each patch's visits, with its own states and effect summed out."""
+        nodes, weights = self._problem.quadrature
+        logs = pointwise.log_visits(*self._point(), self._evidence(), nodes)
+        most = logs.max(axis=0)
+        return most + np.log((weights[:, None] * np.exp(logs - most)).sum(axis=0))
 
     def checkpoint(self) -> dict[str, Any]:
         """All that `advance` changes, as plain arrays, numbers and text."""
@@ -150,7 +171,11 @@ class Chain:
             [self._costly, self._cheap, *dict(self._regressions).values()]
         ):
             arrays |= {f"axes_{index}": axes.axes, f"strides_{index}": axes.strides}
-        return arrays | {"information": self._information}
+        return arrays | {"information": self._information, "of_patches": self._patch_information}
+
+    def _evidence(self) -> Evidence:
+        found = self._problem.sightings.found(self.theta, self.states.shape[1])
+        return Evidence(found, self._problem.start.by_patch(self.theta))
 
     def _point(
         self,
@@ -166,7 +191,8 @@ class Chain:
     def _first_point(self) -> tuple[np.ndarray, Fields]:
         """A random theta near the starting values, so that chains start apart, and its fields."""
         problem, priors = self._problem, self._problem.priors
-        theta = np.array([unknown.coordinate(unknown.start) for unknown in problem.unknowns])
+        theta = np.zeros(len(self._units))
+        theta[: len(problem.unknowns)] = [u.coordinate(u.start) for u in problem.unknowns]
         scatter = self._random.uniform(-0.5, 0.5, len(theta)) * self._units
         # Correlations start at 0, since random ones may not fit together.
         scatter[self._process.years.correlation[np.tril_indices(self.effects.shape[1], -1)]] = 0
@@ -191,7 +217,7 @@ class Chain:
         density = walks.log_density(*self._point(theta, fields), priors)
         if not density > least:
             return None
-        self.theta, self.fields = theta, fields
+        self.theta[:], self.fields = theta, fields
         return float(density)
 
     def _orient(self, *, climb: bool) -> None:
@@ -200,7 +226,8 @@ class Chain:
         for regression, axes in self._regressions:
             counts = regression.counts(self.states)
             scores = self._scores(lambda t, _: regression.chances(t)[counts > 0], axes.indices)  # noqa: B023
-            axes.axes = self._whitening(scores * np.sqrt(counts[counts > 0]), axes.indices)
+            whitening = self._whitening(scores * np.sqrt(counts[counts > 0]), axes.indices)
+            axes.axes = whitening[:, : len(self.parameters)].copy()
         here = self.probabilities()
         for column, nudge in enumerate(_NUDGE * np.eye(len(process.varying))):
             nudged = steps.probabilities(*self._point(effects=self.effects + nudge))
@@ -214,7 +241,10 @@ class Chain:
         # moves a costly one.
         indices = process.costly + process.cheap
         scores = self._scores(chances, indices)
-        whitening = self._whitening(scores, indices)
+        following = None
+        if process.lasting:
+            scores, following = self._with_patches_following(scores, indices, here)
+        whitening = self._whitening(scores, indices, following)
         self._costly.axes, self._cheap.axes = np.vsplit(whitening, [len(process.costly)])
         self._costly.axes = self._costly.axes.copy()
         for index, axis in zip(process.costly, self._costly.axes, strict=True):
@@ -225,7 +255,7 @@ class Chain:
             slope = priors.tilt - priors.precision * (self.theta - priors.centre)
             slope[indices] += scores.sum(axis=1) / self._units[indices]
             move = whitening.T @ (whitening @ slope)
-            move /= max(1, np.abs(move / self._units).max() / 0.7)  # at most 0.7 of a unit
+            move /= max(1, np.abs(move / self._units)[indices].max() / 0.7)  # at most 0.7 of a unit
             density = walks.log_density(*self._point(), priors)
             margin = self._units / 1000
             for share in (1, 0.3):
@@ -235,6 +265,20 @@ class Chain:
                 if self._try_move(theta, density) is not None:
                     break
 
+    def _with_patches_following(
+        self, scores: np.ndarray, indices: list[int], here: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The scores when the patch effects follow each parameter, and by how much they do."""
+        nudged = self.theta.copy()
+        nudged[len(self.parameters) :] += _NUDGE
+        of_patches = _score(steps.probabilities(*self._point(nudged)), here)
+        self._patch_information[:] = 1 + (of_patches**2).sum(axis=0)
+        by_step = scores.reshape(len(indices), *here.shape)
+        following = -(by_step * of_patches).sum(axis=1) / self._patch_information
+        # How they should follow a deviation depends on their present values, which will not last.
+        following[np.isin(indices, self._process.patch_deviations)] = 0
+        return (by_step + following[:, None] * of_patches).reshape(scores.shape), following
+
     def _scores(
         self, chances: Callable[[np.ndarray, int | None], np.ndarray], indices: list[int]
     ) -> np.ndarray:
@@ -242,20 +286,29 @@ class Chain:
 
         `chances` takes a theta and the index that was nudged in it, if any.
         """
-        here, nudges = chances(self.theta, None), _NUDGE * np.diag(self._units)
-        scores = [_score(chances(self.theta + nudges[index], index), here) for index in indices]
+        here, scores = chances(self.theta, None), []
+        for index in indices:
+            nudged = self.theta.copy()
+            nudged[index] += _NUDGE * self._units[index]
+            scores.append(_score(chances(nudged, index), here))
         return np.reshape(scores, (len(indices), len(here)))
 
-    def _whitening(self, scores: np.ndarray, indices: list[int]) -> np.ndarray:
+    def _whitening(
+        self, scores: np.ndarray, indices: list[int], following: np.ndarray | None = None
+    ) -> np.ndarray:
         """The axes for these scores, a row each: the Cholesky factor of the posterior's covariance.
 
         It is triangular, so no axis moves a parameter that comes before its own in `indices`.
         """
         units = self._units[indices]
         prior = np.diag((units / self._problem.deviations[indices]) ** 2)
+        if following is not None:
+            prior += np.einsum("ik,jk->ij", following, following)
         root = np.linalg.cholesky(np.linalg.inv(np.einsum("ik,jk->ij", scores, scores) + prior))
         axes = np.zeros((len(indices), len(self.theta)))
         axes[:, indices] = root.T * units
+        if following is not None:
+            axes[:, len(self.parameters) :] = np.einsum("ij,ik->jk", root, following)
         return axes
 
 

@@ -23,6 +23,8 @@ from metapop.support.errors import MetapopError, check_keys, number
 Detection = float | Mapping[str, float] | None
 # The range that holds 95% of the prior of an intercept.
 _PRIOR_RANGE = (0.02, 0.98)
+# So many visits, chosen at random, stand for all of them in a median.
+_MOST_FOR_MEDIAN = 2000
 
 
 def part_names(model: Model, part: str) -> list[str]:
@@ -66,7 +68,7 @@ class Start(Regression):
         self, model: Model, land: Landscape, columns: Mapping[str, list[str]], unknowns: Unknowns
     ) -> None:
         state_count = len(model.states)
-        values = {name: map_column(land, name) for name in _wanted(model, "start", columns)}
+        values = {name: map_column(land, name) for name in columns_of(model, "start", columns)}
         terms = _terms(model, "start", {}, columns, values, unknowns)
         rows, classes = _distinct(_design(terms, values, len(land)))
         parent = np.maximum(np.arange(state_count) - 1, 0)
@@ -95,12 +97,30 @@ class Sightings(Regression):
 
     def __init__(self, visits: Visits, stages: Stages, classes: np.ndarray) -> None:
         super().__init__(stages, classes)
-        self.visits = visits
+        self.visits, self._sites = visits, np.array([visits.time, visits.patch], np.int64)
+
+    def found(self, theta: np.ndarray, patches: int) -> np.ndarray:
+        """(years, true states, patches): the chance of all that the visits there found."""
+        found = np.ones((len(self.visits.years), len(self.stages.parent), patches))
+        walks.combine(self.chances(theta), self.classes, self._sites, found)
+        return found
 
     def counts(self, states: np.ndarray) -> np.ndarray:
         shape = self.stages.seen.shape
         cells = self.classes * shape[1] + states[self.visits.time, self.visits.patch]
         return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+
+    def usual_chances(self, thetas: np.ndarray) -> np.ndarray:
+        """(draws, states but the first): the median over the visits of each stage's chance."""
+        stages, slopes = self.stages, thetas[:, self.indices]
+        design = stages.design[
+            np.random.default_rng(1).permutation(self.classes)[:_MOST_FOR_MEDIAN]
+        ]
+        medians = [
+            np.median((slopes * (stages.term_state == state)) @ design.T, axis=1)
+            for state in range(1, len(stages.parent))
+        ]
+        return expit(stages.offset[1:] + np.transpose(medians))
 
     def draw(
         self, theta: np.ndarray, states: np.ndarray, random: np.random.Generator
@@ -159,7 +179,7 @@ class Detector:
                     f"{name} is held at 1, where covariates cannot change it. Give several visits "
                     "a year, or detection=... below 1, or leave its covariates out."
                 )
-        wanted = _wanted(model, "detection", columns)
+        wanted = columns_of(model, "detection", columns)
         self._of_map = {name: _is_of_map(name, land, visits) for name in wanted}
         values = {
             name: map_column(land, name) if of_map else visits.table[name]
@@ -169,13 +189,16 @@ class Detector:
         self.covariates = [term.covariate for term in self._terms if term.covariate]
         self._offset = np.array([0, *(logit(self.held.get(name, 0.5)) for name in names)])
 
-    def of(self, visits: Visits) -> Sightings:
-        """The regression for these visits, grouped into classes."""
-        values = {
+    def values(self, visits: Visits) -> dict[str, pd.Series]:
+        """Each covariate's column, with a row a visit."""
+        return {
             name: map_column(self._land, name).iloc[visits.patch] if of_map else visits.table[name]
             for name, of_map in self._of_map.items()
         }
-        design = _design(self._terms, values, len(visits.time))
+
+    def of(self, visits: Visits) -> Sightings:
+        """The regression for these visits, grouped into classes."""
+        design = _design(self._terms, self.values(visits), len(visits.time))
         rows, classes = _distinct(np.column_stack([design, visits.seen]))
         design, seen = np.hsplit(rows, [len(self._terms)])
         stages = _stages(parents(self._model), self._offset, self._terms, design, seen)
@@ -191,7 +214,7 @@ def _is_of_map(name: str, land: Landscape, visits: Visits) -> bool:
     return name not in of_surveys
 
 
-def _wanted(model: Model, part: str, columns: Mapping[str, list[str]]) -> set[str]:
+def columns_of(model: Model, part: str, columns: Mapping[str, list[str]]) -> set[str]:
     """The columns that act on "detection" or "start", in any state."""
     return {name for key in (part, *part_names(model, part)) for name in columns.get(key, [])}
 

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from landscapes.io.notes import counted
@@ -12,6 +13,7 @@ from metapop.inference.detection import part_names
 from metapop.inference.process import correlation_name
 from metapop.inference.sampling import FEWEST_EFFECTIVE, MOST_R_HAT
 from metapop.inference.tables import Tables
+from metapop.model.conditions import TREND
 from metapop.model.covariates import Covariate
 from metapop.support.errors import listing
 
@@ -21,6 +23,8 @@ STATUSES = ("not_converged", "impossible", "misfit", "undetermined", "beyond_pri
 QUIET = ("few_draws", "detection_assumed", "years_alike")
 # A smaller deviation between years changes no forecast much.
 _SLIGHT = 0.1
+# The same between patches, where the prior itself starts higher.
+_SLIGHT_BY_PATCH = 0.15
 # A width above this share of the map's extent is near the end of its prior.
 _NEARLY_ALL = 0.7
 
@@ -70,6 +74,7 @@ def findings(posterior: Tables) -> list[str]:
         *_detection_and_widths(posterior),
         *_covariates(posterior),
         *_years(posterior),
+        *_patches(posterior),
         *[about_checks(posterior.checks, posterior.species)] * bool(len(posterior.checks)),
         *doubts.values(),
     ]
@@ -84,6 +89,8 @@ def cautions(posterior: Tables) -> list[str]:
         "cannot make some of the changes that were seen": "impossible" in found,
         "swings less between years than the surveys do, so the forecast's ranges are too narrow "
         "and its risks too low": len(swings),
+        "lacks a trend that the surveys show, and so does the forecast": "trend"
+        in {*failed["check"]},
         "had too few years to tell how they differ, and takes them as alike. If they are not, the "
         "forecast's ranges are too narrow": "years_alike" in found and not len(swings),
     }
@@ -152,14 +159,20 @@ def _determined(posterior: Tables) -> dict[str, pd.Series]:
 
 def _detection_and_widths(posterior: Tables) -> list[str]:
     rows, sentences, model = _determined(posterior), [], posterior.record.model
-    for name, state in zip(part_names(model, "detection"), posterior.species, strict=True):
-        if name in rows:
-            varies = any(term["parameter"] == name for term in posterior.record.about["covariates"])
-            whom = "a population" if len(posterior.species) == 1 else f"the {state}"
-            sentences.append(
-                f"{'A usual' if varies else 'One'} visit finds {whom} with a chance of "
-                f"{_interval(rows[name])}."
-            )
+    for place, name in enumerate(part_names(model, "detection")):
+        if name not in rows:
+            continue
+        visit, chance = "One visit", dict(rows[name])
+        if any(term["parameter"] == name for term in posterior.record.about["covariates"]):
+            visit = "With every covariate at its mean or in its commonest category, a visit"
+            if (usual := posterior.record.arrays.get("usual_detection")) is not None:
+                ends = np.quantile(usual[..., place], [0.5, 0.025, 0.975])
+                visit, chance = (
+                    "A usual visit",
+                    dict(zip(("estimate", "low", "high"), ends, strict=True)),
+                )
+        whom = "a population" if len(posterior.species) == 1 else f"the {posterior.species[place]}"
+        sentences.append(f"{visit} finds {whom} with a chance of {_interval(chance)}.")
     unit = " m" * posterior.landscape.in_metres
     for name in model.parameters:
         if name.endswith("width") and name in rows and name not in model.coefficients:
@@ -182,12 +195,31 @@ def _covariates(posterior: Tables) -> list[str]:
         factor = {end: math.exp(rows[covariate.name][end]) for end in ("estimate", "low", "high")}
         what = f"the odds of {covariate.parameter}" if covariate in on_odds else covariate.parameter
         cause = f"{_number(covariate.scale)} more of {covariate.column}"
+        if covariate.column == TREND and TREND not in posterior.landscape.attributes:
+            factor = {end: value ** (1 / covariate.scale) for end, value in factor.items()}
+            cause = "Each year"
         if covariate.level is not None:
             cause = f"The category {covariate.level!r} of {covariate.column}"
         sentences.append(f"{cause} multiplies {what} by {_interval(factor)}.")
     if unclear:
         sentences.append(f"No clear effect, as the interval holds 0: {listing(unclear, most=30)}.")
     return sentences
+
+
+def _patches(posterior: Tables) -> list[str]:
+    rows, clear, slight = _determined(posterior), [], []
+    for name in posterior.options.get("patch_effects", []):
+        if (row := rows.get(f"{name}_patch_deviation")) is None:
+            continue
+        if row["low"] > _SLIGHT_BY_PATCH:
+            clear.append(f"{_interval(row)} for {name}")
+        else:
+            slight.append(f"{name} (up to {row['high']:.2g})")
+    sentences = {
+        "Patches differ in lasting ways, with a log-deviation of {}.": clear,
+        "The log-deviation between patches may be slight for {}.": slight,
+    }
+    return [text.format(listing(parts, most=30)) for text, parts in sentences.items() if parts]
 
 
 def _years(posterior: Tables) -> list[str]:

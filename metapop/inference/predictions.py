@@ -5,32 +5,44 @@ from collections.abc import Iterator
 import numpy as np
 
 from metapop.fitting import checks
+from metapop.inference.detection import Sightings
 from metapop.inference.problem import Problem
 from metapop.inference.sampling import Draws
 
 _FORECASTS = 1000
+# The runs of one draw are made together, which is several times quicker.
+_RUNS_PER_DRAW = 4
 
 
 def predictions(problem: Problem, draws: Draws, seed: int) -> dict[str, np.ndarray]:
     """Simulate surveys for the checks and for a hindcast, and return them beside the real ones."""
     process, random = problem.process, np.random.default_rng([seed, 7])
     tally = checks.Tally(process.model, process.land, problem.sightings.visits)
-    replicas = (
-        problem.sightings.draw(
-            draw.theta, process.simulate(draw.unscaled, draw.effects, draw.first, random), random
-        )
-        for draw in _spaced(draws, checks.SIMULATIONS)
-    )
-    arrays = {"checks": checks.measured(tally, process.land, replicas)}
+
+    def surveys(draw: Draws, effects: list, first: np.ndarray, visits: Sightings) -> list:
+        steps = visits.visits.years[:-1]
+        given = draw.unscaled, draw.patch_effects, np.array(effects), first, steps, random
+        return [visits.draw(draw.theta, states, random) for states in process.simulate(*given)]
+
+    replicas, shuffled = [], []
+    for draw in _spaced(draws, checks.SIMULATIONS // _RUNS_PER_DRAW):
+        effects = [draw.effects] * _RUNS_PER_DRAW
+        if process.varying:  # they take up any trend, so its check needs them in another order
+            effects += [random.permutation(draw.effects) for _ in range(_RUNS_PER_DRAW)]
+        found = surveys(draw, effects, draw.first, problem.sightings)
+        replicas += [tally.steps(tally.pooled(codes)) for codes in found[:_RUNS_PER_DRAW]]
+        shuffled += [tally.steps(tally.pooled(codes)) for codes in found[_RUNS_PER_DRAW:]]
+    arrays = {"checks": checks.measured(tally, replicas, shuffled or replicas)}
     arrays |= {"seen": tally.counts(tally.observed), "visited": tally.visited}
     arrays["last_seen"] = tally.observed[-1].astype(np.int8)
     if (later := problem.later) is None:
         return arrays
     tally, forecasts = checks.Tally(process.model, process.land, later.visits), []
-    for draw in _spaced(draws, _FORECASTS):
-        effects = _new_years(problem, draw.theta, len(later.visits.years) - 1, random)
-        states = process.simulate(draw.unscaled, effects, draw.last, random)
-        forecasts.append(tally.counts(tally.pooled(later.draw(draw.theta, states, random))))
+    steps = len(later.visits.years) - 1
+    for draw in _spaced(draws, _FORECASTS // _RUNS_PER_DRAW):
+        effects = [_new_years(problem, draw.theta, steps, random) for _ in range(_RUNS_PER_DRAW)]
+        found = surveys(draw, effects, draw.last, later)
+        forecasts += [tally.counts(tally.pooled(codes)) for codes in found]
     kept = tally.visited > 0
     return arrays | {
         "later_year": later.visits.years[kept],

@@ -10,9 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
+from landscapes import Landscape
 from landscapes.io.notes import rounded
 from metapop.fitting.intervals import NORMAL
+from metapop.fitting.parameters import lengths
 from metapop.inference.core.arrays import Priors
+from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, number
 
 Ranges = Mapping[str, Sequence[float]] | None
@@ -110,18 +113,51 @@ class Unknowns(list[Unknown]):
         self.append(Unknown(name, link, middle, limits, start, meaning))
         return len(self) - 1
 
+    def add_parameter(
+        self, name: str, model: Model, land: Landscape, fitted: list[str], values: np.ndarray | None
+    ) -> int:
+        """Add one of the model's `fitted` parameters. A coefficient comes with its `values`."""
+        add, value = self.add, model.parameters[name]
+        kind, exponent = model.table[name].kind, model.table[name].exponent
+        if values is not None:
+            return self.add_coefficient(name, values)
+        if kind == "width":
+            spacing, extent = lengths(land)
+            start = min(max(value, 2 * spacing), extent / 8)  # wide kernels cost more
+            return add(name, "log", (spacing / 4, extent), start, limits=(spacing / 100, extent))
+        if kind == "shape":
+            return add(name, "log", (0.3, 10), np.clip(value, 1, 5), limits=(0.1, 100))
+        if kind == "exponent":
+            return add(name, "plain", (-0.5, 1.5), np.clip(value, 0.2, 1), limits=(0, 10))
+        if kind == "rate":
+            meaning = "the rate times a usual patch's connectivity when all are sources"
+            return add(name, "log", (0.01, 100), 0.5, meaning=meaning)
+        if name == "outside":  # a uniform prior would find colonists where there are none
+            return add(name, "log", (0.0005, 0.2), 0.01, limits=(0, 1))
+        if exponent and (exponent in fitted or model.parameters[exponent]):
+            most = math.inf if name in self.ranges else 2
+            return add(name, "log", None, 0.3, limits=(0, most), meaning="a patch of usual area")
+        return add(name, "log", None, 0.2, limits=(0, 1))
+
+    def add_deviation(self, name: str, middle: tuple[float, float]) -> int:
+        return self.add(name, "log", middle, 0.3, limits=(0, 10))
+
     def add_coefficient(self, name: str, values: np.ndarray) -> int:
         """Add a covariate's coefficient. Its prior is ±3 per category or standard deviation."""
-        span = 1.0 if np.isin(values, [0, 1]).all() else float(values.std(ddof=1)) or 1.0
+        varies = np.ptp(values) > 0 and not np.isin(values, [0, 1]).all()
+        span = float(values.std(ddof=1)) if varies else 1.0
         return self.add(name, "plain", (-3 / span, 3 / span), 0.0)
 
     @property
     def names(self) -> list[str]:
         return [unknown.name for unknown in self]
 
-    def priors(self) -> Priors:
+    def priors(self, patch_effects: int) -> Priors:
+        """Those of theta, which ends in so many standard normal `patch_effects`."""
         check_keys("estimated parameter in priors", self.ranges, self.names)
-        return Priors(*np.reshape([unknown.density() for unknown in self], (-1, 5)).T.copy())
+        rows = [unknown.density() for unknown in self]
+        rows += [(0.0, 1.0, 0.0, -math.inf, math.inf)] * patch_effects
+        return Priors(*np.reshape(rows, (-1, 5)).T.copy())
 
 
 def _span(*ends: float) -> str:

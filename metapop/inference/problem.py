@@ -12,18 +12,25 @@ from metapop.fitting.parameters import (
     as_names,
     choose,
     column_lists,
+    conditions_for,
+    covariate_names,
     with_covariates,
 )
 from metapop.fitting.visits import Visits
-from metapop.inference.detection import Detection, Detector, Start, part_names
+from metapop.inference.detection import Detection, Detector, Start, columns_of, part_names
 from metapop.inference.priors import Ranges, Unknowns
 from metapop.inference.process import Process
 from metapop.model import Model
+from metapop.model.bound import map_column
+from metapop.model.conditions import Conditions
 from metapop.support.errors import MetapopError, check_keys, listing, whole_number
+from metapop.support.formats import checksum
+from metapop.surveys.conditions import ConditionsSource, read_conditions
 from metapop.surveys.matching import located, possible_states, span_of
+from metapop.surveys.sources import Surveys
 from metapop.surveys.states import require_a_find
 
-YearEffects = bool | Iterable[str] | None
+Effects = bool | Iterable[str] | None
 FEWEST_FOR_EFFECTS = 5
 # Years in all for each one with a survey.
 _MOST_SPAN = 25
@@ -32,9 +39,14 @@ _MOST_SPAN = 25
 class Problem:
     """The unknown numbers, the process and the visits.
 
+    `table` holds the surveys as they were read from `source`, which may have further columns.
+
     Attributes:
         sightings, later: the fitted visits, and those of a hindcast.
         possible: (years, patches, states): the true states that the visits leave open.
+        conditions: the model's yearly covariates in every step, a hindcast's too, or None.
+        conditions_digest: stands for those, and for the conditions that act on detection.
+        quadrature: the values and the weights over which a patch's effect is summed out.
         notes: a word and a sentence for what was missing or assumed.
         options: those of `infer` as they were understood, fit for JSON.
     """
@@ -49,26 +61,46 @@ class Problem:
         free: Iterable[str] = (),
         years: Sequence[int] | None = None,
         detection: Detection = None,
-        year_effects: YearEffects = None,
+        year_effects: Effects = None,
+        patch_effects: Effects = None,
         covariates: Columns = None,
+        conditions: ConditionsSource = None,
         priors: Ranges = None,
         hindcast: int | None = None,
+        source: Surveys | None = None,
     ) -> None:
         self.notes: dict[str, str] = {}
-        visits, later = _split(_laid_out(model, land, table, years, self.notes), hindcast)
-        require_a_find(visits.table["state"])
         parts = [n for part in ("detection", "start") for n in (part, *part_names(model, part))]
         columns = column_lists(covariates, dict.fromkeys([*model.strengths, *parts]))
-        of_model = {name: own for name, own in columns.items() if name in model.strengths}
-        model, names = choose(with_covariates(model, land, of_model), land, fixed, free)
+        of_model = {name: wanted for name, wanted in columns.items() if name in model.strengths}
+        given = read_conditions(conditions, land)
+        every_visit = _laid_out(model, land, table, years, self.notes)
+        of_visits = _add_conditions(
+            every_visit, given, columns_of(model, "detection", columns), land
+        )
+        visits, later = _split(every_visit, hindcast)
+        require_a_find(visits.table["state"])
+        steps, wanted = visits.years[:-1], covariate_names(model, of_model)
+        if given and of_visits and given.columns.keys().isdisjoint(wanted):
+            given = None  # they act on detection alone
+        self.conditions = conditions_for(wanted, land, given, source, every_visit.years[:-1])
+        seen = every_visit.table[of_visits].to_csv() if of_visits else ""
+        self.conditions_digest = checksum(self.conditions.digest if self.conditions else "", seen)
+        fitted = self.conditions and self.conditions.during(steps)
+        model, names = choose(with_covariates(model, land, of_model, fitted), land, fixed, free)
         surveyed = len(np.unique(visits.time))
-        varying = _varying(model, names, year_effects, surveyed)
+        by_year = surveyed >= FEWEST_FOR_EFFECTS if year_effects is None else year_effects
+        varying = _with_effects("year", by_year, model, names)
+        lasting = _with_effects("patch", patch_effects, model, names)
 
         self.unknowns = Unknowns(priors)
-        self.process = Process(model, land, names, varying, self.unknowns)
+        self.process = Process(
+            model, land, self.conditions, steps, names, varying, lasting, self.unknowns
+        )
         self.detector = Detector(model, land, visits, detection, columns, self.unknowns)
         self.start = Start(model, land, columns, self.unknowns)
-        self.priors = self.unknowns.priors()
+        self.priors = self.unknowns.priors(len(land) if lasting else 0)
+        self.quadrature = _quadrature(len(steps)) if lasting else (np.zeros(1), np.ones(1))
         self.means, self.deviations = np.reshape([u.moments() for u in self.unknowns], (-1, 2)).T
         # Correlations must fit together, which narrows each one's uniform prior.
         pairs = self.process.years.correlation[np.tril_indices(len(varying), -1)]
@@ -76,7 +108,6 @@ class Problem:
         self.sightings = self.detector.of(visits)
         self.later = None if later is None else self.detector.of(later)
         self.years = visits.years
-        self.visit_starts = np.searchsorted(visits.site, np.arange(len(self.years) * len(land) + 1))
         self.possible = self._possible(visits)
         self._note_gaps(visits)
         if year_effects is None and surveyed < FEWEST_FOR_EFFECTS:
@@ -92,6 +123,7 @@ class Problem:
             "years": [int(self.years[0]), int((later or visits).years[-1])],
             "detection": {states[name]: chance for name, chance in self.detector.held.items()},
             "year_effects": varying,
+            "patch_effects": lasting,
             "covariates": columns,
             "priors": {
                 one.name: list(one.middle or ())
@@ -100,6 +132,21 @@ class Problem:
             },
             "hindcast": None if later is None else int(self.years[-1]),
         }
+
+    def columns(self) -> dict[str, dict[str, dict]]:
+        """By parameter and column, the values that each covariate had in the fit."""
+        process, land = self.process, self.process.land
+        of_visits = self.detector.values(self.sightings.visits)
+        described: dict[str, dict[str, dict]] = {}
+        for term in (*process.model.covariates, *self.start.covariates, *self.detector.covariates):
+            if term in self.detector.covariates:
+                column = of_visits[term.column]
+            elif self.conditions and process.bound.is_yearly(term.column):
+                column = self.conditions.column(term.column, process.step_years, land.ids)
+            else:
+                column = map_column(land, term.column)
+            described.setdefault(term.parameter, {})[term.column] = term.describe(column)
+        return described
 
     def _note_gaps(self, visits: Visits) -> None:
         sites = self.possible[..., 0].size
@@ -151,6 +198,27 @@ def _laid_out(
     return Visits(table, np.arange(year.min(), year.max() + 1), year - year.min(), patch, seen)
 
 
+def _add_conditions(
+    visits: Visits, given: Conditions | None, wanted: set[str], land: Landscape
+) -> list[str]:
+    """Give the visits those of the `wanted` columns that are conditions, and name them."""
+    if given is None:
+        return []
+    names = sorted(wanted & given.columns.keys())
+    for name, table in given.during(visits.years, names).columns.items():
+        if name in land.attributes:
+            raise MetapopError(f"{name!r} is on the map and in the conditions. Rename one of them.")
+        values = np.broadcast_to(table, (len(table), len(land)))[visits.time, visits.patch]
+        if (gaps := pd.isna(values)).any():
+            patch, year = land.ids[visits.patch[gaps][0]], visits.years[visits.time[gaps][0]]
+            raise MetapopError(
+                f"The conditions have no {name!r} for the patch {patch} in {year}. It acts on "
+                "detection, so fill it in wherever there was a visit."
+            )
+        visits.table[name] = pd.Categorical(values) if values.dtype == object else values
+    return names
+
+
 def _split(visits: Visits, hindcast: int | None) -> tuple[Visits, Visits | None]:
     """The visits to fit, and those to forecast from the last of them."""
     surveyed = visits.years[np.unique(visits.time)]
@@ -172,13 +240,26 @@ def _split(visits: Visits, hindcast: int | None) -> tuple[Visits, Visits | None]
     return fitted, visits.between(hindcast + 1, surveyed[-1], start=fitted.years[-1])
 
 
-def _varying(model: Model, fitted: list[str], year_effects: YearEffects, years: int) -> list[str]:
-    """The parameters that get year effects."""
-    if year_effects is None or isinstance(year_effects, bool | np.bool_):
-        wanted = years >= FEWEST_FOR_EFFECTS if year_effects is None else year_effects
-        return [name for name in model.strengths if name in fitted] if wanted else []
-    names = as_names(year_effects)
-    check_keys("rate or probability in year_effects", names, model.strengths)
+def _with_effects(kind: str, given: Effects, model: Model, fitted: list[str]) -> list[str]:
+    """The rates and probabilities that get effects of the `kind` "year" or "patch"."""
+    if given is None or isinstance(given, bool | np.bool_):
+        # Colonists from outside are too rare to show how they differ, unless the user says so.
+        names = [name for name in model.strengths if given and name in fitted and name != "outside"]
+        if given and not names and kind == "patch":
+            raise MetapopError(
+                "patch_effects=True acts on the rates and probabilities that are fitted, and all "
+                f"are held. Name some of {listing(model.strengths)}."
+            )
+        return names
+    names = as_names(given)
+    check_keys(f"rate or probability in {kind}_effects", names, model.strengths)
     if idle := [name for name in names if not model.parameters[name] and name not in fitted]:
-        raise MetapopError(f"{listing(idle)} is 0, so it has no year effects. Add it to `free`.")
+        raise MetapopError(f"{listing(idle)} is 0, so it has no {kind} effects. Add it to `free`.")
     return names
+
+
+def _quadrature(steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """An even grid for a standard normal. More steps pin a patch's effect down, so it is finer."""
+    nodes = np.linspace(-3.6, 3.6, max(13, round(3.5 * steps**0.5)))
+    weights = np.exp(-(nodes**2) / 2)
+    return nodes, weights / weights.sum()

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from functools import partial
+from collections.abc import Mapping
 from itertools import combinations
 from typing import NamedTuple
 
@@ -10,13 +10,14 @@ import numpy as np
 
 from landscapes import Landscape
 from landscapes.kernels import Kernel
-from metapop.fitting.parameters import lengths
+from metapop.fitting.replicas import run_years
 from metapop.inference.core import steps
 from metapop.inference.core.arrays import NONE, RESPONSE_CODES, Fields, Law, Rates, Years
 from metapop.inference.core.sums import kernel_sum
 from metapop.inference.pairs import Neighbours
 from metapop.inference.priors import Unknowns
 from metapop.model import BoundModel, Model, Spread, Transition
+from metapop.model.conditions import Conditions
 from metapop.model.connectivity import Connectivity
 from metapop.model.parameters import OF_KERNEL, STRENGTHS
 from metapop.support.errors import MetapopError, listing
@@ -32,20 +33,35 @@ class _Field(NamedTuple):
     unknown: tuple[tuple[str, int], ...]  # the role and the index in theta of each fitted number
 
 
+class _Term(NamedTuple):
+    """A part of the logarithm of a transition's rate: theta[theta_index] × values."""
+
+    transition: int
+    theta_index: int  # or NONE, where the values stand alone
+    values: np.ndarray  # (steps or 1, patches or 1)
+
+
 class Process:
-    """The steps of a model. It enters the fitted `names` and the year effects in `unknowns`.
+    """The steps of a model from each of `step_years`. It enters its parameters in `unknowns`.
+
+    Those are the fitted `names`, and the deviations of the rates and probabilities that are
+    `varying` between years, or that have `lasting` differences between patches.
 
     Attributes:
         costly, cheap: the indices in theta that do and that do not change the fields.
         shaping: for each field, those that change it.
+        patch_deviations: those of the deviations between patches.
     """
 
     def __init__(
         self,
         model: Model,
         land: Landscape,
+        conditions: Conditions | None,
+        step_years: np.ndarray,
         names: list[str],
         varying: list[str],
+        lasting: list[str],
         unknowns: Unknowns,
     ) -> None:
         _require_supported(model)
@@ -53,21 +69,35 @@ class Process:
         off = [n for n in names if not model.parameters[n] and model.table[n].role != "coefficient"]
         self.model = model = model.replace(**dict.fromkeys(off, 0.01))
         self.land, self.varying, self.neighbours = land, varying, Neighbours(land)
-        self._bound = BoundModel(model, land, local_sums=self._local_sums)
-        self._unknowns, self._log_areas = unknowns, np.log(self._bound.areas)
+        self.lasting, self.step_years = lasting, step_years
+        self.bound = BoundModel(model, land, conditions=conditions, local_sums=self._local_sums)
+        self._unknowns, self._log_areas = unknowns, np.log(self.bound.areas)
         self._covariates = {
-            covariate.name: self._bound.covariate_values(covariate)
+            covariate.name: np.atleast_2d(self.bound.covariate_values(covariate, step_years))
             for covariate in model.covariates
         }
-        self._index = {name: self._enter(name, names) for name in names}
+        self._index = {
+            name: unknowns.add_parameter(name, model, land, names, self._covariates.get(name))
+            for name in names
+        }
+        self.patch_deviations = _indices(
+            [unknowns.add_deviation(f"{name}_patch_deviation", (0.05, 3)) for name in lasting]
+        )
         active = [transition for transition in model.transitions if transition.strength > 0]
         self._transitions = sorted(active, key=lambda transition: model.code(transition.source))
         of_spreads = {way.name: self._field(way) for way in active if isinstance(way, Spread)}
         self._fields = list(dict.fromkeys(of_spreads.values()))
-        self.law = self._law({name: self._fields.index(f) for name, f in of_spreads.items()})
+        field_of = {name: self._fields.index(field) for name, field in of_spreads.items()}
+        self._scaled = [
+            (place, field_of[transition.name])
+            for place, transition in enumerate(self._transitions)
+            if transition.name in field_of and self._on_map_scale(transition) != NONE
+        ]
+        self.law = self._law(field_of)
         self.shaping = [[i for role, i in f.unknown if role != "long_range"] for f in self._fields]
         self.costly = sorted({index for indices in self.shaping for index in indices})
         self.cheap = [index for index in self._index.values() if index not in self.costly]
+        self.cheap += self.patch_deviations.tolist()
         self.years = self._years()
 
     def _empty(self, theta: np.ndarray, steps_: int, law: Law) -> Fields | None:
@@ -118,24 +148,38 @@ class Process:
                 getattr(fields, name)[same] = getattr(known[1], name)[same]
         return fields
 
-    def rates(self, steps_: int) -> Rates:
+    def rates(self) -> Rates:
         """Blank arrays, for the compiled code to fill."""
-        factor = np.empty((len(self._transitions), steps_))
-        room = np.empty((3, len(self.land)))
-        return Rates(np.empty(self.law.base.shape), factor, np.empty(len(self._fields)), room)
+        transitions, steps_, patches = len(self._transitions), len(self.step_years), len(self.land)
+        return Rates(
+            local=np.empty((transitions, *self.law.local_values.shape[1:])),
+            regional=np.empty((transitions, steps_)),
+            far_share=np.empty(len(self._fields)),
+            probability=np.empty((steps_, patches)),
+            room=np.empty((3, patches)),
+        )
 
     def simulate(
         self,
         unscaled: np.ndarray,
+        patch_effects: np.ndarray,
         effects: np.ndarray,
         first: np.ndarray,
+        years: np.ndarray,
         random: np.random.Generator,
     ) -> np.ndarray:
-        """(years, patches): the state `first`, and one more for each row of `effects`."""
+        """(runs, years, patches): the state `first`, and that after the step from each of `years`.
+
+        `effects` is (runs, steps, columns). After the fitted steps a trend stays where it was.
+        """
         values = {n: float(self._unknowns[i].value(unscaled[i])) for n, i in self._index.items()}
-        bound = self._bound.under(self.model.replace(**values))
-        factors = dict(zip(self.varying, np.exp(effects.T), strict=True))
-        return bound.run(first, len(effects), random, factors)
+        deviations = dict(zip(self.lasting, np.exp(unscaled[self.patch_deviations]), strict=True))
+        lasting = patch_logarithms(self.model, deviations, patch_effects)
+        model = self.model.replace(**values)
+        bound = dataclasses.replace(self.bound, model=model, patch_effects=lasting)
+        factors = dict(zip(self.varying, np.exp(effects.T)[..., None], strict=True))
+        starts = np.tile(first, (len(effects), 1))
+        return run_years(bound, starts, years, random, factors, trend_until=self.step_years[-1])
 
     def unscaled(self, theta: np.ndarray, fields: Fields) -> np.ndarray:
         """theta with the logarithms of the rates and probabilities themselves."""
@@ -155,29 +199,12 @@ class Process:
     def _local_sums(self, kernel: Kernel, _: Landscape, sizes: np.ndarray) -> Connectivity:
         """From the listed pairs, which spares a kernel matrix for each draw."""
         weights, _total = self.neighbours.weights(kernel)
-        return Connectivity(partial(kernel_sum, self.neighbours.pairs, weights), sizes)
 
-    def _enter(self, name: str, names: list[str]) -> int:
-        """Add a parameter to the unknowns with its default prior, and return its index."""
-        add, value = self._unknowns.add, self.model.parameters[name]
-        kind, exponent = self.model.table[name].kind, self.model.table[name].exponent
-        if kind == "coefficient":
-            return self._unknowns.add_coefficient(name, self._covariates[name])
-        if kind == "width":
-            spacing, extent = lengths(self.land)
-            start = min(max(value, 2 * spacing), extent / 8)  # wide kernels cost more
-            return add(name, "log", (spacing / 4, extent), start, limits=(spacing / 100, extent))
-        if kind == "shape":
-            return add(name, "log", (0.3, 10), np.clip(value, 1, 5), limits=(0.1, 100))
-        if kind == "exponent":
-            return add(name, "plain", (-0.5, 1.5), np.clip(value, 0.2, 1), limits=(0, 10))
-        if kind == "rate":
-            meaning = "the rate times a usual patch's connectivity when all are sources"
-            return add(name, "log", (0.01, 100), 0.5, meaning=meaning)
-        if exponent and (exponent in names or self.model.parameters[exponent]):
-            most = math.inf if name in self._unknowns.ranges else 2
-            return add(name, "log", None, 0.3, limits=(0, most), meaning="a patch of usual area")
-        return add(name, "log", None, 0.2, limits=(0, 1))
+        def sums(values: np.ndarray) -> np.ndarray:
+            rows = np.ascontiguousarray(values.T, float).reshape(-1, len(self.land))
+            return kernel_sum(self.neighbours.pairs, weights, rows).T.reshape(values.shape)
+
+        return Connectivity(sums, sizes)
 
     def _fitted_in(self, transition: Transition) -> dict[str, int]:
         """By role, the indices in theta of a transition's width, shape, exponent and long range."""
@@ -202,35 +229,37 @@ class Process:
         index = self._index.get(self.model.strength_of(transition), NONE)
         return index if index != NONE and self._unknowns[index].meaning else NONE
 
+    def _terms(self, place: int, transition: Transition) -> list[_Term]:
+        """Those of the transition at this place: its level, the area's and the covariates'."""
+        name, fitted = self.model.strength_of(transition), self._fitted_in(transition)
+        usual = self._log_areas.mean() if self._on_map_scale(transition) != NONE else 0.0
+        spreads = isinstance(transition, Spread)
+        role = "immigration_exponent" if spreads else "area_exponent"
+        by_area = (self._log_areas - usual)[None] * (1 if spreads else -1)
+        # Each part is its index in theta, the number at which it is otherwise held, and its values.
+        parts = [
+            (self._index.get(name, NONE), math.log(transition.strength), np.ones((1, 1))),
+            (fitted.get(role, NONE), getattr(transition, role), by_area),
+        ]
+        parts += [
+            (self._index.get(term.name, NONE), term.coefficient, self._covariates[term.name])
+            for term in self.model.covariates
+            if term.parameter == name
+        ]
+        return [
+            _Term(place, index, values * held if index == NONE else values)
+            for index, held, values in parts
+            if held or index != NONE
+        ]
+
     def _law(self, field_of: dict[str, int]) -> Law:
-        model, transitions, patches = self.model, self._transitions, len(self.land)
-        base, terms = np.zeros((len(transitions), patches)), []
-        self._scaled = []
-        for k, transition in enumerate(transitions):
-            name, scaled = model.strength_of(transition), self._on_map_scale(transition) != NONE
-            # The strength's logarithm is a sum of parts: (index in theta or None, number, values).
-            parts = [(self._index.get(name), math.log(transition.strength), np.ones(patches))]
-            if not isinstance(transition, Spread):
-                logs = scaled * self._log_areas.mean() - self._log_areas
-                parts.append(
-                    (
-                        self._fitted_in(transition).get("area_exponent"),
-                        transition.area_exponent,
-                        logs,
-                    )
-                )
-            else:
-                logs = self._log_areas - scaled * self._log_areas.mean()
-                index = self._fitted_in(transition).get("immigration_exponent")
-                parts.append((index, transition.immigration_exponent, logs))
-                self._scaled += [(k, field_of[transition.name])] * scaled
-            parts += [
-                (self._index.get(term.name), term.coefficient, self._covariates[term.name])
-                for term in model.covariates
-                if term.parameter == name
-            ]
-            base[k] = sum(value * values for index, value, values in parts if index is None)
-            terms += [(k, index, values) for index, _, values in parts if index is not None]
+        model, transitions = self.model, self._transitions
+        terms = [term for pair in enumerate(transitions) for term in self._terms(*pair)]
+        local = [term for term in terms if term.values.shape[1] > 1]
+        regional = [term for term in terms if term.values.shape[1] == 1]
+        rows = max((len(term.values) for term in local), default=1)
+        strengths = [model.strength_of(transition) for transition in transitions]
+        deviations = dict(zip(self.lasting, self.patch_deviations, strict=True))
         sources = [model.code(transition.source) for transition in transitions]
         first = np.searchsorted(sources, np.arange(len(model.states) + 1))
         columns = {name: column for column, name in enumerate(self.varying)}
@@ -241,13 +270,14 @@ class Process:
                 [RESPONSE_CODES[getattr(way, "response", "linear")] for way in transitions]
             ),
             field=_indices([field_of.get(transition.name, NONE) for transition in transitions]),
-            effect=_indices(
-                [columns.get(model.strength_of(transition), NONE) for transition in transitions]
-            ),
-            base=base,
-            term_transition=_indices([term[0] for term in terms]),
-            term_index=_indices([term[1] for term in terms]),
-            term_values=np.reshape([term[2] for term in terms], (-1, patches)),
+            effect=_indices([columns.get(name, NONE) for name in strengths]),
+            patch_deviation=_indices([deviations.get(name, NONE) for name in strengths]),
+            patch_sign=_indices([_patch_sign(model, name) for name in strengths]),
+            term_transition=_indices([term.transition for term in local + regional]),
+            term_index=_indices([term.theta_index for term in local + regional]),
+            local_values=_stacked(local, (rows, len(self.land))),
+            regional_values=_stacked(regional, (len(self.step_years), 1))[..., 0].copy(),
+            has_patch_effects=bool(self.lasting),
             driver=_indices([field.driver for field in self._fields]),
             far_index=_indices([dict(f.unknown).get("long_range", NONE) for f in self._fields]),
             far_share=np.array([field.long_range for field in self._fields], dtype=float),
@@ -282,13 +312,48 @@ class Process:
 
     def _years(self) -> Years:
         add, varying = self._unknowns.add, self.varying
-        deviations = [add(f"{n}_deviation", "log", (0.03, 2), 0.3, limits=(0, 10)) for n in varying]
+        deviations = [self._unknowns.add_deviation(f"{n}_deviation", (0.03, 2)) for n in varying]
         correlations = np.full((len(varying), len(varying)), NONE)
         for (column, _), (row, _) in combinations(enumerate(varying), 2):
             name = correlation_name(varying, column, row)
             correlations[row, column] = add(name, "plain", None, 0.0, limits=(-1, 1))
-        levels = [self._index.get(name, NONE) for name in varying]
-        return Years(_indices(levels), _indices(deviations), _indices(correlations))
+        law, rivals = self.law, {}
+        for term, values in enumerate(law.regional_values, start=len(law.local_values)):
+            index, column = law.term_index[term], law.effect[law.term_transition[term]]
+            if NONE not in (index, column) and values.any():
+                rivals[index] = column, values  # transitions that share a rate give the same
+        return Years(
+            deviation=_indices(deviations),
+            correlation=_indices(correlations),
+            rival_index=_indices(list(rivals)),
+            rival_column=_indices([column for column, _ in rivals.values()]),
+            rival_values=np.reshape(
+                [row for _, row in rivals.values()], (-1, len(self.step_years))
+            ),
+        )
+
+
+def patch_logarithms(
+    model: Model, deviations: Mapping[str, np.ndarray], patch_effects: np.ndarray
+) -> dict[str, np.ndarray]:
+    """For each rate or probability in `deviations`, the logarithm of each patch's factor on it."""
+    return {
+        name: _patch_sign(model, name) * np.asarray(deviation)[..., None] * patch_effects
+        for name, deviation in deviations.items()
+    }
+
+
+def _patch_sign(model: Model, name: str) -> int:
+    """A good patch makes the changes back to an earlier state rarer, and all others commoner."""
+    ways = [way for way in model.transitions if model.strength_of(way) == name]
+    return -1 if all(model.code(way.target) < model.code(way.source) for way in ways) else 1
+
+
+def _stacked(terms: list[_Term], shape: tuple[int, int]) -> np.ndarray:
+    result = np.empty((len(terms), *shape))
+    for values, term in zip(result, terms, strict=True):
+        values[:] = term.values
+    return result
 
 
 def _require_supported(model: Model) -> None:

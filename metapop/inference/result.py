@@ -10,7 +10,7 @@ import numpy as np
 
 from metapop.fitting.result import wrapped
 from metapop.inference import findings, storage
-from metapop.inference.process import correlation_name
+from metapop.inference.process import correlation_name, patch_logarithms
 from metapop.inference.tables import Tables
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked
@@ -26,7 +26,8 @@ class Posterior(Tables, Result):
     Attributes:
         first_year, last_year: those of the fitted surveys. A forecast starts from the last.
         species: the model's states but the first.
-        given_model, landscape, options: the arguments that repeat the call, with the same surveys.
+        given_model, landscape, options: the arguments that repeat the call, with the same surveys
+            and conditions.
     """
 
     @property
@@ -61,13 +62,20 @@ class Posterior(Tables, Result):
         return result | {"seed": self.options["seed"]}
 
     def futures(self) -> Futures:
-        """For `compare_alternatives`: each draw's parameters, true last state and noise."""
+        """For `compare_alternatives`: each draw's parameters, true last state and effects."""
         order = np.random.default_rng([self.options["seed"], 8]).permutation(len(self.draws))
         draws = {str(name): column.to_numpy()[order] for name, column in self.draws.items()}
         parameters = {name: draws[name] for name in self.model.parameters if name in draws}
         states = self.record.arrays["last_state"].reshape(len(order), -1)[order]
         noise = _noise(self.record.about["year_effects"], draws, len(order))
-        return Futures(self.last_year, parameters, states, noise, findings.cautions(self))
+        lasting = {}
+        if names := self.options.get("patch_effects"):
+            effects = self.record.arrays["patch_effect"].reshape(len(order), -1)[order]
+            deviations = {name: draws[f"{name}_patch_deviation"] for name in names}
+            lasting = patch_logarithms(self.record.model, deviations, effects)
+        conditions, cautions = self.record.conditions, findings.cautions(self)
+        fitted = conditions and conditions.during(range(self.first_year, self.last_year))
+        return Futures(self.last_year, parameters, states, noise, cautions, lasting, fitted)
 
     @spell_checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:

@@ -33,6 +33,8 @@ class Draws(NamedTuple):
     counts: np.ndarray  # (years, states): the number of patches in each state
     first: np.ndarray  # (patches,): the true states in the first year
     last: np.ndarray  # and in the last
+    patch_effects: np.ndarray  # (patches,), or empty
+    log_likelihood: np.ndarray  # (patches,)
 
 
 class Sample(NamedTuple):
@@ -91,9 +93,10 @@ class _Recorder:
             return
         in_state = chain.states[:, :, None] == np.arange(len(process.model.states))
         self.totals += in_state * self._spacing
-        unscaled, counts = process.unscaled(chain.theta, chain.fields), in_state.sum(axis=1)
-        parts = chain.theta, unscaled, chain.effects, counts, chain.states[0], chain.states[-1]
-        self.draws.append(Draws(*(part.copy() for part in parts)))
+        unscaled, counts = process.unscaled(chain.parameters, chain.fields), in_state.sum(axis=1)
+        parts = chain.parameters, unscaled, chain.effects, counts, chain.states[0], chain.states[-1]
+        by_patch = [row.astype(np.float32) for row in (chain.patch_effects, chain.log_likelihood())]
+        self.draws.append(Draws(*(part.copy() for part in parts), *by_patch))
         if len(self.draws) == 2 * self._room:
             self.draws, self._spacing = self.draws[1::2], 2 * self._spacing
 

@@ -11,6 +11,7 @@ from landscapes.storage import pack, unpack
 from metapop.fitting.checks import CHECKS
 from metapop.inference.tables import Record
 from metapop.model import Model
+from metapop.model.conditions import Conditions
 from metapop.support.errors import MetapopError
 from metapop.support.files import IN_THE_WAY
 from metapop.support.formats import (
@@ -25,13 +26,16 @@ from metapop.support.netcdf import guarded, opened_stream
 NAME = POSTERIOR.file
 # The group that ArviZ looks for. It holds the array "values", as a variable for each parameter.
 _GROUP, _DRAWS = "posterior", ("chain", "draw")
+# The group in which ArviZ looks for the array of this name, and its one variable.
+_POINTWISE, _VISITS, _BY_PATCH = "log_likelihood", "visits", (*_DRAWS, "patch")
 _DIMENSIONS = {
     "year": ("year",),
     **dict.fromkeys(("r_hat", "effective_draws", "prior_shift", "prior_share"), ("parameter",)),
     **dict.fromkeys(("occupied_r_hat", "occupied_effective_draws"), ("species",)),
     "year_effect": (*_DRAWS, "step", "varying"),
     "occupied": (*_DRAWS, "year", "species"),
-    "last_state": (*_DRAWS, "patch"),
+    **dict.fromkeys(("last_state", "patch_effect"), _BY_PATCH),
+    "usual_detection": (*_DRAWS, "species"),
     "chance": ("year", "patch", "species"),
     "seen": ("year", "species"),
     "visited": ("year",),
@@ -60,7 +64,9 @@ def save(record: Record, path: Path, *, overwrite: bool) -> None:
         if name in arrays and arrays[name].size
     }
     variables |= landscape_variables(of_land)
+    variables |= record.conditions.to_variables() if record.conditions else {}
     labels = {"parameter": names, "species": record.model.states[1:], "check": list(CHECKS)}
+    labels["check"] = labels["check"][: arrays["checks"].shape[1]]  # version 1 had fewer
     labels["varying"] = record.about["year_effects"]
     heading = POSTERIOR.header(
         model=record.model.to_dict(), landscape=description, about=record.about
@@ -73,7 +79,12 @@ def save(record: Record, path: Path, *, overwrite: bool) -> None:
     )
     large = [name for name, one in root.items() if one.size > 256 and one.dtype.kind in "biuf"]
     encoding = {"/": {name: {"zlib": True, "complevel": 1} for name in large}}
-    tree: Any = xarray.DataTree.from_dict({"/": root, _GROUP: draws})
+    groups = {"/": root, _GROUP: draws}
+    if _POINTWISE in arrays:
+        groups[_POINTWISE] = xarray.Dataset(
+            {_VISITS: (_BY_PATCH, arrays[_POINTWISE])}, draws.coords
+        )
+    tree: Any = xarray.DataTree.from_dict(groups)
     with guarded(path) as output:
         tree.to_netcdf(output, engine="h5netcdf", encoding=encoding)
 
@@ -93,7 +104,9 @@ def read(path: Path) -> Record:
 def origin(record: Record) -> str:
     """Equal for posteriors with the same draws and tables."""
     arrays = [record.arrays[name] for name in sorted(record.arrays)]
-    return checksum(json.dumps(record.about), *arrays)
+    return checksum(
+        json.dumps(record.about), *arrays, record.conditions.digest if record.conditions else ""
+    )
 
 
 def _checksum(attributes: Mapping[str, Any], record: Record) -> str:
@@ -109,7 +122,11 @@ def _record(tree: Any) -> Record:
     values = np.stack([tree[_GROUP][_legal(name)].values for name in about["priors"]], axis=2)
     no_effects = np.zeros((*values.shape[:2], len(arrays["year"]) - 1, 0))
     arrays = {"values": values, "year_effect": no_effects} | arrays
-    record = Record(Model.from_dict(model), land, about, arrays)
+    if _POINTWISE in tree.children:
+        arrays[_POINTWISE] = tree[_POINTWISE][_VISITS].values
+    record = Record(
+        Model.from_dict(model), land, about, arrays, Conditions.from_variables(tree.dataset)
+    )
     verify(tree.attrs, _checksum(tree.attrs, record))
     return record
 

@@ -1,7 +1,7 @@
 """A posterior's tables, all made from what its file holds."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,10 @@ from landscapes import Landscape
 from metapop.fitting import checks
 from metapop.inference.sampling import FEWEST_EFFECTIVE, MOST_R_HAT
 from metapop.model import Model
+from metapop.model.conditions import Conditions
+
+if TYPE_CHECKING:
+    import xarray
 
 _LEVELS = {"estimate": 0.5, "low": 0.025, "high": 0.975}
 # A parameter is undetermined if its posterior keeps this share of the prior's standard deviation,
@@ -29,6 +33,7 @@ class Record(NamedTuple):
     landscape: Landscape
     about: dict[str, Any]
     arrays: dict[str, np.ndarray]
+    conditions: Conditions | None = None
 
 
 class Tables:
@@ -93,20 +98,47 @@ class Tables:
     def patches(self) -> pd.DataFrame:
         """By patch and species, the chance that it is occupied in the last year.
 
-        `mean` is that over all years. `seen` is 1 or 0 if the last year had a visit.
+        `mean` is that over all years. `seen` is 1 or 0 if the last year had a visit. With patch
+        effects, `effect` to `effect_high` are the patch's, in standard deviations: above 0 is good.
         """
         chance, last = self._arrays["chance"].astype(float), self._arrays["last_seen"][:, None]
         seen = np.where(last == checks.UNSEEN, np.nan, last == 1 + np.arange(len(self.species)))
         columns = {"estimate": chance[-1], "mean": chance.mean(axis=0), "seen": seen}
+        columns |= {name: values[:, None] for name, values in self._patch_effects.items()}
         return _long_table({"id": self.landscape.ids, "species": self.species}, columns)
 
     def by_patch(self) -> pd.DataFrame:
-        """For `export`: `chance_<species>` in the last year, and `share_<species>` of all years."""
+        """For `export`: `chance_<species>` in the last year, and `share_<species>` of all years.
+
+        With patch effects it also has the `effect` columns of `patches`.
+        """
         columns = {"id": self.landscape.ids, "area_m2": self.landscape.areas}
         for species, rows in self.patches.groupby("species", sort=False):
             columns[f"chance_{species}"] = rows["estimate"].to_numpy()
             columns[f"share_{species}"] = rows["mean"].to_numpy()
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | self._patch_effects)
+
+    @cached_property
+    def _patch_effects(self) -> dict[str, np.ndarray]:
+        if "patch_effect" not in self._arrays:
+            return {}
+        ends = _quantiles(_pooled(self._arrays["patch_effect"]).astype(float)).values()
+        return dict(zip(("effect", "effect_low", "effect_high"), ends, strict=True))
+
+    @cached_property
+    def log_likelihood(self) -> "xarray.DataArray | None":
+        """By chain, draw and patch, the log-probability of all the patch's visits.
+
+        The patch's own true states and its own effect are summed out. The other patches' states
+        and the year effects are the draw's. It is None for a posterior that 0.2.0 made.
+        """
+        import xarray
+
+        if (values := self._arrays.get("log_likelihood")) is None:
+            return None
+        chains, draws = map(np.arange, values.shape[:2])
+        labels = {"chain": chains, "draw": draws, "patch": self.landscape.ids}
+        return xarray.DataArray(values.astype(float), labels, list(labels), "visits")
 
     @cached_property
     def year_effects(self) -> pd.DataFrame:

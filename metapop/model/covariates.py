@@ -57,6 +57,14 @@ class Covariate:
         check_missing_codes(self.column, numbers, column.index, fitted=False)
         return (numbers - self.centre) / self.scale
 
+    def describe(self, column: pd.Series) -> dict[str, Any]:
+        """For JSON: a column's `low`, `median` and `high`, or the rows of each of its `levels`."""
+        if self.level is not None:
+            counts = pd.Series(_labels(column)).value_counts()
+            return {"levels": dict(zip(map(str, counts.index), counts.tolist(), strict=True))}
+        ends = np.quantile(_numbers(column), [0, 0.5, 1]).tolist()
+        return dict(zip(("low", "median", "high"), ends, strict=True))
+
     def to_dict(self) -> dict[str, Any]:
         unused = ("level",) if self.level is None else ("centre", "scale")
         return {key: value for key, value in vars(self).items() if key not in unused}

@@ -8,6 +8,7 @@ from metapop.inference.result import Posterior, heading
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Points, Table
 from metapop.report.wording import model_in_words
+from metapop.support.formats import checksum
 from metapop.support.wording import figure, interval
 
 _BOUNDS = ("estimate", "low", "high")
@@ -30,6 +31,8 @@ def posterior_page(posterior: Posterior, title: str | None, source: str | None) 
     land = posterior.landscape
     settings = posterior.options | {"model": posterior.given_model.to_dict()}
     script = _SCRIPT.format(source=source or "posterior.nc")
+    if posterior.record.about.get("conditions_sha256", checksum()) != checksum():
+        script += "# If you gave conditions=..., give the same again.\n"
     answer, *maps = occupancy_blocks(posterior)
     sections: dict[str, list[Block]] = {
         "Findings": [answer, Points("", posterior.findings), "Brackets hold 95% intervals."],
@@ -49,10 +52,17 @@ def occupancy_blocks(posterior: Posterior) -> list[Block]:
         f"The chance that each patch was occupied in {posterior.last_year}, given its own visits "
         "and those of its neighbours, in all years."
     )
-    return [
+    blocks: list[Block] = [
         Picture.of(inference.plot_true_occupancy(posterior), lines),
         Picture.of(inference.plot_chances(posterior), maps),
     ]
+    if "effect" in posterior.patches:
+        caption = (
+            "Each patch's lasting effect, as the median of its draws. A patch above 0 is colonised "
+            "more and lost less than its area, its neighbours and its covariates explain."
+        )
+        blocks.append(Picture.of(inference.patch_effect_map(posterior), caption))
+    return blocks
 
 
 def hindcast_blocks(posterior: Posterior) -> list[Block]:
@@ -102,7 +112,7 @@ def estimate_blocks(posterior: Posterior) -> list[Block]:
 
 
 def _verdict(check: dict) -> str:
-    if check["low"] <= check["observed"] <= check["high"]:
+    if checks.is_usual(check):
         return "usual"
     return "unusual" if check["passed"] else "beyond them all"
 

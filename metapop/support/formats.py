@@ -79,7 +79,7 @@ class Format:
 RUN = Format("run", "run.nc", version=2)
 SWEEP = Format("sweep", "sweep.json", version=2)
 STUDY = Format("study", "study.nc", version=2, unfinished="tasks/seed.txt")
-POSTERIOR = Format("posterior", "posterior.nc", version=1)
+POSTERIOR = Format("posterior", "posterior.nc", version=2)
 # The tables and pictures of `metapop fit`, which have no header and serve only its report.
 FIT = Format("fit", "fit.json")
 FORMATS = (STUDY, SWEEP, RUN, POSTERIOR, FIT)

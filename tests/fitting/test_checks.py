@@ -18,10 +18,10 @@ def test_the_four_measures_of_a_small_survey():
     visits = Visits(
         pd.DataFrame(), np.arange(3), time, patch, np.eye(2, dtype=bool)[states[time, patch]]
     )
-    values = checks.measured(checks.Tally(ONE_SPECIES, land, visits), land, [])
+    values = checks.measured(checks.Tally(ONE_SPECIES, land, visits), [], [])
     # Of 4 ordered pairs of neighbours a sixth would share it in the first year, and 2 of 2 next.
     swings, clumping = np.sqrt((1 / 9 + 1) / 2), (2 + 2) / (4 / 6 + 2)
-    assert values[0, :, 0] == pytest.approx([1, 3 / 5, swings, clumping])
+    assert values[0, :4, 0] == pytest.approx([1, 3 / 5, swings, clumping])
 
 
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")

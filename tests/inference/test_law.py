@@ -94,9 +94,8 @@ def test_simulated_steps_follow_the_law():
     problem = Problem(EVERY_CHANGE, MAP, table, fixed=list(EVERY_CHANGE.parameters))
     theta, random = np.zeros(len(problem.unknowns)), np.random.default_rng(1)
     first = states[0].astype(np.uint8)
-    drawn = [
-        problem.process.simulate(theta, np.zeros((1, 0)), first, random)[1] for _ in range(800)
-    ]
+    effects, years = np.zeros((800, 1, 0)), problem.years[:1]
+    drawn = problem.process.simulate(theta, np.zeros(0), effects, first, years, random)[:, 1]
     shares = (np.array(drawn)[:, :, None] == np.arange(3)).mean(axis=0)
 
     def worst(model):

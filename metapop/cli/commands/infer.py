@@ -54,6 +54,7 @@ def command(
     from metapop.inference.analysis import infer
     from metapop.report import write_page
     from metapop.support.errors import whole_number
+    from metapop.surveys.conditions import read_conditions
 
     given = read_scenario(scenario)
     warn_of_unused(given)
@@ -68,8 +69,12 @@ def command(
     out = out or Path(f"{scenario.stem}-posterior")
     names = [storage.NAME, "report.html", "scenario.toml", *(f"{name}.csv" for name in _TABLES)]
     saved, report, forecast, *_ = outputs = [out / name for name in names]
-    spare_inputs(outputs, [scenario, surveys, *given.files_of(table).values()])
-    folder = ResultFolder(out, "infer", origin | options, overwrite=overwrite)
+    tables = [Path(name) for name in options.get("conditions", [])]
+    spare_inputs(outputs, [scenario, surveys, *tables, *given.files_of(table).values()])
+    recorded = origin | options
+    if conditions := read_conditions(options.get("conditions"), land):
+        options["conditions"], recorded["conditions"] = conditions, conditions.digest
+    folder = ResultFolder(out, "infer", recorded, overwrite=overwrite)
     folder.refuse_foreign(names)  # now, and not after minutes of work
 
     # A new posterior waits under another name until it can move in together with its tables.

@@ -5,4 +5,6 @@
 - `histories.py`: new true states, given the parameters.
 - `walks.py`: new parameters, given the true states.
 - `years.py`: new year effects, with their deviations and correlations.
+- `patches.py`: new patch effects.
+- `pointwise.py`: the probability of each patch's visits, for comparing models.
 """

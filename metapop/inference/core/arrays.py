@@ -1,7 +1,7 @@
 """The arrays that the compiled loops share, and how those loops are cached.
 
 - `theta` is the vector of unknown parameters, each in its *coordinate*: its logarithm, its logit or
-  itself (see `priors.py`).
+  itself (see `priors.py`). With patch effects, one for each patch follows the parameters.
 - `states` is (years, patches): the codes of the true states. *Step* t leads from year t to t + 1.
 - `effects` is (steps, columns): the logarithm of each year's factor, with a column for each rate or
   probability that differs between years.
@@ -52,12 +52,16 @@ class Law(NamedTuple):
     response: np.ndarray  # one of RESPONSE_CODES
     field: np.ndarray  # the field that it reads, or NONE for a decay
     effect: np.ndarray  # its column of `effects`, or NONE
-    # The logarithm of a rate is base[transition, patch] plus a term for each parameter in it.
-    # A term adds theta[term_index] × term_values[term, patch] to its term_transition.
-    base: np.ndarray
+    # Where theta has the logarithm of its deviation between patches, or NONE, and 1 or −1 as a
+    # patch's effect raises or lowers it.
+    patch_deviation: np.ndarray
+    patch_sign: np.ndarray
+    # The logarithm of a rate is a sum of terms. Each adds theta[term_index] times its values to
+    # its term_transition, or the values alone if the index is NONE. The local terms come first.
     term_transition: np.ndarray
     term_index: np.ndarray
-    term_values: np.ndarray
+    local_values: np.ndarray  # (terms, steps, patches), or one step that stands for all
+    regional_values: np.ndarray  # (terms, steps): of the terms that are the same at every patch
     # By field.
     driver: np.ndarray  # the state of its sources
     far_index: np.ndarray  # where theta has its long-range share, or NONE if that is held
@@ -67,6 +71,7 @@ class Law(NamedTuple):
     # linear in the fields, and those transitions are first[before] up to failed[before, after].
     # For any other step this is NONE.
     failed: np.ndarray
+    has_patch_effects: bool
     floor: float = FLOOR  # the least probability of a step, so that a chain can leave any state
 
 
@@ -88,10 +93,19 @@ class Fields(NamedTuple):
 class Rates(NamedTuple):
     """Work arrays that `steps.set_rates` fills from theta and the effects, which is quick."""
 
-    strength: np.ndarray  # (transitions, patches): the rate or probability in a mean year
-    factor: np.ndarray  # (transitions, steps): each year's factor on it
+    # The rate or probability is the product of these two.
+    local: np.ndarray  # (transitions, steps, patches), or one step that stands for all
+    regional: np.ndarray  # (transitions, steps)
     far_share: np.ndarray  # (fields,): the share of long-range dispersal
-    room: np.ndarray  # (3, patches): scratch space for one step's probabilities
+    probability: np.ndarray  # (steps, patches): from `steps.fill_probabilities`
+    room: np.ndarray  # (3, patches): scratch space
+
+
+class Evidence(NamedTuple):
+    """What is known of each patch's states, apart from its steps."""
+
+    found: np.ndarray  # (years, states, patches): the chance of the visits' findings in that state
+    first_year: np.ndarray  # (patches, states): the chance of starting in each state
 
 
 class Priors(NamedTuple):
@@ -105,11 +119,14 @@ class Priors(NamedTuple):
 
 
 class Years(NamedTuple):
-    """For each column of `effects`, where theta has the parameters that go with it."""
+    """Where theta has the parameters that go with the columns of `effects`."""
 
-    level: np.ndarray  # the rate or probability that it multiplies, or NONE if that is held
-    deviation: np.ndarray  # the logarithm of its standard deviation
+    deviation: np.ndarray  # (columns,): the logarithm of its standard deviation
     correlation: np.ndarray  # (columns, columns), filled below the diagonal
+    # A level, a trend or a regional condition does what a column of effects could do too.
+    rival_index: np.ndarray  # (rivals,): where theta has it
+    rival_column: np.ndarray  # (rivals,)
+    rival_values: np.ndarray  # (rivals, steps): what it is multiplied by
 
 
 class Stages(NamedTuple):

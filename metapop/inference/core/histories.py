@@ -15,17 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metapop.engine.compiled import inner, outer
-from metapop.inference.core.arrays import NONE, Fields, Law, Pairs, Rates, entry
-from metapop.inference.core.steps import probability, set_rates
-
-
-class Evidence(NamedTuple):
-    """What is known of each patch's states, apart from its steps."""
-
-    starts: np.ndarray  # at patch × years + year: where the visits of that patch and year begin
-    classes: np.ndarray  # (visits,): the row of `findings`
-    findings: np.ndarray  # (classes, states): the chance of that finding in each true state
-    first_year: np.ndarray  # (patches, states): the chance of starting in each state
+from metapop.inference.core.arrays import NONE, Evidence, Fields, Law, Pairs, Rates, entry
+from metapop.inference.core.steps import probability, set_rates, strength
 
 
 class _Others(NamedTuple):
@@ -110,13 +101,9 @@ def _filter(
     years, state_count = forward.shape
     possible = 0
     for year in range(years):
-        site = patch * years + year
         for state in range(state_count):
-            weight = 1.0
-            for visit in range(evidence.starts[site], evidence.starts[site + 1]):
-                weight *= evidence.findings[evidence.classes[visit], state]
-            forward[year, state] = weight
-            possible += weight > 0
+            forward[year, state] = evidence.found[year, state, patch]
+            possible += forward[year, state] > 0
     if possible == years:  # one state a year
         return False
     for year in range(years):
@@ -165,7 +152,7 @@ def _classify_steps(
             others.slope[field, step, patch] = 0.0
         for transition in range(law.first[before], 0 if curved else end):
             if law.field[transition] != NONE:
-                slope = rates.strength[transition, patch] * rates.factor[transition, step]
+                slope = strength(rates, transition, step, patch)
                 others.slope[law.field[transition], step, patch] -= slope
 
 

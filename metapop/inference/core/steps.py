@@ -49,6 +49,13 @@ def _try_next(staying: float, arrived: float, chance: float, arrives: bool) -> t
 
 
 @inner
+def strength(rates: Rates, transition: int, step: int, patch: int) -> float:
+    """A transition's rate or probability."""
+    local = rates.local[transition, min(step, rates.local.shape[1] - 1), patch]
+    return local * rates.regional[transition, step]
+
+
+@inner
 def chance(
     law: Law, fields: Fields, rates: Rates, transition: int, step: int, patch: int, recount: int
 ) -> float:
@@ -57,7 +64,7 @@ def chance(
     Long-range dispersal also reaches its own source. `recount` is 1 to add the patch to those
     sources, −1 to take it out, and 0 to leave the field as it is.
     """
-    pressure = rates.strength[transition, patch] * rates.factor[transition, step]
+    pressure = strength(rates, transition, step, patch)
     field = law.field[transition]
     if field != NONE:
         far, share = fields.far[field, step], rates.far_share[field]
@@ -84,105 +91,164 @@ def probability(
     return max(arrived + staying * (before == after), law.floor)
 
 
-@outer
-def set_rates(
-    law: Law, fields: Fields, rates: Rates, theta: np.ndarray, effects: np.ndarray
-) -> None:
-    """Fill in `rates` for these parameters and year effects."""
-    for transition in range(len(law.target)):
-        row = rates.strength[transition]
-        for patch in range(len(row)):
-            row[patch] = law.base[transition, patch] + fields.shift[transition]
-        for term in range(len(law.term_index)):
-            if law.term_transition[term] == transition:
-                value, values = theta[law.term_index[term]], law.term_values[term]
-                for patch in range(len(row)):
-                    row[patch] += value * values[patch]
-        last, strength = math.nan, 0.0  # patches often share a value, which spares an exponential
-        for patch in range(len(row)):
-            if row[patch] != last:
-                last, strength = row[patch], math.exp(min(row[patch], _MOST_LOG))
-            row[patch] = strength
-        for step in range(len(effects)):
-            column = law.effect[transition]
-            rates.factor[transition, step] = (
-                1.0 if column == NONE else math.exp(effects[step, column])
-            )
-    for field in range(len(law.driver)):
-        index = law.far_index[field]
-        rates.far_share[field] = law.far_share[field] if index == NONE else math.exp(theta[index])
+@inner
+def _less_one(small: float) -> float:
+    """exp(small) − 1, from its series. Unlike `math.exp` it vectorises."""
+    rest = 1 / 24 + small * (1 / 120 + small * (1 / 720 + small * (1 / 5040)))
+    return small * (1 + small * (1 / 2 + small * (1 / 6 + small * rest)))
+
+
+@inner
+def _exponential(logarithm: float) -> float:
+    result = 1 + _less_one(max(-_MOST_LOG, min(logarithm, _MOST_LOG)) * 2.0**-12)
+    for _ in range(12):
+        result *= result
+    return result
 
 
 @inner
 def _saturating(pressure: float) -> float:
-    """1 − exp(−pressure), from a series at pressure / 256. Unlike `math.exp` it vectorises."""
-    y = min(pressure, 40.0) * (-1 / 256)
-    less_one = y * (
-        1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y / 5040)))))
-    )
+    """1 − exp(−pressure)."""
+    less_one = _less_one(min(pressure, 40.0) * -(2.0**-8))
     for _ in range(8):
         less_one *= 2 + less_one  # from exp(y) − 1 to exp(2y) − 1
     return -less_one
 
 
 @outer
-def _fill_year(law: Law, fields: Fields, rates: Rates, states: np.ndarray, step: int) -> None:
-    """Put the `probability` of every patch's step in rates.room[0].
+def _add_times(total: np.ndarray, factor: float, values: np.ndarray) -> None:
+    for index in range(len(total)):
+        total[index] += factor * values[index]
 
-    Every transition is computed for every patch, with a chance of 0 where the patch is in another
-    state. That leaves the loops without branches, so they vectorise.
+
+@outer
+def set_rates(
+    law: Law, fields: Fields, rates: Rates, theta: np.ndarray, effects: np.ndarray
+) -> None:
+    """Fill in `rates` for these parameters and year effects."""
+    local_terms, (_, rows, patches) = len(law.local_values), rates.local.shape
+    for transition in range(len(law.target)):
+        regional, column = rates.regional[transition], law.effect[transition]
+        for step in range(len(regional)):
+            effect = 0.0 if column == NONE else effects[step, column]
+            regional[step] = fields.shift[transition] + effect
+        for row in range(rows):
+            local = rates.local[transition, row]
+            for patch in range(patches):
+                local[patch] = 0.0
+            for term in range(len(law.term_index)):
+                if law.term_transition[term] == transition:
+                    value = 1.0 if law.term_index[term] == NONE else theta[law.term_index[term]]
+                    if term < local_terms:
+                        _add_times(local, value, law.local_values[term, row])
+                    elif row == 0:
+                        _add_times(regional, value, law.regional_values[term - local_terms])
+            if law.patch_deviation[transition] != NONE:
+                size = law.patch_sign[transition] * math.exp(theta[law.patch_deviation[transition]])
+                _add_times(local, size, theta[len(theta) - patches :])
+            for patch in range(patches):
+                local[patch] = _exponential(local[patch])
+        for step in range(len(regional)):
+            regional[step] = math.exp(min(regional[step], _MOST_LOG))
+    for field in range(len(law.driver)):
+        index = law.far_index[field]
+        rates.far_share[field] = law.far_share[field] if index == NONE else math.exp(theta[index])
+
+
+@outer
+def fill_chances(
+    law: Law,
+    fields: Fields,
+    rates: Rates,
+    states: np.ndarray,
+    transition: int,
+    state: int,
+    step: int,
+    chances: np.ndarray,
+) -> None:
+    """Every patch's `chance` of a transition, as if it were in the `state` that this leaves.
+
+    The loops have no branches, so that they vectorise.
     """
-    arrived, staying, chances = rates.room[0], rates.room[1], rates.room[2]
-    before, after, patches = states[step], states[step + 1], range(states.shape[1])
+    local = rates.local[transition, min(step, rates.local.shape[1] - 1)]
+    regional, field = rates.regional[transition, step], law.field[transition]
+    patches, response = range(len(chances)), law.response[transition]
+    if field == NONE:
+        for patch in patches:
+            chances[patch] = min(1.0, local[patch] * regional)
+        return
+    near, sizes, now = fields.near[field, step], fields.sizes[field], states[step]
+    share, driver = rates.far_share[field], law.driver[field]
+    far, to_itself = share * fields.far[field, step], share * fields.far_scale[field]
     for patch in patches:
-        arrived[patch], staying[patch] = 0.0, 1.0
-    for state in range(len(law.failed)):
-        for transition in range(law.first[state], law.first[state + 1]):
-            strength, factor, field = (
-                rates.strength[transition],
-                rates.factor[transition, step],
-                law.field[transition],
-            )
-            for patch in patches:
-                chances[patch] = strength[patch] * factor
-            if field != NONE:
-                near, share = fields.near[field, step], rates.far_share[field]
-                far = share * fields.far[field, step]
+        recount = int(state == driver) - int(now[patch] == driver)
+        reaching = (1 - share) * near[patch] + far + recount * to_itself * sizes[patch]
+        chances[patch] = local[patch] * regional * max(0.0, reaching)
+    if response == SATURATING:
+        for patch in patches:
+            chances[patch] = _saturating(chances[patch])
+    else:
+        for patch in patches:
+            chances[patch] = _respond(response, chances[patch])
+
+
+@outer
+def fill_probabilities(
+    law: Law,
+    fields: Fields,
+    rates: Rates,
+    states: np.ndarray,
+    theta: np.ndarray,
+    effects: np.ndarray,
+) -> None:
+    """Fill in `rates`, with the `probability` of every step in `states`.
+
+    Every transition is computed for every patch, and counts as 0 where that is in another state.
+    """
+    set_rates(law, fields, rates, theta, effects)
+    staying, chances, patches = rates.room[0], rates.room[1], range(states.shape[1])
+    for step in range(len(states) - 1):
+        before, after, arrived = states[step], states[step + 1], rates.probability[step]
+        for patch in patches:
+            arrived[patch], staying[patch] = 0.0, 1.0
+        for state in range(len(law.failed)):
+            for transition in range(law.first[state], law.first[state + 1]):
+                fill_chances(law, fields, rates, states, transition, state, step, chances)
+                target = law.target[transition]
                 for patch in patches:
-                    chances[patch] *= max(0.0, (1 - share) * near[patch] + far)
-            response, target = law.response[transition], law.target[transition]
-            if response == SATURATING:
-                for patch in patches:
-                    chances[patch] = _saturating(chances[patch])
-            elif response == SIGMOID:  # with a constant response the loop vectorises
-                for patch in patches:
-                    chances[patch] = _respond(SIGMOID, chances[patch])
-            elif response != LINEAR:  # a linear one only needs the cut at 1 below
-                for patch in patches:
-                    chances[patch] = _respond(response, chances[patch])
-            for patch in patches:
-                if_tried = min(1.0, chances[patch]) * (before[patch] == state)
-                staying[patch], arrived[patch] = _try_next(
-                    staying[patch], arrived[patch], if_tried, after[patch] == target
-                )
-    for patch in patches:
-        arrived[patch] = max(
-            arrived[patch] + staying[patch] * (before[patch] == after[patch]), law.floor
-        )
+                    if_tried = chances[patch] * (before[patch] == state)
+                    staying[patch], arrived[patch] = _try_next(
+                        staying[patch], arrived[patch], if_tried, after[patch] == target
+                    )
+        for patch in patches:
+            stayed = staying[patch] * (before[patch] == after[patch])
+            arrived[patch] = max(arrived[patch] + stayed, law.floor)
 
 
 @outer
 def log_likelihood(
-    law: Law, fields: Fields, rates: Rates, states: np.ndarray, yearly: np.ndarray
+    law: Law,
+    fields: Fields,
+    rates: Rates,
+    states: np.ndarray,
+    theta: np.ndarray,
+    effects: np.ndarray,
+    yearly: np.ndarray,
 ) -> float:
     """The log-probability of all the steps in `states`. Each year's part goes into `yearly`."""
-    total, by_patch = 0.0, rates.room[0]
-    for step in range(len(states) - 1):
-        _fill_year(law, fields, rates, states, step)
+    fill_probabilities(law, fields, rates, states, theta, effects)
+    total = 0.0
+    for step in range(len(yearly)):
+        factors = rates.probability[step]
+        for _ in range(3):  # multiplying one half by the other vectorises
+            half = len(factors) // 2
+            upper, factors = factors[len(factors) - half :], factors[: len(factors) - half]
+            for index in range(half):
+                factors[index] *= upper[index]
         logs, product = 0.0, 1.0
-        for patch in range(len(by_patch)):
-            product *= by_patch[patch]
-            if product < 1e-250:  # logarithms are slow, so take one only before an underflow
+        for index in range(len(factors)):
+            product *= factors[index]
+            if product < 1e-200:  # logarithms are slow, so take one only before an underflow
                 logs, product = logs + math.log(product), 1.0
         yearly[step] = logs + math.log(product)
         total += yearly[step]
@@ -199,13 +265,8 @@ def probabilities(
     effects: np.ndarray,
 ) -> np.ndarray:
     """(steps, patches): the probability of each step in `states`."""
-    set_rates(law, fields, rates, theta, effects)
-    result = np.empty((len(states) - 1, states.shape[1]))
-    for step in range(len(result)):
-        _fill_year(law, fields, rates, states, step)
-        for patch in range(states.shape[1]):
-            result[step, patch] = rates.room[0, patch]
-    return result
+    fill_probabilities(law, fields, rates, states, theta, effects)
+    return rates.probability.copy()
 
 
 @inner

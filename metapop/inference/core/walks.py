@@ -11,7 +11,7 @@ import numpy as np
 
 from metapop.engine.compiled import outer
 from metapop.inference.core.arrays import Fields, Law, Priors, Rates, Stages, entry
-from metapop.inference.core.steps import log_likelihood, set_rates
+from metapop.inference.core.steps import log_likelihood
 
 
 @outer
@@ -44,8 +44,7 @@ def log_density(
     priors: Priors,
 ) -> float:
     """The log-probability of the steps, plus the log-prior of theta."""
-    set_rates(law, fields, rates, theta, effects)
-    steps = log_likelihood(law, fields, rates, states, np.empty(len(effects)))
+    steps = log_likelihood(law, fields, rates, states, theta, effects, np.empty(len(effects)))
     return steps + log_prior(priors, theta)
 
 
@@ -100,6 +99,16 @@ def chances(stages: Stages, theta: np.ndarray) -> np.ndarray:
         for state in range(len(stages.parent)):
             result[row, state] = _finding_chance(stages, theta, row, state)
     return result
+
+
+@entry
+def combine(
+    findings: np.ndarray, classes: np.ndarray, sites: np.ndarray, found: np.ndarray
+) -> None:
+    """Multiply `found` by each visit's `findings`. `sites` holds their years and their patches."""
+    for visit in range(len(classes)):
+        for state in range(findings.shape[1]):
+            found[sites[0, visit], state, sites[1, visit]] *= findings[classes[visit], state]
 
 
 @outer

@@ -14,8 +14,8 @@ import math
 import numpy as np
 
 from metapop.engine.compiled import outer
-from metapop.inference.core.arrays import NONE, Fields, Law, Priors, Rates, Years, entry
-from metapop.inference.core.steps import log_likelihood, set_rates
+from metapop.inference.core.arrays import Fields, Law, Priors, Rates, Years, entry
+from metapop.inference.core.steps import log_likelihood
 from metapop.inference.core.walks import log_prior
 
 # The rounds of `walk_hyperparameters` cost next to nothing. There are more where there are many
@@ -110,19 +110,15 @@ def walk_effects(
         unused.copy(),
         unused.copy(),
     )
-    set_rates(law, fields, rates, theta, effects)
-    likelihood = log_likelihood(law, fields, rates, states, yearly)
+    likelihood = log_likelihood(law, fields, rates, states, theta, effects, yearly)
     # Given the states the years are independent, so one likelihood tests a move in each of them.
     for column in range(columns):
         trial, precision = effects.copy(), math.exp(-2 * theta[years.deviation[column]])
         for step in range(steps):
-            trial[step, column] += _stride(random) / math.sqrt(
-                information[step, column] + precision
-            )
+            trial[step, column] += stride(random) / math.sqrt(information[step, column] + precision)
         _year_prior(years, priors, theta, trial, parts, new_prior)
         _year_prior(years, priors, theta, effects, parts, prior)
-        set_rates(law, fields, rates, theta, trial)
-        log_likelihood(law, fields, rates, states, new_yearly)
+        log_likelihood(law, fields, rates, states, theta, trial, new_yearly)
         for step in range(steps):
             gain = new_yearly[step] - yearly[step]
             if gain + new_prior[step] - prior[step] > -random.standard_exponential():
@@ -136,17 +132,16 @@ def walk_effects(
         column, proposed = (turn + 1) // 2, theta.copy()
         if turn % 2:
             partner = int(random.random() * column)
-            proposed[years.correlation[column, partner]] += _stride(random) * random.random() / 3
+            proposed[years.correlation[column, partner]] += stride(random) * random.random() / 3
         else:
             # The random factor mixes long strides with short ones, as the best is not known.
             certainty = _USUAL_DEVIATION**2 * information[:, column].sum() * random.random() ** 3
-            proposed[years.deviation[column]] += _stride(random) / math.sqrt(1 + certainty)
+            proposed[years.deviation[column]] += stride(random) / math.sqrt(1 + certainty)
         gain = log_prior(priors, proposed) - log_prior(priors, theta)
         if gain == -math.inf or not _factorise(years, proposed, parts[0]):
             continue
         _set_effects(years, proposed, parts, trial)
-        set_rates(law, fields, rates, proposed, trial)
-        new_likelihood = log_likelihood(law, fields, rates, states, unused)
+        new_likelihood = log_likelihood(law, fields, rates, states, proposed, trial, unused)
         if gain + new_likelihood - likelihood > -random.standard_exponential():
             likelihood = new_likelihood
             _set_effects(years, proposed, parts, effects)
@@ -162,40 +157,44 @@ def walk_hyperparameters(
     years: Years,
     random: np.random.Generator,
 ) -> None:
-    """Move the correlations, the deviations and the levels, holding every year's rates.
+    """Move the correlations, the deviations and the effects' rivals, holding every year's rates.
 
     The likelihood then stays as it is, and only the prior need be computed.
     """
     steps, columns = effects.shape
     parts, unused = (np.empty((columns, columns)), np.empty(effects.shape)), np.empty(steps)
     present = _year_prior(years, priors, theta, effects, parts, unused)
+    trial = effects.copy()
     for _ in range(_FREE_ROUNDS * max(1, columns - 1) ** 2):
         for column in range(columns):
-            for turn in range(column + 2):
-                move, offset = _stride(random) / math.sqrt(steps), 0.0
+            for turn in range(column + 1 + len(years.rival_index)):
+                move, rival = stride(random) / math.sqrt(steps), turn - column - 1
                 if turn < column:
                     index, move = years.correlation[column, turn], move * random.random()
                 elif turn == column:
                     index, move = years.deviation[column], move * 0.6
-                else:  # the level rises, and every effect falls by as much
-                    offset = move = move * math.exp(theta[years.deviation[column]])
-                    index = years.level[column]
-                if index == NONE:
+                elif years.rival_column[rival] == column:  # the effects fall by what it adds
+                    index, values = years.rival_index[rival], years.rival_values[rival]
+                    squares = 0.0
+                    for step in range(steps):
+                        squares += values[step] ** 2
+                    move *= math.exp(theta[years.deviation[column]]) * math.sqrt(steps / squares)
+                    for step in range(steps):
+                        trial[step, column] -= move * values[step]
+                else:
                     continue
-                trial, before = effects.copy(), theta[index]
+                before = theta[index]
                 theta[index] += move
-                for step in range(steps):
-                    trial[step, column] -= offset
                 density = _year_prior(years, priors, theta, trial, parts, unused)
                 if density - present > -random.standard_exponential():
-                    present = density
-                    for step in range(steps):
-                        effects[step, column] = trial[step, column]
+                    present, source, copy = density, trial, effects
                 else:
-                    theta[index] = before
+                    theta[index], source, copy = before, effects, trial
+                for step in range(steps):
+                    copy[step, column] = source[step, column]
 
 
 @entry
-def _stride(random: np.random.Generator) -> float:
+def stride(random: np.random.Generator) -> float:
     """A symmetric move for a standard normal target. Short ones would be wasted."""
     return (2.0 if random.random() < 0.5 else -2.0) * (0.5 + random.random())
