@@ -121,7 +121,10 @@ class Landscape:
     def positions(self, ids: Iterable[object]) -> np.ndarray:
         """The index of each of these ids. The number 7 finds "7", but not "007"."""
         wanted = [str(one) for one in (ids if pd.api.types.is_list_like(ids) else [ids])]
-        found = pd.Index(self.ids.astype(str)).get_indexer(wanted)
+        if "positions" not in self._cache:  # a plan's search asks thousands of times
+            names = self.ids.astype(str).tolist()
+            self._cache["positions"] = dict(zip(names, range(len(names)), strict=True))
+        found = np.array([self._cache["positions"].get(name, -1) for name in wanted], np.intp)
         if (found < 0).any():
             missing = listing(np.array(wanted)[found < 0])
             raise LandscapeError(

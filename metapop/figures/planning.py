@@ -20,6 +20,7 @@ _CHOSEN, _LEFT, _OTHER = style.PALETTE[0], "#C8C8C8", style.PALETTE[4]
 _RANGE: dict[str, Any] = {"color": _CHOSEN, "alpha": 0.15, "lw": 0, "zorder": 0}
 _RANGE["label"] = "chosen: 95% of the draws"
 _LEFT_AS = {"protect": "lost", "restore": "not restored", "release": "no release"}
+_LEFT_AS["improve"] = "not improved"
 
 
 @draws(Plan, "choose_patches")

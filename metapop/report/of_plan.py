@@ -40,6 +40,7 @@ def plan_page(plan: Plan, title: str | None) -> Page:
         "What was simulated": _method(plan),
     }
     cautions = parts.cautions(problem.model, design.landscape, {}) + design.cautions()
+    cautions += problem.cautions
     title = (
         title or f"Patches to {problem.action.replace('release', 'stock')}: {design.landscape.name}"
     )
@@ -100,8 +101,10 @@ def _method(plan: Plan) -> list[Block]:
         blocks.append(
             f"The model was fitted to surveys, of which the last was in {design.futures.year}."
         )
-    if changes := changes_in_words(design.options):
+    if changes := changes_in_words(design.options, design.first_year):
         blocks.append(Points("In every plan", changes))
+    if problem.action == "improve":
+        blocks.append(Points("The plan", changes_in_words({"events": plan.events})))
     made = ", ".join(f"{name} {version}" for name, version in plan.versions.items())
     events = Code("The events that carry the plan out", parts.toml({"events": plan.events}), True)
     return [*blocks, events, f"Made with {made}."]

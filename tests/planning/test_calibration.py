@@ -37,6 +37,14 @@ def surveyed(truth, land, seed):
     return land.replace(attributes={"found": state})
 
 
+def test_any_number_of_workers_gives_the_same_model():
+    alone, shared = (
+        metapop.calibrate(MODEL, LAND, occupancy=0.35, loss=0.15, steps=200, seed=1, workers=count)
+        for count in (1, 2)
+    )
+    assert alone.calibration.summary() == shared.calibration.summary()
+
+
 @pytest.mark.parametrize(
     ("model", "land", "state", "gone"),
     [

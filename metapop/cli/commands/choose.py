@@ -12,7 +12,7 @@ import metapop
 from metapop.cli.output import Json, Out, Overwrite, option, show
 
 _FILES = ("plan.gpkg", "plan.csv", "estimates.csv", "curve.csv", "events.toml", "report.html")
-_FROM_A_SCENARIO = ("steps", "burn_in", "seed", "initial", "noise")
+_FROM_A_SCENARIO = ("steps", "burn_in", "seed", "initial", "events", "noise")
 
 
 def command(
@@ -23,7 +23,8 @@ def command(
         list[float],
         option("In the units of the cost. Repeat it, up to 100 times, for a curve.", "NUMBER"),
     ],
-    action: Annotated[str, typer.Option(help="protect, restore or release.")] = "protect",
+    action: Annotated[str, typer.Option(help="protect, restore, release or improve.")] = "protect",
+    change: Annotated[str | None, option("What improving a patch does to it.", "TABLE")] = None,
     cost: Annotated[
         str | None, option("A column, or one number for each patch; by default the area.")
     ] = None,
@@ -46,14 +47,13 @@ def command(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Choose patches to protect, to restore or to release a species in, for a budget.
+    """Choose patches to protect, restore or improve, or to release a species in, for a budget.
 
     PATCHES is a condition such as "owner = 'state'", or the filters of an event in braces, such
-    as "{ids = [3, 4]}" or "{polygon = 'park.gpkg'}". The results go to the folder SOURCE-plan,
-    unless --out names another.
+    as "{ids = [3, 4]}" or "{polygon = 'park.gpkg'}". TABLE is what a local change event would hold,
+    such as "{extinction = {factor = 0.5}}" or "{set = {grazed = 1}}". A scenario's events happen
+    under every plan. The results go to the folder SOURCE-plan, unless --out names another.
     """
-    import tomli_w
-
     from metapop.cli.safeguards import spare_inputs
     from metapop.runs.exporting import export_table
     from metapop.support.files import check_place, write_file
@@ -64,13 +64,16 @@ def command(
     check_place(folder)
     model, land, options, inputs = _opened(source, map)
     stated = {"steps": steps, "burn_in": burn_in, "replicates": replicates, "seed": seed}
-    options = {"seed": 1} | options | {key: one for key, one in stated.items() if one is not None}
+    options = (
+        {"seed": 1} | options | {key: value for key, value in stated.items() if value is not None}
+    )
     places = {"candidates": candidates, "locked_in": locked_in, "locked_out": locked_out}
     options |= {key: _patches(key, text) for key, text in places.items()}
     options |= {"budget": budget, "action": action, "aim": aim, "species": species}
+    options["change"] = change and _table("change", change, '"{extinction = {factor = 0.5}}"')
     options["cost"] = cost if cost is None or cost in land.attributes else _number(cost)
 
-    spare_inputs([folder / file for file in _FILES], inputs)
+    spare_inputs([folder / file for file in _FILES], [*inputs, *_files_named(options).values()])
     result = ResultFolder(
         folder, "plan", _origin(model, land, options), _FILES, overwrite=overwrite
     )
@@ -82,7 +85,7 @@ def command(
             metapop.export(plan, staging / file)
         export_table(plan.estimates.set_index("budget"), staging / "estimates.csv", overwrite=True)
         export_table(plan.curve.set_index("budget"), staging / "curve.csv", overwrite=True)
-        write_file(staging / "events.toml", tomli_w.dumps({"events": plan.events}).encode())
+        write_file(staging / "events.toml", _as_toml(plan.events).encode())
         report = folder / metapop.write_report(plan, staging / "report.html").name
     more = {"ids": plan.ids, "curve": plan.curve.to_dict("records"), "report": report}
     lines = [repr(plan), f"The plan's files are in {folder}. Open {report}"]
@@ -99,11 +102,32 @@ def _origin(model: Any, land: Any, options: dict[str, Any]) -> dict[str, Any]:
     if hasattr(model, "futures"):
         futures = model.futures()
         origin["futures"] = checksum(repr(futures.to_dict()), futures.states)
-    for name, filters in options.items():
-        polygon = filters.get("polygon") if isinstance(filters, dict) else None
-        if isinstance(polygon, str) and os.path.isfile(file := os.path.expanduser(polygon)):
-            origin[f"{name}_sha256"] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
+    for name, file in _files_named(options).items():
+        origin[f"{name}_sha256"] = hashlib.sha256(file.read_bytes()).hexdigest()
     return origin
+
+
+def _files_named(options: dict[str, Any]) -> dict[str, Path]:
+    """Those of the polygons and lines in the filters and events."""
+    events = {f"event_{index}": event for index, event in enumerate(options.get("events", []))}
+    return {
+        name: Path(file)
+        for name, table in (options | events).items()
+        if isinstance(table, dict)
+        and isinstance(shape := table.get("polygon", table.get("line")), str)
+        if os.path.isfile(file := os.path.expanduser(shape))
+    }
+
+
+def _as_toml(events: list[dict[str, Any]]) -> str:
+    """Each under a heading [[events]], so that the text can go at the end of a scenario file."""
+    import tomli_w
+
+    tables = [
+        tomli_w.dumps({"events": event}).replace("[events]", "[[events]]", 1) for event in events
+    ]
+    note = "# The plan alone. These events go after those of the scenario, if it has any."
+    return "\n".join(["", note, *(tables or ["events = []\n"])])
 
 
 def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], list[Path]]:
@@ -119,30 +143,29 @@ def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], l
         posterior = metapop.load_posterior(source)
         return posterior, posterior.landscape, {}, [source]
     given = read_scenario(source)
-    if given.options.get("events"):
-        raise metapop.MetapopError(
-            f"{source} has [[events]], and a plan is chosen for a landscape that does not change. "
-            "Take them out, and then put the plan's events.toml to them with `metapop run`."
-        )
     if unused := [key for key in ("alternatives", "sweep") if key in given.study]:
         message = f"The plan is for the scenario's baseline, and ignores its [{unused[0]}]."
         warn(message)
     table = given.landscape_at(map)
     start, model, land = source_of(given, table, study=True)
     warn_about_rates(model, land, {})
-    options = {key: one for key, one in given.options.items() if key in _FROM_A_SCENARIO}
+    options = {key: value for key, value in given.options.items() if key in _FROM_A_SCENARIO}
     return start, land, options, [source, *given.files_of(table).values()]
 
 
 def _patches(name: str, text: str | None) -> Any:
     if text is None or not text.lstrip().startswith("{"):
         return text
+    return _table(name, text, "{ids = [3, 4]} or {polygon = 'park.gpkg'}")
+
+
+def _table(name: str, text: str, example: str) -> Any:
     try:
-        return tomllib.loads(f"filters = {text}")["filters"]
+        return tomllib.loads(f"table = {text}")["table"]
     except tomllib.TOMLDecodeError:
         raise metapop.MetapopError(
-            f"--{name.replace('_', '-')} {text} is not understood. In braces, write the filters "
-            "as in a scenario file: {ids = [3, 4]} or {polygon = 'park.gpkg'}."
+            f"--{name.replace('_', '-')} {text} is not understood. In braces, write a table "
+            f"as in a scenario file: {example}."
         ) from None
 
 

@@ -34,6 +34,7 @@ def findings(problem: Problem, decision: Decision, design: Design) -> list[str]:
         _fate(problem, decision, design),
         *(_against(problem.aim, decision, name, words) for name, words in rivals),
         _alternatives(problem.aim, decision),
+        *_given_up(problem, decision, design),
     ]
 
 
@@ -72,6 +73,22 @@ def _fate(problem: Problem, decision: Decision, design: Design) -> str:
     if -change > max(_SURE * (highest - change), _MATERIAL * held):
         return f"{text} Its mean was falling at the end, so it may do worse after that."
     return text
+
+
+def _given_up(problem: Problem, decision: Decision, design: Design) -> list[str]:
+    known = counted(int(problem.known.sum()), "known population")
+    if design.draws == 1 or design.options["initial"] is not None:  # the start may be a guess
+        known = f"{counted(int(problem.known.sum()), 'population')} that the start takes as known"
+    lost = problem.known & problem.candidates
+    if problem.action == "protect" and problem.known.any():
+        lost &= ~decision.choices[CHOSEN]
+        return [f"The plan gives up {f'{lost.sum():,}' if lost.any() else 'none'} of the {known}."]
+    if problem.action == "restore" and lost.any():
+        return [
+            f"The plan gives up {lost.sum():,} of the {known}, since candidates for restoring "
+            "start empty. Leave occupied patches out of `candidates`."
+        ]
+    return []
 
 
 def _chance(value: float) -> str:

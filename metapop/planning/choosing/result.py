@@ -33,7 +33,7 @@ class Plan(Result):
 
     @property
     def landscape(self) -> Landscape:
-        """The map, with any new patches that were candidates."""
+        """The map, with any new patches of the scenario or among the candidates."""
         return self.problem.land
 
     @property
@@ -58,7 +58,10 @@ class Plan(Result):
 
     @property
     def events(self) -> list[dict[str, Any]]:
-        """What carries the plan out in `simulate` or `compare_alternatives`."""
+        """What carries the plan out in `simulate` or `compare_alternatives`.
+
+        The scenario's events are not among them, and must come first.
+        """
         return self.problem.events(self._choice)
 
     def at(self, budget: float) -> "Plan":

@@ -49,12 +49,13 @@ def simple_rules(
 def all_choices(problem: Problem, budget: float) -> list[np.ndarray] | None:
     """Every choice within the budget, or None if they are many.
 
-    One more patch never harms a lone species, so then choices with room for another are left out.
+    One more patch or release never harms a lone species, so then choices with room for another are
+    left out. A change may do harm.
     """
     free = np.flatnonzero(problem.free)
     if len(free) > _MOST_TO_LIST:
         return None
-    choices, lone = [], len(problem.model.states) == 2
+    choices, lone = [], len(problem.model.states) == 2 and problem.action != "improve"
     for bits in np.arange(2 ** len(free))[:, None] >> np.arange(len(free)) & 1:
         choice = problem.locked.copy()
         choice[free] = bits

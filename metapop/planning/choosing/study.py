@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from landscapes import Landscape
 from metapop.model import Model, require_model_and_landscape
 from metapop.model.futures import Fitted
-from metapop.model.states import Initial, share_edges, starting_state
+from metapop.model.states import Initial
+from metapop.planning.choosing.checks import checked_budgets, checked_problem
 from metapop.planning.choosing.decision import CHOSEN, Decision, decide
-from metapop.planning.choosing.problem import Problem, checked_budgets, checked_problem
 from metapop.planning.choosing.race import RANGE_DRAWS, Simulator
 from metapop.planning.choosing.result import Plan
 from metapop.planning.choosing.surrogate import Surrogate
 from metapop.runs.recipe import fresh_seed
-from metapop.scenarios.design import Design, checked_design
+from metapop.scenarios.design import checked_design
 from metapop.simulation.driver import versions, warn_of_small_torus
 from metapop.support.errors import spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
@@ -36,6 +36,7 @@ def choose_patches(
     *,
     budget: float | Sequence[float],
     action: str = "protect",
+    change: Mapping[str, Any] | None = None,
     cost: str | float | ArrayLike | None = None,
     aim: str = "patches",
     species: str | None = None,
@@ -45,13 +46,14 @@ def choose_patches(
     steps: int = 100,
     burn_in: int | None = None,
     initial: Initial = None,
+    events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     progress: Progress = None,
 ) -> Plan:
-    """Find patches to protect, to restore or to release a species in, for a budget.
+    """Find patches to protect, restore or improve, or to release a species in, for a budget.
 
     A mean field proposes plans from many starts, and simulation decides among them and three
     simple rules. The plan is the best that was found. A better one may exist.
@@ -60,7 +62,10 @@ def choose_patches(
         model: a model, a fit or a posterior. With the last two, step 0 is the last survey.
         budget: in the units of `cost`. Several, up to 100, give a curve of gain against cost.
         action: at step 0, "protect" keeps the chosen candidates and loses the others; "restore"
-            makes them habitat, which the other candidates are not; "release" stocks them.
+            makes them habitat, which the other candidates are not; "release" stocks them;
+            "improve" makes the `change` in them.
+        change: what a local `change` event would hold, such as {"extinction": {"factor": 0.5}} or
+            {"set": {"grazed": 1}}.
         cost: a column of the map, a number a patch, or one number for each; by default the area.
         aim: "patches", the mean number occupied from `burn_in` on; or "survival", the chance of
             lasting to the last step.
@@ -70,6 +75,8 @@ def choose_patches(
             restore, it must be given, and may instead hold the `xy` and `areas` of new patches.
         locked_in, locked_out: candidates that are always chosen, and paid for; or never.
         burn_in: by default half of `steps`.
+        events: those of the scenario, such as a road, which happen under every plan. At step 0 they
+            come before the plan.
         initial, noise: as in `simulate`. Without `initial` or a survey, a species that is to be
             released starts absent.
         replicates: the fresh runs that give each value. By default 50 to 5,000, by the map's size.
@@ -77,7 +84,6 @@ def choose_patches(
         workers: the cores to simulate on, by default all. The plan is the same on any number.
         progress: True for a bar, or a function of (budgets done, budgets).
     """
-    fitted = isinstance(model, Fitted)
     plain = model.model if isinstance(model, Fitted) else model
     require_model_and_landscape("choose_patches", plain, landscape, "budget=...")
     usual = int(np.clip(_FRESH / len(landscape) / whole_number("steps", steps, least=1), 1, _MOST))
@@ -85,7 +91,7 @@ def choose_patches(
         "replicates", max(usual, _FEWEST) if replicates is None else replicates, least=2
     )
     given = {"steps": steps, "burn_in": burn_in, "initial": initial, "noise": noise}
-    given |= {"seed": fresh_seed() if seed is None else seed, "events": (), "keep_last": 1}
+    given |= {"seed": fresh_seed() if seed is None else seed, "events": events, "keep_last": 1}
     # A design keeps one draw for each replicate. The race takes the last ones.
     given["replicates"] = max(count, RANGE_DRAWS) + _RACING_DRAWS
     design = checked_design(model, landscape, {}, given)
@@ -96,13 +102,13 @@ def choose_patches(
 
     options: dict[str, Any] = {"action": action, "aim": aim, "species": species, "cost": cost}
     options |= {"candidates": candidates, "locked_in": locked_in, "locked_out": locked_out}
-    problem = checked_problem(plain, landscape, options, has_start=fitted or initial is not None)
+    problem = checked_problem(design, options | {"change": change, "events": events})
     budgets = checked_budgets(budget, problem)
     warn_of_small_torus(plain, landscape)
-    for caution in design.cautions():
+    for caution in design.cautions() + problem.cautions:
         warn(caution)
 
-    surrogate = Surrogate(problem, _start(problem, design), steps, design.options["burn_in"])
+    surrogate = Surrogate(problem, design)
     seeds = np.random.default_rng([design.options["seed"], 20]).integers(2**47, size=2).tolist()
     racing = Simulator(problem, design, seeds[0], range(draws)[-_RACING_DRAWS:], cores)
     fresh = Simulator(problem, design, seeds[1], range(draws), cores)
@@ -114,21 +120,3 @@ def choose_patches(
             decisions.append(decide(limit, surrogate, racing, fresh, earlier))
             report(len(decisions), len(budgets))
     return Plan(problem, design, decisions, versions())
-
-
-def _start(problem: Problem, design: Design) -> np.ndarray:
-    """Each state's probability at step 0 but for the choice, as (states, patches)."""
-    model, land, initial = problem.model, design.landscape, design.options["initial"]
-    shares, codes = np.zeros((len(model.states), len(problem.land))), range(len(model.states))
-    if initial is None and design.futures is not None:
-        shares[:, : len(land)] = [(design.futures.states == code).mean(axis=0) for code in codes]
-    elif (edges := share_edges(model, initial)) is not None:
-        shares[:] = np.diff(edges, prepend=0)[:, None]
-    else:
-        shares[starting_state(model, land, initial, 0), np.arange(len(land))] = 1
-    for event in problem.clearing:
-        shares[model.code(event["leaves"])] += shares[model.code(problem.species)]
-        shares[model.code(problem.species)] = 0
-    if problem.action == "restore":
-        shares[:, problem.candidates] = np.eye(len(shares))[:, :1]
-    return shares

@@ -9,21 +9,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop.model import BoundModel, Spread, law
+from metapop.model import Spread, law
 from metapop.model.connectivity import Connectivity
 from metapop.persistence.mean_field import MeanField
 from metapop.planning.choosing.problem import Problem
+from metapop.planning.choosing.stages import Stage, first_shares, stages_of
+from metapop.scenarios.design import Design
 
+# A run is followed in about `_STRIDES` strides. The chances of a step are squared to give those of
+# a stride, at most `_MOST_DOUBLINGS` times. Several species take at most `_HALF_STEPS` half steps.
 _STRIDES, _MOST_STRIDES, _MOST_DOUBLINGS, _HALF_STEPS = 20, 40, 3, 60
 # In multiplications: what a stride costs besides its matrices, and what each patch adds to that.
 _A_STRIDE, _A_PATCH = 150_000, 60
 
 
 class Outlook(NamedTuple):
-    """The mean field flatters, so the search also asks what is best in a harsher or shorter run."""
+    """The mean field is too hopeful, so the search also tries harsher and shorter runs."""
 
     vigour: float = 1.0  # a factor on the rates at which the species spreads
     horizon: float = 1.0  # the share of the steps
+
+
+class _Leg(NamedTuple):
+    """What the way forward through one stage leaves for the way back."""
+
+    jump: np.ndarray | None
+    strides: range
+    drivers: list[int]  # for each channel, the state that sends its colonists
+    blocks: list[tuple[Connectivity, Connectivity, Connectivity]]
+    sources: np.ndarray  # (channels, strides, kept patches)
+    moves: list[np.ndarray]
+    slopes: np.ndarray
+    pulls: np.ndarray  # as `sources`: what a unit of each connectivity adds to the value
 
 
 class Surrogate:
@@ -31,102 +48,147 @@ class Surrogate:
 
     Several species take half steps instead: the mean field's cycles are not those of a run, and
     would swamp the derivatives. `work` counts the multiplications so far.
+
+    Attributes:
+        start: each state's probability at step 0 but for the choice, as (states, patches).
     """
 
-    def __init__(self, problem: Problem, start: np.ndarray, steps: int, burn_in: int) -> None:
-        """`start` holds each state's probability at step 0, as (states, patches)."""
-        self.problem, self.work, self._start = problem, 0.0, start
-        model, land = problem.model, problem.land
-        self._field = field = MeanField.of(BoundModel(model, land))
-        kernels = {field.channel_of[spread.name]: spread.kernel for spread in model.spreads}
-        self._drivers = [model.code(field.species[row]) for row, _ in field.channels]
-        # Blocks need a matrix, which a lattice's connectivity does not keep.
-        self._channels = [
-            replace(channel, weights=land.weights(kernels[index]))
-            for index, (_, channel) in enumerate(field.channels)
-        ]
+    def __init__(self, problem: Problem, design: Design) -> None:
+        self.problem, self.work = problem, 0.0
+        model, steps = problem.model, design.options["steps"]
+        # Candidates to protect or restore all exist here. A choice then leaves some of them out.
+        carried = problem.events(problem.candidates & problem.decides_habitat)
+        self._stages = stages_of(design, carried)
+        self._fields = list(map(_field, self._stages))
+        if problem.action == "improve":
+            improved = stages_of(design, problem.events(problem.candidates))
+            self._improved = list(map(_field, improved))
+        self.start = first_shares(design, self._stages[0])
+        self._species = model.code(problem.species)
         self._nudges = [
-            1e-7 * (full.mean() or 1) for full in field.connectivity(np.ones(start.shape))
+            [1e-7 * (full.mean() or 1) for full in field.connectivity(np.ones(self.start.shape))]
+            for field in self._fields
         ]
         self._halved = len(model.species) > 1
         self._doublings = int(np.clip(np.log2(steps / _STRIDES), 0, _MOST_DOUBLINGS))
         self._strides = min(round(steps / 2**self._doublings), _MOST_STRIDES)
         if self._halved:
             self._doublings, self._strides = 0, min(2 * steps, _HALF_STEPS)
-        self._left_out = burn_in / steps if problem.aim == "patches" else 1
+        self._left_out = design.options["burn_in"] / steps if problem.aim == "patches" else 1
 
     def connectivity(self, sources: np.ndarray) -> np.ndarray:
-        """To these sources, by the species' own kernel."""
-        driver = self._drivers.index(self.problem.model.code(self.problem.species))
-        return self._channels[driver](sources, itself=False)
+        """To these sources, by the species' own kernel, on the map that the events leave."""
+        field, present = self._fields[-1], self._stages[-1].present
+        channel = field.channels[self._drivers(field).index(self._species)][1]
+        return present * channel(present * sources, itself=False)
 
     def __call__(self, choice: np.ndarray, outlook: Outlook) -> tuple[float, np.ndarray]:
-        """The patches occupied, and the derivative of that by each patch's being chosen."""
-        problem, start = self.problem, self._start
-        if problem.action != "release":
-            value, worth = self._follow(choice | ~problem.candidates, start, outlook)
-            return value, (worth * start).sum(axis=0)
-        stocked = np.eye(len(start))[:, [problem.model.code(problem.species)]]
-        there = np.ones(len(choice), bool)
-        value, worth = self._follow(there, np.where(choice, stocked, start), outlook)
-        return value, (worth * (stocked - start)).sum(axis=0)
-
-    def _follow(
-        self, there: np.ndarray, start: np.ndarray, outlook: Outlook
-    ) -> tuple[float, np.ndarray]:
-        """The value, and what a patch would add to it if it began in each state."""
-        kept, species = np.flatnonzero(there), self.problem.model.code(self.problem.species)
-        strides, drivers = max(1, round(self._strides * outlook.horizon)), self._drivers
+        """The patches occupied, and what each patch adds to them by being chosen, or would add."""
+        problem, start = self.problem, self.start
+        kept = np.flatnonzero(choice | ~(problem.candidates & problem.decides_habitat))
+        fields = plain = self._weakened(self._fields, outlook)
+        if problem.action == "improve":
+            improved = self._weakened(self._improved, outlook)
+            fields = [
+                replace(field, strengths=np.where(choice, better.strengths, field.strengths))
+                for field, better in zip(plain, improved, strict=True)
+            ]
+        elif problem.action == "release":
+            stocked = np.eye(len(start))[:, [self._species]]
+            gained = stocked * self._stages[0].present - start
+            start = start + choice * gained
+        strides = max(1, round(self._strides * outlook.horizon))
         weights = (np.arange(strides + 1) >= round(self._left_out * strides)).astype(float)
         weights /= weights.sum()
-        blocks = [channel.blocks(kept) for channel in self._channels]
-        among, inward, outward = zip(*blocks, strict=True)
-        products = sum(map(_work, among, inward))
-        self.work += strides * (_A_STRIDE + _A_PATCH * len(there) + products)
 
-        # Forward in time: each state's share of the kept patches.
-        field = replace(self._field, strengths=self._field.strengths * self._vigour(outlook))
-        kept_field = replace(field, strengths=field.strengths[:, kept])
-        shares, near, moves = [start[:, kept]], [], []
-        for _ in range(strides):
-            sources = zip(among, shares[-1][drivers], strict=True)
-            near.append(np.array([channel(held, itself=False) for channel, held in sources]))
-            moves.append(self._moves(kept_field, near[-1]))
-            shares.append(np.einsum("sn,stn->tn", shares[-1], moves[-1]))
-        history = np.stack(shares, axis=1)
-        value = float(weights @ history[species].sum(axis=1))
+        value, legs = self._forward(fields, kept, start[:, kept], weights)
+        by_state = self._backward(legs, kept, weights)
+        if problem.action == "release":
+            return value, (by_state * gained).sum(axis=0)
+        if problem.action == "improve":
+            return value, self._alone(legs, improved, weights) - self._alone(legs, plain, weights)
+        worth = (
+            self._alone(legs, fields, weights) if len(kept) < len(choice) else np.empty(len(kept))
+        )
+        worth[kept] = (by_state * start[:, kept]).sum(axis=0)
+        return value, worth
 
-        # Backward: what each state of a patch, and a unit of each connectivity, adds to the value.
-        slopes = self._slopes(kept_field, np.stack(near, axis=1), history[:, :-1])
-        pulls, worth = np.empty((len(among), strides, len(kept))), np.zeros(shares[0].shape)
-        worth[species] = weights[-1]
-        for stride in reversed(range(strides)):
-            pulls[:, stride] = (slopes[:, :, stride] * worth).sum(axis=1)
-            worth = np.einsum("stn,tn->sn", moves[stride], worth)
-            worth[species] += weights[stride]
-            for driver, channel, pull in zip(drivers, among, pulls[:, stride], strict=True):
-                worth[driver] += channel.transposed(pull, itself=False)
-        if there.all():
-            return value, worth
+    def _forward(
+        self, fields: list[MeanField], kept: np.ndarray, share: np.ndarray, weights: np.ndarray
+    ) -> tuple[float, list[_Leg]]:
+        """Follow each state's `share` of the kept patches. `weights` has one for each stride."""
+        last, value, legs = len(weights) - 1, 0.0, []
+        firsts = [round(stage.begins * last) for stage in self._stages]
+        for index, strides in enumerate(map(range, firsts, [*firsts[1:], last])):
+            field, jump = fields[index], self._stages[index].jump if index else None
+            drivers, blocks = self._drivers(field), [way.blocks(kept) for _, way in field.channels]
+            products = sum(_work(among, inward) for among, inward, _ in blocks)
+            self.work += len(strides) * (_A_STRIDE + _A_PATCH * len(field) + products)
+            field = replace(field, strengths=field.strengths[:, kept])
+            if jump is not None:
+                share = np.einsum("sn,stn->tn", share, jump[..., kept])
+                share += self._stages[index].returning[:, kept]
+            shares = np.empty((len(share), len(strides), len(kept)))
+            near, moves = np.empty((len(drivers), *shares.shape[1:])), []
+            for turn in range(len(strides)):
+                shares[:, turn] = share
+                for channel, (among, _, _) in enumerate(blocks):
+                    near[channel, turn] = among(share[drivers[channel]], itself=False)
+                moves.append(self._moves(field, near[:, turn]))
+                share = np.einsum("sn,stn->tn", share, moves[-1])
+            value += weights[strides] @ shares[self._species].sum(axis=1)
+            slopes, pulls = self._slopes(field, near, shares, self._nudges[index]), 0 * near
+            legs.append(_Leg(jump, strides, drivers, blocks, shares[drivers], moves, slopes, pulls))
+        return float(value + weights[-1] * share[self._species].sum()), legs
 
-        # A patch that is not there feels the others, and would act on them, in the same way.
-        felt = np.array(list(map(Connectivity.__call__, outward, history[drivers, :-1])))
-        sent = list(map(Connectivity.transposed, inward, pulls))
-        whole = np.zeros(start.shape)
-        whole[species] = weights[-1]
-        for stride in reversed(range(strides)):
-            whole = np.einsum("stn,tn->sn", self._moves(field, felt[:, stride]), whole)
-            whole[species] += weights[stride]
-            for driver, as_source in zip(drivers, sent, strict=True):
-                whole[driver] += as_source[stride]
-        whole[:, kept] = worth
-        return value, whole
+    def _backward(self, legs: list[_Leg], kept: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """What a kept patch adds to the value if it begins in each state. It fills the `pulls`."""
+        worth = np.zeros((len(self.start), len(kept)))
+        worth[self._species] = weights[-1]
+        for leg in reversed(legs):
+            for turn in reversed(range(len(leg.strides))):
+                pulls = leg.pulls[:, turn] = (leg.slopes[:, :, turn] * worth).sum(axis=1)
+                worth = np.einsum("stn,tn->sn", leg.moves[turn], worth)
+                worth[self._species] += weights[leg.strides[turn]]
+                for driver, (among, _, _), pull in zip(leg.drivers, leg.blocks, pulls, strict=True):
+                    worth[driver] += among.transposed(pull, itself=False)
+            if leg.jump is not None:
+                worth = np.einsum("stn,tn->sn", leg.jump[..., kept], worth)
+        return worth
 
-    def _vigour(self, outlook: Outlook) -> np.ndarray:
-        """The outlook's factor on each transition, as a column."""
-        species, transitions = self.problem.species, self._field.transitions
-        spreading = [[isinstance(way, Spread) and way.target == species] for way in transitions]
-        return np.where(spreading, outlook.vigour, 1)
+    def _alone(self, legs: list[_Leg], fields: list[MeanField], weights: np.ndarray) -> np.ndarray:
+        """What any one patch adds to the value under these `fields`, if the others do as before."""
+        worth, returned = np.zeros(self.start.shape), np.zeros(self.start.shape)
+        worth[self._species] = weights[-1]
+        for leg, field, stage in zip(legs[::-1], fields[::-1], self._stages[::-1], strict=True):
+            _, inward, outward = zip(*leg.blocks, strict=True)
+            felt = np.array(list(map(Connectivity.__call__, outward, leg.sources)))
+            sent = list(map(Connectivity.transposed, inward, leg.pulls))
+            for turn in reversed(range(len(leg.strides))):
+                worth = np.einsum("stn,tn->sn", self._moves(field, felt[:, turn]), worth)
+                worth[self._species] += weights[leg.strides[turn]]
+                for driver, as_source in zip(leg.drivers, sent, strict=True):
+                    worth[driver] += as_source[turn]
+            # Habitat that an event brings back keeps its improvement, but needs no protection.
+            if self.problem.action == "improve":
+                returned += worth * stage.returning
+            if leg.jump is not None:
+                worth = np.einsum("stn,tn->sn", leg.jump, worth)
+        return (worth * self.start + returned).sum(axis=0)
+
+    def _drivers(self, field: MeanField) -> list[int]:
+        return [self.problem.model.code(field.species[row]) for row, _ in field.channels]
+
+    def _weakened(self, fields: list[MeanField], outlook: Outlook) -> list[MeanField]:
+        """With the outlook's factor on the rates at which the species spreads."""
+        species, weakened = self.problem.species, []
+        for field in fields:
+            spreads = [
+                isinstance(way, Spread) and way.target == species for way in field.transitions
+            ]
+            factors = np.where(spreads, outlook.vigour, 1)[:, None]
+            weakened.append(replace(field, strengths=field.strengths * factors))
+        return weakened
 
     def _moves(self, field: MeanField, near: np.ndarray) -> np.ndarray:
         """The chances of a stride, as (from, to, ...), given connectivities as (channels, ...)."""
@@ -139,15 +201,29 @@ class Surrogate:
             moves /= 2
         return moves
 
-    def _slopes(self, field: MeanField, near: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    def _slopes(
+        self, field: MeanField, near: np.ndarray, shares: np.ndarray, nudges: list[float]
+    ) -> np.ndarray:
         """Of the next shares by each connectivity, as (channels, states, strides, patches)."""
         moves, slopes = self._moves(field, near), []
-        for index, nudge in enumerate(self._nudges):
+        for index, nudge in enumerate(nudges):
             nudged = near.copy()
             nudged[index] += nudge
             change = self._moves(field, nudged) - moves
             slopes.append(np.einsum("s...,st...->t...", shares, change) / nudge)
         return np.array(slopes)
+
+
+def _field(stage: Stage) -> MeanField:
+    """A stage's mean field. Blocks need a matrix, which a lattice's connectivity does not keep."""
+    bound, field = stage.bound, MeanField.of(stage.bound)
+    links = bound.land if bound.links is None else bound.links
+    kernels = {field.channel_of[spread.name]: spread.kernel for spread in bound.model.spreads}
+    channels = [
+        (row, replace(channel, weights=links.weights(kernels[index])))
+        for index, (row, channel) in enumerate(field.channels)
+    ]
+    return replace(field, strengths=stage.strengths, channels=channels)
 
 
 def _work(among: Connectivity, inward: Connectivity) -> float:

@@ -21,31 +21,42 @@ def dozen(seed, patches=12):
     )
 
 
-def values(model, land, there, steps, start=None):
+def values(model, land, there, steps, start=None, changes=None):
     """For the incidence function model, written out: the mean patches, and the survival.
 
-    `start` holds each patch's chance of being occupied at step 0, by default a half.
+    `start` holds each patch's chance of being occupied at step 0, by default a half. `changes` has,
+    by step, the arguments of `_moves` from that step on.
     """
-    given, areas, xy = model.parameters, land.areas[there], land.xy[there]
-    kernel = np.exp(-np.linalg.norm(xy[:, None] - xy, axis=2) / given["width"])
+    land_there = land.areas[there], land.xy[there]
+    states = np.array(list(itertools.product([0, 1], repeat=there.sum())), float)
+    first = np.full(len(land), 0.5) if start is None else start
+    law, moves, held = _joint(first[None, there])[0], _moves(model, *land_there, states), []
+    for step in range(steps + 1):
+        if (change := (changes or {}).get(step)) is not None:
+            change = {key: value[np.ix_(*[there] * value.ndim)] for key, value in change.items()}
+            law = law @ _joint(states * (change.get("left", 1) > 0))
+            moves = _moves(model, *land_there, states, **change)
+        held.append(law @ states.sum(axis=1))
+        last, law = law, law @ moves
+    return {"patches": np.mean(held[steps // 2 :]), "survival": 1 - last[0]}
+
+
+def _moves(model, areas, xy, states, left=1.0, links=1.0, rate=1.0, extinction=1.0):
+    """The options are factors: on the areas, the links, and the two parameters at each patch."""
+    given, areas = model.parameters, np.maximum(areas * left, 1e-300)
+    kernel = links * np.exp(-np.linalg.norm(xy[:, None] - xy, axis=2) / given["width"])
     np.fill_diagonal(kernel, 0)
     kernel *= areas ** given["emigration_exponent"] / (2 * np.pi * given["width"] ** 2)
-    states = np.array(list(itertools.product([0, 1], repeat=len(areas))), float)
-    staying = 1 - np.minimum(1, given["extinction"] / areas ** given["extinction_exponent"])
-    chances = np.where(states, staying, 1 - np.exp(-given["rate"] * states @ kernel.T))
+    dying = extinction * given["extinction"] / areas ** given["extinction_exponent"]
+    arriving = 1 - np.exp(-rate * given["rate"] * (states @ kernel.T))
+    return _joint(np.where(states, 1 - np.minimum(1, dying), arriving) * (left > 0))
 
-    def joint(each):
-        table = np.ones((len(each), 1))
-        for one in each.T[:, :, None]:
-            table = np.stack([table * (1 - one), table * one], axis=2).reshape(len(each), -1)
-        return table
 
-    first = np.full(len(land), 0.5) if start is None else start
-    law, step, held = joint(first[None, there])[0], joint(chances), []
-    for _ in range(steps):
-        law = law @ step
-        held.append(law @ states.sum(axis=1))
-    return {"patches": np.mean(held[steps // 2 - 1 :]), "survival": 1 - law[0]}
+def _joint(chances):
+    table = np.ones((len(chances), 1))
+    for chance in chances.T[:, :, None]:
+        table = np.stack([table * (1 - chance), table * chance], axis=2).reshape(len(chances), -1)
+    return table
 
 
 def full_plans(costs, budget):

@@ -14,6 +14,7 @@ from metapop import MetapopError, choose_patches
 from metapop.model.futures import Futures
 from metapop.planning.choosing import race, search
 from tests.planning.choosing.exact import MODEL, dozen, full_plans, values
+from tests.planning.choosing.test_ranges import Drawn
 
 LAND = dozen(2)
 SLOW = pytest.mark.slow
@@ -25,13 +26,6 @@ def choose(model=MODEL, land=LAND, **options):
 
 def mask(plan):
     return plan.patches["chosen"].to_numpy()
-
-
-@pytest.fixture
-def brief(monkeypatch):
-    """For tests that do not ask how good a plan is."""
-    monkeypatch.setattr(race, "_ROUND", 3e7)
-    monkeypatch.setattr(search, "_WORK", 3e8)
 
 
 @pytest.mark.slow
@@ -129,6 +123,13 @@ def test_a_posterior_gives_the_start_and_the_parameters():
     plan = choose(Believed(held), budget=2, cost=1)
     assert mask(plan).tolist() == held.tolist()
     assert plan.summary()["survival"] == 0.5
+
+
+def test_any_number_of_workers_gives_the_same_plan(brief):
+    posterior = Drawn.spread_by(0.4, seed=1, count=30)
+    for source, land in ((MODEL, LAND), (posterior, posterior.landscape)):
+        alone, shared = (choose(source, land, budget=4, cost=1, workers=n) for n in (1, 2))
+        assert alone.estimates.equals(shared.estimates) and alone.patches.equals(shared.patches)
 
 
 def test_noise_is_simulated(brief):
