@@ -7,7 +7,7 @@ from typing import Any
 from landscapes.io.notes import percent
 from metapop.figures.planning import plot_gains, plot_plan
 from metapop.planning.choosing.decision import CHOSEN
-from metapop.planning.choosing.findings import money
+from metapop.planning.choosing.findings import between, money
 from metapop.planning.choosing.problem import AIMS
 from metapop.planning.choosing.result import Plan
 from metapop.report import parts
@@ -54,7 +54,7 @@ def _comparisons(plan: Plan) -> list[Block]:
             size = [f"{first['count']:,}", money(first["cost"])]
             if name == CHOSEN and "range_low" in values:
                 ends = values[["range_low", "range_high"]].to_numpy()
-                ranges = [" to ".join(map(figure, pair)) for pair in ends]
+                ranges = [between(map(figure, pair)) for pair in ends]
                 yield [f"{name}: range over the draws", *size, *ranges]
                 name = f"{name}: mean of the draws"
             yield [name, *size, *(interval(*ends) for ends in values[list(BOUNDS)].to_numpy())]

@@ -1,5 +1,7 @@
 """A plan in words."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from landscapes.io.notes import counted, percent
@@ -38,6 +40,11 @@ def findings(problem: Problem, decision: Decision, design: Design) -> list[str]:
     ]
 
 
+def between(ends: Iterable[str]) -> str:
+    """A range in words. Ends that read alike are said once."""
+    return " to ".join(dict.fromkeys(ends))
+
+
 def _task(problem: Problem, decision: Decision) -> str:
     choice = decision.choices[CHOSEN]
     verb = problem.action.capitalize()
@@ -62,8 +69,8 @@ def _fate(problem: Problem, decision: Decision, design: Design) -> str:
     if ranges := decision.ranges:
         text = (
             f"With this plan {who} can be expected to hold "
-            f"{' to '.join(map(amount, ranges['patches']))} patches over {span}, with a chance of "
-            f"{' to '.join(map(_chance, ranges['survival']))} of lasting to {end}. These ranges "
+            f"{between(map(amount, ranges['patches']))} patches over {span}, with a chance of "
+            f"{between(map(_chance, ranges['survival']))} of lasting to {end}. These ranges "
             "are the doubt that the surveys leave: they hold 95% of the draws of the parameters. "
             f"Over all draws it held {amount(held)} patches on average, and lasted in {lasted}."
         )

@@ -93,6 +93,11 @@ def test_findings_tables_and_figures_lead_with_the_range(tmp_path):
     assert page.index("range over the draws</") < page.index("mean of the draws</")
 
 
+def test_a_survival_that_no_draw_doubts_is_not_called_certain():
+    posterior = Drawn({"rate": np.linspace(1e6, 2e6, 5), "extinction": np.full(5, 0.1)})
+    assert "a chance of over 99% of lasting" in planned(posterior, replicates=5).findings[1]
+
+
 def test_a_plain_model_has_no_range():
     plan = planned(MODEL, replicates=20)
     assert "range" not in " ".join([*plan.summary(), *plan.estimates, *plan.curve, *plan.findings])

@@ -257,3 +257,18 @@ def test_the_commands_events_go_at_the_end_of_the_scenario(command, tmp_path, br
     assert abs(right - result["patches"]) < margin < abs(wrong - result["patches"])
     assert pd.read_csv(tmp_path / "a-plan/plan.csv")["chosen"].sum() == 10
     assert "shrink all patches" in (tmp_path / "a-plan/report.html").read_text(encoding="utf-8")
+
+
+@SLOW
+@pytest.mark.parametrize("action", ["restore", "release"])
+def test_restoring_and_releasing_offset_a_road(action, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_TO_LIST", 0)
+    (events, changes), candidates = SCENARIOS["road"], np.isin(np.arange(8), [1, 2, 4, 5, 6, 7])
+    plan = choose(land=LAND, budget=2, cost=1, events=events, action=action, candidates=candidates)
+
+    def value(choice):
+        if action == "release":
+            return values(MODEL, LAND, ALL, 40, 1.0 * (choice & candidates), changes)
+        return values(MODEL, LAND, choice | ~candidates, 40, 0.5 * ~candidates, changes)
+
+    assert_best(plan, value, 2)
