@@ -14,6 +14,7 @@ from metapop.figures.style import save
 from metapop.model import Model
 from metapop.model.futures import Fitted, Futures
 from metapop.model.states import starting_state
+from metapop.runs.conditions import conditions_from
 from metapop.runs.result import Run
 from metapop.simulation import simulate
 from metapop.support.errors import MetapopError, warn
@@ -43,7 +44,9 @@ def source_of(
     cautions = (given.fitted or {}).get("cautions", [])
     if given.fitted and study and "initial" in given.options:
         state = starting_state(model, land, given.options["initial"], 0)
-        futures = Futures(given.fitted["year"], {}, state[None], [[]], cautions)
+        past = given.fitted.get("conditions")
+        past = None if past is None else conditions_from(past, land)
+        futures = Futures(given.fitted["year"], {}, state[None], [[]], cautions, conditions=past)
         return _Written(model, land, futures), model, land
     for caution in cautions:
         warn(caution)

@@ -41,6 +41,7 @@ class _Fitted(pydantic.BaseModel, extra="forbid", strict=True):
 
     year: int
     cautions: list[str] = []
+    conditions: str | Table | None = None
 
 
 class _Layout(pydantic.BaseModel, extra="forbid", strict=True):
@@ -56,6 +57,8 @@ class _Layout(pydantic.BaseModel, extra="forbid", strict=True):
     initial: str | Table | list[int | str] | None = None
     events: list[Table] = []
     noise: list[Table] = []
+    conditions: str | list[str] | Table | None = None
+    trend: str | None = None
     landscape: Table
     model: Table
     posterior: str | None = None
@@ -77,7 +80,7 @@ class Scenario:
         study: whichever of title, replicates, sweep, alternatives and quasi_extinction it has.
         folder: where the file's relative paths start.
         posterior: the file that takes the place of [model], and of [landscape] if that is empty.
-        fitted: the year of step 0 and the cautions, if a fit wrote the file.
+        fitted: the year of step 0, the cautions and the fitted conditions, if a fit wrote the file.
     """
 
     stated_model: Model | None
@@ -155,6 +158,8 @@ def scenario_from_dict(data: Mapping[str, Any], folder: Path) -> Scenario:
         _landscape_call(landscape, folder)
     if "events" in options:
         options["events"] = with_full_paths(options["events"], folder)
+    for table in (options, fitted or {}):
+        table |= conditions_in(table, folder)
     study = {key: options.pop(key) for key in _STUDY_KEYS if key in options}
     return Scenario(model, landscape, options, study, folder, posterior, fitted)
 
@@ -202,6 +207,14 @@ def _with_swept_landscape(data: Mapping[str, Any]) -> Table:
 def with_full_paths(events: list[Table], folder: Path) -> list[Table]:
     """The events, with the files of polygons and lines found from `folder`."""
     return [event | files_in(event, ("polygon", "line"), folder) for event in events]
+
+
+def conditions_in(table: Mapping[str, Any], folder: Path) -> Table:
+    """The table's `conditions` with full paths, if they are a file or a list of files."""
+    given = table.get("conditions")
+    if isinstance(given, list):
+        return {"conditions": [str(located(str(name), folder)) for name in given]}
+    return {"conditions": str(located(given, folder))} if isinstance(given, str) else {}
 
 
 def files_in(table: Mapping[str, Any], keys: Iterable[str], folder: Path) -> dict[str, str]:
@@ -259,7 +272,8 @@ def _refuse_misplaced(table: object, section: str) -> None:
     """In TOML a key written below a [section] belongs to it, which is easy to miss."""
     if not isinstance(table, Mapping):
         return
-    keys = ["steps", "burn_in", "keep_last", "replicates", "boxes", "posterior", "quasi_extinction"]
+    keys = ["steps", "burn_in", "keep_last", "replicates", "boxes", "posterior"]
+    keys += ["quasi_extinction", "conditions", "trend"]
     if section == "model":  # an archipelago has a seed of its own
         keys.append("seed")
     if "states" not in table:  # a custom model has starting shares of its own
@@ -273,7 +287,9 @@ def _explained(problem: pydantic.ValidationError, place: str = "") -> str:
     first = problem.errors()[0]
     place = place or str(first["loc"][0])
     if place == "fitted":
-        return "[fitted] holds only `year` and `cautions`. Move any other key out of it."
+        return (
+            "[fitted] holds only `year`, `cautions` and `conditions`. Move any other key out of it."
+        )
     if first["type"] == "missing":
         name = f"a [{place}] section" if place in ("landscape", "model") else f"`{place}`"
         return f"The scenario needs {name}. Add it."

@@ -57,13 +57,13 @@ class Futures:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """All but the states, as plain data."""
+        """All but the states and the patch effects, as plain data."""
         return {
             "year": int(self.year),
             "parameters": {name: np.asarray(one).tolist() for name, one in self.parameters.items()},
             "noise": [list(map(dict, entries)) for entries in self.noise],
             "cautions": list(self.cautions),
-        }
+        } | ({"conditions": self.conditions.to_dict()} if self.conditions else {})
 
 
 @runtime_checkable
@@ -98,22 +98,19 @@ def futures_on(source: Fitted, land: Landscape, count: int) -> Futures:
             f"{listing(odd)}. Give the fitted one, and change it with add and destroy events."
         )
     futures = source.futures().first(count)
-    cautions, past = list(futures.cautions), futures.conditions
+    cautions = list(futures.cautions)
     if land is not source.landscape and (differences := _differences(source, land, places)):
         cautions.append(
             f"This map differs from the fitted one in its {' and '.join(differences)}. The "
             "parameters were estimated for that map, and may not hold on this one. Unless the "
             "difference is what you ask about, give the fitted map, or fit again on this one."
         )
-    if past is not None:
-        columns = {k: v if v.shape[1] == 1 else v[:, places] for k, v in past.columns.items()}
-        past = replace(past, columns=columns)
     return replace(
         futures,
         states=np.ascontiguousarray(futures.states[:, places], np.uint8),
         cautions=cautions,
         patch_effects={name: logs[:, places] for name, logs in futures.patch_effects.items()},
-        conditions=past,
+        conditions=futures.conditions and futures.conditions.take(places),
     )
 
 

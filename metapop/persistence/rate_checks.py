@@ -31,27 +31,33 @@ _ENOUGH = 200
 
 
 def warn_about_rates(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> None:
-    for problem in study_problems(model, land, alternatives):
-        warn(problem)
+    """A model that needs conditions is left to the report, which has them."""
+    if all(column in land.attributes for column in model.columns):
+        for problem in study_problems(BoundModel(model, land), alternatives):
+            warn(problem)
 
 
-def study_problems(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> list[str]:
+def study_problems(bound: BoundModel, alternatives: Mapping[str, Any]) -> list[str]:
     """The baseline's `rate_problems`, and the new ones that each alternative's model brings."""
-    shared, added = rate_problems(model, land), []
+    shared, added = _problems(bound), []
     for name, changes in alternatives.items():
         if changes.get("model") and isinstance(changes["model"], Mapping):
             with suppress(MetapopError, LandscapeError):  # the study explains what it refuses
-                own = rate_problems(changed_model(model, changes["model"]), land)
+                own = _problems(bound.under(changed_model(bound.model, changes["model"])))
                 added += [f"Alternative {name!r}: {one}" for one in own if one not in shared]
     return shared + added
 
 
 def rate_problems(model: Model, land: Landscape) -> list[str]:
     """A sentence for each rate that is too low for its species, or clipped nearly everywhere."""
+    return _problems(BoundModel(model, land))
+
+
+def _problems(bound: BoundModel) -> list[str]:
+    model, land = bound.model, bound.land
     sample = np.arange(min(len(land), _WHOLE))
     if len(land) > _WHOLE:
         sample = np.random.default_rng(0).integers(len(land), size=_SAMPLE)
-    bound = BoundModel(model, land)
     problems, find = [], cache(lambda: MeanField.of(bound).equilibrium())
     for species in model.species:
         spreads = arrivals(model, species)

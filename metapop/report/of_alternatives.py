@@ -54,11 +54,13 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
         "Outcomes": [_outcomes(study, species) for species in model.species],
         "Differences": _differences(study) if study.alternatives else [],
         "Patches": _patches(study),
-        "Persistence": parts.persistence_blocks(model, land),
+        "Persistence": parts.persistence_blocks(study.design.bound),
         "How to repeat it": parts.repeat_blocks(script, settings, land.notes, study.versions),
     }
     title = title or study.title or f"Scenario study: {land.name}"
-    cautions = study.corrections() + parts.cautions(model, land, study.alternatives)
+    cautions = study.corrections() + parts.cautions(
+        model, land, study.alternatives, study.design.bound
+    )
     cautions += study.design.cautions()
     return Page(title, findings.heading(study), sections, cautions)
 
@@ -84,6 +86,12 @@ def _changes(study: Alternatives) -> list[Block]:
                 for name in study.design.names
             )
         blocks.append(start)
+        if futures.patch_effects:
+            blocks.append(
+                "Each draw also has its own lasting differences between the patches. A patch that "
+                "an event adds is like one of the surveyed patches, chosen anew in each replicate."
+            )
+    blocks += study.design.assumptions(BASELINE)
     if shared := changes_in_words(study.options, study.first_year):
         blocks.append(Points("In the baseline and in every alternative", shared))
     for name, changes in study.alternatives.items():

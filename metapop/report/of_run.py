@@ -12,6 +12,7 @@ from metapop.figures.correlations import plot_correlations
 from metapop.figures.domains import plot_domains
 from metapop.figures.dynamics import plot_oscillations
 from metapop.figures.run import plot_run
+from metapop.model import BoundModel
 from metapop.model.states import starting_state
 from metapop.patterns import analyze_patterns
 from metapop.report import parts
@@ -32,6 +33,7 @@ run = metapop.load({source!r})
 again = metapop.simulate(
     run.model, run.landscape, steps={run.steps}, seed={run.seed}, burn_in={run.burn_in},
     keep_last={run.keep_last}, initial=run.initial_state, events=run.events, noise=run.noise,
+    conditions=run.conditions,
 )
 """
 
@@ -41,7 +43,8 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
     with parts.quietly():
         rhythm, dynamics = _dynamics(run)
         pattern, patterns = _patterns(run)
-    changes = changes_in_words({"events": run.events, "noise": run.noise})
+    bound, settings = BoundModel(model, land, conditions=run.conditions), run.recipe.settings()
+    changes = changes_in_words({key: settings[key] for key in settings.keys() - {"model"}})
     script = _SCRIPT.format(source=source or "run.nc", run=run)
     if not np.array_equal(run.initial_state, starting_state(model, land, None, run.seed)):
         changes.insert(0, "The starting state is the run's own, and is kept only in its file.")
@@ -57,10 +60,8 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
         "Over time": [_means(run), *dynamics],
         "Patterns": patterns,
         "Correlations": _correlations(run),
-        "Persistence": [] if _grows(run) else parts.persistence_blocks(model, land),
-        "How to repeat it": parts.repeat_blocks(
-            script, run.recipe.settings(), land.notes, run.versions
-        ),
+        "Persistence": [] if _grows(run) else parts.persistence_blocks(bound),
+        "How to repeat it": parts.repeat_blocks(script, settings, land.notes, run.versions),
     }
     default = f"{_TITLES.get(model.kind, 'A run')}: {land.name}"
     subtitle = f"{land.name}: {len(land):,} patches, {run.steps:,} steps, seed {run.seed}"
@@ -68,7 +69,7 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
         title or default,
         subtitle,
         sections,
-        parts.cautions(model, land, {}),
+        parts.cautions(model, land, {}, bound),
     )
 
 

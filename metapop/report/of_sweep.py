@@ -115,6 +115,7 @@ def _map(result: Sweep) -> list[Block]:
                 keep_last=min(_FRAMES, room_for_frames(start.landscape)),
                 events=[event for event in settings["events"] or () if event["step"] <= steps],
                 noise=settings["noise"],
+                conditions=settings.get("conditions"),
             )
     except (MetapopError, LandscapeError) as problem:
         return [f"There is no map. {problem}"]

@@ -11,8 +11,8 @@ from landscapes import Landscape, LandscapeError
 from landscapes.io.notes import percent
 from landscapes.regular import Tiling
 from metapop.figures.scenarios import plot_contributions
-from metapop.model import Model
-from metapop.persistence.analysis import analyze_persistence
+from metapop.model import BoundModel, Model
+from metapop.persistence.analysis import persistence_of
 from metapop.persistence.rate_checks import study_problems
 from metapop.persistence.result import Persistence, ranking_measure, tables_of
 from metapop.report.page import Block, Code, Picture, Points, Table
@@ -23,12 +23,15 @@ _MOST_PATCHES, _TOP = 50_000, 10
 _MOST_CHARACTERS = 100_000
 
 
-def cautions(model: Model, land: Landscape, alternatives: Mapping[str, Any]) -> list[str]:
+def cautions(
+    model: Model, land: Landscape, alternatives: Mapping[str, Any], bound: BoundModel | None = None
+) -> list[str]:
+    """`bound` is the model with its conditions and patch effects, if it has any."""
     found = []
     if land.name.startswith("synthetic archipelago"):
         found.append("This map is synthetic: it shows no real place.")
     try:
-        return found + study_problems(model, land, alternatives)
+        return found + study_problems(bound or BoundModel(model, land), alternatives)
     except LandscapeError:  # a stored custom kernel cannot be evaluated
         return found
 
@@ -41,13 +44,14 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def persistence_blocks(model: Model, land: Landscape) -> list[Block]:
+def persistence_blocks(bound: BoundModel) -> list[Block]:
     """Capacities, thresholds and the most important patches of the map before any event."""
+    land = bound.land
     uniform = isinstance(land, Tiling) and land.period and land.sites is None
     if len(land) > (300_000 if uniform else _MOST_PATCHES):
         return ["Left out for so large a landscape. metapop.analyze_persistence computes it."]
     try:
-        result = analyze_persistence(model, land)
+        result = persistence_of(bound)
     except (MetapopError, LandscapeError):
         return []
     summary = result.summary()

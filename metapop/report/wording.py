@@ -58,6 +58,11 @@ def changes_in_words(changes: Mapping[str, Any], first_year: int | None = None) 
         elif isinstance(initial, str):
             start = f"the states in the column {initial}"
         sentences.append(f"It starts from {start}.")
+    if conditions := changes.get("conditions"):
+        years, columns = conditions["years"], listing(conditions["columns"]) or "the trend"
+        sentences.append(f"The conditions of {years[0]} to {years[-1]} are given, for {columns}.")
+    if "trend" in changes:
+        sentences.append(f"The trend {'is held' if changes['trend'] == 'hold' else 'goes on'}.")
     events = sorted(changes.get("events", []), key=lambda event: event["step"])
     for event in events:
         year = "" if first_year is None else f" ({first_year + event['step']})"

@@ -18,7 +18,10 @@ from metapop.events.changes import Changes
 from metapop.events.checks import checked_events, warn_of_polygons
 from metapop.events.noise import checked_noise
 from metapop.model import BoundModel, Model, require_model_and_landscape
+from metapop.model.conditions import Conditions
+from metapop.model.outlook import with_added_patches
 from metapop.model.states import Initial, share_edges, starting_state
+from metapop.runs.conditions import checked_conditions
 from metapop.support.errors import MetapopError, listing, whole_number
 
 
@@ -36,6 +39,7 @@ class Recipe:
     events: list[dict[str, Any]]
     noise: list[dict[str, Any]]
     burn_in: int
+    conditions: Conditions | None = None
 
     @property
     def snapshot_steps(self) -> np.ndarray:
@@ -44,7 +48,8 @@ class Recipe:
     def settings(self) -> dict[str, Any]:
         """All but the landscape and the arrays, as plain data."""
         names = ("steps", "seed", "keep_last", "events", "noise", "burn_in")
-        return {"model": self.model.to_dict()} | {name: getattr(self, name) for name in names}
+        settings = {"model": self.model.to_dict()} | {name: getattr(self, name) for name in names}
+        return settings | ({"conditions": self.conditions.to_dict()} if self.conditions else {})
 
     @cached_property
     def fingerprint(self) -> str:
@@ -82,13 +87,19 @@ def checked_recipe(
     events: Sequence[Mapping[str, Any]],
     noise: Sequence[Mapping[str, Any]],
     burn_in: int | None,
+    conditions: Any = None,
+    past: Conditions | None = None,
 ) -> Recipe:
+    """`past` has the yearly columns that a forecast draws from earlier years."""
     require_model_and_landscape("simulate", model, land, "steps=...")
     steps, seed = whole_number("steps", steps), whole_number("seed", seed)
     kept = steps + 1 if keep_last is None else min(whole_number("keep_last", keep_last), steps + 1)
     burn_in = checked_burn_in(burn_in, steps)
     timed, whole = checked_events(events, model, land, steps)
-    _check_columns(BoundModel(model, whole), len(land))
+    if conditions is not None:
+        conditions = checked_conditions(conditions, model, land, steps)
+        conditions = with_added_patches(conditions, whole, len(land))
+    _check_columns(model, whole, len(land), [conditions, past])
     changes = Changes(timed, model)
     changes.check()
     changes.warn_of_idle_factors()
@@ -109,20 +120,27 @@ def checked_recipe(
         events=timed,
         noise=checked_noise(noise, model, whole),
         burn_in=burn_in,
+        conditions=conditions,
     )
 
 
-def _check_columns(bound: BoundModel, given: int) -> None:
+def _check_columns(
+    model: Model, whole: Landscape, given: int, tables: list[Conditions | None]
+) -> None:
     """Refuse gaps in the columns that the model reads. Patches after the `given` ones are new."""
-    added = bound.land.attributes.iloc[given:]
-    for column in bound.model.columns:
+    added = whole.attributes.iloc[given:]
+    for column in model.columns:
         if column in added and (gaps := added[column].isna().to_numpy()).any():
             raise MetapopError(
                 f"The model reads the column {column!r}, which the added patches "
-                f"{listing(bound.land.ids[given:][gaps])} lack. Give it in the add event, as "
+                f"{listing(whole.ids[given:][gaps])} lack. Give it in the add event, as "
                 f"attributes = {{{column} = …}}."
             )
-    _ = bound.areas, [bound.covariate_values(covariate) for covariate in bound.model.covariates]
+    _ = BoundModel(model, whole).areas
+    known = [table for table in tables if table is not None]
+    for covariate in model.covariates:
+        having = [table for table in known if covariate.column in table.columns]
+        BoundModel(model, whole, conditions=[*having, *known, None][0]).covariate_values(covariate)
 
 
 def as_first_released(recipe: Recipe, given: Landscape, initial: Initial) -> Recipe:

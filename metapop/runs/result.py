@@ -12,6 +12,7 @@ import pandas as pd
 from landscapes import Landscape
 from metapop.events.changes import Changes
 from metapop.model import Model
+from metapop.model.conditions import Conditions
 from metapop.runs.extinctions import extinction_steps
 from metapop.runs.findings import findings
 from metapop.runs.recipe import Recipe
@@ -27,7 +28,7 @@ class Run(Result):
     """What `simulate` and `load` return.
 
     Attributes:
-        model, steps, seed, keep_last, boxes, events, noise: the arguments that repeat it.
+        model, steps, seed, keep_last, boxes, events, noise, conditions: the arguments that repeat it.
         counts: the patches in each state, a row a step from 0 to `steps`.
         states: the kept snapshots, as (frame, patch) codes, read lazily.
         final_state: each patch's code at the last step.
@@ -79,6 +80,10 @@ class Run(Result):
     @property
     def noise(self) -> list[dict[str, Any]]:
         return self.recipe.noise
+
+    @property
+    def conditions(self) -> Conditions | None:
+        return self.recipe.conditions
 
     @property
     def burn_in(self) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 
 from landscapes.storage import pack, unpack
 from metapop.model import ABSENT, Model
+from metapop.model.conditions import Conditions
 from metapop.runs.recipe import Recipe
 from metapop.runs.snapshots import Snapshots
 from metapop.support.errors import MetapopError
@@ -74,6 +75,8 @@ def read(path: Path) -> Contents:
     land = unpack(description, landscape_arrays(arrays))
     settings["model"] = Model.from_dict(settings["model"])
     settings["burn_in"] = settings["burn_in"] or 0  # the format allows null
+    if "conditions" in settings:
+        settings["conditions"] = Conditions.from_dict(settings["conditions"])
     recipe = Recipe(
         landscape=land, initial_state=arrays["initial_state"], boxes=arrays.get("boxes"), **settings
     )

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,17 +16,19 @@ from metapop.dynamics.stationarity import changes_after
 from metapop.events.checks import checked_events, tables
 from metapop.events.noise import noise_cautions
 from metapop.events.selection import as_list
-from metapop.model import Model, require_model_and_landscape
+from metapop.model import BoundModel, Model, require_model_and_landscape
 from metapop.model.draws import Draws, changed_model, warn_of_idle_factors
-from metapop.model.futures import Fitted, Futures, futures_on
+from metapop.model.futures import Fitted, Futures, bound_model, futures_on
+from metapop.model.outlook import Outlook
 from metapop.model.states import names_patches, starting_state
 from metapop.runs.recipe import checked_recipe
 from metapop.scenarios.grounds import checked_ground, surface_of
+from metapop.scenarios.years import checked_years, outlook_in_words, outlook_of
 from metapop.support.errors import MetapopError, check_keys, listing, whole_number
 
 BASELINE = "baseline"
 MOST_REPLICATES = 1_000_000
-_CHANGES = ("events", "noise", "model", "initial", *RESISTANCE_OPTIONS)
+_CHANGES = ("events", "noise", "model", "initial", "conditions", "trend", *RESISTANCE_OPTIONS)
 # Surveys before this year are numbered, and a bare number would not read as a time.
 _EARLIEST = 1000
 
@@ -132,6 +134,7 @@ class Design:
         """The options of `simulate_replicates` for replicates that take these draws."""
         given = self.arguments_of(name)
         options = {key: given[key] for key in ("steps", "initial", "events", "noise")}
+        options["outlook"] = self.outlooks[name]
         if self.futures is None:
             return options
         taken, changes = self.futures.take(draws), self.alternatives.get(name, {}).get("model", {})
@@ -148,6 +151,28 @@ class Design:
         ]
         drawn = () if self.futures is None else self.futures.parameters
         return any(parameter in change for change in changes for parameter in drawn)
+
+    def assumptions(self, name: str) -> list[str]:
+        """Sentences on the conditions and the trend of the years to come."""
+        return outlook_in_words(self.outlooks[name], self.model_of(name), self.landscape)
+
+    @cached_property
+    def bound(self) -> BoundModel:
+        """The baseline before any event, with the fitted conditions or else the given ones."""
+        bound, outlook = (
+            bound_model(self.model, self.landscape, self.futures),
+            self.outlooks[BASELINE],
+        )
+        return (
+            bound if bound.conditions or not outlook else replace(bound, conditions=outlook.given)
+        )
+
+    @cached_property
+    def outlooks(self) -> dict[str, Outlook | None]:
+        return {
+            name: outlook_of(self.options, self.alternatives.get(name, {}), self.futures)
+            for name in self.names
+        }
 
     @cached_property
     def landscapes(self) -> dict[str, Landscape]:
@@ -166,7 +191,10 @@ class Design:
 def checked_design(
     source: Model | Fitted, land: Landscape, alternatives: object, options: Table
 ) -> Design:
-    """Refuse whatever would fail, before any replicate is run."""
+    """Refuse whatever would fail, before any replicate is run.
+
+    Of the `options`, `conditions`, `trend` and `quasi_extinction` may be absent.
+    """
     model = source.model if isinstance(source, Fitted) else source
     require_model_and_landscape("compare_alternatives", model, land, "alternatives, steps=...")
     if not isinstance(alternatives, Mapping):
@@ -188,7 +216,9 @@ def checked_design(
     if options.get("quasi_extinction") is not None:
         shared["quasi_extinction"] = whole_number("quasi_extinction", options["quasi_extinction"])
     _check_size(model, len(land), 1 + len(alternatives), steps, shared["replicates"])
-    shared |= _portable(Design(model, land, {}, shared), BASELINE)
+    futures = futures_on(source, land, shared["replicates"]) if isinstance(source, Fitted) else None
+    shared |= checked_years(options, model, land, shared, futures)
+    shared |= _portable(Design(model, land, {}, shared, futures), BASELINE)
     checked, grounds = {}, {}
     for name, changes in alternatives.items():
         if not isinstance(name, str) or not name.strip() or name.strip().lower() == BASELINE:
@@ -200,7 +230,9 @@ def checked_design(
             own, ground = checked_ground(_checked_changes(changes, model), land)
             if ground is not None:
                 grounds[name] = ground
-            whole = _portable(Design(model, land, {name: own}, shared, grounds=grounds), name)
+            changed = changed_model(model, own.get("model", {}))
+            own |= checked_years(own, changed, land, shared, futures)
+            whole = _portable(Design(model, land, {name: own}, shared, futures, grounds), name)
         except (MetapopError, LandscapeError) as problem:
             counted = shared["events"] and str(problem).startswith("Event")
             hint = " (The baseline's events are counted first.)" if counted else ""
@@ -210,7 +242,6 @@ def checked_design(
         if "initial" in own:
             own["initial"] = whole["initial"]
         checked[name] = _plain(own)
-    futures = futures_on(source, land, shared["replicates"]) if isinstance(source, Fitted) else None
     return Design(model, land, checked, shared, futures, grounds)
 
 
@@ -248,6 +279,9 @@ def _checked_changes(changes: object, model: Model) -> Table:
 def _portable(design: Design, name: str) -> Table:
     """An alternative's events, noise and initial state, checked and in the order given."""
     model, land, given = design.model_of(name), design.landscape_of(name), design.arguments_of(name)
+    if outlook := design.outlooks[name]:
+        given["conditions"] = outlook.given if outlook.given.columns else None
+        given["past"] = outlook.past or outlook.given
     recipe = checked_recipe(model, land, **given, seed=0, boxes=None)
     warn_of_idle_factors(
         design.model.parameters, design.alternatives.get(name, {}).get("model", {})

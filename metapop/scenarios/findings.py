@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from landscapes.io.notes import counted, percent
+from metapop.scenarios.design import BASELINE
 from metapop.scenarios.outcomes import QUASI, Outcomes
 from metapop.support.wording import amount, subject
 from metapop.tasks import statistics
@@ -38,11 +39,13 @@ def lines(study: Outcomes) -> list[str]:
 
 
 def findings(study: Outcomes) -> dict[str, list[str]]:
-    """For each alternative, a finding a species."""
-    return {
-        name: [_finding(study, row, column) for column in range(len(study.model.species))]
-        for row, name in enumerate(study.design.names)
-    }
+    """For each alternative, a finding a species. The last also says what the years are like."""
+    found, usual = {}, study.design.assumptions(BASELINE)
+    for row, name in enumerate(study.design.names):
+        *first, last = (_finding(study, row, column) for column in range(len(study.model.species)))
+        assumed = [one for one in study.design.assumptions(name) if not row or one not in usual]
+        found[name] = [*first, " ".join([last, *assumed])]
+    return found
 
 
 def _finding(study: Outcomes, row: int, column: int) -> str:

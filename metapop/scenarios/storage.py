@@ -11,6 +11,7 @@ import numpy as np
 from landscapes.io.tables.writing import write_csv
 from landscapes.storage import fingerprint, pack, unpack
 from metapop.model import Model
+from metapop.model.conditions import Conditions
 from metapop.model.futures import Futures
 from metapop.runs.recipe import fresh_seed
 from metapop.scenarios import grounds
@@ -38,7 +39,7 @@ _DIMENSIONS = {
     "snapshot": ("snapshot",),
     "states": ("alternative", "snapshot", "any_patch"),
 }
-_STARTS = "starting_states"
+_STARTS, _EFFECTS = "starting_states", "patch_effects_"
 # The draws are compared by themselves, and a measure changes no run.
 _NO_DIFFERENCE = ("futures", "quasi_extinction")
 _DESCRIPTIONS = ("settings", "landscape", "versions", "title")
@@ -54,8 +55,8 @@ def save(study: Outcomes, path: Path, *, overwrite: bool) -> None:
     description, arrays = pack(study.landscape)
     variables = {name: (axes, study.arrays[name]) for name, axes in _DIMENSIONS.items()}
     variables |= landscape_variables(arrays)
-    if study.design.futures is not None:
-        variables[_STARTS] = (("draw", "surveyed_patch"), study.design.futures.states)
+    for name, values in _of_draws(study.design.futures).items():
+        variables[name] = (("draw", "surveyed_patch"), values)
     parts = (study.design.settings(), description, study.versions, study.title)
     heading = STUDY.header(**dict(zip(_DESCRIPTIONS, parts, strict=True)))
     heading["checksum"] = origin(study)
@@ -83,8 +84,16 @@ def read(path: Path) -> Outcomes:
 
 def origin(study: Outcomes) -> str:
     """Equal for studies with the same design and results, whatever their titles."""
-    starts = {} if study.design.futures is None else {_STARTS: study.design.futures.states}
-    return _checksum(study.design.settings(), pack(study.landscape)[1], study.arrays | starts)
+    arrays = study.arrays | _of_draws(study.design.futures)
+    return _checksum(study.design.settings(), pack(study.landscape)[1], arrays)
+
+
+def _of_draws(futures: Futures | None) -> dict[str, np.ndarray]:
+    """What the draws hold for each patch, by the names of the file's variables."""
+    if futures is None:
+        return {}
+    effects = {_EFFECTS + name: logs for name, logs in futures.patch_effects.items()}
+    return {_STARTS: futures.states, **effects}
 
 
 def unstated_seed(folder: Path | None) -> int:
@@ -138,7 +147,13 @@ def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Outcome
     model, alternatives = Model.from_dict(settings.pop("model")), settings.pop("alternatives")
     futures = None
     if "futures" in settings:
-        futures = Futures(**settings.pop("futures"), states=arrays[_STARTS])
+        stored = settings.pop("futures")
+        if "conditions" in stored:
+            stored["conditions"] = Conditions.from_dict(stored["conditions"])
+        effects = {
+            name: arrays[_EFFECTS + name] for name in model.strengths if _EFFECTS + name in arrays
+        }
+        futures = Futures(**stored, states=arrays[_STARTS], patch_effects=effects)
     own = grounds.unpacked(
         alternatives, land, json.loads(attributes.get("resistances", "{}")), arrays
     )
@@ -148,7 +163,8 @@ def _study(arrays: dict[str, np.ndarray], attributes: dict[str, Any]) -> Outcome
 
 def _checksum(settings: dict[str, Any], of_land: Any, results: dict[str, np.ndarray]) -> str:
     places = [of_land[name][1].astype(float) for name in ("area", "x", "y") if name in of_land]
-    numbers = [results[name] for name in (*_DIMENSIONS, _STARTS) if name in results]
+    effects = sorted(name for name in results if name.startswith(_EFFECTS))
+    numbers = [results[name] for name in (*_DIMENSIONS, _STARTS, *effects) if name in results]
     return checksum(json.dumps(settings), *places, *numbers)
 
 
@@ -178,4 +194,6 @@ def _continues(futures: Futures | None, earlier: Outcomes) -> bool:
     if futures is None or (old := earlier.design.futures) is None:
         return futures is earlier.design.futures
     new = replace(futures.first(earlier.replicates), cautions=old.cautions)
-    return new.to_dict() == old.to_dict() and np.array_equal(new.states, old.states)
+    before, now = _of_draws(old), _of_draws(new)
+    same = before.keys() == now.keys() and all(np.array_equal(before[key], now[key]) for key in now)
+    return same and new.to_dict() == old.to_dict()

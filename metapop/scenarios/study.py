@@ -38,6 +38,8 @@ def compare_alternatives(
     initial: Initial = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
+    conditions: Any = None,
+    trend: str | None = None,
     quasi_extinction: int | None = None,
     title: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -52,15 +54,20 @@ def compare_alternatives(
         model: a model, or a posterior or a fit. Step 0 is then the last survey, and each replicate
             takes its parameters, its starting state and its noise from one draw.
         alternatives: by name, what differs from the baseline: further `events` and `noise`,
-            other values in the `model`, another `initial` state, another `resistance` (with the
-            options of `landscapes.read`), or other `costs` for some classes. A value in
-            `model` is a number or {"factor": 0.5}, and moves every draw of a posterior alike.
+            other values in the `model`, another `initial` state, other `conditions` or `trend`,
+            another `resistance` (with the options of `landscapes.read`), or other `costs` for some
+            classes. A value in `model` is a number or {"factor": 0.5}, and moves every draw of a
+            posterior alike.
         replicates: the runs of each, at least 2. Replicate r has one seed in all, which pairs them.
         seed: without one, that of the study in `out` is used, or one is drawn and recorded.
         burn_in: the steps that averages leave out; by default the first half. Extinctions count
             from step 0.
         keep_last: each patch's occupancy is taken over at most this many last steps.
         initial, events, noise: the baseline's, as in `simulate`. The alternatives have them too.
+        conditions: the baseline's, as in `simulate`. A forecast needs them from the year of the
+            last survey on, and for any column that it is not given draws whole fitted years.
+        trend: for a model with the covariate `year`, "hold" or "continue". By default a forecast
+            holds it at its last fitted level, and a plain model follows the years of `conditions`.
         quasi_extinction: adds the measure `quasi_extinction_probability`, the risk of holding
             this many patches or fewer at any step.
         title: for the report.
@@ -78,7 +85,7 @@ def compare_alternatives(
     options = {"steps": steps, "replicates": replicates, "burn_in": burn_in, "keep_last": keep_last}
     options |= {"seed": storage.unstated_seed(folder) if seed is None else seed}
     given = {"initial": initial, "events": events, "noise": noise}
-    given |= {"quasi_extinction": quasi_extinction}
+    given |= {"conditions": conditions, "trend": trend, "quasi_extinction": quasi_extinction}
     design = checked_design(model, landscape, alternatives, options | given)
     for caution in design.cautions():
         warn(caution)

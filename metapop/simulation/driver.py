@@ -18,6 +18,7 @@ from metapop.events.checks import Event
 from metapop.events.timeline import Timeline
 from metapop.model import BoundModel, Model, Spread
 from metapop.model.draws import NO_DRAWS, Draws
+from metapop.model.outlook import Outlook
 from metapop.model.rates import Rates
 from metapop.simulation.effects import Effects
 from metapop.simulation.plain import PlainStepper
@@ -54,6 +55,7 @@ class Driver:
         seeds: ArrayLike,
         threads: int | None,
         draws: Draws = NO_DRAWS,
+        outlook: Outlook | None = None,
     ) -> None:
         self.timeline = timeline = Timeline(events, model, land, seeds, draws)
         self._weather = Weather(noise, land, seeds)
@@ -61,8 +63,8 @@ class Driver:
             Stepper(seeds, threads, timeline.largest) if accelerates(model) else PlainStepper(seeds)
         )
         self._bound = BoundModel(model, land, given=timeline.given)
-        self._effects = Effects(self._bound, timeline.changes, draws, seeds)
-        self._headroom = _usual_factors(self._bound)
+        self._effects = Effects(self._bound, timeline.changes, draws, outlook, seeds)
+        self._headroom = self._effects.usual_factors(model.coefficients)
 
     def begin(self, initial: np.ndarray) -> Stretch:
         """Step 0, after its events."""
@@ -108,14 +110,8 @@ class Driver:
         if model is not bound.model or remaining is not bound.remaining or links is not bound.links:
             self._bound = replace(bound, model=model, remaining=remaining, links=links)
         if model is not bound.model:
-            self._headroom = _usual_factors(self._bound)
+            self._headroom = self._effects.usual_factors(model.coefficients)
             self._effects.forget()
-
-
-def _usual_factors(bound: BoundModel) -> dict[str, float]:
-    """By rate or probability, a value that its covariates' factor passes at few patches."""
-    names = dict.fromkeys(covariate.parameter for covariate in bound.model.covariates)
-    return {name: float(np.quantile(bound.lasting_factor(name), 0.9)) for name in names}
 
 
 def _share_beyond_torus(spread: Spread, land: Landscape) -> float:

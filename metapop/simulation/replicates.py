@@ -10,6 +10,7 @@ from metapop.events.checks import checked_events
 from metapop.events.noise import checked_noise
 from metapop.model import Model
 from metapop.model.draws import NO_DRAWS, Draws
+from metapop.model.outlook import Outlook
 from metapop.model.states import Initial, starting_states
 from metapop.runs.extinctions import extinction_steps
 from metapop.simulation.driver import Driver, warn_of_small_torus
@@ -54,6 +55,7 @@ def simulate_replicates(
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
     draws: Draws = NO_DRAWS,
+    outlook: Outlook | None = None,
     first_kept: int | None = None,
     film: Sequence[int] = (),
 ) -> Replicates:
@@ -62,7 +64,9 @@ def simulate_replicates(
     timed, whole = checked_events(events, model, land, steps)
     warn_of_small_torus(model, land)
     sources = checked_noise([*draws.noise[0], *noise], model, whole)
-    driver = Driver(model, whole, timed, sources, seeds, 1, draws)
+    driver = Driver(
+        model, whole, timed, sources, seeds, 1, draws, outlook and outlook.on(whole, len(land))
+    )
     states = np.zeros((len(seeds), len(whole)), np.uint8)
     states[:, : len(land)] = starting_states(model, land, initial, seeds)
 

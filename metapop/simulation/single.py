@@ -14,6 +14,7 @@ from landscapes import Landscape
 from metapop.engine.boxes import BoxCounter
 from metapop.events.noise import noise_cautions
 from metapop.model import Model
+from metapop.model.outlook import Outlook
 from metapop.model.states import Initial
 from metapop.runs.frames import temporary
 from metapop.runs.recipe import Recipe, as_first_released, checked_recipe, fresh_seed
@@ -45,6 +46,7 @@ def simulate(
     threads: int | None = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
+    conditions: Any = None,
     boxes: float | ArrayLike | None = None,
     burn_in: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -63,6 +65,8 @@ def simulate(
         threads: by default, all the cores that the landscape is large enough to use.
         events: timed changes to the habitat, the parameters or the populations.
         noise: good and bad years.
+        conditions: the covariates that change from year to year, as a table, a dict of columns or
+            a file, with `year` and perhaps `patch`. Its first year acts on the step from 0 to 1.
         boxes: also count the states in squares of this side, in a mask, or by a label a patch.
         burn_in: the steps that summaries and analyses leave out; by default a sixth of them.
         out: a NetCDF file to write. The run then checkpoints every `checkpoint_seconds`, and
@@ -85,6 +89,7 @@ def simulate(
         events=events,
         noise=noise,
         burn_in=burn_in,
+        conditions=conditions,
     )
     warn_of_small_torus(model, landscape)
     for caution in noise_cautions(recipe.noise, model):
@@ -107,7 +112,10 @@ def _stretches(
 ) -> Iterator[None]:
     """Take a record to the last step, and pause wherever it may be saved."""
     model = recipe.model
-    driver = Driver(model, recipe.landscape, recipe.events, recipe.noise, recipe.seed, threads)
+    outlook = recipe.conditions and Outlook(recipe.conditions)
+    driver = Driver(
+        model, recipe.landscape, recipe.events, recipe.noise, recipe.seed, threads, outlook=outlook
+    )
     boxes = None if recipe.boxes is None else BoxCounter(recipe.boxes, len(model.states))
 
     def keep(stretch: Stretch) -> None:

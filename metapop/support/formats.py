@@ -76,9 +76,9 @@ class Format:
             ) from None
 
 
-RUN = Format("run", "run.nc", version=2)
-SWEEP = Format("sweep", "sweep.json", version=2)
-STUDY = Format("study", "study.nc", version=2, unfinished="tasks/seed.txt")
+RUN = Format("run", "run.nc", version=3)
+SWEEP = Format("sweep", "sweep.json", version=3)
+STUDY = Format("study", "study.nc", version=3, unfinished="tasks/seed.txt")
 POSTERIOR = Format("posterior", "posterior.nc", version=2)
 # The tables and pictures of `metapop fit`, which have no header and serve only its report.
 FIT = Format("fit", "fit.json")

@@ -54,6 +54,7 @@ def sweep(
     boxes: float | ArrayLike | None = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
+    conditions: Any = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     workers: int | None = None,
@@ -73,7 +74,7 @@ def sweep(
             that gives them options, such as {"patterns": {"width": 8}}.
         burn_in: the steps that the analyses leave out; by default a sixth of them.
         keep_last: the snapshots that the analyses get, if any uses them; None gives them all.
-        initial, boxes, events, noise: as in `simulate`.
+        initial, boxes, events, noise, conditions: as in `simulate`.
         out: a folder. Each run is saved there, and the same call computes only what is missing.
         overwrite: replace the results of a different sweep in `out`.
         workers: local processes, by default one a core. With 1 the runs stay in this process.
@@ -86,6 +87,7 @@ def sweep(
         keep_last = 0
     options: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "keep_last": keep_last}
     options |= {"initial": initial, "boxes": boxes, "events": events, "noise": noise}
+    options |= {} if conditions is None else {"conditions": conditions}
     study = Study(model, grid.axes, lambda values, _: grid.at(values), options, chosen, replicates)
     return study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)
 
@@ -195,8 +197,8 @@ def _example(
 def _start(task: Task) -> Run:
     from metapop.simulation import simulate
 
-    options = {"seed": task.seed, "initial": task.options["initial"]}
-    return simulate(task.model, task.landscape, steps=0, keep_last=0, **options)
+    options = {key: task.options.get(key) for key in ("initial", "conditions")}
+    return simulate(task.model, task.landscape, steps=0, keep_last=0, seed=task.seed, **options)
 
 
 def _refuse_hopeless(tasks: list[Task]) -> None:

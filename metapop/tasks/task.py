@@ -15,6 +15,7 @@ from landscapes import Landscape, LandscapeError, LandscapeWarning
 from metapop.events.checks import checked_events, tables
 from metapop.events.selection import is_well_known_text, matching
 from metapop.model import Model
+from metapop.runs.conditions import checked_conditions, is_stored_form
 from metapop.support import code
 from metapop.support.errors import MetapopError, MetapopWarning
 
@@ -55,17 +56,26 @@ class Outcome:
 
 
 def self_contained(tasks: Sequence[Task]) -> list[Task]:
-    """The tasks without files of polygons and lines, since workers may share no disk."""
-    resolved: dict[tuple[int, int], list[dict[str, Any]]] = {}
+    """The tasks without files of polygons, lines or conditions. Workers may share no disk."""
+    resolved: dict[tuple[int, int], Any] = {}
     result = []
     for task in tasks:
-        if given := task.options.get("events"):
-            pair = id(given), id(task.landscape)
-            if pair not in resolved:
-                resolved[pair] = _without_files(task)
-            task = dataclasses.replace(task, options={**task.options, "events": resolved[pair]})
+        if task.options.get("events") or task.options.get("conditions") is not None:
+            if (pair := (id(task.options), id(task.landscape))) not in resolved:
+                resolved[pair] = _portable_options(task)
+            task = dataclasses.replace(task, options=resolved[pair])
         result.append(task)
     return result
+
+
+def _portable_options(task: Task) -> dict[str, Any]:
+    options = dict(task.options)
+    if options.get("events"):
+        options["events"] = _without_files(task)
+    if (given := options.get("conditions")) is not None and not is_stored_form(given):
+        found = checked_conditions(given, task.model, task.landscape, options["steps"])
+        options["conditions"] = found.to_dict()
+    return options
 
 
 def _without_files(task: Task) -> list[dict[str, Any]]:

@@ -41,10 +41,10 @@ def command(
     given = read_scenario(scenario)
     repeated = given.study.get("replicates", 1) != 1 and "sweep" not in given.study
     study = repeated or "alternatives" in given.study or given.posterior is not None
-    if not study and "quasi_extinction" in given.study:
-        raise metapop.MetapopError(
-            "`quasi_extinction` is a risk, and needs `replicates`. Add them."
-        )
+    study = study or "conditions" in (given.fitted or {})  # each replicate draws its own years
+    for key in ("quasi_extinction", "trend"):
+        if not study and key in given.study | given.options:
+            raise metapop.MetapopError(f"`{key}` is for a study. Add `replicates`.")
     if "sweep" in given.study:
         _warn("The [sweep] is for `metapop sweep`. This uses the values in [model].")
     if not study and (workers, scheduler) != (None, None):
@@ -76,14 +76,16 @@ def command(
 
 
 def _study_options(options: dict[str, Any], study: dict[str, Any], folder: Path) -> dict[str, Any]:
-    from metapop.config.scenario_file import files_in, with_full_paths
+    from metapop.config.scenario_file import conditions_in, files_in, with_full_paths
 
     for key in ("threads", "checkpoint_seconds", "boxes"):
         if options.pop(key, None) is not None:
             _warn(f"`{key}` is for one run, and a study ignores it.")
     alternatives = {name: dict(one) for name, one in study.get("alternatives", {}).items()}
     for name, changes in alternatives.items():
-        changes |= files_in(changes, ("resistance", "costs"), folder)
+        changes |= files_in(changes, ("resistance", "costs"), folder) | conditions_in(
+            changes, folder
+        )
         events = changes.get("events", [])
         if not isinstance(events, list) or not all(isinstance(one, dict) for one in events):
             raise metapop.MetapopError(

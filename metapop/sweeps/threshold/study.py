@@ -55,6 +55,7 @@ def find_threshold(
     initial: Initial = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
+    conditions: Any = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -73,7 +74,7 @@ def find_threshold(
             series and its final state.
         runs: how many to make at most; by default 200 / min(survival, 1 − survival). Four times
             as many about halve the interval.
-        initial, events, noise: as in `simulate`.
+        initial, events, noise, conditions: as in `simulate`.
         out: a folder. Each run is saved there, and the same call computes only what is missing.
             It is no stored format.
         seed, workers, scheduler, progress: as in `sweep`.
@@ -86,7 +87,7 @@ def find_threshold(
     if folder is not None and folder.parent.is_file():
         raise MetapopError(f"{folder.parent} is a file. A search needs a folder.")
     options: dict[str, Any] = {"steps": steps, "keep_last": 0, "initial": initial}
-    options |= {"events": events, "noise": noise}
+    options |= {"events": events, "noise": noise, "conditions": conditions}
     checked_recipe(*axis.at(axis.ends[0]), seed=0, boxes=None, burn_in=None, **options)
     search = Search(axis.ends, survival, budget, axis.allowed)
     rows: list[tuple[float, int, int, bool]] = []

@@ -1,0 +1,197 @@
+"""Conditions, trends and patch effects in runs, sweeps and forecasts."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import landscapes
+import metapop
+from metapop import MetapopError
+from metapop.model.conditions import Conditions
+from metapop.model.futures import Futures
+
+LAND = landscapes.archipelago(patches=40)
+# In a dry year a population is lost for certain, and otherwise never. Colonists always come.
+SWITCH = metapop.incidence_function(
+    rate=0,
+    outside=1,
+    extinction=1e-10,
+    extinction_exponent=0,
+    covariates=[{"parameter": "extinction", "column": "dry", "coefficient": 30}],
+)
+FULL = {"occupied": 1}
+YEARS = {"year": range(2001, 2007), "dry": [0, 1, 0, 0, 1, 0]}
+EXPECTED = [40, 40, 0, 40, 40, 0, 40]
+
+
+def by_patch(years=range(2001, 2007)):
+    """The n-th year is dry in the first 5 n patches, if n is odd."""
+    rows = [
+        (year, patch, int(n % 2 and place < 5 * n))
+        for n, year in enumerate(years)
+        for place, patch in enumerate(LAND.ids)
+    ]
+    return pd.DataFrame(rows, columns=["year", "patch", "dry"]).iloc[::-1]
+
+
+@dataclass
+class Fitted:
+    model: metapop.Model = SWITCH
+    landscape = LAND
+    effects: bool = False
+
+    def futures(self):
+        dry = np.array([np.arange(40) < count for count in (0, 0, 10, 30)], float)
+        past = Conditions(
+            np.arange(2010, 2014), {"dry": dry} if "dry" in self.model.columns else {}
+        )
+        doomed = np.array([30.0 * (np.arange(40) < count) for count in (4, 20)])
+        effects = {"extinction": doomed} if self.effects else {}
+        drawn = {"width": np.array([900.0, 1100])}
+        return Futures(2014, drawn, np.ones((2, 40), np.uint8), [[], []], (), effects, past)
+
+
+def forecast(source, alternatives, land=LAND, **options):
+    options = {"steps": 6, "replicates": 4, "seed": 1, "workers": 1} | options
+    return metapop.compare_alternatives(source, land, alternatives, **options)
+
+
+def occupied(study):
+    return study.arrays["counts"][..., 1]
+
+
+def test_a_year_acts_on_the_step_that_starts_from_it(tmp_path):
+    options = {"steps": 6, "initial": FULL, "seed": 1}
+    assert (
+        metapop.simulate(SWITCH, LAND, conditions=YEARS, **options).counts.occupied.tolist()
+        == EXPECTED
+    )
+    run = metapop.simulate(SWITCH, LAND, conditions=by_patch(), out=tmp_path / "run.nc", **options)
+    assert run.counts.occupied.tolist() == [40, 40, 35, 40, 25, 40, 15]
+    assert run.final_state.tolist() == [0] * 25 + [1] * 15
+    again = metapop.simulate(SWITCH, LAND, conditions=run.conditions, **options)
+    assert again.counts.equals(run.counts)
+    with pytest.raises(MetapopError, match="a different run"):
+        metapop.simulate(SWITCH, LAND, conditions=YEARS, out=tmp_path / "run.nc", **options)
+
+
+def test_an_added_patch_follows_the_nearest_and_a_change_overrides_the_years():
+    added = {"kind": "add", "step": 0, "xy": LAND.xy[[0, 39]] + 1, "areas": 100}
+    watered = {"kind": "change", "step": 0, "ids": LAND.ids[1:3], "set": {"dry": 0}}
+    options = {"steps": 2, "initial": FULL, "conditions": by_patch(), "events": [added, watered]}
+    state = metapop.simulate(SWITCH, LAND, **options).final_state
+    assert np.flatnonzero(state == 0).tolist() == [0, 3, 4, 40]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"conditions": YEARS, "steps": 7}, "no 'dry' in 2007"),
+        ({"conditions": by_patch().iloc[1:]}, f"for the patch {LAND.ids[-1]} in 2006"),
+        ({"conditions": {"year": [1], "wet": [1]}}, "would change nothing"),
+        ({"conditions": YEARS, "trend": "continue"}, "has no trend"),
+        ({}, "needs `conditions`"),
+    ],
+)
+def test_what_cannot_work_is_refused_before_any_run(options, message):
+    with pytest.raises(ValueError, match=message) as refusal:
+        forecast(SWITCH, {}, **options)
+    assert "runs failed" not in str(refusal.value)
+
+
+def test_a_forecast_draws_whole_past_years_unless_it_is_given_others(tmp_path):
+    future = {"year": range(2013, 2020), "dry": [1, *YEARS["dry"]]}
+    alternatives = {"same": {"model": {"width": 50}}, "given": {"conditions": future}}
+    study = forecast(Fitted(), alternatives, replicates=400, out=tmp_path)
+    baseline, same, given = occupied(study)
+    values, counts = np.unique(baseline[:, 1], return_counts=True)
+    assert values.tolist() == [10, 30, 40] and counts / 400 == pytest.approx(
+        [0.25, 0.25, 0.5], abs=0.07
+    )
+    assert len(np.unique(baseline, axis=0)) > 100 and (baseline == same).all()
+    assert (given == EXPECTED).all()
+    assert ["from 2010 to 2013, drawn" in finding for finding in study.findings] == [
+        True,
+        False,
+        False,
+    ]
+    assert "those given" in study.findings[2]
+    stored = metapop.load(tmp_path)
+    assert stored.findings == study.findings
+    again = metapop.compare_alternatives(Fitted(), LAND, stored.alternatives, **stored.options)
+    assert (occupied(again) == occupied(study)).all()
+    with pytest.raises(MetapopError, match="Alternative 'late': .* in 2014"):
+        forecast(Fitted(), {"late": {"conditions": by_patch(range(2015, 2030))}})
+
+
+def test_a_trend_is_held_or_carried_on():
+    trend = {"parameter": "extinction", "column": "year", "coefficient": 25, "centre": 2015}
+    source = Fitted(SWITCH.replace(covariates=[trend]))
+    study = forecast(source, {"on": {"trend": "continue"}}, steps=3)
+    assert occupied(study)[:, 0].tolist() == [[40, 40, 40, 40], [40, 40, 40, 0]]
+    assert "stays at its level of 2013" in study.findings[0] and "goes on" in study.findings[1]
+    study = forecast(source, {"held": {"trend": "hold"}}, steps=3, trend="continue")
+    assert occupied(study)[:, 0, -1].tolist() == [0, 40] and "stays" not in study.findings[0]
+    years = {"year": range(2015, 2017)}
+    run = metapop.simulate(source.model, LAND, steps=2, initial=FULL, conditions=years)
+    assert run.counts.occupied.tolist() == [40, 40, 0]
+
+
+def test_each_draw_carries_its_patch_effects_and_lends_them_to_new_patches(tmp_path):
+    source = Fitted(SWITCH.replace(covariates=[]), effects=True)
+    backwards = LAND.subset(np.arange(40)[::-1])
+    added = {"events": [{"kind": "add", "step": 0, "xy": LAND.xy[:1] + 1, "areas": 100}]}
+    study = forecast(source, {"added": added}, backwards, steps=2, replicates=400, out=tmp_path)
+    assert occupied(study)[0, :4, 1].tolist() == [36, 20, 36, 20]
+    assert study.arrays["states"][0, 1, :40].tolist() == [1] * 36 + [0] * 4
+    released = {"kind": "introduce", "step": 0, "species": "occupied"}
+    study = forecast(source, {}, steps=1, replicates=400, events=[*added["events"], released])
+    lasted = occupied(study)[0, :, 1].reshape(-1, 2) - [36, 20]
+    assert lasted.mean(axis=0) == pytest.approx([0.9, 0.5], abs=0.1)
+    stored = metapop.load(tmp_path).design.futures.patch_effects["extinction"]
+    assert (stored[:, ::-1] == source.futures().patch_effects["extinction"]).all()
+    with pytest.raises(MetapopError, match="the fit"):
+        forecast(
+            Fitted(source.model), {"added": added}, backwards, steps=2, replicates=400, out=tmp_path
+        )
+
+
+def test_sweeps_and_thresholds_take_a_file(tmp_path):
+    by_patch().to_csv(tmp_path / "years.csv", index=False)
+    options = {"steps": 6, "initial": FULL, "conditions": tmp_path / "years.csv", "workers": 1}
+
+    def last(run):
+        return run.counts.occupied.iloc[-1]
+
+    over = {"extinction_by_dry": [0, 30]}
+    swept = metapop.sweep(SWITCH, LAND, over, analyses=[last], out=tmp_path / "sweep", **options)
+    assert swept.table["last"].tolist() == [40, 15]
+    found = metapop.find_threshold(
+        SWITCH,
+        LAND,
+        "extinction_by_dry",
+        between=(15, 30),
+        lasts=lambda run: last(run) > 27,
+        runs=60,
+        seed=1,
+        **options,
+    )
+    assert found.estimate == pytest.approx(np.log(0.5e10), abs=0.5)
+
+
+def test_a_scenario_file_finds_its_conditions(tmp_path, command):
+    pd.DataFrame(YEARS).to_csv(tmp_path / "usual.csv", index=False)
+    pd.DataFrame(YEARS | {"dry": 0}).to_csv(tmp_path / "wet.csv", index=False)
+    (tmp_path / "years.toml").write_text(
+        'steps = 6\nconditions = "usual.csv"\ninitial = {occupied = 1}\nquasi_extinction = 3\n'
+        'landscape = {kind = "archipelago", patches = 40}\nalternatives.wet.conditions = "wet.csv"\n'
+        '[model]\nkind = "incidence_function"\nrate = 0\noutside = 1\nextinction = 1e-10\n'
+        'covariates = [{parameter = "extinction", column = "dry", coefficient = 30}]\n'
+    )
+    output = command("run", tmp_path / "years.toml", "--out", tmp_path / "out", "--json")
+    risks = [row for row in json.loads(output.stdout)["outcomes"] if "quasi" in row["measure"]]
+    assert [row["estimate"] for row in risks] == [1, 0]
+    assert "2001 to 2006 are given, for dry" in (tmp_path / "out/report.html").read_text("utf-8")
