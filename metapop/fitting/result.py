@@ -205,7 +205,9 @@ def next_year(fitted: Fit) -> np.ndarray:
 
 def start_of(fitted: Fit, seed: int) -> Start:
     state = fitted.last_state(seed=seed)
-    return Start(fitted.model, fitted.landscape, state, fitted.last_survey, cautions(fitted))
+    return Start(
+        fitted.model, fitted.landscape, state, fitted.last_survey, cautions(fitted), fitted._past
+    )
 
 
 def describe(fitted: Fit, words: Iterable[str]) -> str:

@@ -18,6 +18,7 @@ from landscapes.io.tables.writing import write_csv
 from landscapes.regular import Tiling
 from metapop.config.scenario_file import PATHS, build_landscape
 from metapop.model import Model
+from metapop.model.conditions import Conditions
 from metapop.support.errors import MetapopError, listing, warn, whole_number
 from metapop.support.files import IN_THE_WAY
 
@@ -30,6 +31,7 @@ class Start(NamedTuple):
     state: np.ndarray
     year: int
     cautions: Sequence[str] = ()
+    conditions: Conditions | None = None
 
 
 def scenario_files(
@@ -56,7 +58,14 @@ def scenario_files(
     else:
         beside = path.with_name(f"{path.stem}-patches.csv")
         table, files[beside] = _patch_table(beside.name, model, land)
-    fitted = {"year": start.year} | ({"cautions": list(start.cautions)} if start.cautions else {})
+    fitted: dict[str, Any] = {"year": start.year} | (
+        {"cautions": list(start.cautions)} if start.cautions else {}
+    )
+    if (past := start.conditions) is not None and past.columns:
+        beside = path.with_name(f"{path.stem}-conditions.csv")
+        fitted["conditions"], files[beside] = beside.name, _conditions_table(past, land)
+    elif past is not None:  # a trend needs only the years
+        fitted["conditions"] = {"year": past.years.tolist()}
     tables = tomli_w.dumps({"fitted": fitted, "landscape": table, "model": model.to_dict()})
     files[path] = f"{tomli_w.dumps(run)}\n{tables}\n{_initial(start)}".encode()
     return files
@@ -114,11 +123,25 @@ def _patch_table(name: str, model: Model, land: Landscape) -> tuple[dict[str, An
     table |= {"length_unit": "m", "area_unit": "m2"}
     patches = pd.DataFrame(columns)
     for column in model.columns:
-        patches[column] = land.column(column)
+        if column in land.attributes:  # the others are conditions
+            patches[column] = land.column(column)
     with tempfile.TemporaryDirectory() as folder:
         write_csv(patches, Path(folder, name))
         _check_same_patches(table, Path(folder), land)
         return table, Path(folder, name).read_bytes()
+
+
+def _conditions_table(conditions: Conditions, land: Landscape) -> bytes:
+    """A row for each year, or for each year and patch."""
+    years, width = conditions.years, max(table.shape[1] for table in conditions.columns.values())
+    rows = pd.DataFrame({"year": np.repeat(years, width)})
+    if width > 1:
+        rows["patch"] = np.tile(land.ids, len(years))
+    for name, table in conditions.columns.items():
+        rows[name] = np.broadcast_to(table, (len(years), width)).ravel()
+    with tempfile.TemporaryDirectory() as folder:
+        write_csv(rows, Path(folder, "conditions.csv"))
+        return Path(folder, "conditions.csv").read_bytes()
 
 
 def _check_same_patches(table: Mapping[str, Any], folder: Path, land: Landscape) -> None:

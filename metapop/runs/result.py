@@ -28,7 +28,7 @@ class Run(Result):
     """What `simulate` and `load` return.
 
     Attributes:
-        model, steps, seed, keep_last, boxes, events, noise, conditions: the arguments that repeat it.
+        model, steps, seed, keep_last, boxes, events, noise, conditions: what repeats it.
         counts: the patches in each state, a row a step from 0 to `steps`.
         states: the kept snapshots, as (frame, patch) codes, read lazily.
         final_state: each patch's code at the last step.

@@ -63,7 +63,7 @@ class Driver:
             Stepper(seeds, threads, timeline.largest) if accelerates(model) else PlainStepper(seeds)
         )
         self._bound = BoundModel(model, land, given=timeline.given)
-        self._effects = Effects(self._bound, timeline.changes, draws, outlook, seeds)
+        self._effects = Effects(self._bound, timeline.changes, draws, seeds, outlook)
         self._headroom = self._effects.usual_factors(model.coefficients)
 
     def begin(self, initial: np.ndarray) -> Stretch:

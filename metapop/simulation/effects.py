@@ -27,8 +27,8 @@ class Effects:
         bound: BoundModel,
         changes: Changes,
         draws: Draws,
-        outlook: Outlook | None,
         seeds: ArrayLike,
+        outlook: Outlook | None = None,
     ) -> None:
         self._bound, self._changes, self._outlook = bound, changes, outlook
         self._keys, covariates = keys_of(seeds, Stream.YEARS), bound.model.covariates

@@ -112,7 +112,7 @@ def _stretches(
 ) -> Iterator[None]:
     """Take a record to the last step, and pause wherever it may be saved."""
     model = recipe.model
-    outlook = recipe.conditions and Outlook(recipe.conditions)
+    outlook = None if recipe.conditions is None else Outlook(recipe.conditions)
     driver = Driver(
         model, recipe.landscape, recipe.events, recipe.noise, recipe.seed, threads, outlook=outlook
     )

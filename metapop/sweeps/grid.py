@@ -99,7 +99,7 @@ def _check_landscapes(first: Landscape, count: int) -> None:
 
 def model_keys(model: Model) -> list[str]:
     """What `model.replace` can change: for a built-in model, its choices in words too."""
-    return list(getattr(model, "arguments", model.parameters))
+    return list(dict.fromkeys([*getattr(model, "arguments", ()), *model.parameters]))
 
 
 def _sources(land: Any) -> dict[str, Source]:

@@ -197,7 +197,7 @@ def _example(
 def _start(task: Task) -> Run:
     from metapop.simulation import simulate
 
-    options = {key: task.options.get(key) for key in ("initial", "conditions")}
+    options: dict[str, Any] = {key: task.options.get(key) for key in ("initial", "conditions")}
     return simulate(task.model, task.landscape, steps=0, keep_last=0, seed=task.seed, **options)
 
 

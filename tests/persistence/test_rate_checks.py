@@ -29,7 +29,7 @@ def advised(problem):
 def test_the_examples_are_silent(name):
     given = read_scenario(EXAMPLES / f"{name}.toml")
     land = build_landscape(given.landscape, EXAMPLES)
-    assert study_problems(given.model, land, given.study.get("alternatives", {})) == []
+    assert study_problems(BoundModel(given.model, land), given.study.get("alternatives", {})) == []
 
 
 @pytest.mark.real_data
@@ -77,5 +77,7 @@ def test_other_slips_of_scale(islands):
     assert all("metres" in one for one in rate_problems(metapop.host_parasitoid(), islands)[1:])
     (problem,) = rate_problems(metapop.incidence_function(extinction=50, rate=50_000), islands)
     assert problem.startswith("extinction = 50 is so high")
-    (problem,) = study_problems(ON_MAPS, islands, {"slow": {"model": {"host_rate": 0.1}}})
+    (problem,) = study_problems(
+        BoundModel(ON_MAPS, islands), {"slow": {"model": {"host_rate": 0.1}}}
+    )
     assert problem.startswith("Alternative 'slow': host_rate = 0.1")

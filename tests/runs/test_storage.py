@@ -104,7 +104,7 @@ def test_xarray_opens_the_file(tmp_path):
         assert data["states"].sel(snapshot=0).values.tolist() == [0, 2]
         assert data["landscape_id"].values.tolist() == ["007", "Eckerö"]
         assert data["extinction_step"].values.tolist() == [-1, 0, 1]
-        assert data.attrs["format_version"] == 2
+        assert data.attrs["format_version"] == 3
         assert '"seed": 9' in data.attrs["settings"]
         assert metapop.__version__ in data.attrs["versions"]
 

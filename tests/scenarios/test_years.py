@@ -123,7 +123,7 @@ def test_a_forecast_draws_whole_past_years_unless_it_is_given_others(tmp_path):
     assert stored.findings == study.findings
     again = metapop.compare_alternatives(Fitted(), LAND, stored.alternatives, **stored.options)
     assert (occupied(again) == occupied(study)).all()
-    with pytest.raises(MetapopError, match="Alternative 'late': .* in 2014"):
+    with pytest.raises(MetapopError, match=r"Alternative 'late': .* in 2014"):
         forecast(Fitted(), {"late": {"conditions": by_patch(range(2015, 2030))}})
 
 
@@ -175,7 +175,7 @@ def test_sweeps_and_thresholds_take_a_file(tmp_path):
         "extinction_by_dry",
         between=(15, 30),
         lasts=lambda run: last(run) > 27,
-        runs=60,
+        runs=150,
         seed=1,
         **options,
     )
@@ -187,7 +187,8 @@ def test_a_scenario_file_finds_its_conditions(tmp_path, command):
     pd.DataFrame(YEARS | {"dry": 0}).to_csv(tmp_path / "wet.csv", index=False)
     (tmp_path / "years.toml").write_text(
         'steps = 6\nconditions = "usual.csv"\ninitial = {occupied = 1}\nquasi_extinction = 3\n'
-        'landscape = {kind = "archipelago", patches = 40}\nalternatives.wet.conditions = "wet.csv"\n'
+        'landscape = {kind = "archipelago", patches = 40}\n'
+        'alternatives.wet.conditions = "wet.csv"\n'
         '[model]\nkind = "incidence_function"\nrate = 0\noutside = 1\nextinction = 1e-10\n'
         'covariates = [{parameter = "extinction", column = "dry", coefficient = 30}]\n'
     )
@@ -195,3 +196,18 @@ def test_a_scenario_file_finds_its_conditions(tmp_path, command):
     risks = [row for row in json.loads(output.stdout)["outcomes"] if "quasi" in row["measure"]]
     assert [row["estimate"] for row in risks] == [1, 0]
     assert "2001 to 2006 are given, for dry" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_scenario_that_a_fit_writes_forecasts_as_the_fit_does(tmp_path, command):
+    years, model = by_patch(range(2001, 2013)), metapop.incidence_function(rate=20_000)
+    truth = model.replace(
+        covariates=[{"parameter": "extinction", "column": "dry", "coefficient": 1}]
+    )
+    states = metapop.simulate(truth, LAND, steps=12, seed=1, conditions=years).states[:]
+    surveys = pd.DataFrame({"id": LAND.ids} | {str(2001 + n): row for n, row in enumerate(states)})
+    options = {"conditions": years, "covariates": {"extinction": ["dry", "year"]}}
+    fitted = metapop.fit(model, LAND, surveys, free=["rate", "extinction"], **options)
+    command("run", fitted.write_scenario(tmp_path / "fit.toml", steps=9), "--out", tmp_path / "out")
+    written, direct = metapop.load(tmp_path / "out"), forecast(fitted, {}, steps=9, replicates=20)
+    assert (occupied(written) == occupied(direct)).all() and written.findings == direct.findings
