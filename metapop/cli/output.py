@@ -1,8 +1,8 @@
 """What all commands share: their options, and how results are printed."""
 
 import json
-import math
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -54,8 +54,10 @@ def with_flags(message: str, options: Mapping[str, Any]) -> str:
     quoted = [re.escape(form) for text in conditions for form in (repr(text), f'"{text}"')]
     parts = re.split(f"({'|'.join(quoted)})", message) if quoted else [message]
     parts[::2] = [re.sub(pattern, flag, part) for part in parts[::2]]
-    spelled = "".join(parts)
-    return spelled.replace("', --y", "' --y")
+    spelled = "".join(parts).replace("', --y", "' --y")
+    if sys.platform == "win32":  # cmd.exe takes single quotes for part of the value
+        spelled = re.sub(r"""(--[a-z-]+) '([^'"]*)'""", r'\1 "\2"', spelled)
+    return spelled
 
 
 @contextmanager
@@ -80,17 +82,6 @@ def speaking_of_flags(options: Mapping[str, Any]) -> Iterator[list[str]]:
 
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:
     """Print `result` as strict JSON, or `lines` for a person."""
+    from metapop.support.result_folder import plain
+
     print(json.dumps(plain(result), indent=2, allow_nan=False) if as_json else "\n".join(lines))
-
-
-def plain(value: Any) -> Any:
-    """The value in the types that JSON has; what is not finite becomes None."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value

@@ -67,12 +67,10 @@ def read_as_flagged(
     path: Path, options: dict[str, Any], *, each_visit: bool = False
 ) -> "pd.DataFrame":
     """`read_surveys` for a fit, with errors, warnings and notes that name flags."""
-    from metapop.surveys.states import require_a_find
 
     given = {name: value for name, value in options.items() if value is not None}
     with speaking_of_flags(options):
         visits = metapop.read_surveys(path, **given, each_visit=each_visit)
-    require_a_find(visits["state"])
     visits.attrs["notes"] = [with_flags(note, options) for note in visits.attrs["notes"]]
     return visits
 

@@ -25,13 +25,13 @@ from metapop.fitting.scoring import Score, doubts_about, for_patches, warn_of
 from metapop.fitting.search import NEGLIGIBLE, Search
 from metapop.model import Model, require_model_and_landscape
 from metapop.model.futures import Fitted
-from metapop.support.errors import MetapopError, spell_checked
+from metapop.support.errors import MetapopError, spell_checked, warn
 from metapop.support.progress import Progress, reporter
 from metapop.surveys.conditions import ConditionsSource
 from metapop.surveys.matching import span_of
 from metapop.surveys.patches import on_map
 from metapop.surveys.reading import Surveys, read_surveys
-from metapop.surveys.states import require_a_find
+from metapop.surveys.states import NO_FIND, lacks_finds
 
 _MOST_SEARCHES = 3
 
@@ -72,7 +72,8 @@ def fit(
         progress: True for a bar, or a function of (done, total).
     """
     visits = _visits("fit", model, landscape, surveys)
-    require_a_find(visits["state"][visits["year"].between(*span_of(years, visits["year"]))])
+    if lacks_finds(visits["state"][visits["year"].between(*span_of(years, visits["year"]))]):
+        warn(NO_FIND)
     if patch_effects:
         raise MetapopError("fit cannot estimate patch_effects. Use metapop.infer, which can.")
     columns = column_lists(covariates, model.strengths)

@@ -23,12 +23,12 @@ from metapop.inference.process import Process
 from metapop.model import Model
 from metapop.model.bound import map_column
 from metapop.model.conditions import Conditions
-from metapop.support.errors import MetapopError, check_keys, listing, whole_number
+from metapop.support.errors import MetapopError, check_keys, listing, warn, whole_number
 from metapop.support.formats import checksum
 from metapop.surveys.conditions import ConditionsSource, read_conditions
 from metapop.surveys.matching import located, possible_states, span_of
 from metapop.surveys.sources import Surveys
-from metapop.surveys.states import require_a_find
+from metapop.surveys.states import NO_FIND, lacks_finds
 
 Effects = bool | Iterable[str] | None
 FEWEST_FOR_EFFECTS = 5
@@ -79,7 +79,8 @@ class Problem:
             every_visit, given, columns_of(model, "detection", columns), land
         )
         visits, later = _split(every_visit, hindcast)
-        require_a_find(visits.table["state"])
+        if lacks_finds(visits.table["state"]):
+            warn(NO_FIND)
         steps, wanted = visits.years[:-1], covariate_names(model, of_model)
         if given and of_visits and given.columns.keys().isdisjoint(wanted):
             given = None  # they act on detection alone

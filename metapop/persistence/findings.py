@@ -10,16 +10,12 @@ from metapop.model import RESPONSES, Model, Spread
 from metapop.persistence import trials
 from metapop.persistence.invasion import Invasion
 from metapop.persistence.mean_field import Equilibrium
+from metapop.support.wording import subject
 
 # On a large map, a rate this many times its threshold reaches far beyond the best cluster.
 _AMPLE = 3
 # With such a rate, chance does not end a lone species that holds this many patches.
 _MANY = 100
-
-
-def subject(species: str) -> str:
-    """A state's name as it reads in a sentence."""
-    return "the species" if species == "occupied" else f"the {species}"
 
 
 def named_rate(model: Model, spread: Spread) -> str:

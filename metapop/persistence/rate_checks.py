@@ -16,10 +16,11 @@ from metapop.model import RESPONSES, BoundModel, Decay, Model, Spread, law
 from metapop.model.connectivity import Connectivity
 from metapop.model.draws import changed_model
 from metapop.persistence import trials
-from metapop.persistence.findings import doubt, named_rate, subject
+from metapop.persistence.findings import doubt, named_rate
 from metapop.persistence.invasion import Invasion, arrivals, decays
 from metapop.persistence.mean_field import Equilibrium, MeanField, has_allee_effect
 from metapop.support.errors import MetapopError, warn
+from metapop.support.wording import subject
 
 # A landscape of more patches than this is judged on a sample.
 _WHOLE, _SAMPLE = 10_000, 300

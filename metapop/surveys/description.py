@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from metapop.support.errors import MetapopError, listing, warn
+from metapop.support.errors import listing, warn
 from metapop.surveys.meanings import advice_on
-from metapop.surveys.states import rank, require_a_find
+from metapop.surveys.states import NO_FIND, lacks_finds, rank
 from metapop.surveys.visits import OWN
 
 
@@ -20,10 +20,8 @@ def warn_as_fitters_would(visits: pd.DataFrame) -> None:
             + " If they are counts, pass count=True."
             * bool(strange.str.contains("[0-9]").any())
         )
-    try:
-        require_a_find(states)
-    except MetapopError as problem:
-        warn(str(problem))
+    if lacks_finds(states):
+        warn(NO_FIND)
 
 
 def describe(visits: pd.DataFrame) -> dict[str, Any]:

@@ -51,13 +51,15 @@ def alternatives_in(label: str) -> list[str]:
     return [part.strip() for part in re.split(r"(?i)\sor\s|[|/]", label)]
 
 
-def require_a_find(states: pd.Series) -> None:
-    """Refuse surveys that never found the species, from which only its absence could be fitted."""
-    if len(states) and (rank(states.drop_duplicates()) <= 0).all():
-        raise MetapopError(
-            "No visit found the species, so the surveys say nothing of how it colonises patches "
-            "or is lost from them. Check that the right column, rows and years were read."
-        )
+NO_FIND = (
+    "No visit found the species, so the surveys say nothing of how it colonises patches or is lost "
+    "from them. Check that the right column, rows and years were read."
+)
+
+
+def lacks_finds(states: pd.Series) -> bool:
+    """Whether these findings are all absences."""
+    return bool(len(states) and (rank(states.drop_duplicates()) <= 0).all())
 
 
 def written(table: Table, column: str, missing: Iterable[object] | None) -> pd.Series:

@@ -144,14 +144,16 @@ def test_surveys_without_space_do_not_bound_the_width():
         assert ("wider still" in said(found)) == unbounded
 
 
-@pytest.mark.parametrize("case", ["seldom seen", "everywhere", "one patch", "holes", "graph"])
+@pytest.mark.parametrize(
+    "case", ["never seen", "seldom seen", "everywhere", "one patch", "holes", "graph"]
+)
 def test_odd_surveys_and_maps_give_a_posterior_that_is_saved_and_shown(case, tmp_path):
     land = {
         "one patch": lambda: landscapes.from_points([[0, 0]], areas=[1]),
         "holes": lambda: landscapes.lattice(6, cells="hexagonal", habitat=0.8, seed=1),
         "graph": lambda: landscapes.from_networkx(networkx.cycle_graph(12)),
     }.get(case, lambda: meadows(20))()
-    share = {"seldom seen": 0.03, "everywhere": 1, "one patch": 0.6}.get(case, 0.5)
+    share = {"never seen": 0, "seldom seen": 0.03, "everywhere": 1, "one patch": 0.6}.get(case, 0.5)
     surveys = long_table(land, (np.random.default_rng(1).random((2, len(land))) < share) * 1)
     model = NO_SPACE if case == "one patch" else metapop.incidence_function()
     found = metapop.infer(model, land, surveys, seed=1, detection=0.8, iterations=30)

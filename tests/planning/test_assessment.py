@@ -11,11 +11,11 @@ import pytest
 import landscapes
 import metapop
 from metapop import assess
-from metapop.cli.output import plain
 from metapop.planning.assessment.basis import Basis
 from metapop.planning.assessment.cases import case_of
 from metapop.planning.assessment.findings import ranking
 from metapop.planning.assessment.ranking import ranked
+from metapop.support.result_folder import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 RANDOM = np.random.default_rng(1)

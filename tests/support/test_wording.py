@@ -2,6 +2,7 @@ from pathlib import PureWindowsPath
 
 import pytest
 
+from metapop.cli.output import with_flags
 from metapop.support.wording import command_line
 
 
@@ -23,3 +24,10 @@ def test_a_command_is_quoted_for_its_shell(platform, argument, printed, monkeypa
         patch.setattr("sys.platform", platform)
         line = command_line("run", argument)
     assert line == f"metapop run {printed}"
+
+
+@pytest.mark.parametrize(("platform", "printed"), [("linux", "'lon'"), ("win32", '"lon"')])
+def test_an_advised_flag_is_quoted_for_its_shell(platform, printed, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.platform", platform)
+        assert with_flags("Pass x='lon'.", {"x": None}) == f"Pass --x {printed}."

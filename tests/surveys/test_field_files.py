@@ -324,11 +324,13 @@ def test_surveys_without_a_find_are_refused(command, inspect, tmp_path):
 
 
 @pytest.mark.parametrize("function", [metapop.fit, metapop.infer])
-def test_no_fit_starts_without_a_find(table, function):
+def test_without_a_find_a_fit_warns_and_an_assessment_is_refused(table, function):
     land = landscapes.from_points([[0, 0], [400, 100]], areas=900, ids=["A", "B"])
     visits, model = table("site,2019,2020,2021|A,0,0,1|B,0,0,0"), metapop.incidence_function()
-    with pytest.raises(MetapopError, match="No visit found the species"):
-        function(model, land, visits, years=(2019, 2020))
+    for last, warned in ((2020, True), (2021, False)):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            function(model, land, visits, years=(2019, last), fixed=["width", "rate"])
+        assert any("No visit found the species" in str(one.message) for one in caught) == warned
     with pytest.raises(MetapopError, match="No visit found the species"):
         metapop.assess(land, surveys=visits[visits["year"] == 2020], dispersal=500, loss=0.2)
     assert metapop.log_loss(model, land, visits, years=(2019, 2020)) >= 0

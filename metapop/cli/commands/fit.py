@@ -7,7 +7,7 @@ import typer
 
 from metapop.cli.flags import with_flags_of
 from metapop.cli.inference_flags import Span, model_flags, with_values
-from metapop.cli.output import Json, Out, Overwrite, show
+from metapop.cli.output import Json, Out, Overwrite, show, speaking_of_flags
 from metapop.cli.survey_flags import read_as_flagged, survey_flags
 
 
@@ -64,7 +64,8 @@ def command(
     spare_inputs([out / name for name in names], [surveys, *given.files_of(table).values()])
     folder = ResultFolder(out, "fit", origin | options, names, overwrite=overwrite)
 
-    fitted = fit(given.model, land, visits, **options, progress=True)
+    with speaking_of_flags(reading):
+        fitted = fit(given.model, land, visits, **options, progress=True)
     held_out = None if score is None else fitted.score(years=score)
     table = table | given.files_of(table)
     written = out / "scenario.toml"

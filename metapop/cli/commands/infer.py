@@ -1,6 +1,5 @@
 """`metapop infer`: a scenario's model and the true states, inferred from imperfect surveys."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -47,18 +46,22 @@ def command(
     """
     from landscapes.io.tables.writing import write_csv
     from metapop.cli.fitting import origin_of, warn_of_unused
-    from metapop.cli.result_folder import ResultFolder
     from metapop.cli.safeguards import spare_inputs
     from metapop.config.scenario_file import build_landscape, read_scenario
     from metapop.inference import storage
     from metapop.inference.analysis import infer
     from metapop.report import write_page
     from metapop.support.errors import whole_number
+    from metapop.support.files import check_place, write_file
+    from metapop.support.result_folder import ResultFolder
+    from metapop.support.wording import command_line
     from metapop.surveys.conditions import read_conditions
 
     given = read_scenario(scenario)
     warn_of_unused(given)
     whole_number("steps", given.options["steps"], least=1)
+    out = out or Path(f"{scenario.stem}-posterior")
+    check_place(out)
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
     visits = read_as_flagged(surveys, reading, each_visit=True)
@@ -66,7 +69,6 @@ def command(
     flags = with_values(chosen, given.model.parameters) | further
     flags["seed"] = origin["seed"] if seed is None else seed
     options = {name: value for name, value in flags.items() if value is not None}
-    out = out or Path(f"{scenario.stem}-posterior")
     names = [storage.NAME, "report.html", "scenario.toml", *(f"{name}.csv" for name in _TABLES)]
     saved, report, forecast, *_ = outputs = [out / name for name in names]
     tables = [Path(name) for name in options.get("conditions", [])]
@@ -87,8 +89,7 @@ def command(
     with folder.writing() as place:
         assert place is not None
         posterior.save(place / saved.name)
-        kept = forecast.exists() and not overwrite  # it is there to be edited
-        (place / forecast.name).write_bytes(forecast.read_bytes() if kept else text.encode())
+        write_file(place / forecast.name, text.encode())
         for name in _TABLES:
             if (rows := getattr(posterior, name)) is not None and len(rows):
                 write_csv(rows.reset_index(drop=name != "estimates"), place / f"{name}.csv")
@@ -103,7 +104,7 @@ def command(
         "",
         f"The tables are in {out}. Open {report}",
     ]
-    lines.append(f"To forecast from it: metapop run {shlex.quote(str(forecast))}")
+    lines.append(f"To forecast from it: {command_line('run', forecast)}")
     show(
         result | {"posterior": saved, "report": report, "scenario": forecast},
         lines,

@@ -40,7 +40,10 @@ def command(
     from landscapes.description import describe
     from landscapes.io.notes import MERGED
     from metapop.cli import survey_results
+    from metapop.support.files import check_place
 
+    if out is not None:
+        check_place(out)
     if path.suffix.lower() == ".toml":
         raise landscapes.LandscapeError(
             f"{path} is a scenario. Give the map that its [landscape] names as `path`."

@@ -19,7 +19,7 @@ from metapop.support.errors import MetapopError, MetapopWarning, check_keys, num
 from metapop.support.progress import Progress, reporter
 from metapop.surveys.matching import located
 from metapop.surveys.patches import on_map, require_own_ids
-from metapop.surveys.states import by_year, require_a_find
+from metapop.surveys.states import NO_FIND, by_year, lacks_finds
 
 METHODS = ("infer", "fit", "calibrate")
 # Above this many patch-years the sampler would take hours.
@@ -87,7 +87,8 @@ def prepared(
         )
     if known.visits is not None:
         require_own_ids(known.visits, land)
-        require_a_find(known.visits["state"])
+        if lacks_finds(known.visits["state"]):
+            raise MetapopError(NO_FIND)
     if years > 1 and method != "calibrate":
         if known.loss is not None:
             raise MetapopError(

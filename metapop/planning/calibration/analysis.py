@@ -24,7 +24,7 @@ from metapop.planning.calibration.targets import (
 )
 from metapop.runs.recipe import fresh_seed
 from metapop.simulation.driver import warn_of_small_torus
-from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
+from metapop.support.errors import MetapopError, at_most, spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
 from metapop.tasks.running import checked_workers
 
@@ -63,7 +63,8 @@ def calibrate(
     """
     require_model_and_landscape("calibrate", model, landscape, "occupancy=..., loss=...")
     seed = fresh_seed() if seed is None else whole_number("seed", seed)
-    steps = None if steps is None else whole_number("steps", steps, least=12)
+    if steps is not None:
+        steps = at_most("steps", whole_number("steps", steps, least=12), 1_000_000)
     warn_of_small_torus(model, landscape)
     with reporter(progress, "rounds") as show:
         model, calibration = calibrated(
