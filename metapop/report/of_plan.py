@@ -39,7 +39,7 @@ def plan_page(plan: Plan, title: str | None) -> Page:
         "Patches": _patches(plan),
         "What was simulated": _method(plan),
     }
-    cautions = parts.cautions(problem.model, design.landscape, {}) + design.cautions()
+    cautions = parts.cautions(problem.model, design.landscape, {}, design.bound) + design.cautions()
     cautions += problem.cautions
     title = (
         title or f"Patches to {problem.action.replace('release', 'stock')}: {design.landscape.name}"
@@ -101,6 +101,8 @@ def _method(plan: Plan) -> list[Block]:
         blocks.append(
             f"The model was fitted to surveys, of which the last was in {design.futures.year}."
         )
+        if design.futures.patch_effects:
+            blocks.append("Each draw has its own lasting differences between the patches.")
     if changes := changes_in_words(design.options, design.first_year):
         blocks.append(Points("In every plan", changes))
     if problem.action == "improve":

@@ -37,6 +37,12 @@ def surveyed(truth, land, seed):
     return land.replace(attributes={"found": state})
 
 
+def test_yearly_covariates_are_refused_by_name():
+    model = MODEL.replace(covariates=[{"parameter": "extinction", "column": "drought"}])
+    with pytest.raises(metapop.MetapopError, match=r"drought.*takes no `conditions`"):
+        metapop.calibrate(model, LAND, occupancy=0.35, loss=0.15)
+
+
 def test_any_number_of_workers_gives_the_same_model():
     alone, shared = (
         metapop.calibrate(MODEL, LAND, occupancy=0.35, loss=0.15, steps=200, seed=1, workers=count)

@@ -12,7 +12,7 @@ import metapop
 from metapop.cli.output import Json, Out, Overwrite, option, show
 
 _FILES = ("plan.gpkg", "plan.csv", "estimates.csv", "curve.csv", "events.toml", "report.html")
-_FROM_A_SCENARIO = ("steps", "burn_in", "seed", "initial", "events", "noise")
+_FROM_A_SCENARIO = ("steps", "burn_in", "seed", "initial", "events", "noise", "conditions", "trend")
 
 
 def command(
@@ -35,6 +35,10 @@ def command(
     ] = None,
     locked_in: Annotated[str | None, option("Always chosen, and paid for.", "PATCHES")] = None,
     locked_out: Annotated[str | None, option("Never chosen.", "PATCHES")] = None,
+    conditions: Annotated[
+        Path | None, option("A table of the covariates in the years to come.", "FILE")
+    ] = None,
+    trend: Annotated[str | None, option("hold or continue, for a model with a trend.")] = None,
     steps: Annotated[int | None, option("By default the scenario's, or 100.")] = None,
     burn_in: Annotated[int | None, option("By default the scenario's, or half the steps.")] = None,
     replicates: Annotated[int | None, option("The fresh runs that give each value.")] = None,
@@ -63,7 +67,13 @@ def command(
     folder = out or Path(f"{name.strip('.') or source.stem}-plan")
     check_place(folder)
     model, land, options, inputs = _opened(source, map)
-    stated = {"steps": steps, "burn_in": burn_in, "replicates": replicates, "seed": seed}
+    stated: dict[str, Any] = {
+        "steps": steps,
+        "burn_in": burn_in,
+        "replicates": replicates,
+        "seed": seed,
+    }
+    stated |= {"conditions": conditions and str(conditions), "trend": trend}
     options = (
         {"seed": 1} | options | {key: value for key, value in stated.items() if value is not None}
     )
@@ -108,15 +118,17 @@ def _origin(model: Any, land: Any, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _files_named(options: dict[str, Any]) -> dict[str, Path]:
-    """Those of the polygons and lines in the filters and events."""
+    """Those of the conditions, and of the polygons and lines in the filters and events."""
     events = {f"event_{index}": event for index, event in enumerate(options.get("events", []))}
-    return {
-        name: Path(file)
-        for name, table in (options | events).items()
-        if isinstance(table, dict)
-        and isinstance(shape := table.get("polygon", table.get("line")), str)
-        if os.path.isfile(file := os.path.expanduser(shape))
+    tables = {name: table for name, table in (options | events).items() if isinstance(table, dict)}
+    named = {name: table.get("polygon", table.get("line")) for name, table in tables.items()}
+    given = options.get("conditions")
+    for index, file in enumerate(given if isinstance(given, list) else [given]):
+        named[f"conditions_{index}"] = file
+    files = {
+        name: os.path.expanduser(text) for name, text in named.items() if isinstance(text, str)
     }
+    return {name: Path(file) for name, file in files.items() if os.path.isfile(file)}
 
 
 def _as_toml(events: list[dict[str, Any]]) -> str:

@@ -24,7 +24,7 @@ from metapop.planning.calibration.targets import (
 )
 from metapop.runs.recipe import fresh_seed
 from metapop.simulation.driver import warn_of_small_torus
-from metapop.support.errors import MetapopError, at_most, spell_checked, warn, whole_number
+from metapop.support.errors import MetapopError, at_most, listing, spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
 from metapop.tasks.running import checked_workers
 
@@ -98,6 +98,13 @@ def calibrated(
     """`calibrate` without its warnings. A `rough` one takes fewer runs, and has no intervals."""
     if not model.species:
         raise MetapopError("This model has no Spread, and so no rate to set. Add one.")
+    columns = dict.fromkeys(covariate.column for covariate in model.covariates)
+    if missing := [column for column in columns if column not in land.attributes]:
+        raise MetapopError(
+            f"The map has no column for the covariates {listing(missing)}, and a calibration takes "
+            "no `conditions` or trend. Add the columns, or calibrate the model without its yearly "
+            "covariates, and add them afterwards."
+        )
     cores = checked_workers(workers, None)
     model, losses = checked_losses(model, loss)
     survey = Survey(model, land, occupancy) if isinstance(occupancy, str) else None

@@ -8,7 +8,7 @@ from landscapes.io.notes import counted, percent
 from metapop.planning.choosing.decision import CHOSEN, NOTHING, Decision
 from metapop.planning.choosing.problem import Problem
 from metapop.planning.choosing.race import NEAR_BEST
-from metapop.scenarios.design import Design
+from metapop.scenarios.design import BASELINE, Design
 from metapop.support.wording import amount, subject
 from metapop.tasks import statistics
 
@@ -37,6 +37,7 @@ def findings(problem: Problem, decision: Decision, design: Design) -> list[str]:
         *(_against(problem.aim, decision, name, words) for name, words in rivals),
         _alternatives(problem.aim, decision),
         *_given_up(problem, decision, design),
+        *design.assumptions(BASELINE),
     ]
 
 

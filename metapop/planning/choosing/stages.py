@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop.events.changes import Changes
 from metapop.events.checks import Event, checked_events
 from metapop.events.timeline import Timeline
 from metapop.model import ABSENT, BoundModel
-from metapop.model.draws import NO_DRAWS
+from metapop.model.draws import Draws
 from metapop.model.rates import Rates
 from metapop.model.states import share_edges, starting_state
-from metapop.scenarios.design import Design
+from metapop.scenarios.design import BASELINE, Design
 from metapop.simulation.effects import Effects
 from metapop.support.errors import MetapopWarning
 
-# Events that choose their patches by chance are averaged over `_SAMPLES` of their outcomes.
-_MOST_STAGES, _SAMPLES = 6, 16
+# Events that choose their patches by chance, and past years that are drawn again, are averaged over
+# `_SAMPLES` of their outcomes. A stage's rates are averaged over `_SAMPLED_STEPS` of its steps.
+_MOST_STAGES, _SAMPLES, _SAMPLED_STEPS = 6, 16, 12
 
 
 class Stage(NamedTuple):
@@ -28,8 +28,8 @@ class Stage(NamedTuple):
     jump: np.ndarray  # (from, to, patches): what the events at its beginning do to the states
     returning: np.ndarray  # (states, patches): what they add, where they make habitat
     present: np.ndarray  # each patch's chance of being habitat
-    bound: BoundModel
-    strengths: np.ndarray  # as those of `bound`, but with the local changes
+    bound: BoundModel  # for its connectivities. It has no covariates
+    strengths: np.ndarray  # by transition, with covariates, patch effects and local changes
 
 
 def stages_of(design: Design, carried: Sequence[Event] = ()) -> list[Stage]:
@@ -38,12 +38,19 @@ def stages_of(design: Design, carried: Sequence[Event] = ()) -> list[Stage]:
     given = [*design.options["events"], *carried]
     events, land = checked_events(given, model, design.landscape, steps)
     codes = np.arange(len(model.states), dtype=np.uint8)
-    samples = _SAMPLES if any(map(is_by_chance, events)) else 1
+    if outlook := design.outlooks[BASELINE]:
+        outlook = outlook.on(land, len(design.landscape))
+    samples = _SAMPLES if any(map(is_by_chance, events)) or (outlook and outlook.past) else 1
+    seeds = np.tile(np.arange(samples), len(codes))
     # The events are tried on maps whose patches are all in one state, to see where each leads.
-    timeline = Timeline(events, model, land, np.tile(np.arange(samples), len(codes)))
+    timeline = Timeline(events, model, land, seeds)
+    usual = Draws(
+        patch_effects={name: logs[None] for name, logs in design.bound.patch_effects.items()}
+    )
+    effects = Effects(BoundModel(model, land), timeline.changes, usual, seeds, outlook)
     before = np.repeat(codes, samples)[:, None]
     stages, done, left = [], -1, np.ones((1, len(land)))
-    for step, end in _spans(design.options["events"], steps):
+    for step, end in _spans(design):
         states = np.where(left > 0, before, np.uint8(ABSENT))
         was_there = (states != ABSENT).reshape(len(codes), samples, 1, -1)
         with warnings.catch_warnings(action="ignore", category=MetapopWarning):
@@ -58,26 +65,26 @@ def stages_of(design: Design, carried: Sequence[Event] = ()) -> list[Stage]:
         done, left = step, left if timeline.remaining is None else timeline.remaining
         present = (left > 0).mean(axis=0)
         remaining = np.divide(left.mean(axis=0), present, np.ones(len(land)), where=present > 0)
-        changes, middle = timeline.changes, (step + end) // 2
-        bound = BoundModel(
-            changes.model_at(middle), land, remaining, timeline.given, timeline.links
-        )
-        strengths = _strengths(bound, changes, middle)
+        middle = timeline.changes.model_at((step + end) // 2)
+        bound = BoundModel(middle, land, remaining, timeline.given, timeline.links)
+        strengths = _strengths(bound, effects, min(step, end - 1), end - 1)
+        bound = bound.under(middle.replace(covariates=[]))
         stages.append(Stage(step / steps, jump, returning, present, bound, strengths))
     return stages
 
 
-def _strengths(bound: BoundModel, changes: Changes, step: int) -> np.ndarray:
-    """Each transition's rate or probability at each patch, as a run has it at this step."""
-    values = bound.model.parameters
-    rates = Rates(bound.model, 1, values)
-    Effects(bound, changes, NO_DRAWS, [0]).scale(rates, values, step, step + 1)
-    rows = []
-    for transition in bound.model.transitions:
-        local = rates.local.get(transition.name, 1) * np.ones((1, 1, len(bound.land)))
-        strength = rates.regional[transition.name].mean() * local.mean(axis=(0, 1))
-        rows.append(strength * bound.area_factor(transition))
-    return np.array(rows)
+def _strengths(bound: BoundModel, effects: Effects, first: int, last: int) -> np.ndarray:
+    """Each transition's rate or probability at each patch, as a mean over some of these steps."""
+    model, found = bound.model, np.zeros((len(bound.model.transitions), len(bound.land)))
+    steps = np.unique(np.linspace(first, last, _SAMPLED_STEPS).round().astype(int)).tolist()
+    effects.forget()
+    for step in steps:
+        rates = Rates(model, 1, model.parameters)
+        effects.scale(rates, model.parameters, step, step + 1)
+        for row, transition in enumerate(model.transitions):
+            drawn = rates.regional[transition.name][..., None] * rates.local.get(transition.name, 1)
+            found[row] += drawn.mean(axis=(0, 1)) * bound.area_factor(transition)
+    return found / len(steps)
 
 
 def is_by_chance(event: Event) -> bool:
@@ -99,10 +106,12 @@ def first_shares(design: Design, stage: Stage) -> np.ndarray:
     return np.einsum("sn,stn->tn", shares, stage.jump)
 
 
-def _spans(events: Sequence[Event], steps: int) -> list[tuple[int, int]]:
+def _spans(design: Design) -> list[tuple[int, int]]:
     """Each stage's first step and the next one's. Of many events, some wait for a later stage."""
-    stops = {0}
-    for event in events:
+    steps, outlook, stops = design.options["steps"], design.outlooks[BASELINE], {0}
+    if outlook and (outlook.given.columns or outlook.held_year is None):  # the rates may drift
+        stops |= set(np.arange(4) * steps // 4)
+    for event in design.options["events"]:
         last = min(event["until"], steps) if "until" in event else event["step"]
         stops |= set(np.linspace(event["step"], last, 4).astype(int).tolist())
     kept = np.unique(np.linspace(0, len(stops) - 1, _MOST_STAGES).round().astype(int))

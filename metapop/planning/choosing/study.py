@@ -48,6 +48,8 @@ def choose_patches(
     initial: Initial = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
+    conditions: Any = None,
+    trend: str | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -79,6 +81,7 @@ def choose_patches(
             come before the plan.
         initial, noise: as in `simulate`. Without `initial` or a survey, a species that is to be
             released starts absent.
+        conditions, trend: for yearly covariates, as in `compare_alternatives`.
         replicates: the fresh runs that give each value. By default 50 to 5,000, by the map's size.
         seed: fixes the result. Without one, one is drawn and recorded.
         workers: the cores to simulate on, by default all. The plan is the same on any number.
@@ -92,6 +95,7 @@ def choose_patches(
     )
     given = {"steps": steps, "burn_in": burn_in, "initial": initial, "noise": noise}
     given |= {"seed": fresh_seed() if seed is None else seed, "events": events, "keep_last": 1}
+    given |= {"conditions": conditions, "trend": trend}
     # A design keeps one draw for each replicate. The race takes the last ones.
     given["replicates"] = max(count, RANGE_DRAWS) + _RACING_DRAWS
     design = checked_design(model, landscape, {}, given)
