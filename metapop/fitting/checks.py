@@ -19,7 +19,8 @@ CHECKS = {
     "losses": "the share of its patches that it loses in a year",
     "swings": "the usual change in its share of the patches from year to year",
     "clumping": "how often neighbours both hold it, relative to chance",
-    "trend": "how steadily its gains grow on its losses over the years, from −1 to 1",
+    "gain_trend": "how steadily the share that it gains rises over the years, from −1 to 1",
+    "loss_trend": "the same for the share that it loses",
     "patches": "how much single patches do better or worse than the model expects of them",
 }
 _LACKS_SOMETHING = (
@@ -27,7 +28,8 @@ _LACKS_SOMETHING = (
     "populations."
 )
 _CURES = {
-    "trend": "Times seem to change steadily: try the covariate year on a rate or a probability.",
+    "gain_trend": "Gains change steadily over the years: try the covariate year on colonisation.",
+    "loss_trend": "Losses change steadily over the years: try the covariate year on extinction.",
     "patches": "Patches differ more than in the model: try covariates, or infer's patch effects.",
 }
 # Fitted patch effects follow the real surveys more closely than any others, which is no fault.
@@ -114,7 +116,7 @@ class Tally:
 def measured(tally: Tally, simulated: Sequence[Steps], shuffled: Sequence[Steps]) -> np.ndarray:
     """(surveys, CHECKS, species): the real survey first. NaN where there is nothing to measure.
 
-    The trend is measured in the `shuffled` surveys, whose good and bad years are in random order.
+    Trends are measured in the `shuffled` surveys, whose good and bad years are in random order.
     """
     real = tally.steps(tally.observed)
     by_year, by_patch, clumping = map(np.array, zip(real, *simulated, strict=True))
@@ -125,37 +127,36 @@ def measured(tally: Tally, simulated: Sequence[Steps], shuffled: Sequence[Steps]
         _ratio(lost.sum(axis=1), full.sum(axis=1)),
         _ratio(changes.sum(axis=1), (empty + full).sum(axis=1)) ** 0.5,
         clumping,
-        _trend(np.array([survey.by_year for survey in (real, *shuffled)])),
+        *_trends(np.array([survey.by_year for survey in (real, *shuffled)])).swapaxes(0, 1),
         _unevenness(by_patch),
     ]
     return np.stack(columns, axis=1)
 
 
 def _excess(counts: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """The gains less the losses, each beyond its usual share along an axis, and their variance.
+    """The gains and the losses beyond their usual shares along an axis, and their variances.
 
     `counts` has the surveys first, and then the axes of an array in `Steps`.
     """
     made, chances = counts[:, :2], counts[:, 2:]
     shares = made.sum(axis, keepdims=True) / np.maximum(chances.sum(axis, keepdims=True), 1)
-    beyond = made - shares * chances
-    return beyond[:, 0] - beyond[:, 1], (chances * shares * (1 - shares)).sum(axis=1)
+    return made - shares * chances, chances * shares * (1 - shares)
 
 
-def _trend(by_year: np.ndarray) -> np.ndarray:
-    """The correlation of the year with how good it was, weighted by how much it tells."""
+def _trends(by_year: np.ndarray) -> np.ndarray:
+    """The correlations of the year with the shares gained and lost, weighted by the chances."""
     excess, variance = _excess(by_year, axis=2)
-    time = np.arange(excess.shape[1])[:, None]
-    time = time - _ratio((variance * time).sum(axis=1), variance.sum(axis=1))[:, None]
-    scatter = np.nansum(_ratio(excess**2, variance), axis=1) * (variance * time**2).sum(axis=1)
-    correlation = _ratio((excess * time).sum(axis=1), scatter**0.5)
-    return np.where((variance > 0).sum(axis=1) >= _FEWEST_FOR_TREND, correlation, np.nan)
+    time = np.arange(excess.shape[2])[:, None]
+    time = time - _ratio((variance * time).sum(axis=2), variance.sum(axis=2))[:, :, None]
+    scatter = np.nansum(_ratio(excess**2, variance), axis=2) * (variance * time**2).sum(axis=2)
+    correlation = _ratio((excess * time).sum(axis=2), scatter**0.5)
+    return np.where((variance > 0).sum(axis=2) >= _FEWEST_FOR_TREND, correlation, np.nan)
 
 
 def _unevenness(by_patch: np.ndarray) -> np.ndarray:
-    """The patches' squared excess over its variance. It is about 1 if they are as modelled."""
+    """The square of each patch's excess of gains over losses, relative to its variance."""
     excess, variance = _excess(by_patch, axis=0)
-    return _ratio((excess**2).sum(axis=1), variance.sum(axis=1))
+    return _ratio(((excess[:, 0] - excess[:, 1]) ** 2).sum(axis=1), variance.sum(axis=(1, 2)))
 
 
 def table(values: np.ndarray, species: Sequence[str]) -> pd.DataFrame:

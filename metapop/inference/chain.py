@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from metapop.inference.core import histories, patches, pointwise, steps, walks, years
+from metapop.inference.core import histories, patches, pointwise, walks, years
 from metapop.inference.core.arrays import Evidence, Fields
 from metapop.inference.detection import Regression
 from metapop.inference.problem import Problem
@@ -28,7 +28,7 @@ _AIMED_ACCEPTANCE, _FIRST_STRIDE = 0.33, 2.0
 # The step of finite differences.
 _NUDGE = 1e-5
 # A step that is about to become impossible has a huge score, and says little of the curvature.
-_MOST_SCORE = 30
+_MOST_SCORE, _MOST_SQUARE = 30, 9
 # In these early iterations theta also takes a Newton step towards the mode, to shorten the warm-up.
 _CLIMBS = range(1, 21, 2)
 
@@ -81,7 +81,7 @@ class Chain:
         self._units[:count] = np.minimum(problem.deviations, 1)
         self.states = problem.possible.argmax(axis=2).astype(np.uint8)
         self.effects = np.zeros((step_count, len(process.varying)))
-        self._information = np.full(self.effects.shape, 10.0)
+        self._guide = years.Guide(np.zeros(self.effects.shape), np.zeros(self.effects.shape))
         self._rates = process.rates()
         self.theta, self.fields = self._first_point()
         self.parameters, self.patch_effects = self.theta[:count], self.theta[count:]
@@ -106,19 +106,20 @@ class Chain:
             )
             if done in _CLIMBS or done in (self._warm_up // 4, self._warm_up // 2):
                 self._orient(climb=done in _CLIMBS)
+        if done % 5 == 0 and done <= self._warm_up:
+            self._improve_guide()
         for regression, axes in self._regressions:
             walk = axes.draw(random)
             counts = regression.counts(self.states)
             walks.walk_stages(regression.stages, counts, self.parameters, problem.priors, *walk)
             axes.tune(walk[-1], adaptation)
         if process.varying:
-            given = problem.priors, process.years
-            years.walk_effects(*self._point(), *given, self._information, random)
-            years.walk_hyperparameters(self.parameters, self.effects, *given, random)
+            years.walk_effects(*self._point(), problem.priors, process.years, self._guide, random)
         if process.lasting:
             sizes = process.patch_deviations, self._patch_information
             patches.walk_patch_effects(*self._point(), problem.priors, *sizes, random)
-        evidence = self._evidence()
+        found = problem.sightings.found(self.theta, self.states.shape[1])
+        evidence = self._evidence = Evidence(found, problem.start.by_patch(self.theta))
         # Where visits miss populations, the states mix slowest, so they get two sweeps.
         for _ in range(1 if problem.detector.perfect else 2):
             histories.sweep(
@@ -137,14 +138,17 @@ class Chain:
             self._costly.tune(taken, adaptation)
         self.iterations += 1
 
-    def probabilities(self) -> np.ndarray:
-        """(steps, patches): the probability of each step between the present states."""
-        return steps.probabilities(*self._point())
+    def probabilities(self, *point: np.ndarray | Fields | None) -> np.ndarray:
+        """(steps, patches): the probability of each step between the states, at a `_point`."""
+        self._log_density(*point)
+        return self._rates.probability.copy()
 
     def log_likelihood(self) -> np.ndarray:
         """The log-probability of each patch's visits, with its own states and effect summed out."""
         nodes, weights = self._problem.quadrature
-        logs = pointwise.log_visits(*self._point(), self._evidence(), nodes)
+        logs = pointwise.log_visits(*self._point(), self._evidence, nodes)
+        if len(logs) == 1:
+            return logs[0]
         most = logs.max(axis=0)
         return most + np.log((weights[:, None] * np.exp(logs - most)).sum(axis=0))
 
@@ -171,11 +175,28 @@ class Chain:
             [self._costly, self._cheap, *dict(self._regressions).values()]
         ):
             arrays |= {f"axes_{index}": axes.axes, f"strides_{index}": axes.strides}
-        return arrays | {"information": self._information, "of_patches": self._patch_information}
+        return arrays | self._guide._asdict() | {"of_patches": self._patch_information}
 
-    def _evidence(self) -> Evidence:
-        found = self._problem.sightings.found(self.theta, self.states.shape[1])
-        return Evidence(found, self._problem.start.by_patch(self.theta))
+    def _log_density(self, *point: np.ndarray | Fields | None) -> float:
+        """The log-probability of the steps plus the log-prior, at a `_point`."""
+        no_moves = np.empty((0, 0)), np.empty(0), np.empty(0, bool)
+        return walks.walk_rates(*self._point(*point), self._problem.priors, *no_moves)  # type: ignore[arg-type]
+
+    def _improve_guide(self) -> None:
+        """Average in a Newton step from each year's present total, with its information."""
+        here, of_years, guide = self.probabilities(), self._process.years, self._guide
+        totals = self.effects.copy()
+        added = self.theta[of_years.rival_index, None] * of_years.rival_values
+        np.add.at(totals.T, of_years.rival_column, added)
+        for column, nudge in enumerate(_NUDGE * np.eye(totals.shape[1])):
+            scores = _score(self.probabilities(None, None, self.effects + nudge), here)
+            slope, squares = scores.sum(axis=1), np.minimum(scores**2, _MOST_SQUARE).sum(axis=1)
+            # The squares count the events, and with too few the slope tells how many were expected.
+            information = 0.3 * (squares + np.maximum(-slope, 0.01))
+            best = totals[:, column] + 0.3 * slope / information
+            guide.information[:, column] = 0.7 * guide.information[:, column] + information
+            weight = information / guide.information[:, column]
+            guide.best[:, column] += weight * (best - guide.best[:, column])
 
     def _point(
         self,
@@ -214,7 +235,7 @@ class Chain:
         fields = self._process.connected(theta, self.states, (self.theta, self.fields))
         if fields is None:
             return None
-        density = walks.log_density(*self._point(theta, fields), priors)
+        density = self._log_density(theta, fields)
         if not density > least:
             return None
         self.theta[:], self.fields = theta, fields
@@ -225,17 +246,14 @@ class Chain:
         process, priors = self._process, self._problem.priors
         for regression, axes in self._regressions:
             counts = regression.counts(self.states)
-            scores = self._scores(lambda t, _: regression.chances(t)[counts > 0], axes.indices)  # noqa: B023
+            scores = self._scores(lambda t: regression.chances(t)[counts > 0], axes.indices)  # noqa: B023
             whitening = self._whitening(scores * np.sqrt(counts[counts > 0]), axes.indices)
             axes.axes = whitening[:, : len(self.parameters)].copy()
         here = self.probabilities()
-        for column, nudge in enumerate(_NUDGE * np.eye(len(process.varying))):
-            nudged = steps.probabilities(*self._point(effects=self.effects + nudge))
-            self._information[:, column] = (_score(nudged, here) ** 2).sum(axis=1)
 
-        def chances(theta: np.ndarray, index: int | None) -> np.ndarray:
-            fields = process.connected(theta, self.states) if index in process.costly else None
-            return steps.probabilities(*self._point(theta, fields)).ravel()
+        def chances(theta: np.ndarray) -> np.ndarray:
+            fields = process.connected(theta, self.states, (self.theta, self.fields))
+            return self.probabilities(theta, fields).ravel()
 
         # With the costly ones first, a costly axis also moves cheap parameters, but no cheap axis
         # moves a costly one.
@@ -256,7 +274,7 @@ class Chain:
             slope[indices] += scores.sum(axis=1) / self._units[indices]
             move = whitening.T @ (whitening @ slope)
             move /= max(1, np.abs(move / self._units)[indices].max() / 0.7)  # at most 0.7 of a unit
-            density = walks.log_density(*self._point(), priors)
+            density = self._log_density()
             margin = self._units / 1000
             for share in (1, 0.3):
                 theta = np.clip(
@@ -271,7 +289,7 @@ class Chain:
         """The scores when the patch effects follow each parameter, and by how much they do."""
         nudged = self.theta.copy()
         nudged[len(self.parameters) :] += _NUDGE
-        of_patches = _score(steps.probabilities(*self._point(nudged)), here)
+        of_patches = _score(self.probabilities(nudged), here)
         self._patch_information[:] = 1 + (of_patches**2).sum(axis=0)
         by_step = scores.reshape(len(indices), *here.shape)
         following = -(by_step * of_patches).sum(axis=1) / self._patch_information
@@ -280,17 +298,14 @@ class Chain:
         return (by_step + following[:, None] * of_patches).reshape(scores.shape), following
 
     def _scores(
-        self, chances: Callable[[np.ndarray, int | None], np.ndarray], indices: list[int]
+        self, chances: Callable[[np.ndarray], np.ndarray], indices: list[int]
     ) -> np.ndarray:
-        """(indices, cases): the slope of each chance's logarithm, per unit of each parameter.
-
-        `chances` takes a theta and the index that was nudged in it, if any.
-        """
-        here, scores = chances(self.theta, None), []
+        """(indices, cases): the slope of each chance's logarithm, per unit of each parameter."""
+        here, scores = chances(self.theta), []
         for index in indices:
             nudged = self.theta.copy()
             nudged[index] += _NUDGE * self._units[index]
-            scores.append(_score(chances(nudged, index), here))
+            scores.append(_score(chances(nudged), here))
         return np.reshape(scores, (len(indices), len(here)))
 
     def _whitening(

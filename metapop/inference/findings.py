@@ -84,13 +84,13 @@ def cautions(posterior: Tables) -> list[str]:
     """What a forecast from this posterior must repeat."""
     found, failed = notes(posterior), posterior.checks[~posterior.checks["passed"]]
     swings = failed[(failed["check"] == "swings") & (failed["observed"] > failed["high"])]
+    trends = any(check.endswith("trend") for check in failed["check"])
     reasons = {
         "has not converged, so do not trust the forecast": "not_converged" in found,
         "cannot make some of the changes that were seen": "impossible" in found,
         "swings less between years than the surveys do, so the forecast's ranges are too narrow "
         "and its risks too low": len(swings),
-        "lacks a trend that the surveys show, and so does the forecast": "trend"
-        in {*failed["check"]},
+        "lacks a trend that the surveys show, and so does the forecast": trends,
         "had too few years to tell how they differ, and takes them as alike. If they are not, the "
         "forecast's ranges are too narrow": "years_alike" in found and not len(swings),
     }

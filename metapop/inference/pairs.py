@@ -8,6 +8,8 @@ import threading
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.special import ive
 
 from landscapes import Landscape
 from landscapes.distances import SLACK
@@ -18,6 +20,8 @@ from metapop.inference.core.arrays import Pairs
 ROUNDING = 5e-4
 # The list reaches this much further than is needed, so that it is seldom made again.
 _SPARE_REACH = 1.3
+# So many terms give area^exponent to 1e-10 of the largest, unless those span over 25 powers of 10.
+_TERMS = 40
 
 
 class _Listed(NamedTuple):
@@ -34,7 +38,8 @@ class Neighbours:
     the chains can share one list. On a map with weights of its own, those stand for the distances.
     """
 
-    def __init__(self, land: Landscape) -> None:
+    def __init__(self, land: Landscape, log_areas: np.ndarray) -> None:
+        self._log_areas, self._by_class = log_areas, np.zeros((0, _TERMS))
         self._land, self._lock = land, threading.Lock()
         empty = np.zeros(0, np.uint32)
         self._listed = _Listed(
@@ -55,6 +60,28 @@ class Neighbours:
         distances = distances[: np.searchsorted(distances, reach, side="right")]
         weights = distances if self._land.weighted else kernel(distances)
         return weights, float((weights * counts[: len(weights)]).sum()) / len(self._land)
+
+    def long_range_scale(self, weights: np.ndarray, exponent: float) -> float:
+        """`BoundModel.long_range_scale` for these `weights`, without a pass over all the pairs.
+
+        With a patch's log-area scaled to x in [−1, 1], area^exponent is proportional to exp(z x),
+        whose series in Chebyshev polynomials has Bessel functions of z as its coefficients. So each
+        polynomial is summed over a class's sources once, and serves every kernel and exponent.
+        """
+        logs, patches = self._log_areas - self._log_areas.max(), len(self._log_areas)
+        half_span = -logs.min() / 2 or 1.0
+        with self._lock:
+            if len(self._by_class) < len(weights):
+                _, (starts, _, classes), _, counts = self._listed
+                ones = np.ones(len(classes), np.int8)
+                sources = sparse.csc_array((ones, classes, starts), (len(counts), patches))
+                polynomials = np.polynomial.chebyshev.chebvander(1 + logs / half_span, _TERMS - 1)
+                self._by_class = sources @ polynomials
+        coefficients = ive(np.arange(_TERMS), exponent * half_span) * np.where(
+            np.arange(_TERMS), 2, 1
+        )
+        total = np.einsum("c,ck->k", weights, self._by_class[: len(weights)]) @ coefficients
+        return max(0.0, total) / patches / np.exp(exponent * logs).sum()
 
     def _list(self, radius: float) -> _Listed:
         """List all pairs within the radius, each source's by class and then by target."""

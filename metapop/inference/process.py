@@ -11,9 +11,18 @@ import numpy as np
 from landscapes import Landscape
 from landscapes.kernels import Kernel
 from metapop.fitting.replicas import run_years
-from metapop.inference.core import steps
-from metapop.inference.core.arrays import NONE, RESPONSE_CODES, Fields, Law, Rates, Years
-from metapop.inference.core.sums import kernel_sum
+from metapop.inference.core.arrays import (
+    CORRELATIONS,
+    DEVIATION,
+    EFFECTS,
+    NONE,
+    RESPONSE_CODES,
+    Fields,
+    Law,
+    Rates,
+    Years,
+)
+from metapop.inference.core.sums import connect, kernel_sum
 from metapop.inference.pairs import Neighbours
 from metapop.inference.priors import Unknowns
 from metapop.model import BoundModel, Model, Spread, Transition
@@ -21,6 +30,9 @@ from metapop.model.conditions import Conditions
 from metapop.model.connectivity import Connectivity
 from metapop.model.parameters import OF_KERNEL, STRENGTHS
 from metapop.support.errors import MetapopError, listing
+
+# On a smaller map the deviations between years mix slowest, and their moves cost little.
+_FEW_PATCHES = 500
 
 
 class _Field(NamedTuple):
@@ -68,10 +80,12 @@ class Process:
         # A built-in model leaves out a transition of strength 0, so fitted numbers start above 0.
         off = [n for n in names if not model.parameters[n] and model.table[n].role != "coefficient"]
         self.model = model = model.replace(**dict.fromkeys(off, 0.01))
-        self.land, self.varying, self.neighbours = land, varying, Neighbours(land)
+        self.land, self.varying = land, varying
         self.lasting, self.step_years = lasting, step_years
         self.bound = BoundModel(model, land, conditions=conditions, local_sums=self._local_sums)
         self._unknowns, self._log_areas = unknowns, np.log(self.bound.areas)
+        self._usual_log_area = self._log_areas.mean()
+        self.neighbours = Neighbours(land, self._log_areas)
         self._covariates = {
             covariate.name: np.atleast_2d(self.bound.covariate_values(covariate, step_years))
             for covariate in model.covariates
@@ -100,62 +114,55 @@ class Process:
         self.cheap += self.patch_deviations.tolist()
         self.years = self._years()
 
-    def _empty(self, theta: np.ndarray, steps_: int, law: Law) -> Fields | None:
-        """The fields before any source is added. None if a kernel reaches no patch at all."""
-        tables, sizes, full = [], np.empty((len(self._fields), len(self.land))), []
-        for field, row in zip(self._fields, sizes, strict=True):
-            fitted = {role: float(self._unknowns[i].value(theta[i])) for role, i in field.unknown}
-            np.exp(fitted.get("area_exponent", field.area_exponent) * self._log_areas, out=row)
-            changes = {role: fitted[role] for role in OF_KERNEL if role in fitted}
-            kernel = dataclasses.replace(field.kernel, **changes) if changes else field.kernel  # type: ignore[type-var]
-            table, total = self.neighbours.weights(kernel)
-            tables.append(table)
-            full.append(total * row.mean())
-        shift = np.zeros(len(self._transitions))
-        for k, field_index in self._scaled:
-            if not full[field_index] > 0:
-                return None
-            shift[k] = -math.log(full[field_index])
-        classes = np.array([len(table) for table in tables], np.int64)
-        weights = np.zeros((len(tables), classes.max(initial=0)))
-        for row, table in zip(weights, tables, strict=True):
-            row[: len(table)] = table
-        near, far = np.zeros((len(tables), steps_, len(self.land))), np.zeros((len(tables), steps_))
-        reached, far_scale = np.zeros(sizes.shape, np.int64), np.zeros(len(tables))
-        fields = Fields(weights, reached, sizes, far_scale, shift, near, far)
-        steps.measure(law, self.neighbours.pairs, fields, classes)
-        return fields
-
     def connected(
         self, theta: np.ndarray, states: np.ndarray, known: tuple[np.ndarray, Fields] | None = None
     ) -> Fields | None:
-        """The fields of these states, which are (years, patches).
+        """The fields of these states. None if a kernel reaches no patch at all.
 
         `known` holds another theta and its fields, which are reused where the two thetas agree.
         """
-        same = np.zeros(len(self._fields), bool)
-        if known is not None:
-            same[:] = [(known[0][indices] == theta[indices]).all() for indices in self.shaping]
-        law = self.law._replace(
-            driver=np.where(same, NONE, self.law.driver), far_share=self.law.far_share * ~same
-        )
-        fields = self._empty(theta, len(states) - 1, law)
-        if fields is None:
-            return None
-        steps.connect(law, self.neighbours.pairs, fields, states, 0, len(states) - 1)
-        if known is not None and same.any():
-            for name in ("far_scale", "near", "far"):
-                getattr(fields, name)[same] = getattr(known[1], name)[same]
+        fields = self._blank() if known is None else Fields(*(array.copy() for array in known[1]))
+        for place, (field, indices) in enumerate(zip(self._fields, self.shaping, strict=True)):
+            if known is not None and all(known[0][index] == theta[index] for index in indices):
+                continue
+            fitted = {role: float(self._unknowns[i].value(theta[i])) for role, i in field.unknown}
+            exponent = fitted.get("area_exponent", field.area_exponent)
+            sizes = np.exp(exponent * self._log_areas, out=fields.sizes[place])
+            changes = {role: fitted[role] for role in OF_KERNEL if role in fitted}
+            kernel = dataclasses.replace(field.kernel, **changes) if changes else field.kernel  # type: ignore[type-var]
+            weights, total = self.neighbours.weights(kernel)
+            for transition in (scaled for scaled, read in self._scaled if read == place):
+                if not (full := total * sizes.sum() / len(sizes)) > 0:
+                    return None
+                fields.shift[transition] = -math.log(full)
+            if (lacking := len(weights) - fields.weights.shape[1]) > 0:
+                fields = fields._replace(weights=np.pad(fields.weights, [(0, 0), (0, lacking)]))
+            fields.weights[place, : len(weights)] = weights
+            if field.long_range:
+                fields.far_scale[place] = self.neighbours.long_range_scale(weights, exponent)
+            connect(self.neighbours.pairs, fields, states, place, field.driver, len(weights))
         return fields
+
+    def _blank(self) -> Fields:
+        count, steps, patches = len(self._fields), len(self.step_years), len(self.land)
+        return Fields(
+            weights=np.zeros((count, 1)),
+            reached=np.zeros((count, patches), np.int64),
+            sizes=np.zeros((count, patches)),
+            far_scale=np.zeros(count),
+            shift=np.zeros(len(self._transitions)),
+            near=np.zeros((count, steps, patches)),
+            far=np.zeros((count, steps)),
+        )
 
     def rates(self) -> Rates:
         """Blank arrays, for the compiled code to fill."""
-        transitions, steps_, patches = len(self._transitions), len(self.step_years), len(self.land)
+        transitions, steps, patches = len(self._transitions), len(self.step_years), len(self.land)
         return Rates(
             local=np.empty((transitions, *self.law.local_values.shape[1:])),
-            regional=np.empty((transitions, steps_)),
+            regional=np.empty((transitions, steps)),
             far_share=np.empty(len(self._fields)),
-            probability=np.empty((steps_, patches)),
+            probability=np.empty((steps, patches)),
             room=np.empty((3, patches)),
         )
 
@@ -191,7 +198,7 @@ class Process:
             role = "immigration_exponent" if spreads else "area_exponent"
             exponent = self._fitted_in(transition).get(role)
             power = getattr(transition, role) if exponent is None else theta[exponent]
-            shift = power * self._log_areas.mean()
+            shift = power * self._usual_log_area
             shift = fields.shift[place] - shift if spreads else shift
             result[index] = theta[index] + shift
         return result
@@ -232,7 +239,7 @@ class Process:
     def _terms(self, place: int, transition: Transition) -> list[_Term]:
         """Those of the transition at this place: its level, the area's and the covariates'."""
         name, fitted = self.model.strength_of(transition), self._fitted_in(transition)
-        usual = self._log_areas.mean() if self._on_map_scale(transition) != NONE else 0.0
+        usual = self._usual_log_area if self._on_map_scale(transition) != NONE else 0.0
         spreads = isinstance(transition, Spread)
         role = "immigration_exponent" if spreads else "area_exponent"
         by_area = (self._log_areas - usual)[None] * (1 if spreads else -1)
@@ -322,7 +329,20 @@ class Process:
             index, column = law.term_index[term], law.effect[law.term_transition[term]]
             if NONE not in (index, column) and values.any():
                 rivals[index] = column, values  # transitions that share a rate give the same
+        turns = []
+        for column in range(len(varying)):
+            of_column = [place for place, rival in enumerate(rivals.values()) if rival[0] == column]
+            moved = [
+                EFFECTS,
+                DEVIATION,
+                *of_column,
+                DEVIATION,
+                *[CORRELATIONS] * (len(varying) > 1),
+            ]
+            turns += [(column, what) for what in moved]
+        rounds = 3 if len(self.land) < _FEW_PATCHES else 1
         return Years(
+            turns=_indices(turns * rounds).reshape(-1, 2),
             deviation=_indices(deviations),
             correlation=_indices(correlations),
             rival_index=_indices(list(rivals)),

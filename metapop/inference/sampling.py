@@ -120,7 +120,7 @@ def sample(
     # An iteration of a large map is slower but tells more, so it gets fewer of them.
     usual_most = np.clip(3e8 / patch_years, 3000, 50_000) * max(1, effective_draws / 400)
     most = iterations or int(usual_most)
-    warm_up = min(int(np.clip(2e6 / patch_years, 150, 500)), most // 2)
+    warm_up = min(int(np.clip(2e6 / patch_years, 150, 200)), most // 2)
     draws_per_chain = 2 * effective_draws // chains
     recorders = [
         _Recorder(problem, Chain(problem, chain_seed, warm_up), warm_up, max(500, draws_per_chain))

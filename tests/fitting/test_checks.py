@@ -8,6 +8,7 @@ import landscapes
 import metapop
 from metapop.fitting import checks
 from metapop.fitting.visits import Visits
+from tests.benchmarks.inference import WORLD, world
 from tests.fitting.made_up import ONE_SPECIES, long_table, meadows, simulated, with_years
 
 
@@ -22,6 +23,22 @@ def test_the_four_measures_of_a_small_survey():
     # Of 4 ordered pairs of neighbours a sixth would share it in the first year, and 2 of 2 next.
     swings, clumping = np.sqrt((1 / 9 + 1) / 2), (2 + 2) / (4 / 6 + 2)
     assert values[0, :4, 0] == pytest.approx([1, 3 / 5, swings, clumping])
+
+
+@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("fit", {}), pytest.param("infer", {"seed": 1, "iterations": 100}, marks=pytest.mark.slow)],
+)
+@pytest.mark.parametrize(
+    ("truth", "failing"),
+    [({}, []), ({"trend": 0.15}, ["loss_trend"]), ({"patches": 1.3}, ["patches"])],
+)
+def test_a_trend_and_patches_that_differ_fail_their_own_checks(method, options, truth, failing):
+    land = meadows(100)
+    surveys = long_table(land, world(land, 1, **truth)[0])
+    table = getattr(metapop, method)(WORLD, land, surveys, **options).checks.set_index("check")
+    assert [name for name in ("loss_trend", "patches") if not table["passed"][name]] == failing
 
 
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")

@@ -11,6 +11,7 @@ import xarray
 import metapop
 from metapop import Decay, MetapopError, Model
 from tests.fitting.made_up import ONE_SPECIES, meadows, simulated, visited
+from tests.releases import posterior_2
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 FIXTURE = Path(__file__).parents[1] / "releases" / "fixtures" / "0.2.0" / "posterior.nc"
@@ -39,11 +40,22 @@ def test_a_saved_posterior_opens_whole_and_in_xarray(posterior, tmp_path):
         assert chance == pytest.approx(posterior.patches["estimate"])
 
 
-def test_the_first_format_opens():
+def test_the_first_format_opens(tmp_path):
     stored = metapop.load_posterior(FIXTURE)
     assert stored.summary()["detection"] == pytest.approx(0.49135644)
     assert all(len(getattr(stored, name)) for name in TABLES)
     assert stored.futures().states.shape == (80, 40) and stored.model.columns == ["forest"]
+    assert stored.log_likelihood is None and "effect" not in stored.patches
+    again = metapop.load_posterior(stored.save(tmp_path / "again.nc"))
+    assert again.checks.equals(stored.checks) and again.findings == stored.findings
+
+
+def test_the_second_format_opens():
+    folder = FIXTURE.parents[1] / "posterior_2"
+    found = posterior_2.facts(metapop.load_posterior(folder / "posterior.nc"))
+    for name, expected in json.loads((folder / "expected.json").read_text()).items():
+        exact = name in ("conditions", "columns")
+        assert found[name] == (expected if exact else pytest.approx(expected))
 
 
 def test_odd_names_stay_text(tmp_path):

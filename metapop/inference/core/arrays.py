@@ -97,7 +97,7 @@ class Rates(NamedTuple):
     local: np.ndarray  # (transitions, steps, patches), or one step that stands for all
     regional: np.ndarray  # (transitions, steps)
     far_share: np.ndarray  # (fields,): the share of long-range dispersal
-    probability: np.ndarray  # (steps, patches): from `steps.fill_probabilities`
+    probability: np.ndarray  # (steps, patches): from `steps.log_likelihood`
     room: np.ndarray  # (3, patches): scratch space
 
 
@@ -127,6 +127,10 @@ class Years(NamedTuple):
     rival_index: np.ndarray  # (rivals,): where theta has it
     rival_column: np.ndarray  # (rivals,)
     rival_values: np.ndarray  # (rivals, steps): what it is multiplied by
+    turns: np.ndarray  # (turns, 2): a column, and what of it moves: one of these, or a rival
+
+
+EFFECTS, DEVIATION, CORRELATIONS = -1, -2, -3
 
 
 class Stages(NamedTuple):

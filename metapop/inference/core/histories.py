@@ -16,7 +16,7 @@ import numpy as np
 
 from metapop.engine.compiled import inner, outer
 from metapop.inference.core.arrays import NONE, Evidence, Fields, Law, Pairs, Rates, entry
-from metapop.inference.core.steps import probability, set_rates, strength
+from metapop.inference.core.steps import chance, probability, set_rates, strength
 
 
 class _Others(NamedTuple):
@@ -27,6 +27,7 @@ class _Others(NamedTuple):
     """
 
     slope: np.ndarray  # (fields, steps, patches): of a linear step's log-probability; else 0
+    total_slope: np.ndarray  # (fields, steps): its sum over the patches
     curved: np.ndarray  # (steps, patches): a curved step's probability; else 0
     # The (step, patch) of each curved step that a proposal has touched, and its new probability.
     places: np.ndarray
@@ -51,6 +52,7 @@ def sweep(
     capacity = years * patches
     others = _Others(
         np.zeros(fields.near.shape),
+        np.zeros(fields.far.shape),
         np.zeros((years - 1, patches)),
         np.empty((capacity, 2), np.int64),
         np.empty(capacity),
@@ -67,13 +69,13 @@ def sweep(
         for year in range(years - 1, -1, -1):
             new[year] = _pick(weights, random.random())
             weights = joint[year, new[year]]
-        start, changed = 0, False
+        start, changed = np.int64(0), False  # a plain 0 would compile `_try_stretch` twice
         while start < years:  # find each stretch of years that differ
             stop = start
             while stop < years and new[stop] != states[stop, patch]:
                 stop += 1
             if stop > start:
-                changed, threshold = True, -random.standard_exponential()
+                changed, threshold = True, math.log(random.random())
                 _try_stretch(
                     law, pairs, fields, rates, states, others, patch, new, start, stop, threshold
                 )
@@ -107,13 +109,24 @@ def _filter(
     if possible == years:  # one state a year
         return False
     for year in range(years):
+        for before in range(state_count if year else 0):
+            staying, now = forward[year - 1, before], states[year - 1, patch]
+            for after in range(state_count):
+                joint[year, after, before] = 0.0
+            for transition in range(law.first[before], law.first[before + 1] if staying else 0):
+                driver = (
+                    NONE if law.field[transition] == NONE else law.driver[law.field[transition]]
+                )
+                recount = int(before == driver) - int(now == driver)
+                taken = staying * chance(law, fields, rates, transition, year - 1, patch, recount)
+                joint[year, law.target[transition], before] += taken
+                staying -= taken
+            joint[year, before, before] += staying
         total = 0.0
         for after in range(state_count):
             arriving = evidence.first_year[patch, after] if year == 0 else 0.0
-            for before in range(state_count if year and forward[year, after] > 0 else 0):
-                weight, now = forward[year - 1, before], states[year - 1, patch]
-                if weight > 0:
-                    weight *= probability(law, fields, rates, year - 1, patch, before, after, now)
+            for before in range(state_count if year else 0):
+                weight = max(joint[year, after, before], law.floor * forward[year - 1, before])
                 joint[year, after, before] = weight
                 arriving += weight
             forward[year, after] *= arriving
@@ -143,17 +156,28 @@ def _classify_steps(
     """Enter one patch's steps in `others`, each as linear or as curved."""
     for step in range(len(states) - 1):
         before, after = states[step, patch], states[step + 1, patch]
-        value = probability(law, fields, rates, step, patch, before, after, before)
         end = law.failed[before, after]
+        _leave_out(others, step, patch)
+        if end == law.first[before]:  # no field acts on this step
+            continue
+        value = probability(law, fields, rates, states, step, patch)
         # A linear step that is near the floor counts as curved, since the floor may cut it off.
-        curved = end == NONE or (end > law.first[before] and value * value < law.floor)
-        others.curved[step, patch] = value if curved else 0.0
-        for field in range(len(law.driver)):
-            others.slope[field, step, patch] = 0.0
-        for transition in range(law.first[before], 0 if curved else end):
+        if end == NONE or value * value < law.floor:
+            others.curved[step, patch] = value
+            continue
+        for transition in range(law.first[before], end):
             if law.field[transition] != NONE:
                 slope = strength(rates, transition, step, patch)
                 others.slope[law.field[transition], step, patch] -= slope
+                others.total_slope[law.field[transition], step] -= slope
+
+
+@inner
+def _leave_out(others: _Others, step: int, patch: int) -> None:
+    others.curved[step, patch] = 0.0
+    for field in range(len(others.slope)):
+        others.total_slope[field, step] -= others.slope[field, step, patch]
+        others.slope[field, step, patch] = 0.0
 
 
 @inner
@@ -177,19 +201,16 @@ def _try_stretch(
     gain, touched, last = 0.0, 0, min(stop, len(states) - 1)
     for step in range(start, last):
         # The proposal has allowed for the patch's own steps, so they must not count again.
+        _leave_out(others, step, patch)
         curved = others.curved[step]
-        curved[patch] = 0.0
-        for field in range(len(law.driver)):
-            others.slope[field, step, patch] = 0.0
         linear, reached, everywhere = _change_source(
             law, pairs, fields, rates, others, step, patch, states[step, patch], new[step]
         )
         ratio, targets = 1.0, pairs.targets[pairs.starts[patch] :]
         for index in range(len(curved) if everywhere else reached):
-            other = np.uint32(index) if everywhere else targets[index]
+            other = index if everywhere else np.int64(targets[index])
             if curved[other] > 0:
-                before, after = states[step, other], states[step + 1, other]
-                value = probability(law, fields, rates, step, other, before, after, before)
+                value = probability(law, fields, rates, states, step, other)
                 others.places[touched, 0], others.places[touched, 1] = step, other
                 others.values[touched] = value
                 touched += 1
@@ -209,7 +230,7 @@ def _try_stretch(
             )
 
 
-@inner
+@outer
 def _change_source(
     law: Law,
     pairs: Pairs,
@@ -242,9 +263,7 @@ def _change_source(
         gain += (1 - share) * total
         reached = max(reached, fields.reached[field, patch])
         if share > 0:
-            everywhere, total = True, 0.0
-            for other in range(len(slope)):
-                total += slope[other]
+            everywhere = True
             fields.far[field, step] += size * fields.far_scale[field]
-            gain += share * total * size * fields.far_scale[field]
+            gain += share * others.total_slope[field, step] * size * fields.far_scale[field]
     return gain, reached, everywhere

@@ -13,9 +13,8 @@ import numpy as np
 
 from metapop.engine.compiled import outer
 from metapop.inference.core.arrays import Fields, Law, Priors, Rates, entry
-from metapop.inference.core.steps import fill_probabilities
-from metapop.inference.core.walks import log_prior
-from metapop.inference.core.years import stride
+from metapop.inference.core.steps import log_likelihood
+from metapop.inference.core.walks import copy_into, log_prior, stride
 
 _ROUNDS, _FREE_ROUNDS = 2, 4
 # So many probabilities can be multiplied without an underflow, even if all are at the floor.
@@ -54,20 +53,18 @@ def walk_patch_effects(
     """
     patches = states.shape[1]
     first, trial = len(theta) - patches, theta.copy()
-    present, proposed = np.empty(patches), np.empty(patches)
-    fill_probabilities(law, fields, rates, states, theta, effects)
-    _by_patch(rates, present)
+    present, proposed, unused = np.empty(patches), np.empty(patches), np.empty(len(effects))
     # Given the states the patches are independent, so one likelihood tests a move in each of them.
-    for _ in range(_ROUNDS):
-        for patch in range(patches):
+    for turn in range(_ROUNDS + 1):  # the first moves nothing
+        for patch in range(patches if turn else 0):
             move = stride(random) / math.sqrt(information[patch])
             trial[first + patch] = theta[first + patch] + move
-        fill_probabilities(law, fields, rates, states, trial, effects)
-        _by_patch(rates, proposed)
-        for patch in range(patches):
+        log_likelihood(law, fields, rates, states, trial, effects, unused)
+        _by_patch(rates, proposed if turn else present)
+        for patch in range(patches if turn else 0):
             old, new = theta[first + patch], trial[first + patch]
             gain = proposed[patch] - present[patch] + (old * old - new * new) / 2
-            if gain > -random.standard_exponential():
+            if gain > math.log(random.random()):
                 theta[first + patch], present[patch] = new, proposed[patch]
 
     for _ in range(_FREE_ROUNDS):
@@ -79,6 +76,5 @@ def walk_patch_effects(
             trial[index] += move
         log_jacobian = -patches * move
         gain = log_prior(priors, trial) - log_prior(priors, theta) + log_jacobian
-        if gain > -random.standard_exponential():
-            for index in range(len(theta)):
-                theta[index] = trial[index]
+        if gain > math.log(random.random()):
+            copy_into(theta, trial)

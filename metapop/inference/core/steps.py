@@ -1,4 +1,4 @@
-"""The probability of each patch's step, and the fields that it depends on.
+"""The probability of each patch's step.
 
 This is the law in `model/`, compiled for parameters and states that change all the time. Tests hold
 the two equal.
@@ -16,9 +16,7 @@ from metapop.inference.core.arrays import (
     SIGMOID,
     Fields,
     Law,
-    Pairs,
     Rates,
-    entry,
 )
 
 # A rate's logarithm is cut here, so that no pressure overflows.
@@ -64,8 +62,7 @@ def chance(
     Long-range dispersal also reaches its own source. `recount` is 1 to add the patch to those
     sources, −1 to take it out, and 0 to leave the field as it is.
     """
-    pressure = strength(rates, transition, step, patch)
-    field = law.field[transition]
+    pressure, field = strength(rates, transition, step, patch), law.field[transition]
     if field != NONE:
         far, share = fields.far[field, step], rates.far_share[field]
         if recount:
@@ -77,16 +74,13 @@ def chance(
 
 @inner
 def probability(
-    law: Law, fields: Fields, rates: Rates, step: int, patch: int, before: int, after: int, now: int
+    law: Law, fields: Fields, rates: Rates, states: np.ndarray, step: int, patch: int
 ) -> float:
-    """The probability of a patch's step from `before` to `after`. The fields count it as `now`."""
+    """The probability of one patch's step in `states`."""
+    before, after = states[step, patch], states[step + 1, patch]
     staying, arrived = 1.0, 0.0
     for transition in range(law.first[before], law.first[before + 1]):
-        recount = 0
-        if now != before and law.field[transition] != NONE:
-            driver = law.driver[law.field[transition]]
-            recount = int(before == driver) - int(now == driver)
-        if_tried = chance(law, fields, rates, transition, step, patch, recount)
+        if_tried = chance(law, fields, rates, transition, step, patch, np.int64(0))
         staying, arrived = _try_next(staying, arrived, if_tried, law.target[transition] == after)
     return max(arrived + staying * (before == after), law.floor)
 
@@ -193,20 +187,38 @@ def fill_chances(
 
 
 @outer
-def fill_probabilities(
+def _log_product(values: np.ndarray) -> float:
+    """The logarithm of the product of some probabilities, which are overwritten."""
+    for _ in range(3):  # multiplying one half by the other vectorises
+        half = len(values) // 2
+        upper, values = values[len(values) - half :], values[: len(values) - half]
+        for index in range(half):
+            values[index] *= upper[index]
+    logs, product = 0.0, 1.0
+    for index in range(len(values)):
+        product *= values[index]
+        if product < 1e-200:  # logarithms are slow, so take one only before an underflow
+            logs, product = logs + math.log(product), 1.0
+    return logs + math.log(product)
+
+
+@outer
+def log_likelihood(
     law: Law,
     fields: Fields,
     rates: Rates,
     states: np.ndarray,
     theta: np.ndarray,
     effects: np.ndarray,
-) -> None:
-    """Fill in `rates`, with the `probability` of every step in `states`.
+    yearly: np.ndarray,
+) -> float:
+    """The log-probability of all the steps in `states`. Each year's part goes into `yearly`.
 
-    Every transition is computed for every patch, and counts as 0 where that is in another state.
+    It fills in `rates`, with the `probability` of every step. Every transition is computed for
+    every patch, and counts as 0 where the patch is in another state.
     """
     set_rates(law, fields, rates, theta, effects)
-    staying, chances, patches = rates.room[0], rates.room[1], range(states.shape[1])
+    total, staying, chances, patches = 0.0, rates.room[0], rates.room[1], range(states.shape[1])
     for step in range(len(states) - 1):
         before, after, arrived = states[step], states[step + 1], rates.probability[step]
         for patch in patches:
@@ -222,116 +234,7 @@ def fill_probabilities(
                     )
         for patch in patches:
             stayed = staying[patch] * (before[patch] == after[patch])
-            arrived[patch] = max(arrived[patch] + stayed, law.floor)
-
-
-@outer
-def log_likelihood(
-    law: Law,
-    fields: Fields,
-    rates: Rates,
-    states: np.ndarray,
-    theta: np.ndarray,
-    effects: np.ndarray,
-    yearly: np.ndarray,
-) -> float:
-    """The log-probability of all the steps in `states`. Each year's part goes into `yearly`."""
-    fill_probabilities(law, fields, rates, states, theta, effects)
-    total = 0.0
-    for step in range(len(yearly)):
-        factors = rates.probability[step]
-        for _ in range(3):  # multiplying one half by the other vectorises
-            half = len(factors) // 2
-            upper, factors = factors[len(factors) - half :], factors[: len(factors) - half]
-            for index in range(half):
-                factors[index] *= upper[index]
-        logs, product = 0.0, 1.0
-        for index in range(len(factors)):
-            product *= factors[index]
-            if product < 1e-200:  # logarithms are slow, so take one only before an underflow
-                logs, product = logs + math.log(product), 1.0
-        yearly[step] = logs + math.log(product)
+            chances[patch] = arrived[patch] = max(arrived[patch] + stayed, law.floor)
+        yearly[step] = _log_product(chances)
         total += yearly[step]
     return total
-
-
-@entry
-def probabilities(
-    law: Law,
-    fields: Fields,
-    rates: Rates,
-    states: np.ndarray,
-    theta: np.ndarray,
-    effects: np.ndarray,
-) -> np.ndarray:
-    """(steps, patches): the probability of each step in `states`."""
-    fill_probabilities(law, fields, rates, states, theta, effects)
-    return rates.probability.copy()
-
-
-@inner
-def _total_weight(weights: np.ndarray, classes: np.ndarray) -> float:
-    """The weight of pairs in these classes, in four sums that the processor can add at once."""
-    first = second = third = fourth = 0.0
-    for pair in range(len(classes) % 4):
-        first += weights[classes[pair]]
-    for pair in range(np.uint64(len(classes) % 4), np.uint64(len(classes)), np.uint64(4)):
-        first += weights[classes[pair]]
-        second += weights[classes[pair + np.uint64(1)]]
-        third += weights[classes[pair + np.uint64(2)]]
-        fourth += weights[classes[pair + np.uint64(3)]]
-    return first + second + third + fourth
-
-
-@entry
-def measure(law: Law, pairs: Pairs, fields: Fields, class_counts: np.ndarray) -> None:
-    """Fill in `reached` and `far_scale`. Each field's kernel reaches `class_counts` classes.
-
-    The scale makes `far` equal to the mean of `near` when every patch is a source.
-    """
-    patches = fields.sizes.shape[1]
-    for field in range(len(law.driver)):
-        total, all_sizes = 0.0, 0.0
-        for source in range(patches):
-            pair_classes = pairs.classes[pairs.starts[source] : pairs.starts[source + 1]]
-            low, high = 0, len(pair_classes)  # bisect for the first pair that is out of reach
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (
-                    (middle + 1, high)
-                    if pair_classes[middle] < class_counts[field]
-                    else (low, middle)
-                )
-            fields.reached[field, source] = low
-            all_sizes += fields.sizes[field, source]
-            if law.far_share[field] > 0:
-                total += (
-                    _total_weight(fields.weights[field], pair_classes[:low])
-                    * fields.sizes[field, source]
-                )
-        fields.far_scale[field] = total / patches / all_sizes
-
-
-@entry
-def connect(
-    law: Law, pairs: Pairs, fields: Fields, states: np.ndarray, start: int, stop: int
-) -> None:
-    """Add the sources of the steps `start` to `stop` to `near` and `far`, which must be 0 there."""
-    sent = np.empty(states.shape[1])
-    for field in range(len(law.driver)):
-        weights = fields.weights[field]
-        for source in range(states.shape[1]):
-            first, size, ready = pairs.starts[source], fields.sizes[field, source], False
-            last = first + fields.reached[field, source]
-            targets, classes = pairs.targets[first:last], pairs.classes[first:last]
-            for step in range(start, stop):
-                if states[step, source] != law.driver[field]:
-                    continue
-                if not ready:  # what a source sends is the same in every step
-                    ready = True
-                    for pair in range(len(classes)):
-                        sent[pair] = size * weights[classes[pair]]
-                near = fields.near[field, step]
-                for pair in range(len(targets)):
-                    near[targets[pair]] += sent[pair]
-                fields.far[field, step] += size * fields.far_scale[field]

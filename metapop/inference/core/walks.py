@@ -27,25 +27,17 @@ def log_prior(priors: Priors, theta: np.ndarray) -> float:
 
 
 @outer
-def _add(result: np.ndarray, start: np.ndarray, move: np.ndarray) -> None:
-    """result = start + move, without allocating."""
+def stride(random: np.random.Generator) -> float:
+    """A symmetric move for a standard normal target. Short ones would be wasted."""
+    uniform = 4 * random.random() - 2
+    return uniform + math.copysign(1.0, uniform)
+
+
+@outer
+def copy_into(result: np.ndarray, values: np.ndarray) -> None:
+    """result[:] = values, which takes Numba seconds to compile."""
     for index in range(len(result)):
-        result[index] = start[index] + move[index]
-
-
-@entry
-def log_density(
-    law: Law,
-    fields: Fields,
-    rates: Rates,
-    states: np.ndarray,
-    theta: np.ndarray,
-    effects: np.ndarray,
-    priors: Priors,
-) -> float:
-    """The log-probability of the steps, plus the log-prior of theta."""
-    steps = log_likelihood(law, fields, rates, states, theta, effects, np.empty(len(effects)))
-    return steps + log_prior(priors, theta)
+        result[index] = values[index]
 
 
 @entry
@@ -61,15 +53,23 @@ def walk_rates(
     thresholds: np.ndarray,
     taken: np.ndarray,
 ) -> float:
-    """Walk the parameters that leave the fields as they are. Return the last `log_density`."""
-    present, trial = log_density(law, fields, rates, states, theta, effects, priors), theta.copy()
-    for row in range(len(moves)):
-        _add(trial, theta, moves[row])
-        if log_prior(priors, trial) > -math.inf:
-            density = log_density(law, fields, rates, states, trial, effects, priors)
-            if density - present > thresholds[row]:
-                present, taken[row] = density, True
-                _add(theta, theta, moves[row])
+    """Walk the parameters that leave the fields as they are.
+
+    Return the log-probability of the steps plus the log-prior. With no moves this also leaves the
+    probability of each step in `rates`.
+    """
+    present, trial, yearly = 0.0, theta.copy(), np.empty(len(effects))
+    for row in range(-1, len(moves)):  # the present point comes first
+        for index in range(len(theta) if row >= 0 else 0):
+            trial[index] = theta[index] + moves[row, index]
+        density = log_prior(priors, trial)
+        if row < 0 or density > -math.inf:
+            density += log_likelihood(law, fields, rates, states, trial, effects, yearly)
+        if row < 0:
+            present = density
+        elif density - present > thresholds[row]:
+            present, taken[row] = density, True
+            copy_into(theta, trial)
     return present
 
 
@@ -135,8 +135,9 @@ def walk_stages(
     """Walk a regression's parameters. `counts` is (classes, true states): the visits of each."""
     present, trial = _stage_density(stages, counts, theta, priors), theta.copy()
     for row in range(len(moves)):
-        _add(trial, theta, moves[row])
+        for index in range(len(theta)):
+            trial[index] = theta[index] + moves[row, index]
         density = _stage_density(stages, counts, trial, priors)
         if density - present > thresholds[row]:
             present, taken[row] = density, True
-            _add(theta, theta, moves[row])
+            copy_into(theta, trial)

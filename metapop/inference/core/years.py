@@ -1,87 +1,212 @@
 """Metropolis steps for the year effects, their deviations and their correlations.
 
 An effect is σ z − σ²/2, so its factor has a mean of 1. The z of one year are correlated standard
-normal numbers: z = root @ normal, with the Cholesky factor `root` and independent `normal`.
+normal numbers. A year's *total* is its effect plus the level, the trend and the regional conditions
+of the same rate, which are the effects' *rivals*.
 
-Deviations and correlations move in two ways (Yu & Meng 2011). `walk_hyperparameters` holds the
-effects, which mixes well where each year's surveys say much. `walk_effects` holds `normal`, which
-mixes well where they say little. No stride depends on the value that it moves, so all moves are
-symmetric, and need no Hastings ratio.
+Moving a deviation with the effects held mixes badly where the surveys say little, and moving it
+with the z held mixes badly where they say much. So the likelihood of each total is approximated by
+a normal one, the `Guide`. Under the guide the effects have a normal posterior, in which they are
+`standard` normal numbers, and the parameters have a marginal density that is quick to compute. A
+parameter moves on that, the effects follow with `standard` held, and a test of the true likelihood
+against the guide's corrects the move. A poor guide makes the chain slower, but never wrong.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from metapop.engine.compiled import outer
-from metapop.inference.core.arrays import Fields, Law, Priors, Rates, Years, entry
+from metapop.inference.core.arrays import (
+    CORRELATIONS,
+    DEVIATION,
+    EFFECTS,
+    Fields,
+    Law,
+    Priors,
+    Rates,
+    Years,
+    entry,
+)
 from metapop.inference.core.steps import log_likelihood
-from metapop.inference.core.walks import log_prior
+from metapop.inference.core.walks import copy_into, log_prior, stride
 
-# The rounds of `walk_hyperparameters` cost next to nothing. There are more where there are many
-# correlations, since each leaves the others little room.
-_FREE_ROUNDS = 5
-# A deviation's stride must not depend on its present value, so it is set for this one.
-_USUAL_DEVIATION = 0.3
+# A column's correlations take this many steps under the guide for each test, times the square of
+# their number, since each leaves the others little room.
+_CORRELATION_STEPS = 3
+
+
+class Guide(NamedTuple):
+    """By step and column, a normal approximation to the likelihood of a year's total."""
+
+    best: np.ndarray
+    information: np.ndarray
+
+
+class _Work(NamedTuple):
+    """What `_condition` works out for some parameters. The last axes are the columns."""
+
+    expected: np.ndarray  # (steps, columns): a total's prior mean
+    pull: np.ndarray  # (steps, columns): rootᵀ times the posterior mean's distance from that
+    root: np.ndarray  # (steps, columns, columns): the Cholesky factor of the posterior's precision
+    room: np.ndarray  # (2, columns, columns)
 
 
 @outer
-def _factorise(years: Years, theta: np.ndarray, root: np.ndarray) -> bool:
-    """Fill in the Cholesky factor of the correlations. Return False if they do not fit together."""
-    for row in range(len(root)):
+def _factorise(matrix: np.ndarray) -> float:
+    """Turn the lower triangle into its Cholesky factor. Return its determinant, or 0 if none."""
+    determinant = 1.0
+    for row in range(len(matrix)):
         for column in range(row + 1):
-            value = 1.0 if row == column else theta[years.correlation[row, column]]
+            value = matrix[row, column]
             for earlier in range(column):
-                value -= root[row, earlier] * root[column, earlier]
-            if row == column and value <= 0:
-                return False
-            root[row, column] = math.sqrt(value) if row == column else value / root[column, column]
-    return True
+                value -= matrix[row, earlier] * matrix[column, earlier]
+            if row == column and value <= 1e-12:
+                return 0.0
+            matrix[row, column] = (
+                math.sqrt(value) if row == column else value / matrix[column, column]
+            )
+        determinant *= matrix[row, row]
+    return determinant
 
 
 @outer
-def _year_prior(
-    years: Years,
-    priors: Priors,
-    theta: np.ndarray,
-    effects: np.ndarray,
-    parts: tuple[np.ndarray, np.ndarray],
-    yearly: np.ndarray,
-) -> float:
-    """The log-prior of theta and the effects. Each year's part goes into `yearly`.
+def _solve(root: np.ndarray, values: np.ndarray) -> None:
+    """Replace the values by root⁻¹ values."""
+    for row in range(len(values)):
+        for earlier in range(row):
+            values[row] -= root[row, earlier] * values[earlier]
+        values[row] /= root[row, row]
 
-    It also fills in `parts`, which are (root, normal).
-    """
-    (root, normal), total, log_determinant = parts, log_prior(priors, theta), 0.0
-    if not _factorise(years, theta, root):
+
+@outer
+def _condition(years: Years, theta: np.ndarray, guide: Guide, work: _Work) -> float:
+    """Fill in `work`, and return the guide's log-likelihood with the effects integrated out."""
+    (steps, columns), matrix, inverse = guide.best.shape, work.room[0], work.room[1]
+    for row in range(columns):
+        for column in range(row + 1):
+            matrix[row, column] = 1.0 if row == column else theta[years.correlation[row, column]]
+    spread = _factorise(matrix)
+    if spread == 0:
         return -math.inf
-    for row in range(len(root)):
-        log_determinant += math.log(root[row, row]) + theta[years.deviation[row]]
-    for step in range(len(effects)):
-        yearly[step] = -log_determinant
-        for row in range(len(root)):
-            deviation = math.exp(theta[years.deviation[row]])
-            value = effects[step, row] / deviation + deviation / 2
-            for earlier in range(row):
-                value -= root[row, earlier] * normal[step, earlier]
-            normal[step, row] = value / root[row, row]
-            yearly[step] -= normal[step, row] ** 2 / 2
-        total += yearly[step]
+    for row in range(columns):  # the rows' inner products will be the prior's precision
+        deviation = math.exp(theta[years.deviation[row]])
+        spread *= deviation
+        for column in range(columns):
+            inverse[row, column] = (row == column) / deviation
+        _solve(matrix, inverse[row])
+        for step in range(steps):
+            work.expected[step, row] = -deviation * deviation / 2
+    for row in range(columns):
+        for column in range(row + 1):
+            matrix[row, column] = 0.0
+            for index in range(row, columns):
+                matrix[row, column] += inverse[row, index] * inverse[column, index]
+    for rival in range(len(years.rival_index)):
+        for step in range(steps):
+            added = theta[years.rival_index[rival]] * years.rival_values[rival, step]
+            work.expected[step, years.rival_column[rival]] += added
+    total = 0.0
+    for step in range(steps):
+        root, pull = work.root[step], work.pull[step]
+        for row in range(columns):
+            for column in range(row + 1):
+                root[row, column] = matrix[row, column]
+            root[row, row] += guide.information[step, row]
+            distance = guide.best[step, row] - work.expected[step, row]
+            pull[row] = guide.information[step, row] * distance
+            total -= pull[row] * distance / 2
+        determinant = _factorise(root)
+        if determinant == 0:
+            return -math.inf
+        total -= math.log(spread * determinant)
+        _solve(root, pull)
+        for row in range(columns):
+            total += pull[row] * pull[row] / 2
     return total
 
 
 @outer
 def _set_effects(
-    years: Years, theta: np.ndarray, parts: tuple[np.ndarray, np.ndarray], effects: np.ndarray
+    years: Years,
+    theta: np.ndarray,
+    guide: Guide,
+    work: _Work,
+    standard: np.ndarray,
+    effects: np.ndarray,
+    guided: np.ndarray,
 ) -> None:
-    """Compute the effects from theta's deviations and from `parts`, which are (root, normal)."""
-    root, normal = parts
-    for row in range(len(root)):
-        deviation = math.exp(theta[years.deviation[row]])
-        for step in range(len(effects)):
-            effects[step, row] = -deviation * deviation / 2
-            for earlier in range(row + 1):
-                effects[step, row] += deviation * root[row, earlier] * normal[step, earlier]
+    """Compute the effects from `standard`. `guided` gets each year's guided log-likelihood."""
+    steps, columns = effects.shape
+    for step in range(steps):
+        root, effect, guided[step] = work.root[step], effects[step], 0.0
+        for row in range(columns - 1, -1, -1):
+            effect[row] = work.pull[step, row] + standard[step, row]
+            for later in range(row + 1, columns):
+                effect[row] -= root[later, row] * effect[later]
+            effect[row] /= root[row, row]
+        for row in range(columns):
+            miss = effect[row] + work.expected[step, row] - guide.best[step, row]
+            guided[step] -= guide.information[step, row] * miss * miss / 2
+            effect[row] -= math.exp(2 * theta[years.deviation[row]]) / 2
+
+
+@outer
+def _standardise(
+    years: Years, theta: np.ndarray, work: _Work, effects: np.ndarray, standard: np.ndarray
+) -> None:
+    """The inverse of `_set_effects`."""
+    steps, columns = effects.shape
+    for step in range(steps):
+        for row in range(columns):
+            standard[step, row] = -work.pull[step, row]
+            for later in range(row, columns):
+                centred = effects[step, later] + math.exp(2 * theta[years.deviation[later]]) / 2
+                standard[step, row] += work.root[step, later, row] * centred
+
+
+@outer
+def _walk_guided(
+    years: Years,
+    priors: Priors,
+    parameters: np.ndarray,
+    guide: Guide,
+    work: _Work,
+    column: int,
+    what: int,
+    random: np.random.Generator,
+) -> bool:
+    """Move a column's deviation, a rival or its correlations under the guide. Say if any moved.
+
+    Correlations are taken in random order, which makes the walk reversible, as its test requires.
+    """
+    (steps, columns), moved = guide.best.shape, False
+    present = _condition(years, parameters, guide, work) + log_prior(priors, parameters)
+    for _ in range(_CORRELATION_STEPS * (columns - 1) ** 2 if what == CORRELATIONS else 1):
+        move, log_jacobian = stride(random), 0.0
+        if what == DEVIATION:  # long strides and short ones, as the best is not known
+            index = years.deviation[column]
+            value = parameters[index] + move * (0.15 + 0.45 * random.random())
+        elif what == CORRELATIONS:  # on Fisher's scale, which has room near −1 and 1
+            other = (column + 1 + int(random.random() * (columns - 1))) % columns
+            index = years.correlation[max(other, column), min(other, column)]
+            value = math.tanh(math.atanh(parameters[index]) + move * random.random())
+            log_jacobian = math.log((1 - value**2) / (1 - parameters[index] ** 2))
+        else:
+            index, precision = years.rival_index[what], 0.1
+            variance = math.exp(2 * parameters[years.deviation[column]])
+            for step in range(steps):
+                scatter = variance + 1 / guide.information[step, column]
+                precision += years.rival_values[what, step] ** 2 / scatter
+            value = parameters[index] + move / math.sqrt(precision + priors.precision[index])
+        before, parameters[index] = parameters[index], value
+        density = _condition(years, parameters, guide, work) + log_prior(priors, parameters)
+        if density - present + log_jacobian > math.log(random.random()):
+            present, moved = density, True
+        else:
+            parameters[index] = before
+    return moved
 
 
 @entry
@@ -94,107 +219,49 @@ def walk_effects(
     effects: np.ndarray,
     priors: Priors,
     years: Years,
-    information: np.ndarray,
+    guide: Guide,
     random: np.random.Generator,
 ) -> None:
-    """Move the effects year by year, and then all at once with a deviation or a correlation.
-
-    `information` is (steps, columns): how sharply the states determine each effect. It sets the
-    strides.
-    """
+    """Take the `turns`: effects move year by year, or all together with a parameter."""
     steps, columns = effects.shape
-    parts, unused = (np.empty((columns, columns)), np.empty(effects.shape)), np.empty(steps)
-    yearly, new_yearly, prior, new_prior = (
-        unused.copy(),
-        unused.copy(),
-        unused.copy(),
-        unused.copy(),
+    arrays, by_year = np.empty((4, steps, columns)), np.empty((4, steps))
+    work = _Work(
+        arrays[0], arrays[1], np.empty((steps, columns, columns)), np.empty((2, columns, columns))
     )
-    likelihood = log_likelihood(law, fields, rates, states, theta, effects, yearly)
-    # Given the states the years are independent, so one likelihood tests a move in each of them.
-    for column in range(columns):
-        trial, precision = effects.copy(), math.exp(-2 * theta[years.deviation[column]])
-        for step in range(steps):
-            trial[step, column] += stride(random) / math.sqrt(information[step, column] + precision)
-        _year_prior(years, priors, theta, trial, parts, new_prior)
-        _year_prior(years, priors, theta, effects, parts, prior)
-        log_likelihood(law, fields, rates, states, theta, trial, new_yearly)
-        for step in range(steps):
-            gain = new_yearly[step] - yearly[step]
-            if gain + new_prior[step] - prior[step] > -random.standard_exponential():
-                effects[step, column], yearly[step] = trial[step, column], new_yearly[step]
-                likelihood += gain
-
-    _year_prior(years, priors, theta, effects, parts, unused)
-    trial = effects.copy()
-    # Each column moves its deviation, and each but the first a correlation with an earlier one.
-    for turn in range(2 * columns - 1):
-        column, proposed = (turn + 1) // 2, theta.copy()
-        if turn % 2:
-            partner = int(random.random() * column)
-            proposed[years.correlation[column, partner]] += stride(random) * random.random() / 3
-        else:
-            # The random factor mixes long strides with short ones, as the best is not known.
-            certainty = _USUAL_DEVIATION**2 * information[:, column].sum() * random.random() ** 3
-            proposed[years.deviation[column]] += stride(random) / math.sqrt(1 + certainty)
-        gain = log_prior(priors, proposed) - log_prior(priors, theta)
-        if gain == -math.inf or not _factorise(years, proposed, parts[0]):
+    standard, new_effects, trial = arrays[2], arrays[3], theta.copy()
+    true, guided, misfit, moves = by_year[0], by_year[1], by_year[2], by_year[3]
+    parameters = trial[: len(theta) - states.shape[1] * law.has_patch_effects]
+    _condition(years, theta, guide, work)
+    _standardise(years, theta, work, effects, standard)
+    # The turn −1 moves nothing, and finds the present `misfit`: what the guide leaves out.
+    for turn in range(-1, len(years.turns)):
+        column, what = years.turns[turn, 0], years.turns[turn, 1]
+        yearly = turn >= 0 and what == EFFECTS
+        if yearly:
+            for step in range(steps):
+                moves[step] = stride(random)
+                standard[step, column] += moves[step]
+        elif turn >= 0 and not _walk_guided(
+            years, priors, parameters, guide, work, column, what, random
+        ):
             continue
-        _set_effects(years, proposed, parts, trial)
-        new_likelihood = log_likelihood(law, fields, rates, states, proposed, trial, unused)
-        if gain + new_likelihood - likelihood > -random.standard_exponential():
-            likelihood = new_likelihood
-            _set_effects(years, proposed, parts, effects)
-            for index in range(len(theta)):
-                theta[index] = proposed[index]
-
-
-@entry
-def walk_hyperparameters(
-    theta: np.ndarray,
-    effects: np.ndarray,
-    priors: Priors,
-    years: Years,
-    random: np.random.Generator,
-) -> None:
-    """Move the correlations, the deviations and the effects' rivals, holding every year's rates.
-
-    The likelihood then stays as it is, and only the prior need be computed.
-    """
-    steps, columns = effects.shape
-    parts, unused = (np.empty((columns, columns)), np.empty(effects.shape)), np.empty(steps)
-    present = _year_prior(years, priors, theta, effects, parts, unused)
-    trial = effects.copy()
-    for _ in range(_FREE_ROUNDS * max(1, columns - 1) ** 2):
-        for column in range(columns):
-            for turn in range(column + 1 + len(years.rival_index)):
-                move, rival = stride(random) / math.sqrt(steps), turn - column - 1
-                if turn < column:
-                    index, move = years.correlation[column, turn], move * random.random()
-                elif turn == column:
-                    index, move = years.deviation[column], move * 0.6
-                elif years.rival_column[rival] == column:  # the effects fall by what it adds
-                    index, values = years.rival_index[rival], years.rival_values[rival]
-                    squares = 0.0
-                    for step in range(steps):
-                        squares += values[step] ** 2
-                    move *= math.exp(theta[years.deviation[column]]) * math.sqrt(steps / squares)
-                    for step in range(steps):
-                        trial[step, column] -= move * values[step]
-                else:
-                    continue
-                before = theta[index]
-                theta[index] += move
-                density = _year_prior(years, priors, theta, trial, parts, unused)
-                if density - present > -random.standard_exponential():
-                    present, source, copy = density, trial, effects
-                else:
-                    theta[index], source, copy = before, effects, trial
-                for step in range(steps):
-                    copy[step, column] = source[step, column]
-
-
-@entry
-def stride(random: np.random.Generator) -> float:
-    """A symmetric move for a standard normal target. Short ones would be wasted."""
-    return (2.0 if random.random() < 0.5 else -2.0) * (0.5 + random.random())
+        _condition(years, trial, guide, work)
+        _set_effects(years, trial, guide, work, standard, new_effects, guided)
+        log_likelihood(law, fields, rates, states, trial, new_effects, true)
+        gain = 0.0
+        for step in range(steps if turn >= 0 else 0):
+            gain += true[step] - guided[step] - misfit[step]
+        taken = turn < 0 or gain > math.log(random.random())
+        for step in range(steps):
+            if yearly:  # given the states the years are independent, so each has its own test
+                gain = true[step] - guided[step] - misfit[step]
+                gain += moves[step] * (moves[step] / 2 - standard[step, column])  # of the prior
+                taken = gain > math.log(random.random())
+                standard[step, column] -= 0.0 if taken else moves[step]
+            if taken:
+                misfit[step] = true[step] - guided[step]
+                copy_into(effects[step], new_effects[step])
+        if taken:
+            copy_into(theta, trial)
+        else:
+            copy_into(trial, theta)
