@@ -1,8 +1,8 @@
-"""Infer from the Åland surveys: a hindcast of the butterfly, or both species and their dynamics.
+"""Infer from the Åland surveys: a hindcast, patches that differ, or both species' dynamics.
 
 fit_aland.py says where the data are. The posteriors are kept in the folder OUT and used again.
 
-    python -m examples.infer_aland PATH/data OUT [--both]
+    python -m examples.infer_aland PATH/data OUT [--both | --places]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 import metapop
-from examples.fit_aland import every_change, read_map
+from examples.fit_aland import FITTED, HELD_OUT, every_change, read_map
 
 DRAWS, STEPS, BURN_IN = 40, 1200, 200
 
@@ -34,6 +34,17 @@ def butterfly(data: Path, out: Path) -> None:
     posterior = inferred(out / "butterfly.nc", model, land, surveys, hindcast=2013)
     print(posterior.hindcast.to_string())
     metapop.figures.plot_hindcast(posterior).savefig(out / "aland-hindcast.png", dpi=110)
+
+
+def places(data: Path, out: Path) -> None:
+    """Let the target's area and lasting patch effects act, and score the five later years."""
+    surveys = metapop.read_surveys(data / "TotalPatchDat.csv", count="MelC")
+    model, land = metapop.incidence_function(), read_map(data)
+    options = {"free": ["immigration_exponent"], "patch_effects": True, "years": FITTED}
+    options |= {"year_effects": False, "chains": 2, "effective_draws": 100}
+    posterior = inferred(out / "places.nc", model, land, surveys, **options)
+    loss = metapop.log_loss(posterior, land, surveys, years=HELD_OUT)
+    print(f"Log loss from {HELD_OUT[0]} to {HELD_OUT[1]}: {loss:.4f}")
 
 
 def both_species(data: Path, out: Path):
@@ -68,12 +79,15 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds the two files")
     parser.add_argument("out", type=Path, help="the folder for the posteriors")
     parser.add_argument("--both", action="store_true", help="the butterfly with its parasitoid")
+    parser.add_argument("--places", action="store_true", help="the butterfly with patch effects")
     given = parser.parse_args()
     warnings.simplefilter("ignore", metapop.MetapopWarning)  # a posterior prints its own notes
     if given.both:
         posterior = both_species(given.data, given.out)
         dynamics(posterior, years_differ=False)
         dynamics(posterior, years_differ=True)
+    elif given.places:
+        places(given.data, given.out)
     else:
         butterfly(given.data, given.out)
 

@@ -35,6 +35,8 @@ from .runs.result import Run as Run
 from .scenarios.result import Alternatives as Alternatives
 from .scenarios.study import compare_alternatives as compare_alternatives
 from .scenarios.study import load_alternatives as load_alternatives
+from .selection.analysis import compare_models as compare_models
+from .selection.result import ModelComparison as ModelComparison
 from .simulation import simulate as simulate
 from .support.errors import MetapopError as MetapopError
 from .support.errors import MetapopWarning as MetapopWarning

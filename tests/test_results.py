@@ -33,6 +33,7 @@ def examples():
     years = pd.DataFrame(metapop.simulate(model, land, steps=4, seed=1).states[:])
     surveys = years.stack().rename_axis(["year", "patch"]).reset_index(name="state")
     short = {"steps": 5, "seed": 1, "replicates": 4, "workers": 1}
+    fitted = metapop.fit(model, land, surveys, free=["rate"])
     return [
         run,
         metapop.analyze_patterns(run, width=2),
@@ -45,7 +46,8 @@ def examples():
             model, land, "extinction", between=(1, 99), steps=5, workers=1, seed=1
         ),
         metapop.compare_alternatives(model, land, {}, **short),
-        metapop.fit(model, land, surveys, free=["rate"]),
+        fitted,
+        metapop.compare_models({"one": fitted, "same": fitted}),
         metapop.infer(model, land, surveys, seed=1, chains=2, iterations=200, workers=1),
         metapop.choose_patches(model, land, budget=5, cost=1, steps=5, replicates=20, seed=1),
         metapop.calibrate(model, land, occupancy=0.5, seed=1).calibration,

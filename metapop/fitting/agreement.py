@@ -45,6 +45,18 @@ def dispersion(occupancy: pd.DataFrame) -> tuple[float, int]:
     return float(((errors / deviations) ** 2).mean()), len(errors)
 
 
+def dispersion_of(part: str, model: Model, observed: Observations, predicted: np.ndarray) -> float:
+    """How many times too much, in variance, the yearly counts of a parameter's changes vary."""
+    changed = np.zeros((len(model.states),) * 2, bool)
+    for transition in model.acted_on(part):
+        changed[model.code(transition.source), model.code(transition.target)] = True
+    targets = changed[observed.before.argmax(axis=1)]
+    ends = observed.shares[observed.time + 1, observed.patch]
+    chance, made = ((shares * targets).sum(axis=1) for shares in (predicted, ends))
+    errors = np.bincount(observed.time, made - chance)
+    return float((errors**2).sum() / ((chance * (1 - chance)).sum() or 1))
+
+
 def error_squares(occupancy: pd.DataFrame) -> tuple[float, float, int]:
     """The sum behind `dispersion` as the part that years share and the rest, and the years in it.
 

@@ -16,12 +16,10 @@ from metapop.model import BoundModel, Model, Spread, law
 from metapop.model.bound import map_column
 from metapop.model.conditions import Conditions
 from metapop.model.covariates import Covariate
-from metapop.support.errors import MetapopError, listing
+from metapop.support.errors import MetapopError, check_keys, listing
 
 DRAWS = 400
 _POINTS = 25
-# Stands for the commonest category, which has no coefficient, where its name was not kept.
-_COMMONEST = "(the commonest)"
 
 
 class Basis(NamedTuple):
@@ -30,6 +28,7 @@ class Basis(NamedTuple):
     Attributes:
         draws: a column for each parameter, of the model or not, and up to `DRAWS` rows.
         shares: (patches, states): the share of the years that each patch spent in each state.
+        columns: by parameter and column, what `Covariate.describe` says.
         beside: the covariates of detection and of the first year, which act on a logit.
         exact: whether the first draw is the estimate. If not, the median is.
     """
@@ -37,6 +36,7 @@ class Basis(NamedTuple):
     draws: pd.DataFrame
     shares: np.ndarray
     conditions: Conditions | None
+    columns: Mapping[str, Mapping[str, dict]]
     beside: tuple[Covariate, ...] = ()
     exact: bool = False
 
@@ -50,7 +50,8 @@ class Effects:
         """A yearly chance against a covariate: `value`, `estimate`, and 95% from `low` to `high`.
 
         The chance is that of the median patch in a mean year, among neighbours that are as often
-        occupied as in the surveys. For detection, other covariates are at their mean.
+        occupied as in the surveys. For detection, it is that of a visit whose other covariates are
+        at their mean, or in their commonest category.
 
         Args:
             part: the rate or probability that the covariate acts on, or "detection".
@@ -65,7 +66,7 @@ class Effects:
             raise MetapopError(
                 f"No covariate {column!r} acts on {part!r}. The covariates are: {known or 'none'}."
             )
-        points = pd.Series(self._span(terms) if values is None else np.ravel(values))
+        points = _points(terms, basis.columns.get(part, {}).get(column), values)
         design = np.array([term.values(points) for term in terms])
         sums = basis.draws[[term.name for term in terms]].to_numpy() @ design
         if terms[0] in basis.beside:
@@ -92,22 +93,6 @@ class Effects:
         """By spread and draw. They take most of the time, and serve every covariate."""
         return {}
 
-    def _span(self, terms: list[Covariate]) -> np.ndarray:
-        """The categories, or points from the least to the greatest value."""
-        term, conditions, land = terms[0], self._basis.conditions, self.landscape
-        if conditions is not None and self._bound.is_yearly(term.column):
-            known = conditions.column(term.column, conditions.years, land.ids)
-        elif term.column in land.attributes:
-            known = map_column(land, term.column)
-        else:  # a column of the visits, of which only the mean and the deviation were kept
-            known = pd.Series(term.centre + term.scale * np.array([-2, 2]))
-            if term.level is not None:
-                known = pd.Series([_COMMONEST, *(term.level for term in terms)])
-        if term.level is not None:
-            return known.drop_duplicates().sort_values().to_numpy(object)
-        numbers = term.centre + term.scale * term.values(known)
-        return np.linspace(numbers.min(), numbers.max(), _POINTS)
-
     def _usual_pressures(self, part: str, terms: list[Covariate]) -> np.ndarray:
         """For each draw, the median patch's rate times its connectivity, without these `terms`."""
         basis, model, found = self._basis, self._bound.model, []
@@ -129,6 +114,38 @@ class Effects:
                 pressure = pressure * self._connectivities[key]
             found.append(float(np.median(pressure)))
         return np.array(found)
+
+
+def described(bound: BoundModel) -> dict[str, dict[str, dict]]:
+    """By parameter and column, the values that each of the model's covariates has."""
+    land, conditions = bound.land, bound.conditions
+    columns: dict[str, dict[str, dict]] = {}
+    for term in bound.model.covariates:
+        if conditions is not None and bound.is_yearly(term.column):
+            column = conditions.column(term.column, conditions.years, land.ids)
+        else:
+            column = map_column(land, term.column)
+        columns.setdefault(term.parameter, {})[term.column] = term.describe(column)
+    return columns
+
+
+def _points(terms: list[Covariate], about: dict | None, values: ArrayLike | None) -> pd.Series:
+    """The given values, or the categories, or points from the least value to the greatest."""
+    term = terms[0]
+    if about is None:  # version 0.2.0 kept only the mean and the deviation, or the other levels
+        about = {"low": term.centre - 2 * term.scale, "high": term.centre + 2 * term.scale}
+    if values is not None:
+        points = pd.Series(np.ravel(values))
+        if "levels" in about:
+            check_keys(
+                f"category of {term.column}", term.describe(points)["levels"], about["levels"]
+            )
+        return points
+    if term.level is None:
+        return pd.Series(np.linspace(about["low"], about["high"], _POINTS))
+    levels = about.get("levels", ["(the commonest)", *(other.level for other in terms)])
+    # Shorter first, so that 2 comes before 10.
+    return pd.Series(sorted(levels, key=lambda level: (len(level) * level.isdecimal(), level)))
 
 
 def covariates_of(result: Effects) -> Mapping[tuple[str, str], list[Covariate]]:

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from metapop.fitting import agreement, replicas
-from metapop.fitting.effects import Basis, Effects
+from metapop.fitting.effects import Basis, Effects, described
 from metapop.fitting.likelihood import Likelihood
 from metapop.fitting.observations import observe
 from metapop.fitting.scenario_file import Start, refuse_to_replace, scenario_files
 from metapop.fitting.scoring import Score, warn_of
-from metapop.model import law
-from metapop.model.conditions import Conditions
+from metapop.model import BoundModel, law
+from metapop.model.conditions import Conditions, yearly_covariates
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked, whole_number
 from metapop.support.files import replacing, users_path
@@ -80,7 +80,11 @@ class Fit(Effects, Result):
     @cached_property
     def checks(self) -> pd.DataFrame:
         """Turnover and clumping as `observed`, beside their range in simulated surveys."""
-        return replicas.checked(self.model, self.landscape, self._observed)
+        past, years = self._past, np.arange(*self._observed.years[[0, -1]])
+        if past is not None:  # a year that starts no step stands in with the next one that does
+            nearest = past.years[np.searchsorted(past.years, years).clip(max=len(past.years) - 1)]
+            past = Conditions(years, past.during(nearest).columns)
+        return replicas.checked(self.model, self.landscape, self._observed, past)
 
     @property
     def findings(self) -> list[str]:
@@ -164,7 +168,9 @@ class Fit(Effects, Result):
 
     @property
     def _basis(self) -> Basis:
-        return Basis(self._draws, self._observed.shares.mean(axis=0), self._past, exact=True)
+        shares = self._observed.shares.mean(axis=0)
+        columns = described(BoundModel(self.model, self.landscape, conditions=self._past))
+        return Basis(self._draws, shares, self._past, columns, exact=True)
 
     def _numbers(self, score: Score) -> dict[str, Any]:
         observed = score.likelihood.observed
@@ -201,6 +207,23 @@ def next_year(fitted: Fit) -> np.ndarray:
     model, codes = fitted.model, fitted.last_state()
     shares = np.eye(len(model.states))[codes]
     return law.next_shares(model.states, model.transitions, fitted._bound.chances(codes), shares)
+
+
+def for_comparing(fitted: Fit) -> tuple[dict[str, Any], pd.DataFrame]:
+    """What `compare_models` needs: the summary with the `yearly` covariates, and a row a step."""
+    observed, states = fitted._observed, fitted.model.states
+    steps = {"patch": fitted.landscape.ids[observed.patch], "year": observed.start_years + 1}
+    steps |= {f"seen_{name}": observed.after[:, code] * 1 for code, name in enumerate(states)}
+    steps |= {f"chance_{name}": fitted._predicted[:, code] for code, name in enumerate(states)}
+    found = yearly_covariates(fitted.model.covariates, fitted._past)
+    yearly = [[*key, names] for key, names in found.items()]
+    dispersions = {
+        part: agreement.dispersion_of(part, fitted.model, observed, fitted._predicted)
+        for part, _ in found
+    }
+    return fitted.summary() | {"yearly": yearly, "yearly_dispersion": dispersions}, pd.DataFrame(
+        steps
+    )
 
 
 def start_of(fitted: Fit, seed: int) -> Start:

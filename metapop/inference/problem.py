@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from metapop.fitting.effects import described
 from metapop.fitting.parameters import (
     Columns,
     Fixed,
@@ -20,9 +21,9 @@ from metapop.fitting.visits import Visits
 from metapop.inference.detection import Detection, Detector, Start, columns_of, part_names
 from metapop.inference.priors import Ranges, Unknowns
 from metapop.inference.process import Process
-from metapop.model import Model
+from metapop.model import BoundModel, Model
 from metapop.model.bound import map_column
-from metapop.model.conditions import Conditions
+from metapop.model.conditions import Conditions, tells_years_apart
 from metapop.support.errors import MetapopError, check_keys, listing, warn, whole_number
 from metapop.support.formats import checksum
 from metapop.surveys.conditions import ConditionsSource, read_conditions
@@ -136,18 +137,21 @@ class Problem:
 
     def columns(self) -> dict[str, dict[str, dict]]:
         """By parameter and column, the values that each covariate had in the fit."""
-        process, land = self.process, self.process.land
-        of_visits = self.detector.values(self.sightings.visits)
-        described: dict[str, dict[str, dict]] = {}
-        for term in (*process.model.covariates, *self.start.covariates, *self.detector.covariates):
-            if term in self.detector.covariates:
-                column = of_visits[term.column]
-            elif self.conditions and process.bound.is_yearly(term.column):
-                column = self.conditions.column(term.column, process.step_years, land.ids)
-            else:
-                column = map_column(land, term.column)
-            described.setdefault(term.parameter, {})[term.column] = term.describe(column)
-        return described
+        process, visits = self.process, self.sightings.visits
+        fitted = self.conditions and self.conditions.during(process.step_years)
+        columns = described(BoundModel(process.model, process.land, conditions=fitted))
+        for term in self.start.covariates:
+            column = map_column(process.land, term.column)
+            columns.setdefault(term.parameter, {})[term.column] = term.describe(column)
+        of_visits = self.detector.values(visits)
+        for term in self.detector.covariates:
+            column = of_visits[term.column].reset_index(drop=True)
+            by_year = tells_years_apart(
+                column if term.level is None else column.astype(str), visits.time
+            )
+            about = term.describe(column) | {"by_year": by_year}
+            columns.setdefault(term.parameter, {})[term.column] = about
+        return columns
 
     def _note_gaps(self, visits: Visits) -> None:
         sites = self.possible[..., 0].size

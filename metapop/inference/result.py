@@ -2,23 +2,27 @@
 
 import os
 import textwrap
+from functools import cached_property
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from metapop.fitting.effects import DRAWS, Basis, Effects, described
 from metapop.fitting.result import wrapped
 from metapop.inference import findings, storage
 from metapop.inference.process import correlation_name, patch_logarithms
 from metapop.inference.tables import Tables
+from metapop.model import BoundModel
+from metapop.model.covariates import checked_covariates
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked
 from metapop.support.files import users_path
 from metapop.support.results import Result
 
 
-class Posterior(Tables, Result):
+class Posterior(Tables, Effects, Result):
     """What imperfect surveys say of a model's parameters, of its years and of the true states.
 
     In its tables `estimate` is the median, and `low` to `high` holds the middle 95%.
@@ -76,6 +80,15 @@ class Posterior(Tables, Result):
         conditions, cautions = self.record.conditions, findings.cautions(self)
         fitted = conditions and conditions.during(range(self.first_year, self.last_year))
         return Futures(self.last_year, parameters, states, noise, cautions, lasting, fitted)
+
+    @cached_property
+    def _basis(self) -> Basis:
+        about, conditions = self.record.about, self.futures().conditions
+        draws = self.draws.iloc[:: -(-len(self.draws) // DRAWS)].assign(**self.fixed)
+        shares = self.record.arrays["chance"].mean(axis=0, dtype=float)
+        shares = np.column_stack([1 - shares.sum(axis=1), shares])
+        columns = about.get("columns") or described(BoundModel(self.model, self.landscape))
+        return Basis(draws, shares, conditions, columns, checked_covariates(about["covariates"]))
 
     @spell_checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:

@@ -16,6 +16,7 @@ from metapop.support.errors import MetapopError, listing
 
 # As a covariate this is the calendar year, and so a trend, unless the map has such a column.
 TREND = "year"
+_FEWEST_CATEGORIES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,3 +146,33 @@ class Conditions:
     def _rows(self) -> dict[tuple, dict[int, np.ndarray]]:
         """Each covariate's x in the years that have been asked for."""
         return {}
+
+
+def tells_years_apart(column: pd.Series, years: np.ndarray) -> bool:
+    """Whether a tenth or more of a covariate's variance lies between the years, beyond chance.
+
+    A category for every year does not count, since it claims only that years differ.
+    """
+    count, categories = len(np.unique(years)), not pd.api.types.is_numeric_dtype(column)
+    table = pd.get_dummies(column, dtype=float) if categories else column.to_frame()
+    between = table.groupby(years).transform("mean").var().sum() / (table.var().sum() or 1)
+    if categories and between > 0.999 and table.shape[1] == count >= _FEWEST_CATEGORIES:
+        return False
+    return bool(between > 0.1 + min(0.4, count / len(column)))
+
+
+def yearly_covariates(
+    covariates: Iterable[Covariate], conditions: Conditions | None
+) -> dict[tuple[str, str], list[str]]:
+    """By parameter and column, the coefficients of the covariates that tell years apart."""
+    found: dict[tuple[str, str], list[str]] = {}
+    if conditions is None:
+        return found
+    for term in covariates:
+        table = conditions.columns.get(term.column)
+        if term.column == TREND or (
+            table is not None
+            and tells_years_apart(pd.Series(table.ravel()), conditions.years.repeat(table.shape[1]))
+        ):
+            found.setdefault((term.parameter, term.column), []).append(term.name)
+    return found

@@ -13,12 +13,14 @@ from metapop.planning.assessment.result import Assessment
 from metapop.planning.choosing.result import Plan
 from metapop.report import of_fit
 from metapop.report.of_assessment import assessment_page
+from metapop.report.of_models import models_page
 from metapop.report.of_plan import plan_origin, plan_page
 from metapop.report.of_posterior import posterior_page
 from metapop.report.page import ORIGIN_MARK, Page
 from metapop.runs.result import Run
 from metapop.scenarios import storage as study_storage
 from metapop.scenarios.result import Alternatives
+from metapop.selection.result import ModelComparison
 from metapop.support.errors import MetapopError, spell_checked
 from metapop.support.files import IN_THE_WAY, check_place, users_path, write_file
 from metapop.support.formats import FIT, SWEEP, checksum
@@ -29,7 +31,7 @@ from metapop.sweeps.result import Sweep
 
 __all__ = ["write_report"]
 
-Result = Run | Alternatives | Sweep | Posterior | Plan | Assessment | of_fit.Saved
+Result = Run | Alternatives | Sweep | Posterior | Plan | Assessment | ModelComparison | of_fit.Saved
 _SEAL = b"\n<!-- sha256 "
 
 
@@ -44,7 +46,8 @@ def write_report(
     """Write the findings, the map, the curves and tables, and how to repeat them; return `path`.
 
     `result` is a run, a scenario study, a sweep, a comparison, a fit or a posterior, or the file
-    or folder of a saved one; or a plan or an assessment. An unchanged report of the same result
+    or folder of a saved one; or a plan, an assessment or a comparison of models.
+    An unchanged report of the same result
     is replaced. Without `overwrite`, an edited one is kept with a warning, and any other file is
     refused.
     """
@@ -126,6 +129,8 @@ def stated_origin(path: Path) -> str | None:
 def _origin(result: Result) -> str:
     if isinstance(result, Plan):
         return plan_origin(result)
+    if isinstance(result, ModelComparison):
+        return checksum("models", result.estimates.to_csv(float_format="%.6g"))
     if isinstance(result, of_fit.Saved):
         return result.origin
     if isinstance(result, Posterior):
@@ -144,6 +149,8 @@ def _page(result: Result, title: str | None, source: str | None) -> Page:
         return assessment_page(result, title, source)
     if isinstance(result, Plan):
         return plan_page(result, title)
+    if isinstance(result, ModelComparison):
+        return models_page(result, title)
     if isinstance(result, of_fit.Saved):
         return of_fit.fit_page(result, title)
     if isinstance(result, Posterior):

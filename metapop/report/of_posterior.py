@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from metapop.figures import inference
+from metapop.figures import effects, inference
 from metapop.fitting import checks
+from metapop.fitting.effects import covariates_of
 from metapop.inference.result import Posterior, heading
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Points, Table
@@ -39,6 +40,9 @@ def posterior_page(posterior: Posterior, title: str | None, source: str | None) 
         "Occupancy": maps,
         "Hindcast": hindcast_blocks(posterior),
         "Estimates": estimate_blocks(posterior),
+        "Effects": [Picture.of(effects.plot_effects(posterior), effects.CAPTION)]
+        if covariates_of(posterior)
+        else [],
         "Checks": check_blocks(posterior.checks),
         "How to repeat it": parts.repeat_blocks(script, settings, land.notes, posterior.versions),
     }

@@ -107,3 +107,6 @@ def test_the_effect_of_a_category_on_colonisation_and_its_report(tmp_path):
     assert table["value"].tolist() == ["dry", "wet"]
     assert table["estimate"].to_numpy() == pytest.approx(1 - np.exp(-pressure))
     assert [axes.get_xlabel() for axes in plot_effects(result).axes] == ["kind", "drought"]
+    assert result.checks["passed"].all()
+    page = metapop.write_report(result, tmp_path / "report.html").read_text()
+    assert "against a covariate" in page

@@ -38,17 +38,21 @@ def command(
     The fitted scenario, tables and pictures go to the folder SCENARIO-fit, unless --out names
     another.
     """
+    from landscapes.io.tables.writing import write_csv
     from metapop.cli.fitting import origin_of, warn_of_unused
     from metapop.cli.safeguards import spare_inputs
     from metapop.config.scenario_file import build_landscape, read_scenario
     from metapop.fitting import fit
-    from metapop.fitting.result import describe, loss_line, start_of
+    from metapop.fitting.parameters import covariate_names
+    from metapop.fitting.result import describe, for_comparing, loss_line, start_of
     from metapop.fitting.scenario_file import scenario_files
     from metapop.fitting.scoring import ROUTINE
+    from metapop.model.conditions import TREND
     from metapop.report.of_fit import PICTURES, TABLES, write_tables_and_pictures
     from metapop.support.files import check_place, write_file
     from metapop.support.result_folder import ResultFolder
     from metapop.support.wording import command_line
+    from metapop.surveys.conditions import read_conditions
 
     given = read_scenario(scenario)
     out = out or Path(f"{scenario.stem}-fit")
@@ -56,13 +60,24 @@ def command(
     warn_of_unused(given)
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
-    visits = read_as_flagged(surveys, reading)
+    tables = [Path(name) for name in chosen.get("conditions", [])]
+    conditions = read_conditions(tables, land)
+    known = {TREND, *land.attributes, *(conditions.columns if conditions else ())}
+    # The surveys' other columns are kept only where one of them may be a covariate.
+    wanted = covariate_names(given.model, chosen.get("covariates", {}))
+    visits = read_as_flagged(surveys, reading, each_visit=not known.issuperset(wanted))
     options: dict[str, Any] = with_values(chosen, given.model.parameters) | {"unvisited": unvisited}
     origin: dict[str, Any] = origin_of(given, land, visits) | {"score": score}
     run = {key: origin[key] for key in ("steps", "seed")}
-    names = ["scenario.toml", *PICTURES, *(f"{name}.csv" for name in TABLES)]
-    spare_inputs([out / name for name in names], [surveys, *given.files_of(table).values()])
-    folder = ResultFolder(out, "fit", origin | options, names, overwrite=overwrite)
+    recorded = origin | options
+    if conditions:
+        options["conditions"], recorded["conditions"] = conditions, conditions.digest
+    names = [f"{name}.csv" for name in (*TABLES, "steps", "scenario-conditions")]
+    names += ["scenario.toml", *PICTURES]
+    spare_inputs(
+        [out / name for name in names], [surveys, *tables, *given.files_of(table).values()]
+    )
+    folder = ResultFolder(out, "fit", recorded, names, overwrite=overwrite)
 
     with speaking_of_flags(reading):
         fitted = fit(given.model, land, visits, **options, progress=True)
@@ -70,10 +85,13 @@ def command(
     table = table | given.files_of(table)
     written = out / "scenario.toml"
     files = scenario_files(start_of(fitted, run["seed"]), written, table, **run)
-    result = fitted.summary() | {"score": held_out, "messages": fitted.notes}
+    summary, steps = for_comparing(fitted)
+    result = summary | {"score": held_out, "messages": fitted.notes}
     with folder.writing() as place:
         assert place is not None
-        write_file(place / written.name, files[written])
+        for file, content in files.items():
+            write_file(place / file.name, content)
+        write_csv(steps, place / "steps.csv")
         write_tables_and_pictures(fitted, place)
         folder.summary = result
     lines = [*visits.attrs["notes"], "", describe(fitted, ROUTINE), ""]
