@@ -66,6 +66,7 @@ nav:
       - Reading surveys: guides/surveys.md
       - Fitting to surveys: guides/fitting.md
       - Inference and forecasts: guides/inference.md
+      - Years, places and models: guides/conditions.md
       - Events and noise: guides/events.md
       - Scenarios and persistence: guides/scenarios.md
       - Choosing patches: guides/planning.md
@@ -79,6 +80,7 @@ nav:
       - Least-cost distances: methods/resistance.md
       - Fitting: methods/fitting.md
       - Inference: methods/inference.md
+      - Comparing models: methods/comparing.md
       - Choosing patches: methods/planning.md
       - Calibration and assessment: methods/assess.md
       - Scenarios and persistence: methods/scenarios.md
