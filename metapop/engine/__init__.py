@@ -11,6 +11,8 @@ the *far field*, which is all the remaining neighbours.
 - A step: `step` loops over spans, and `span` over rules. The near field comes from `near`
   (lattices), `waves` and `fourier` (wide kernels) or `tiles` (maps). `decide`, or its shortcut
   `coarse`, applies the bounds, and `far` settles the rest.
+- Replicates that each have their own kernel, as a posterior's draws do, need no plan:
+  `direct_stepper` and `direct` sum all their sources.
 - Tools: `draws` and `normals` (random numbers), `threads` and `claims` (sharing out work),
   `vectors`, `instructions` and `elementary` (arithmetic), `compiled` (Numba's options), and `boxes`
   and `packing` (recording a run).

@@ -56,7 +56,7 @@ def for_map(needs: tuple[Need | None, ...], land: Landscape, areas: np.ndarray) 
     edges = np.append(np.arange(0, size, _SPAN), size)
     spans = np.column_stack([np.zeros_like(edges[1:]), edges[:-1], edges[1:]])
     plan, rules = blank_plan(len(needs), spans, pairs, size), blank_rules(len(needs))
-    patches, quanta = _order(land), aligned((len(needs), size), np.float32)
+    patches, quanta = tile_order(land), aligned((len(needs), size), np.float32)
     starts = np.zeros((len(needs), size // LANES + 1), np.int64)
 
     groups, columns, first = [np.zeros(0, GROUP)], [np.zeros(0, np.uint16)], 0
@@ -132,7 +132,7 @@ def _sums(groups: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return sums.ravel()
 
 
-def _order(land: Landscape) -> np.ndarray:
+def tile_order(land: Landscape) -> np.ndarray:
     """An order in which each 64 patches lie together: the map is halved again and again."""
     order = np.arange(len(land), dtype=np.int32)
     parts = [] if land.xy is None else [order]

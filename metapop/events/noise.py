@@ -97,20 +97,38 @@ def _checked_correlation(given: Any, names: list[str]) -> float | list[list[floa
     return matrix.tolist()
 
 
+def drawn_noise(
+    draws: Sequence[Sequence[Mapping[str, Any]]], model: Model, land: Landscape
+) -> list[dict[str, Any]]:
+    """The sources of some draws, which differ only in their numbers, with an axis for the draws."""
+    sources = checked_noise(draws[0], model, land)
+    for source, entries in zip(sources, zip(*draws, strict=True), strict=True):
+        deviations = np.array([entry["deviation"] for entry in entries], float)
+        source["deviation"] = deviations.reshape(len(draws), -1)
+        if "correlation" in source:
+            matrices = np.array([entry["correlation"] for entry in entries], float)
+            source["correlation"] = matrices if matrices.ndim == 3 else matrices[:, None, None]
+    return sources
+
+
 def loadings(source: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """By parameter, σ z as a combination of independent standard normal numbers."""
-    names, given = source["parameter"], source.get("correlation", 1)
-    matrix = np.full((len(names), len(names)), given, float)
-    np.fill_diagonal(matrix, 1)
-    # Cholesky's method, but passing over the zero pivots of parameters that move as one.
+    """By parameter, σ z as a combination of independent standard normal numbers.
+
+    The weights are the last axis. For `drawn_noise`, the draws come before it.
+    """
+    names = source["parameter"]
+    matrix = np.where(np.eye(len(names)), 1.0, source.get("correlation", 1))
+    # Cholesky's method, with a column of zeros for a parameter that moves with earlier ones.
     columns = []
     for index in range(len(names)):
-        if (pivot := matrix[index, index]) > _ROUNDING:
-            columns.append(matrix[:, index] / pivot**0.5)
-            matrix = matrix - np.outer(columns[-1], columns[-1])
-    rows = np.column_stack(columns)
-    rows *= (source["deviation"] / np.linalg.norm(rows, axis=1))[:, None]
-    return dict(zip(names, rows, strict=True))
+        pivot = matrix[..., index, index, None]
+        columns.append(matrix[..., index] / np.where(pivot > _ROUNDING, pivot, np.inf) ** 0.5)
+        matrix = matrix - columns[-1][..., None] * columns[-1][..., None, :]
+    while not columns[-1].any():
+        columns.pop()
+    rows = np.stack(columns, axis=-1)
+    rows = rows * (source["deviation"] / np.linalg.norm(rows, axis=-1))[..., None]
+    return dict(zip(names, np.moveaxis(rows, -2, 0), strict=True))
 
 
 def noise_cautions(sources: Sequence[Mapping[str, Any]], model: Model) -> list[str]:

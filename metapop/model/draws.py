@@ -23,7 +23,7 @@ class Draws:
     Attributes:
         estimates: the parameters of the fitted model.
         changes: what an alternative changes in that model.
-        parameters, noise, patch_effects: as in `Futures`.
+        parameters, noise, patch_effects, states: as in `Futures`.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -31,6 +31,9 @@ class Draws:
     parameters: Mapping[str, np.ndarray] = field(default_factory=dict)
     noise: Sequence[Sequence[Mapping[str, Any]]] = ((),)
     patch_effects: Mapping[str, np.ndarray] = field(default_factory=dict)
+    states: np.ndarray | None = None
+    # Whether they go without a plan, as they must if there are several.
+    direct: bool = False
 
     def starting_values(self, model: Model) -> Values:
         """The drawn parameters under an alternative, whose `model` has the changed estimates."""

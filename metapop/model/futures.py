@@ -25,7 +25,7 @@ class Futures:
         year: that of the last survey, which is step 0.
         parameters: by name, a value a draw. The others are as in the model.
         states: (draws, patches) of uint8: the true states in that year.
-        noise: for each draw, its entries of noise.
+        noise: for each draw, its entries of noise, which differ only in their numbers.
         cautions: sentences to repeat as warnings.
         patch_effects: by rate or probability, the logarithm of each patch's lasting factor, as
             (draws, patches).

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from landscapes.regular import Tiling
+from metapop.engine.direct_stepper import goes_directly, links_held
+from metapop.engine.plan import FEWEST_SITES
 from metapop.model import ABSENT
 from metapop.scenarios.design import Design
 from metapop.simulation.driver import versions
@@ -18,6 +21,10 @@ from metapop.tasks.task import Measure
 _FILM_FRAMES, _FILM_CELLS = 101, 2_500_000
 # In patch updates: what takes about as long as starting processes, and what a task and a plan cost.
 _BRIEF, _A_TASK, _STEPS_A_PLAN = 1.5e9, 1e6, 5000
+# In the same unit: a plan, and each link in it; and without a plan, a step's cost for each patch
+# and each link.
+_A_PLAN, _PLANNED_LINK, _DIRECT_UPDATE, _DIRECT_LINK = 1e6, 80, 3, 0.08
+_MOST_DIRECT_LINKS = 25_000_000
 
 
 def tasks_of(design: Design) -> list[Task]:
@@ -34,24 +41,52 @@ def tasks_of(design: Design) -> list[Task]:
 
 
 def batched(
-    design: Design, name: str, replicates: range, draws: range, seed: int, measure: Measure
+    design: Design,
+    name: str,
+    replicates: range,
+    draws: range,
+    seed: int,
+    measure: Measure,
+    choices: int | None = None,
 ) -> Iterator[Task]:
-    """An alternative's replicates as tasks, draw by draw.
+    """An alternative's replicates as tasks. Replicate r takes the draw r modulo their number.
 
-    Replicate r takes the r-th of `draws`, and starts again from the first when they run out.
+    Draws travel together, unless a plan for each is quicker. That decides the random numbers, so
+    it does not depend on how many replicates there are, unless the caller says for how many
+    `choices` it will run each task in turn, with other events.
     """
-    size, land = (
-        batch_size(len(design.landscape), design.options["steps"]),
-        design.landscape_of(name),
+    model, land, steps = design.model_of(name), design.landscape_of(name), design.options["steps"]
+    size, each = batch_size(len(land), steps), len(replicates) / len(draws) if choices else 1
+    direct = (
+        len(draws) > 1
+        and goes_directly(model)
+        and not _plans_pay(design, max(1, each), choices or 1)
     )
-    model = design.model_of(name)
-    for turn, first in enumerate(replicates[: len(draws)]):
-        shared = design.drawn(name, [draws[first % len(draws)]])
-        numbers = replicates[turn :: len(draws)]
+    size, stride = (max(1, size // 2), 1) if direct else (size, len(draws))
+    for turn in range(min(stride, len(replicates))):
+        numbers, shared = replicates[turn::stride], None
         for batch in (numbers[start : start + size] for start in range(0, len(numbers), size)):
-            span = (batch[0], batch[-1] + 1, len(draws) if len(batch) > 1 else 1)
+            if direct or shared is None:
+                taken = [draws[number % len(draws)] for number in (batch if direct else batch[:1])]
+                shared = design.drawn(name, taken, direct=direct)
+            span = (batch[0], batch[-1] + 1, stride if len(batch) > 1 else 1)
             label = {"alternative": name, "replicate": batch[0]}
             yield Task(model, land, shared | {"replicates": span}, seed, measure, label)
+
+
+def _plans_pay(design: Design, each: float, choices: int) -> bool:
+    """Whether a plan for each draw is quicker, if it serves `each` replicates of every choice.
+
+    It goes by the baseline, so that all alternatives use the same random numbers.
+    """
+    land, steps = design.landscape, design.options["steps"]
+    if isinstance(land, Tiling) and len(land) >= FEWEST_SITES:
+        return True
+    links = sum(land.weights(kernel).nnz for kernel in {s.kernel for s in design.model.spreads})
+    held = links_held(land, links)
+    direct = steps * (len(land) * _DIRECT_UPDATE + held * _DIRECT_LINK) + held / 2
+    planned = steps * len(land) + (_A_TASK + (_A_PLAN + links * _PLANNED_LINK) / choices) / each
+    return planned < direct or held > _MOST_DIRECT_LINKS
 
 
 def are_brief(tasks: Sequence[Task]) -> bool:

@@ -130,7 +130,7 @@ class Design:
             "initial": own.get("initial", shared["initial"]),
         }
 
-    def drawn(self, name: str, draws: Sequence[int]) -> Table:
+    def drawn(self, name: str, draws: Sequence[int], *, direct: bool = False) -> Table:
         """The options of `simulate_replicates` for replicates that take these draws."""
         given = self.arguments_of(name)
         options = {key: given[key] for key in ("steps", "initial", "events", "noise")}
@@ -138,10 +138,8 @@ class Design:
         if self.futures is None:
             return options
         taken, changes = self.futures.take(draws), self.alternatives.get(name, {}).get("model", {})
-        if options["initial"] is None:
-            options["initial"] = taken.states[0]
-        fitted = taken.parameters, taken.noise, taken.patch_effects
-        return options | {"draws": Draws(self.model.parameters, changes, *fitted)}
+        fitted = taken.parameters, taken.noise, taken.patch_effects, taken.states
+        return options | {"draws": Draws(self.model.parameters, changes, *fitted, direct)}
 
     def sets_drawn_parameters(self, name: str) -> bool:
         """Whether an alternative or its events give a number to a parameter that has draws."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.io.notes import percent
+from metapop.engine.direct_stepper import DirectStepper
 from metapop.engine.stepper import Stepper, accelerates, count_states
 from metapop.events.checks import Event
 from metapop.events.timeline import Timeline
@@ -59,9 +60,11 @@ class Driver:
     ) -> None:
         self.timeline = timeline = Timeline(events, model, land, seeds, draws)
         self._weather = Weather(noise, land, seeds)
-        self._stepper = (
-            Stepper(seeds, threads, timeline.largest) if accelerates(model) else PlainStepper(seeds)
-        )
+        self._stepper: Stepper | DirectStepper | PlainStepper = PlainStepper(seeds)
+        if draws.direct:
+            self._stepper = DirectStepper(seeds)
+        elif accelerates(model):
+            self._stepper = Stepper(seeds, threads, timeline.largest)
         self._bound = BoundModel(model, land, given=timeline.given)
         self._effects = Effects(self._bound, timeline.changes, draws, seeds, outlook)
         self._headroom = self._effects.usual_factors(model.coefficients)
@@ -77,9 +80,12 @@ class Driver:
         """Go from `start` towards `last`, as far as the next event and the memory allow."""
         timeline, weather = self.timeline, self._weather
         length = max(_FEWEST_STEPS, _UPDATES // states.size)
+        direct = isinstance(
+            self._stepper, DirectStepper
+        )  # it works its weights out for each stretch
         in_space = weather.varies_in_space or self._effects.vary_in_space_and_time(start)
         if keep_frames or in_space:
-            budget = _NOISY_UPDATES if in_space else _KEPT_UPDATES
+            budget = _NOISY_UPDATES if in_space and not direct else _KEPT_UPDATES
             length = max(1, budget // states.size)
         following = timeline.stops[bisect.bisect(timeline.stops, start) :][:1]
         stop = min(last, start + min(length, _MOST_STEPS), *following)
@@ -93,7 +99,7 @@ class Driver:
         self._effects.scale(rates, values, start, stop)
         for name, factor in self._headroom.items():
             rates.expect(name, factor)
-        self._stepper.configure(self._bound, rates.headroom)
+        self._stepper.configure(self._bound, values if direct else rates.headroom)
         states, counts, frames = self._stepper.advance(
             states, start, rates.regional, rates.local, keep_frames=keep_frames
         )

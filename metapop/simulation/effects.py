@@ -84,7 +84,8 @@ class Effects:
         if lines := self._changes.local_values.get(covariate.name):
             weight, added = (line.during(start, stop) for line in lines)
             x = weight * x + added
-        return covariate.parameter, values[covariate.name] * x
+        # The engine's factors have single precision, and there may be one for each patch update.
+        return covariate.parameter, np.multiply(values[covariate.name], x, dtype=np.float32)
 
 
 def _factors(terms: Iterable[Term]) -> dict[str, np.ndarray]:

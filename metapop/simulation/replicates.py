@@ -7,7 +7,7 @@ import numpy as np
 
 from landscapes import Landscape
 from metapop.events.checks import checked_events
-from metapop.events.noise import checked_noise
+from metapop.events.noise import checked_noise, drawn_noise
 from metapop.model import Model
 from metapop.model.draws import NO_DRAWS, Draws
 from metapop.model.outlook import Outlook
@@ -25,7 +25,7 @@ _FRAMES_AT_ONCE = 255
 
 
 class Replicates(NamedTuple):
-    """Each replicate is the run that `simulate` gives for its seed."""
+    """Without draws, each replicate is the run that `simulate` gives for its seed."""
 
     counts: np.ndarray  # (replicate, step, state)
     extinction_step: np.ndarray  # (replicate, species); −1 for one that lasts
@@ -63,12 +63,15 @@ def simulate_replicates(
     seeds = replicate_seeds(seed, range(*replicates))
     timed, whole = checked_events(events, model, land, steps)
     warn_of_small_torus(model, land)
-    sources = checked_noise([*draws.noise[0], *noise], model, whole)
+    sources = [*drawn_noise(draws.noise, model, whole), *checked_noise(noise, model, whole)]
     driver = Driver(
         model, whole, timed, sources, seeds, 1, draws, outlook and outlook.on(whole, len(land))
     )
     states = np.zeros((len(seeds), len(whole)), np.uint8)
-    states[:, : len(land)] = starting_states(model, land, initial, seeds)
+    if initial is None and draws.states is not None:
+        states[:, : len(land)] = draws.states
+    else:
+        states[:, : len(land)] = starting_states(model, land, initial, seeds)
 
     first_kept = steps + 1 if first_kept is None else first_kept
     first_seen, filmed = min([first_kept, *film]), np.array(film, int)

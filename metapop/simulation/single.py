@@ -4,10 +4,12 @@ import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from landscapes import Landscape
@@ -15,7 +17,7 @@ from metapop.engine.boxes import BoxCounter
 from metapop.events.noise import noise_cautions
 from metapop.model import Model
 from metapop.model.outlook import Outlook
-from metapop.model.states import Initial
+from metapop.model.states import Initial, starting_states
 from metapop.runs.frames import temporary
 from metapop.runs.recipe import Recipe, as_first_released, checked_recipe, fresh_seed
 from metapop.runs.record import Record
@@ -91,49 +93,80 @@ def simulate(
         burn_in=burn_in,
         conditions=conditions,
     )
-    warn_of_small_torus(model, landscape)
-    for caution in noise_cautions(recipe.noise, model):
-        warn(caution)
+    _warn_of(recipe, landscape)
     with reporter(progress, "steps") as report:
         if file is None:
-            log = temporary(recipe.keep_last, len(recipe.landscape), len(model.states))
-            record = Record(recipe, log)
-            for _ in _stretches(recipe, record, threads, report):
-                pass
-            return _finished(recipe, record)
+            return finished_runs([recipe], threads, report)[0]
         if not overwrite and (run := _finished_before(file, recipe, landscape, initial)):
             return run
-        fill = partial(_stretches, recipe, threads=threads, progress=report)
+        fill = partial(_stretches, [recipe], threads=threads, progress=report)
         return _simulate_to_file(recipe, fill, file, overwrite, interval)
 
 
+def recipes_of(model: Model, land: Landscape, seeds: Sequence[int], **options: Any) -> list[Recipe]:
+    """What `simulate` would run for each of these seeds, checked once."""
+    usual: dict[str, Any] = {"initial": None, "keep_last": 1000, "boxes": None, "burn_in": None}
+    options = usual | {"events": (), "noise": ()} | options
+    recipe = checked_recipe(model, land, seed=seeds[0], **options)
+    _warn_of(recipe, land)
+    states = starting_states(model, land, options["initial"], seeds)
+    states = np.pad(states, [(0, 0), (0, len(recipe.landscape) - len(land))])
+    return [
+        replace(recipe, seed=seed, initial_state=state)
+        for seed, state in zip(seeds, states, strict=True)
+    ]
+
+
+def finished_runs(
+    recipes: list[Recipe], threads: int | None, progress: Callable[[int, int], None]
+) -> list[Run]:
+    """Run recipes that differ only in their seeds and starting states, in one batch."""
+    records = [
+        Record(recipe, temporary(recipe.keep_last, len(recipe.landscape), len(recipe.model.states)))
+        for recipe in recipes
+    ]
+    for _ in _stretches(recipes, records, threads, progress):
+        pass
+    return list(map(_finished, recipes, records))
+
+
+def _warn_of(recipe: Recipe, given: Landscape) -> None:
+    warn_of_small_torus(recipe.model, given)
+    for caution in noise_cautions(recipe.noise, recipe.model):
+        warn(caution)
+
+
 def _stretches(
-    recipe: Recipe, record: Record, threads: int | None, progress: Callable[[int, int], None]
+    recipes: list[Recipe],
+    records: list[Record],
+    threads: int | None,
+    progress: Callable[[int, int], None],
 ) -> Iterator[None]:
-    """Take a record to the last step, and pause wherever it may be saved."""
-    model = recipe.model
+    """Take the records to the last step, and pause wherever they may be saved."""
+    recipe, record, model = recipes[0], records[0], recipes[0].model
+    seeds = [each.seed for each in recipes] if len(recipes) > 1 else recipe.seed
     outlook = None if recipe.conditions is None else Outlook(recipe.conditions)
     driver = Driver(
-        model, recipe.landscape, recipe.events, recipe.noise, recipe.seed, threads, outlook=outlook
+        model, recipe.landscape, recipe.events, recipe.noise, seeds, threads, outlook=outlook
     )
     boxes = None if recipe.boxes is None else BoxCounter(recipe.boxes, len(model.states))
 
     def keep(stretch: Stretch) -> None:
-        state, counts, frames = (one[0] for one in stretch)
-        record.add(state, counts, frames, None if boxes is None else boxes(frames))
+        for each, state, counts, frames in zip(records, *stretch, strict=True):
+            each.add(state, counts, frames, None if boxes is None else boxes(frames))
 
     if record.position.step < 0:
-        keep(driver.begin(recipe.initial_state[None]))
+        keep(driver.begin(np.array([each.initial_state for each in recipes])))
     else:
         driver.timeline.replay(record.position.step)
     while True:
-        start, state = record.position
+        start, states = record.position.step, np.array([each.position.state for each in records])
         progress(start, recipe.steps)
         if start == recipe.steps:
             return
         keep_frames = boxes is not None or start + 1 >= record.first_kept
         last = recipe.steps if keep_frames else record.first_kept - 1
-        keep(driver.advance(state[None], start, last, keep_frames=keep_frames))
+        keep(driver.advance(states, start, last, keep_frames=keep_frames))
         yield
 
 
@@ -154,7 +187,7 @@ def _finished_before(out: Path, recipe: Recipe, given: Landscape, initial: Initi
 
 def _simulate_to_file(
     recipe: Recipe,
-    fill: Callable[[Record], Iterator[None]],
+    fill: Callable[[list[Record]], Iterator[None]],
     out: Path,
     overwrite: bool,
     interval: float,
@@ -165,7 +198,7 @@ def _simulate_to_file(
     checkpoints = Checkpoints(out)
     with checkpoints.record(recipe, overwrite=overwrite) as record:
         due = time.monotonic() + interval
-        for _ in fill(record):
+        for _ in fill([record]):
             if time.monotonic() >= due:
                 checkpoints.save(record)
                 due = time.monotonic() + interval

@@ -50,7 +50,7 @@ class Weather:
             rates.scale(name, factor)
         for rows, _ in self._sources:
             for name, row in rows.items():
-                rates.expect(name, math.exp(min(2.5 * math.hypot(*row), 3)))
+                rates.expect(name, math.exp(min(2.5 * np.linalg.norm(row, axis=-1).max(), 3)))
 
     def regional(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """By parameter, the factor of the whole region, as (replicate, step)."""
@@ -64,13 +64,15 @@ class Weather:
         exponents: dict[str, np.ndarray] = {}
         for index, (rows, distance) in enumerate(self._sources):
             if (distance is not None) == in_space:
-                count = len(next(iter(rows.values())))
+                count = next(iter(rows.values())).shape[-1]
                 draws = list(self._draws(index, count, distance, start, stop))
                 for name, row in rows.items():
-                    exponent = draws[0] * np.float32(row[0])
-                    exponent -= np.float32(math.hypot(*row) ** 2 / 2)
-                    for weight, values in zip(row[1:], draws[1:], strict=True):
-                        exponent += np.float32(weight) * values
+                    # Each part's weight, for all replicates or for each.
+                    weights = np.atleast_2d(row).T.reshape(count, -1, *[1] * (1 + in_space))
+                    exponent = draws[0] * weights[0].astype(np.float32)
+                    exponent -= ((weights**2).sum(axis=0) / 2).astype(np.float32)
+                    for weight, values in zip(weights[1:], draws[1:], strict=True):
+                        exponent += weight.astype(np.float32) * values
                     if name in exponents:
                         exponent += exponents[name]
                     exponents[name] = np.ascontiguousarray(exponent)

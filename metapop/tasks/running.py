@@ -3,6 +3,7 @@
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from metapop.tasks.searching import search_ahead
 from metapop.tasks.task import Outcome, Task, carry_out, self_contained
 
 _MOST_NAMED = 10
+# Runs are bundled only so far that each worker, or a cluster, still has this many tasks.
+_TASKS_A_WORKER, _TASKS_A_CLUSTER, _MOST_BUNDLED = 8, 1000, 64
 
 
 def run_tasks(
@@ -53,7 +56,7 @@ def run_tasks(
     done = total - sum(task.runs for _, task in missing)
 
     search_ahead(task for _, task in missing)
-    finishing = _finishing([task for _, task in missing], workers, scheduler, brief)
+    finishing = _in_bundles([task for _, task in missing], workers, scheduler, brief)
     with reporter(progress, "runs") as report, closing(finishing):
         report(done, total)
         for index, outcome in finishing:
@@ -103,6 +106,45 @@ def warn_about(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> None:
 
 def named(label: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in label.items()) or "a run"
+
+
+def _in_bundles(
+    tasks: Sequence[Task], workers: int, scheduler: Any, brief: bool
+) -> Generator[tuple[int, Outcome], None, None]:
+    """`_finishing`, with small runs that differ only in their seeds simulated together.
+
+    A run depends on its seed alone, so this changes no outcome. A bundle that fails is taken
+    apart, so that the failure falls on the right run.
+    """
+    from metapop.simulation.replicates import batch_size
+
+    alike: dict[Any, list[int]] = {}
+    for index, task in enumerate(tasks):
+        parts = task.model, task.landscape, task.options, task.measure
+        alike.setdefault(
+            index if "replicates" in task.options else tuple(map(id, parts)), []
+        ).append(index)
+    fewest = _TASKS_A_WORKER * workers if scheduler is None else _TASKS_A_CLUSTER
+    bundles = []
+    for indices in alike.values():
+        task = tasks[indices[0]]
+        size = batch_size(len(task.landscape), task.options.get("steps", 1))
+        size = max(1, min(size, _MOST_BUNDLED, len(tasks) // fewest))
+        bundles += [indices[start : start + size] for start in range(0, len(indices), size)]
+
+    def joined(bundle: list[int]) -> Task:
+        first, seeds = tasks[bundle[0]], [tasks[index].seed for index in bundle]
+        return replace(first, options={**first.options, "seeds": seeds}) if bundle[1:] else first
+
+    while bundles:
+        singly = []
+        with closing(_finishing(list(map(joined, bundles)), workers, scheduler, brief)) as outcomes:
+            for number, outcome in outcomes:
+                if len(bundle := bundles[number]) == 1 or outcome.parts:
+                    yield from zip(bundle, outcome.parts or [outcome], strict=True)
+                else:
+                    singly += [[index] for index in bundle]
+        bundles = singly
 
 
 def _finishing(

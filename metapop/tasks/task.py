@@ -31,6 +31,7 @@ class Task:
     same landscape object, so that a worker gets it once. `label` names the task in messages.
 
     With `replicates` among the options, the task is a batch, which `simulate_replicates` runs.
+    With `seeds`, it stands for a task for each, and its outcome has their outcomes as `parts`.
     """
 
     model: Model
@@ -53,6 +54,7 @@ class Outcome:
     error: str | None = None
     warnings: Sequence[str] = ()
     reused: bool = False
+    parts: Sequence["Outcome"] = ()
 
 
 def self_contained(tasks: Sequence[Task]) -> list[Task]:
@@ -140,6 +142,8 @@ def carry_out(
     try:
         with _ROOM.entered() as heard:
             result: Any
+            if "seeds" in options:
+                return _bundled(land, model, options, measure, heard)
             if "replicates" in options:
                 result = simulate_replicates(model, land, seed=seed, **options)
             else:
@@ -148,6 +152,26 @@ def carry_out(
     except Exception as problem:
         return failure(problem)
     return Outcome(values, warnings=tuple(dict.fromkeys(heard)))
+
+
+def _bundled(
+    land: Landscape, model: Model, options: Mapping[str, Any], measure: Measure, heard: list[str]
+) -> Outcome:
+    """Simulate in one batch, and measure run by run. Without `parts`, the runs must go singly."""
+    from metapop.simulation.single import finished_runs, recipes_of
+
+    recipes = recipes_of(model, land, **options)
+    shared, parts = list(heard), []
+    runs = finished_runs(recipes, 1, lambda done, total: None)
+    if heard != shared:  # a warning on the way may be about some of the runs only
+        return Outcome()
+    for run in runs:
+        heard[:] = shared
+        try:
+            parts.append(Outcome(_plain(measure(run)), warnings=tuple(dict.fromkeys(heard))))
+        except Exception as problem:
+            parts.append(failure(problem))
+    return Outcome(parts=parts)
 
 
 def require_same_code(sender: Mapping[str, str]) -> None:

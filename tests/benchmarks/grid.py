@@ -4,7 +4,7 @@
 
 Only the cells whose names hold one of the words are run. metapop's side is the whole call on all
 cores: `simulate` with its snapshots, or `compare_alternatives` up to the findings. The plain side
-has one thread. Both sides' kernels are built before the clock starts.
+has one thread. Both sides' kernels are built before the clock starts, except for a posterior's.
 """
 
 import itertools
@@ -22,6 +22,7 @@ import metapop
 from metapop import host_parasitoid, incidence_function
 from metapop.config.scenario_file import build_landscape
 from tests.benchmarks.baselines import seconds
+from tests.benchmarks.forecasts import MadePosterior, plain_forecast
 from tests.benchmarks.plain import methods, plain_loop
 from tests.benchmarks.speed import ALAND
 from tests.conftest import REAL_DATA
@@ -41,6 +42,9 @@ class Cell(NamedTuple):
     replicates: int = 1
     events: tuple = ()
     noise: tuple = ()
+    conditions: dict | None = None
+    # The options of `MadePosterior`, for a forecast from draws around the model.
+    posterior: dict | None = None
 
 
 @cache
@@ -61,14 +65,19 @@ def aland():
 lattice = cache(landscapes.lattice)
 
 
-def conditions(cell, rate, distance):
+def variants(cell, rate, distance):
     """The cell as it is, and with each thing that may happen during a run."""
     value, years = cell.model.parameters[rate], {"parameter": rate, "deviation": 0.4}
     trend = {"kind": "change", "step": 0, "until": cell.steps, rate: 0.8 * value}
+    local = {"kind": "change", "step": 5, "share": 0.3, rate: {"factor": 1.2}}
+    dry = {"parameter": rate, "column": "dry", "coefficient": 0.2}
+    table = {"year": range(cell.steps), "dry": np.sin(np.arange(cell.steps))}
     yield cell
     for name, changes in {
         "an event": {"events": ({"kind": "destroy", "step": 5, "share": 0.1},)},
         "a trend": {"events": (trend,)},
+        "a local change": {"events": (local,)},
+        "conditions": {"model": cell.model.replace(covariates=[dry]), "conditions": table},
         "regional noise": {"noise": (years,)},
         "spatial noise": {"noise": (years | {"distance": distance},)},
     }.items():
@@ -80,7 +89,7 @@ def map_cells():
     for patches, steps, replicates in [(50, 100, 10_000), (50, 1000, 1), (500, 100, 1000)]:
         name = f"{patches} patches × {replicates:,}"
         cell = Cell(name, model, partial(meadows, patches), steps, replicates)
-        yield from conditions(cell, "rate", 2000)
+        yield from variants(cell, "rate", 2000)
     yield Cell("500 patches × 1", model, partial(meadows, 500), 1000)
     yield Cell("20,000 patches × 1", model, partial(meadows, 20_000), 300)
     for response, kernel in itertools.product(
@@ -94,9 +103,37 @@ def map_cells():
         other = model.replace(width=width, rate=12_000 * max(1, width / 10_000) ** 2)
         yield Cell(f"2,000 patches × 1, width {width:,}", other, partial(meadows, 2000), 1000)
     both = metapop.Model.from_dict(ALAND["model"])
-    yield from conditions(Cell("Åland × 1", both, aland, 3000), "host_rate", 5000)
+    yield from variants(Cell("Åland × 1", both, aland, 3000), "host_rate", 5000)
     yield Cell("Åland × 200", both, aland, 100, 200)
     yield Cell("Åland × 200, fitted butterfly", FITTED, aland, 100, 200)
+
+
+def posterior_cells():
+    model = incidence_function(rate=12_000)
+    local = {"kind": "change", "step": 5, "share": 0.3, "extinction": {"factor": 0.5}}
+    for patches, replicates in [(50, 4000), (150, 2000), (600, 400)]:
+        cell = Cell(
+            f"posterior, {patches} patches × {replicates:,}",
+            model,
+            partial(meadows, patches),
+            50,
+            replicates,
+        )
+        yield cell._replace(posterior={})
+        for name, changes in {
+            "patch effects": {"posterior": {"effects": True}},
+            "conditions": {"posterior": {"yearly": "year"}},
+            "conditions by patch": {"posterior": {"yearly": "patch"}},
+            "a local change": {"posterior": {}, "events": (local,)},
+        }.items():
+            yield cell._replace(name=f"{cell.name}, {name}", **changes)
+    yield Cell("posterior, Åland × 100", FITTED, aland, 50, 100, posterior={"effects": True})
+
+
+def source_of(cell):
+    if cell.posterior is None:
+        return cell.model
+    return MadePosterior(cell.model, cell.land(), cell.replicates, **cell.posterior)
 
 
 def lattice_cells():
@@ -106,7 +143,7 @@ def lattice_cells():
         yield Cell(f"{size}² × {replicates:,}", model, partial(lattice, size), steps, replicates)
         yield Cell(f"{size}² × 1", model, partial(lattice, size), 3000)
     yield Cell("128² × 1", paper, partial(lattice, 128), 3000)
-    yield from conditions(Cell("512² × 1", paper, large, 600), "host_rate", 10)
+    yield from variants(Cell("512² × 1", paper, large, 600), "host_rate", 10)
     for width, response in itertools.product(
         [1, 3, 10, 30, 50], ["linear", "saturating", "sigmoid"]
     ):
@@ -140,16 +177,28 @@ def lattice_cells():
 
 def our_job(cell):
     options = {"steps": cell.steps, "seed": 1, "events": cell.events, "noise": cell.noise}
+    options["conditions"], source = cell.conditions, source_of(cell)
     if cell.replicates == 1:
         return lambda: metapop.simulate(cell.model, cell.land(), **options)
     options["replicates"] = cell.replicates
-    return lambda: metapop.compare_alternatives(cell.model, cell.land(), {}, **options).findings
+    return lambda: metapop.compare_alternatives(source, cell.land(), {}, **options).findings
 
 
 def plain_jobs(cell):
     """By method and size of batch, a sample of the job and the share of the job that it is."""
     land = cell.land()
-    start = metapop.simulate(cell.model, land, steps=0, seed=1).final_state
+    if cell.posterior is not None:
+        source, count = (
+            source_of(cell),
+            min(cell.replicates, max(4, 10 * _SAMPLE // len(land) ** 2)),
+        )
+        for batch in {min(count, max(1, size // len(land) ** 2)) for size in (250_000, 2_000_000)}:
+            loop = plain_forecast(source, count, cell.steps, batch, cell.events)
+            yield "dense", loop, count / cell.replicates
+        return
+    start = metapop.simulate(
+        cell.model, land, steps=0, seed=1, conditions=cell.conditions
+    ).final_state
     for method in methods(land):
         if method == "fft" and land.sites is not None:  # the holes are sites of no habitat
             patches, start = start, np.full(np.prod(land.shape), 255, np.uint8)
@@ -157,7 +206,7 @@ def plain_jobs(cell):
         pairs = len(land) * np.pi * max(one.kernel.reach for one in cell.model.spreads) ** 2
         if method == "sparse" and land.period and pairs > 3e7:
             continue
-        loop = plain_loop(cell.model, land, method, cell.events, cell.noise)
+        loop = plain_loop(cell.model, land, method, cell.events, cell.noise, cell.conditions)
         for batch in {
             min(cell.replicates, max(1, size // len(land))) for size in (50_000, 500_000)
         }:
@@ -185,7 +234,8 @@ def main():
     warnings.simplefilter("ignore")
     np.ones(30_000_000, np.uint8)  # as in speed.py
     words = sys.argv[1:] or [""]
-    cells = [one for one in (*map_cells(), *lattice_cells()) if any(w in one.name for w in words)]
+    every = (*map_cells(), *posterior_cells(), *lattice_cells())
+    cells = [cell for cell in every if any(word in cell.name for word in words)]
     ratios = {cell.name: measure(cell) for cell in cells}
     worst = min(ratios, key=ratios.get)
     print(f"The worst of {len(ratios)} cells: {worst}, {ratios[worst]:.1f}×")

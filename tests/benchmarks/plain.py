@@ -60,16 +60,16 @@ def _field(land, distance):
     return lambda white: white @ upper
 
 
-def plain_loop(model, land, method, events=(), noise=()):
+def plain_loop(model, land, method, events=(), noise=(), conditions=None):
     """A function of (states, steps) that gives the counts of the first species.
 
-    It knows trends, the loss of a random share and noise on one parameter. Each state may have
-    only one way out.
+    It knows trends, the loss of a random share or a factor there, regional conditions, and noise on
+    one parameter. Each state may have only one way out.
     """
     random, areas = np.random.default_rng(0), land.areas
     sums = {one.name: _connectivity(one, land, method) for one in model.spreads}
     fields = [_field(land, one["distance"]) if "distance" in one else None for one in noise]
-    sizes, everywhere = {}, {}
+    sizes, everywhere, local = {}, {}, {}
     for one in model.transitions:
         if not isinstance(one, Spread):
             sizes[one.name] = (areas**-one.area_exponent).astype(_F) if one.area_exponent else 1
@@ -82,8 +82,18 @@ def plain_loop(model, land, method, events=(), noise=()):
         values = dict(model.parameters)
         for event in events:
             for name in set(event) & set(values):
+                if "share" in event:
+                    if step == event["step"]:
+                        chosen = random.random(shape, _F) < event["share"]
+                        local[name] = np.where(chosen, _F(event[name]["factor"]), _F(1))
+                    if step >= event["step"]:
+                        values[name] = values[name] * local[name]
+                    continue
                 line = [event["step"], event["until"]], [values[name], event[name]]
                 values[name] = float(np.interp(step, *line))
+        for covariate in model.covariates:
+            x = conditions[covariate.column][step]
+            values[covariate.parameter] *= float(np.exp(covariate.coefficient * x))
         for source, field in zip(noise, fields, strict=True):
             white = random.standard_normal(shape if field else (shape[0], 1), _F)
             deviation = source["deviation"]
@@ -94,7 +104,7 @@ def plain_loop(model, land, method, events=(), noise=()):
     def advance(states, steps):
         counts = np.empty((steps, len(states)), int)
         for step in range(steps):
-            values = strengths(step, states.shape) if events or noise else parameters
+            values = strengths(step, states.shape) if events or noise or conditions else parameters
             chance, new = random.random(states.shape, _F), states.copy()
             for one, name, source, change, driver in rules:
                 if driver is None:

@@ -12,6 +12,7 @@ import metapop
 from landscapes import Exponential, FatTailed, Gaussian
 from metapop import Decay, Model, Spread, host_parasitoid, incidence_function
 from metapop.engine import plan
+from metapop.engine.direct_stepper import DirectStepper
 from metapop.engine.stepper import Stepper
 from metapop.model import ABSENT, BoundModel
 from metapop.simulation.plain import PlainStepper
@@ -135,7 +136,18 @@ def plain_draws(model, land, state, *, remaining=None, factors=None, count=DRAWS
     )
 
 
-BOTH_SIMULATORS = pytest.mark.parametrize("draws", [draws, plain_draws], ids=["engine", "plain"])
+def direct_draws(model, land, state, *, remaining=None, factors=None, count=DRAWS):
+    stepper = DirectStepper(np.arange(count))
+    stepper.configure(BoundModel(model, land, remaining), model.parameters)
+    strengths = {one.name: np.array([[one.strength]]) for one in model.transitions}
+    states = np.tile(state, (count, 1))
+    return stepper.advance(states, 0, strengths, factors or {}, keep_frames=False)[0]
+
+
+DIRECT = pytest.param(direct_draws, marks=pytest.mark.slow, id="direct")
+EACH_SIMULATOR = pytest.mark.parametrize(
+    "draws", [pytest.param(draws, id="engine"), pytest.param(plain_draws, id="plain"), DIRECT]
+)
 
 
 def agrees(outcomes, law, state):
@@ -179,6 +191,15 @@ def test_steps_follow_the_law_and_a_rate_3_percent_off_is_rejected(case, draws):
     # Most rescues are nearly certain, so a rate 3% off needs more draws to show.
     outcomes = draws(model, land, state, count=DRAWS * (4 if case == "rescue" else 1))
     assert_exact(outcomes, model, land, state)
+
+
+@pytest.mark.parametrize(
+    "case", ["within reach, odd", "map", "directed weights", "large targets and outside", "sigmoid"]
+)
+def test_steps_without_a_plan(case):
+    model, land = CASES[case]()
+    state = mixed_state(model, land)
+    assert_exact(direct_draws(model, land, state), model, land, state)
 
 
 @pytest.mark.parametrize(
@@ -228,7 +249,7 @@ def with_long_range_of(given, model, changed):
     ids=["linear", "saturating", "large targets"],
 )
 @pytest.mark.parametrize("shares", [[0, 0.2, 0.7, 1], [0, 0.3, 1, 1, 2.5]], ids=["less", "more"])
-@BOTH_SIMULATORS
+@EACH_SIMULATOR
 def test_shrunk_enlarged_and_destroyed_patches(model, land, shares, draws):
     remaining = np.random.default_rng(4).choice(shares, len(land))
     state = np.where(remaining == 0, ABSENT, mixed_state(model, land)).astype(np.uint8)
@@ -240,7 +261,7 @@ def test_shrunk_enlarged_and_destroyed_patches(model, land, shares, draws):
 
 @pytest.mark.parametrize("land", [landscapes.lattice(22), scattered()], ids=["lattice", "map"])
 @pytest.mark.parametrize("response", ["linear", "saturating", "sigmoid"])
-@BOTH_SIMULATORS
+@EACH_SIMULATOR
 def test_a_factor_for_each_patch(land, response, draws):
     model = host_parasitoid(death=0.3, long_range=0.1, response=response)
     state = mixed_state(model, land)

@@ -9,7 +9,9 @@ import landscapes
 import metapop
 from metapop import MetapopError, MetapopWarning
 from metapop.model.futures import Futures
+from metapop.scenarios import batches
 from metapop.scenarios.study import load_alternatives
+from metapop.simulation import driver
 from tests.scenarios.test_alternatives import LAND, LOSS, MODEL, assert_same, compare
 
 
@@ -27,7 +29,11 @@ class Draws:
         return Futures(2013, parameters, states, noise, self.cautions)
 
 
-def test_each_replicate_takes_one_draw_in_every_alternative():
+@pytest.mark.parametrize("planned", [False, True])
+def test_each_replicate_takes_one_draw_in_every_alternative(planned, monkeypatch):
+    # Draws that travel together have the random numbers of the plain simulator.
+    monkeypatch.setattr(batches, "_plans_pay", lambda *_: planned)
+    monkeypatch.setattr(driver, "accelerates", lambda model: planned)
     study = compare({"wide": {"model": {"width": 3000}}}, Draws(), replicates=5)
     futures = Draws().futures()
     for row, widening in enumerate([1, 3]):
