@@ -30,7 +30,7 @@ def test_bundled_runs_are_the_single_runs_of_their_seeds(tmp_path, monkeypatch):
         single, "finished_runs", lambda *call: sizes.append(len(call[0])) or usual(*call)
     )
     table = swept(measures, out=tmp_path).table
-    assert sizes == [4] * 8
+    assert sizes == [4] * 8 + [1]  # the last is the start that is kept for the report
     for row in table.to_dict("records"):
         assert (
             measures(metapop.simulate(MODEL, LAND, seed=row["seed"], **OPTIONS)).items()
