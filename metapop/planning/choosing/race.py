@@ -54,7 +54,13 @@ class Simulator:
         """The replicates from `first` up to `stop` under each choice."""
         events = [self.problem.events(choice) for choice in choices]
         batches = batched(
-            self.design, BASELINE, range(first, stop), self.draws, self.seed, self._runs
+            self.design,
+            BASELINE,
+            range(first, stop),
+            self.draws,
+            self.seed,
+            self._runs,
+            len(choices),
         )
         # Draw by draw, since the choices share the kernel matrix of each.
         tasks = [
