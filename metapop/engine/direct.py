@@ -68,14 +68,15 @@ class Tables(NamedTuple):
 
 
 @inner
-def _weigh(weights: np.ndarray, blocks: Blocks, field: np.ndarray) -> None:
+def _weigh(weights: np.ndarray, blocks: Blocks, field: np.ndarray, places: int) -> None:
     """Fill in the weights of the blocks that are within the reach."""
     inverse, reach = _F(1) / field["width"], field["reach"]
     power = -field["shape"] - _F(1) if field["profile"] == FAT_TAILED else _F(0)
     for block in range(len(blocks.sources)):
         if blocks.nearest[block] > reach:
             continue
-        row, distances, gains = weights[block], blocks.distances[block], blocks.gains[block]
+        row = weights[block, : (places - np.int64(blocks.sources[block])) * WIDTH]
+        distances, gains = blocks.distances[block], blocks.gains[block]
         if field["profile"] == EXPONENTIAL:
             for x in range(len(row)):
                 row[x] = -min(distances[x], reach) * inverse
@@ -123,7 +124,7 @@ def sum_all(
 ) -> None:
     """For each replicate, a field's sums by place, for the one state `codes`."""
     for replicate in range(len(fields)):
-        _weigh(weights, blocks, fields[replicate])
+        _weigh(weights, blocks, fields[replicate], sums.shape[1])
         _add_up(sums[replicate], weights, blocks, fields[replicate], sizes[replicate], codes)
 
 
@@ -189,7 +190,7 @@ def advance(
     for replicate in range(len(keys)):
         state, fields = states[replicate], tables.fields[replicate]
         for index in range(len(fields)):
-            _weigh(weights[index], blocks, fields[index])
+            _weigh(weights[index], blocks, fields[index], size)
         for step in range(counts.shape[1]):
             for place in range(len(blocks.patches)):
                 new[place] = state[blocks.patches[place]]
@@ -212,14 +213,13 @@ def advance(
                     chances[x] = min(min(strength * areas[x], _MOST_RATE) * factors[x], _MOST_RATE)
                 if way["field"] >= 0:
                     _chances(chances, work[4 + way["field"]], way["response"])
-                source_code, target = way["source"], way["target"]
-                for x in range(size):  # as `law.next_codes`
-                    start, tries = taken[x], state[x] == source_code
-                    end = start + (_F(1) - start) * min(chances[x], _F(1))
-                    new[x] = (
-                        target if tries & (start <= numbers[x]) & (numbers[x] < end) else new[x]
-                    )
-                    taken[x] = end if tries else start
+                # As `law.next_codes`, but in arithmetic, since no branch here could be predicted.
+                source_code, change = way["source"], np.uint8(way["target"] - way["source"])
+                for x in range(size):
+                    start, tries = taken[x], _F(state[x] == source_code)
+                    end = start + (_F(1) - start) * min(chances[x], _F(1)) * tries
+                    moves = (start <= numbers[x]) & (numbers[x] < end)
+                    new[x], taken[x] = new[x] + change * np.uint8(moves), end
 
             frame = frames[replicate, step]
             for x in range(0, size, WIDTH):

@@ -218,7 +218,8 @@ def _new_blocks(land: Landscape, reach: float, *, uneven: bool) -> Blocks:
         target, source = places[matrix.row], places[matrix.col]
         return numbers[target // WIDTH, source // LANES], source % LANES * WIDTH + target % WIDTH
 
-    distances, gains = np.full(shape, 3e38, np.float32), np.zeros(shape, np.float32)
+    distances, gains = aligned(shape, np.float32), aligned(shape, np.float32)
+    distances[:] = 3e38
     linked = entries(links)
     distances[linked] = 0 if land.weighted else links.data
     if uneven:

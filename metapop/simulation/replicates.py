@@ -74,7 +74,8 @@ def simulate_replicates(
         states[:, : len(land)] = starting_states(model, land, initial, seeds)
 
     first_kept = steps + 1 if first_kept is None else first_kept
-    first_seen, filmed = min([first_kept, *film]), np.array(film, int)
+    # Without a plan, frames cost less than a second stretch, which would need its weights again.
+    first_seen, filmed = 0 if draws.direct else min([first_kept, *film]), np.array(film, int)
     counts = np.empty((len(seeds), steps + 1, len(model.states)), np.int32)
     occupied = np.zeros((len(seeds), len(model.species), len(whole)), np.int32)
     shots = np.empty((len(film), len(whole)), np.uint8)
