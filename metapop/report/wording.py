@@ -29,7 +29,9 @@ def model_in_words(model: Model) -> str:
     cycle = _MODELS.get(model.kind, f"Each patch is {' or '.join(model.states)}.")
     usual = Model.from_dict({"kind": model.kind}).to_dict() if model.kind in _MODELS else {}
     numbers = model.parameters
-    values = [f"{key} {one:,.6g}" for key, one in numbers.items() if one or usual.get(key) != 0]
+    values = [
+        f"{key} {one:,.6g}" for key, one in numbers.items() if one or not usual or usual.get(key)
+    ]
     if usual:
         choices = {key: one for key, one in model.to_dict().items() if key not in numbers}
         choices.pop("covariates", None)  # their coefficients are among the numbers
