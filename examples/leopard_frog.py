@@ -5,6 +5,9 @@ https://github.com/ezylstra/Zylstra_etal_2019_EcoApps, published with Zylstra et
 Ecological Applications. The paper found that extinction rises in drought, and colonisation in wet
 periods. A step is half a year here, so "year" counts the 43 seasons.
 
+Both signs come out so, but neither is clear once the seasons may differ for other reasons too.
+docs/methods/comparing.md has the numbers.
+
     python examples/leopard_frog.py PATH/data OUT
 """
 
@@ -64,14 +67,19 @@ def main() -> None:
 
     model = metapop.incidence_function(rate=1e5, width=2000, extinction=0.2, extinction_exponent=0)
     posteriors = {}
-    for name, weather in {"drought": ["wetness"], "plain": []}.items():
+    models = {"drought": (["wetness"], True), "plain": ([], True), "alike": (["wetness"], False)}
+    for name, (weather, year_effects) in models.items():
         covariates = {part: ["reliability", "winter", *weather] for part in ("rate", "extinction")}
         covariates["detection"] = ["water", "fall"]
         options = {"covariates": covariates, "conditions": conditions, "out": out / f"{name}.nc"}
-        options |= {"chains": 2, "effective_draws": 100}
+        options |= {"year_effects": year_effects, "chains": 2, "effective_draws": 100}
         posteriors[name] = metapop.infer(model, land, surveys, seed=1, progress=True, **options)
     posterior = posteriors["drought"]
     print(posterior, metapop.compare_models(posteriors), sep="\n\n")
+    for name in ("drought", "alike"):
+        print(
+            f"\n{name}", posteriors[name].estimates.filter(like="wet", axis=0).iloc[:, :3], sep="\n"
+        )
     for part in ("colonisation", "extinction"):
         print(f"\n{part}", posterior.effect(part, "wetness", values=[-4, 0, 4]), sep="\n")
     metapop.write_report(posterior, out / "drought.html")

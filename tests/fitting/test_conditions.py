@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import landscapes
 import metapop
 from metapop.figures import plot_effects
 from tests.fitting.made_up import ONE_SPECIES, long_table, meadows, with_drought
@@ -110,3 +111,18 @@ def test_the_effect_of_a_category_on_colonisation_and_its_report(tmp_path):
     assert result.checks["passed"].all()
     page = metapop.write_report(result, tmp_path / "report.html").read_text()
     assert "against a covariate" in page
+
+
+def test_the_water_in_a_small_survey_of_ponds_is_used(tmp_path):
+    xy = [[0, 0], [400, 100], [150, 600], [800, 700]]
+    ponds = landscapes.from_points(xy, areas=[900, 1200, 700, 1500], ids=list("ABCD"))
+    (tmp_path / "surveys.csv").write_text(
+        "site,year,state,water\nA,2019,1,0.9\nB,2019,1,0.6\nC,2019,0,0.3\nD,2019,0,0.0\n"
+        "A,2020,0,0.0\nB,2020,1,0.7\nC,2020,0,0.4\nD,2020,0,0.1\n"
+        "A,2021,0,0.1\nB,2021,1,0.8\nC,2021,1,0.5\nD,2021,0,0.2\n"
+    )
+    options = {"covariates": {"rate": ["water"]}, "fixed": HELD}
+    result = metapop.fit(ONE_SPECIES, ponds, tmp_path / "surveys.csv", **options)
+    water = result.futures().conditions.columns["water"]
+    assert water.tolist() == [[0.9, 0.6, 0.3, 0], [0, 0.7, 0.4, 0.1]]
+    assert result.summary()["rate_by_water"] > 0
