@@ -18,50 +18,22 @@ from typing import Any
 
 import numpy as np
 
+from metapop.inference.axes import AIMED_ACCEPTANCE, Axes
 from metapop.inference.core import histories, patches, pointwise, walks, years
-from metapop.inference.core.arrays import Evidence, Fields
+from metapop.inference.core.arrays import ALL_BUT_TOTALS, Evidence, Fields
 from metapop.inference.detection import Regression
 from metapop.inference.problem import Problem
 from metapop.support.errors import MetapopError
 
-_AIMED_ACCEPTANCE, _FIRST_STRIDE = 0.33, 2.0
+_LONGEST_FOR_YEARS = 1.5
+# With a smaller share of hidden states, they are renewed in one iteration of so many.
+_FEW_HIDDEN, _SWEEP_SPACING = 0.25, 3
 # The step of finite differences.
 _NUDGE = 1e-5
 # A step that is about to become impossible has a huge score, and says little of the curvature.
 _MOST_SCORE, _MOST_SQUARE = 30, 9
 # In these early iterations theta also takes a Newton step towards the mode, to shorten the warm-up.
 _CLIMBS = range(1, 21, 2)
-
-
-class _Axes:
-    """The Metropolis moves for the parameters at some `indices` of theta.
-
-    Attributes:
-        axes: (indices, all of theta): a direction a row.
-        strides: by axis, the length of a usual move.
-        rounds: how often a walk tries each axis.
-    """
-
-    def __init__(self, indices: list[int], rounds: int, units: np.ndarray) -> None:
-        self.indices, self.rounds = indices, rounds
-        self.axes = np.zeros((len(indices), len(units)))
-        self.axes[range(len(indices)), indices] = units[indices] / 10
-        self.strides = np.full(len(indices), _FIRST_STRIDE)
-
-    def draw(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A walk's moves, their thresholds, and the array in which it marks those that it takes."""
-        uniform = random.uniform(-1, 1, (self.rounds, len(self.axes), 1))
-        # Half a stride at least, as shorter moves gain little (Yang & Rodríguez 2013).
-        moves = (uniform + np.copysign(0.5, uniform)) * self.strides[:, None] * self.axes
-        count = uniform.size
-        thresholds = -random.standard_exponential(count)
-        return moves.reshape(count, self.axes.shape[1]), thresholds, np.zeros(count, bool)
-
-    def tune(self, taken: np.ndarray, adaptation: float) -> None:
-        """Lengthen the strides that were accepted too often, and shorten the others."""
-        if adaptation:
-            shares = taken.reshape(self.rounds, len(self.axes)).mean(axis=0)
-            self.strides *= np.exp(adaptation * (shares - _AIMED_ACCEPTANCE))
 
 
 class Chain:
@@ -82,15 +54,16 @@ class Chain:
         self.states = problem.possible.argmax(axis=2).astype(np.uint8)
         self.effects = np.zeros((step_count, len(process.varying)))
         self._guide = years.Guide(np.zeros(self.effects.shape), np.zeros(self.effects.shape))
+        self._year_strides = np.full(len(process.years.turns), 0.6)
         self._rates = process.rates()
         self.theta, self.fields = self._first_point()
         self.parameters, self.patch_effects = self.theta[:count], self.theta[count:]
         self._patch_information = np.ones(len(self.patch_effects))
-        self._costly = _Axes(process.costly, 1, self._units)
-        self._cheap = _Axes(process.cheap, 3, self._units)
+        self._costly = Axes(process.costly, 1, self._units)
+        self._cheap = Axes(process.cheap, 2, self._units)
         regressions: list[Regression] = [problem.sightings, problem.start]
         self._regressions = [
-            (regression, _Axes(regression.indices, 3, self._units[:count]))
+            (regression, Axes(regression.indices, 2, self._units[:count]))
             for regression in regressions
             if regression.indices
         ]
@@ -114,7 +87,12 @@ class Chain:
             walks.walk_stages(regression.stages, counts, self.parameters, problem.priors, *walk)
             axes.tune(walk[-1], adaptation)
         if process.varying:
-            years.walk_effects(*self._point(), problem.priors, process.years, self._guide, random)
+            strides, passed = self._year_strides, np.zeros(len(self._year_strides))
+            given = problem.priors, process.years, self._guide, strides, passed
+            years.walk_effects(*self._point(), *given, random)
+            if adaptation:  # moves with the totals held have no test to pass, and keep their stride
+                change = (passed - AIMED_ACCEPTANCE) * (process.years.turns[:, 1] != ALL_BUT_TOTALS)
+                np.minimum(strides * np.exp(adaptation * change), _LONGEST_FOR_YEARS, out=strides)
         if process.lasting:
             sizes = process.patch_deviations, self._patch_information
             patches.walk_patch_effects(*self._point(), problem.priors, *sizes, random)
@@ -122,9 +100,9 @@ class Chain:
         evidence = self._evidence = Evidence(found, problem.start.by_patch(self.theta))
         # Where visits miss populations, the states mix slowest, so they get two sweeps.
         for _ in range(1 if problem.detector.perfect else 2):
-            histories.sweep(
-                process.law, process.neighbours.pairs, *self._point()[1:], evidence, random
-            )
+            if problem.hidden_share > _FEW_HIDDEN or done % _SWEEP_SPACING == 0:
+                pairs = process.neighbours.pairs
+                histories.sweep(process.law, pairs, *self._point()[1:], evidence, random)
             walk = self._cheap.draw(random)
             density = walks.walk_rates(*self._point(), problem.priors, *walk)
             self._cheap.tune(walk[-1], adaptation)
@@ -175,7 +153,11 @@ class Chain:
             [self._costly, self._cheap, *dict(self._regressions).values()]
         ):
             arrays |= {f"axes_{index}": axes.axes, f"strides_{index}": axes.strides}
-        return arrays | self._guide._asdict() | {"of_patches": self._patch_information}
+        return (
+            arrays
+            | self._guide._asdict()
+            | {"of_patches": self._patch_information, "year_strides": self._year_strides}
+        )
 
     def _log_density(self, *point: np.ndarray | Fields | None) -> float:
         """The log-probability of the steps plus the log-prior, at a `_point`."""

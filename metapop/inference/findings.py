@@ -10,7 +10,7 @@ from metapop.fitting.checks import about_checks, of_species
 from metapop.fitting.likelihood import FLOOR
 from metapop.fitting.parameters import lengths
 from metapop.inference.detection import part_names
-from metapop.inference.process import correlation_name
+from metapop.inference.effects import correlation_name
 from metapop.inference.sampling import FEWEST_EFFECTIVE, MOST_R_HAT
 from metapop.inference.tables import Tables
 from metapop.model.conditions import TREND

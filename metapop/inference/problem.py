@@ -45,6 +45,7 @@ class Problem:
     Attributes:
         sightings, later: the fitted visits, and those of a hindcast.
         possible: (years, patches, states): the true states that the visits leave open.
+        hidden_share: that of the patch-years in which they leave several open.
         conditions: the model's yearly covariates in every step, a hindcast's too, or None.
         conditions_digest: stands for those, and for the conditions that act on detection.
         quadrature: the values and the weights over which a patch's effect is summed out.
@@ -111,6 +112,7 @@ class Problem:
         self.later = None if later is None else self.detector.of(later)
         self.years = visits.years
         self.possible = self._possible(visits)
+        self.hidden_share = float((self.possible.sum(axis=2) > 1).mean())
         self._note_gaps(visits)
         if year_effects is None and surveyed < FEWEST_FOR_EFFECTS:
             self.notes["years_alike"] = (

@@ -2,8 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from itertools import combinations
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +11,15 @@ from landscapes import Landscape
 from landscapes.kernels import Kernel
 from metapop.fitting.replicas import run_years
 from metapop.inference.core.arrays import (
-    CORRELATIONS,
-    DEVIATION,
-    EFFECTS,
     NONE,
     RESPONSE_CODES,
     Fields,
     Law,
     Rates,
-    Years,
+    indices,
 )
 from metapop.inference.core.sums import connect, kernel_sum
+from metapop.inference.effects import add_years, patch_logarithms, patch_sign
 from metapop.inference.pairs import Neighbours
 from metapop.inference.priors import Unknowns
 from metapop.model import BoundModel, Model, Spread, Transition
@@ -30,9 +27,6 @@ from metapop.model.conditions import Conditions
 from metapop.model.connectivity import Connectivity
 from metapop.model.parameters import OF_KERNEL, STRENGTHS
 from metapop.support.errors import MetapopError, listing
-
-# On a smaller map the deviations between years mix slowest, and their moves cost little.
-_FEW_PATCHES = 500
 
 
 class _Field(NamedTuple):
@@ -84,6 +78,7 @@ class Process:
         self.lasting, self.step_years = lasting, step_years
         self.bound = BoundModel(model, land, conditions=conditions, local_sums=self._local_sums)
         self._unknowns, self._log_areas = unknowns, np.log(self.bound.areas)
+        self._weights = lru_cache(32)(self._new_weights)  # an exponent moves with the kernel held
         self._usual_log_area = self._log_areas.mean()
         self.neighbours = Neighbours(land, self._log_areas)
         self._covariates = {
@@ -94,7 +89,7 @@ class Process:
             name: unknowns.add_parameter(name, model, land, names, self._covariates.get(name))
             for name in names
         }
-        self.patch_deviations = _indices(
+        self.patch_deviations = indices(
             [unknowns.add_deviation(f"{name}_patch_deviation", (0.05, 3)) for name in lasting]
         )
         active = [transition for transition in model.transitions if transition.strength > 0]
@@ -109,10 +104,10 @@ class Process:
         ]
         self.law = self._law(field_of)
         self.shaping = [[i for role, i in f.unknown if role != "long_range"] for f in self._fields]
-        self.costly = sorted({index for indices in self.shaping for index in indices})
+        self.costly = sorted({index for group in self.shaping for index in group})
         self.cheap = [index for index in self._index.values() if index not in self.costly]
         self.cheap += self.patch_deviations.tolist()
-        self.years = self._years()
+        self.years = add_years(self.law, varying, unknowns)
 
     def connected(
         self, theta: np.ndarray, states: np.ndarray, known: tuple[np.ndarray, Fields] | None = None
@@ -122,15 +117,14 @@ class Process:
         `known` holds another theta and its fields, which are reused where the two thetas agree.
         """
         fields = self._blank() if known is None else Fields(*(array.copy() for array in known[1]))
-        for place, (field, indices) in enumerate(zip(self._fields, self.shaping, strict=True)):
-            if known is not None and all(known[0][index] == theta[index] for index in indices):
+        for place, (field, group) in enumerate(zip(self._fields, self.shaping, strict=True)):
+            if known is not None and all(known[0][index] == theta[index] for index in group):
                 continue
             fitted = {role: float(self._unknowns[i].value(theta[i])) for role, i in field.unknown}
             exponent = fitted.get("area_exponent", field.area_exponent)
             sizes = np.exp(exponent * self._log_areas, out=fields.sizes[place])
-            changes = {role: fitted[role] for role in OF_KERNEL if role in fitted}
-            kernel = dataclasses.replace(field.kernel, **changes) if changes else field.kernel  # type: ignore[type-var]
-            weights, total = self.neighbours.weights(kernel)
+            changes = tuple((role, fitted[role]) for role in OF_KERNEL if role in fitted)
+            weights, total = self._weights(place, changes)
             for transition in (scaled for scaled, read in self._scaled if read == place):
                 if not (full := total * sizes.sum() / len(sizes)) > 0:
                     return None
@@ -142,6 +136,11 @@ class Process:
                 fields.far_scale[place] = self.neighbours.long_range_scale(weights, exponent)
             connect(self.neighbours.pairs, fields, states, place, field.driver, len(weights))
         return fields
+
+    def _new_weights(self, place: int, changes: tuple) -> tuple[np.ndarray, float]:
+        kernel = self._fields[place].kernel
+        changed = dataclasses.replace(kernel, **dict(changes)) if changes else kernel  # type: ignore[type-var]
+        return self.neighbours.weights(changed)
 
     def _blank(self) -> Fields:
         count, steps, patches = len(self._fields), len(self.step_years), len(self.land)
@@ -191,17 +190,26 @@ class Process:
     def unscaled(self, theta: np.ndarray, fields: Fields) -> np.ndarray:
         """theta with the logarithms of the rates and probabilities themselves."""
         result = theta.copy()
-        for place, transition in enumerate(self._transitions):
-            if (index := self._on_map_scale(transition)) == NONE:
-                continue
-            spreads = isinstance(transition, Spread)
-            role = "immigration_exponent" if spreads else "area_exponent"
-            exponent = self._fitted_in(transition).get(role)
-            power = getattr(transition, role) if exponent is None else theta[exponent]
-            shift = power * self._usual_log_area
-            shift = fields.shift[place] - shift if spreads else shift
-            result[index] = theta[index] + shift
+        for place, index, exponent, held, log_area in self._rescalings:
+            power = held if exponent == NONE else theta[exponent]
+            result[index] = theta[index] + fields.shift[place] + power * log_area
         return result
+
+    @cached_property
+    def _rescalings(self) -> list[tuple[int, int, int, float, float]]:
+        """What `unscaled` needs of each transition whose rate theta has for a usual patch."""
+        rows = []
+        for place, transition in enumerate(self._transitions):
+            if (index := self._on_map_scale(transition)) != NONE:
+                exponent, held, sign = self._area_exponent(transition)
+                rows.append((place, index, exponent, held, -sign * self._usual_log_area))
+        return rows
+
+    def _area_exponent(self, transition: Transition) -> tuple[int, float, int]:
+        """That of the patch that changes: its index in theta or NONE, its value, and its sign."""
+        spreads = isinstance(transition, Spread)
+        role, sign = ("immigration_exponent", 1) if spreads else ("area_exponent", -1)
+        return self._fitted_in(transition).get(role, NONE), getattr(transition, role), sign
 
     def _local_sums(self, kernel: Kernel, _: Landscape, sizes: np.ndarray) -> Connectivity:
         """From the listed pairs, which spares a kernel matrix for each draw."""
@@ -238,15 +246,13 @@ class Process:
 
     def _terms(self, place: int, transition: Transition) -> list[_Term]:
         """Those of the transition at this place: its level, the area's and the covariates'."""
-        name, fitted = self.model.strength_of(transition), self._fitted_in(transition)
+        name = self.model.strength_of(transition)
         usual = self._usual_log_area if self._on_map_scale(transition) != NONE else 0.0
-        spreads = isinstance(transition, Spread)
-        role = "immigration_exponent" if spreads else "area_exponent"
-        by_area = (self._log_areas - usual)[None] * (1 if spreads else -1)
+        exponent, power, sign = self._area_exponent(transition)
         # Each part is its index in theta, the number at which it is otherwise held, and its values.
         parts = [
             (self._index.get(name, NONE), math.log(transition.strength), np.ones((1, 1))),
-            (fitted.get(role, NONE), getattr(transition, role), by_area),
+            (exponent, power, sign * (self._log_areas - usual)[None]),
         ]
         parts += [
             (self._index.get(term.name, NONE), term.coefficient, self._covariates[term.name])
@@ -271,24 +277,24 @@ class Process:
         first = np.searchsorted(sources, np.arange(len(model.states) + 1))
         columns = {name: column for column, name in enumerate(self.varying)}
         return Law(
-            first=_indices(first),
-            target=_indices([model.code(transition.target) for transition in transitions]),
-            response=_indices(
+            first=indices(first),
+            target=indices([model.code(transition.target) for transition in transitions]),
+            response=indices(
                 [RESPONSE_CODES[getattr(way, "response", "linear")] for way in transitions]
             ),
-            field=_indices([field_of.get(transition.name, NONE) for transition in transitions]),
-            effect=_indices([columns.get(name, NONE) for name in strengths]),
-            patch_deviation=_indices([deviations.get(name, NONE) for name in strengths]),
-            patch_sign=_indices([_patch_sign(model, name) for name in strengths]),
-            term_transition=_indices([term.transition for term in local + regional]),
-            term_index=_indices([term.theta_index for term in local + regional]),
+            field=indices([field_of.get(transition.name, NONE) for transition in transitions]),
+            effect=indices([columns.get(name, NONE) for name in strengths]),
+            patch_deviation=indices([deviations.get(name, NONE) for name in strengths]),
+            patch_sign=indices([patch_sign(model, name) for name in strengths]),
+            term_transition=indices([term.transition for term in local + regional]),
+            term_index=indices([term.theta_index for term in local + regional]),
             local_values=_stacked(local, (rows, len(self.land))),
             regional_values=_stacked(regional, (len(self.step_years), 1))[..., 0].copy(),
             has_patch_effects=bool(self.lasting),
-            driver=_indices([field.driver for field in self._fields]),
-            far_index=_indices([dict(f.unknown).get("long_range", NONE) for f in self._fields]),
+            driver=indices([field.driver for field in self._fields]),
+            far_index=indices([dict(f.unknown).get("long_range", NONE) for f in self._fields]),
             far_share=np.array([field.long_range for field in self._fields], dtype=float),
-            failed=_indices(
+            failed=indices(
                 [
                     [start + end if end != NONE else NONE for end in self._failed(state)]
                     for state, start in zip(model.states, first, strict=False)
@@ -317,57 +323,6 @@ class Process:
                 )
         return counts
 
-    def _years(self) -> Years:
-        add, varying = self._unknowns.add, self.varying
-        deviations = [self._unknowns.add_deviation(f"{n}_deviation", (0.03, 2)) for n in varying]
-        correlations = np.full((len(varying), len(varying)), NONE)
-        for (column, _), (row, _) in combinations(enumerate(varying), 2):
-            name = correlation_name(varying, column, row)
-            correlations[row, column] = add(name, "plain", None, 0.0, limits=(-1, 1))
-        law, rivals = self.law, {}
-        for term, values in enumerate(law.regional_values, start=len(law.local_values)):
-            index, column = law.term_index[term], law.effect[law.term_transition[term]]
-            if NONE not in (index, column) and values.any():
-                rivals[index] = column, values  # transitions that share a rate give the same
-        turns = []
-        for column in range(len(varying)):
-            of_column = [place for place, rival in enumerate(rivals.values()) if rival[0] == column]
-            moved = [
-                EFFECTS,
-                DEVIATION,
-                *of_column,
-                DEVIATION,
-                *[CORRELATIONS] * (len(varying) > 1),
-            ]
-            turns += [(column, what) for what in moved]
-        rounds = 3 if len(self.land) < _FEW_PATCHES else 1
-        return Years(
-            turns=_indices(turns * rounds).reshape(-1, 2),
-            deviation=_indices(deviations),
-            correlation=_indices(correlations),
-            rival_index=_indices(list(rivals)),
-            rival_column=_indices([column for column, _ in rivals.values()]),
-            rival_values=np.reshape(
-                [row for _, row in rivals.values()], (-1, len(self.step_years))
-            ),
-        )
-
-
-def patch_logarithms(
-    model: Model, deviations: Mapping[str, np.ndarray], patch_effects: np.ndarray
-) -> dict[str, np.ndarray]:
-    """For each rate or probability in `deviations`, the logarithm of each patch's factor on it."""
-    return {
-        name: _patch_sign(model, name) * np.asarray(deviation)[..., None] * patch_effects
-        for name, deviation in deviations.items()
-    }
-
-
-def _patch_sign(model: Model, name: str) -> int:
-    """A good patch makes the changes back to an earlier state rarer, and all others commoner."""
-    ways = [way for way in model.transitions if model.strength_of(way) == name]
-    return -1 if all(model.code(way.target) < model.code(way.source) for way in ways) else 1
-
 
 def _stacked(terms: list[_Term], shape: tuple[int, int]) -> np.ndarray:
     result = np.empty((len(terms), *shape))
@@ -383,13 +338,3 @@ def _require_supported(model: Model) -> None:
                 f"infer does not support the response {spread.response!r}. Choose from "
                 f"{listing(RESPONSE_CODES)}, or use fit."
             )
-
-
-def correlation_name(varying: list[str], first: int, second: int) -> str:
-    """That of the correlation between two of the parameters with year effects."""
-    pair = f"_{varying[first]}_{varying[second]}" if len(varying) > 2 else ""
-    return f"year_correlation{pair}"
-
-
-def _indices(values: object) -> np.ndarray:
-    return np.array(values, dtype=np.int64)

@@ -12,7 +12,7 @@ import numpy as np
 from metapop.fitting.effects import DRAWS, Basis, Effects, described
 from metapop.fitting.result import wrapped
 from metapop.inference import findings, storage
-from metapop.inference.process import correlation_name, patch_logarithms
+from metapop.inference.effects import correlation_name, patch_logarithms
 from metapop.inference.tables import Tables
 from metapop.model import BoundModel
 from metapop.model.covariates import checked_covariates

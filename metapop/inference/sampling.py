@@ -17,6 +17,7 @@ from metapop.inference.problem import Problem
 # The chains run on until R-hat is below the aim, but count as converged below the higher limit.
 AIMED_R_HAT, MOST_R_HAT = 1.02, 1.05
 FEWEST_EFFECTIVE = 100
+_WARM_UP = 150
 # The fewest draws of a chain before the diagnostics are first computed.
 _FIRST_DRAWS = 100
 # With fewer patch-years most of the time goes to Python, where threads only hinder each other.
@@ -50,14 +51,15 @@ class _Recorder:
     To bound the memory, every other draw is dropped whenever there are twice `room` of them.
 
     Attributes:
-        totals: (years, patches, states): the iterations that each patch has spent in each state.
+        totals: (states, years, patches): the iterations that each patch has spent in each state.
         until: the iteration that the chain was last told to reach.
     """
 
     def __init__(self, problem: Problem, chain: Chain, warm_up: int, room: int) -> None:
         self.chain, self._problem, self._warm_up, self._room = chain, problem, warm_up, room
         self.draws: list[Draws] = []
-        self.totals, self._spacing, self.until = np.zeros(problem.possible.shape, np.int64), 1, 0
+        self.totals = np.zeros(np.moveaxis(problem.possible, 2, 0).shape, np.int64)
+        self._spacing, self.until = 1, 0
 
     def run(
         self, until: int, stop: threading.Event, save: Callable[[dict[str, Any]], None] | None
@@ -91,9 +93,9 @@ class _Recorder:
         since_warm_up = chain.iterations - self._warm_up
         if since_warm_up <= 0 or since_warm_up % self._spacing:
             return
-        in_state = chain.states[:, :, None] == np.arange(len(process.model.states))
+        in_state = chain.states == np.arange(len(self.totals), dtype=np.uint8)[:, None, None]
         self.totals += in_state * self._spacing
-        unscaled, counts = process.unscaled(chain.parameters, chain.fields), in_state.sum(axis=1)
+        unscaled, counts = process.unscaled(chain.parameters, chain.fields), in_state.sum(axis=2).T
         parts = chain.parameters, unscaled, chain.effects, counts, chain.states[0], chain.states[-1]
         by_patch = [row.astype(np.float32) for row in (chain.patch_effects, chain.log_likelihood())]
         self.draws.append(Draws(*(part.copy() for part in parts), *by_patch))
@@ -120,7 +122,7 @@ def sample(
     # An iteration of a large map is slower but tells more, so it gets fewer of them.
     usual_most = np.clip(3e8 / patch_years, 3000, 50_000) * max(1, effective_draws / 400)
     most = iterations or int(usual_most)
-    warm_up = min(int(np.clip(2e6 / patch_years, 150, 200)), most // 2)
+    warm_up = min(_WARM_UP, most // 2)
     draws_per_chain = 2 * effective_draws // chains
     recorders = [
         _Recorder(problem, Chain(problem, chain_seed, warm_up), warm_up, max(500, draws_per_chain))
@@ -158,7 +160,7 @@ def sample(
             stop.set()  # after Ctrl-C each chain ends its iteration, and saves itself
     show(chains * until, chains * until)
     totals = np.sum([recorder.totals for recorder in recorders], axis=0)
-    shares = totals / totals.sum(axis=2, keepdims=True)
+    shares = np.moveaxis(totals / totals.sum(axis=0), 0, 2)
     return Sample(draws, shares, until, [recorder.chain for recorder in recorders])
 
 

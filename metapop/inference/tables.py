@@ -148,7 +148,7 @@ class Tables:
 
     @cached_property
     def checks(self) -> pd.DataFrame:
-        """Turnover and clumping as `observed`, beside their range in simulated surveys."""
+        """Each check's measure as `observed`, beside its range in simulated surveys."""
         return checks.table(self._arrays["checks"], self.species)
 
     @cached_property

@@ -122,7 +122,7 @@ def _verdict(check: dict) -> str:
 
 
 def check_blocks(table: pd.DataFrame) -> list[Block]:
-    """The turnover and clumping of the surveys, for a posterior or a fit."""
+    """The checks of the surveys, for a posterior or a fit."""
     if not len(table):
         return []
     rows = [

@@ -35,6 +35,11 @@ def entry(function: Any) -> Any:
     return compiled()(function)
 
 
+def indices(values: object) -> np.ndarray:
+    """An array of indices, of the one type that the loops are compiled for."""
+    return np.array(values, dtype=np.int64)
+
+
 class Pairs(NamedTuple):
     """For each source, the patches that it can reach, nearest first, laid out as a CSR matrix."""
 
@@ -127,10 +132,11 @@ class Years(NamedTuple):
     rival_index: np.ndarray  # (rivals,): where theta has it
     rival_column: np.ndarray  # (rivals,)
     rival_values: np.ndarray  # (rivals, steps): what it is multiplied by
+    rival_unit: np.ndarray  # (rivals,): a change in it that is about as likely as 1 in a deviation
     turns: np.ndarray  # (turns, 2): a column, and what of it moves: one of these, or a rival
 
 
-EFFECTS, DEVIATION, CORRELATIONS = -1, -2, -3
+EFFECTS, DEVIATION, CORRELATIONS, ALL_BUT_TOTALS = -1, -2, -3, -4
 
 
 class Stages(NamedTuple):

@@ -10,6 +10,7 @@ a normal one, the `Guide`. Under the guide the effects have a normal posterior, 
 `standard` normal numbers, and the parameters have a marginal density that is quick to compute. A
 parameter moves on that, the effects follow with `standard` held, and a test of the true likelihood
 against the guide's corrects the move. A poor guide makes the chain slower, but never wrong.
+The parameters also take many steps with the totals held, which needs no likelihood at all.
 """
 
 import math
@@ -19,6 +20,7 @@ import numpy as np
 
 from metapop.engine.compiled import outer
 from metapop.inference.core.arrays import (
+    ALL_BUT_TOTALS,
     CORRELATIONS,
     DEVIATION,
     EFFECTS,
@@ -32,9 +34,9 @@ from metapop.inference.core.arrays import (
 from metapop.inference.core.steps import log_likelihood
 from metapop.inference.core.walks import copy_into, log_prior, stride
 
-# A column's correlations take this many steps under the guide for each test, times the square of
-# their number, since each leaves the others little room.
-_CORRELATION_STEPS = 3
+# The steps that need no likelihood come in batches, which grow from these sizes with the number of
+# correlations, since each leaves the others little room.
+_CORRELATION_STEPS, _HELD_STEPS = 2, 6
 
 
 class Guide(NamedTuple):
@@ -51,6 +53,7 @@ class _Work(NamedTuple):
     pull: np.ndarray  # (steps, columns): rootᵀ times the posterior mean's distance from that
     root: np.ndarray  # (steps, columns, columns): the Cholesky factor of the posterior's precision
     room: np.ndarray  # (2, columns, columns)
+    totals: np.ndarray  # (steps, columns): where they are held
 
 
 @outer
@@ -81,8 +84,22 @@ def _solve(root: np.ndarray, values: np.ndarray) -> None:
 
 
 @outer
-def _condition(years: Years, theta: np.ndarray, guide: Guide, work: _Work) -> float:
-    """Fill in `work`, and return the guide's log-likelihood with the effects integrated out."""
+def _add_rivals(
+    years: Years, theta: np.ndarray, start: np.ndarray, sign: float, result: np.ndarray
+) -> None:
+    for step in range(len(result)):
+        copy_into(result[step], start[step])
+        for rival in range(len(years.rival_index)):
+            added = theta[years.rival_index[rival]] * years.rival_values[rival, step]
+            result[step, years.rival_column[rival]] += sign * added
+
+
+@outer
+def _condition(years: Years, theta: np.ndarray, guide: Guide, work: _Work, held: bool) -> float:
+    """Fill in `work`, and return the guide's log-likelihood with the effects integrated out.
+
+    If the totals are `held`, return their log-prior in its place.
+    """
     (steps, columns), matrix, inverse = guide.best.shape, work.room[0], work.room[1]
     for row in range(columns):
         for column in range(row + 1):
@@ -103,13 +120,17 @@ def _condition(years: Years, theta: np.ndarray, guide: Guide, work: _Work) -> fl
             matrix[row, column] = 0.0
             for index in range(row, columns):
                 matrix[row, column] += inverse[row, index] * inverse[column, index]
-    for rival in range(len(years.rival_index)):
-        for step in range(steps):
-            added = theta[years.rival_index[rival]] * years.rival_values[rival, step]
-            work.expected[step, years.rival_column[rival]] += added
-    total = 0.0
+    _add_rivals(years, theta, work.expected, 1.0, work.expected)
+    total = -steps * math.log(spread)
     for step in range(steps):
         root, pull = work.root[step], work.pull[step]
+        if held:
+            for row in range(columns):
+                pull[row] = work.totals[step, row] - work.expected[step, row]
+                total += matrix[row, row] * pull[row] ** 2 / 2
+                for column in range(row + 1):
+                    total -= matrix[row, column] * pull[row] * pull[column]
+            continue
         for row in range(columns):
             for column in range(row + 1):
                 root[row, column] = matrix[row, column]
@@ -120,7 +141,7 @@ def _condition(years: Years, theta: np.ndarray, guide: Guide, work: _Work) -> fl
         determinant = _factorise(root)
         if determinant == 0:
             return -math.inf
-        total -= math.log(spread * determinant)
+        total -= math.log(determinant)
         _solve(root, pull)
         for row in range(columns):
             total += pull[row] * pull[row] / 2
@@ -173,35 +194,37 @@ def _walk_guided(
     parameters: np.ndarray,
     guide: Guide,
     work: _Work,
-    column: int,
-    what: int,
+    turn: int,
+    length: float,
     random: np.random.Generator,
 ) -> bool:
-    """Move a column's deviation, a rival or its correlations under the guide. Say if any moved.
+    """Move a turn's parameters by strides of this `length`, and say whether any has moved.
 
-    Correlations are taken in random order, which makes the walk reversible, as its test requires.
+    They are taken in random order, which makes the walk reversible, as its test requires.
     """
-    (steps, columns), moved = guide.best.shape, False
-    present = _condition(years, parameters, guide, work) + log_prior(priors, parameters)
-    for _ in range(_CORRELATION_STEPS * (columns - 1) ** 2 if what == CORRELATIONS else 1):
-        move, log_jacobian = stride(random), 0.0
-        if what == DEVIATION:  # long strides and short ones, as the best is not known
-            index = years.deviation[column]
-            value = parameters[index] + move * (0.15 + 0.45 * random.random())
-        elif what == CORRELATIONS:  # on Fisher's scale, which has room near −1 and 1
+    column, what, columns = years.turns[turn, 0], years.turns[turn, 1], len(years.deviation)
+    held, moved = what == ALL_BUT_TOTALS, False
+    count = _CORRELATION_STEPS * (columns - 1) ** 2 if what == CORRELATIONS else 1
+    present = _condition(years, parameters, guide, work, held) + log_prior(priors, parameters)
+    for _ in range(_HELD_STEPS * (1 + columns * (columns - 1)) ** 2 if held else count):
+        # Long strides and short ones, as the best depends on where the other parameters are.
+        move, log_jacobian = stride(random) * length * (0.1 + random.random() ** 2), 0.0
+        if held:
+            column = int(random.random() * columns)
+            choice = int(random.random() * (columns + len(years.rival_index))) - columns
+            what = choice if choice >= 0 else DEVIATION if choice == -1 else CORRELATIONS
+        if what == CORRELATIONS:  # on Fisher's scale, which has room near −1 and 1
             other = (column + 1 + int(random.random() * (columns - 1))) % columns
             index = years.correlation[max(other, column), min(other, column)]
-            value = math.tanh(math.atanh(parameters[index]) + move * random.random())
+            value = math.tanh(math.atanh(parameters[index]) + move)
             log_jacobian = math.log((1 - value**2) / (1 - parameters[index] ** 2))
         else:
-            index, precision = years.rival_index[what], 0.1
-            variance = math.exp(2 * parameters[years.deviation[column]])
-            for step in range(steps):
-                scatter = variance + 1 / guide.information[step, column]
-                precision += years.rival_values[what, step] ** 2 / scatter
-            value = parameters[index] + move / math.sqrt(precision + priors.precision[index])
+            index = years.deviation[column] if what == DEVIATION else years.rival_index[what]
+            value = parameters[index] + move * (
+                1.0 if what == DEVIATION else years.rival_unit[what]
+            )
         before, parameters[index] = parameters[index], value
-        density = _condition(years, parameters, guide, work) + log_prior(priors, parameters)
+        density = _condition(years, parameters, guide, work, held) + log_prior(priors, parameters)
         if density - present + log_jacobian > math.log(random.random()):
             present, moved = density, True
         else:
@@ -220,32 +243,43 @@ def walk_effects(
     priors: Priors,
     years: Years,
     guide: Guide,
+    strides: np.ndarray,
+    passed: np.ndarray,
     random: np.random.Generator,
 ) -> None:
-    """Take the `turns`: effects move year by year, or all together with a parameter."""
+    """Take the `turns`: effects move year by year, or all together with a parameter.
+
+    Each turn has its entry in `strides`, and adds to `passed` the share of its moves that passed.
+    """
     steps, columns = effects.shape
-    arrays, by_year = np.empty((4, steps, columns)), np.empty((4, steps))
-    work = _Work(
-        arrays[0], arrays[1], np.empty((steps, columns, columns)), np.empty((2, columns, columns))
-    )
+    arrays, by_year = np.empty((5, steps, columns)), np.empty((4, steps))
+    matrices = np.empty((steps + 2, columns, columns))
+    work = _Work(arrays[0], arrays[1], matrices[2:], matrices[:2], arrays[4])
     standard, new_effects, trial = arrays[2], arrays[3], theta.copy()
     true, guided, misfit, moves = by_year[0], by_year[1], by_year[2], by_year[3]
     parameters = trial[: len(theta) - states.shape[1] * law.has_patch_effects]
-    _condition(years, theta, guide, work)
+    _condition(years, theta, guide, work, np.bool_(False))
     _standardise(years, theta, work, effects, standard)
     # The turn −1 moves nothing, and finds the present `misfit`: what the guide leaves out.
     for turn in range(-1, len(years.turns)):
         column, what = years.turns[turn, 0], years.turns[turn, 1]
-        yearly = turn >= 0 and what == EFFECTS
+        yearly, held = turn >= 0 and what == EFFECTS, turn >= 0 and what == ALL_BUT_TOTALS
+        if held:
+            _add_rivals(years, theta, effects, 1.0, work.totals)
         if yearly:
             for step in range(steps):
-                moves[step] = stride(random)
+                moves[step] = stride(random) * strides[turn]
                 standard[step, column] += moves[step]
         elif turn >= 0 and not _walk_guided(
-            years, priors, parameters, guide, work, column, what, random
+            years, priors, parameters, guide, work, turn, strides[turn], random
         ):
             continue
-        _condition(years, trial, guide, work)
+        _condition(years, trial, guide, work, np.bool_(False))
+        if held:
+            copy_into(theta, trial)
+            _add_rivals(years, theta, work.totals, -1.0, effects)
+            _standardise(years, theta, work, effects, standard)
+            continue
         _set_effects(years, trial, guide, work, standard, new_effects, guided)
         log_likelihood(law, fields, rates, states, trial, new_effects, true)
         gain = 0.0
@@ -261,6 +295,7 @@ def walk_effects(
             if taken:
                 misfit[step] = true[step] - guided[step]
                 copy_into(effects[step], new_effects[step])
+                passed[turn] += (turn >= 0) / steps
         if taken:
             copy_into(theta, trial)
         else:
