@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from metapop.inference.process import correlation_name
+from metapop.inference.effects import correlation_name
 from metapop.inference.result import Posterior
 
 
