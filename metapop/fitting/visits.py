@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from metapop.model import Model
+from metapop.support.formats import checksum
 
 
 class Visits(NamedTuple):
@@ -24,6 +25,12 @@ class Visits(NamedTuple):
     @property
     def repeat(self) -> bool:
         return bool((np.diff(self.site) == 0).any())
+
+    @property
+    def digest(self) -> str:
+        """Equal for visits that found the same in the same patches and years, in any order."""
+        parts = self.table.index.astype(str), self.years[self.time], self.seen > 0
+        return checksum(repr(sorted(zip(*(part.tolist() for part in parts), strict=True))))
 
     def between(self, first: int, last: int, *, start: int) -> "Visits":
         """Those of some years, with time counted from the year `start`."""

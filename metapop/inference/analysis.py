@@ -271,6 +271,7 @@ def _description(problem: Problem, drawn: Sample) -> dict[str, Any]:
         ],
         "columns": problem.columns(),
         "visits": len(problem.sightings.classes),
+        "visits_sha256": problem.sightings.visits.digest,
         "iterations": drawn.iterations,
         "notes": notes,
         "versions": code.identity() | libraries,

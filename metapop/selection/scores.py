@@ -141,9 +141,8 @@ class ScoredPosterior(Scored):
         if varying.any():
             scores[varying], shapes, parameters = array_stats.loo(logs[varying])
         self.by_patch = pd.Series(scores, ids).sort_index()
-        last = pd.Series(record.arrays["last_seen"], ids).sort_index().to_dict()
-        counts = [record.arrays[name].tolist() for name in ("year", "seen", "visited")]
-        self.surveys = [posterior.species, record.about["visits"], last, *counts]
+        visits = record.about.get("visits_sha256", record.about["surveys_sha256"])
+        self.surveys = [posterior.species, sorted(ids), visits]
         self._draws, self._varying = posterior.draws, record.about["year_effects"]
         self._years = len(record.arrays["year"]) - 1
         conditions = posterior.futures().conditions

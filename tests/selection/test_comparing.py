@@ -100,6 +100,21 @@ def test_junk_is_seldom_called_better_among_fits():
 
 
 @pytest.mark.slow
+def test_posteriors_of_other_surveys_with_the_same_yearly_counts_are_refused():
+    def inferred(surveys):
+        brief = QUICK | {"iterations": 40, "years": (2000, 2003)}
+        return metapop.infer(ONE_SPECIES, LAND, surveys, **options(), **brief)
+
+    swapped, second = SURVEYS.copy(), SURVEYS["year"] == 2001
+    swapped.loc[second, "state"] = SURVEYS["state"][second].to_numpy()[::-1]
+    plain = inferred(SURVEYS)
+    with pytest.raises(MetapopError, match="not of the same surveys"):
+        compare_models({"plain": plain, "swapped": inferred(swapped)})
+    reordered = SURVEYS[SURVEYS["year"] < 2006].iloc[::-1].assign(observer="A")
+    assert not compare_models({"plain": plain, "reordered": inferred(reordered)}).worse
+
+
+@pytest.mark.slow
 def test_posteriors_judge_a_covariate_by_year_on_the_years(fits):
     def inferred(*columns, **more):
         return metapop.infer(ONE_SPECIES, LAND, SURVEYS, **options(*columns), **QUICK, **more)
