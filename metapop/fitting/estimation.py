@@ -24,6 +24,7 @@ from metapop.fitting.result import Fit
 from metapop.fitting.scoring import Score, doubts_about, for_patches, warn_of
 from metapop.fitting.search import NEGLIGIBLE, Search
 from metapop.model import Model, require_model_and_landscape
+from metapop.model.covariates import warn_of_new_categories
 from metapop.model.futures import Fitted
 from metapop.support.errors import MetapopError, spell_checked, warn
 from metapop.support.progress import Progress, reporter
@@ -143,6 +144,9 @@ def log_loss(
     observed = observe(model, landscape, visits, years, unvisited)
     names, past = covariate_names(model, {}), futures.conditions if futures else None
     known = yearly_columns(names, landscape, conditions, surveys, past)
+    if past and known:
+        for name, values in past.columns.items():
+            warn_of_new_categories(model.covariates, name, values, known.columns[name])
     likelihood = Likelihood(model, landscape, observed, known)
     if fitted is None or futures is None:
         score = Score.of(model, likelihood)

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from metapop.model.missing_codes import check_missing_codes
-from metapop.support.errors import MetapopError, check_keys, listing, number
+from metapop.support.errors import MetapopError, check_keys, listing, number, warn
 
 MOST_LEVELS = 30
 
@@ -107,6 +108,24 @@ def standardised(parameter: str, name: str, column: pd.Series) -> list[Covariate
             f"{listing(levels[:3])}. Merge them into at most {MOST_LEVELS}, or give numbers."
         )
     return [Covariate(parameter, name, level=one) for one in np.delete(levels, counts.argmax())]
+
+
+def warn_of_new_categories(
+    covariates: Iterable[Covariate], name: str, known: ArrayLike, *met: ArrayLike
+) -> None:
+    """A category that is not `known` has no coefficient, so a misspelt one would pass unseen."""
+
+    def categories(values: ArrayLike) -> set[str]:
+        return set(_labels(pd.Series(np.ravel(values)).dropna()).tolist())
+
+    if levels := {term.level for term in covariates if term.column == name and term.level}:
+        usual = levels | categories(known)
+        if new := set().union(*map(categories, met)) - usual:
+            warn(
+                f"The model knows no category {listing(map(repr, sorted(new)))} of {name!r}, and "
+                f"takes it as one without an effect. It knows {listing(map(repr, sorted(usual)))}. "
+                "Correct it if it is misspelt."
+            )
 
 
 def _covariate(given: object) -> Covariate:

@@ -19,6 +19,7 @@ from metapop.events.checks import checked_events, warn_of_polygons
 from metapop.events.noise import checked_noise
 from metapop.model import BoundModel, Model, require_model_and_landscape
 from metapop.model.conditions import Conditions
+from metapop.model.covariates import warn_of_new_categories
 from metapop.model.outlook import with_added_patches
 from metapop.model.states import Initial, share_edges, starting_state
 from metapop.runs.conditions import checked_conditions
@@ -90,7 +91,7 @@ def checked_recipe(
     conditions: Any = None,
     past: Conditions | None = None,
 ) -> Recipe:
-    """`past` has the yearly columns that a forecast draws from earlier years."""
+    """`past` has the yearly columns in the fitted years, from which a forecast draws."""
     require_model_and_landscape("simulate", model, land, "steps=...")
     steps, seed = whole_number("steps", steps), whole_number("seed", seed)
     kept = steps + 1 if keep_last is None else min(whole_number("keep_last", keep_last), steps + 1)
@@ -99,7 +100,9 @@ def checked_recipe(
     if conditions is not None:
         conditions = checked_conditions(conditions, model, land, steps)
         conditions = with_added_patches(conditions, whole, len(land))
+    past = past and with_added_patches(past, whole, len(land))
     _check_columns(model, whole, len(land), [conditions, past])
+    _warn_of_categories(model, whole, len(land), timed, conditions, past)
     changes = Changes(timed, model)
     changes.check()
     changes.warn_of_idle_factors()
@@ -141,6 +144,24 @@ def _check_columns(
     for covariate in model.covariates:
         having = [table for table in known if covariate.column in table.columns]
         BoundModel(model, whole, conditions=[*having, *known, None][0]).covariate_values(covariate)
+
+
+def _warn_of_categories(
+    model: Model,
+    whole: Landscape,
+    given: int,
+    events: list[dict[str, Any]],
+    conditions: Conditions | None,
+    past: Conditions | None,
+) -> None:
+    """Of those that added patches, events or future conditions bring in."""
+    coming: Mapping[str, Any] = conditions.columns if conditions else {}
+    known = {**coming, **(past.columns if past else {})}
+    for column in model.columns:
+        met = [event["set"][column] for event in events if column in event.get("set", {})]
+        values = whole.column(column) if column in whole.attributes else coming.get(column, [])
+        usual = values[:given] if column in whole.attributes else known.get(column, [])
+        warn_of_new_categories(model.covariates, column, usual, values, met)
 
 
 def as_first_released(recipe: Recipe, given: Landscape, initial: Initial) -> Recipe:

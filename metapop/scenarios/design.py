@@ -279,7 +279,7 @@ def _portable(design: Design, name: str) -> Table:
     model, land, given = design.model_of(name), design.landscape_of(name), design.arguments_of(name)
     if outlook := design.outlooks[name]:
         given["conditions"] = outlook.given if outlook.given.columns else None
-        given["past"] = outlook.past or outlook.given
+        given["past"] = (design.futures and design.futures.conditions) or outlook.given
     recipe = checked_recipe(model, land, **given, seed=0, boxes=None)
     warn_of_idle_factors(
         design.model.parameters, design.alternatives.get(name, {}).get("model", {})

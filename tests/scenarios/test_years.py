@@ -1,7 +1,9 @@
 """Conditions, trends and patch effects in runs, sweeps and forecasts."""
 
 import json
+import warnings
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -84,6 +86,45 @@ def test_an_added_patch_follows_the_nearest_and_a_change_overrides_the_years():
     options = {"steps": 2, "initial": FULL, "conditions": by_patch(), "events": [added, watered]}
     state = metapop.simulate(SWITCH, LAND, **options).final_state
     assert np.flatnonzero(state == 0).tolist() == [0, 3, 4, 40]
+
+
+def test_an_added_patch_has_the_nearest_patchs_past_years():
+    added = {"kind": "add", "step": 0, "xy": LAND.xy[[0]] + 1, "areas": 100}
+    stocked = {"kind": "introduce", "step": 0, "species": "occupied"}
+    study = forecast(Fitted(), {"more": {"events": [added, stocked]}}, steps=1, replicates=20)
+    baseline, more = occupied(study)[..., 1]
+    assert set(baseline) == {40, 30, 10} and (more == baseline + (baseline == 40)).all()
+
+
+@pytest.mark.parametrize("way", ["set", "conditions", "add", "log_loss"])
+def test_a_category_that_was_not_fitted_is_warned_of(way):
+    land = landscapes.from_points(LAND.xy, attributes={"soil": ["burnt", "green"] * 20})
+    terms = [{"parameter": "extinction", "column": c, "level": "burnt"} for c in ("fire", "soil")]
+    past = Conditions(np.array([2012, 2013]), {"fire": np.array([["burnt"], ["green"]], object)})
+    source = SimpleNamespace(
+        model=metapop.incidence_function(covariates=terms, extinction=0.2),
+        landscape=land,
+        futures=lambda: Futures(2014, {}, np.ones((1, 40), np.uint8), [[]], conditions=past),
+        summary=lambda: {"first_year": 2012, "last_year": 2014},
+    )
+
+    def use(category):
+        conditions = pd.DataFrame({"year": [2014], "fire": [category]})
+        if way == "log_loss":
+            surveys = pd.DataFrame({"patch": land.ids, "2014": 1, "2015": [0, 1] * 20})
+            return metapop.log_loss(source, land, surveys, conditions=conditions)
+        options = {
+            "set": {"kind": "change", "set": {"fire": category}},
+            "add": {"kind": "add", "xy": [[5, 5]], "areas": 9, "attributes": {"soil": category}},
+        }
+        if way == "conditions":
+            return forecast(source, {}, land, steps=1, conditions=conditions)
+        return forecast(source, {}, land, steps=1, events=[options[way] | {"step": 0}])
+
+    with warnings.catch_warnings(action="error"):
+        use("green")
+    with pytest.warns(metapop.MetapopWarning, match="no category 'Burnt'.* knows 'burnt', 'green'"):
+        use("Burnt")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from landscapes import Landscape
 from metapop.events.checks import Event
@@ -89,6 +88,6 @@ class Problem:
             "areas": self.land.areas[choice].tolist(),
         }
         if self.new.get("attributes") is not None:
-            columns = pd.DataFrame(self.new["attributes"]).columns
+            columns = list(self.new["attributes"])
             places["attributes"] = self.land.attributes.loc[choice, columns].to_dict("list")
         return [event | places for event in on(choice, "add")]

@@ -177,13 +177,14 @@ def test_restoring_what_a_road_takes_is_warned_of(brief, tmp_path):
         choose(**options, events=[road], candidates=[1, 4])
     assert not choose(**options, events=[road], candidates=[1, 4], locked_out=[1]).problem.cautions
     assert not choose(**options, events=[road | {"step": 1}], candidates=[1, 4]).problem.cautions
-    new = {"xy": [[100, 100]], "areas": [6000], "attributes": {"grazed": [1]}}
+    new = {"xy": [[100, 100]], "areas": [6000], "attributes": {"grazed": 1}}
     with pytest.warns(MetapopWarning, match="candidates 8 lie where"):
-        choose(
+        plan = choose(
             **options,
             events=[{"kind": "destroy", "step": 5, "where": "grazed = 1"}],
             candidates=new,
         )
+    assert plan.problem.events(plan.problem.candidates)[0]["attributes"] == {"grazed": [1]}
 
 
 def test_the_findings_count_the_known_populations_that_are_given_up(brief):
