@@ -137,7 +137,7 @@ def test_a_wrong_flag_is_named(project, command, tmp_path, flags, message):
 
 def test_a_fit_has_a_report_from_python_and_from_its_folder(project, command, tmp_path):
     page = metapop.write_report(project, tmp_path / "fit.html").read_text("utf-8")
-    assert page.count("<img") == 4 and "clumping" in page and "rate_by_forest" in page
+    assert page.count("<img") == 5 and "clumping" in page and "rate_by_forest" in page
     command("fit", "start.toml", "visits.csv")
     for newer in ("checks.csv", "chances.png"):  # the first release wrote neither
         (tmp_path / "start-fit" / newer).unlink()

@@ -52,7 +52,7 @@ def test_the_futures_carry_each_draws_patch_effects_and_the_fitted_conditions(po
 def test_it_records_what_the_covariates_were(posterior):
     columns = posterior.record.about["columns"]
     assert columns["extinction"]["drought"] == {"low": 0, "median": 2, "high": 5}
-    assert columns["detection"]["drought"] == {"low": 0, "median": 2.5, "high": 5}
+    assert columns["detection"]["drought"] == {"low": 0, "median": 2.5, "high": 5, "by_year": True}
     assert list(columns["rate"]["use"]["levels"]) == ["mown", "grazed"]
 
 

@@ -139,7 +139,7 @@ def test_covariates_that_make_up_for_a_rate_silence_its_warning():
 
 def test_a_report_ranks_by_what_suits_and_not_where_all_are_alike():
     def text(model, land):
-        return html.unescape(" ".join(map(str, parts.persistence_blocks(model, land))))
+        return html.unescape(" ".join(map(str, parts.persistence_blocks(BoundModel(model, land)))))
 
     land = scattered(50)
     established, frail = text(at(8, land), land), text(at(1.1, land), land)
