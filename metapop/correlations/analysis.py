@@ -11,10 +11,11 @@ from landscapes.regular import Tiling
 from metapop.correlations.classes import checked_edges, default_edges
 from metapop.correlations.lattice_pairs import LatticePairs
 from metapop.correlations.listed_pairs import ListedPairs
-from metapop.correlations.record import Record, as_landscape, from_array, from_run
+from metapop.correlations.record import Record, from_array, from_run
 from metapop.correlations.result import Correlations
 from metapop.correlations.tally import Tally
 from metapop.runs.result import Run
+from metapop.runs.snapshots import as_landscape
 from metapop.support.errors import MetapopError, spell_checked, warn
 from metapop.support.progress import Progress, reporter
 

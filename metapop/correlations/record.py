@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-import landscapes
 from landscapes import Landscape
 from landscapes.regular import Tiling
 from metapop.model import ABSENT
 from metapop.model.definition import MOST_STATES
 from metapop.runs.result import Run
-from metapop.support.errors import MetapopError, listing, whole_number
+from metapop.runs.snapshots import checked_snapshots, steps_after_burn_in
+from metapop.support.errors import MetapopError, listing
 
 USUAL_NAMES = {2: ("empty", "occupied"), 3: ("empty", "host", "parasitoid")}
 # A list of pairs is read once for many snapshots, where a lattice does best within the cache.
@@ -46,7 +46,7 @@ class Record:
 def from_run(run: Run, burn_in: int | None) -> Record:
     """A run that kept no snapshots still has its last state."""
     source = run.states if len(run.states) else run.final_state[None]
-    steps = _steps(run.steps + 1 - len(source), run.steps, burn_in, run.burn_in)
+    steps = steps_after_burn_in(run.steps + 1 - len(source), run.steps, burn_in, run.burn_in)
     return Record(source, run.landscape, tuple(run.model.states), steps)
 
 
@@ -55,21 +55,8 @@ def from_array(
 ) -> Record:
     if np.ma.isMaskedArray(source):
         source = np.ma.filled(source.astype(float), np.nan)
-    if not hasattr(source, "shape") or hasattr(source, "iloc"):
-        try:
-            source = np.asarray(source)
-        except ValueError:
-            raise MetapopError("Every snapshot must have one state a patch.") from None
-    layouts: list[tuple[int, ...]] = [(len(land),)]
-    if isinstance(land, Tiling):
-        layouts.append(land.shape)
-    shape = tuple(source.shape)
-    if shape in layouts:
-        source = np.asarray(source)[None]
-    elif shape[1:] not in layouts or shape[0] == 0:
-        wanted = " or ".join(f"(snapshots, {listing(layout)})" for layout in layouts)
-        raise MetapopError(f"The states have shape {shape}. This landscape needs {wanted}.")
-    steps = _steps(0, len(source) - 1, burn_in, 0)
+    source = checked_snapshots(source, len(land), land.shape if isinstance(land, Tiling) else None)
+    steps = steps_after_burn_in(0, len(source) - 1, burn_in, 0)
     count = 1 + max(map(_highest_code, _batches(source, steps[0], land)))
     if states is None:
         return Record(source, land, USUAL_NAMES.get(max(count, 2)) or _numbered(count), steps)
@@ -79,10 +66,6 @@ def from_array(
             f"{len(names) - 1}. Name each one."
         )
     return Record(source, land, names, steps)
-
-
-def as_landscape(landscape: Any) -> Landscape:
-    return landscape if isinstance(landscape, Landscape) else landscapes.from_points(landscape)
 
 
 def _numbered(count: int) -> tuple[str, ...]:
@@ -96,16 +79,6 @@ def checked_names(states: Any) -> tuple[str, ...]:
     if not len(set(names)) == len(names) <= MOST_STATES:
         raise MetapopError(f"states must be at most {MOST_STATES} names, each given once.")
     return names
-
-
-def _steps(first: int, last: int, burn_in: int | None, usual: int) -> range:
-    burn_in = usual if burn_in is None else whole_number("burn_in", burn_in)
-    if burn_in > last:
-        raise MetapopError(
-            f"burn_in={burn_in} leaves no snapshot: the last is at step {last}. "
-            "Give a smaller burn_in."
-        )
-    return range(max(first, burn_in), last + 1)
 
 
 def _batches(source: Any, first: int, land: Landscape) -> Iterator[np.ndarray]:

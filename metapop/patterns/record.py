@@ -1,19 +1,17 @@
 """The snapshots to analyse, from a run or from anywhere else, checked once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-import landscapes
 from landscapes import Landscape
 from landscapes.regular import Tiling
 from metapop.model import ABSENT
 from metapop.patterns.domains import STATES
 from metapop.runs.result import Run
+from metapop.runs.snapshots import as_landscape, checked_snapshots, steps_after_burn_in
 from metapop.support.errors import MetapopError, listing, warn, whole_number
 
 _BYTES_AT_ONCE = 2**20
@@ -79,7 +77,7 @@ def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
         burn_in = whole_number("burn_in", burn_in)
     if not isinstance(source, Run):
         states, landscape = _from_array(source, landscape)
-        return Record(states, _located(landscape), _steps(0, len(states), burn_in), 0)
+        return Record(states, landscape, steps_after_burn_in(0, len(states) - 1, burn_in, 0), 0)
     if landscape is not None:
         raise MetapopError("A run has its own landscape. Give landscape only with an array.")
     names, landscape = tuple(source.model.states), _located(source.landscape)
@@ -95,7 +93,7 @@ def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
             "This run kept no snapshots. Run it again with keep_last=1000, or at least 1."
         )
     offset = int(source.states.steps[0])
-    steps = _steps(offset, len(source.states), source.burn_in if burn_in is None else burn_in)
+    steps = steps_after_burn_in(offset, offset + len(source.states) - 1, burn_in, source.burn_in)
     recoding = None
     if names != pattern_names(names):
         recoding = np.full(ABSENT + 1, ABSENT, np.uint8)
@@ -124,23 +122,9 @@ def _from_array(states: Any, landscape: Any) -> tuple[Any, Landscape]:
             "Give a run (metapop.load reads one from a file), or an array of states together with "
             "landscape=: the patches' (x, y), or a landscape such as landscapes.lattice(size)."
         )
-    if not isinstance(landscape, Landscape):
-        landscape = landscapes.from_points(landscape)
-    if not hasattr(states, "shape") or hasattr(states, "iloc"):
-        try:
-            states = np.asarray(states)
-        except ValueError:
-            raise MetapopError("Every snapshot must have one state a patch.") from None
-    shape = tuple(states.shape)
-    layouts: list[tuple[int, ...]] = [(len(landscape),)]
-    if isinstance(landscape, Tiling) and landscape.sites is None:
-        layouts.append(landscape.shape)
-    if shape in layouts:
-        return np.asarray(states)[None], landscape
-    if shape[1:] not in layouts or shape[0] == 0:
-        wanted = " or ".join(f"(snapshots, {listing(layout)})" for layout in layouts)
-        raise MetapopError(f"The states have shape {shape}. This landscape needs {wanted}.")
-    return states, landscape
+    land = as_landscape(landscape)
+    picture = land.shape if isinstance(land, Tiling) and land.sites is None else None
+    return checked_snapshots(states, len(land), picture), _located(land)
 
 
 def _located(landscape: Landscape) -> Landscape:
@@ -149,16 +133,6 @@ def _located(landscape: Landscape) -> Landscape:
             "Patterns need coordinates, and this graph has none. Give its nodes x and y."
         )
     return landscape
-
-
-def _steps(first: int, frames: int, burn_in: int | None) -> range:
-    steps = range(max(first, burn_in or 0), first + frames)
-    if not steps:
-        raise MetapopError(
-            f"burn_in={burn_in} leaves no snapshot: the last is at step {steps.stop - 1}. "
-            "Give a smaller burn_in."
-        )
-    return steps
 
 
 def _codes(states: np.ndarray) -> np.ndarray:

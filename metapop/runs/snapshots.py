@@ -1,4 +1,4 @@
-"""Snapshots that are read one at a time, from wherever they lie."""
+"""Snapshots that are read one at a time, from wherever they lie, and checks of a user's own."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
@@ -6,22 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from landscapes import Landscape, from_points
 from landscapes.memory import require_memory
-from metapop.support.errors import MetapopError
+from metapop.support.errors import MetapopError, listing, whole_number
 
 _ARRAY_METHODS = {
-    "all",
-    "any",
-    "astype",
-    "copy",
-    "flatten",
-    "max",
-    "mean",
-    "min",
-    "ravel",
-    "reshape",
-    "sum",
-    "tolist",
+    *("all", "any", "max", "mean", "min", "sum"),
+    *("astype", "copy", "flatten", "ravel", "reshape", "tolist"),
 }
 
 
@@ -89,3 +80,38 @@ class Snapshots(NDArrayOperatorsMixin):
     def __repr__(self) -> str:
         span = f", steps {self.steps[0]} to {self.steps[-1]}" if len(self) else ""
         return f"<Snapshots: {len(self):,} frames of {self.shape[1]:,} patches{span}>"
+
+
+def as_landscape(landscape: Any) -> Landscape:
+    """A landscape, or the one whose patches lie at these (x, y)."""
+    return landscape if isinstance(landscape, Landscape) else from_points(landscape)
+
+
+def checked_snapshots(states: Any, patches: int, picture: tuple[int, int] | None) -> Any:
+    """A user's snapshots along the first axis, each flat or in the shape of a lattice's `picture`.
+
+    An array that lies on disk is not loaded.
+    """
+    if not hasattr(states, "shape") or hasattr(states, "iloc"):
+        try:
+            states = np.asarray(states)
+        except ValueError:
+            raise MetapopError("Every snapshot must have one state a patch.") from None
+    shape, layouts = tuple(states.shape), [(patches,), *([picture] if picture else [])]
+    if shape in layouts:
+        return np.asarray(states)[None]
+    if shape[1:] not in layouts or shape[0] == 0:
+        wanted = " or ".join(f"(snapshots, {listing(layout)})" for layout in layouts)
+        raise MetapopError(f"The states have shape {shape}. This landscape needs {wanted}.")
+    return states
+
+
+def steps_after_burn_in(first: int, last: int, burn_in: int | None, usual: int) -> range:
+    """Those from `first` to `last` that the burn-in leaves. It is the `usual` one by default."""
+    burn_in = usual if burn_in is None else whole_number("burn_in", burn_in)
+    if burn_in > last:
+        raise MetapopError(
+            f"burn_in={burn_in} leaves no snapshot: the last is at step {last}. "
+            "Give a smaller burn_in."
+        )
+    return range(max(first, burn_in), last + 1)
