@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from landscapes.io.notes import rounded
-from metapop.patterns.swings import FrameRatio
+from metapop.support.estimates import Estimate
 
 SWINGS = "Swings of the whole landscape inflate the wall length ratio"
 # The paper's homogeneous case is a tenth below 1, so no smaller departure counts as pattern.
@@ -13,7 +13,7 @@ _NONE_BELOW = 1.25
 _INFLATED_ABOVE = 1.25
 
 
-def sentence(ratio: FrameRatio, steps: range, width: float) -> str:
+def sentence(ratio: Estimate, steps: range, width: float) -> str:
     span = f"steps {steps[0]:,} to {steps[-1]:,}" if len(steps) > 1 else f"step {steps[0]:,}"
     smoothing = f"a smoothing of {rounded(width)}"
     if math.isnan(ratio.low):

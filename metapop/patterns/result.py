@@ -12,11 +12,11 @@ from metapop.patterns.findings import sentence
 from metapop.patterns.measures import Measures
 from metapop.patterns.record import Record
 from metapop.patterns.snapshot import Snapshot
-from metapop.patterns.swings import FrameRatio, frame_ratio
+from metapop.patterns.swings import frame_ratio
 from metapop.patterns.tallies import quotient
 from metapop.patterns.tracking import Frame, follow
 from metapop.support.errors import MetapopError, whole_number
-from metapop.support.estimates import Estimate, tabulate
+from metapop.support.estimates import Estimate, flatten, tabulate
 from metapop.support.results import Result
 
 
@@ -37,7 +37,7 @@ class Patterns(Measures, Result):
         background: Measures,
         radius: float,
         watch: Callable[[Iterable[Frame]], Iterator[Frame]],
-        sampled: FrameRatio | None = None,
+        sampled: Estimate | None = None,
         lasting: float = 0.0,
     ) -> None:
         self.landscape, self.background, self.radius = record.landscape, background, radius
@@ -59,7 +59,7 @@ class Patterns(Measures, Result):
     @property
     def estimates(self) -> pd.DataFrame:
         """The one measure of `summary()` that has an interval: `frame_wall_length_ratio`."""
-        return tabulate({"frame_wall_length_ratio": Estimate(*self._frame_ratio)})
+        return tabulate({"frame_wall_length_ratio": self._frame_ratio})
 
     @property
     def compared_length(self) -> str:
@@ -135,9 +135,7 @@ class Patterns(Measures, Result):
             **{f"background_{name}": random[name] for name in ("vortices", *lengths)},
             "wall_length_ratio": ratios[compared],
             "wall_length_excess": own[compared] - random[compared],
-            "frame_wall_length_ratio": self._frame_ratio.estimate,
-            "frame_wall_length_ratio_low": self._frame_ratio.low,
-            "frame_wall_length_ratio_high": self._frame_ratio.high,
+            **flatten({"frame_wall_length_ratio": self._frame_ratio}),
             "ratio_between_vortices": ratios["wall_length"],
             "ratio_per_vortex": ratios["wall_length_per_vortex"],
             **vortex_number.fit_rates(frames),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,6 +9,7 @@ from scipy.special import stdtrit
 from metapop.patterns.domains import DomainFinder, classify
 from metapop.patterns.record import Record
 from metapop.patterns.tracing import trace
+from metapop.support.estimates import MISSING, Estimate
 
 _SAMPLED = (30, 100)
 _BLOCKS = 10
@@ -17,25 +17,18 @@ _BLOCKS = 10
 _SWINGING_ABOVE = 4
 
 
-class FrameRatio(NamedTuple):
-    """Wall length per vortex ÷ that of the same snapshots shuffled, with its 95% interval."""
+def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float) -> Estimate:
+    """Wall length per vortex ÷ that of the same snapshots shuffled.
 
-    estimate: float
-    low: float
-    high: float
-
-
-def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float) -> FrameRatio:
-    """From a row (wall length, vortices) a snapshot, with `own` in the order of time.
-
-    `lasting` is the snapshots' `lasting_share`.
+    Both have a row (wall length, vortices) a snapshot, with `own` in the order of time. `lasting`
+    is the snapshots' `lasting_share`.
     """
     if not (own.any(axis=0).all() and shuffled.any(axis=0).all()):
-        return FrameRatio(math.nan, math.nan, math.nan)
+        return MISSING
     length, vortices = own.mean(axis=0) / shuffled.mean(axis=0)
     ratio = float(length / vortices)
     if len(shuffled) < 2:
-        return FrameRatio(ratio, math.nan, math.nan)
+        return Estimate(ratio, math.nan, math.nan)
     # What each snapshot adds to the ratio's logarithm.
     series, chance = ((rows / rows.mean(axis=0)) @ [1, -1] for rows in (own, shuffled))
     margin = stdtrit(len(chance) - 1, 0.975) * chance.std(ddof=1)
@@ -46,7 +39,7 @@ def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float) -> FrameR
     # The luck of an arrangement that lasts is the same in every snapshot, so no block shows it.
     error = math.hypot(error, margin * lasting) if len(series) > 1 else error
     factor = math.exp(math.hypot(error, margin / math.sqrt(len(chance))))
-    return FrameRatio(ratio, ratio / factor, ratio * factor)
+    return Estimate(ratio, ratio / factor, ratio * factor)
 
 
 def lasting_share(averages: np.ndarray, present: np.ndarray) -> float:
@@ -74,7 +67,7 @@ def sampled_ratio(
     background_frames: int,
     seed: int,
     lasting: float,
-) -> tuple[FrameRatio, bool]:
+) -> tuple[Estimate, bool]:
     """The ratio from a sample of the snapshots, and whether the whole landscape swings.
 
     Nothing is tracked, so this adds little to an analysis about another centre.
