@@ -7,7 +7,7 @@ from PIL import Image
 import landscapes
 import metapop
 from metapop import MetapopError, analyze_patterns
-from metapop.cli.pattern_results import pattern_results
+from metapop.cli.analyses import pattern_results
 from metapop.figures import domains
 from metapop.figures import patterns as figures
 from tests.patterns.planted import places, random_states, scattered, sectors

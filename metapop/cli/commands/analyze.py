@@ -79,9 +79,7 @@ def command(
 ) -> None:
     """Measure a run's patterns, correlations, oscillations and synchrony."""
     from landscapes import LandscapeError
-    from metapop.cli.correlation_results import correlation_results, read_edges
-    from metapop.cli.dynamics_results import dynamics_results, read_densities
-    from metapop.cli.pattern_results import pattern_results
+    from metapop.cli import analyses
     from metapop.patterns.domains import CENTRES, SECTORS
     from metapop.support.errors import number, unknown, whole_number
     from metapop.support.locating import saved_run
@@ -98,7 +96,7 @@ def command(
             raise metapop.MetapopError(unknown(flag, given, choices))
     if width is not None:
         number("--width", width, positive=True)
-    limits = None if edges is None else read_edges(edges)
+    limits = None if edges is None else analyses.read_edges(edges)
     source = saved_run(source)
     with source.open("rb") as file:
         is_run = file.read(4) == b"\x89HDF" or source.suffix.lower() == ".nc"
@@ -106,7 +104,10 @@ def command(
         digest = None if out is None else hashlib.file_digest(file, "sha256").hexdigest()
     reading = {"sheet": sheet, "decimal": decimal}
     with speaking_of_flags(reading):
-        data = metapop.load(source) if is_run else read_densities(source, columns or (), **reading)
+        if is_run:
+            data = metapop.load(source)
+        else:
+            data = analyses.read_densities(source, columns or (), **reading)
 
     of_dynamics: dict[str, Any] = {"order": order, "min_patches": min_patches, "death": death}
     of_dynamics |= {"boxes": "auto" if boxes is None else boxes, "columns": columns or None}
@@ -128,7 +129,7 @@ def command(
     if dynamics:
         found = metapop.analyze_dynamics(data, burn_in=burn_in, **of_dynamics)
         with folders["dynamics"].writing() as place:
-            result["dynamics"], lines = dynamics_results(found, place)
+            result["dynamics"], lines = analyses.dynamics_results(found, place)
             folders["dynamics"].summary = result["dynamics"]
         shown["dynamics"] = [*lines, "", *found.findings]
 
@@ -148,11 +149,11 @@ def command(
 
     how: dict[str, Any] = {"burn_in": burn_in, "progress": True}
     if patterns:
-        analyse = partial(pattern_results, data, animation=animation, **how, **of_patterns)
+        analyse = partial(analyses.pattern_results, data, animation=animation, **how | of_patterns)
         in_space("patterns", analyse, needed=not dynamics)
     needed = edges is not None or not (patterns or dynamics)
     if correlations and (is_run or needed):
-        analyse = partial(correlation_results, data, edges=limits, **how)
+        analyse = partial(analyses.correlation_results, data, edges=limits, **how)
         in_space("correlations", analyse, needed=needed)
     parts = [shown[name] for name in ("patterns", "correlations", "dynamics") if name in shown]
     lines = [line for part in parts for line in ("", *part)][1:]
