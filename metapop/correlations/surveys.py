@@ -13,7 +13,8 @@ from metapop.model import ABSENT, Decay, Model
 from metapop.support.errors import listing
 from metapop.surveys.matching import located, possible_states, span_of
 from metapop.surveys.patches import on_map
-from metapop.surveys.reading import NOT_PRESENT, PRESENT, Surveys, read_surveys
+from metapop.surveys.reading import Surveys, read_surveys
+from metapop.surveys.states import NOT_PRESENT, PRESENT
 
 # Up to this share of a year's finds may be partly known, and then count as not visited.
 _FEW = 0.1

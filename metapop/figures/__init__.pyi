@@ -9,9 +9,9 @@ from .dynamics import plot_mean_field as plot_mean_field
 from .dynamics import plot_oscillations as plot_oscillations
 from .dynamics import plot_poincare as plot_poincare
 from .dynamics import plot_spectra as plot_spectra
-from .effects import plot_effects as plot_effects
 from .fitting import plot_calibration as plot_calibration
 from .fitting import plot_colonisation as plot_colonisation
+from .fitting import plot_effects as plot_effects
 from .fitting import plot_surveys as plot_surveys
 from .inference import plot_chances as plot_chances
 from .inference import plot_hindcast as plot_hindcast

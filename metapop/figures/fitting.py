@@ -1,4 +1,4 @@
-"""Pictures of the result of `fit`."""
+"""Pictures of the result of `fit`, and of the covariates' effects in a fit or a posterior."""
 
 import math
 
@@ -11,10 +11,16 @@ from matplotlib.ticker import MaxNLocator
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.fitting import Fit
+from metapop.fitting.effects import Effects, covariates_of
+from metapop.model import Spread
 from metapop.support.errors import MetapopError
 
 PREDICTED = style.PALETTE[0]
 _PANELS_IN_A_ROW = 3
+EFFECTS_CAPTION = (
+    "Each chance against a covariate, with its 95% band, for the median patch in a mean year. "
+    "The other covariates do not change along with it."
+)
 
 
 @draws(Fit, "fit")
@@ -41,7 +47,7 @@ def plot_surveys(result: Fit, /) -> Figure:
 def plot_calibration(result: Fit, /) -> Figure:
     """How often each change happened, against its predicted probability."""
     changes = list(result.calibration.groupby(["before", "after"], sort=False))
-    figure, panels = titled_panels(len(changes), "Calibration")
+    figure, panels = _titled_panels(len(changes), "Calibration")
     for axes, (_, rows) in zip(panels, changes, strict=True):
         top = min(1.02, 1.08 * rows[["predicted", "observed_high"]].to_numpy().max())
         axes.plot([0, top], [0, top], color=PREDICTED, linewidth=1, label="perfect agreement")
@@ -56,7 +62,7 @@ def plot_calibration(result: Fit, /) -> Figure:
 def plot_colonisation(result: Fit, /) -> Figure:
     """How often patches were colonised, against their connectivity in the year before."""
     spreads = list(result.colonisation.groupby("transition", sort=False))
-    figure, panels = titled_panels(len(spreads), "Colonisation against connectivity")
+    figure, panels = _titled_panels(len(spreads), "Colonisation against connectivity")
     for axes, (_, rows) in zip(panels, spreads, strict=True):
         connectivity = rows["connectivity"]
         axes.plot(connectivity, rows["predicted"], ".-", color=PREDICTED, label="predicted")
@@ -75,7 +81,35 @@ def plot_colonisation(result: Fit, /) -> Figure:
     return figure
 
 
-def titled_panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
+@draws(Effects, "infer or fit")
+def plot_effects(result: Effects, /) -> Figure:
+    """A panel for each covariate of a fit or a posterior, with the table of its `effect`."""
+    if not (covariates := covariates_of(result)):
+        raise MetapopError("This model has no covariates. Add some with covariates={...}.")
+    figure, panels = _titled_panels(len(covariates), "Effects of the covariates")
+    model = result._bound.model
+    for axes, ((part, column), terms) in zip(panels, covariates.items(), strict=True):
+        table = result.effect(part, column)
+        if terms[0].level is None:
+            axes.fill_between("value", "low", "high", data=table, color=PREDICTED, alpha=0.25, lw=0)
+            axes.plot("value", "estimate", data=table, color=PREDICTED)
+            axes.ticklabel_format(axis="x", useOffset=False)
+            axes.locator_params(axis="x", nbins=5, integer=column == "year")
+        else:
+            places, labels = np.arange(len(table)), [style.literal(str(v)) for v in table["value"]]
+            axes.vlines(places, table["low"], table["high"], color=PREDICTED)
+            axes.plot(places, table["estimate"], "o", color=PREDICTED)
+            axes.set_xticks(places, labels, rotation=90 * (len("".join(labels)) > 28))
+            axes.set_xlim(-0.5, len(table) - 0.5)
+        change = part.removesuffix("_probability").replace("_", " ")
+        if part in model.strengths and isinstance(model.acted_on(part)[0], Spread):
+            change = " ".join([change.removesuffix("rate").strip(), "colonisation"]).strip()
+        axes.set(xlabel=style.literal(column), ylabel=style.literal(f"chance of {change}"))
+        axes.set_ylim(bottom=0)
+    return figure
+
+
+def _titled_panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
     if not count:
         raise MetapopError(f"{title}: no observed step could have made such a change.")
     rows = math.ceil(count / _PANELS_IN_A_ROW)

@@ -12,7 +12,7 @@ from landscapes.io.notes import counted
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, listing
 from metapop.surveys.matching import located, possible_states, span_of
-from metapop.surveys.reading import EITHER
+from metapop.surveys.states import EITHER
 
 UNVISITED = {
     "empty": "as empty",
@@ -62,11 +62,7 @@ class Observations:
 
 
 def observe(
-    model: Model,
-    land: Landscape,
-    visits: pd.DataFrame,
-    years: Sequence[int] | None,
-    unvisited: str,
+    model: Model, land: Landscape, visits: pd.DataFrame, years: Sequence[int] | None, unvisited: str
 ) -> Observations:
     """The steps between `years` in a table from `read_surveys`. Later years are never looked at."""
     check_keys("choice of unvisited", [unvisited], UNVISITED)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from landscapes.io.tables.writing import write_csv
-from metapop.figures import effects, fitting, inference, style
+from metapop.figures import fitting, inference, style
 from metapop.fitting import Fit
 from metapop.fitting.checks import about_checks
 from metapop.fitting.effects import covariates_of
@@ -27,7 +27,7 @@ _CAPTIONS = {
     "chances": "The chance that each patch is occupied a year after the last survey.",
     "calibration": "How often each change happened, against its predicted probability.",
     "colonisation": "How often patches were colonised, against their connectivity.",
-    "effects": effects.CAPTION,
+    "effects": fitting.EFFECTS_CAPTION,
 }
 PICTURES = [f"{name}.png" for name in _CAPTIONS]
 
@@ -55,7 +55,7 @@ def write_tables_and_pictures(fitted: Fit, folder: Path) -> None:
         if name == "chances" or len(getattr(fitted, name)):
             style.save(plot(fitted), folder / f"{name}.png")
     if covariates_of(fitted):
-        style.save(effects.plot_effects(fitted), folder / "effects.png")
+        style.save(fitting.plot_effects(fitted), folder / "effects.png")
 
 
 def saved_form(fitted: Fit) -> Saved:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from metapop.figures import effects, inference
+from metapop.figures import fitting, inference
 from metapop.fitting import checks
 from metapop.fitting.effects import covariates_of
 from metapop.inference.result import Posterior, heading
@@ -40,7 +40,7 @@ def posterior_page(posterior: Posterior, title: str | None, source: str | None) 
         "Occupancy": maps,
         "Hindcast": hindcast_blocks(posterior),
         "Estimates": estimate_blocks(posterior),
-        "Effects": [Picture.of(effects.plot_effects(posterior), effects.CAPTION)]
+        "Effects": [Picture.of(fitting.plot_effects(posterior), fitting.EFFECTS_CAPTION)]
         if covariates_of(posterior)
         else [],
         "Checks": check_blocks(posterior.checks),

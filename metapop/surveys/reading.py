@@ -18,20 +18,13 @@ from metapop.surveys.histories import spread_histories
 from metapop.surveys.layout import describe_layout, find_layout
 from metapop.surveys.meanings import check_used, translated
 from metapop.surveys.options import Options, warn
-from metapop.surveys.parasitoids import mark_unsought
 from metapop.surveys.patches import patch_column, with_patches_as_rows
 from metapop.surveys.seasons import check_years
 from metapop.surveys.sources import Surveys, open_surveys
-from metapop.surveys.states import (
-    EITHER,
-    NOT_PRESENT,
-    PRESENT,
-    by_year,
-    with_marks_as_numbers,
-)
+from metapop.surveys.states import by_year, mark_unsought, with_marks_as_numbers
 from metapop.surveys.visits import OWN, every_visit, occasions_of, with_unlisted
 
-__all__ = ["EITHER", "NOT_PRESENT", "PRESENT", "Surveys", "read_surveys"]
+__all__ = ["Surveys", "read_surveys"]
 
 
 @spell_checked

@@ -1,7 +1,7 @@
 """From the cells of a survey to states, and from a year's visits to its one state."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +27,7 @@ _TICKS = ({"x"}, {"+"}, {"✓"}, {"✔"}, {"×"})
 _LETTERS = {"p": "a", "t": "f"}  # which could also be a model's own states
 _SOME = r"[1-9][0-9]{0,2}[.,][0-9]{3}|> ?[0-9]+|(?:~|ca?\.?)? ?[1-9][0-9]*(?:\+| ?[-–] ?[0-9]+)?"
 _WHOLE = r"^(-?[0-9]+)[.,]0*$"
+_EXPECTED_PARASITOIDS = 5
 
 
 def rank(labels: pd.Series) -> pd.Series:
@@ -176,3 +177,26 @@ def by_year(visits: pd.DataFrame, name: str) -> pd.DataFrame:
             "highest stands for the year. Or choose one visit with where=...."
         )
     return distinct.loc[ranks.fillna(np.inf).groupby(years).idxmax()]
+
+
+def mark_unsought(table: Table, visits: pd.DataFrame, unsought: Sequence[int]) -> None:
+    """Apply `parasitoid_unknown`, and point out other years that look as if they need it."""
+    names = visits["state"].str.lower()
+    hosts, chosen = names.isin(["host", "parasitoid"]), visits["year"].isin(unsought)
+    if idle := sorted(set(unsought) - set(visits["year"][hosts | (names == HOST_PRESENT)])):
+        raise MetapopError(
+            f"parasitoid_unknown names {listing(idle)}, when no patch is called 'host' or "
+            "'parasitoid'. Check the years, and give states as names or as host and parasitoid."
+        )
+    visits.loc[hosts & chosen, "state"] = HOST_PRESENT
+    if unsought:
+        table.notes.append(f"The parasitoid was taken as unknown in {listing(unsought, most=30)}.")
+    found = (names == "parasitoid")[hosts & ~chosen]
+    years = found.groupby(visits["year"]).agg(["sum", "size"])
+    blank = (years["sum"] == 0) & (years["size"] * found.mean() >= _EXPECTED_PARASITOIDS)
+    if blank.any() and years.index[blank].min() < years.index[years["sum"] > 0].max():
+        warn(
+            table,
+            f"No parasitoid is recorded in {listing(years.index[blank])}, but it is later. If "
+            f"nobody looked for it, pass parasitoid_unknown={years.index[blank].tolist()}.",
+        )

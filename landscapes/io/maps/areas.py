@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from landscapes.errors import listing
+from landscapes.errors import LandscapeError, listing
 from landscapes.io.maps.columns import AREA_NAMES
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.projection import Plane
@@ -74,3 +74,14 @@ def _units_elsewhere(table: Table) -> list[str]:
     pairs = (pair for text in texts for pair in pairwise(["", *words(text)]))
     units = {split_unit(" ".join(pair))[1] for pair in pairs}
     return [unit for unit in AREAS if unit in units and unit != "m2"]
+
+
+def large_enough(areas: np.ndarray, least: float) -> np.ndarray:
+    keep = areas >= least * (1 - 1e-9)
+    if not keep.any():
+        raise LandscapeError(
+            f"No patch has the min_area of {least:,.10g} m²: "
+            f"the largest has {areas.max():,.10g} m². "
+            "Lower it, or check the unit of the areas."
+        )
+    return keep

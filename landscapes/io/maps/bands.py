@@ -1,4 +1,4 @@
-"""The cells of one band of a raster file."""
+"""The cells of one band of a raster file, and how long the steps between them are."""
 
 import math
 import shutil
@@ -14,10 +14,12 @@ import rasterio
 
 from landscapes.errors import LandscapeError, listing, unknown
 from landscapes.io import limits
-from landscapes.io.maps.projection import system_beside
+from landscapes.io.maps.projection import parsed_crs, system_beside
 from landscapes.io.maps.vector_kinds import beside
 from landscapes.io.notes import Notes
 from landscapes.memory import require_memory
+from landscapes.resistance.surface import STEPS
+from landscapes.shapes import LONLAT, reprojected
 
 _BYTES_A_CELL = 24
 
@@ -155,3 +157,20 @@ def _as_typed(number: float) -> float:
     """0.01 for the 0.009999999776 that single precision made of it."""
     short = float(f"{number:.6g}")
     return short if math.isclose(float(np.float32(short)), number, rel_tol=1e-12) else number
+
+
+def plain_lengths(transform: Any) -> np.ndarray:
+    """The lengths of the first four `STEPS`, in the raster's own unit."""
+    return np.hypot(*np.reshape(transform[:6], (2, 3))[:, :2] @ STEPS[:4, ::-1].T)
+
+
+def true_lengths(transform: Any, crs: str, places: np.ndarray) -> np.ndarray:
+    """(places, 4) metres on the ellipsoid, from each (column, row). NaN off the Earth."""
+    import pyproj
+
+    matrix, system = np.reshape(transform[:6], (2, 3)), parsed_crs(crs).to_wkt()
+    start, *ends = (
+        reprojected((places + step) @ matrix[:, :2].T + matrix[:, 2], system, LONLAT).T.tolist()
+        for step in (0, *STEPS[:4, ::-1])
+    )
+    return np.column_stack([pyproj.Geod(ellps="WGS84").inv(*start, *end)[2] for end in ends])

@@ -13,10 +13,9 @@ from scipy import ndimage
 
 from landscapes.errors import LandscapeError, LandscapeWarning, listing
 from landscapes.io import limits
+from landscapes.io.maps.areas import large_enough
 from landscapes.io.maps.assembly import Source, assemble
-from landscapes.io.maps.bands import read_band
-from landscapes.io.maps.cell_sizes import true_lengths
-from landscapes.io.maps.finishing import large_enough
+from landscapes.io.maps.bands import read_band, true_lengths
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.projection import parsed_crs
 from landscapes.io.notes import Notes, counted

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from landscapes.errors import LandscapeError, options_checked
 from landscapes.io.maps import vector_kinds
+from landscapes.io.maps.areas import large_enough
 from landscapes.io.maps.assembly import Source, assemble
 from landscapes.io.maps.files import opened, raster_driver
-from landscapes.io.maps.finishing import finished
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.patch_tables import read_patch_table
+from landscapes.io.notes import Notes, counted
 from landscapes.landscape import Landscape
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ def read(
     options = Options(**given)
     with opened(Path(path), options.layer) as (file, inner):
         land = _read_file(file, replace(options, layer=inner))
-    return finished(land, options)
+    return _finished(land, options)
 
 
 @options_checked
@@ -122,7 +123,7 @@ def from_geodataframe(
     from landscapes.io.maps.vectors import frame_source
 
     source, options = frame_source(given.pop("frame"), "map"), Options(**given)
-    return finished(assemble(source, options), options)
+    return _finished(assemble(source, options), options)
 
 
 def _read_file(path: Path, options: Options) -> Landscape:
@@ -144,3 +145,25 @@ def _read_file(path: Path, options: Options) -> Landscape:
     else:
         source, options = read_patch_table(path, options)
     return assemble(source, options)
+
+
+def _finished(land: Landscape, options: Options) -> Landscape:
+    """The patches that are large enough, with least-cost distances if those are asked for."""
+    notes = Notes(land.notes)
+    if options.min_area is not None:
+        keep = large_enough(land.areas, options.min_area)
+        land = land if keep.all() else land.subset(keep)
+        notes.append(
+            f"min_area leaves {counted(len(land), 'patch')} of {options.min_area:,.10g} m² or more."
+        )
+        if keep.all() and options.area_unit not in (None, "m2"):
+            notes.warn(f"min_area left nothing out. It is in m², not in {options.area_unit}.")
+    if options.resistance is not None:
+        from landscapes.io.maps.resistance import doubts, read_surface
+        from landscapes.resistance.placing import on_surface
+
+        notes = Notes(note for note in notes if not note.startswith("Distances are from"))
+        land = on_surface(land, read_surface(land, options, notes))
+        doubts(land, notes)
+    land.notes = tuple(notes)
+    return land

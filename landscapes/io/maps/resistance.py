@@ -17,8 +17,7 @@ from landscapes.errors import LandscapeError, listing, number
 from landscapes.io import limits
 from landscapes.io.maps import costs as cost_tables
 from landscapes.io.maps import regridding
-from landscapes.io.maps.bands import read_band
-from landscapes.io.maps.cell_sizes import plain_lengths, true_lengths
+from landscapes.io.maps.bands import plain_lengths, read_band, true_lengths
 from landscapes.io.maps.files import opened, raster_driver
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.outlines import points_or_outlines
