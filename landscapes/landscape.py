@@ -15,8 +15,8 @@ from scipy import sparse
 from landscapes.checks import checked_areas, frozen
 from landscapes.distances import Distances, Links
 from landscapes.errors import LandscapeError, listing, number, options_checked, unknown
-from landscapes.graph_export import graph_of
 from landscapes.kernels import Kernel, KernelLike, as_kernel
+from landscapes.memory import require_memory
 from landscapes.resistance.least_cost import LeastCost
 from landscapes.shapes import Shapes
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import networkx
 
 _CACHED_PAIRS = 20_000_000
+_BYTES_AN_EDGE = 400
 
 
 class Landscape:
@@ -245,6 +246,8 @@ class Landscape:
         self, *, max_distance: float | None = None, kernel: KernelLike | None = None
     ) -> networkx.Graph:
         """A graph whose edges carry `distance` and, given a kernel, `weight` = k(distance)."""
+        import networkx
+
         given = self.distances if isinstance(self.distances, Links) else None
         profile = None if kernel is None or self.weighted else as_kernel(kernel)
         if max_distance is not None:
@@ -257,19 +260,25 @@ class Landscape:
             raise LandscapeError(
                 "Say which pairs become edges: pass max_distance=... or kernel=...."
             )
+        purpose = f"A networkx graph of {matrix.nnz:,} links"
+        require_memory(matrix.nnz * _BYTES_AN_EDGE, purpose, "Use a smaller max_distance.")
         nodes = self.attributes.assign(area=self.areas)
         if self.xy is not None:
             nodes["x"], nodes["y"] = self.xy.T
         about = {key: getattr(self, key) for key in ("period", "crs") if getattr(self, key)}
-        return graph_of(
-            self.ids.tolist(),
-            nodes,
-            matrix,
-            carrying="weight" if self.weighted else "distance",
-            kernel=profile,
-            directed=given is not None and given.directed,
-            about={"name": self.name, **about},
-        )
+        directed, ids = given is not None and given.directed, self.ids.tolist()
+        graph = (networkx.DiGraph if directed else networkx.Graph)(name=self.name, **about)
+        graph.add_nodes_from(zip(ids, nodes.to_dict("records"), strict=True))
+
+        links = matrix.tocoo()
+        keep = slice(None) if directed else links.col < links.row
+        values = {"weight" if self.weighted else "distance": links.data[keep]}
+        if profile is not None:
+            values["weight"] = profile(links.data[keep])
+        records = pd.DataFrame(values).to_dict("records")
+        edges = zip(links.col[keep], links.row[keep], records, strict=True)
+        graph.add_edges_from((ids[source], ids[target], record) for source, target, record in edges)
+        return graph
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
         """A row a patch: its id, area, attributes, and geometry in the source's own system.
