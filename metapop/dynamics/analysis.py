@@ -1,9 +1,6 @@
 """`analyze_dynamics`: from a run or a table to its estimates, with a word for all that is amiss."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,19 +16,9 @@ from metapop.dynamics.regions import box_labels, snapshot_counts
 from metapop.dynamics.result import Dynamics, mean_key
 from metapop.dynamics.spectra import envelope_of
 from metapop.dynamics.well_mixed import STATES, paper_transitions
-from metapop.runs.result import model_at
-from metapop.support.errors import (
-    MetapopError,
-    listing,
-    number,
-    spell_checked,
-    warn,
-    whole_number,
-)
+from metapop.runs.result import Run, model_at
+from metapop.support.errors import MetapopError, listing, number, spell_checked, warn, whole_number
 from metapop.support.estimates import MISSING, Estimate, drifting
-
-if TYPE_CHECKING:
-    from metapop.runs.result import Run
 
 FEWEST_STEPS = 30
 STEPS_A_STATE = 10

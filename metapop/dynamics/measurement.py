@@ -1,7 +1,5 @@
 """What was measured in a series of densities, and the status and phase that follow."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import cached_property
 

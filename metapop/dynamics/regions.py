@@ -1,7 +1,5 @@
 """Counts and densities in parts of a run's landscape."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any

@@ -1,7 +1,5 @@
 """The result of `analyze_dynamics`. What a sweep does not need is computed on first use."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

@@ -1,17 +1,13 @@
 """Whether the series has settled: every estimate here assumes that it has."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from metapop.runs.result import Run
 from metapop.support.estimates import SHORTEST
-
-if TYPE_CHECKING:
-    from metapop.runs.result import Run
 
 
 def keeps_habitat(run: Run) -> bool:

@@ -1,20 +1,16 @@
 """The plain mean field: the host–parasitoid model with every patch mixed with every other."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from landscapes import Landscape
+from landscapes.regular import Tiling
 from metapop.dynamics.eigenvalues import eigenvalues_of, measures_of
 from metapop.model import BoundModel, Decay, Model, Spread, require_model_and_landscape
 from metapop.support.errors import MetapopError, number, whole_number
-
-if TYPE_CHECKING:
-    from landscapes import Landscape
 
 STATES = ("empty", "host", "parasitoid")
 CYCLE_STEPS = 5000
@@ -154,8 +150,6 @@ def mean_field(model: Model, landscape: Landscape) -> MeanField:
     paper, the kernel's integral times the density of habitat: 1 for unit spacing and area
     and square cells. With holes or a disc it is the sum over the neighbours, as on a map.
     """
-    from landscapes.regular import Tiling
-
     require_model_and_landscape("mean_field", model, landscape)
     transitions = paper_transitions(model)
     if transitions is None or not has_mean_field(model):

@@ -8,9 +8,8 @@ from metapop.events.checks import is_local, parameter_changes
 from metapop.events.selection import as_list
 from metapop.model import Model
 from metapop.model.states import names_patches
-from metapop.report.parts import figure
 from metapop.support.errors import listing
-from metapop.support.wording import subject
+from metapop.support.wording import figure, subject
 
 _MODELS = {
     "host_parasitoid": "Hosts colonise empty patches, the parasitoid invades host patches, and "
