@@ -6,12 +6,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from landscapes.checks import (
-    checked_areas,
-    checked_coordinates,
-    checked_ids,
-    checked_period,
-)
+from landscapes.checks import checked_areas, checked_coordinates, checked_ids, checked_period
 from landscapes.distances import Centres
 from landscapes.errors import options_checked
 from landscapes.landscape import Landscape

@@ -85,11 +85,8 @@ class LeastCost:
         with self._lock:
             if radius <= self.radius:
                 return
-            share, fronts, pairs = (
-                _FRONT_BYTES / _BYTES_A_FRONT_CELL / self._size,
-                self._fronts,
-                [0],
-            )
+            share = _FRONT_BYTES / _BYTES_A_FRONT_CELL / self._size
+            fronts, pairs = self._fronts, [0]
             self._fronts = {}  # an interrupted search leaves none that would skip ground
 
             def onward(searcher: "Searcher", patch: int) -> Any:

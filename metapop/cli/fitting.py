@@ -17,12 +17,7 @@ def warn_of_unused(given: Scenario) -> None:
     _ = given.model  # refuses a scenario that has a posterior in its place
     stated = given.options | given.study
     if unused := [key for key, value in stated.items() if value and key not in ("steps", "seed")]:
-        message = f"The fit and the fitted scenario leave out the file's {', '.join(unused)}."
-        warn(message)
-
-
-def digest_of(visits: pd.DataFrame, land: Landscape) -> str:
-    return hashlib.sha256(on_map(visits, land).to_csv().encode()).hexdigest()
+        warn(f"The fit and the fitted scenario leave out the file's {', '.join(unused)}.")
 
 
 def origin_of(given: Scenario, land: Landscape, visits: pd.DataFrame) -> dict[str, Any]:
@@ -30,7 +25,7 @@ def origin_of(given: Scenario, land: Landscape, visits: pd.DataFrame) -> dict[st
     return {
         "version": metapop.__version__,
         "model": given.model.to_dict(),
-        "surveys_sha256": digest_of(visits, land),
+        "surveys_sha256": hashlib.sha256(on_map(visits, land).to_csv().encode()).hexdigest(),
         "landscape": fingerprint(land),
         "steps": given.options["steps"],
         "seed": given.options.get("seed", 1),

@@ -21,6 +21,7 @@ BurnIn = Annotated[
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace different results that are in the way.")
 ]
+MapFile = Annotated[Path | None, typer.Option(help="A map file to use for the scenario's `path`.")]
 _OF_SURVEYS = " in read_surveys"
 _FINDINGS = dict.fromkeys(["state", "count", "host", "parasitoid", "missing", "meanings"])
 

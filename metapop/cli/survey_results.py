@@ -25,10 +25,9 @@ def seem_to_be_among(columns: Iterable[str]) -> bool:
     """Whether there is a column for each year or visit, or one of years beside findings."""
     columns = list(map(str, columns))
     stems = {parse(name).stem for name in columns}
-    findings = {*names.DETECTIONS, *(name for some in names.FINDINGS.values() for name in some)}
     timed = not stems.isdisjoint([*names.YEARS, *names.DATES, *names.STEPS])
-    return (timed and not findings.isdisjoint(stems)) or any(
-        stem in findings or (series[0].year and not names.is_circumstance(series[0].name))
+    return (timed and not names.FOUND.isdisjoint(stems)) or any(
+        stem in names.FOUND or (series[0].year and not names.is_circumstance(series[0].name))
         for stem, series in series_among(columns).items()
     )
 

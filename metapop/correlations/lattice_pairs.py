@@ -142,7 +142,5 @@ def _blocks(land: Tiling) -> tuple[np.ndarray, tuple[float, float]]:
     labels = np.add.outer(
         np.arange(rows) * down // rows * across, np.arange(columns) * across // columns
     ).ravel()
-    return labels if land.sites is None else labels[land.sites], (
-        rows / down,
-        land.extent[0] / across,
-    )
+    sides = rows / down, land.extent[0] / across
+    return labels if land.sites is None else labels[land.sites], sides

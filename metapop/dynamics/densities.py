@@ -42,8 +42,7 @@ def table_series(table: object, columns: Sequence[str] | None) -> pd.DataFrame:
     names = list(dict.fromkeys(wanted)) or [n for n in frame if n not in clocks + counters]
     if remarks := [name for name in names if not wanted and _is_remark(frame[name])]:
         names = [name for name in names if name not in remarks]
-        message = f"These columns hold no numbers, and were left out: {listing(remarks)}."
-        warn(message)
+        warn(f"These columns hold no numbers, and were left out: {listing(remarks)}.")
     for name in names:
         if name not in frame:
             raise MetapopError(unknown("column", name, frame.columns))

@@ -201,10 +201,8 @@ def _curves(
     for place, one in enumerate(species):
         axes = figure.add_subplot(rows, columns, place + 1)
         for index, name in enumerate(names):
-            own, look = (
-                table[(table["alternative"] == name) & (table["species"] == one)],
-                _look(index),
-            )
+            own = table[(table["alternative"] == name) & (table["species"] == one)]
+            look = _look(index)
             for low, high, opacity in bands.values():
                 ends = (own[study.design.unit], own[low], own[high])
                 axes.fill_between(*ends, color=look["color"], alpha=opacity, lw=0)
@@ -218,13 +216,8 @@ def _curves(
     handles = [Line2D([], [], **_look(index)) for index in range(len(names))]
     # A leading space keeps a name that starts with an underscore in the legend.
     labels = [f" {_short(name)}" for name in names]
-    figure.legend(
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=len(names) if sum(map(len, labels)) + 8 * len(names) < 120 else 3,
-        frameon=False,
-    )
+    across = len(names) if sum(map(len, labels)) + 8 * len(names) < 120 else 3
+    figure.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False)
     shades = [Patch(color=style.INK, alpha=opacity, lw=0) for *_, opacity in bands.values()]
     figure.legend(shades, list(bands), loc="outside upper right", ncols=2, frameon=False)
     return figure

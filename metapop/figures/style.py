@@ -60,8 +60,8 @@ def scale_bar(axes: Axes, land: Landscape) -> None:
     axes.add_artist(bar)
 
 
-def save(figure: Figure, path: str | Path, *, dpi: int = 130) -> Path:
+def save(figure: Figure, path: str | Path) -> Path:
     """Write the figure whole or not at all, in the format of the path's suffix."""
     with replacing(Path(path)) as temporary:
-        figure.savefig(temporary, dpi=dpi)
+        figure.savefig(temporary, dpi=130)
     return Path(path)

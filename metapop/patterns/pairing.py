@@ -86,12 +86,8 @@ def _assign(
                 count += 1
                 i, ring = row_of[i], 0
                 row_path[i] = length
-            base, x, y, layer = (
-                row_path[i] - row_potential[i],
-                rows[i, 0],
-                rows[i, 1],
-                i >= real_rows,
-            )
+            base, layer = row_path[i] - row_potential[i], i >= real_rows
+            x, y = rows[i, 0], rows[i, 1]
             cx, cy = min(int(x / side_x), nx - 1), min(int(y / side_y), ny - 1)
             # Place -1 stands for the row's image; the others are the ring's cells.
             for place in range(-1 if ring == 0 else 0, max(1, 8 * ring)):

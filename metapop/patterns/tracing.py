@@ -257,10 +257,8 @@ def _measure(
     for wall in range(len(walls)):
         first, last = starts[wall], starts[wall + 1] - 1
         for point in range(first, last):
-            dx, dy = (
-                points[point + 1, 0] - points[point, 0],
-                points[point + 1, 1] - points[point, 1],
-            )
+            dx = points[point + 1, 0] - points[point, 0]
+            dy = points[point + 1, 1] - points[point, 1]
             lengths[wall] += math.sqrt(dx * dx + dy * dy)
         if walls[wall, 2] >= 0:
             tangents[walls[wall, 2], walls[wall, 0]] = _tangent(points, first, last, 1, radius)

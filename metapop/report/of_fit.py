@@ -109,9 +109,8 @@ def _gathered(summary: dict[str, Any], folder: Path) -> Saved:
     reading: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
     tables = {name: pd.read_csv(folder / f"{name}.csv", **reading) for name in wanted}
     files = {name: folder / f"{name}.png" for name in _CAPTIONS}
-    return Saved(
-        summary, tables, {n: file.read_bytes() for n, file in files.items() if file.exists()}
-    )
+    pictures = {name: file.read_bytes() for name, file in files.items() if file.exists()}
+    return Saved(summary, tables, pictures)
 
 
 def _estimates(saved: Saved) -> list[Block]:
@@ -130,6 +129,5 @@ def _estimates(saved: Saved) -> list[Block]:
         "Estimates with 95% intervals. The robust ones take only whole years as independent. "
         f"AIC is {saved.summary['aic']:,.1f}."
     )
-    return [Table(caption, ["parameter", "estimate", "robust interval", "status"], rows)] * bool(
-        rows
-    )
+    header = ["parameter", "estimate", "robust interval", "status"]
+    return [Table(caption, header, rows)] if rows else []

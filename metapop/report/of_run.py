@@ -65,12 +65,7 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
     }
     default = f"{_TITLES.get(model.kind, 'A run')}: {land.name}"
     subtitle = f"{land.name}: {len(land):,} patches, {run.steps:,} steps, seed {run.seed}"
-    return Page(
-        title or default,
-        subtitle,
-        sections,
-        parts.cautions(model, land, {}, bound),
-    )
+    return Page(title or default, subtitle, sections, parts.cautions(model, land, {}, bound))
 
 
 def _grows(run: Run) -> bool:

@@ -103,9 +103,8 @@ def _event(event: Mapping[str, Any]) -> str:
         whose = "its" if event.get("overlap") else "their"
         return f"{kind} {which} to {percent(event['factor'], 6)} of {whose} area"
     if kind in ("introduce", "remove"):
-        return (
-            f"{kind} {subject(event['species'])} {'to' if kind == 'introduce' else 'from'} {which}"
-        )
+        way = "to" if kind == "introduce" else "from"
+        return f"{kind} {subject(event['species'])} {way} {which}"
     return f"{kind} {which}"
 
 
@@ -129,11 +128,7 @@ def _patches(event: Mapping[str, Any]) -> str:
     if "share" in event or event.get("count") not in (None, len(event.get("ids", ()))):
         many = f"{event['count']:,}" if "count" in event else percent(event["share"], 6)
         choice = event.get("choose", "random")
-        which = (
-            f"a random {many} of {which}"
-            if choice == "random"
-            else f"the {choice} {many} of {which}"
-        )
+        which = f"{'a' if choice == 'random' else 'the'} {choice} {many} of {which}"
     filters = ["inside a polygon"] if "polygon" in event and not event.get("overlap") else []
     for key, words in (("min_area", "at least"), ("max_area", "at most")):
         if key in event:

@@ -85,10 +85,8 @@ class Checkpoints:
             self._checkpoint.unlink()
         if stored is not None:
             steps = len(stored["counts"])
-            record.counts[:steps], record.box_counts[:steps] = (
-                stored["counts"],
-                stored["box_counts"],
-            )
+            record.counts[:steps] = stored["counts"]
+            record.box_counts[:steps] = stored["box_counts"]
             record.position = Position(steps - 1, stored["state"])
         record.log.file.truncate(record.log.ends[-1])
         for leftover in self.folder.glob(".*.unfinished.*"):

@@ -125,18 +125,8 @@ class Run(Result):
 
         file, counts = run_file(path), self.counts.to_numpy()
         if overwrite or not storage.holds(file, self.recipe, counts):
-            storage.write(
-                storage.Contents(
-                    self.recipe,
-                    counts,
-                    self.states,
-                    self.final_state,
-                    self.box_counts,
-                    self.versions,
-                ),
-                self.extinctions,
-                file,
-            )
+            rest = self.states, self.final_state, self.box_counts, self.versions
+            storage.write(storage.Contents(self.recipe, counts, *rest), self.extinctions, file)
         return file
 
     def __repr__(self) -> str:

@@ -151,11 +151,9 @@ def _read(table: Table, land: Landscape, of_surveys: Collection[str] | None = No
                 f"{name!r} has several values{whose} in {distinct[row]} in {table.name}. Give "
                 "one a year, or one for each patch with its id in a column 'patch'."
             )
-        alike = (
-            repeats.first()
-            if not averaged
-            else repeats.mean().where(repeats.nunique() > 1, repeats.first())
-        )
+        alike = repeats.first()
+        if averaged:
+            alike = repeats.mean().where(repeats.nunique() > 1, alike)
         grid = np.full(len(distinct) * width, np.nan, values.dtype)
         grid[alike.index] = alike.to_numpy()
         columns[name] = _shared(grid.reshape(-1, width), gaps_too=of_surveys is not None)

@@ -192,9 +192,8 @@ def spread_histories(table: Table, patch: str | None) -> Table:
     spread = {}
     for name in table.cells.columns:
         if name not in found:
-            spread[name if table.headed or name == patch else f"covariate_{name}"] = table.cells[
-                name
-            ]
+            heading = name if table.headed or name == patch else f"covariate_{name}"
+            spread[heading] = table.cells[name]
             continue
         text = table.text(name)
         lengths = text.str.len()

@@ -77,14 +77,13 @@ def with_patches_as_rows(table: Table, options: Options) -> Table:
     when = table.matching([options.year] if options.year else [*names.YEARS, *names.DATES])
     kept = [*when, *table.matching(names.VISIT_NUMBERS)]
     patches = [name for name in table.columns if name not in kept]
-    findings = {*names.DETECTIONS, *(name for some in names.FINDINGS.values() for name in some)}
     labelled = ROW_NAMES in table.cells and not table.text(ROW_NAMES).str.isdecimal().all()
     if (
         not when
         or len(patches) < 3
         or labelled
         or table.matching([*IDS, *names.SITES, *names.PLACES])
-        or any(parse(name).stem in findings or words(name)[-1:] == ["id"] for name in patches)
+        or any(parse(name).stem in names.FOUND or words(name)[-1:] == ["id"] for name in patches)
         or table.cells[kept].duplicated().any()
         or not could_be_findings(table, patches, options)
     ):
@@ -101,17 +100,10 @@ def _numbers_records(table: Table, column: str | None = None) -> bool:
     """In a table of several years, a label that never repeats is the record's, not the patch's."""
     years = table.matching([*names.YEARS, *names.DATES])
     labels = table.text(column or table.matching(["id"])[0])
-    return (
-        bool(years)
-        and labels.is_unique
-        and table.text(years[0]).nunique() > 1
-        and (
-            any(
-                not table.text(name).is_unique
-                for name in table.matching([*names.SITES, *names.PLACES])
-            )
-        )
-    )
+    if not (years and labels.is_unique and table.text(years[0]).nunique() > 1):
+        return False
+    places = table.matching([*names.SITES, *names.PLACES])
+    return any(not table.text(name).is_unique for name in places)
 
 
 def _has_several(table: Table, column: str) -> bool:

@@ -24,15 +24,7 @@ from metapop.sweeps import storage
 from metapop.sweeps.grid import Axes, Grid, Source, Value, check_size, points
 from metapop.sweeps.measuring import Analyses
 from metapop.sweeps.result import Sweep
-from metapop.tasks import (
-    Outcome,
-    Progress,
-    Task,
-    run_tasks,
-    task_keys,
-    task_seed,
-    warn_about,
-)
+from metapop.tasks import Outcome, Progress, Task, run_tasks, task_keys, task_seed, warn_about
 from metapop.tasks.identity import canonical
 from metapop.tasks.running import checked_workers
 from metapop.tasks.task import self_contained
@@ -134,8 +126,7 @@ class Study:
         record = self._record(seed, tasks)
         with nullcontext() if folder is None else locked(folder):
             if folder is not None and (maker := storage.begin(folder, record, overwrite=overwrite)):
-                message = code.kept_as_it_is(folder, "sweep", maker)
-                warn(message)
+                warn(code.kept_as_it_is(folder, "sweep", maker))
                 return storage.read(folder)
             outcomes = run_tasks(tasks, folder=folder and folder / "tasks", **how)
             result = Sweep(record, outcomes, folder, _example(tasks, outcomes, self.example))

@@ -110,8 +110,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
 @contextmanager
 def _shared(client: Any, name: str, lands: list[Landscape]) -> Iterator[None]:
     if not client.nthreads():
-        message = "The Dask scheduler has no workers yet. The runs start when one joins."
-        warn(message)
+        warn("The Dask scheduler has no workers yet. The runs start when one joins.")
     try:
         try:
             client.register_plugin(_Maps([pickled(land) for land in lands]), name=name)

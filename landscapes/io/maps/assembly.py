@@ -82,14 +82,7 @@ def assemble(source: Source, options: Options) -> Landscape:
         patches, ids = _split(patches, ids)
 
     plane, shapes, xy = _place(patches, crs, axes, options)
-    areas, unit_known = square_metres(
-        table=patches.table,
-        column=area,
-        values=patches.areas,
-        plane=plane,
-        shapes=shapes,
-        options=options,
-    )
+    areas, unit_known = square_metres(patches.table, area, patches.areas, plane, shapes, options)
     distances: Distances
     if options.distance_file is not None:
         from landscapes.io.maps.pairs import read_distances

@@ -88,10 +88,8 @@ def read_surface(
         cost_tables.require_positive(cells.values, path.name)
     _warn_of_low_costs(cells.values, table, path.name, notes)
     about: dict[str, Any] = {"name": path.name, "costs": costs}
-    about |= {
-        "cost_column": options.cost_column,
-        "cell_size": options.cell_size and float(options.cell_size),
-    }
+    about["cost_column"] = options.cost_column
+    about["cell_size"] = options.cell_size and float(options.cell_size)
     surface = _placed(cells, table, land, about)
     if surface.in_degrees:
         columns = surface.on_grid(land.source_shapes().centres)[:, 0]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, option, show
+from metapop.cli.output import Json, MapFile, Out, Overwrite, option, show
 
 _FILES = ("plan.gpkg", "plan.csv", "estimates.csv", "curve.csv", "events.toml", "report.html")
 _FROM_A_SCENARIO = ("steps", "burn_in", "seed", "initial", "events", "noise", "conditions", "trend")
@@ -44,9 +44,7 @@ def command(
     replicates: Annotated[int | None, option("The fresh runs that give each value.")] = None,
     seed: Annotated[int | None, option("By default the scenario's, or 1.")] = None,
     workers: Annotated[int | None, option("The cores to use; by default all.", "N")] = None,
-    map: Annotated[
-        Path | None, typer.Option("--map", help="A map file to use for the scenario's `path`.")
-    ] = None,
+    map: MapFile = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -67,16 +65,10 @@ def command(
     folder = out or Path(f"{name.strip('.') or source.stem}-plan")
     check_place(folder)
     model, land, options, inputs = _opened(source, map)
-    stated: dict[str, Any] = {
-        "steps": steps,
-        "burn_in": burn_in,
-        "replicates": replicates,
-        "seed": seed,
-    }
-    stated |= {"conditions": conditions and str(conditions), "trend": trend}
-    options = (
-        {"seed": 1} | options | {key: value for key, value in stated.items() if value is not None}
-    )
+    stated: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "replicates": replicates}
+    stated |= {"seed": seed, "conditions": conditions and str(conditions), "trend": trend}
+    stated = {key: value for key, value in stated.items() if value is not None}
+    options = {"seed": 1} | options | stated
     places = {"candidates": candidates, "locked_in": locked_in, "locked_out": locked_out}
     options |= {key: _patches(key, text) for key, text in places.items()}
     options |= {"budget": budget, "action": action, "aim": aim, "species": species}
@@ -156,8 +148,7 @@ def _opened(source: Path, map: Path | None) -> tuple[Any, Any, dict[str, Any], l
         return posterior, posterior.landscape, {}, [source]
     given = read_scenario(source)
     if unused := [key for key in ("alternatives", "sweep") if key in given.study]:
-        message = f"The plan is for the scenario's baseline, and ignores its [{unused[0]}]."
-        warn(message)
+        warn(f"The plan is for the scenario's baseline, and ignores its [{unused[0]}].")
     table = given.landscape_at(map)
     start, model, land = source_of(given, table, study=True)
     warn_about_rates(model, land, {})

@@ -97,16 +97,8 @@ def command(
         folder.summary = result
     if sampled != saved:
         sampled.unlink()
-    lines = [
-        repr(posterior),
-        "",
-        *visits.attrs["notes"],
-        "",
-        f"The tables are in {out}. Open {report}",
-    ]
+    lines = [repr(posterior), "", *visits.attrs["notes"], ""]
+    lines.append(f"The tables are in {out}. Open {report}")
     lines.append(f"To forecast from it: {command_line('run', forecast)}")
-    show(
-        result | {"posterior": saved, "report": report, "scenario": forecast},
-        lines,
-        as_json=as_json,
-    )
+    files = {"posterior": saved, "report": report, "scenario": forecast}
+    show(result | files, lines, as_json=as_json)

@@ -97,7 +97,7 @@ def _draw(land: Any, max_distance: float, path: Path, overwrite: bool) -> Path:
     from io import BytesIO
 
     from metapop.figures.maps import plot_map
-    from metapop.support.files import replacing
+    from metapop.support.files import write_file
 
     picture = BytesIO()
     plot_map(land, max_distance=max_distance).savefig(picture, format="png", dpi=130)
@@ -105,8 +105,7 @@ def _draw(land: Any, max_distance: float, path: Path, overwrite: bool) -> Path:
     while not overwrite and target.exists() and target.read_bytes() != picture.getvalue():
         number += 1
         target = path.with_stem(f"{path.stem}-{number}")
-    with replacing(target) as temporary:
-        temporary.write_bytes(picture.getvalue())
+    write_file(target, picture.getvalue())
     return target
 
 

@@ -10,8 +10,7 @@ from metapop.cli.output import Json, Out, Overwrite, show
 
 def command(
     source: Annotated[
-        Path,
-        typer.Argument(metavar="RESULT", help="A saved result, or its folder."),
+        Path, typer.Argument(metavar="RESULT", help="A saved result, or its folder.")
     ],
     out: Out = None,
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,

@@ -6,15 +6,13 @@ from typing import Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import Json, Out, Overwrite, show
+from metapop.cli.output import Json, MapFile, Out, Overwrite, show
 
 
 def command(
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml", help="The scenario file.")],
     out: Out = None,
-    map: Annotated[
-        Path | None, typer.Option("--map", help="A map file to use for the scenario's `path`.")
-    ] = None,
+    map: MapFile = None,
     threads: Annotated[int | None, typer.Option(help="One run: by default, all cores.")] = None,
     workers: Annotated[
         int | None, typer.Option(help="A study: runs at a time; by default one a core.")
@@ -35,6 +33,7 @@ def command(
     from metapop.config.scenario_file import read_scenario
     from metapop.persistence.rate_checks import warn_about_rates
     from metapop.scenarios.storage import TABLES
+    from metapop.support.errors import warn
     from metapop.support.files import check_place
     from metapop.support.wording import command_line
 
@@ -46,7 +45,7 @@ def command(
         if not study and key in given.study | given.options:
             raise metapop.MetapopError(f"`{key}` is for a study. Add `replicates`.")
     if "sweep" in given.study:
-        _warn("The [sweep] is for `metapop sweep`. This uses the values in [model].")
+        warn("The [sweep] is for `metapop sweep`. This uses the values in [model].")
     if not study and (workers, scheduler) != (None, None):
         raise metapop.MetapopError(
             "--workers and --scheduler are for a study. One run takes --threads."
@@ -66,7 +65,7 @@ def command(
         result, lines = run_study(source, land, options, folder, overwrite=overwrite)
     else:
         if "title" in given.study:
-            _warn("`title` is for a study's report. For one run, give --title to `metapop report`.")
+            warn("`title` is for a study's report. For one run, give --title to `metapop report`.")
         replaces = overwrite and (folder / "run.nc").exists()
         _, result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
         if replaces:
@@ -77,15 +76,15 @@ def command(
 
 def _study_options(options: dict[str, Any], study: dict[str, Any], folder: Path) -> dict[str, Any]:
     from metapop.config.scenario_file import conditions_in, files_in, with_full_paths
+    from metapop.support.errors import warn
 
     for key in ("threads", "checkpoint_seconds", "boxes"):
         if options.pop(key, None) is not None:
-            _warn(f"`{key}` is for one run, and a study ignores it.")
+            warn(f"`{key}` is for one run, and a study ignores it.")
     alternatives = {name: dict(one) for name, one in study.get("alternatives", {}).items()}
     for name, changes in alternatives.items():
-        changes |= files_in(changes, ("resistance", "costs"), folder) | conditions_in(
-            changes, folder
-        )
+        changes |= files_in(changes, ("resistance", "costs"), folder)
+        changes |= conditions_in(changes, folder)
         events = changes.get("events", [])
         if not isinstance(events, list) or not all(isinstance(one, dict) for one in events):
             raise metapop.MetapopError(
@@ -98,9 +97,3 @@ def _study_options(options: dict[str, Any], study: dict[str, Any], folder: Path)
         key: study[key] for key in ("title", "replicates", "quasi_extinction") if key in study
     }
     return options | stated | {"alternatives": alternatives}
-
-
-def _warn(message: str) -> None:
-    from metapop.support.errors import warn
-
-    warn(message)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from metapop.cli.output import Json, Out, Overwrite
+from metapop.cli.output import Json, Out, Overwrite, show
 
 
 def command(
@@ -17,8 +17,7 @@ def command(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     compare: Annotated[
-        bool,
-        typer.Option("--compare", help="Compare the map with its lattice and with null maps."),
+        bool, typer.Option("--compare", help="Compare the map with its lattice and with null maps.")
     ] = False,
     map: Annotated[
         Path | None, typer.Option("--map", help="A map file to use for the study's `path`.")
@@ -31,7 +30,6 @@ def command(
     The results go to the folder STUDY-sweep, or STUDY-comparison, unless --out names another.
     If any run fails, the others are finished and the exit status is 1.
     """
-    from metapop.cli.output import show
     from metapop.config import sweep_file
     from metapop.config.scenario_file import read_scenario
     from metapop.figures.comparison import plot_comparison
