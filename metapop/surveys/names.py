@@ -30,6 +30,7 @@ DETECTIONS = (
     *("y", "det", "detected", "detection", "detections", "seen", "found", "observed", "occ"),
     *("pa", "pres", "counts", "v", *VISITS, *HISTORIES),
 )
+# Every word that can head what a visit found.
 FOUND = {*DETECTIONS, *(name for some in FINDINGS.values() for name in some)}
 EFFORTS = ("surveyed", "visited", "sampled", "effort", "visits", "nvisits")
 SPECIES = (

@@ -24,8 +24,6 @@ from metapop.surveys.sources import Surveys, open_surveys
 from metapop.surveys.states import by_year, mark_unsought, with_marks_as_numbers
 from metapop.surveys.visits import OWN, every_visit, occasions_of, with_unlisted
 
-__all__ = ["Surveys", "read_surveys"]
-
 
 @spell_checked
 def read_surveys(
