@@ -186,6 +186,7 @@ def _detection_and_widths(posterior: Tables) -> list[str]:
 def _covariates(posterior: Tables) -> list[str]:
     rows, sentences, unclear = _determined(posterior), [], []
     on_odds = [Covariate(**stored) for stored in posterior.record.about["covariates"]]
+    columns = posterior.record.about.get("columns", {})
     for covariate in (*posterior.record.model.covariates, *on_odds):
         if covariate.name not in rows:
             continue
@@ -194,10 +195,14 @@ def _covariates(posterior: Tables) -> list[str]:
             continue
         factor = {end: math.exp(rows[covariate.name][end]) for end in ("estimate", "low", "high")}
         what = f"the odds of {covariate.parameter}" if covariate in on_odds else covariate.parameter
+        about = columns.get(covariate.parameter, {}).get(covariate.column, {})
         cause = f"{_number(covariate.scale)} more of {covariate.column}"
         if covariate.column == TREND and TREND not in posterior.landscape.attributes:
             factor = {end: value ** (1 / covariate.scale) for end, value in factor.items()}
             cause = "Each year"
+        elif (about.get("low"), about.get("high")) == (0, 1):  # such as no and yes
+            factor = {end: value ** (1 / covariate.scale) for end, value in factor.items()}
+            cause = f"Going from 0 to 1 in {covariate.column}"
         if covariate.level is not None:
             cause = f"The category {covariate.level!r} of {covariate.column}"
         sentences.append(f"{cause} multiplies {what} by {_interval(factor)}.")

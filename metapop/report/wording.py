@@ -100,7 +100,7 @@ def _event(event: Mapping[str, Any]) -> str:
     if event.get("overlap"):
         which = "the ground that a polygon covers" + f" in {which}" * (which != "all patches")
     if kind in ("shrink", "enlarge"):
-        whose = "its" if event.get("overlap") else "their"
+        whose = "its" if event.get("overlap") or len(event.get("ids", ())) == 1 else "their"
         return f"{kind} {which} to {percent(event['factor'], 6)} of {whose} area"
     if kind in ("introduce", "remove"):
         way = "to" if kind == "introduce" else "from"

@@ -23,8 +23,9 @@ def findings(
             sentences.append(f"{who} died out at step {step:,}." if step else f"{who} was absent.")
             continue
         counts = table[species].iloc[first:]
+        fate = "survived to" if counts.iloc[-1] else "could still come back after"
         sentences.append(
-            f"{who} survived to step {steps:,}, with {counted(counts.iloc[-1], 'patch')} "
+            f"{who} {fate} step {steps:,}, with {counted(counts.iloc[-1], 'patch')} "
             f"against {table[species].iloc[0]:,} at the start. Over steps {first:,} to "
             f"{steps:,} it held {amount(counts.mean())} patches on average, or "
             f"{percent(shares[species], 3)} of them, and between {counts.min():,} and "

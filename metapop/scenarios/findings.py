@@ -85,6 +85,14 @@ def _fate(study: Outcomes, row: int, column: int) -> str:
     times, steps = study._times[row, :, column], study.options["steps"]
     count, gone, never = len(times), np.sum(times <= steps), np.sum(times == 0)
     _, low, high = study._measure("extinction_probability", row, column)[0]
+    held = study._occupied(row, column) > 0
+    lapsed = np.sum((held[:, :-1] > held[:, 1:]).any(axis=1) | ~held[:, -1])
+    if not gone and lapsed:
+        return (
+            "can come back, so it was never gone for good. But it was lost from the map at some "
+            f"time in {lapsed:,} of {count:,} replicates, and {np.sum(~held[:, -1]):,} ended "
+            "without it"
+        )
     if not gone:
         return (
             f"survived to {study.design.when(steps)} in all {count:,} replicates (risk of "

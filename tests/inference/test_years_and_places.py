@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray
 
+import landscapes
 import metapop
 from metapop import MetapopError
 from metapop.model import BoundModel
@@ -160,3 +161,22 @@ def test_the_command_takes_them(command, tmp_path):
     assert "lasting effect" in page
     WEATHER.assign(drought=range(8)).to_csv(tmp_path / "weather.csv", index=False)
     assert "--overwrite" in command(*arguments, *flags.split(), status=2).stderr
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+def test_the_effect_of_a_column_of_no_and_yes_is_said_for_the_whole_step():
+    grazed, random = np.arange(200) % 2, np.random.default_rng(1)
+    land = landscapes.from_points(np.c_[range(200), range(200)], attributes={"grazed": grazed})
+    kept = random.random(200) > np.where(grazed, 0.2, 0.8)
+    surveys = pd.DataFrame({"patch": land.ids, "2001": 1, "2002": kept.astype(int)})
+    model = metapop.Model(
+        ["empty", "occupied"], [metapop.Decay("occupied", "empty", name="loss", probability=0.5)]
+    )
+    (loss,) = model.strengths
+    found = metapop.infer(
+        model, land, surveys, covariates={loss: ["grazed"]}, seed=1, chains=2, iterations=300
+    )
+    (sentence,) = (said for said in found.findings if "Going from 0 to 1 in grazed" in said)
+    ratio = (~kept[grazed == 1]).mean() / (~kept[grazed == 0]).mean()
+    assert float(sentence.split(" by ")[1].split()[0]) == pytest.approx(ratio, rel=0.2)

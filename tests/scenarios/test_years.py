@@ -252,3 +252,15 @@ def test_the_scenario_that_a_fit_writes_forecasts_as_the_fit_does(tmp_path, comm
     command("run", fitted.write_scenario(tmp_path / "fit.toml", steps=9), "--out", tmp_path / "out")
     written, direct = metapop.load(tmp_path / "out"), forecast(fitted, {}, steps=9, replicates=20)
     assert (occupied(written) == occupied(direct)).all() and written.findings == direct.findings
+
+
+def test_a_species_that_outsiders_bring_back_is_not_said_to_have_survived():
+    options = {"initial": FULL, "conditions": YEARS}
+    for steps, empty in ((3, 0), (5, 4)):
+        (said,) = forecast(SWITCH, {}, steps=steps, **options).findings
+        assert f"at some time in 4 of 4 replicates, and {empty} ended without it" in said
+    assert "survived to step 1 in all" in forecast(SWITCH, {}, steps=1, **options).findings[0]
+    assert "survived" not in metapop.simulate(SWITCH, LAND, steps=5, **options).findings[0]
+    options |= {"budget": 1, "cost": 1, "candidates": LAND.ids[:2], "replicates": 2, "workers": 1}
+    with pytest.warns(metapop.MetapopWarning, match="lasts under any plan"):
+        metapop.choose_patches(SWITCH, LAND, aim="survival", steps=2, **options)

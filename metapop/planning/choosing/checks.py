@@ -74,6 +74,14 @@ def checked_problem(design: Design, options: Mapping[str, Any]) -> Problem:
     known, initial = np.zeros(len(whole), bool), design.options["initial"]
     if (initial is None and design.futures is not None) or share_edges(model, initial) is None:
         known[:existing] = first_shares(design, first)[model.code(species)] == 1
+    cautions = []
+    if action == "restore":
+        cautions = _spared(design, options["events"], whole, candidates & ~barred)
+    if model.parameters.get("outside"):
+        cautions.append(
+            "While colonists come from outside, the species is never gone for good, so it lasts "
+            "under any plan. Judge plans by the patches that it holds, or set outside to 0."
+        )
     return Problem(
         *(model, whole, action, aim, species, costs, candidates, locked),
         free=candidates & ~locked & ~barred,
@@ -82,9 +90,7 @@ def checked_problem(design: Design, options: Mapping[str, Any]) -> Problem:
         change=_checked_change(design, action, options["change"], whole.ids[candidates]),
         known=known,
         unit=" m²" if options["cost"] is None and land.in_metres else "",
-        cautions=_spared(design, options["events"], whole, candidates & ~barred)
-        if action == "restore"
-        else [],
+        cautions=cautions,
     )
 
 
