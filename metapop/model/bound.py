@@ -248,7 +248,8 @@ def map_column(land: Landscape, name: str) -> pd.Series:
         land.column(name)
     except LandscapeError as unknown:
         raise LandscapeError(
-            f"{unknown} A covariate that changes from year to year needs `conditions`."
+            f"{unknown} A covariate that changes from year to year needs `conditions`, or the "
+            "fit or posterior that holds them in the place of its model."
         ) from None
     return land.attributes[name].set_axis(land.ids)
 

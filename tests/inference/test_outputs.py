@@ -139,7 +139,7 @@ def test_a_fit_has_a_report_from_python_and_from_its_folder(project, command, tm
     page = metapop.write_report(project, tmp_path / "fit.html").read_text("utf-8")
     assert page.count("<img") == 5 and "clumping" in page and "rate_by_forest" in page
     command("fit", "start.toml", "visits.csv")
-    for newer in ("checks.csv", "chances.png"):  # the first release wrote neither
+    for newer in ("checks.csv", "chances.png", "effects.png"):  # the first release wrote none
         (tmp_path / "start-fit" / newer).unlink()
     assert "Log loss" in command("report", "start-fit").stdout
     assert (tmp_path / "start-fit" / "report.html").read_text("utf-8").count("<img") == 3
