@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from landscapes.compiling import cached
+from metapop.engine.compiled import inner
 
 _COLUMN = -1
 
@@ -134,7 +135,7 @@ def _assign(
     return column_of
 
 
-@cached(nogil=True)
+@inner
 def _ring_cell(x: int, y: int, ring: int, place: int) -> tuple[int, int]:
     """One of the 8 × ring cells on the square at that distance from (x, y)."""
     along, edge = (place >> 2) - ring, place & 3

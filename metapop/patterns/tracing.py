@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from landscapes.compiling import cached
+from metapop.engine.compiled import inner, outer
 from metapop.patterns.raster import Raster
 
 WALL_KINDS = ("between_vortices", "edge", "loop")
@@ -51,10 +52,14 @@ def trace(field: np.ndarray, domains: np.ndarray, raster: Raster, radius: float)
     corners = raster.closed(domains, 0)
     sides = _crossed_sides(corners, raster.blocks)
     crossed = np.flatnonzero((sides & 15) != 0)
-    xy, blocks, charges = _vortices(field, corners, sides, crossed)
-    walls, points, starts = _walls(field, corners, sides, crossed, xy, blocks, charges)
+    blocks = crossed[_CROSSINGS[sides.ravel()[crossed]] == 3]
+    xy, charges = _vortices(field, corners, sides, blocks)
+    walls, points, starts = _walls(
+        field, corners, sides, sides.copy(), crossed, xy, blocks, charges
+    )
     types, kinds, first, last = walls.T
-    lengths, tangents = _measure(walls, points, starts, raster.cell, radius, len(xy))
+    lengths, tangents = np.zeros(len(walls)), np.full((len(xy), 3), np.nan)
+    _measure(walls, points, starts, raster.cell, radius, lengths, tangents)
     # Round a positive vortex, domain d runs from the wall of type d + 1 to that of type d + 2.
     turns = (tangents[:, [2, 0, 1]] - tangents[:, [1, 2, 0]]) * charges[:, None]
     angles = np.degrees(turns) % 360
@@ -80,33 +85,32 @@ def _crossed_sides(corners: np.ndarray, inside: np.ndarray) -> np.ndarray:
     return sides
 
 
-@cached(nogil=True, inline="always")
+@inner
 def _at(field: np.ndarray, row: int, column: int, corner: int) -> tuple[float, float]:
     row, column = row + _CORNER_ROW[corner], column + _CORNER_COLUMN[corner]
     row, column = 0 if row == field.shape[1] else row, 0 if column == field.shape[2] else column
     return float(field[0, row, column]), float(field[1, row, column])
 
 
-@cached(nogil=True, inline="always")
+@inner
 def _height(field: np.ndarray, row: int, column: int, corner: int, wall_type: int) -> float:
     """A value that changes sign across a wall of this type."""
     along, across = _at(field, row, column, corner)
     return along * _NORMALS[wall_type, 0] + across * _NORMALS[wall_type, 1]
 
 
-@cached(nogil=True, inline="always")
+@inner
 def _domain(corners: np.ndarray, row: int, column: int, corner: int) -> int:
     return np.int64(corners[row + _CORNER_ROW[corner], column + _CORNER_COLUMN[corner]])  # type: ignore[return-value]
 
 
 @cached(nogil=True)
 def _vortices(
-    field: np.ndarray, corners: np.ndarray, sides: np.ndarray, crossed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    blocks = crossed[_CROSSINGS[sides.ravel()[crossed]] == 3]
+    field: np.ndarray, corners: np.ndarray, sides: np.ndarray, blocks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     xy, charges = np.empty((len(blocks), 2)), np.empty(len(blocks), np.int64)
-    for vortex, block in enumerate(blocks):
-        row, column = divmod(block, sides.shape[1])
+    for vortex in range(len(blocks)):
+        row, column = divmod(blocks[vortex], sides.shape[1])
         winding = 0
         u = v = ux = uy = vx = vy = 0.0
         for corner in range(4):
@@ -123,24 +127,25 @@ def _vortices(
             x, y = (uy * v - vy * u) / determinant, (vx * u - ux * v) / determinant
         shrink = 0.499 / max(abs(x), abs(y), 0.499)
         xy[vortex, 0], xy[vortex, 1] = column + 0.5 + x * shrink, row + 0.5 + y * shrink
-    return xy, blocks, charges
+    return xy, charges
 
 
-@cached(nogil=True)
+@outer
 def _exit_of_saddle(
     field: np.ndarray, corners: np.ndarray, row: int, column: int, entry: int, wall_type: int
 ) -> int:
     """Two walls pass through this block; they leave one of its diagonals whole."""
     first_whole = corners[row, column] == corners[row + 1, column + 1]
     if first_whole and corners[row, column + 1] == corners[row + 1, column]:
-        middle = 0.0
+        middle = lowest = 0.0
         for corner in range(4):
-            middle += _height(field, row, column, corner, wall_type)
-        first_whole = middle * _height(field, row, column, 0, wall_type) > 0
+            height = _height(field, row, column, corner, wall_type)
+            middle, lowest = middle + height, lowest if corner else height
+        first_whole = middle * lowest > 0
     return entry ^ 1 if first_whole else 3 - entry
 
 
-@cached(nogil=True)
+@outer
 def _follow(
     field: np.ndarray,
     corners: np.ndarray,
@@ -191,6 +196,7 @@ def _walls(
     field: np.ndarray,
     corners: np.ndarray,
     sides: np.ndarray,
+    untraced: np.ndarray,
     crossed: np.ndarray,
     xy: np.ndarray,
     blocks: np.ndarray,
@@ -198,24 +204,27 @@ def _walls(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each wall's (type, kind, first vortex, last vortex), and its points in cells."""
     rows, columns = sides.shape
-    untraced = sides.copy()
-    remaining = untraced.ravel()
+    vortex_in = np.empty(sides.size, np.int64)
+    for vortex in range(len(blocks)):
+        vortex_in[blocks[vortex]] = vortex
     # A block holds at most three pieces of wall, and a piece adds at most two points.
-    points, count = np.empty((6 * len(crossed), 2)), 0
-    walls, starts = np.empty((3 * len(crossed), 4), np.int64), [0]
+    points, count = np.empty((6 * len(crossed), 2)), np.int64(0)
+    walls, found = np.empty((3 * len(crossed), 4), np.int64), 0
+    starts = np.empty(len(walls) + 1, np.int64)
+    starts[0] = 0
     # From positive vortices, then negative ones, then in from the edge. What is left is loops.
     for stage in range(4):
-        origins = blocks[charges == 1 - 2 * stage] if stage < 2 else crossed
-        for block in origins:
-            if remaining[block] == 0:
+        for block in blocks if stage < 2 else crossed:
+            home = divmod(block, columns)
+            if untraced[home] == 0 or (stage < 2 and charges[vortex_in[block]] != 1 - 2 * stage):
                 continue
             for side in range(4):
-                if not remaining[block] >> side & 1:
+                if not untraced[home] >> side & 1:
                     continue
-                row, column = divmod(block, columns)
+                row, column = home
                 start, first, last = (row, column, side), -1, -1
                 if stage < 2:
-                    first = int(np.searchsorted(blocks, block))
+                    first = int(vortex_in[block])
                     points[count, 0], points[count, 1] = xy[first, 0], xy[first, 1]
                     count += 1
                 elif stage == 2:
@@ -230,14 +239,15 @@ def _walls(
                     field, corners, sides, untraced, points, count, start
                 )
                 if kind == BETWEEN:
-                    last = int(np.searchsorted(blocks, end))
+                    last = int(vortex_in[end])
                     points[count, 0] = xy[last, 0] + (x - end % columns)
                     points[count, 1] = xy[last, 1] + (y - end // columns)
                     count += 1
-                wall = walls[len(starts) - 1]
+                wall = walls[found]
                 wall[0], wall[1], wall[2], wall[3] = wall_type, kind, first, last
-                starts.append(count)
-    return walls[: len(starts) - 1], points[:count], np.array(starts)
+                found += 1
+                starts[found] = count
+    return walls[:found], points[:count], starts[: found + 1]
 
 
 @cached(nogil=True)
@@ -247,10 +257,10 @@ def _measure(
     starts: np.ndarray,
     cell: np.ndarray,
     radius: float,
-    vortices: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Scale the points to map units; return the lengths, and each vortex's tangents by type."""
-    lengths, tangents = np.zeros(len(walls)), np.full((vortices, 3), np.nan)
+    lengths: np.ndarray,
+    tangents: np.ndarray,
+) -> None:
+    """Scale the points to map units; fill in the lengths, and each vortex's tangents by type."""
     for point in range(len(points)):
         points[point, 0] *= cell[0]
         points[point, 1] *= cell[1]
@@ -261,16 +271,15 @@ def _measure(
             dy = points[point + 1, 1] - points[point, 1]
             lengths[wall] += math.sqrt(dx * dx + dy * dy)
         if walls[wall, 2] >= 0:
-            tangents[walls[wall, 2], walls[wall, 0]] = _tangent(points, first, last, 1, radius)
+            tangents[walls[wall, 2], walls[wall, 0]] = _tangent(points, first, last, radius)
         if walls[wall, 3] >= 0:
-            tangents[walls[wall, 3], walls[wall, 0]] = _tangent(points, last, first, -1, radius)
-    return lengths, tangents
+            tangents[walls[wall, 3], walls[wall, 0]] = _tangent(points, last, first, radius)
 
 
-@cached(nogil=True)
-def _tangent(points: np.ndarray, first: int, last: int, step: int, radius: float) -> float:
+@outer
+def _tangent(points: np.ndarray, first: int, last: int, radius: float) -> float:
     """The direction in which the line first reaches `radius` from its start; NaN if never."""
-    x = y = 0.0
+    x, y, step = 0.0, 0.0, 1 if last >= first else -1
     for point in range(first + step, last + step, step):
         far_x, far_y = points[point, 0] - points[first, 0], points[point, 1] - points[first, 1]
         if far_x**2 + far_y**2 >= radius**2:
