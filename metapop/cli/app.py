@@ -1,5 +1,7 @@
 """The `metapop` command, and the one place where errors become messages."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 import warnings
@@ -46,6 +48,11 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # a legacy code page has no Greek letters
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
+    # Searching the imported libraries for garbage, again and again and at the exit, finds none.
+    gc.set_threshold(5000, 10, 100)
+    atexit.register(gc.freeze)
+    # A thread that computes in NumPy would wait 5 ms after each call for one that runs Python.
+    sys.setswitchinterval(2e-4)
     try:
         app(prog_name="metapop")
     except (ValueError, OSError, MemoryError) as problem:

@@ -55,21 +55,30 @@ def source_of(
 
 def run_scenario(
     model: Model, land: Landscape, options: Mapping[str, Any], folder: Path, *, overwrite: bool
-) -> tuple[Run, dict[str, Any], list[str]]:
-    """The run, its summary, and the summary as lines for a person."""
+) -> tuple[dict[str, Any], list[str]]:
+    """A run and its picture: the summary as data, and as lines for a person."""
+    run = run_into(folder, model, land, options, overwrite=overwrite)
+    with renewing(folder, overwrite=overwrite) as place:
+        save(plot_run(run), place / "run.png")
+    return summarised(run, folder)
+
+
+def run_into(
+    folder: Path, model: Model, land: Landscape, options: Mapping[str, Any], *, overwrite: bool
+) -> Run:
     path = folder / "run.nc"
     try:
-        run = simulate(model, land, **options, out=path, overwrite=overwrite, progress=True)
+        return simulate(model, land, **options, out=path, overwrite=overwrite, progress=True)
     except (KeyboardInterrupt, OSError):
         if path.with_name("run.nc.partial").is_dir():
             print("Stopped. The same command goes on from the last checkpoint.", file=sys.stderr)
         raise
-    picture = folder / "run.png"
-    with renewing(folder, overwrite=overwrite) as place:
-        save(plot_run(run), place / picture.name)
 
+
+def summarised(run: Run, folder: Path) -> tuple[dict[str, Any], list[str]]:
+    path, picture, land = folder / "run.nc", folder / "run.png", run.recipe.landscape
     summary, first = run.summary(), run.burn_in
-    shares = ", ".join(f"{state} {summary[state]:.4f}" for state in model.states)
+    shares = ", ".join(f"{state} {summary[state]:.4f}" for state in run.model.states)
     lines = [
         f"{land.name}: {len(run.landscape):,} patches, {run.steps:,} steps, seed {run.seed}",
         f"Mean shares over steps {first:,} to {run.steps:,}: {shares}",
@@ -80,7 +89,7 @@ def run_scenario(
         f"Wrote {path}" + f" and {picture}" * is_as_written(picture),
     ]
     about = {"landscape": land.name, "patches": len(run.landscape), "steps": run.steps}
-    return run, summary | about | {"seed": run.seed, "run": path, "figure": picture}, lines
+    return summary | about | {"seed": run.seed, "run": path, "figure": picture}, lines
 
 
 def run_study(

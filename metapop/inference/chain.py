@@ -96,13 +96,11 @@ class Chain:
         if process.lasting:
             sizes = process.patch_deviations, self._patch_information
             patches.walk_patch_effects(*self._point(), problem.priors, *sizes, random)
-        found = problem.sightings.found(self.theta, self.states.shape[1])
-        evidence = self._evidence = Evidence(found, problem.start.by_patch(self.theta))
+        self.renew_evidence()
         # Where visits miss populations, the states mix slowest, so they get two sweeps.
         for _ in range(1 if problem.detector.perfect else 2):
             if problem.hidden_share > _FEW_HIDDEN or done % _SWEEP_SPACING == 0:
-                pairs = process.neighbours.pairs
-                histories.sweep(process.law, pairs, *self._point()[1:], evidence, random)
+                self.renew_states()
             walk = self._cheap.draw(random)
             density = walks.walk_rates(*self._point(), problem.priors, *walk)
             self._cheap.tune(walk[-1], adaptation)
@@ -115,6 +113,16 @@ class Chain:
                     density, taken[row] = better, True
             self._costly.tune(taken, adaptation)
         self.iterations += 1
+
+    def renew_evidence(self) -> None:
+        """What the visits say of each state, at the present chances of detection."""
+        found = self._problem.sightings.found(self.theta, self.states.shape[1])
+        self._evidence = Evidence(found, self._problem.start.by_patch(self.theta))
+
+    def renew_states(self) -> None:
+        """One sweep over the patches' histories."""
+        law, *point = self._point()
+        histories.sweep(law, self._process.neighbours.pairs, *point, self._evidence, self._random)
 
     def probabilities(self, *point: np.ndarray | Fields | None) -> np.ndarray:
         """(steps, patches): the probability of each step between the states, at a `_point`."""

@@ -15,6 +15,7 @@ from metapop.scenarios import findings
 from metapop.scenarios.design import BASELINE
 from metapop.scenarios.outcomes import BOUNDS, DIFFERENCES, QUASI
 from metapop.scenarios.result import Alternatives
+from metapop.support.background import meanwhile
 from metapop.support.wording import figure, interval, subject
 
 _HEADINGS = {
@@ -40,6 +41,7 @@ _FITTED = (
 
 def alternatives_page(study: Alternatives, title: str | None, source: str | None) -> Page:
     model, land = study.model, study.landscape
+    persistence = meanwhile(parts.persistence_blocks, study.design.bound)
     settings = study.design.settings()
     names = {"fitted": "", "model": "study.model"}
     if settings.pop("futures", None):
@@ -54,7 +56,7 @@ def alternatives_page(study: Alternatives, title: str | None, source: str | None
         "Outcomes": [_outcomes(study, species) for species in model.species],
         "Differences": _differences(study) if study.alternatives else [],
         "Patches": _patches(study),
-        "Persistence": parts.persistence_blocks(study.design.bound),
+        "Persistence": persistence.result(),
         "How to repeat it": parts.repeat_blocks(script, settings, land.notes, study.versions),
     }
     title = title or study.title or f"Scenario study: {land.name}"

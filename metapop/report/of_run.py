@@ -20,7 +20,8 @@ from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
 from metapop.report.wording import changes_in_words, model_in_words
 from metapop.runs.result import Run
-from metapop.support.errors import MetapopError
+from metapop.support.background import meanwhile
+from metapop.support.errors import MetapopError, quietly
 from metapop.support.wording import amount, figure, interval
 
 _FEWEST_FRAMES, _PATTERN_CELLS, _PATTERN_PATCHES = 50, 10_000_000, 1_100_000
@@ -40,10 +41,12 @@ again = metapop.simulate(
 
 def run_page(run: Run, title: str | None, source: str | None) -> Page:
     land, model = run.landscape, run.model
-    with parts.quietly():
+    bound, settings = BoundModel(model, land, conditions=run.conditions), run.recipe.settings()
+    persistence = None if _grows(run) else meanwhile(parts.persistence_blocks, bound)
+    correlations = meanwhile(_correlations, run)
+    with quietly():  # the analyses' doubts are printed in the page
         rhythm, dynamics = _dynamics(run)
         pattern, patterns = _patterns(run)
-    bound, settings = BoundModel(model, land, conditions=run.conditions), run.recipe.settings()
     changes = changes_in_words({key: settings[key] for key in settings.keys() - {"model"}})
     script = _SCRIPT.format(source=source or "run.nc", run=run)
     if not np.array_equal(run.initial_state, starting_state(model, land, None, run.seed)):
@@ -59,8 +62,8 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
         "Map": [run_player(run)],
         "Over time": [_means(run), *dynamics],
         "Patterns": patterns,
-        "Correlations": _correlations(run),
-        "Persistence": [] if _grows(run) else parts.persistence_blocks(bound),
+        "Correlations": correlations.result(),
+        "Persistence": persistence.result() if persistence else [],
         "How to repeat it": parts.repeat_blocks(script, settings, land.notes, run.versions),
     }
     default = f"{_TITLES.get(model.kind, 'A run')}: {land.name}"

@@ -12,7 +12,7 @@ from metapop.report.page import Block, Page, Picture, Points, Table
 from metapop.report.player import room_for_frames
 from metapop.simulation import simulate
 from metapop.support import code
-from metapop.support.errors import MetapopError
+from metapop.support.errors import MetapopError, quietly
 from metapop.sweeps.comparison.result import Comparison
 from metapop.sweeps.findings import (
     findings,
@@ -105,7 +105,7 @@ def _map(result: Sweep) -> list[Block]:
     try:
         start, settings = result.start(), result.settings
         steps = min(settings["steps"], _MOST_UPDATES // len(start.landscape))
-        with parts.quietly():
+        with quietly():
             run = simulate(
                 start.model,
                 start.landscape,

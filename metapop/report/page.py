@@ -9,6 +9,7 @@ from importlib.resources import files
 from typing import Any
 
 import jinja2
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 ORIGIN_MARK = '<meta name="metapop-origin" content="{}">'
@@ -23,7 +24,9 @@ class Picture:
     @classmethod
     def of(cls, figure: Figure, caption: str) -> "Picture":
         buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
+        figure.set_dpi(120)
+        # Not `savefig`, which would draw the figure twice for the sake of its layout.
+        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
         return cls(base64.b64encode(buffer.getvalue()).decode(), caption)
 
 
@@ -85,6 +88,12 @@ class Page:
             if isinstance(block, Points)
             for sentence in block.sentences
         ]
+
+    @property
+    def first_picture(self) -> bytes:
+        """As a PNG file."""
+        blocks = (block for section in self.sections.values() for block in section)
+        return next(base64.b64decode(block.png) for block in blocks if isinstance(block, Picture))
 
     def html(self, origin: str) -> str:
         folder = files(__package__) / "templates"

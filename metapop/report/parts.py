@@ -1,8 +1,6 @@
 """The parts that the reports of runs, studies and sweeps share."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import tomli_w
@@ -16,7 +14,7 @@ from metapop.persistence.analysis import persistence_of
 from metapop.persistence.rate_checks import study_problems
 from metapop.persistence.result import Persistence, ranking_measure, tables_of
 from metapop.report.page import Block, Code, Picture, Points, Table
-from metapop.support.errors import MetapopError, MetapopWarning
+from metapop.support.errors import MetapopError
 from metapop.support.wording import figure, subject
 
 _MOST_PATCHES, _TOP = 50_000, 10
@@ -34,14 +32,6 @@ def cautions(
         return found + study_problems(bound or BoundModel(model, land), alternatives)
     except LandscapeError:  # a stored custom kernel cannot be evaluated
         return found
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """An analysis's doubts are printed in the page, and need not be warned about as well."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MetapopWarning)
-        yield
 
 
 def persistence_blocks(bound: BoundModel) -> list[Block]:

@@ -1,7 +1,9 @@
 """The package's error and warning, and the checks of single values that raise them."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial, wraps
 from typing import ParamSpec, TypeVar
 
@@ -12,6 +14,7 @@ __all__ = ["MetapopError", "MetapopWarning", "listing", "number", "unknown", "wh
 
 Options = ParamSpec("Options")
 Result = TypeVar("Result")
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class MetapopError(ValueError):
@@ -28,7 +31,18 @@ class UnknownOption(MetapopError, TypeError):
 
 def warn(message: str) -> None:
     """Give a `MetapopWarning` at the user's own line."""
-    errors.warn(message, MetapopWarning)
+    if not _IS_QUIET.get():
+        errors.warn(message, MetapopWarning)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Give no `MetapopWarning` from this thread. A filter would silence the other threads too."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 def options_checked(record: errors.Checked) -> errors.Checked:

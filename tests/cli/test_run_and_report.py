@@ -5,6 +5,7 @@ from pathlib import Path
 import geopandas
 import pytest
 import shapely
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 from typer.testing import CliRunner
@@ -37,7 +38,8 @@ def here_and_in_this_process(tmp_path, monkeypatch):
 @pytest.fixture
 def without_pictures(monkeypatch):
     """Drawing takes most of a report's time, and test_reports.py has seen to it."""
-    monkeypatch.setattr(Figure, "savefig", lambda _, target, **__: PIXEL.save(target, "png"))
+    for owner, method in [(Figure, "savefig"), (FigureCanvasAgg, "print_png")]:
+        monkeypatch.setattr(owner, method, lambda _, target, **__: PIXEL.save(target, "png"))
 
 
 def invoke(*arguments):

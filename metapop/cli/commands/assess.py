@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import metapop
+from metapop.cli.compiling import compiled_meanwhile
 from metapop.cli.flags import with_flags_of
 from metapop.cli.map_flags import map_flags
 from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags, with_flags
@@ -78,8 +79,12 @@ def command(
     stated = {name: value for name, value in mapping.items() if value != usual[name]}
     how: dict[str, Any] = {"overwrite": overwrite, "workers": workers, "progress": True}
     how |= {"command": command_line(*sys.argv[1:]), "reading": {"path": path} | stated}
+    later = ["sampler", "forecast"] * (visits is not None and method in (None, "infer"))
     try:
-        with speaking_of_flags(options | {key: mapping[key] for key in ("id", "where")}):
+        with (
+            speaking_of_flags(options | {key: mapping[key] for key in ("id", "where")}),
+            compiled_meanwhile(*later, workers=workers),
+        ):
             result = assess_into(out, land, options, **how)
     except (KeyboardInterrupt, OSError):
         if (out / CHECKPOINTS).is_dir():

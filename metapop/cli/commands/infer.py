@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from metapop.cli.compiling import compiled_meanwhile
 from metapop.cli.flags import with_flags_of
 from metapop.cli.inference_flags import inference_flags, model_flags, with_values
 from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags
@@ -82,7 +83,7 @@ def command(
     # A new posterior waits under another name until it can move in together with its tables.
     sampled = saved if saved.exists() and not overwrite else out / f"new-{saved.name}"
     options |= {"workers": workers, "out": sampled, "overwrite": overwrite}
-    with speaking_of_flags(flags):
+    with speaking_of_flags(flags), compiled_meanwhile("sampler", workers=workers):
         posterior = infer(given.model, land, visits, **options, progress=True)
     result = posterior.summary() | {"findings": posterior.findings}
     text = _SCENARIO.format(posterior=storage.NAME, steps=origin["steps"], seed=flags["seed"])

@@ -67,7 +67,7 @@ def command(
         if "title" in given.study:
             warn("`title` is for a study's report. For one run, give --title to `metapop report`.")
         replaces = overwrite and (folder / "run.nc").exists()
-        _, result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
+        result, lines = run_scenario(model, land, options, folder, overwrite=overwrite)
         if replaces:
             warn_of_stale_files(folder / "run.nc")
         lines.append(f"For a page to hand on: {command_line('report', folder)}")
