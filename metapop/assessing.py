@@ -21,6 +21,7 @@ from metapop.support.formats import checksum
 from metapop.support.locks import locked
 from metapop.support.progress import Progress
 from metapop.support.result_folder import ResultFolder
+from metapop.surveys.conditions import ConditionsSource
 from metapop.surveys.patches import on_map
 from metapop.surveys.reading import Surveys
 
@@ -35,6 +36,9 @@ def assess(
     dispersal: float | None = None,
     occupancy: float | str | None = None,
     loss: float | None = None,
+    variation: float | None = None,
+    outside: float | None = None,
+    conditions: ConditionsSource = None,
     method: str | None = None,
     steps: int = 50,
     replicates: int | None = None,
@@ -54,6 +58,13 @@ def assess(
         dispersal: the mean distance moved, in metres, which is twice the kernel's width.
         occupancy: the share of the patches that is occupied, or a column that says which are.
         loss: the share of the populations that is lost in a year.
+        variation: how much years differ: the deviation of the logarithm of the colonisation rate.
+            Extinction gets half of it, with a correlation of −0.8. Surveys of several years
+            estimate it. Without them it is 0.6, about as for Åland's butterflies; 0 turns it off.
+        outside: the yearly chance that an empty patch is colonised from beyond the map. By default
+            the map is closed.
+        conditions: as for `infer`, beside surveys of several years. Each column acts on
+            colonisation and extinction. The forecast draws past years, unless they last to its end.
         method: "infer", "fit" or "calibrate"; by default the best that the data allow.
         steps: the years to forecast.
         replicates: the futures; by default 400, or 100 above 2,000 patches.
@@ -65,6 +76,7 @@ def assess(
     """
     options: dict[str, Any] = {"surveys": surveys}
     options |= {"dispersal": dispersal, "occupancy": occupancy, "loss": loss}
+    options |= {"variation": variation, "outside": outside, "conditions": conditions}
     options |= {"method": method, "steps": steps, "replicates": replicates, "seed": seed}
     how: dict[str, Any] = {"workers": workers, "progress": progress}
     if out is None:
@@ -89,6 +101,10 @@ def assess_into(
     """`assess` with `out`. The `command` also knows the `reading` of the map, for a scenario."""
     options = checked_options(land, options)
     origin = {"version": __version__, "landscape": fingerprint(land), **options}
+    origin["conditions"] = options["conditions"] and options["conditions"].digest
+    for key in ("variation", "outside", "conditions"):  # as in the folders of earlier releases
+        if origin[key] is None:
+            del origin[key]
     names = [REPORT, patches_file(land), *[SCENARIO] * (reading is not None)]
     if (visits := options["surveys"]) is not None:
         origin["surveys"] = checksum(on_map(visits, land).to_csv())

@@ -3,8 +3,9 @@
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import metapop
 from landscapes import Landscape
@@ -12,7 +13,7 @@ from metapop.config.scenario_file import Scenario, build_landscape
 from metapop.figures.run import plot_run
 from metapop.figures.style import save
 from metapop.model import Model
-from metapop.model.futures import Fitted, Futures
+from metapop.model.futures import Fitted, Stated, futures_from
 from metapop.model.states import starting_state
 from metapop.runs.conditions import conditions_from
 from metapop.runs.result import Run
@@ -21,35 +22,33 @@ from metapop.support.errors import MetapopError, warn
 from metapop.support.written import is_as_written, renewing, warn_of_kept
 
 
-class _Written(NamedTuple):
-    """A fit, as far as the scenario file that it wrote still tells."""
-
-    model: Model
-    landscape: Landscape
-    drawn: Futures
-
-    def futures(self) -> Futures:
-        return self.drawn
-
-
 def source_of(
     given: Scenario, table: Mapping[str, Any], *, study: bool
 ) -> tuple[Model | Fitted, Model, Landscape]:
     """What a study of this scenario starts from, its model, and the landscape of `table`."""
+    fitted = given.fitted or {}
+    caveat, cautions = fitted.get("caveat", ""), fitted.get("cautions", [])
     if given.posterior is not None:
         posterior = metapop.load_posterior(given.posterior)
         land = build_landscape(table, given.folder) if table else posterior.landscape
-        return posterior, posterior.model, land
+        futures = replace(posterior.futures(), caveat=caveat)
+        return Stated(posterior.model, posterior.landscape, futures), posterior.model, land
     model, land = given.model, build_landscape(table, given.folder)
-    cautions = (given.fitted or {}).get("cautions", [])
-    if given.fitted and study and "initial" in given.options:
+    if fitted and study and "initial" in given.options:
         state = starting_state(model, land, given.options["initial"], 0)
-        past = given.fitted.get("conditions")
-        past = None if past is None else conditions_from(past, land)
-        futures = Futures(given.fitted["year"], {}, state[None], [[]], cautions, conditions=past)
-        return _Written(model, land, futures), model, land
-    for caution in cautions:
+        past = fitted.get("conditions")
+        futures = replace(
+            futures_from(model, state, fitted.get("rate_doubt", 0)),
+            year=fitted.get("year"),
+            cautions=cautions,
+            conditions=None if past is None else conditions_from(past, land),
+            caveat=caveat,
+        )
+        return Stated(model, land, futures), model, land
+    for caution in filter(None, [*cautions, caveat]):
         warn(caution)
+    if "rate_doubt" in fitted:
+        warn("`rate_doubt` is left out: it is for a study or a plan that has an `initial` state.")
     return model, model, land
 
 

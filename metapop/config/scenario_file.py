@@ -37,9 +37,11 @@ Table = dict[str, Any]
 
 
 class _Fitted(pydantic.BaseModel, extra="forbid", strict=True):
-    """What a fit says of the model and the start that it wrote into the file."""
+    """What a fit or an assessment says of the model and the start that it wrote into the file."""
 
-    year: int
+    year: int | None = None
+    caveat: str = ""
+    rate_doubt: float = pydantic.Field(0, ge=0, le=10)
     cautions: list[str] = []
     conditions: str | Table | None = None
 
@@ -80,7 +82,7 @@ class Scenario:
         study: whichever of title, replicates, sweep, alternatives and quasi_extinction it has.
         folder: where the file's relative paths start.
         posterior: the file that takes the place of [model], and of [landscape] if that is empty.
-        fitted: the year of step 0, the cautions and the fitted conditions, if a fit wrote the file.
+        fitted: the [fitted] table, if a fit or an assessment wrote the file.
     """
 
     stated_model: Model | None
@@ -141,7 +143,9 @@ def scenario_from_dict(data: Mapping[str, Any], folder: Path) -> Scenario:
     for section in ("landscape", "model"):
         _refuse_misplaced(data.get(section), section)
     if "posterior" in data:
-        if data.get("model") or "sweep" in data or "fitted" in data:
+        fitted = data.get("fitted", {})
+        only_caveat = isinstance(fitted, Mapping) and set(fitted) <= {"caveat"}
+        if data.get("model") or "sweep" in data or not only_caveat:
             raise MetapopError(
                 "A `posterior` takes the place of [model], [fitted] and [sweep]. Remove them, and "
                 "change values in an alternative, as in model.rate = 1500."
@@ -154,6 +158,8 @@ def scenario_from_dict(data: Mapping[str, Any], folder: Path) -> Scenario:
     stated, landscape = options.pop("model"), options.pop("landscape")
     posterior = located(options.pop("posterior"), folder) if "posterior" in options else None
     model, fitted = None if posterior else Model.from_dict(stated), options.pop("fitted", None)
+    if fitted and "conditions" in fitted and "year" not in fitted:
+        raise MetapopError("The `conditions` in [fitted] need its `year`, that of step 0. Add it.")
     if landscape or not posterior:
         _landscape_call(landscape, folder)
     if "events" in options:
@@ -288,7 +294,8 @@ def _explained(problem: pydantic.ValidationError, place: str = "") -> str:
     place = place or str(first["loc"][0])
     if place == "fitted":
         return (
-            "[fitted] holds only `year`, `cautions` and `conditions`. Move any other key out of it."
+            "[fitted] holds only `year`, `cautions`, `conditions`, a `caveat` in words and a "
+            "`rate_doubt` from 0 to 10. Move any other key out of it."
         )
     if first["type"] == "missing":
         name = f"a [{place}] section" if place in ("landscape", "model") else f"`{place}`"

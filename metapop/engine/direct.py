@@ -17,6 +17,7 @@ from metapop.engine.layout import LANES, LINEAR, SATURATING
 from metapop.engine.vectors import count_bits, equal_bits, first_bit, load, repeat, store
 
 _F = np.float32
+_BELOW_ONE = _F(1 - 2**-24)
 # A block holds the links from one word of sources to so many receiving patches.
 WIDTH = 32
 # The kernels that are supported. A flat one leaves the weights to `Blocks.gains`.
@@ -65,6 +66,7 @@ class Tables(NamedTuple):
     ways: np.ndarray  # of WAY
     strengths: np.ndarray  # (replicate, step, way), in the units of the fields
     factors: np.ndarray
+    mirrored: bool  # see `Draws`
 
 
 @inner
@@ -202,6 +204,9 @@ def advance(
             key = derive(keys[replicate], first_step + step)
             for x in range(size):
                 numbers[x] = fraction(np.uint32(derive(key, x) >> np.uint64(32)))
+            if tables.mirrored:
+                for x in range(size):
+                    numbers[x] = numbers[x] if state[x] else _BELOW_ONE - numbers[x]
             for x in range(0, size, WIDTH):
                 store(taken, x, repeat(_F(0), WIDTH))
                 store(new, x, load(state, x, WIDTH))

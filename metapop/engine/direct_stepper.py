@@ -44,8 +44,8 @@ def goes_directly(model: Model) -> bool:
 class DirectStepper:
     """It has the interface of `Stepper`, but is configured with each replicate's parameters."""
 
-    def __init__(self, seeds: ArrayLike) -> None:
-        self._keys = keys_of(seeds, Stream.STEPS)
+    def __init__(self, seeds: ArrayLike, *, mirrored: bool = False) -> None:
+        self._keys, self._mirrored = keys_of(seeds, Stream.STEPS), mirrored
 
     def configure(self, bound: BoundModel, values: Values) -> None:
         """Areas and kernels are taken relative to their largest, to suit single precision."""
@@ -116,9 +116,8 @@ class DirectStepper:
             way["by_step"] = patches * (local.shape[1] > 1)
             parts.append(local.ravel())
         parts.append(np.ones(WIDTH, np.float32))  # rows are read in whole blocks
-        tables = Tables(
-            self._fields, self._sizes, self._areas, self._ways, table, np.concatenate(parts)
-        )
+        lasting = self._fields, self._sizes, self._areas, self._ways
+        tables = Tables(*lasting, table, np.concatenate(parts), self._mirrored)
 
         padded = np.full((count, whole_vectors(patches)), ABSENT, np.uint8)
         padded[:, :patches] = states

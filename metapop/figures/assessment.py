@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from metapop.figures import style
 from metapop.figures.maps import draw_patches, in_rows
 from metapop.figures.scenarios import AMOUNT
+from metapop.planning.assessment.cases import CLOSED, TREND_GOES_ON
 from metapop.planning.assessment.result import Assessment
 from metapop.scenarios.design import BASELINE
 
@@ -68,9 +69,10 @@ def _apart(places: np.ndarray, gap: float) -> np.ndarray:
 
 def _draw_forecast(axes: Axes, result: Assessment, species: str) -> None:
     table, year = result.main.study.series, result.basis.year
-    looks = {BASELINE: ("the map as it is", style.PALETTE[0])}
-    looks[result.main.without] = (result.main.without, style.PARASITOID)
-    for name, (label, colour) in looks.items():
+    baseline = "the trend stops now" if result.basis.has_trend else "the map as it is"
+    colours = {BASELINE: style.PALETTE[0], TREND_GOES_ON: "black", CLOSED: style.PALETTE[2]}
+    for name in result.main.study.design.names:
+        label, colour = baseline if name == BASELINE else name, colours.get(name, style.PARASITOID)
         rows = table[(table["alternative"] == name) & (table["species"] == species)]
         years = rows["step"] + (year or 0)
         axes.fill_between(

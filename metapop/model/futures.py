@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from metapop.support.errors import MetapopError, listing
 
 # Two maps count as one if their numbers agree to this share.
 _ALIKE = 1e-4
+_DOUBTED_DRAWS, _GOLDEN_RATIO = 400, (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Futures:
     """Equally likely draws, in an order in which any first few are a fair sample.
 
     Attributes:
-        year: that of the last survey, which is step 0.
+        year: that of the last survey, which is step 0. None for a calibrated model.
         parameters: by name, a value a draw. The others are as in the model.
         states: (draws, patches) of uint8: the true states in that year.
         noise: for each draw, its entries of noise, which differ only in their numbers.
@@ -30,15 +31,17 @@ class Futures:
         patch_effects: by rate or probability, the logarithm of each patch's lasting factor, as
             (draws, patches).
         conditions: those of the fitted steps, if the model has yearly covariates or a trend.
+        caveat: what findings must say beside a risk, such as the guesses that it rests on.
     """
 
-    year: int
+    year: int | None
     parameters: Mapping[str, np.ndarray]
     states: np.ndarray
     noise: Sequence[Sequence[Mapping[str, Any]]]
     cautions: Sequence[str] = ()
     patch_effects: Mapping[str, np.ndarray] = field(default_factory=dict)
     conditions: Conditions | None = None
+    caveat: str = ""
 
     def __len__(self) -> int:
         return len(self.states)
@@ -58,11 +61,13 @@ class Futures:
 
     def to_dict(self) -> dict[str, Any]:
         """All but the states and the patch effects, as plain data."""
+        caveat = {"caveat": self.caveat} if self.caveat else {}
         return {
-            "year": int(self.year),
+            "year": None if self.year is None else int(self.year),
             "parameters": {name: np.asarray(one).tolist() for name, one in self.parameters.items()},
             "noise": [list(map(dict, entries)) for entries in self.noise],
             "cautions": list(self.cautions),
+            **caveat,
         } | ({"conditions": self.conditions.to_dict()} if self.conditions else {})
 
 
@@ -77,6 +82,30 @@ class Fitted(Protocol):
     def landscape(self) -> Landscape: ...
 
     def futures(self) -> Futures: ...
+
+
+class Stated(NamedTuple):
+    """What stands for a fit: a calibrated model, or a fit as far as a scenario file still tells."""
+
+    model: Model
+    landscape: Landscape
+    drawn: Futures
+
+    def futures(self) -> Futures:
+        return self.drawn
+
+
+def futures_from(model: Model, state: np.ndarray, rate_doubt: float = 0) -> Futures:
+    """All start from one state. `rate_doubt` is the deviation of the first rate's logarithm."""
+    if not rate_doubt:
+        return Futures(None, {}, state[None], [[]])
+    from scipy.special import ndtri
+
+    # Multiples of the golden ratio fill the unit interval evenly, however few are taken.
+    normal = ndtri((0.5 + _GOLDEN_RATIO * np.arange(_DOUBTED_DRAWS)) % 1)
+    name = model.strength_of(model.spreads[0])
+    rates = {name: model.parameters[name] * np.exp(rate_doubt * normal)}
+    return Futures(None, rates, np.tile(state, (len(normal), 1)), [[]] * len(normal))
 
 
 def bound_model(model: Model, land: Landscape, futures: Futures | None) -> BoundModel:

@@ -76,7 +76,10 @@ def _answer(study: Alternatives) -> Picture:
 
 def _changes(study: Alternatives) -> list[Block]:
     blocks: list[Block] = [model_in_words(study.model)]
-    if (futures := study.design.futures) is not None:
+    if (futures := study.design.futures) is not None and futures.year is None:
+        doubt = "Each replicate draws its own rate around that, as one survey leaves it in doubt."
+        blocks += [doubt] * bool(futures.parameters)
+    elif futures is not None:
         start = f"Step 0 is the last survey, in {study.design.when(0)}."
         if futures.parameters:
             start += (

@@ -19,6 +19,7 @@ def assessment_page(result: Assessment, title: str | None, command: str | None) 
     """`command` repeats it, if it was made on the command line."""
     land, study = result.landscape, result.main.study
     caption = "The ranking, and the forecast with and without the patches at its top."
+    caption += " Only in the black future does the trend go on." * result.basis.has_trend
     made = ", ".join(f"{name} {version}" for name, version in study.versions.items())
     sections: dict[str, list[Block]] = {
         "Findings": [Picture.of(plot_assessment(result), caption), Points("", result.findings)],
@@ -45,6 +46,7 @@ def _repeat(result: Assessment, command: str | None) -> list[Block]:
             "To ask what a change would do, edit scenario.toml and give it to metapop run.",
         ]
     options = [f"{name}={value!r}" for name, value in result.options.items() if value is not None]
+    options += ["conditions=conditions"] * (result.known.conditions is not None)
     arguments = ", ".join(["land", *["surveys=surveys"] * bool(result.notes), *options])
     return [Code("In Python", f"assessment = metapop.assess({arguments})")]
 
@@ -93,8 +95,8 @@ def _patches(result: Assessment) -> list[Block]:
         columns["rank"] += " (" + table["best_rank"].astype(str) + " to "
         columns["rank"] += table["worst_rank"].astype(str) + ")"
     caption = (
-        f"The patches that matter most to {subject(species[0])}. The importance is roughly the "
-        "number of occupied patches that go with one, itself included."
+        f"The patches that matter most to {subject(species[0])}. The importance is the number of "
+        "occupied patches that are lost with one, itself included, in the forecast's mean year."
         + " Brackets hold its ranks with a guess off by half."
         * ("best_rank" in table)
     )

@@ -97,7 +97,7 @@ def _method(plan: Plan) -> list[Block]:
         "choosing it.",
         model_in_words(problem.model),
     ]
-    if design.futures is not None:
+    if design.futures is not None and design.first_year is not None:
         blocks.append(
             f"The model was fitted to surveys, of which the last was in {design.futures.year}."
         )

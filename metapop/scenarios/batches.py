@@ -82,11 +82,21 @@ def _plans_pay(design: Design, each: float, choices: int) -> bool:
     land, steps = design.landscape, design.options["steps"]
     if isinstance(land, Tiling) and len(land) >= FEWEST_SITES:
         return True
-    links = sum(land.weights(kernel).nnz for kernel in {s.kernel for s in design.model.spreads})
-    held = links_held(land, links)
-    direct = steps * (len(land) * _DIRECT_UPDATE + held * _DIRECT_LINK) + held / 2
-    planned = steps * len(land) + (_A_TASK + (_A_PLAN + links * _PLANNED_LINK) / choices) / each
-    return planned < direct or held > _MOST_DIRECT_LINKS
+    plan = _A_PLAN + _links(design) * _PLANNED_LINK
+    return steps * len(land) + (_A_TASK + plan / choices) / each < direct_cost(design)
+
+
+def direct_cost(design: Design) -> float:
+    """A replicate's without a plan, in patch updates. Infinite if there are too many links."""
+    land, steps = design.landscape, design.options["steps"]
+    if (held := links_held(land, _links(design))) > _MOST_DIRECT_LINKS:
+        return np.inf
+    return steps * (len(land) * _DIRECT_UPDATE + held * _DIRECT_LINK) + held / 2
+
+
+def _links(design: Design) -> int:
+    kernels = {spread.kernel for spread in design.model.spreads}
+    return sum(design.landscape.weights(kernel).nnz for kernel in kernels)
 
 
 def are_brief(tasks: Sequence[Task]) -> bool:

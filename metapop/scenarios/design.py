@@ -66,6 +66,11 @@ class Design:
     def first_year(self) -> int | None:
         return None if self.futures is None else self.futures.year
 
+    @property
+    def caveats(self) -> list[str]:
+        """What must stand beside the baseline's risk."""
+        return [self.futures.caveat] if self.futures and self.futures.caveat else []
+
     def when(self, step: float) -> str:
         """A step in words: its calendar year, if the study has them."""
         if self.first_year is None:

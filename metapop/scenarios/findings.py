@@ -54,6 +54,8 @@ def _finding(study: Outcomes, row: int, column: int) -> str:
     if not study._times[row, :, column].any():
         return f"{who} is absent from the start."
     sentences = [f"{who} {_fate(study, row, column)}."]
+    if not row and not column:
+        sentences += study.design.caveats
     if "quasi_extinction" in study.options:
         sentences.append(_quasi_extinction(study, row, column))
     patches, low, high = study._measure("patches", row, column)[0]

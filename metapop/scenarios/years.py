@@ -45,7 +45,7 @@ def outlook_of(shared: Table, changes: Table, futures: Futures | None) -> Outloo
     """An alternative's columns replace the baseline's, and those that neither has are past ones."""
     tables = [Conditions.from_dict(t["conditions"]) for t in (shared, changes) if "conditions" in t]
     past = None if futures is None else futures.conditions
-    if futures is not None and past is not None:
+    if futures is not None and futures.year is not None and past is not None:
         years, held, usual = futures.year + np.arange(shared["steps"]), past.years[-1], "hold"
     elif tables:
         years, held, usual = tables[0].years, tables[0].years[0], "continue"

@@ -62,7 +62,7 @@ class Driver:
         self._weather = Weather(noise, land, seeds)
         self._stepper: Stepper | DirectStepper | PlainStepper = PlainStepper(seeds)
         if draws.direct:
-            self._stepper = DirectStepper(seeds)
+            self._stepper = DirectStepper(seeds, mirrored=draws.mirrored)
         elif accelerates(model):
             self._stepper = Stepper(seeds, threads, timeline.largest)
         self._bound = BoundModel(model, land, given=timeline.given)

@@ -7,14 +7,16 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import landscapes
 import metapop
 from metapop import assess
+from metapop.model.futures import Stated, futures_from
+from metapop.planning.assessment import ranking as simulated_ranking
 from metapop.planning.assessment.basis import Basis
 from metapop.planning.assessment.cases import case_of
 from metapop.planning.assessment.findings import ranking
-from metapop.planning.assessment.ranking import ranked
 from metapop.support.result_folder import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
@@ -42,6 +44,7 @@ def risks(study):
     return [row["estimate"] for row in study["outcomes"] if row["measure"].startswith("extinction")]
 
 
+@pytest.mark.slow
 def test_guesses_give_a_report_a_layer_and_a_scenario_that_repeats_it(command, files):
     arguments = ["assess", "map.csv", *GUESSES, "--occupancy", 0.3, "--json"]
     result = json.loads(command(*arguments).stdout)
@@ -49,7 +52,7 @@ def test_guesses_give_a_report_a_layer_and_a_scenario_that_repeats_it(command, f
     changes = {(row["guess"], row["value"]): row for row in result["sensitivity"]}
     assert set(changes) == {
         *[("dispersal", 300), ("dispersal", 900), ("loss", 0.1), ("loss", 0.3)],
-        *[("occupancy", 0.15), ("occupancy", 0.45)],
+        *[("occupancy", 0.15), ("occupancy", 0.45), ("variation", 0.3), ("variation", 0.9)],
     }
     ends = [changes["occupancy", value]["patches"] for value in (0.15, 0.45)]
     assert ends[0] < result["patches"] < ends[1]
@@ -68,6 +71,8 @@ def test_guesses_give_a_report_a_layer_and_a_scenario_that_repeats_it(command, f
     scenario = folder / "scenario.toml"
     study = json.loads(command("run", scenario, "--json").stdout)
     assert risks(study) == [result[f"{one}extinction_probability"] for one in ("", "without_top_")]
+    assert "rests on guesses (dispersal 600 m" in study["findings"]["baseline"][0]
+    assert "rests on guesses" not in str(study["findings"]["without the top 8"])
     series = pd.read_csv(files / "map-assessment-results" / "series.csv")
     assert series["estimate"][50] == pytest.approx(result["patches"])
     text, questions = scenario.read_text().split("as you need.")
@@ -103,6 +108,13 @@ def test_the_function_gives_what_the_command_writes(command, files):
         ({"dispersal": 600, "occupancy": "sen", "loss": 0.2}, "sen"),
         ({"dispersl": 600}, "Did you mean 'dispersal'"),
         ({"dispersal": 600, "occupancy": 0.3, "loss": 0.2, "workers": 0}, "workers"),
+        ({"dispersal": 600, "occupancy": 0.3, "loss": 0.2, "variation": -1}, "variation"),
+        ({"dispersal": 600, "occupancy": 0.3, "loss": 0.2, "outside": 2}, "as 0.02"),
+        (
+            {"dispersal": 600, "occupancy": 0.3, "loss": 0.2}
+            | {"conditions": pd.DataFrame({"year": [2019, 2020], "rain": [1, 2]})},
+            "several years can show",
+        ),
     ],
 )
 def test_the_function_refuses_a_mistake(options, message):
@@ -123,6 +135,17 @@ def test_one_survey_gives_one_answer_as_a_column_or_as_a_table(command, files):
     start = tomllib.loads((files / "table" / "scenario.toml").read_text())["initial"]["occupied"]
     assert start == LAND.ids[STATES[-1] == 1].tolist()
 
+    # The doubt about the rate travels with the scenario, and so do the guesses.
+    study = json.loads(command("run", "table/scenario.toml", "--json").stdout)
+    assert risks(study) == [table[f"{one}extinction_probability"] for one in ("", "without_top_")]
+    stored = metapop.load(files / "table-results")
+    assert stored.series["estimate"][50] == pytest.approx(table["patches"])
+    assert np.log(stored.design.futures.parameters["rate"]).std() > 0.3
+    assert "rests on guesses (dispersal 600 m, loss 20%, variation 0.6)" in stored.findings[0]
+    flags = ["--budget", 30_000, "--steps", 5, "--replicates", 20, "--json"]
+    plan = json.loads(command("choose", "table/scenario.toml", *flags).stdout)
+    assert "rests on guesses" in plan["findings"][1] and "one survey leaves" in plan["findings"][1]
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("flags", "method"), [([], "infer"), (["--method", "fit"], "fit")])
@@ -135,7 +158,7 @@ def test_surveys_give_a_forecast_from_the_last_one(command, files, flags, method
     assert not any("guess" in sentence for sentence in result["findings"])
     study = json.loads(command("run", "map-assessment/scenario.toml", "--json").stdout)
     assert risks(study) == [result[f"{one}extinction_probability"] for one in ("", "without_top_")]
-    assert "2070" in study["findings"]["baseline"][0]
+    assert "2070" in study["findings"]["baseline"][0] and "guess" not in str(study["findings"])
 
 
 def test_surveys_are_not_matched_to_row_numbers_if_the_map_has_their_ids(command, tmp_path):
@@ -151,12 +174,85 @@ def test_surveys_are_not_matched_to_row_numbers_if_the_map_has_their_ids(command
     assert json.loads(cured.stdout)["patches_now"] == STATES[-1].sum()
 
 
+def case(land, model, start, **options):
+    source = Stated(model, land, futures_from(model, start.astype(np.uint8)))
+    basis = Basis("calibrate", model, source, None, start, None, None, [], [])
+    return case_of(basis, land, None, **{"steps": 20, "replicates": 40, "seed": 1} | options)
+
+
 def test_a_cluster_that_the_species_cannot_reach_does_not_rank():
-    start = np.repeat([0, 1], 40)
-    run = metapop.simulate(TRUTH, LAND, steps=50, seed=1, initial=start)
-    table = ranked(TRUTH, LAND, ["occupied"], np.asarray(run.states).mean(axis=0))
+    table = case(LAND, TRUTH, np.repeat([0, 1], 40), workers=1).patches["occupied"]
     assert table["occupancy_loss"][:40].max() > 0.5
     assert (table["importance"][:40] == 0).all() and table["rank"][40:].max() <= 41
+    assert (table["importance"] >= table["forecast_occupancy"]).all()
+
+
+def test_importance_is_what_a_study_loses_without_the_patch():
+    found = case(LAND, TRUTH, STATES[-1], replicates=1000, workers=2)
+    table, best = found.patches["occupied"], found.top[0]
+    lost = {"lost": {"events": [{"kind": "destroy", "step": 0, "ids": [IDS[best]]}]}}
+    options = {"steps": 20, "burn_in": 1, "replicates": 4000, "seed": 2, "initial": STATES[-1]}
+    study = metapop.compare_alternatives(TRUTH, LAND, lost, **options, workers=1)
+    loss = -study.summary()["lost.occupied_patches_difference"]
+    assert table["importance"][best] == pytest.approx(loss, rel=0.12)
+    assert table["forecast_occupancy"][best] != pytest.approx(loss, rel=0.12)
+    alone = case(LAND, TRUTH, STATES[-1], replicates=1000, workers=1)
+    pd.testing.assert_frame_equal(alone.patches["occupied"], table)
+
+
+def test_a_large_map_simulates_its_candidates_and_says_so(monkeypatch):
+    whole = case(LAND, TRUTH, STATES[-1], workers=1)
+    monkeypatch.setattr(simulated_ranking, "_UPDATES", 1)
+    part = case(LAND, TRUTH, STATES[-1], workers=1)
+    assert "only 20 candidates" in ranking(part)[0] and "candidates" not in ranking(whole)[0]
+    assert part.patches["occupied"]["simulated"][part.top].all()
+    assert np.isin(part.top, whole.top).sum() >= 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("length", [20, 900])
+def test_long_outlines_are_tried_with_distances_between_edges(length, tmp_path):
+    strips = shapely.box(XY[:40, 0], XY[:40, 1], XY[:40, 0] + 5, XY[:40, 1] + length)
+    strips = geopandas.GeoSeries(strips, crs=3067).translate(400_000, 7e6)
+    geopandas.GeoDataFrame({"seen": STATES[-1, :40]}, geometry=strips).to_file(tmp_path / "a.gpkg")
+    options = {"dispersal": 600, "occupancy": "seen", "loss": 0.2, "variation": 0, "replicates": 50}
+    result = assess(landscapes.read(tmp_path / "a.gpkg"), **options)
+    shown = ["Between edges" in repr(result), "edge_rank" in result.patches]
+    assert [*shown, "edge_patches" in result.summary()] == [length == 900] * 3
+    if length == 900:
+        edges = assess(landscapes.read(tmp_path / "a.gpkg", distance="edge"), **options)
+        assert "Between edges" not in repr(edges)
+        rate = result.edges.study.model.parameters["rate"]
+        assert rate == pytest.approx(edges.summary()["rate"], rel=0.1)
+        assert rate != pytest.approx(result.summary()["rate"], rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["infer", "fit"])
+def test_conditions_and_colonists_from_outside_reach_the_scenario(command, files, method):
+    years = np.arange(2015, 2030)
+    pd.DataFrame({"year": years, "rain": np.sin(years)}).to_csv(files / "rain.csv", index=False)
+    flags = ["--surveys", "surveys.csv", "--survey-where", "species = 'newt'", "--method", method]
+    flags += ["--conditions", "rain.csv", "--outside", "2%", "--steps", 10, "--replicates", 30]
+    result = json.loads(command("assess", "map.csv", *flags, "--json").stdout)
+    assert result["outside"] == 0.02 and result["extinction_by_rain"] and result["rate_by_rain"]
+    said = " ".join(result["findings"])
+    assert "never gone for good" in said and "map is closed" not in said and "those given" in said
+    study = json.loads(command("run", "map-assessment/scenario.toml", "--json").stdout)
+    assert "rests on guesses (outside 2%)" in study["findings"]["baseline"][0]
+    ends = metapop.load(files / "map-assessment-results").series.query("step == 10")["estimate"]
+    assert [ends.iloc[0], ends.iloc[-1]] == [result["patches"], result["closed_patches"]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variation", [None, 0.2])
+def test_a_few_years_of_surveys_still_have_bad_years(variation):
+    visits = pd.DataFrame(STATES[-3:].T, pd.Index(IDS, name="patch"), range(2018, 2021))
+    result = assess(LAND, surveys=visits.reset_index(), variation=variation, replicates=30)
+    deviation = result.basis.result.summary()["rate_deviation"]
+    assert deviation == pytest.approx(variation or 0.5, rel=0.4)
+    assert ("default of --variation" in repr(result)) == (variation is None)
+    assert "no trend, which was not estimated" in result.findings[0]
 
 
 @pytest.mark.slow
@@ -165,7 +261,8 @@ def test_a_doomed_species_is_not_called_safe_and_a_guess_may_be_out_of_reach():
     assert doomed.summary()["extinction_probability"] > 0.5 and "none of" not in doomed.findings[0]
     assert any("cannot hold" in sentence for sentence in doomed.cautions)
     assert doomed.main.patches["occupied"]["importance"].max() > 0
-    safe = assess(LAND, dispersal=600, occupancy=0.7, loss=0.1, replicates=50)
+    safe = assess(LAND, dispersal=600, occupancy=0.7, loss=0.1, variation=0, replicates=50)
+    assert "all years are alike" in repr(safe) and "all years are alike" not in repr(doomed)
     assert "died out in none of 50" in safe.findings[0] and not safe.cautions
     assert "with the occupancy at 105%" in safe.findings[-1]
 
@@ -202,9 +299,7 @@ def test_a_dispersal_beside_surveys_is_held_and_shown_as_a_guess(files):
 
 def test_a_ranking_of_like_patches_is_called_weak():
     def said(land, model):
-        start = np.ones(len(land), np.uint8)
-        basis = Basis("calibrate", model, model, None, start, None, None, [], [])
-        return ranking(case_of(basis, land, None, steps=20, replicates=40, seed=1, workers=1))[0]
+        return ranking(case(land, model, np.ones(len(land)), workers=1))[0]
 
     grid = landscapes.from_points(100 * np.array(list(np.ndindex(6, 6))), areas=np.full(36, 3000))
     assert "ranking is weak" in said(grid, TRUTH.replace(width=1000, rate=20_000))

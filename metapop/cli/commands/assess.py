@@ -27,6 +27,15 @@ def command(
         str | None, option("The share of patches occupied, or a survey's column.", "SHARE|COLUMN")
     ] = None,
     loss: Annotated[str | None, option("The share of populations lost a year.", "SHARE")] = None,
+    variation: Annotated[
+        float | None, option("How much years differ; 0.6 without years of surveys.", "DEVIATION")
+    ] = None,
+    outside: Annotated[
+        str | None, option("An empty patch's yearly chance of colonists from beyond.", "SHARE")
+    ] = None,
+    conditions: Annotated[
+        Path | None, option("A table of covariates by year, or by patch and year.", "FILE")
+    ] = None,
     method: Annotated[
         str | None, option("By default the best that the data allow.", "infer|fit|calibrate")
     ] = None,
@@ -70,11 +79,12 @@ def command(
         held = _share("occupancy", occupancy, land)
     options = {"surveys": visits, "dispersal": dispersal, "occupancy": held}
     options["loss"] = None if loss is None else _share("loss", loss)
+    options["outside"] = None if outside is None else _share("outside", outside)
+    options |= {"variation": variation, "conditions": conditions}
     options |= {"method": method, "steps": steps, "replicates": replicates, "seed": seed}
     report, patches, scenario = outputs = out / REPORT, out / patches_file(land), out / SCENARIO
-    spare_inputs(
-        outputs, filter(None, [path, surveys, mapping["distance_file"], mapping["resistance"]])
-    )
+    inputs = path, surveys, conditions, mapping["distance_file"], mapping["resistance"]
+    spare_inputs(outputs, filter(None, inputs))
     usual = map_flags()
     stated = {name: value for name, value in mapping.items() if value != usual[name]}
     how: dict[str, Any] = {"overwrite": overwrite, "workers": workers, "progress": True}

@@ -14,6 +14,7 @@ from metapop.scenarios.result import Alternatives
 from metapop.scenarios.study import compare_alternatives
 
 _TOP = 10
+TREND_GOES_ON, CLOSED = "the trend goes on", "no colonists from outside"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,8 @@ class Case:
     """What a model says of the map.
 
     Attributes:
-        study: the baseline, and one alternative in which some patches are lost at step 0.
+        study: the baseline; an alternative in which some patches are lost at step 0; and those
+            of `TREND_GOES_ON` and `CLOSED` that apply.
         patches: by species, the table of `ranked`.
         top: the places of the patches that matter most to the first species.
     """
@@ -36,9 +38,11 @@ class Case:
         return next(iter(self.study.alternatives))
 
     def numbers(self, species: str) -> dict[str, float]:
-        """The patches occupied at the start and the end, the risk, and both without the top."""
+        """The patches occupied at the start and the end, and the risk, in each alternative."""
         found: dict[str, float] = {}
-        for name, prefix in ((BASELINE, ""), (self.without, "without_top_")):
+        prefixes = {BASELINE: "", TREND_GOES_ON: "trend_", CLOSED: "closed_"}
+        for name in self.study.design.names:
+            prefix = prefixes.get(name, "without_top_")
             series, risk = (
                 table[(table["alternative"] == name) & (table["species"] == species)]
                 for table in (self.study.series, self.study.extinction)
@@ -52,22 +56,22 @@ class Case:
         return found
 
 
-def case_of(basis: Basis, land: Landscape, lost: np.ndarray | None, **options: Any) -> Case:
-    """`lost` are the places of the patches to take away; by default this model's own top."""
-    model = basis.model
-    options |= {"burn_in": 1, "keep_last": None}
-    if basis.method == "calibrate":
-        options["initial"] = basis.state
-    held = compare_alternatives(basis.source, land, {}, **options).patches
-    patches = {}
-    for one in model.species:
-        states = ["host", "parasitoid"] if one == "host" else [one]
-        shares = held["estimate"][held["species"].isin(states)].to_numpy().reshape(-1, len(land))
-        patches[one] = ranked(model, land, states, shares.sum(axis=0))
-    importance = patches[model.species[0]]["importance"].to_numpy()
+def case_of(basis: Basis, land: Landscape, main: Case | None, **options: Any) -> Case:
+    """Beside a `main` case this is a rough one, which loses the top of that and not its own."""
+    first = basis.model.species[0]
+    options |= {"burn_in": 1, "keep_last": None, "noise": basis.noise}
+    baseline = compare_alternatives(basis.source, land, {}, **options)
+    earlier = None if main is None else main.patches[first]["importance"].to_numpy()
+    patches = ranked(baseline, options["workers"], earlier)
+    importance = patches[first]["importance"].to_numpy()
     size = np.clip(min(len(land) // 10, (importance > 0).sum()), 1, _TOP)
     top = np.argsort(-importance, kind="stable")[:size]
-    event = {"kind": "destroy", "step": 0, "ids": land.ids[top if lost is None else lost].tolist()}
-    name = f"without the top {len(top) if len(top) > 1 else 'patch'}"
-    study = compare_alternatives(basis.source, land, {name: {"events": [event]}}, **options)
-    return Case(study, patches, top)
+    lost = top if main is None else main.top
+    name = f"without the top {len(lost) if len(lost) > 1 else 'patch'}"
+    event = {"kind": "destroy", "step": 0, "ids": land.ids[lost].tolist()}
+    alternatives: dict[str, Any] = {name: {"events": [event]}}
+    if main is None and basis.has_trend:
+        alternatives[TREND_GOES_ON] = {"trend": "continue"}
+    if main is None and basis.model.parameters.get("outside"):
+        alternatives[CLOSED] = {"model": {"outside": 0}}
+    return Case(compare_alternatives(basis.source, land, alternatives, **options), patches, top)

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
 from landscapes.io.notes import counted, percent
-from metapop.planning.assessment.basis import Basis, Knowledge
+from metapop.inference.problem import FEWEST_FOR_EFFECTS
+from metapop.planning.assessment.basis import Basis, Knowledge, gain_and_loss
 from metapop.planning.assessment.cases import Case
+from metapop.scenarios.design import BASELINE
 from metapop.support.errors import listing
 from metapop.support.wording import subject
 
@@ -14,6 +17,8 @@ from metapop.support.wording import subject
 _RISK_MOVED, _TOP_MOVED = 0.1, 1 / 3
 # The top stands out if its mean importance is this many times the median patch's.
 _STANDS_OUT = 1.25
+# From this chance on, the surveys show a trend, and do not just hint at one.
+_CLEAR = 0.975
 
 
 def count(value: float) -> str:
@@ -21,36 +26,105 @@ def count(value: float) -> str:
 
 
 def guess_in_words(name: str, value: float) -> str:
-    return f"{value:,.6g} m" if name == "dispersal" else percent(value, 3)
+    units = {"dispersal": f"{value:,.6g} m", "variation": f"{value:.3g}"}
+    return units.get(name, percent(value, 3))
 
 
-def forecast(basis: Basis, case: Case) -> list[str]:
+def forecast(basis: Basis, known: Knowledge, case: Case, table: pd.DataFrame) -> list[str]:
+    """A finding for each species. The first ends in the caveat that matters most."""
     steps, land = case.study.options["steps"], case.study.landscape
     when = f"In {steps:,} years" if basis.year is None else f"In {basis.year + steps}"
+    start = "now" if basis.year is None else f"in {basis.year}"
+    start = start if basis.found is not None else "at the start"
     sentences = []
     for species in basis.model.species:
         found = case.numbers(species)
-        start = "now" if basis.year is None else f"in {basis.year}"
-        start = start if basis.found is not None else "at the start"
-        risk, low, high = (
-            percent(found[f"extinction_probability{end}"]) for end in ("", "_low", "_high")
+        text = (
+            f"{when}{', if the trend stops now,' * basis.has_trend} {subject(species)} holds on "
+            f"average {count(found['patches'])} of the {len(land):,} patches{_alone(species)}, "
+            f"against {count(found['patches_now'])} {start}. In 95% of the futures it holds "
+            f"{_range(found)}. {_fate(found, case.study.replicates)}"
         )
-        fate = f"It is gone by then in {risk} of the futures (95% interval {low} to {high})."
-        if not found["extinction_probability"]:
-            fate = (
-                f"It died out in none of {case.study.replicates:,} futures, so under this model "
-                f"that risk is below {high}."
+        if basis.has_trend:
+            text += (
+                f" If the trend goes on, it holds {count(found['trend_patches'])} "
+                f"({_range(found, 'trend_')}){_gone(found, 'trend_')}."
             )
-        sentences.append(
-            f"{when} {subject(species)} holds on average {count(found['patches'])} of the "
-            f"{len(land):,} patches{_alone(species)}, against {count(found['patches_now'])} "
-            f"{start}. In 95% of the futures it holds {count(found['patches_range_low'])} to "
-            f"{count(found['patches_range_high'])}. {fate}"
-        )
+        sentences.append(text)
+    sentences[0] += f" {_caveat(basis, known, case, table)}"
     return sentences
 
 
-def ranking(case: Case) -> list[str]:
+def _range(found: dict[str, float], prefix: str = "") -> str:
+    ends = (count(found[f"{prefix}patches_range_{end}"]) for end in ("low", "high"))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _gone(found: dict[str, float], prefix: str) -> str:
+    """An alternative's risk, unless colonists from outside leave none."""
+    risk = percent(found[f"{prefix}extinction_probability"])
+    return "" if "closed_patches" in found else f", and is gone in {risk} of the futures"
+
+
+def _fate(found: dict[str, float], futures: int) -> str:
+    if "closed_patches" in found:
+        return (
+            "With colonists from outside it is never gone for good. Without them it is gone by "
+            f"then in {percent(found['closed_extinction_probability'])} of the futures."
+        )
+    risk, low, high = (
+        percent(found[f"extinction_probability{end}"]) for end in ("", "_low", "_high")
+    )
+    if found["extinction_probability"]:
+        return f"It is gone by then in {risk} of the futures (95% interval {low} to {high})."
+    return (
+        f"It died out in none of {futures:,} futures, so under this model that risk is below "
+        f"{high}."
+    )
+
+
+def _caveat(basis: Basis, known: Knowledge, case: Case, table: pd.DataFrame) -> str:
+    if basis.method == "infer" and not basis.result.converged:
+        return "But the inference has not converged, so do not trust these numbers."
+    if basis.has_trend:
+        return _trend(basis)
+    risk = case.numbers(basis.model.species[0])["extinction_probability"]
+    held = table.dropna()
+    if len(held) and held["extinction_probability"].max() > risk + _RISK_MOVED:
+        worst = held.loc[held["extinction_probability"].astype(float).idxmax()]
+        return (
+            f"But that rests on guesses: with the {worst['guess']} at "
+            f"{guess_in_words(worst['guess'], worst['value'])} the risk is "
+            f"{percent(worst['extinction_probability'])}."
+        )
+    if basis.decline is not None:
+        return (
+            "That assumes no trend from now on. The surveys show none clearly, but a slow one "
+            "would not show."
+        )
+    if basis.method == "calibrate":
+        return "That rests on guesses, and assumes a steady state: a decline would not show here."
+    return "That assumes that there is no trend, which was not estimated."
+
+
+def _trend(basis: Basis) -> str:
+    assert basis.decline is not None
+    chance = max(basis.decline, 1 - basis.decline)
+    gain, loss = (
+        percent(np.expm1(term.coefficient / term.scale), 2)
+        for name in gain_and_loss(basis.model)
+        for term in basis.model.covariates
+        if term.name == f"{name}_by_year"
+    )
+    return (
+        f"The surveys {'show' if chance >= _CLEAR else 'hint at'} a trend for the "
+        f"{'worse' if basis.decline > 0.5 else 'better'} (a chance of "
+        f"{'over 99%' if chance > 0.99 else percent(chance)}): colonisation changes by {gain} a "
+        f"year, and extinction by {loss}. They cannot tell whether it will go on."
+    )
+
+
+def ranking(case: Case, edges: Case | None = None) -> list[str]:
     land, species = case.study.landscape, case.study.model.species[0]
     found, area = case.numbers(species), land.areas[case.top].sum() / land.areas.sum()
     if not case.patches[species]["importance"].any():
@@ -63,62 +137,124 @@ def ranking(case: Case) -> list[str]:
     )
     importance = case.patches[species]["importance"]
     top, usual = importance.iloc[case.top].mean(), importance.median()
-    flat = (
-        f" But the ranking is weak: its top has an importance of {top:.2f}, and the median patch "
-        f"{usual:.2f}."
-    )
-    return [
+    text = (
         f"The {which} {ids}, with {percent(area)} of the area. Without {them} {subject(species)} "
-        f"ends with {count(found['without_top_patches'])} patches{_alone(species)} on average, "
-        f"and is gone in {percent(found['without_top_extinction_probability'])} of the futures."
-        + flat
-        * bool(top < _STANDS_OUT * usual)
-    ]
+        f"ends with {count(found['without_top_patches'])} patches{_alone(species)} on average"
+        f"{_gone(found, 'without_top_')}."
+    )
+    if edges is not None:
+        same, other = np.isin(case.top, edges.top).sum(), edges.numbers(species)
+        text += (
+            " That is with distances between centres, and outlines are long beside the dispersal. "
+            f"Between edges (--distance edge), {same} of these {len(case.top)} stay at the top, "
+            f"and the risk is {percent(other['extinction_probability'])} with them and "
+            f"{percent(other['without_top_extinction_probability'])} without."
+        )
+    if top < _STANDS_OUT * usual:
+        text += (
+            f" But the ranking is weak: its top has an importance of {top:.2f}, and the median "
+            f"patch {usual:.2f}."
+        )
+    if not (simulated := case.patches[species]["simulated"]).all():
+        text += (
+            f" The map is large, so the loss of only {simulated.sum():,} candidates was simulated. "
+            "The mean field ranks the others, and can miss a stepping stone."
+        )
+    return [text]
+
+
+def assumptions(basis: Basis, known: Knowledge, case: Case) -> str:
+    """What the data did not show, and the forecast takes for granted."""
+    inferred = basis.result.options if basis.method == "infer" else {}
+    detection = basis.method == "infer" and not inferred["detection"]
+    taken = {
+        "the map is closed (if colonists come from beyond it, give --outside)": not known.outside,
+        "no population was missed": not detection,
+        "patches differ only in area and place": not inferred.get("patch_effects"),
+        "all years are alike": not (basis.noise or inferred.get("year_effects")),
+        "long jumps are rare, as in an exponential kernel": not case.study.landscape.weighted,
+        "no lasting change "
+        + ("is under way or " * (basis.decline is None))
+        + "lies ahead"
+        + " but the trend" * basis.has_trend: True,
+    }
+    text = f"It is assumed that {'; that '.join(words for words in taken if taken[words])}."
+    years = [line for line in case.study.design.assumptions(BASELINE) if "values of" in line]
+    return " ".join([text, *years])
 
 
 def method(basis: Basis, known: Knowledge) -> str:
-    if known.visits is not None:
-        surveys = f"{counted(known.visits['year'].nunique(), 'year')} of surveys"
-        if basis.method == "infer":
-            return (
-                f"The model was inferred from {surveys}, and the forecast counts its uncertainty."
-            )
+    surveys = f"{counted(known.years, 'year')} of surveys"
+    if basis.method == "infer":
+        few = known.years < FEWEST_FOR_EFFECTS and known.variation is None
         return (
-            f"The model was fitted to {surveys}, which were taken as correct. The forecast takes "
-            "its estimates as exact and all years as alike, so its ranges and risks are too small."
+            f"The model was inferred from {surveys}, and the forecast counts its uncertainty."
+            + " So few say little of good and bad years, which mostly follow the default of "
+            "--variation." * few
         )
-    source, usual = "guesses", "colonists and extinction"
+    if basis.method == "fit":
+        return (
+            f"The model was fitted to {surveys}. The forecast takes its estimates as exact, so its "
+            "ranges and risks are too small."
+        )
+    source, usual, luck = "guesses", "colonists and extinction", ""
     if isinstance(known.occupancy, str):
         source, usual = f"the one survey in {known.occupancy!r}", "colonists"
+        luck = " The ranges count that one survey is one year's luck."
     return (
         f"The model was calibrated to {source}, with default values for the effect of area on "
-        f"{usual}. The forecast takes it as exact, and assumes a steady state with all years "
-        "alike. So a rise or fall in it is no evidence of a trend, and its risk leaves out bad "
-        "years. Surveys of several years can show both."
+        f"{usual}.{luck} A rise or fall in the forecast is no evidence of a trend: surveys of five "
+        "years or more can show one."
     )
+
+
+def travelling(basis: Basis, known: Knowledge, main: Case, table: pd.DataFrame) -> str:
+    """What a study or a plan that is made from the assessment must say beside its risk."""
+    found, sentences = main.numbers(basis.model.species[0]), []
+    if known.guesses:
+        risks = _span(
+            [found["extinction_probability"], *table["extinction_probability"].dropna()], percent
+        )
+        sentences.append(
+            f"But this rests on guesses ({_given(known)}), and its intervals leave out their "
+            f"doubt: with one off by half, the assessment's risk was {risks}."
+        )
+    if basis.has_trend:
+        sentences.append(
+            f"The surveys suggest a trend: where it went on, the assessment ended with "
+            f"{count(found['trend_patches'])} patches in place of {count(found['patches'])}, and "
+            f"a risk of {percent(found['trend_extinction_probability'])}."
+        )
+    return " ".join(sentences)
+
+
+def _given(known: Knowledge) -> str:
+    guessed = known.guesses.items()
+    return ", ".join(f"{name} {guess_in_words(name, value)}" for name, value in guessed)
+
+
+def _span(values: list[float], shown: Callable[[float], str]) -> str:
+    return " to ".join(dict.fromkeys(map(shown, (min(values), max(values)))))
 
 
 def guesses(known: Knowledge, main: Case, table: pd.DataFrame) -> list[str]:
     if not known.guesses:
         return []
-    given = ", ".join(f"{k} {guess_in_words(k, value)}" for k, value in known.guesses.items())
-    sentences = [
-        f"{'These are guesses' if len(known.guesses) > 1 else 'This is a guess'}: {given}."
-    ]
+    these = "These are guesses" if len(known.guesses) > 1 else "This is a guess"
+    sentences = [f"{these}: {_given(known)}."]
     found, held = main.numbers(main.study.model.species[0]), table.dropna()
     if len(held):
-
-        def span(key: str, shown: Callable[[float], str]) -> str:
-            values = [found[key], *held[key]]
-            return " to ".join(dict.fromkeys(map(shown, (min(values), max(values)))))
-
+        patches, risk = (
+            _span([found[key], *held[key]], shown)
+            for key, shown in (("patches", count), ("extinction_probability", percent))
+        )
         top, same = len(main.top), int(held["same_top"].min())
         stays = f"as few as {same} of the top {top} stay there"
         if same == top or top == 1:
             stays = f"the top of the ranking {'stays the same' if same == top else 'changes'}"
         sentences[0] += (
-            f" With one off by half, the forecast is {span('patches', count)} patches and the risk "
-            f"{span('extinction_probability', percent)}, and {stays}."
+            f" With one off by half, the forecast is {patches} patches and the risk "
+            f"{risk}, and {stays}."
         )
         moved = (held["extinction_probability"] - found["extinction_probability"]).abs()
         moved = pd.concat(

@@ -1,32 +1,107 @@
 """The patches in the order of what their loss would cost."""
 
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from landscapes import Landscape
-from metapop.model import BoundModel, Model
+from metapop.events.noise import checked_noise, drawn_noise
+from metapop.model import ABSENT
 from metapop.persistence.mean_field import MeanField
+from metapop.scenarios.batches import direct_cost
+from metapop.scenarios.design import BASELINE, Design
+from metapop.scenarios.result import Alternatives
+from metapop.simulation.driver import Driver
+from metapop.simulation.replicates import replicate_seeds
+from metapop.tasks.running import checked_workers
+
+# Every candidate gets `_FEW` pairs of runs. The best `_FINALISTS` then get fresh ones, as many as
+# the forecast has futures, within these limits.
+_FEW, _FINALISTS, _FINAL_RUNS = 40, 20, (100, 1000)
+# The patch updates that the first round may take, which is some seconds. A rough one gets less.
+_UPDATES, _ROUGH_UPDATES = 8e9, 1e9
 
 
-def ranked(model: Model, land: Landscape, states: list[str], occupancy: np.ndarray) -> pd.DataFrame:
-    """A row a patch: rank, importance, occupancy_loss, and the forecast's `occupancy` as given.
+def ranked(
+    forecast: Alternatives, workers: int | None, earlier: np.ndarray | None = None
+) -> dict[str, pd.DataFrame]:
+    """By species, a row a patch with the columns of the guide, from a baseline alone.
 
-    `states` are those in which the species is there.
-    The mean field also fills clusters that the species cannot reach, or soon loses by chance. So
-    `importance` is its `occupancy_loss`, cut in the proportion by which the forecast falls short
-    of its occupancy. A species that it cannot hold at all loses only the patch itself.
+    A patch's importance is its own occupancy, and what the others lose without it. With an
+    `earlier` importance, under another guess, the ranking is a rough one that also tries that top.
     """
-    equilibrium = MeanField.of(BoundModel(model, land)).equilibrium()
-    loss = np.sum([equilibrium.occupancy_loss(one) for one in states], axis=0)
-    held = equilibrium.occupancy[[model.species.index(one) for one in states]].sum(axis=0)
-    importance = loss * np.minimum(1, occupancy / (held + 1e-12))
-    # Where the species only lingers, the mean field has nothing to say.
-    importance = np.where(held < 0.01 * occupancy, np.maximum(importance, occupancy), importance)
-    return pd.DataFrame(
-        {
-            "rank": pd.Series(importance).rank(method="min", ascending=False).astype(int),
-            "importance": importance,
-            "occupancy_loss": loss,
-            "forecast_occupancy": occupancy,
-        }
-    )
+    design, size = forecast.design, len(forecast.landscape)
+    species = design.model.species
+    # Which states count for each species: a host is also where its parasitoid is.
+    counted = np.triu(np.ones((len(species), len(species))))
+    occupancy = counted @ forecast.patches["estimate"].to_numpy().reshape(-1, size)
+    equilibrium = MeanField.of(design.bound).equilibrium()
+    loss = counted @ np.array([equilibrium.occupancy_loss(name) for name in species])
+    # The mean field also fills clusters that the species cannot reach, or soon loses by chance.
+    reached = np.minimum(1, occupancy / (counted @ equilibrium.occupancy + 1e-12))
+    others = (loss * reached - occupancy).clip(0)
+
+    simulated, rough = np.zeros(size, bool), earlier is not None
+    if np.isfinite(cost := direct_cost(design)):
+        affordable = int((_ROUGH_UPDATES if rough else _UPDATES) / (_FEW * cost))
+        promise = np.maximum(occupancy[0] + others[0], 0 if earlier is None else earlier)
+        candidates = np.argsort(-promise, kind="stable")[: max(affordable, _FINALISTS)]
+        simulated[candidates], guessed = True, others[:, candidates].sum(axis=1, keepdims=True)
+        runs = int(np.clip(forecast.replicates, *_FINAL_RUNS)) // (2 if rough else 1)
+        if len(candidates) > _FINALISTS:
+            others[:, candidates] = counted @ _lost_with(design, candidates, range(_FEW), workers)
+            candidates = candidates[np.argsort(-(occupancy + others)[0, candidates])[:_FINALISTS]]
+        fresh = range(_FEW, _FEW + runs)
+        others[:, candidates] = counted @ _lost_with(design, candidates, fresh, workers)
+        if len(species) == 1:  # it cannot gain by losing a patch, whatever a few runs say
+            others = others.clip(0)
+        # Where the mean field promised the candidates too much, it does so for the rest too.
+        found = others[:, simulated].sum(axis=1, keepdims=True)
+        others[:, ~simulated] *= (found / (guessed + 1e-12)).clip(0, 1)
+    return {
+        name: pd.DataFrame(
+            {
+                "rank": pd.Series(importance).rank(method="min", ascending=False).astype(int),
+                "importance": importance,
+                "occupancy_loss": loss[row],
+                "forecast_occupancy": occupancy[row],
+                "simulated": simulated,
+            }
+        )
+        for row, (name, importance) in enumerate(zip(species, occupancy + others, strict=True))
+    }
+
+
+def _lost_with(
+    design: Design, patches: np.ndarray, replicates: range, workers: int | None
+) -> np.ndarray:
+    """(species, patches): the other patches that are lost with each, in the mean year and run."""
+    model, land, steps = design.model, design.landscape, design.options["steps"]
+    options = design.drawn(BASELINE, [run % design.draws for run in replicates], direct=True)
+    draws = replace(options["draws"], mirrored=True)
+    noise = [*drawn_noise(draws.noise, model, land), *checked_noise(options["noise"], model, land)]
+    seeds = replicate_seeds(design.options["seed"], replicates)
+    codes = [model.code(name) for name in model.species]
+
+    def held(driver: Driver, lost: int | None) -> np.ndarray:
+        """By species, the patch-years without a patch. With all, what each patch's others hold."""
+        states, step, total = draws.states.copy(), 0, 0
+        if lost is not None:
+            states[:, lost] = ABSENT
+        while step < steps:
+            states, counts, frames = driver.advance(states, step, steps, keep_frames=lost is None)
+            step, total = step + counts.shape[1], total + counts.sum(axis=(0, 1))[codes, None]
+            if lost is None:
+                total = total - np.array([(frames == code).sum(axis=(0, 1)) for code in codes])
+        return np.asarray(total)
+
+    def each(part: np.ndarray) -> list[np.ndarray]:
+        driver = Driver(model, land, [], noise, seeds, 1, draws, options["outlook"])
+        return [held(driver, lost) for lost in part]
+
+    cores = checked_workers(workers, None)
+    parts = np.array_split(np.array([None, *patches]), min(cores, len(patches)))
+    with ThreadPoolExecutor(cores) as threads:
+        whole, *without = (total for part in threads.map(each, parts) for total in part)
+    return (whole[:, patches] - np.hstack(without)) / (len(seeds) * steps)

@@ -1,6 +1,7 @@
 """The result of `assess`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,14 +32,23 @@ class Assessment(Result):
     main: Case
     # By a guess's name and another value of it; None if the map cannot hold that.
     others: dict[tuple[str, float], Case | None]
+    # The same with distances between edges, where outlines are long.
+    edges: Case | None
     cautions: list[str]
     notes: list[str]
     options: dict[str, Any]
 
-    @property
+    @cached_property
     def forecast(self) -> Alternatives:
-        """The study behind it: the baseline first, and then the map without its top patches."""
-        return self.main.study
+        """The study behind it: the baseline first, and then the map without its top patches.
+
+        Where they apply, "the trend goes on" and "no colonists from outside" follow.
+        """
+        design = self.main.study.design
+        assert design.futures is not None
+        caveat = findings.travelling(self.basis, self.known, self.main, self.sensitivity)
+        futures = replace(design.futures, caveat=caveat)
+        return replace(self.main.study, design=replace(design, futures=futures))
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -58,33 +68,42 @@ class Assessment(Result):
             if case is not None:
                 rows[-1] |= case.numbers(species)
                 rows[-1]["same_top"] = np.isin(self.main.top, case.top).sum()
-        return pd.DataFrame(
-            rows, columns=["guess", "value", *self.main.numbers(species), "same_top"]
-        )
+        keys = [
+            key for key in self.main.numbers(species) if not key.startswith(("trend", "closed"))
+        ]
+        return pd.DataFrame(rows, columns=["guess", "value", *keys, "same_top"])
 
     @property
     def findings(self) -> list[str]:
         """The forecast, the top of the ranking, and what they rest on, in plain words."""
+        table = self.sensitivity
         return [
-            *findings.forecast(self.basis, self.main),
-            *findings.ranking(self.main),
+            *findings.forecast(self.basis, self.known, self.main, table),
+            *findings.ranking(self.main, self.edges),
+            findings.assumptions(self.basis, self.known, self.main),
             findings.method(self.basis, self.known),
-            *findings.guesses(self.known, self.main, self.sensitivity),
+            *findings.guesses(self.known, self.main, table),
         ]
 
     def summary(self) -> dict[str, Any]:
         """What `metapop assess` keeps in assess.json, under "summary".
 
         The `method`, the model's parameters, and each species' `patches_now`, `patches` at the end
-        and `extinction_probability`, which come again as `without_top_…`. Then, as lists and
-        dicts: `top_ids`, `guesses`, `sensitivity`, `findings` and `warnings`.
+        and `extinction_probability`, which come again as `without_top_…`; with a trend, as
+        `trend_…` for the future in which it goes on; with `outside`, as `closed_…` for the map
+        without it; and where outlines are long, as `edge_…` for distances between edges.
+        `decline_probability` is the chance that the trend is for the worse, if one was estimated.
+        Then, as lists and dicts: `top_ids`, `guesses`, `sensitivity`, `findings` and `warnings`.
         """
         study, model = self.main.study, self.basis.model
         numbers = {
-            self._prefix(species) + key: value
+            self._prefix(species) + prefix + key: value
+            for prefix, case in (("", self.main), ("edge_", self.edges))
             for species in model.species
-            for key, value in self.main.numbers(species).items()
+            for key, value in (case.numbers(species) if case else {}).items()
         }
+        if self.basis.decline is not None:
+            numbers["decline_probability"] = self.basis.decline
         options = {key: study.options[key] for key in ("steps", "replicates", "seed")}
         return {"method": self.basis.method, **options, **model.parameters, **numbers} | {
             "top_ids": self.landscape.ids[self.main.top].tolist(),
@@ -110,6 +129,8 @@ class Assessment(Result):
             if len(cases) > 1:
                 ranks = np.array([case.patches[species]["rank"] for case in cases])
                 own |= {"best_rank": ranks.min(axis=0), "worst_rank": ranks.max(axis=0)}
+            if self.edges is not None:
+                own["edge_rank"] = self.edges.patches[species]["rank"].to_numpy()
             columns |= {self._prefix(species) + name: values for name, values in own.items()}
         return pd.DataFrame(columns)
 

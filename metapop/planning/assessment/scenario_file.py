@@ -1,5 +1,6 @@
 """An assessment as a scenario file, with comments, to edit for the next question."""
 
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from landscapes import Landscape
 from metapop.config.scenario_file import PATHS
 from metapop.fitting.scenario_file import seen_from
 from metapop.inference.storage import NAME as POSTERIOR
-from metapop.planning.assessment.findings import guess_in_words
+from metapop.planning.assessment.cases import CLOSED, TREND_GOES_ON
 from metapop.planning.assessment.result import Assessment
 
 _MEANINGS = {
@@ -20,6 +21,7 @@ _MEANINGS = {
     "emigration_exponent": "a patch sends out colonists as its area to this power",
     "extinction": "a population is lost with the chance extinction / area^extinction_exponent",
     "long_range": "the share of the colonists that land anywhere on the map",
+    "outside": "the yearly chance that an empty patch is colonised from beyond the map",
 }
 _IDS_A_LINE = 10
 _QUESTIONS = """\
@@ -55,7 +57,7 @@ def scenario_text(result: Assessment, folder: Path, landscape: Mapping[str, Any]
 
 
 def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> Iterator[str]:
-    basis, study, land = result.basis, result.main.study, result.landscape
+    basis, study, land = result.basis, result.forecast, result.landscape
     model, options = basis.model, study.options
     yield "# The assessment as a study. Edit it for your next question, and then:"
     yield "#     metapop run scenario.toml"
@@ -65,24 +67,40 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
     yield _line("steps", options["steps"], "years" + f" from {basis.year}" * bool(basis.year))
     yield _line("replicates", options["replicates"], "futures, for each alternative")
     yield _line("seed", options["seed"])
+    futures = study.design.futures
+    assert futures is not None
+    fitted: dict[str, Any] = {"caveat": futures.caveat}
     if basis.method == "infer":
         yield _line("posterior", POSTERIOR, "the map, the model's draws and the last survey")
     else:
-        if (futures := study.design.futures) is not None:
-            fitted = {"year": futures.year, "cautions": list(futures.cautions)}
-            yield from ("", tomli_w.dumps({"fitted": fitted}).rstrip())
+        fitted |= {"cautions": list(futures.cautions), "rate_doubt": basis.rate_doubt}
+        fitted |= {"conditions": futures.conditions and futures.conditions.to_dict()}
+    tables = {"fitted": {key: value for key, value in fitted.items() if value}}
+    if basis.method == "fit":
+        tables["fitted"]["year"] = futures.year
+    if tables["fitted"]:
+        yield from ("", "# What every study and plan from this file must know of the model.")
+        yield tomli_w.dumps(tables).rstrip()
+    if "conditions" in options:
+        yield from ("", tomli_w.dumps({"conditions": options["conditions"]}).rstrip())
+    for source in basis.noise:
+        yield from ("", "# Good and bad years, from the guess of their variation.", "[[noise]]")
+        yield from (f"{key} = {json.dumps(value)}" for key, value in source.items())
+    if basis.method != "infer":
         yield from ("", "[landscape]")
         for key, value in landscape.items():
             if key in PATHS and not isinstance(value, Mapping):
                 value = seen_from(folder.resolve(), Path(value).expanduser().resolve())
             yield _line(key, value)
         yield ""
-        for name, value in result.known.guesses.items():
-            yield f"# A guess: {name} = {guess_in_words(name, value)}."
         if result.known.guesses:
             yield "# The rates rest on the guesses. To change one, run metapop assess again."
         yield "[model]"
-        yield from (_line(key, one, _MEANINGS.get(key, "")) for key, one in model.to_dict().items())
+        stated = model.to_dict()
+        covariates = stated.pop("covariates", None) or []
+        yield from (_line(key, value, _MEANINGS.get(key, "")) for key, value in stated.items())
+        for covariate in covariates:
+            yield from ("", "[[model.covariates]]", tomli_w.dumps(covariate).rstrip())
         start = "The survey" if basis.found is not None else "No survey, but a typical year"
         yield from ("", f"# {start}: the ids in each state at the start.", "[initial]")
         for state in model.states[1:]:
@@ -91,6 +109,10 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
     yield f"[[alternatives.{_value(result.main.without)}.events]]"
     yield from (_line("kind", "destroy"), _line("step", 0))
     yield from (_ids("ids", land.ids[result.main.top].tolist()), "")
+    if TREND_GOES_ON in study.alternatives:
+        yield from (f"[alternatives.{_value(TREND_GOES_ON)}]", _line("trend", "continue"), "")
+    if CLOSED in study.alternatives:
+        yield from (f"[alternatives.{_value(CLOSED)}]", "model.outside = 0", "")
     rate = model.strength_of(model.spreads[0])
     yield _QUESTIONS.format(rate=rate).rstrip()
     if land.xy is not None:

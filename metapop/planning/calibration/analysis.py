@@ -1,7 +1,8 @@
 """`calibrate`."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from metapop.model import Model, require_model_and_landscape
 from metapop.planning.calibration import findings
 from metapop.planning.calibration.balance import Balance
 from metapop.planning.calibration.long_run import LongRun, Trials
+from metapop.planning.calibration.near_future import NearFuture
 from metapop.planning.calibration.result import QUIET, Calibration
 from metapop.planning.calibration.search import search
 from metapop.planning.calibration.survey import Survey, exponent_name, with_exponent
@@ -30,6 +32,8 @@ from metapop.tasks.running import checked_workers
 
 # By default a run has `_STEPS` steps, or as many as `_LIFETIMES` populations live, up to a limit.
 _STEPS, _LIFETIMES, _MOST_STEPS = 1000, 60, 20_000
+# The near future lasts as long as so many populations live, within these limits in steps.
+_NEAR_LIFETIMES, _NEAR_STEPS = 3, (8, 50)
 
 
 @spell_checked
@@ -94,8 +98,13 @@ def calibrated(
     steps: int | None = None,
     rough: bool = False,
     workers: int | None = None,
+    noise: Sequence[Mapping[str, Any]] = (),
+    forecast: bool = False,
 ) -> tuple[Model, Calibration]:
-    """`calibrate` without its warnings. A `rough` one takes fewer runs, and has no intervals."""
+    """`calibrate` without its warnings. A `rough` one takes fewer runs, and has no intervals.
+
+    For the `forecast` of one species, a survey's share is held in the years that follow it.
+    """
     if not model.species:
         raise MetapopError("This model has no Spread, and so no rate to set. Add one.")
     columns = dict.fromkeys(covariate.column for covariate in model.covariates)
@@ -116,12 +125,17 @@ def calibrated(
         if name := exponent_name(model, land):
             # Another exponent must not change how fast populations come and go.
             targets = Targets(survey.shares, survey.present_loss(model) | losses)
-            exponents[name] = survey.exponent(model, name, targets, interval=not rough)
+            exponents[name] = survey.exponent(
+                model, name, targets, interval=not rough, shrunk=forecast
+            )
             model = with_exponent(model, name, exponents[name][0])
     among = np.ones(len(land), bool) if survey is None else survey.known
-    slowest = _LIFETIMES / min(targets.losses.values(), default=1)
-    steps = steps or int(np.clip(slowest, _STEPS, _MOST_STEPS))
-    trials = Trials(land, targets, among, steps, seed, 0.3 if rough else 1, cores)
+    life, effort = 1 / min(targets.losses.values(), default=1), 0.3 if rough else 1
+    steps = steps or int(np.clip(_LIFETIMES * life, _STEPS, _MOST_STEPS))
+    trials = Trials(land, targets, among, steps, seed, effort, cores, noise)
+    if forecast and survey is not None:
+        steps = int(np.clip(_NEAR_LIFETIMES * life, *_NEAR_STEPS))
+        trials = NearFuture(land, targets, among, steps, seed, effort, cores, noise, survey=survey)
     dials = Dials.of(model, land, targets)
     point, found, balance = search(dials, trials, report)
 

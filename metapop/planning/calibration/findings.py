@@ -90,7 +90,7 @@ def about_survey(
         inside, outside = held[there].mean(), held[survey.known & ~there].mean()
         if inside < outside and np.ptp(held) > 0.2:
             notes["elsewhere"] = (
-                f"In the long run this model does not favour the patches where {subject(species)} "
+                f"In its runs this model does not favour the patches where {subject(species)} "
                 f"was found: they are held {percent(inside, 3)} of the time, and the others "
                 f"{percent(outside, 3)}. Area and isolation do not explain the survey, or it is no "
                 "steady state."

@@ -1,5 +1,6 @@
 """A model's long-run occupancy and losses, by simulation."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +53,7 @@ class Trials:
     seed: int
     effort: float = 1
     workers: int = 1
+    noise: Sequence[Mapping[str, Any]] = ()
 
     @property
     def burn_in(self) -> int:
@@ -62,7 +64,8 @@ class Trials:
         land, species = self.land, list(self.targets.shares)
         usual = min(_UPDATES / (len(land) * self.steps), _MOST_RUNS)
         runs = int(np.ceil(max(usual, 2 * (len(land) <= _LARGE)) * self.effort * times))
-        options = {"steps": self.steps, "keep_last": max(2, _KEPT // len(land))}
+        kept = max(2, _KEPT // len(land))
+        options = {"steps": self.steps, "keep_last": kept, "noise": self.noise}
         seeds = [task_seed(self.seed, {"attempt": attempt}, index) for index in range(runs)]
         tasks = [Task(model, land, options, seed, self._kept) for seed in seeds]
         found = [end.values for end in run_replicates(tasks, workers=self.workers, brief=True)]

@@ -87,6 +87,8 @@ def _out_of_reach(
         cause = "A patch that loses its population stays empty for a year"
         cause += f", and {percent(alone, 3)} of the patches have no other in reach" * (alone > 0)
         cause += ". Give a lower occupancy, a lower loss or a wider dispersal."
+    elif dials.model.parameters.get("outside"):
+        cause = "Colonists from outside alone give more. Lower outside=..., or raise the loss."
     else:
         cause = "Give other targets, or a model with other kernels or area exponents."
     return MetapopError(

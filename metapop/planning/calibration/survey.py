@@ -22,6 +22,7 @@ EXPONENTS = (1e-3, 3.0)
 # The fall in the log-likelihood at the ends of a 95% interval.
 _HALF_CHI_SQUARE = 1.9207
 _FLOOR = 1e-9
+_USUAL_EXPONENT, _EXPONENT_DEVIATION = 0.4, 0.25
 
 
 class Survey:
@@ -53,7 +54,14 @@ class Survey:
         self.shares = dict(zip(model.species, means.tolist(), strict=True))
         sources = np.where(self.known, found, means[:, None])
         bound, patches = BoundModel(model, land), np.flatnonzero(self.known)
-        self._incidence = Incidence.of(MeanField.of(bound), bound, sources, patches)
+        field = MeanField.of(bound)
+        self._incidence = Incidence.of(field, bound, sources, patches)
+        self._everywhere = Incidence.of(field, bound, sources, np.arange(len(land)))
+
+    def filled(self, model: Model, seed: int) -> np.ndarray:
+        """`codes` of one species, with each unvisited patch drawn from its incidence."""
+        drawn = np.random.default_rng(seed).random(len(self.codes))
+        return np.where(self.known, self.codes, drawn < self._everywhere.resting(model)[0])
 
     def present_loss(self, model: Model) -> dict[str, float]:
         """What the model, as it is, loses of the first species' populations that were found."""
@@ -61,13 +69,18 @@ class Survey:
         return {first[0]: float(self._incidence.losses(model, first, self._found)[0])}
 
     def exponent(
-        self, model: Model, name: str, targets: Targets, *, interval: bool
+        self, model: Model, name: str, targets: Targets, *, interval: bool, shrunk: bool = False
     ) -> tuple[float, float, float]:
-        """The likeliest area exponent of extinction, and the ends of its profile interval."""
+        """The likeliest area exponent of extinction, and the ends of its profile interval.
+
+        A `shrunk` one has a prior. A few occupied patches often give an extreme exponent, under
+        which the largest never lose their populations, and a forecast is then far too sure.
+        """
 
         @cache
         def profile(exponent: float) -> float:
-            return self._least_loss(with_exponent(model, name, exponent), targets)
+            penalty = shrunk * ((exponent - _USUAL_EXPONENT) / _EXPONENT_DEVIATION) ** 2 / 2
+            return self._least_loss(with_exponent(model, name, exponent), targets) + penalty
 
         coarse = min([EXPONENTS[0], 0.5, 1.2, 2.2], key=profile)
         bounds = np.clip([coarse - 1, coarse + 1], *EXPONENTS)

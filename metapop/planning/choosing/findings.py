@@ -33,7 +33,7 @@ def findings(problem: Problem, decision: Decision, design: Design) -> list[str]:
         rivals = [rival for rival in rivals if rival[0] != "largest first"]
     return [
         _task(problem, decision),
-        _fate(problem, decision, design),
+        " ".join([_fate(problem, decision, design), *design.caveats]),
         *(_against(problem.aim, decision, name, words) for name, words in rivals),
         _alternatives(problem.aim, decision),
         *_given_up(problem, decision, design),
@@ -68,11 +68,12 @@ def _fate(problem: Problem, decision: Decision, design: Design) -> str:
         f"{span}, and lasted to {end} in {lasted} (a chance of {least} to {most})."
     )
     if ranges := decision.ranges:
+        surveys = "one survey leaves" if design.first_year is None else "the surveys leave"
         text = (
             f"With this plan {who} can be expected to hold "
             f"{between(map(amount, ranges['patches']))} patches over {span}, with a chance of "
             f"{between(map(_chance, ranges['survival']))} of lasting to {end}. These ranges "
-            "are the doubt that the surveys leave: they hold 95% of the draws of the parameters. "
+            f"are the doubt that {surveys}: they hold 95% of the draws of the parameters. "
             f"Over all draws it held {amount(held)} patches on average, and lasted in {lasted}."
         )
     if decision.value(CHOSEN, "survival")[2] < 0.5:
