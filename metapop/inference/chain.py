@@ -16,6 +16,7 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numba
 import numpy as np
 
 from metapop.inference.axes import AIMED_ACCEPTANCE, Axes
@@ -36,6 +37,12 @@ _MOST_SCORE, _MOST_SQUARE = 30, 9
 _CLIMBS = range(1, 21, 2)
 
 
+class _Generator(np.random.Generator):
+    """It states its type, which Numba would take an eighth of a small map's time to work out."""
+
+    _numba_type_ = numba.typeof(np.random.default_rng(0))
+
+
 class Chain:
     """The present point is `theta`, `effects` and `states`, and `fields` always agree with it.
 
@@ -45,7 +52,7 @@ class Chain:
 
     def __init__(self, problem: Problem, seed: np.random.SeedSequence, warm_up: int) -> None:
         self._problem, self._warm_up, self._process = problem, warm_up, problem.process
-        self._random, self.iterations = np.random.default_rng(seed), 0
+        self._random, self.iterations = _Generator(np.random.PCG64(seed)), 0
         process, step_count = problem.process, len(problem.years) - 1
         # A scale for each coordinate, which makes nudges and first moves comparable.
         self._units = np.ones(len(problem.priors.centre))
