@@ -39,6 +39,8 @@ _STEEPEST_TREND = 0.15
 # A trend gets a future of its own if it is this likely. A decline matters more, so it needs less,
 # and it may also show in one of the two rates while the other is in doubt.
 _LIKELY_RISE, _LIKELY_DECLINE, _LIKELY_IN_ONE_RATE = 0.975, 0.87, 0.95
+# Beside a trend that is so likely in one rate, that of the other goes on only from this chance.
+_LIKELY_TOO = 0.85
 # Patch effects that are smaller than this change no ranking, and would only slow the sampler.
 _PATCH_DEVIATIONS = (0.1, 2.0)
 
@@ -79,7 +81,7 @@ class Basis:
         noise: the good and bad years that were guessed, unless a posterior has its own.
         rate_doubt: the deviation of the rate's logarithm between the futures of one survey.
         decline: the chance that the trend is for the worse; None if none was estimated.
-        has_trend: whether that trend is likely enough to get a future of its own.
+        trends: the coefficients that go on in a future of their own, if a trend is likely enough.
     """
 
     method: str
@@ -94,7 +96,11 @@ class Basis:
     noise: list[dict[str, Any]] = field(default_factory=list)
     rate_doubt: float = 0.0
     decline: float | None = None
-    has_trend: bool = False
+    trends: tuple[str, ...] = ()
+
+    @property
+    def has_trend(self) -> bool:
+        return bool(self.trends)
 
 
 def prepared(
@@ -202,10 +208,15 @@ def basis_of(
     basis = Basis(method, model, posterior, posterior, None, found, posterior.last_year, said, told)
     if known.years < FEWEST_FOR_EFFECTS:
         return basis
-    gain, loss = (posterior.draws[f"{name}_by_{TREND}"] for name in gain_and_loss(model))
-    decline, in_one_rate = float((gain < loss).mean()), max((gain < 0).mean(), (loss > 0).mean())
-    worse = decline >= _LIKELY_DECLINE or (decline > 0.5 and in_one_rate >= _LIKELY_IN_ONE_RATE)
-    return replace(basis, decline=decline, has_trend=bool(worse or 1 - decline >= _LIKELY_RISE))
+    draws = posterior.draws[[f"{name}_by_{TREND}" for name in gain_and_loss(model)]]
+    decline = float((draws.iloc[:, 0] < draws.iloc[:, 1]).mean())
+    worse = (draws * [-1, 1] > 0).mean()
+    sure, in_one_rate = worse.clip(lower=1 - worse), worse.max() >= _LIKELY_IN_ONE_RATE
+    if not (decline >= (0.5 if in_one_rate else _LIKELY_DECLINE) or 1 - decline >= _LIKELY_RISE):
+        return replace(basis, decline=decline)
+    # Over decades, mere doubt about one rate would swamp what the surveys show of the other.
+    going_on = sure.index[sure >= _LIKELY_TOO] if sure.max() >= _LIKELY_IN_ONE_RATE else sure.index
+    return replace(basis, decline=decline, trends=tuple(going_on))
 
 
 def gain_and_loss(model: Model) -> tuple[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from metapop.model.conditions import TREND
 from metapop.planning.assessment.basis import Basis
 from metapop.planning.assessment.ranking import ranked
 from metapop.scenarios.design import BASELINE
@@ -71,7 +72,9 @@ def case_of(basis: Basis, land: Landscape, main: Case | None, **options: Any) ->
     event = {"kind": "destroy", "step": 0, "ids": land.ids[lost].tolist()}
     alternatives: dict[str, Any] = {name: {"events": [event]}}
     if main is None and basis.has_trend:
-        alternatives[TREND_GOES_ON] = {"trend": "continue"}
+        every = (term.name for term in basis.model.covariates if term.column == TREND)
+        unclear = {name: {"factor": 0} for name in every if name not in basis.trends}
+        alternatives[TREND_GOES_ON] = {"trend": "continue", "model": unclear}
     if main is None and basis.model.parameters.get("outside"):
         alternatives[CLOSED] = {"model": {"outside": 0}}
     return Case(compare_alternatives(basis.source, land, alternatives, **options), patches, top)

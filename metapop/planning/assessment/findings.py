@@ -7,7 +7,7 @@ import pandas as pd
 
 from landscapes.io.notes import counted, percent
 from metapop.inference.problem import FEWEST_FOR_EFFECTS
-from metapop.planning.assessment.basis import Basis, Knowledge, gain_and_loss
+from metapop.planning.assessment.basis import Basis, Knowledge
 from metapop.planning.assessment.cases import Case
 from metapop.scenarios.design import BASELINE
 from metapop.support.errors import listing
@@ -110,17 +110,18 @@ def _caveat(basis: Basis, known: Knowledge, case: Case, table: pd.DataFrame) -> 
 def _trend(basis: Basis) -> str:
     assert basis.decline is not None
     chance = max(basis.decline, 1 - basis.decline)
-    gain, loss = (
-        percent(np.expm1(term.coefficient / term.scale), 2)
-        for name in gain_and_loss(basis.model)
+    changes = " and ".join(
+        f"{'colonisation' if 'rate' in term.parameter else 'extinction'} "
+        f"{'rises' if term.coefficient > 0 else 'falls'} by "
+        f"{percent(abs(np.expm1(term.coefficient / term.scale)), 2)}"
         for term in basis.model.covariates
-        if term.name == f"{name}_by_year"
+        if term.name in basis.trends
     )
     return (
         f"The surveys {'show' if chance >= _CLEAR else 'hint at'} a trend for the "
         f"{'worse' if basis.decline > 0.5 else 'better'} (a chance of "
-        f"{'over 99%' if chance > 0.99 else percent(chance)}): colonisation changes by {gain} a "
-        f"year, and extinction by {loss}. They cannot tell whether it will go on."
+        f"{'over 99%' if chance > 0.99 else percent(chance)}): {changes} a year. They cannot tell "
+        "whether it will go on."
     )
 
 

@@ -12,7 +12,6 @@ from landscapes import Landscape
 from metapop.config.scenario_file import PATHS
 from metapop.fitting.scenario_file import seen_from
 from metapop.inference.storage import NAME as POSTERIOR
-from metapop.planning.assessment.cases import CLOSED, TREND_GOES_ON
 from metapop.planning.assessment.result import Assessment
 
 _MEANINGS = {
@@ -109,10 +108,8 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
     yield f"[[alternatives.{_value(result.main.without)}.events]]"
     yield from (_line("kind", "destroy"), _line("step", 0))
     yield from (_ids("ids", land.ids[result.main.top].tolist()), "")
-    if TREND_GOES_ON in study.alternatives:
-        yield from (f"[alternatives.{_value(TREND_GOES_ON)}]", _line("trend", "continue"), "")
-    if CLOSED in study.alternatives:
-        yield from (f"[alternatives.{_value(CLOSED)}]", "model.outside = 0", "")
+    for name, changes in list(study.alternatives.items())[1:]:
+        yield tomli_w.dumps({"alternatives": {name: changes}})
     rate = model.strength_of(model.spreads[0])
     yield _QUESTIONS.format(rate=rate).rstrip()
     if land.xy is not None:
