@@ -213,12 +213,9 @@ def travelling(basis: Basis, known: Knowledge, main: Case, table: pd.DataFrame) 
     """What a study or a plan that is made from the assessment must say beside its risk."""
     found, sentences = main.numbers(basis.model.species[0]), []
     if known.guesses:
-        risks = _span(
-            [found["extinction_probability"], *table["extinction_probability"].dropna()], percent
-        )
         sentences.append(
             f"But this rests on guesses ({_given(known)}), and its intervals leave out their "
-            f"doubt: with one off by half, the assessment's risk was {risks}."
+            f"doubt: in the assessment, with one off by half, {_spans(found, table)}."
         )
     if basis.has_trend:
         sentences.append(
@@ -234,8 +231,15 @@ def _given(known: Knowledge) -> str:
     return ", ".join(f"{name} {guess_in_words(name, value)}" for name, value in guessed)
 
 
-def _span(values: list[float], shown: Callable[[float], str]) -> str:
-    return " to ".join(dict.fromkeys(map(shown, (min(values), max(values)))))
+def _spans(found: dict[str, float], table: pd.DataFrame) -> str:
+    """The forecast and the risk, over the guesses as given and as changed."""
+
+    def span(key: str, shown: Callable[[float], str]) -> str:
+        values = [found[key], *table[key].dropna()]
+        return " to ".join(dict.fromkeys(map(shown, (min(values), max(values)))))
+
+    risk = span("extinction_probability", percent)
+    return f"the forecast is {span('patches', count)} patches and the risk {risk}"
 
 
 def guesses(known: Knowledge, main: Case, table: pd.DataFrame) -> list[str]:
@@ -245,18 +249,11 @@ def guesses(known: Knowledge, main: Case, table: pd.DataFrame) -> list[str]:
     sentences = [f"{these}: {_given(known)}."]
     found, held = main.numbers(main.study.model.species[0]), table.dropna()
     if len(held):
-        patches, risk = (
-            _span([found[key], *held[key]], shown)
-            for key, shown in (("patches", count), ("extinction_probability", percent))
-        )
         top, same = len(main.top), int(held["same_top"].min())
         stays = f"as few as {same} of the top {top} stay there"
         if same == top or top == 1:
             stays = f"the top of the ranking {'stays the same' if same == top else 'changes'}"
-        sentences[0] += (
-            f" With one off by half, the forecast is {patches} patches and the risk "
-            f"{risk}, and {stays}."
-        )
+        sentences[0] += f" With one off by half, {_spans(found, held)}, and {stays}."
         moved = (held["extinction_probability"] - found["extinction_probability"]).abs()
         moved = pd.concat(
             [moved / _RISK_MOVED, (1 - held["same_top"] / len(main.top)) / _TOP_MOVED]
