@@ -111,7 +111,7 @@ def test_the_command_gives_what_python_gives(project, command, tmp_path):
 
     folder = tmp_path / "start-posterior"
     page = (folder / "report.html").read_text("utf-8")
-    assert page.count("<img") == 3 and "clumping" in page
+    assert page.count("<img") == 4 and "clumping" in page
     assert command("report", folder).stdout.startswith("The chains have not converged")
     (folder / "scenario.toml").write_text("edited")
     command(*arguments)
