@@ -53,6 +53,7 @@ class _Layout(pydantic.BaseModel, extra="forbid", strict=True):
     seed: int | None = None
     burn_in: int | None = None
     keep_last: int | None = None
+    keep_every: int | None = None
     threads: int | None = None
     checkpoint_seconds: float | None = None
     boxes: float | None = None
@@ -279,7 +280,7 @@ def _refuse_misplaced(table: object, section: str) -> None:
     if not isinstance(table, Mapping):
         return
     keys = ["steps", "burn_in", "keep_last", "replicates", "boxes", "posterior"]
-    keys += ["quasi_extinction", "conditions", "trend"]
+    keys += ["keep_every", "quasi_extinction", "conditions", "trend"]
     if section == "model":  # an archipelago has a seed of its own
         keys.append("seed")
     if "states" not in table:  # a custom model has starting shares of its own

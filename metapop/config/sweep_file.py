@@ -29,7 +29,14 @@ def sweep_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[st
         )
     table = table or {}
     over = {key: values for key, values in table.items() if key not in _NO_AXES}
-    if misplaced := over.keys() & {"steps", "burn_in", "keep_last", "boxes", "initial"}:
+    if misplaced := over.keys() & {
+        "steps",
+        "burn_in",
+        "keep_last",
+        "keep_every",
+        "boxes",
+        "initial",
+    }:
         raise MetapopError(
             f"`{min(misplaced)}` is inside [sweep], and cannot be swept. "
             "Give it one value, above the first [section]."

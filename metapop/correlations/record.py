@@ -46,7 +46,8 @@ class Record:
 def from_run(run: Run, burn_in: int | None) -> Record:
     """A run that kept no snapshots still has its last state."""
     source = run.states if len(run.states) else run.final_state[None]
-    steps = steps_after_burn_in(run.steps + 1 - len(source), run.steps, burn_in, run.burn_in)
+    first = run.steps - (len(source) - 1) * run.keep_every
+    steps = steps_after_burn_in(first, run.steps, burn_in, run.burn_in, run.keep_every)
     return Record(source, run.landscape, tuple(run.model.states), steps)
 
 

@@ -218,6 +218,12 @@ def _synchronise(result: Dynamics, boxes: float | str | ArrayLike | None, least:
         return
     if labels is None or (run.boxes is not None and np.array_equal(labels, run.boxes)):
         steps, counts = result.series.index, np.asarray(run.box_counts)[result.burn_in :]
+    elif run.keep_every > 1:
+        result.notes["too_few_snapshots"] = (
+            f"Synchrony needs every step, and the run has keep_every={run.keep_every}. "
+            "Give boxes when you simulate."
+        )
+        return
     else:
         steps, counts = snapshot_counts(run, labels, result.burn_in)
     if len(steps) < FEWEST_STEPS:

@@ -42,8 +42,9 @@ class Measures:
         self._rows = np.full((len(steps), len(_FRAME_COLUMNS)), np.nan)
         for index, frame in enumerate(frames):
             self._add(index, frame)
-        self._lifetimes.add_living(frame.vortices, len(steps))
-        self._wall_lifetimes.add_living(frame.walls, len(steps))
+        if steps.step == 1:
+            self._lifetimes.add_living(frame.vortices, len(steps))
+            self._wall_lifetimes.add_living(frame.walls, len(steps))
 
     def _add(self, index: int, frame: Frame) -> None:
         geometry, changes = frame.geometry, frame.changes

@@ -37,8 +37,9 @@ class Record:
         """A few are read at a time, each as a flat array of codes."""
         patches = len(self.landscape)
         batch = max(1, _BYTES_AT_ONCE // patches)
-        for step in steps[::batch]:
-            part = slice(step - self.offset, min(step + batch, steps.stop) - self.offset)
+        first = (steps.start - self.offset) // self.steps.step
+        for start in range(0, len(steps), batch):
+            part = slice(first + start, first + min(start + batch, len(steps)))
             codes = _codes(np.asarray(self.states[part])).reshape(-1, patches)
             yield from codes if self.recoding is None else self.recoding[codes]
 
@@ -57,7 +58,7 @@ class Record:
             ever |= habitat
         for name, step in zip(self.names[1:], last_seen, strict=True):
             if step < self.steps[-1]:
-                raise _extinct(name, max(step + 1, self.steps[0]))
+                raise _extinct(name, max(step + self.steps.step, self.steps[0]))
         if not counts[:, present].any(axis=1).all():
             raise MetapopError(
                 "The patches that are habitat in every snapshot do not hold both species. "
@@ -93,7 +94,12 @@ def make_record(source: Any, landscape: Any, burn_in: int | None) -> Record:
             "This run kept no snapshots. Run it again with keep_last=1000, or at least 1."
         )
     offset = int(source.states.steps[0])
-    steps = steps_after_burn_in(offset, offset + len(source.states) - 1, burn_in, source.burn_in)
+    steps = steps_after_burn_in(offset, source.steps, burn_in, source.burn_in, source.keep_every)
+    if source.keep_every > 1:
+        warn(
+            f"With keep_every={source.keep_every}, vortices cannot be followed from step to step, "
+            "so their jumps, lifetimes and rates are left out. To get those, keep every step."
+        )
     recoding = None
     if names != pattern_names(names):
         recoding = np.full(ABSENT + 1, ABSENT, np.uint8)

@@ -18,6 +18,7 @@ from metapop.patterns.tracking import Frame, follow
 from metapop.support.errors import MetapopError, whole_number
 from metapop.support.estimates import Estimate, flatten, tabulate
 from metapop.support.results import Result
+from metapop.support.wording import apart
 
 
 class Patterns(Measures, Result):
@@ -86,7 +87,12 @@ class Patterns(Measures, Result):
 
         `memoryless` is that of a process with the same variance and one-step correlation.
         """
-        return vortex_number.spectrum(self.frames["vortices"].to_numpy() / 2)
+        return vortex_number.spectrum(self._pairs)
+
+    @property
+    def _pairs(self) -> np.ndarray:
+        """Their number step by step. Snapshots that skip steps give none."""
+        return self.frames["vortices"].to_numpy() / 2 if self.steps.step == 1 else np.zeros(0)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table by name, with those of the background."""
@@ -139,7 +145,7 @@ class Patterns(Measures, Result):
             "ratio_between_vortices": ratios["wall_length"],
             "ratio_per_vortex": ratios["wall_length_per_vortex"],
             **vortex_number.fit_rates(frames),
-            **vortex_number.memory_test(frames["vortices"].to_numpy() / 2),
+            **vortex_number.memory_test(self._pairs),
         }
 
     def __repr__(self) -> str:
@@ -154,12 +160,13 @@ class Patterns(Measures, Result):
         """Each snapshot in turn, worked out anew. Numbers and ages count from step `first`."""
         first = self.steps[0] if first is None else whole_number("The first step", first)
         last = self.steps[-1] if last is None else whole_number("The last step", last)
-        if not self.steps[0] <= first <= last <= self.steps[-1]:
+        if first > last or first not in self.steps or last not in self.steps:
             asked = f"step {first}" if first == last else f"steps {first} to {last}"
             raise MetapopError(
-                f"The analysis covers steps {self.steps[0]} to {self.steps[-1]}, not {asked}."
+                f"The analysis covers steps {self.steps[0]} to {self.steps[-1]}"
+                f"{apart(self.steps.step)}, not {asked}."
             )
-        steps = range(first, last + 1)
+        steps = range(first, last + 1, self.steps.step)
         return (
             Snapshot(step, frame, self._finder, self._record)
             for step, frame in zip(steps, self._follow(steps), strict=True)
@@ -170,4 +177,6 @@ class Patterns(Measures, Result):
         frames = (
             np.require(states[order], requirements="W") for states in self._record.frames(steps)
         )
+        if steps.step > 1:  # each stands alone, since nothing can be followed across the gaps
+            return (next(follow([states], self._finder, self.radius)) for states in frames)
         return follow(frames, self._finder, self.radius)

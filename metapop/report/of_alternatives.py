@@ -16,7 +16,7 @@ from metapop.scenarios.design import BASELINE
 from metapop.scenarios.outcomes import BOUNDS, DIFFERENCES, QUASI
 from metapop.scenarios.result import Alternatives
 from metapop.support.background import meanwhile
-from metapop.support.wording import figure, interval, subject
+from metapop.support.wording import apart, figure, interval, subject
 
 _HEADINGS = {
     "extinction_probability": "probability of extinction",
@@ -196,8 +196,9 @@ def _patches(study: Alternatives) -> list[Block]:
         if not table["estimate"].any():
             continue
         if study.landscape.xy is not None:
+            kept = study.design.kept
             caption = (
-                f"The share of {study.design.span(study.design.first_kept)} in which "
+                f"The share of {study.design.span(kept.start)}{apart(kept.step)} in which "
                 f"{subject(species)} held each patch. A destroyed patch counts as unoccupied."
             )
             blocks.append(

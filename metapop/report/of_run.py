@@ -34,7 +34,7 @@ run = metapop.load({source!r})
 again = metapop.simulate(
     run.model, run.landscape, steps={run.steps}, seed={run.seed}, burn_in={run.burn_in},
     keep_last={run.keep_last}, initial=run.initial_state, events=run.events, noise=run.noise,
-    conditions=run.conditions,
+    keep_every={run.keep_every}, conditions=run.conditions,
 )
 """
 
@@ -135,7 +135,7 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
         return [], ["Left out for so large a landscape. “metapop analyze” measures them."]
     try:
         frames = max(_FEWEST_FRAMES, min(1000, _PATTERN_CELLS // len(run.landscape)))
-        first = max(run.burn_in, run.steps + 1 - frames)
+        first = max(run.burn_in, run.steps + 1 - frames * run.keep_every)
         result = analyze_patterns(run, burn_in=first, centre="frame")
     except (MetapopError, LandscapeError) as problem:
         return [], [f"The patterns were not analysed. {problem}"]
@@ -162,9 +162,9 @@ def _patterns(run: Run) -> tuple[list[str], list[Block]]:
 def _correlations(run: Run) -> list[Block]:
     if len(run.landscape) > _PATTERN_PATCHES:
         return ["Left out for so large a landscape. “metapop analyze” measures them."]
-    frames = min(_CORRELATED_FRAMES, _PATTERN_CELLS // len(run.landscape))
+    span = run.keep_every * min(_CORRELATED_FRAMES, _PATTERN_CELLS // len(run.landscape))
     try:
-        result = analyze_correlations(run, burn_in=max(run.burn_in, run.steps + 1 - frames))
+        result = analyze_correlations(run, burn_in=max(run.burn_in, run.steps + 1 - span))
     except (MetapopError, LandscapeError) as problem:
         return [f"The correlations were not analysed. {problem}"]
     if not result.pairs["ratio"][result.pairs["first"] != run.model.states[0]].notna().any():

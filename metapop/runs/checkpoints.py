@@ -72,7 +72,7 @@ class Checkpoints:
                 state=state,
                 counts=record.counts[: step + 1],
                 box_counts=record.box_counts[: step + 1],
-                ends=record.log.ends[: max(0, step + 1 - record.first_kept) + 1],
+                ends=record.log.ends[: record.snapshots_by(step) + 1],
             )
 
     def _restore(self, record: Record[FrameLog], overwrite: bool) -> None:

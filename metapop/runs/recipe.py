@@ -41,15 +41,17 @@ class Recipe:
     noise: list[dict[str, Any]]
     burn_in: int
     conditions: Conditions | None = None
+    keep_every: int = 1
 
     @property
     def snapshot_steps(self) -> np.ndarray:
-        return np.arange(self.steps + 1 - self.keep_last, self.steps + 1)
+        return self.steps - self.keep_every * np.arange(self.keep_last)[::-1]
 
     def settings(self) -> dict[str, Any]:
         """All but the landscape and the arrays, as plain data."""
         names = ("steps", "seed", "keep_last", "events", "noise", "burn_in")
         settings = {"model": self.model.to_dict()} | {name: getattr(self, name) for name in names}
+        settings |= thinning(self.keep_every)
         return settings | ({"conditions": self.conditions.to_dict()} if self.conditions else {})
 
     @cached_property
@@ -65,6 +67,12 @@ class Recipe:
 def fresh_seed() -> int:
     """For a call that gives none. It is recorded with the result."""
     return secrets.randbits(32)
+
+
+def thinning(keep_every: int) -> dict[str, int]:
+    """The option as it is stored: only if it is used, so that calls from before it still match."""
+    every = whole_number("keep_every", keep_every, least=1)
+    return {"keep_every": every} if every > 1 else {}
 
 
 def checked_burn_in(burn_in: int | None, steps: int) -> int:
@@ -90,11 +98,14 @@ def checked_recipe(
     burn_in: int | None,
     conditions: Any = None,
     past: Conditions | None = None,
+    keep_every: int = 1,
 ) -> Recipe:
     """`past` has the yearly columns in the fitted years, from which a forecast draws."""
     require_model_and_landscape("simulate", model, land, "steps=...")
     steps, seed = whole_number("steps", steps), whole_number("seed", seed)
-    kept = steps + 1 if keep_last is None else min(whole_number("keep_last", keep_last), steps + 1)
+    every = whole_number("keep_every", keep_every, least=1)
+    most = steps // every + 1
+    kept = most if keep_last is None else min(whole_number("keep_last", keep_last), most)
     burn_in = checked_burn_in(burn_in, steps)
     timed, whole = checked_events(events, model, land, steps)
     if conditions is not None:
@@ -124,6 +135,7 @@ def checked_recipe(
         noise=checked_noise(noise, model, whole),
         burn_in=burn_in,
         conditions=conditions,
+        keep_every=every,
     )
 
 

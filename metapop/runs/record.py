@@ -26,16 +26,26 @@ class Record(Generic[Log]):
         self.counts = np.zeros((steps, states), np.int64)
         self.box_counts = np.zeros((steps, boxes, states), np.int32)
         self.log = log
-        self.first_kept = steps - recipe.keep_last
+        self.kept = recipe.snapshot_steps
         self.position = Position(-1, recipe.initial_state)
+
+    def snapshots_by(self, step: int) -> int:
+        """How many have been kept up to and including this step."""
+        return int(self.kept.searchsorted(step, "right"))
 
     def add(
         self, state: np.ndarray, counts: np.ndarray, frames: np.ndarray, boxes: np.ndarray | None
     ) -> None:
-        """Record the next len(counts) steps, of which the last has this state."""
-        first = self.position.step + 1
+        """Record the next len(counts) steps, of which the last has this state.
+
+        `frames` may have no patches, if no step but the last is to be kept.
+        """
+        first, last = self.position.step + 1, self.position.step + len(counts)
         self.counts[first : first + len(counts)] = counts
         if boxes is not None:
             self.box_counts[first : first + len(counts)] = boxes
-        self.log.extend(frames[max(0, self.first_kept - first) :])
-        self.position = Position(first + len(counts) - 1, state)
+        due = self.kept[self.snapshots_by(first - 1) : self.snapshots_by(last)] - first
+        if len(due) < len(frames):
+            frames = frames[due]
+        self.log.extend(frames if frames.shape[1] else state[None][: len(due)])
+        self.position = Position(last, state)

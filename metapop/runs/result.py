@@ -28,7 +28,7 @@ class Run(Result):
     """What `simulate` and `load` return.
 
     Attributes:
-        model, steps, seed, keep_last, boxes, events, noise, conditions: what repeats it.
+        model, steps, seed, keep_last, keep_every, boxes, events, noise, conditions: as given.
         counts: the patches in each state, a row a step from 0 to `steps`.
         states: the kept snapshots, as (frame, patch) codes, read lazily.
         final_state: each patch's code at the last step.
@@ -63,6 +63,10 @@ class Run(Result):
     @property
     def keep_last(self) -> int:
         return self.recipe.keep_last
+
+    @property
+    def keep_every(self) -> int:
+        return self.recipe.keep_every
 
     @property
     def initial_state(self) -> np.ndarray:

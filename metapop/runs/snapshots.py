@@ -106,12 +106,19 @@ def checked_snapshots(states: Any, patches: int, picture: tuple[int, int] | None
     return states
 
 
-def steps_after_burn_in(first: int, last: int, burn_in: int | None, usual: int) -> range:
-    """Those from `first` to `last` that the burn-in leaves. It is the `usual` one by default."""
+def kept_steps(first: int, last: int, every: int) -> range:
+    """Those from `first` to `last` that are `every` apart, counted back from the last."""
+    return range(first + (last - first) % every, last + 1, every)
+
+
+def steps_after_burn_in(
+    first: int, last: int, burn_in: int | None, usual: int, every: int = 1
+) -> range:
+    """The `kept_steps` that the burn-in leaves. It is the `usual` one by default."""
     burn_in = usual if burn_in is None else whole_number("burn_in", burn_in)
     if burn_in > last:
         raise MetapopError(
             f"burn_in={burn_in} leaves no snapshot: the last is at step {last}. "
             "Give a smaller burn_in."
         )
-    return range(max(first, burn_in), last + 1)
+    return kept_steps(max(first, burn_in), last, every)

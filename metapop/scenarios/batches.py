@@ -35,7 +35,7 @@ def tasks_of(design: Design) -> list[Task]:
     for name in design.names:
         for task in batched(design, name, replicates, draws, options["seed"], _kept):
             filmed = [] if task.label["replicate"] else film
-            kept = {"first_kept": design.first_kept, "film": filmed}
+            kept = {"first_kept": design.kept.start, "keep_every": design.kept.step, "film": filmed}
             tasks.append(replace(task, options={**task.options, **kept}))
     return tasks
 
@@ -133,7 +133,7 @@ def gathered(design: Design, tasks: list[Task], outcomes: list[Outcome]) -> dict
                     width = values["occupied"].shape[2]
                     occupied[own, :, :width] = values["occupied"]
                     states[row, : len(values["film"]), :width] = values["film"]
-            yield occupied / (options["steps"] + 1 - design.first_kept)
+            yield occupied / len(design.kept)
 
     estimates, differences, baseline = [], [], None
     for occupancy in occupancies():

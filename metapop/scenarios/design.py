@@ -21,7 +21,8 @@ from metapop.model.draws import Draws, changed_model, warn_of_idle_factors
 from metapop.model.futures import Fitted, Futures, bound_model, futures_on
 from metapop.model.outlook import Outlook
 from metapop.model.states import names_patches, starting_state
-from metapop.runs.recipe import checked_recipe
+from metapop.runs.recipe import checked_recipe, thinning
+from metapop.runs.snapshots import kept_steps
 from metapop.scenarios.grounds import checked_ground, surface_of
 from metapop.scenarios.years import checked_years, outlook_in_words, outlook_of
 from metapop.support.errors import MetapopError, check_keys, listing, whole_number
@@ -57,10 +58,11 @@ class Design:
         return 1 if self.futures is None else len(self.futures)
 
     @property
-    def first_kept(self) -> int:
-        """The first step that counts towards a patch's occupancy."""
+    def kept(self) -> range:
+        """The steps that count towards a patch's occupancy."""
         options = self.options
-        return max(options["burn_in"], options["steps"] + 1 - options["keep_last"])
+        steps = kept_steps(options["burn_in"], options["steps"], options.get("keep_every", 1))
+        return steps[-options["keep_last"] :]
 
     @property
     def first_year(self) -> int | None:
@@ -196,7 +198,7 @@ def checked_design(
 ) -> Design:
     """Refuse whatever would fail, before any replicate is run.
 
-    Of the `options`, `conditions`, `trend` and `quasi_extinction` may be absent.
+    Of the `options`, `keep_every`, `conditions`, `trend` and `quasi_extinction` may be absent.
     """
     model = source.model if isinstance(source, Fitted) else source
     require_model_and_landscape("compare_alternatives", model, land, "alternatives, steps=...")
@@ -213,6 +215,7 @@ def checked_design(
         "seed": whole_number("seed", options["seed"]),
         "burn_in": whole_number("burn_in", burn_in),
         "keep_last": whole_number("keep_last", kept, least=1),
+        **thinning(options.get("keep_every", 1)),
         "initial": options["initial"],
         **{key: tables(key, options[key]) for key in ("events", "noise")},
     }

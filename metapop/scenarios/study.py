@@ -35,6 +35,7 @@ def compare_alternatives(
     seed: int | None = None,
     burn_in: int | None = None,
     keep_last: int | None = 1000,
+    keep_every: int = 1,
     initial: Initial = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
@@ -62,7 +63,8 @@ def compare_alternatives(
         seed: without one, that of the study in `out` is used, or one is drawn and recorded.
         burn_in: the steps that averages leave out; by default the first half. Extinctions count
             from step 0.
-        keep_last: each patch's occupancy is taken over at most this many last steps.
+        keep_last, keep_every: each patch's occupancy is taken over at most so many last steps,
+            so far apart.
         initial, events, noise: the baseline's, as in `simulate`. The alternatives have them too.
         conditions: the baseline's, as in `simulate`. A forecast needs them from the year of the
             last survey on, and for any column that it is not given draws whole fitted years.
@@ -84,7 +86,7 @@ def compare_alternatives(
         raise MetapopError(f"{folder} is a file. A study's results need a folder.")
     options = {"steps": steps, "replicates": replicates, "burn_in": burn_in, "keep_last": keep_last}
     options |= {"seed": storage.unstated_seed(folder) if seed is None else seed}
-    given = {"initial": initial, "events": events, "noise": noise}
+    given = {"initial": initial, "events": events, "noise": noise, "keep_every": keep_every}
     given |= {"conditions": conditions, "trend": trend, "quasi_extinction": quasi_extinction}
     design = checked_design(model, landscape, alternatives, options | given)
     for caution in design.cautions():

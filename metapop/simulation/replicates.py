@@ -13,6 +13,7 @@ from metapop.model.draws import NO_DRAWS, Draws
 from metapop.model.outlook import Outlook
 from metapop.model.states import Initial, starting_states
 from metapop.runs.extinctions import extinction_steps
+from metapop.runs.snapshots import kept_steps
 from metapop.simulation.driver import Driver, warn_of_small_torus
 from metapop.support.hashing import Stream, derive, keys_of
 
@@ -29,7 +30,7 @@ class Replicates(NamedTuple):
 
     counts: np.ndarray  # (replicate, step, state)
     extinction_step: np.ndarray  # (replicate, species); −1 for one that lasts
-    occupied: np.ndarray  # (replicate, species, patch): the steps from `first_kept` on
+    occupied: np.ndarray  # (replicate, species, patch): in how many of the kept steps
     film: np.ndarray  # (snapshot, patch): the first replicate's states at the steps asked for
 
 
@@ -57,6 +58,7 @@ def simulate_replicates(
     draws: Draws = NO_DRAWS,
     outlook: Outlook | None = None,
     first_kept: int | None = None,
+    keep_every: int = 1,
     film: Sequence[int] = (),
 ) -> Replicates:
     """Run the replicates range(*replicates) of a study with this seed, on the caller's thread."""
@@ -84,7 +86,8 @@ def simulate_replicates(
         last = first + stretch.counts.shape[1] - 1
         counts[:, first : last + 1] = stretch.counts
         if last >= first_kept:
-            kept = stretch.frames[:, max(0, first_kept - first) :]
+            counted = kept_steps(max(first, first_kept), steps, keep_every)
+            kept = stretch.frames[:, counted.start - first :: keep_every]
             for column, species in enumerate(model.species):
                 present = (kept == model.code(species)).view(np.uint8)
                 occupied[:, column] += np.einsum("rsp->rp", present)  # twice as fast as sum

@@ -35,6 +35,9 @@ from metapop.support.errors import (
 from metapop.support.files import move, run_file
 from metapop.support.progress import Progress, reporter
 
+# Snapshots so many patch updates apart are worth a stretch each, which copies no frame in between.
+_FAR_APART = 2**21
+
 
 @spell_checked
 def simulate(
@@ -45,6 +48,7 @@ def simulate(
     seed: int | None = None,
     initial: Initial = None,
     keep_last: int | None = 1000,
+    keep_every: int = 1,
     threads: int | None = None,
     events: Sequence[Mapping[str, Any]] = (),
     noise: Sequence[Mapping[str, Any]] = (),
@@ -64,6 +68,7 @@ def simulate(
         initial: by state, its share or a list of its patches' ids; a state for each patch; or the
             name of a column of the map.
         keep_last: how many of the last snapshots to keep; None keeps all.
+        keep_every: the steps between snapshots, counted back from the last. Counts miss no step.
         threads: by default, all the cores that the landscape is large enough to use.
         events: timed changes to the habitat, the parameters or the populations.
         noise: good and bad years.
@@ -87,6 +92,7 @@ def simulate(
         seed=_unstated_seed(file, overwrite) if seed is None else seed,
         initial=initial,
         keep_last=keep_last,
+        keep_every=keep_every,
         boxes=boxes,
         events=events,
         noise=noise,
@@ -164,8 +170,11 @@ def _stretches(
         progress(start, recipe.steps)
         if start == recipe.steps:
             return
-        keep_frames = boxes is not None or start + 1 >= record.first_kept
-        last = recipe.steps if keep_frames else record.first_kept - 1
+        coming = record.kept[record.snapshots_by(start) :]
+        due = int(coming[0]) if len(coming) else recipe.steps
+        is_close = recipe.keep_every == 1 or recipe.keep_every * states.size < _FAR_APART
+        keep_frames = boxes is not None or (is_close and len(coming) < len(record.kept))
+        last = recipe.steps if keep_frames else due
         keep(driver.advance(states, start, last, keep_frames=keep_frames))
         yield
 

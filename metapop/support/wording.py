@@ -53,3 +53,8 @@ def _quoted_for_windows(text: str) -> str:
         return text
     # Backslashes are doubled before a quotation mark, including the one that closes the text.
     return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", text).replace('"', '""') + '"'
+
+
+def apart(keep_every: int) -> str:
+    """What follows a span of steps, if snapshots were kept of only some."""
+    return f" (one in every {keep_every:,})" if keep_every > 1 else ""

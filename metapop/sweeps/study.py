@@ -14,7 +14,7 @@ from landscapes.storage import fingerprint
 from metapop import __version__
 from metapop.model import Model
 from metapop.model.states import Initial
-from metapop.runs.recipe import checked_burn_in, checked_recipe, fresh_seed
+from metapop.runs.recipe import checked_burn_in, checked_recipe, fresh_seed, thinning
 from metapop.runs.result import Run
 from metapop.support import code
 from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
@@ -42,6 +42,7 @@ def sweep(
     analyses: Any = ("dynamics",),
     burn_in: int | None = None,
     keep_last: int | None = 1000,
+    keep_every: int = 1,
     initial: Initial = None,
     boxes: float | ArrayLike | None = None,
     events: Sequence[Mapping[str, Any]] = (),
@@ -66,7 +67,7 @@ def sweep(
             that gives them options, such as {"patterns": {"width": 8}}.
         burn_in: the steps that the analyses leave out; by default a sixth of them.
         keep_last: the snapshots that the analyses get, if any uses them; None gives them all.
-        initial, boxes, events, noise, conditions: as in `simulate`.
+        keep_every, initial, boxes, events, noise, conditions: as in `simulate`.
         out: a folder. Each run is saved there, and the same call computes only what is missing.
         overwrite: replace the results of a different sweep in `out`.
         workers: local processes, by default one a core. With 1 the runs stay in this process.
@@ -79,6 +80,7 @@ def sweep(
         keep_last = 0
     options: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "keep_last": keep_last}
     options |= {"initial": initial, "boxes": boxes, "events": events, "noise": noise}
+    options |= thinning(keep_every)
     options |= {} if conditions is None else {"conditions": conditions}
     study = Study(model, grid.axes, lambda values, _: grid.at(values), options, chosen, replicates)
     return study.run(seed, out, overwrite, workers=workers, scheduler=scheduler, progress=progress)

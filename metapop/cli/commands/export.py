@@ -28,6 +28,7 @@ def command(
     from metapop.runs.exporting import export, export_table
     from metapop.support.formats import POSTERIOR, RUN, STUDY
     from metapop.support.locating import located, refuse_whole_result
+    from metapop.support.wording import apart
 
     stored, file = located(source, preferred=[STUDY, RUN, POSTERIOR])
     if stored not in (STUDY, RUN, POSTERIOR):
@@ -36,10 +37,14 @@ def command(
             "in the folder's CSV files, and `metapop report` shows them."
         )
     result, folder = metapop.load(file), out or file.parent
-    names, unit = ["patches.gpkg"], "step"
+    names, unit, every = ["patches.gpkg"], "step", 1
     tables: dict[str, Any] = {}
     if stored == STUDY:
-        first, last = result.design.first_kept, result.options["steps"]
+        first, last, every = (
+            result.design.kept.start,
+            result.design.kept[-1],
+            result.design.kept.step,
+        )
     elif stored == POSTERIOR:
         refuse_whole_result(source)
         unit, first, last = "year", result.first_year, result.last_year
@@ -47,7 +52,10 @@ def command(
         is_map = result.landscape.in_metres and result.landscape.xy is not None
         names = ["patches.csv", *names * is_map]
         tables, last = {"series.csv": result.series, "counts.csv": result.counts}, result.steps
-        first = max(last + 1 - result.keep_last, result.burn_in if burn_in is None else burn_in)
+        kept, every = result.states.steps, result.keep_every
+        first = int(
+            kept[kept >= (result.burn_in if burn_in is None else burn_in)].min(initial=last)
+        )
     # A result keeps only the name of its map, so a file of that name is spared unless it is ours.
     own = [folder / name for name in names if Path(name).stem == result.landscape.name]
     spare_inputs(own, [file for file in own if file.exists() and not _is_export(file)])
@@ -55,7 +63,7 @@ def command(
     files += [export_table(one, folder / name, overwrite=overwrite) for name, one in tables.items()]
     span = f"steps {first:,} to {last:,}" if unit == "step" else f"the years {first} to {last}"
     lines = [
-        f"Each patch's shares are of {span}.",
+        f"Each patch's shares are of {span}{apart(every)}.",
         f"Wrote {', '.join(file.name for file in files)} in {folder}",
     ]
     show({f"first_{unit}": first, f"last_{unit}": last, "files": files}, lines, as_json=as_json)

@@ -15,6 +15,7 @@ from landscapes.regular import Tiling
 from metapop.model import BoundModel, Model, require_model_and_landscape
 from metapop.model.states import names_patches
 from metapop.patterns.analysis import checked_width
+from metapop.runs.recipe import thinning
 from metapop.runs.result import Run
 from metapop.support import code
 from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
@@ -39,6 +40,7 @@ def compare_landscapes(
     seed: int | None = None,
     burn_in: int | None = None,
     keep_last: int = 300,
+    keep_every: int = 1,
     width: float | None = None,
     region_area: float | None = None,
     initial: Mapping[str, float] | None = None,
@@ -56,7 +58,7 @@ def compare_landscapes(
     lattice of the same patch count, density and mean area. Each replicate draws new null maps.
 
     Args:
-        keep_last: the snapshots in which patterns are measured.
+        keep_last, keep_every: the snapshots in which patterns are measured, and the steps between.
         width: the smoothing width on all four. By default the map's own default, or the
             lattice's spacing if that is larger.
         region_area: the area over which the null maps spread their patches, in square metres.
@@ -97,6 +99,7 @@ def compare_landscapes(
 
     options: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "keep_last": keep_last}
     options |= {"initial": initial, "boxes": boxes, "events": (), "noise": noise}
+    options |= thinning(keep_every)
     chosen = Analyses.checked(analyses, model)
     count = whole_number("replicates", replicates, least=2)
     about = {"comparison": {"name": landscape.name, "width": width, "spacing": nulls.spacing}}
