@@ -38,7 +38,9 @@ _APART = 1024
 
 def accelerates(model: Model) -> bool:
     """Whether the engine can run a model. Any other goes to the plain simulator."""
-    return all(spread.response in RESPONSE_CODES for spread in model.spreads)
+    return model.update == "ordered" and all(
+        spread.response in RESPONSE_CODES and not spread.relative for spread in model.spreads
+    )
 
 
 class Stepper:

@@ -75,7 +75,9 @@ class Likelihood:
         """
         reaches = {spread.name: spread.kernel.reach for spread in cut_as.spreads} if cut_as else {}
         chances = [self.chance(model, way, reaches.get(way.name)) for way in model.transitions]
-        return law.next_shares(model.states, model.transitions, chances, self.observed.before)
+        return law.next_shares(
+            model.states, model.transitions, chances, self.observed.before, model.update
+        )
 
     def probabilities(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
         """The probability of what was seen at the end of each step."""

@@ -206,7 +206,9 @@ def next_year(fitted: Fit) -> np.ndarray:
     """(patches, states): the chances a mean year after the last survey."""
     model, codes = fitted.model, fitted.last_state()
     shares = np.eye(len(model.states))[codes]
-    return law.next_shares(model.states, model.transitions, fitted._bound.chances(codes), shares)
+    return law.next_shares(
+        model.states, model.transitions, fitted._bound.chances(codes), shares, model.update
+    )
 
 
 def for_comparing(fitted: Fit) -> tuple[dict[str, Any], pd.DataFrame]:

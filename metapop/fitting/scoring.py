@@ -93,7 +93,9 @@ def _averaged(model: Model, likelihood: Likelihood, futures: Futures) -> np.ndar
             likelihood.chance(drawn, way, factor=np.exp(logs.get(drawn.strength_of(way), 0)))
             for way in drawn.transitions
         ]
-        predicted = law.next_shares(drawn.states, drawn.transitions, chances, observed.before)
+        predicted = law.next_shares(
+            drawn.states, drawn.transitions, chances, observed.before, drawn.update
+        )
         total += (predicted * observed.after).sum(axis=1)
     return total / len(futures)
 

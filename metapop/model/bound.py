@@ -126,12 +126,19 @@ class BoundModel:
         return self.lasting_factor(parameter) * yearly.mean(axis=0)
 
     def area_factor(self, transition: Transition) -> np.ndarray | float:
-        """What the area of the patch that changes does: A^−x to a decay, and A^ζ to a spread."""
+        """What the areas do to the patch that changes: A^−x to a decay, and A^ζ to a spread.
+
+        A relative spread is also divided by its `neighbourhood` here, and not in `connectivity`,
+        which so stays symmetric. A patch that has no neighbours gets 0.
+        """
         if isinstance(transition, Decay):
             exponent = -transition.area_exponent
         else:
             exponent = transition.immigration_exponent
-        return powers(self.areas, exponent) if exponent else 1.0
+        factor = powers(self.areas, exponent) if exponent else 1.0
+        if isinstance(transition, Spread) and transition.relative:
+            return factor * powers(self.neighbourhood(transition), -1)
+        return factor
 
     def patch_factor(self, transition: Transition) -> np.ndarray:
         """All by which a transition differs from patch to patch, in a mean year."""
@@ -158,6 +165,21 @@ class BoundModel:
             self._connectivities[reach] = local
         return self._connectivities[reach]
 
+    def neighbourhood(self, spread: Spread) -> np.ndarray:
+        """I when every patch is a source: on the landscape as given, or now if that is more.
+
+        So a share of it never passes 1, and losing habitat never strengthens what is left.
+        """
+        if (reach := reach_of(spread)) not in self._neighbourhoods:
+            sizes, share = self._given_sizes(spread), spread.long_range
+            full = self.local_sums(spread.kernel, self.land, sizes)(np.ones(len(sizes)))
+            if share:
+                full = (1 - share) * full + share * self.mean_connectivity(spread)
+            if self.links is not None or (powers(self.areas, spread.area_exponent) > sizes).any():
+                full = np.maximum(full, self.connectivity(spread)(np.ones(len(sizes))))
+            self._neighbourhoods[reach] = full
+        return self._neighbourhoods[reach]
+
     def mean_connectivity(self, spread: Spread) -> float:
         """S: the mean of I on the landscape as it was given, when every patch is a source."""
         sizes = self._given_sizes(spread)
@@ -168,6 +190,8 @@ class BoundModel:
 
     def full_pressure(self, spread: Spread) -> float:
         """About the mean patch's pressure for a rate of 1, when every patch is a source."""
+        if spread.relative:
+            return float(np.mean(self.neighbourhood(spread) * self.area_factor(spread)))
         return self.mean_connectivity(spread) * float(np.mean(self.area_factor(spread)))
 
     def long_range_scale(self, spread: Spread) -> float:
@@ -199,8 +223,10 @@ class BoundModel:
         self, codes: np.ndarray, uniform: np.ndarray, strengths: list[np.ndarray] | None = None
     ) -> np.ndarray:
         """The next states, in plain NumPy, from a `uniform` number for each of `codes`."""
-        chances = self.chances(codes, strengths)
-        return law.next_codes(self.model.states, self.model.transitions, chances, codes, uniform)
+        model, chances = self.model, self.chances(codes, strengths)
+        return law.next_codes(
+            model.states, model.transitions, chances, codes, uniform, model.update
+        )
 
     def run(
         self,
@@ -224,6 +250,10 @@ class BoundModel:
     def _connectivities(self) -> dict[Any, Connectivity]:
         return {}
 
+    @cached_property
+    def _neighbourhoods(self) -> dict[Any, np.ndarray]:
+        return {}
+
     def _given_sizes(self, spread: Spread) -> np.ndarray:
         areas = self.intact_areas if self.given is None else self.intact_areas * self.given
         return powers(areas, spread.area_exponent)
@@ -236,10 +266,12 @@ def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLik
     it feeds no other, and its row is 0. Long-range colonists that head for it are lost.
     """
     require_model_and_landscape("transition_probabilities", model, landscape, "state")
+    model.require_steps("transition_probabilities")
     codes = state_codes(model, landscape, state, "state", absent=True)
     shares = (codes[:, None] == np.arange(len(model.states))).astype(float)
     chances = BoundModel(model, landscape).chances(codes)
-    return np.ascontiguousarray(law.next_shares(model.states, model.transitions, chances, shares))
+    after = law.next_shares(model.states, model.transitions, chances, shares, model.update)
+    return np.ascontiguousarray(after)
 
 
 def map_column(land: Landscape, name: str) -> pd.Series:

@@ -17,6 +17,7 @@ from metapop.support.errors import MetapopError, check_keys, number, options_che
 # The code of a patch that is not habitat at that step.
 ABSENT = 255
 MOST_STATES = 100
+UPDATES = ("ordered", "competing", "continuous")
 # By kind, the functions that build the built-in models. `standard.py` enters them.
 STANDARD_MODELS: dict[str, Callable[..., "Model"]] = {}
 
@@ -29,7 +30,10 @@ class Spread:
     I is the connectivity to the patches in the state `driver`, which is `target` by default.
     The responses are "linear", min(1, x); "saturating", 1 − exp(−x); and "sigmoid", x²/(1 + x²).
     With an `immigration_exponent` ζ, x is also multiplied by A^ζ of the patch that changes.
-    A spread from a state to itself shields the patch from the transitions listed after it.
+    `relative` divides I by what it would be if all patches were sources, which makes it the
+    driver's share of the neighbourhood. Habitat that events take away still counts in the divisor.
+    With ordered updates, a spread from a state to itself shields the patch from the transitions
+    listed after it.
     """
 
     source: str
@@ -41,6 +45,7 @@ class Spread:
     area_exponent: float = 1.0
     long_range: float = 0.0
     immigration_exponent: float = 0.0
+    relative: bool = False
     response: str = "linear"
     name: str = ""
 
@@ -48,6 +53,8 @@ class Spread:
         name = self.name or f"{self.source}_to_{self.target}"
         if not isinstance(self.response, str) or self.response not in RESPONSES:
             raise MetapopError(unknown("response", self.response, RESPONSES))
+        if not isinstance(self.relative, bool):
+            raise MetapopError(f"relative must be true or false, not {self.relative!r}.")
         _set(
             self,
             name=name,
@@ -69,7 +76,10 @@ class Spread:
 @options_checked
 @dataclass(frozen=True)
 class Decay:
-    """`source` becomes `target` with probability min(1, probability / A^area_exponent)."""
+    """`source` becomes `target` with probability min(1, probability / A^area_exponent).
+
+    In continuous time that is a rate, which nothing clips, and `probability` may pass 1.
+    """
 
     source: str
     target: str
@@ -81,7 +91,7 @@ class Decay:
     def __post_init__(self) -> None:
         name = self.name or f"{self.source}_to_{self.target}"
         exponent = number(f"{name}_area_exponent", self.area_exponent, most=10)
-        probability = decay_probability(f"{name}_probability", self.probability, exponent)
+        probability = number(f"{name}_probability", self.probability)  # the model knows its limit
         _set(self, name=name, area_exponent=exponent, probability=probability)
 
     @property
@@ -92,15 +102,23 @@ class Decay:
 Transition = Spread | Decay
 
 
-def decay_probability(name: str, value: object, area_exponent: float) -> float:
-    """A decay's probability. One that falls with area is its value at area 1, and may pass 1."""
-    return number(name, value, most=math.inf if area_exponent else 1)
+def decay_probability(name: str, value: object, area_exponent: float, update: str) -> float:
+    """A decay's probability. It may pass 1 if it is the value at area 1, or if it is a rate."""
+    return number(name, value, most=math.inf if area_exponent or update == "continuous" else 1)
 
 
 @options_checked
 @dataclass(frozen=True, repr=False)
 class Model:
-    """States and transitions. Those out of one state are tried in the order given.
+    """States and transitions.
+
+    `update` says how the transitions out of one state go together:
+
+    - "ordered": they are tried in the order given, and the first that succeeds moves the patch.
+    - "competing": they exclude each other, and each happens with its own probability. Where those
+      add up to more than 1, they are scaled to add up to 1. Their order does not matter.
+    - "continuous": one change happens at a time. What was a probability is a rate, and a step is
+      one unit of time.
 
     `initial` holds the default starting shares, equal unless given. `quality` names a column of
     the map that multiplies the areas wherever the model uses them. Each of `covariates` is a table
@@ -113,6 +131,7 @@ class Model:
     initial: Mapping[str, float] | None = None
     quality: str | None = None
     covariates: Sequence[Covariate] = ()
+    update: str = "ordered"
     # `calibrate` leaves its estimates here. They are no part of the model, and no copy keeps them.
     calibration: ClassVar[Any] = None
 
@@ -128,6 +147,7 @@ class Model:
             raise MetapopError("transitions must be a list of at least one Spread or Decay.")
         if not isinstance(self.quality, str | None):
             raise MetapopError(f"quality must name a column of the map, not {self.quality!r}.")
+        check_keys("update", [self.update], UPDATES)
         _set(self, states=states, transitions=transitions)
         names = [transition.name for transition in transitions]
         for transition in transitions:
@@ -137,6 +157,9 @@ class Model:
                 )
             for role in ("source", "target", "driver"):
                 self.code(getattr(transition, role, states[0]))
+            if isinstance(transition, Decay):
+                name, exponent = f"{transition.name}_probability", transition.area_exponent
+                decay_probability(name, transition.probability, exponent, self.update)
         if self.initial is not None:
             _set(self, initial=dict(zip(states, self.shares(self.initial), strict=True)))
         _set(self, covariates=checked_covariates(self.covariates))
@@ -204,6 +227,14 @@ class Model:
             if way.strength > 0
         )
 
+    def require_steps(self, what: str) -> None:
+        """Refuse continuous time. `what` needs the law of a whole step, as "fit" does."""
+        if self.update == "continuous":
+            raise MetapopError(
+                f"{what} needs a model that changes in whole steps, and this one has "
+                'update="continuous". Use update="ordered" or "competing".'
+            )
+
     def acted_on(self, parameter: str) -> list[Transition]:
         """The transitions in which a parameter acts, if the model has them."""
         names = self.table[parameter].transitions
@@ -229,8 +260,8 @@ class Model:
         return [name for name in dict.fromkeys(names) if name is not None]
 
     def replace(self, **changes: Any) -> "Model":
-        """A copy with other values of some `parameters`, or with other `covariates`."""
-        covariates = self._changed_covariates(changes)
+        """A copy with other values of some `parameters`, other `covariates` or another `update`."""
+        covariates, update = self._changed_covariates(changes), changes.pop("update", self.update)
         check_keys("parameter", changes, self.parameters)
         transitions = []
         for transition in self.transitions:
@@ -243,7 +274,9 @@ class Model:
             if of_kernel and isinstance(transition, Spread):
                 fields["kernel"] = kernel_from_dict(transition.kernel.to_dict() | of_kernel)
             transitions.append(dataclasses.replace(transition, **fields))
-        return dataclasses.replace(self, transitions=transitions, covariates=covariates)
+        return dataclasses.replace(
+            self, transitions=transitions, covariates=covariates, update=update
+        )
 
     def _changed_covariates(self, changes: dict[str, Any]) -> list[Covariate]:
         """Take what concerns the covariates out of `changes`, and apply it."""
@@ -284,6 +317,7 @@ class Model:
         result = {"kind": "custom", "states": list(self.states), "transitions": transitions}
         optional: dict[str, Any] = {"initial": self.initial, "quality": self.quality}
         optional["covariates"] = [one.to_dict() for one in self.covariates] or None
+        optional |= without_idle({"update": self.update})
         return result | {key: value for key, value in optional.items() if value is not None}
 
     @staticmethod
@@ -303,13 +337,14 @@ class Model:
     def __repr__(self) -> str:
         lines = "".join(f"    {transition},\n" for transition in self.transitions)
         rest = f", covariates={self.to_dict()['covariates']}" if self.covariates else ""
+        rest += f", update={self.update!r}" if self.update != "ordered" else ""
         return f"Model({list(self.states)}, [\n{lines}]{rest})"
 
 
 def without_idle(options: dict[str, Any]) -> dict[str, Any]:
     """Options that came after 0.2.0 are written only if used, so that its stored calls match."""
-    idle = [name for name in ("immigration_exponent", "outside") if options.get(name) == 0]
-    return {name: value for name, value in options.items() if name not in idle}
+    idle = [("immigration_exponent", 0), ("outside", 0), ("relative", False), ("update", "ordered")]
+    return dict(option for option in options.items() if option not in idle)
 
 
 def require_model_and_landscape(function: str, model: object, land: object, rest: str = "") -> None:

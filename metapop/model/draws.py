@@ -74,6 +74,8 @@ def within_limits(model: Model, name: str, values: Values) -> Any:
     """One of `values`, cut off at what is possible, such as a probability of 1."""
     row = model.table[name]
     _, least, most = KINDS[row.kind]
+    if row.role == "probability" and model.update == "continuous":
+        most = np.inf
     if row.exponent is None:
         return np.clip(values[name], least, most)
     return np.clip(values[name], least, np.where(values[row.exponent] > 0, np.inf, most))

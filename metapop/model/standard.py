@@ -9,6 +9,7 @@ from landscapes.kernels import Kernel, kernel_from_dict
 from metapop.model.covariates import Covariates, checked_covariates
 from metapop.model.definition import (
     STANDARD_MODELS,
+    UPDATES,
     Decay,
     Model,
     Spread,
@@ -110,6 +111,7 @@ def host_parasitoid(
     tail: float = 1e-4,
     quality: str | None = None,
     covariates: Covariates | None = None,
+    update: str = "ordered",
 ) -> Model:
     """The cycle empty → host → parasitoid → empty of Peltomäki, Rost & Alava (2009).
 
@@ -132,6 +134,7 @@ def host_parasitoid(
         shape: that of the fat-tailed kernel.
         tail: the share of a kernel's mass that is cut off.
         quality, covariates: columns of the map that the model reads; see `Model`.
+        update: "ordered", as in the paper, "competing" or "continuous"; see `Model`.
     """
     given = _checked("host_parasitoid", locals())
 
@@ -166,6 +169,7 @@ def host_parasitoid(
         initial={"host": 0.5, "parasitoid": 0.1},
         quality=quality,
         covariates=given["covariates"],
+        update=update,
         builder="host_parasitoid",
         arguments=given,
     )
@@ -189,6 +193,7 @@ def incidence_function(
     tail: float = 1e-4,
     quality: str | None = None,
     covariates: Covariates | None = None,
+    update: str = "ordered",
 ) -> Model:
     """Hanski's incidence function model of one species, with states "empty" and "occupied".
 
@@ -201,12 +206,17 @@ def incidence_function(
         immigration_exponent: ζ, by which a patch of area A draws A^ζ times as many colonists.
         outside: the chance that an empty patch is colonised from beyond the map in a step. A fit
             estimates this and ζ only if they are named in `free`.
-        rescue: extinction becomes (1 − C) E.
-        response, kernel, shape, tail, quality, covariates: as in `host_parasitoid`.
+        rescue: extinction becomes (1 − C) E. It needs ordered updates.
+        response, kernel, shape, tail, quality, covariates, update: as in `host_parasitoid`.
     """
     given = _checked("incidence_function", locals())
     if not isinstance(rescue, bool):
         raise MetapopError(f"rescue must be true or false, not {rescue!r}.")
+    if rescue and update != "ordered":
+        raise MetapopError(
+            f'The rescue effect is tried before extinction, so it needs update="ordered", not '
+            f"{update!r}. Leave out `rescue` or `update`."
+        )
     arrivals = {"empty": "colonisation"} | ({"occupied": "rescue"} if rescue else {})
     transitions: list[Transition] = [
         Spread(
@@ -231,6 +241,7 @@ def incidence_function(
         transitions,
         quality=quality,
         covariates=given["covariates"],
+        update=update,
         builder="incidence_function",
         arguments=given,
     )
@@ -242,10 +253,13 @@ STANDARD_MODELS.update(host_parasitoid=host_parasitoid, incidence_function=incid
 def _checked(builder: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments with their numbers as floats, checked under the names that the user typed."""
     given = dict(arguments)
+    check_keys("update", [given["update"]], UPDATES)
     for name, row in _PLACES[builder].items():
-        if row.exponent is not None:
-            exponent = number(row.exponent, given[row.exponent], most=KINDS["exponent"].most)
-            given[name] = decay_probability(name, given[name], exponent)
+        if row.role == "probability":
+            exponent = 0.0
+            if row.exponent is not None:
+                exponent = number(row.exponent, given[row.exponent], most=KINDS["exponent"].most)
+            given[name] = decay_probability(name, given[name], exponent, given["update"])
         elif given[name] is not None or row.role != "shape":
             most = KINDS[row.kind].most
             given[name] = number(name, given[name], most=most, positive=row.role in OF_KERNEL)

@@ -49,6 +49,7 @@ def analyze_persistence(
     """
     plain = model.model if isinstance(model, Fitted) else model
     require_model_and_landscape("analyze_persistence", plain, landscape)
+    plain.require_steps("analyze_persistence")
     if networks is not None and max_distance is not None:
         raise MetapopError("Give either networks or max_distance, not both.")
     labels = None

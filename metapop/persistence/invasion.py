@@ -84,7 +84,7 @@ class Invasion:
             for way, strength in zip(model.transitions, bound.strengths, strict=True)
         ]
         open_to, loss = {}, 0 * habitat
-        for way, tried, made in law.turns(model.transitions, chances):
+        for way, tried, made in law.turns(model.transitions, chances, model.update):
             open_to[way.name] = shares.get(way.source, 0) * tried
             if way.source == species != way.target:
                 loss = loss + made

@@ -41,6 +41,7 @@ class MeanField:
     strengths: np.ndarray
     channels: Sequence[tuple[int, Connectivity]]
     channel_of: dict[str, int]
+    update: str
 
     @classmethod
     def of(cls, bound: BoundModel, species: Sequence[str] | None = None) -> "MeanField":
@@ -60,7 +61,8 @@ class MeanField:
                     channels.append((present.index(spread.driver), bound.connectivity(spread)))
                 channel_of[spread.name] = known[key]
         strengths = np.array([bound.strength(transition) for transition in transitions])
-        return cls(bound.model.states, present, transitions, strengths, channels, channel_of)
+        states, update = bound.model.states, bound.model.update
+        return cls(states, present, transitions, strengths, channels, channel_of, update)
 
     def __len__(self) -> int:
         return self.strengths.shape[1]
@@ -132,7 +134,7 @@ class MeanField:
 
     def _resting(self, chances: list[np.ndarray]) -> np.ndarray:
         order = list(dict.fromkeys([*self.species, *self.states]))
-        flows = law.step_matrix(order, self.transitions, chances)
+        flows = law.step_matrix(order, self.transitions, chances, self.update)
         flows[1:, 0] += _TRICKLE
         return _stationary(flows)[: len(self.species)]
 

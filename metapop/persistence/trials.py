@@ -52,7 +52,7 @@ def _died(
         near = field.connectivity(states == present[:, None, None]) + outside
         uniform = random.random(states.shape)
         states = law.next_codes(
-            field.states, field.transitions, field.chances(near), states, uniform
+            field.states, field.transitions, field.chances(near), states, uniform, field.update
         )
         states = states[np.isin(states, present).any(axis=1)]
         if not len(states):

@@ -58,6 +58,7 @@ class Driver:
         draws: Draws = NO_DRAWS,
         outlook: Outlook | None = None,
     ) -> None:
+        model.require_steps("A run")
         self.timeline = timeline = Timeline(events, model, land, seeds, draws)
         self._weather = Weather(noise, land, seeds)
         self._stepper: Stepper | DirectStepper | PlainStepper = PlainStepper(seeds)

@@ -54,7 +54,9 @@ def plain_equilibrium(model, land, there):
     for _ in range(20_000):
         ways = zip(model.transitions, bound.strengths, strict=True)
         chances = [law.chance(way, strength, near(way)) for way, strength in ways]
-        move = law.next_shares(model.states, model.transitions, chances, shares) - shares
+        move = (
+            law.next_shares(model.states, model.transitions, chances, shares, model.update) - shares
+        )
         shares = shares + 0.7 * move
         if np.abs(move).max() < 1e-9:
             return (there[:, None] * shares)[:, 1:].T

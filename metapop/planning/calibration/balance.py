@@ -41,7 +41,9 @@ class Incidence:
     def losses(self, model: Model, species: list[str], held: np.ndarray) -> np.ndarray:
         """For each of `species`, the share lost in a step of the populations in `held`."""
         field, found = self.under(model), []
-        moves = law.step_matrix(field.states, field.transitions, field.chances(self.near))
+        moves = law.step_matrix(
+            field.states, field.transitions, field.chances(self.near), field.update
+        )
         for name in species:
             gone = list({model.code(fate) for fate in fates(model, name)})
             lost = moves[model.code(name), gone].sum(axis=0)

@@ -192,7 +192,7 @@ class Surrogate:
 
     def _moves(self, field: MeanField, near: np.ndarray) -> np.ndarray:
         """The chances of a stride, as (from, to, ...), given connectivities as (channels, ...)."""
-        moves = law.step_matrix(field.states, field.transitions, field.chances(near))
+        moves = law.step_matrix(field.states, field.transitions, field.chances(near), field.update)
         for _ in range(self._doublings):
             moves = np.einsum("st...,tu...->su...", moves, moves)
         if self._halved:
