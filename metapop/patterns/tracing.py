@@ -19,6 +19,8 @@ WALL_KINDS = ("between_vortices", "edge", "loop")
 BETWEEN, EDGE, LOOP = range(3)
 
 _MASKED = 16
+_NEWTON_STEPS = 8
+_FARTHEST_ZERO = 3  # in cells
 _CORNER_ROW, _CORNER_COLUMN = np.array([0, 0, 1, 1]), np.array([0, 1, 1, 0])
 _NEXT_ROW, _NEXT_COLUMN = np.array([-1, 0, 1, 0]), np.array([0, 1, 0, -1])
 _CROSSINGS = np.array([sides.bit_count() for sides in range(16)] + [0])
@@ -67,9 +69,8 @@ def trace(field: np.ndarray, domains: np.ndarray, raster: Raster, radius: float)
     ends = np.column_stack([first, last])
     from_negative = np.append(charges, 0)[first] < 0
     ends[from_negative] = ends[from_negative, ::-1]
-    return Geometry(
-        xy * raster.cell, blocks, charges, angles, types, kinds, ends, lengths, points, starts
-    )
+    xy = (xy % raster.shape[::-1] if raster.periodic else xy) * raster.cell
+    return Geometry(xy, blocks, charges, angles, types, kinds, ends, lengths, points, starts)
 
 
 @cached(nogil=True)
@@ -86,17 +87,17 @@ def _crossed_sides(corners: np.ndarray, inside: np.ndarray) -> np.ndarray:
 
 
 @inner
-def _at(field: np.ndarray, row: int, column: int, corner: int) -> tuple[float, float]:
+def _at(field: np.ndarray, row: int, column: int, corner: int) -> complex:
     row, column = row + _CORNER_ROW[corner], column + _CORNER_COLUMN[corner]
     row, column = 0 if row == field.shape[1] else row, 0 if column == field.shape[2] else column
-    return float(field[0, row, column]), float(field[1, row, column])
+    return complex(np.float64(field[0, row, column]), np.float64(field[1, row, column]))
 
 
 @inner
 def _height(field: np.ndarray, row: int, column: int, corner: int, wall_type: int) -> float:
     """A value that changes sign across a wall of this type."""
-    along, across = _at(field, row, column, corner)
-    return along * _NORMALS[wall_type, 0] + across * _NORMALS[wall_type, 1]
+    value = _at(field, row, column, corner)
+    return value.real * _NORMALS[wall_type, 0] + value.imag * _NORMALS[wall_type, 1]
 
 
 @inner
@@ -112,22 +113,52 @@ def _vortices(
     for vortex in range(len(blocks)):
         row, column = divmod(blocks[vortex], sides.shape[1])
         winding = 0
-        u = v = ux = uy = vx = vy = 0.0
         for corner in range(4):
             following = _domain(corners, row, column, (corner + 1) & 3)
             winding += (following - _domain(corners, row, column, corner) + 4) % 3 - 1
-            along, across = _at(field, row, column, corner)
-            right, up = _CORNER_COLUMN[corner] - 0.5, _CORNER_ROW[corner] - 0.5
-            u, ux, uy = u + along / 4, ux + along * right, uy + along * up
-            v, vx, vy = v + across / 4, vx + across * right, vy + across * up
         charges[vortex] = winding // 3
-        # The zero of the plane through the four corners, kept within the block.
-        determinant, x, y = ux * vy - uy * vx, 0.0, 0.0
-        if determinant != 0:
-            x, y = (uy * v - vy * u) / determinant, (vx * u - ux * v) / determinant
-        shrink = 0.499 / max(abs(x), abs(y), 0.499)
-        xy[vortex, 0], xy[vortex, 1] = column + 0.5 + x * shrink, row + 0.5 + y * shrink
+        xy[vortex, 0], xy[vortex, 1] = _zero(field, sides, row, column, charges[vortex])
     return xy, charges
+
+
+@outer
+def _zero(
+    field: np.ndarray, sides: np.ndarray, home_row: int, home_column: int, charge: int
+) -> tuple[float, float]:
+    """The (x, y) of a block's vortex: a zero of the interpolated field, by Newton's method.
+
+    It often lies in a neighbouring block, since the tip of a domain can pass between two cells.
+    A narrow neck of a domain can do so too, and has no zero: its vortices go on the neck.
+    """
+    x, y = on_neck = home_column + 0.5, home_row + 0.5
+    for attempt in range(_NEWTON_STEPS):
+        row, column = math.floor(y) % sides.shape[0], math.floor(x) % sides.shape[1]
+        a, b = _at(field, row, column, 0), _at(field, row, column, 1)
+        c, d = _at(field, row, column, 2), _at(field, row, column, 3)
+        twist = a - b + c - d
+        by_x, by_y = b - a + twist * (y % 1), d - a + twist * (x % 1)
+        value = a + (b - a) * (x % 1) + by_y * (y % 1)
+        if attempt == 0:  # straight downhill from the middle, to where the field is weakest
+            right, up = -(by_x * value.conjugate()).real, -(by_y * value.conjugate()).real
+            length = math.hypot(right, up) + 1e-100
+            reach = min((length / (abs(by_x * right + by_y * up) + 1e-100)) ** 2, 0.7 / length)
+            on_neck = x + right * reach, y + up * reach
+        determinant = _cross(by_x, by_y)
+        distance = math.hypot(x - home_column - 0.5, y - home_row - 0.5)
+        if determinant == 0 or sides[row, column] == _MASKED or distance > _FARTHEST_ZERO:
+            break
+        right, up = _cross(by_y, value) / determinant, _cross(value, by_x) / determinant
+        length = math.hypot(right, up)
+        x, y = x + right / max(1, length), y + up / max(1, length)
+        if length < 1e-4 and determinant * charge > 0:
+            return x, y
+    return on_neck
+
+
+@inner
+def _cross(first: complex, second: complex) -> float:
+    """Positive if the shorter turn from the first to the second is counter-clockwise."""
+    return first.real * second.imag - first.imag * second.real
 
 
 @outer
@@ -266,6 +297,10 @@ def _measure(
         points[point, 1] *= cell[1]
     for wall in range(len(walls)):
         first, last = starts[wall], starts[wall + 1] - 1
+        if walls[wall, 2] >= 0:
+            _straighten(points, first, last)
+        if walls[wall, 3] >= 0:
+            _straighten(points, last, first)
         for point in range(first, last):
             dx = points[point + 1, 0] - points[point, 0]
             dy = points[point + 1, 1] - points[point, 1]
@@ -274,6 +309,20 @@ def _measure(
             tangents[walls[wall, 2], walls[wall, 0]] = _tangent(points, first, last, radius)
         if walls[wall, 3] >= 0:
             tangents[walls[wall, 3], walls[wall, 0]] = _tangent(points, last, first, radius)
+
+
+@outer
+def _straighten(points: np.ndarray, first: int, last: int) -> None:
+    """A wall is traced from its vortex's block. Move points behind the vortex onto the vortex."""
+    x, y, step = points[first, 0], points[first, 1], 1 if last >= first else -1
+    for point in range(first + step, last, step):
+        dx, dy = (
+            points[point + step, 0] - points[point, 0],
+            points[point + step, 1] - points[point, 1],
+        )
+        if (points[point, 0] - x) * dx + (points[point, 1] - y) * dy > 0:
+            break
+        points[point, 0], points[point, 1] = x, y
 
 
 @outer

@@ -158,6 +158,36 @@ def test_tracing_accounts_for_every_winding_and_every_boundary(name, width):
         pieces = [np.hypot(*np.diff(line, axis=0).T) for line in snapshot.lines]
         assert [piece.sum() for piece in pieces] == pytest.approx(walls["length"].tolist())
         cell = (snapshot.extent[1] - snapshot.extent[0]) / snapshot.domains.shape[1]
-        assert np.concatenate(pieces).max() < 1.5 * cell
+        for line, piece in zip(snapshot.lines, pieces, strict=True):
+            # A vortex can lie a few cells from the block in which its walls were found.
+            at_end = (line[:-1] == line[0]).all(axis=1) | (line[1:] == line[-1]).all(axis=1)
+            assert (piece < np.where(at_end, 6, 1.5) * cell).all()
         angles = vortices.filter(like="angle").dropna()
         assert angles.sum(axis=1).to_numpy() == pytest.approx(360)
+
+
+def test_a_vortex_is_at_its_zero_where_a_domains_tip_passes_between_two_cells():
+    random = np.random.default_rng(1)
+    for centre in 19 + 20j + random.random((40, 2)) @ [1, 1j]:
+        turn = np.exp(2j * np.pi * random.random())
+
+        def squeezed(z, centre=centre, turn=turn):
+            return ((z - centre) * turn).real / 3 + 1j * ((z - centre) * turn).imag
+
+        geometry, _ = traced(squeezed)
+        if len(geometry.xy) == 1:
+            assert geometry.xy[0] @ [1, 1j] == pytest.approx(centre, abs=1e-4)
+            # The walls are straight, so none may double back to reach the vortex.
+            ends = geometry.points[geometry.starts[1:] - 1] @ [1, 1j]
+            assert geometry.lengths == pytest.approx(np.abs(ends - centre), abs=1e-3)
+
+
+@pytest.mark.parametrize("width", [2, 6])
+def test_vortices_favour_no_part_of_a_cell(width):
+    land = landscapes.lattice(32 * width)
+    options = {"landscape": land, "width": width, "background_frames": 1}
+    patterns = analyze_patterns(random_states(40, len(land)), **options)
+    xy = np.concatenate([snapshot.vortices[["x", "y"]] for snapshot in patterns.snapshots()])
+    assert ((xy >= 0) & (xy < 32 * width)).all()
+    shares = np.histogram(xy % 1, 10, (0, 1))[0] / xy.size
+    assert shares == pytest.approx(0.1, abs=0.015)
