@@ -65,7 +65,8 @@ def trace(field: np.ndarray, domains: np.ndarray, raster: Raster, radius: float)
     # Round a positive vortex, domain d runs from the wall of type d + 1 to that of type d + 2.
     turns = (tangents[:, [2, 0, 1]] - tangents[:, [1, 2, 0]]) * charges[:, None]
     angles = np.degrees(turns) % 360
-    angles[np.isnan(angles).any(axis=1)] = np.nan
+    # A wall may be too short, or a radius of about a cell may meet the walls out of turn.
+    angles[~(angles.sum(axis=1) < 361)] = np.nan
     ends = np.column_stack([first, last])
     from_negative = np.append(charges, 0)[first] < 0
     ends[from_negative] = ends[from_negative, ::-1]
