@@ -50,7 +50,7 @@ class Centres:
     """Straight lines between points; to the nearest image if there is a period."""
 
     points: np.ndarray
-    period: tuple[float, float] | None = None
+    period: tuple[float, ...] | None = None
 
     @cached_property
     def _tree(self) -> KDTree:

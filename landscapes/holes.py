@@ -16,7 +16,7 @@ class Holes(NamedTuple):
     seed: int = 1
 
     def heights(
-        self, shape: tuple[int, int], pitches: tuple[float, float], periodic: bool
+        self, shape: tuple[int, ...], pitches: tuple[float, ...], periodic: bool
     ) -> np.ndarray:
         """White noise on a grid, blurred so that its correlation is exp(−d²/clumping²)."""
         from scipy import fft
@@ -30,6 +30,6 @@ class Holes(NamedTuple):
             size, offsets = field.shape[axis], np.arange(-halves[axis], halves[axis] + 1)
             weights = np.exp(-2 * (offsets * pitches[axis] / self.clumping) ** 2)
             blur = fft.rfft(np.bincount(offsets % size, weights, size))
-            waves = fft.rfft(field, axis=axis) * np.expand_dims(blur, 1 - axis)
+            waves = fft.rfft(field, axis=axis) * blur.reshape(-1, *[1] * (field.ndim - 1 - axis))
             field = fft.irfft(waves, size, axis=axis)
-        return field[: shape[0], : shape[1]]
+        return field[tuple(map(slice, shape))]

@@ -5,6 +5,7 @@ import hashlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from landscapes.errors import LandscapeError, number, options_checked, unknown
 
 
 class Kernel:
-    """A weight k(d), in 1/area, that counts out to the distance `reach`."""
+    """A weight k(d), in 1/area or 1/volume, that counts out to the distance `reach`."""
 
     kind: ClassVar[str]
     width: float
@@ -28,6 +29,10 @@ class Kernel:
     def to_dict(self) -> dict[str, Any]:
         """Plain data from which `kernel_from_dict` rebuilds the kernel."""
         raise NotImplementedError
+
+    def in_dimensions(self, dimensions: int) -> "Kernel":
+        """The kernel as it acts on a landscape of 2 or 3 dimensions."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ class _Standard(Kernel):
 
     @property
     def reach(self) -> float:  # type: ignore[override]
-        return self.width * self._reach_in_widths()
+        return self.width * self._reach_in_widths(2)
 
     def __call__(self, distances: ArrayLike) -> np.ndarray:
         scaled = np.asarray(distances, dtype=float) / self.width
@@ -57,41 +62,80 @@ class _Standard(Kernel):
     def to_dict(self) -> dict[str, Any]:
         return {"kind": self.kind, **dataclasses.asdict(self)}
 
+    def in_dimensions(self, dimensions: int) -> Kernel:
+        if dimensions == 2:
+            return self
+        return _InSpace(self, self.width, self.width * self._reach_in_widths(dimensions))
+
     def _profile(self, scaled: np.ndarray) -> np.ndarray:
+        """2π w² k(d) on the plane, as a function of d / w."""
         raise NotImplementedError
 
-    def _reach_in_widths(self) -> float:
+    def _profile_in_space(self, scaled: np.ndarray) -> np.ndarray:
+        """w³ k(d) in three dimensions."""
         raise NotImplementedError
+
+    def _reach_in_widths(self, dimensions: int) -> float:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class _InSpace(Kernel):
+    """A standard kernel in three dimensions, where it integrates to 1 over space."""
+
+    planar: _Standard
+    width: float
+    reach: float
+
+    def __call__(self, distances: ArrayLike) -> np.ndarray:
+        scaled = np.asarray(distances, dtype=float) / self.width
+        return self.planar._profile_in_space(scaled) / self.width**3
 
 
 @options_checked
 @dataclass(frozen=True)
 class Exponential(_Standard):
-    """k(d) = exp(−d/w) / (2π w²). The mass beyond r is (1 + r/w) exp(−r/w)."""
+    """k(d) = exp(−d/w) / (2π w²). The mass beyond r is (1 + r/w) exp(−r/w).
+
+    In three dimensions it is exp(−d/w) / (8π w³).
+    """
 
     kind: ClassVar[str] = "exponential"
 
     def _profile(self, scaled: np.ndarray) -> np.ndarray:
         return np.exp(-scaled)
 
-    def _reach_in_widths(self) -> float:
+    def _profile_in_space(self, scaled: np.ndarray) -> np.ndarray:
+        return np.exp(-scaled) / (8 * math.pi)
+
+    def _reach_in_widths(self, dimensions: int) -> float:
         from scipy.special import gammainccinv
 
-        return float(gammainccinv(2, self.tail))
+        return float(gammainccinv(dimensions, self.tail))
 
 
 @options_checked
 @dataclass(frozen=True)
 class Gaussian(_Standard):
-    """k(d) = exp(−d²/2w²) / (2π w²), where w is the standard deviation along one axis."""
+    """k(d) = exp(−d²/2w²) / (2π w²), where w is the standard deviation along one axis.
+
+    In three dimensions the divisor is (2π w²)^(3/2).
+    """
 
     kind: ClassVar[str] = "gaussian"
 
     def _profile(self, scaled: np.ndarray) -> np.ndarray:
         return np.exp(-0.5 * scaled**2)
 
-    def _reach_in_widths(self) -> float:
-        return math.sqrt(-2 * math.log(self.tail))
+    def _profile_in_space(self, scaled: np.ndarray) -> np.ndarray:
+        return self._profile(scaled) / (2 * math.pi) ** 1.5
+
+    def _reach_in_widths(self, dimensions: int) -> float:
+        if dimensions == 2:
+            return math.sqrt(-2 * math.log(self.tail))
+        from scipy.special import gammainccinv
+
+        return math.sqrt(2 * gammainccinv(1.5, self.tail))
 
 
 @options_checked
@@ -99,7 +143,8 @@ class Gaussian(_Standard):
 class FatTailed(_Standard):
     """The two-dimensional Student t: k(d) = s (1 + d²/w²)^−(s+1) / (π w²), with s = `shape`.
 
-    The mass beyond r is (1 + r²/w²)^−s, so a smaller shape gives a fatter tail.
+    The mass beyond r is (1 + r²/w²)^−s, so a smaller shape gives a fatter tail. In three
+    dimensions it is the Student t of those, with the power −(s + 3/2), whose tail is as fat.
     """
 
     kind: ClassVar[str] = "fat_tailed"
@@ -108,8 +153,16 @@ class FatTailed(_Standard):
     def _profile(self, scaled: np.ndarray) -> np.ndarray:
         return 2 * self.shape * (1 + scaled**2) ** -(self.shape + 1)
 
-    def _reach_in_widths(self) -> float:
-        return math.sqrt(math.expm1(min(-math.log(self.tail) / self.shape, 200)))
+    def _profile_in_space(self, scaled: np.ndarray) -> np.ndarray:
+        peak = math.exp(math.lgamma(self.shape + 1.5) - math.lgamma(self.shape)) / math.pi**1.5
+        return peak * (1 + scaled**2) ** -(self.shape + 1.5)
+
+    def _reach_in_widths(self, dimensions: int) -> float:
+        if dimensions == 2:
+            return math.sqrt(math.expm1(min(-math.log(self.tail) / self.shape, 200)))
+        from scipy.special import betaincinv
+
+        return math.sqrt(1 / max(betaincinv(self.shape, 1.5, self.tail), 1e-87) - 1)
 
 
 @options_checked
@@ -118,6 +171,7 @@ class Disc(_Standard):
     """k(d) = 1 / (π w²) up to and including w, and 0 beyond. It has no tail to cut.
 
     On a lattice of spacing 1, `Disc(1)` gives the nearest neighbours, each with the weight 1/π.
+    In three dimensions it is a ball, of the weight 3 / (4π w³).
     """
 
     kind: ClassVar[str] = "disc"
@@ -125,7 +179,10 @@ class Disc(_Standard):
     def _profile(self, scaled: np.ndarray) -> np.ndarray:
         return 2.0 * (scaled <= SLACK)
 
-    def _reach_in_widths(self) -> float:
+    def _profile_in_space(self, scaled: np.ndarray) -> np.ndarray:
+        return 3 / (4 * math.pi) * (scaled <= SLACK)
+
+    def _reach_in_widths(self, dimensions: int) -> float:
         return 1.0
 
 
@@ -133,11 +190,13 @@ class Disc(_Standard):
 class CustomKernel(Kernel):
     """Your own function of an array of distances. It is used as it is, and never rescaled.
 
-    Without `reach` it is cut where the share `tail` of its mass lies outside. `width`, which
-    only sets default smoothing, is half the mean dispersal distance, as for the exponential.
+    Without `reach` it is cut where the share `tail` of its mass lies outside, over the plane or,
+    on a cubic lattice, over space. `width`, which only sets default smoothing, is half the mean
+    dispersal distance on the plane, as for the exponential.
     """
 
     kind: ClassVar[str] = "custom"
+    _dimensions: ClassVar[int] = 2
 
     def __init__(
         self,
@@ -153,11 +212,12 @@ class CustomKernel(Kernel):
             )
         self.function = function
         tail = number("tail", tail, positive=True, most=0.5)
+        self._cut: dict[str, Any] = {"reach": reach, "tail": tail}
         farthest = 1e9 if reach is None else number("reach", reach, positive=True)
         radii = np.geomspace(farthest * 1e-15, farthest, 40_000)
         with np.errstate(over="ignore"):
             weights = self(radii)
-        rings = weights * radii**2
+        rings = weights * radii**self._dimensions
         if not rings.any():
             raise LandscapeError("The kernel function is 0 at every distance. Check its units.")
         if reach is None:
@@ -195,8 +255,21 @@ class CustomKernel(Kernel):
     def to_dict(self) -> dict[str, Any]:
         return {"kind": self.kind, "reach": self.reach, "width": self.width, "digest": self.digest}
 
+    def in_dimensions(self, dimensions: int) -> Kernel:
+        return self if dimensions == self._dimensions else self._in_space
+
+    @cached_property
+    def _in_space(self) -> Kernel:
+        return _CustomInSpace(self.function, **self._cut)
+
     def __repr__(self) -> str:
         return f"CustomKernel(reach={self.reach:g})"
+
+
+class _CustomInSpace(CustomKernel):
+    """The same function, cut by its mass over space."""
+
+    _dimensions = 3
 
 
 @dataclass(frozen=True)

@@ -33,9 +33,11 @@ class Landscape:
 
     Attributes:
         ids: the user's name for each patch, as whole numbers or as text.
-        xy: (patches, 2) coordinates, in metres on a map; None for a graph without any.
+        xy: (patches, 2) coordinates, in metres on a map; None for a graph without any. A cubic
+            lattice has z as a third column.
+        dimensions: 3 for a cubic lattice, and 2 for any other landscape.
         areas: in square metres on a map.
-        period: the (x, y) size of a periodic landscape; None if its boundaries are open.
+        period: the size of a periodic landscape along each column of `xy`; None if it is open.
         crs: the coordinate system of `xy`, if it is known.
         name: a short label for figures and summaries.
         notes: how the source was understood, a sentence each.
@@ -43,6 +45,7 @@ class Landscape:
 
     # The geometry in the user's own coordinate system, for a map that was read.
     shapes: Shapes | None = None
+    dimensions = 2
 
     def __init__(
         self,
@@ -51,7 +54,7 @@ class Landscape:
         xy: np.ndarray | None,
         areas: np.ndarray,
         distances: Distances,
-        period: tuple[float, float] | None = None,
+        period: tuple[float, ...] | None = None,
         attributes: pd.DataFrame | None = None,
         crs: str | None = None,
         shapes: Shapes | None = None,
@@ -158,6 +161,7 @@ class Landscape:
 
     def subset(self, keep: ArrayLike) -> Landscape:
         """The patches chosen by a mask or by indices, in that order."""
+        self.require_planar("subset", "Give the lattice holes, or destroy patches by their ids.")
         try:
             chosen = np.arange(len(self))[np.asarray(keep)]
         except IndexError as problem:
@@ -213,7 +217,7 @@ class Landscape:
 
     def weights(self, kernel: Kernel) -> sparse.csr_array:
         """k(d_ij) without the areas. Small ones are cached, and then read-only."""
-        recent = self._cache.get("weights", {})
+        recent, kernel = self._cache.get("weights", {}), kernel.in_dimensions(self.dimensions)
         if kernel in recent:
             return recent[kernel]
         matrix = self.distances.within(math.inf if self.weighted else kernel.reach)
@@ -231,15 +235,17 @@ class Landscape:
 
     @options_checked
     def boxes(self, side: float) -> np.ndarray:
-        """A label a patch, 0, 1, …, for the square of this side that it lies in.
+        """A label a patch, 0, 1, …, for the square or cube of this side that it lies in.
 
         Squares start at the lowest x and y, and are numbered along rows, skipping empty ones.
         """
         side = number("The side of a box", side, positive=True)
         if self.xy is None:
             raise LandscapeError("Boxes need coordinates, and this graph has none.")
-        column, row = np.floor((self.xy - self.xy.min(axis=0)) / side + 1e-9).T
-        return np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
+        labels = np.zeros(len(self))
+        for boxes in np.floor((self.xy - self.xy.min(axis=0)) / side + 1e-9).T[::-1]:
+            labels = labels * (boxes.max() + 1) + boxes
+        return np.unique(labels, return_inverse=True)[1]
 
     @options_checked
     def to_networkx(
@@ -250,6 +256,7 @@ class Landscape:
 
         given = self.distances if isinstance(self.distances, Links) else None
         profile = None if kernel is None or self.weighted else as_kernel(kernel)
+        profile = profile and profile.in_dimensions(self.dimensions)
         if max_distance is not None:
             matrix = self.distance_matrix(max_distance)
         elif profile is not None:
@@ -264,7 +271,7 @@ class Landscape:
         require_memory(matrix.nnz * _BYTES_AN_EDGE, purpose, "Use a smaller max_distance.")
         nodes = self.attributes.assign(area=self.areas)
         if self.xy is not None:
-            nodes["x"], nodes["y"] = self.xy.T
+            nodes[list("xyz"[: self.dimensions])] = self.xy
         about = {key: getattr(self, key) for key in ("period", "crs") if getattr(self, key)}
         directed, ids = given is not None and given.directed, self.ids.tolist()
         graph = (networkx.DiGraph if directed else networkx.Graph)(name=self.name, **about)
@@ -306,11 +313,20 @@ class Landscape:
 
     def source_shapes(self) -> Shapes:
         """The geometry that the landscape was made from: its own points, if it was not read."""
+        self.require_planar("GIS geometry", "Name patches by their ids, and export to .csv.")
         if self.xy is None:
             raise LandscapeError(
                 "This landscape has no coordinates, so it has no geometry. Read it with them."
             )
         return self.shapes or Shapes(self.xy, None, self.crs, 1.0)
+
+    def require_planar(self, what: str, cure: str) -> None:
+        """Refuse `what` on a cubic lattice, where it would have to be projected."""
+        if self.dimensions != 2:
+            raise LandscapeError(
+                f"{what} needs a landscape on a plane, and the {self.name} has three dimensions. "
+                + cure
+            )
 
     def _require_distances(self) -> None:
         if self.weighted:

@@ -1,7 +1,7 @@
 """Lattices, on which one stencil stands for every row of the kernel matrix."""
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -21,24 +21,24 @@ _CELLS = {"square": (1.0, 1), "hexagonal": (math.sqrt(3) / 2, 2)}
 
 
 class Tiling(Landscape):
-    """Any lattice: square or hexagonal cells in rows, with or without holes.
+    """Any lattice: square or hexagonal cells in rows, or cubes in planes, with or without holes.
 
-    Site `row * columns + column` lies at x = column * spacing, and half a spacing further in the
-    odd rows of hexagonal cells. The patches are the sites that exist, and their ids the sites'
-    numbers. All sites lie on a rectangular grid of *nodes*, `pitch` apart: hexagonal cells take
-    every other node, like one colour of a chessboard.
+    Site `(plane * rows + row) * columns + column` lies at x = column * spacing, and half a spacing
+    further in the odd rows of hexagonal cells. The patches are the sites that exist, and their ids
+    the sites' numbers. All sites lie on a rectangular grid of *nodes*, `pitch` apart: hexagonal
+    cells take every other node, like one colour of a chessboard.
 
     Ids and coordinates are made only when asked for: they would dwarf a large run's state.
 
     Attributes:
         sites: the numbers of the sites that exist, in order; None if all do.
-        node_shape, pitch: the number of nodes and the distance between them, down and across.
-        extent: the lengths along x and y that the cells cover.
+        node_shape, pitch: the number of nodes and the distance between them, along `shape`.
+        extent: the lengths along x, y and any z that the cells cover.
     """
 
     def __init__(
         self,
-        shape: tuple[int, int],
+        shape: tuple[int, ...],
         spacing: float,
         area: float,
         periodic: bool,
@@ -46,19 +46,20 @@ class Tiling(Landscape):
         holes: Holes,
         sites: np.ndarray | None,
     ) -> None:
-        rows, columns = self.shape = shape
+        self.shape, self.dimensions = shape, len(shape)
         self.spacing, self.cells, self.holes = spacing, cells, holes
         self.sites = None if sites is None else frozen(sites)
         height, nodes = _CELLS[cells]
-        self.pitch, self.node_shape = (height * spacing, spacing / nodes), (rows, nodes * columns)
-        self.extent = (columns * spacing, rows * self.pitch[0])
+        self.pitch = (*[height * spacing] * (len(shape) - 1), spacing / nodes)
+        self.node_shape = (*shape[:-1], nodes * shape[-1])
+        self.extent = (shape[-1] * spacing, *(count * self.pitch[0] for count in shape[-2::-1]))
         self.period = self.extent if periodic else None
         self.crs, self.notes = None, ()
-        self.name = f"{rows} × {columns} {'hexagonal ' * self.hexagonal}lattice"
+        self.name = f"{' × '.join(map(str, shape))} {'hexagonal ' * self.hexagonal}lattice"
         if sites is not None:
             self.name += f", {percent(holes.habitat, 4)} habitat"
             self.name += f" in clumps of {holes.clumping:g}" * bool(holes.clumping)
-        self._areas = np.broadcast_to(area, rows * columns if sites is None else len(sites))
+        self._areas = np.broadcast_to(area, math.prod(shape) if sites is None else len(sites))
         self._attributes = None
         self._cache = {}
 
@@ -80,8 +81,8 @@ class Tiling(Landscape):
 
     @cached_property
     def xy(self) -> np.ndarray:
-        row, column = np.divmod(self.nodes, self.node_shape[1])
-        return frozen(np.column_stack([column * self.pitch[1], row * self.pitch[0]]))
+        indices = np.unravel_index(self.nodes, self.node_shape)
+        return frozen(np.column_stack(indices[::-1]) * self.pitch[::-1])
 
     @cached_property
     def nodes(self) -> np.ndarray:
@@ -122,22 +123,30 @@ class Tiling(Landscape):
 
     def at_patches(self, field: np.ndarray) -> np.ndarray:
         """The inverse of `on_nodes`."""
-        values = field.reshape(-1, *field.shape[2:])
+        values = field.reshape(-1, *field.shape[self.dimensions :])
         return values if len(values) == len(self) else values[self.nodes]
 
     def picture(self, values: np.ndarray, fill: float, *, most: float = math.inf) -> np.ndarray:
         """An image of a value a patch, which covers `bounds`. Hexagonal cells look like bricks.
 
-        Rows and columns are skipped evenly if there are more than `most`.
+        Rows and columns are skipped evenly if there are more than `most`. A cubic lattice shows
+        its middle plane, which `pictured` names.
         """
         image = self.on_nodes(values, fill)
+        if self.dimensions == 3:
+            image = image[self.shape[0] // 2]
         if self.hexagonal:
             bricks = np.full((image.shape[0], image.shape[1] + 1), fill, image.dtype)
             bricks[::2, :-1] = image[::2, ::2].repeat(2, axis=1)
             bricks[1::2, 1:] = image[1::2, 1::2].repeat(2, axis=1)
             image = bricks
-        every = max(1, math.ceil(max(self.shape) / most))
+        every = max(1, math.ceil(max(self.shape[-2:]) / most))
         return image[::every, ::every]
+
+    @property
+    def pictured(self) -> str:
+        """The part of a cubic lattice that `picture` shows, in words. Empty on a plane."""
+        return f"the slice at z = {self.shape[0] // 2 * self.spacing:g}" * (self.dimensions == 3)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -150,52 +159,80 @@ class Tiling(Landscape):
 
         Half-way round an even torus two opposite offsets reach one patch, and share its weight.
         """
+        kernel = kernel.in_dimensions(self.dimensions)
         reach = kernel.reach * SLACK
         halves = [
             int(min(reach / pitch, n - 1 if self.period is None else n // 2))
             for n, pitch in zip(self.node_shape, self.pitch, strict=True)
         ]
-        down, across = (np.arange(-half, half + 1) for half in halves)
-        lengths = np.hypot(down[:, None] * self.pitch[0], across * self.pitch[1])
+        offsets = np.ix_(*(np.arange(-half, half + 1) for half in halves))
+        lengths = reduce(np.hypot, map(np.multiply, offsets, self.pitch))
         inside = (lengths > 0) & (lengths <= reach)
         if self.hexagonal:
-            inside &= (down[:, None] + across) % 2 == 0
+            inside &= sum(offsets) % 2 == 0
         stencil = np.zeros(lengths.shape)
         stencil[inside] = kernel(lengths[inside])
         if self.period is not None:
-            stencil[2 * np.abs(down) == self.node_shape[0]] /= 2
-            stencil[:, 2 * np.abs(across) == self.node_shape[1]] /= 2
+            for offset, nodes in zip(offsets, self.node_shape, strict=True):
+                stencil /= 1 + (2 * np.abs(offset) == nodes)
         return stencil
 
     def kernel_sum(self, kernel: KernelLike, values: ArrayLike) -> np.ndarray:
-        from scipy.signal import fftconvolve
+        from scipy import fft
 
-        given = np.asarray(values, dtype=float)
-        stencil = self.stencil(as_kernel(kernel))
-        margins = [(length // 2, length // 2) for length in stencil.shape] + [(0, 0)]
+        given, axes = np.asarray(values, dtype=float), range(self.dimensions)
+        shape, spectrum = self._spectrum(as_kernel(kernel))
         field = self.on_nodes(given.reshape(len(self), -1))
-        padded = np.pad(field, margins, "constant" if self.period is None else "wrap")
-        sums = fftconvolve(padded, stencil[..., None], mode="valid", axes=(0, 1))
+        sums = fft.irfftn(fft.rfftn(field, shape, axes) * spectrum[..., None], shape, axes)
+        sums = self.at_patches(sums[tuple(map(slice, self.node_shape))])
         # Where no source is in reach the sum is exactly 0, and not the transform's rounding error.
-        sums[np.abs(sums) <= 1e-14 * stencil.sum() * np.abs(field).max(axis=(0, 1))] = 0
-        return self.at_patches(sums).reshape(given.shape)
+        sums[np.abs(sums) <= 1e-14 * spectrum.flat[0] * np.abs(field).max(axis=tuple(axes))] = 0
+        return sums.reshape(given.shape)
+
+    def _spectrum(self, kernel: Kernel) -> tuple[tuple[int, ...], np.ndarray]:
+        """The shape of a torus on which to convolve, and the stencil's transform there."""
+        from scipy import fft
+
+        recent = self._cache.get("spectra", {})
+        if kernel in recent:
+            return recent[kernel]
+        stencil, shape = self.stencil(kernel), self.node_shape
+        if self.period is None:  # a larger torus, round which nothing reaches
+            padded = np.add(shape, np.array(stencil.shape) // 2)
+            shape = tuple(fft.next_fast_len(int(length), real=True) for length in padded)
+        found = shape, fft.rfftn(wrapped(stencil, shape)).real.copy()
+        self._cache["spectra"] = dict([*list(recent.items())[-1:], (kernel, found)])
+        return found
+
+
+def wrapped(stencil: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A stencil on a torus of this shape, with its centre at the origin."""
+    offsets = (np.arange(length) - length // 2 for length in stencil.shape)
+    torus = np.zeros(shape)
+    np.add.at(torus, np.ix_(*map(np.mod, offsets, shape)), stencil)
+    return torus
 
 
 class Lattice(Tiling):
-    """Square cells and no holes, so that a value a patch is a (rows, columns) image as it is."""
+    """Square cells and no holes, so that a value a patch is a (rows, columns) image as it is.
+
+    A cubic one is a stack of such images.
+    """
 
     def boxes(self, side: float) -> np.ndarray:
         side = number("The side of a box", side, positive=True)
-        row, column = (
+        along_axes = (
             np.unique(np.floor(np.arange(n) * self.spacing / side + 1e-9), return_inverse=True)[1]
             for n in self.shape
         )
-        return (row[:, None] * (column[-1] + 1) + column).ravel()
+        return reduce(
+            lambda outer, inner: np.add.outer(outer * (inner[-1] + 1), inner), along_axes
+        ).ravel()
 
 
 @options_checked
 def lattice(
-    size: int | tuple[int, int],
+    size: int | tuple[int, ...],
     *,
     spacing: float = 1.0,
     area: float = 1.0,
@@ -207,6 +244,7 @@ def lattice(
 ) -> Tiling:
     """A lattice of `size` × `size` sites, or of (rows, columns), in row-major order.
 
+    (planes, rows, columns) gives a cubic lattice, on which kernels integrate to 1 over space.
     Besides what every `Landscape` has, it has its `shape`, `spacing` and `cells`.
 
     Args:
@@ -214,21 +252,25 @@ def lattice(
         area: of each patch, whatever the spacing and the cells.
         periodic: a torus, or open edges.
         cells: "square" or "hexagonal". Hexagonal rows are √3/2 spacings apart, and a torus needs
-            an even number of them.
+            an even number of them. They are for two dimensions only.
         habitat: the share of the sites that exist. The patches are those sites alone.
         clumping: 0 scatters the holes. A length gathers habitat and holes in clumps: the habitat
             is the highest part of a Gaussian field whose correlation is exp(−d²/clumping²).
         seed: fixes the holes. With one seed, less habitat is a part of more.
     """
     sides = tuple(size) if isinstance(size, tuple | list) else (size, size)
-    if len(sides) != 2:
-        raise LandscapeError(f"size must be one number or (rows, columns), not {size}.")
-    rows, columns = (whole_number("size", side, least=1) for side in sides)
+    if len(sides) not in (2, 3):
+        raise LandscapeError(
+            f"size must be one number, (rows, columns) or (planes, rows, columns), not {size}."
+        )
+    shape = tuple(whole_number("size", side, least=1) for side in sides)
     if not isinstance(periodic, bool | np.bool_):
         raise LandscapeError(f"periodic must be true or false, not {periodic!r}.")
     if not isinstance(cells, str) or cells not in _CELLS:
         raise LandscapeError(unknown("shape of cells", cells, _CELLS))
-    if cells == "hexagonal" and periodic and rows % 2:
+    if cells == "hexagonal" and len(shape) == 3:
+        raise LandscapeError("Hexagonal cells tile a plane. Leave out cells, or give two sides.")
+    if cells == "hexagonal" and periodic and (rows := shape[0]) % 2:
         raise LandscapeError(
             f"Hexagonal cells close into a torus only with an even number of rows, not {rows}. "
             f"Give {rows + 1} rows, or open boundaries."
@@ -236,9 +278,10 @@ def lattice(
     spacing, area = number("spacing", spacing, positive=True), number("area", area, positive=True)
     habitat = number("habitat", habitat, positive=True, most=1)
     holes = Holes(habitat, number("clumping", clumping), whole_number("seed", seed))
-    needed = (8 if habitat == 1 else 100) * rows * columns
-    require_memory(needed, f"A {rows:,} × {columns:,} lattice", "Use a smaller size.")
-    whole = tiling((rows, columns), spacing, area, bool(periodic), cells, holes, None)
+    needed = (8 if habitat == 1 else 100) * math.prod(shape)
+    purpose = f"A {' × '.join(f'{side:,}' for side in shape)} lattice"
+    require_memory(needed, purpose, "Use a smaller size.")
+    whole = tiling(shape, spacing, area, bool(periodic), cells, holes, None)
     if (kept := round(habitat * len(whole))) == len(whole):
         return whole
     if kept == 0:
@@ -256,7 +299,7 @@ def lattice(
 
 
 def tiling(
-    shape: tuple[int, int],
+    shape: tuple[int, ...],
     spacing: float,
     area: float,
     periodic: bool,
