@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from metapop.engine.compiled import compiled, inner
+from metapop.engine.direct_rule import WIDTH, decide
 from metapop.engine.draws import derive, fraction
 from metapop.engine.elementary import exp_of, log_of
-from metapop.engine.layout import LANES, LINEAR, SATURATING
+from metapop.engine.layout import LANES
+from metapop.engine.removals import Removals, follow
 from metapop.engine.vectors import count_bits, equal_bits, first_bit, load, repeat, store
 
 _F = np.float32
-_BELOW_ONE = _F(1 - 2**-24)
-# A block holds the links from one word of sources to so many receiving patches.
-WIDTH = 32
 # The kernels that are supported. A flat one leaves the weights to `Blocks.gains`.
 FLAT, EXPONENTIAL, GAUSSIAN, FAT_TAILED = range(4)
 PROFILES = {
@@ -28,8 +27,8 @@ PROFILES = {
     "gaussian": GAUSSIAN,
     "fat_tailed": FAT_TAILED,
 }
-# Rates are cut here, so that one times a connectivity, or the square of a pressure, is finite.
-_MOST_RATE, _CERTAIN = _F(1e30), _F(1e15)
+# Rates are cut here, so that one times a connectivity is finite.
+_MOST_RATE = _F(1e30)
 
 # One replicate's connectivity to one state. Its kernel is 1 at the distance 0.
 FIELD = np.dtype(
@@ -47,10 +46,13 @@ WAY = np.dtype(
 
 
 class Blocks(NamedTuple):
-    """A landscape's links. Patches have *places* in an order that keeps neighbours together."""
+    """A landscape's links. Patches have *places* in an order that keeps neighbours together.
+
+    A block holds the links from one word of sources to one *part* of `WIDTH` receiving places.
+    """
 
     patches: np.ndarray  # the patch at each place; empty if they keep their order
-    starts: np.ndarray  # for each `WIDTH` places, the first block of links into them
+    starts: np.ndarray  # for each part, the first block of links into it
     sources: np.ndarray  # by block, the place of its first source
     nearest: np.ndarray  # by block, its least distance
     distances: np.ndarray  # (block, source and receiving patch)
@@ -66,7 +68,6 @@ class Tables(NamedTuple):
     ways: np.ndarray  # of WAY
     strengths: np.ndarray  # (replicate, step, way), in the units of the fields
     factors: np.ndarray
-    mirrored: bool  # see `Draws`
 
 
 @inner
@@ -152,22 +153,6 @@ def _connectivity(
         near[patch] = local * sums[patch] + far
 
 
-@inner
-def _chances(chances: np.ndarray, near: np.ndarray, response: int) -> None:
-    """From a spread's rate at each patch to its probability there."""
-    for x in range(len(chances)):
-        chances[x] = min(chances[x] * near[x], _CERTAIN)
-    if response == SATURATING:
-        for x in range(len(chances)):
-            pressure = chances[x]
-            # 1 − exp(−x) would lose the digits of a small x, so that takes the series.
-            series = pressure * (_F(1) - pressure * (_F(1 / 2) - pressure * _F(1 / 6)))
-            chances[x] = series if pressure < _F(0.03) else _F(1) - exp_of(-pressure)
-    elif response != LINEAR:
-        for x in range(len(chances)):
-            chances[x] = chances[x] * chances[x] / (_F(1) + chances[x] * chances[x])
-
-
 @compiled(allocates=False)
 def advance(
     keys: np.ndarray,
@@ -177,18 +162,19 @@ def advance(
     frames: np.ndarray,
     blocks: Blocks,
     tables: Tables,
+    removals: Removals,
     weights: np.ndarray,
+    table: np.ndarray,
     work: np.ndarray,
     new: np.ndarray,
 ) -> None:
     """Take each of `states` through the steps of `counts`.
 
     States are padded to whole words, and all other arrays of patches to a multiple of `WIDTH`.
-    The last three are work arrays: the weights of each field; four rows of numbers, and one more
-    for each field; and a state.
+    The last four are work arrays: the weights of each field, the two of `decide`, and a state.
     """
-    size = tables.sizes.shape[2]
-    sums, numbers, taken, chances = work[0, :size], work[1, :size], work[2, :size], work[3, :size]
+    size, ways, numbers = tables.sizes.shape[2], tables.ways, table[len(table) - 1]
+    paired = len(removals.places) > 0
     for replicate in range(len(keys)):
         state, fields = states[replicate], tables.fields[replicate]
         for index in range(len(fields)):
@@ -199,32 +185,21 @@ def advance(
             codes = new if len(blocks.patches) else state
             for index in range(len(fields)):
                 field, sizes = fields[index], tables.sizes[replicate, index]
-                _connectivity(work[4 + index], weights[index], blocks, field, sizes, codes, sums)
+                near = table[len(ways) + index]
+                _connectivity(near, weights[index], blocks, field, sizes, codes, work[0])
 
             key = derive(keys[replicate], first_step + step)
             for x in range(size):
                 numbers[x] = fraction(np.uint32(derive(key, x) >> np.uint64(32)))
-            if tables.mirrored:
-                for x in range(size):
-                    numbers[x] = numbers[x] if state[x] else _BELOW_ONE - numbers[x]
-            for x in range(0, size, WIDTH):
-                store(taken, x, repeat(_F(0), WIDTH))
-                store(new, x, load(state, x, WIDTH))
-            for index in range(len(tables.ways)):
-                way, areas = tables.ways[index], tables.areas[replicate, index]
+            for index in range(len(ways)):
+                way, areas, rates = ways[index], tables.areas[replicate, index], table[index]
                 first = way["first"] + replicate * way["by_replicate"] + step * way["by_step"]
                 strength, factors = tables.strengths[replicate, step, index], tables.factors[first:]
                 for x in range(size):
-                    chances[x] = min(min(strength * areas[x], _MOST_RATE) * factors[x], _MOST_RATE)
-                if way["field"] >= 0:
-                    _chances(chances, work[4 + way["field"]], way["response"])
-                # As `law.next_codes`, but in arithmetic, since no branch here could be predicted.
-                source_code, change = way["source"], np.uint8(way["target"] - way["source"])
-                for x in range(size):
-                    start, tries = taken[x], _F(state[x] == source_code)
-                    end = start + (_F(1) - start) * min(chances[x], _F(1)) * tries
-                    moves = (start <= numbers[x]) & (numbers[x] < end)
-                    new[x], taken[x] = new[x] + change * np.uint8(moves), end
+                    rates[x] = min(min(strength * areas[x], _MOST_RATE) * factors[x], _MOST_RATE)
+            decide(new, state, size, table, ways, paired, work)
+            if paired:
+                follow(removals, replicate, state, new, table, tables, blocks, weights, work)
 
             frame = frames[replicate, step]
             for x in range(0, size, WIDTH):

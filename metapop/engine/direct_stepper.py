@@ -14,9 +14,11 @@ from landscapes import Disc, Landscape
 from landscapes.distances import SLACK
 from landscapes.memory import require_memory
 from metapop.engine import direct
-from metapop.engine.direct import FIELD, FLAT, PROFILES, WAY, WIDTH, Blocks, Tables
+from metapop.engine.direct import FIELD, FLAT, PROFILES, WAY, Blocks, Tables
+from metapop.engine.direct_rule import WIDTH
 from metapop.engine.layout import LANES, RESPONSE_CODES, aligned, whole_vectors
 from metapop.engine.map_plan import tile_order
+from metapop.engine.removals import Removals, removals_of
 from metapop.engine.stepper import accelerates
 from metapop.model import ABSENT, BoundModel, Model, Spread
 from metapop.model.definition import Transition
@@ -42,10 +44,16 @@ def goes_directly(model: Model) -> bool:
 
 
 class DirectStepper:
-    """It has the interface of `Stepper`, but is configured with each replicate's parameters."""
+    """It has the interface of `Stepper`, but is configured with each replicate's parameters.
 
-    def __init__(self, seeds: ArrayLike, *, mirrored: bool = False) -> None:
-        self._keys, self._mirrored = keys_of(seeds, Stream.STEPS), mirrored
+    For each of the `removed` patches it also follows paired runs that lack it, and `removals.lost`
+    counts what the others lose. That needs a habitat without events, and no long-range dispersal.
+    """
+
+    removals: Removals
+
+    def __init__(self, seeds: ArrayLike, removed: ArrayLike = ()) -> None:
+        self._keys, self._removed = keys_of(seeds, Stream.STEPS), np.array(removed, np.intp)
 
     def configure(self, bound: BoundModel, values: Values) -> None:
         """Areas and kernels are taken relative to their largest, to suit single precision."""
@@ -92,6 +100,7 @@ class DirectStepper:
             exponent = self._value(spread, "area_exponent")
             self._sizes[:, index, :patches] = self._powers(self._by_place(bound.areas), exponent)
             if share.any():
+                assert not len(self._removed)
                 field["everywhere"] = share * self._long_range_scale(field, exponent, reach)
 
     def advance(
@@ -117,15 +126,24 @@ class DirectStepper:
             parts.append(local.ravel())
         parts.append(np.ones(WIDTH, np.float32))  # rows are read in whole blocks
         lasting = self._fields, self._sizes, self._areas, self._ways
-        tables = Tables(*lasting, table, np.concatenate(parts), self._mirrored)
+        tables = Tables(*lasting, table, np.concatenate(parts))
+        rows, shape = len(self._ways) + fields + 1, self._sizes.shape
+        removals = removals_of(self._removed, self._blocks, shape, rows, len(model.states))
+        if first_step and len(self._removed):
+            removals = removals._replace(
+                differences=self.removals.differences, lost=self.removals.lost
+            )
+        self.removals = removals
 
         padded = np.full((count, whole_vectors(patches)), ABSENT, np.uint8)
         padded[:, :patches] = states
         counts = np.empty((count, steps, len(model.states)), np.int64)
         frames = np.empty((count, steps, size * keep_frames), np.uint8)
         work = (
+            self.removals,
             aligned((fields, *self._blocks.gains.shape), np.float32),
-            aligned((4 + fields, size), np.float32),
+            aligned((rows, size), np.float32),
+            aligned((2, size), np.float32),
             np.full(padded.shape[1], ABSENT, np.uint8),
         )
         direct.advance(self._keys, first_step, padded, counts, frames, self._blocks, tables, *work)

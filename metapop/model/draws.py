@@ -34,9 +34,6 @@ class Draws:
     states: np.ndarray | None = None
     # Whether they go without a plan, as they must if there are several.
     direct: bool = False
-    # With `direct`: an empty patch reads its random number from the other end. The law is the same,
-    # but a number that colonises a patch in one run no longer empties it in a paired one.
-    mirrored: bool = False
 
     def starting_values(self, model: Model) -> Values:
         """The drawn parameters under an alternative, whose `model` has the changed estimates."""

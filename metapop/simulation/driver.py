@@ -57,13 +57,14 @@ class Driver:
         threads: int | None,
         draws: Draws = NO_DRAWS,
         outlook: Outlook | None = None,
+        direct: DirectStepper | None = None,
     ) -> None:
         model.require_steps("A run")
         self.timeline = timeline = Timeline(events, model, land, seeds, draws)
         self._weather = Weather(noise, land, seeds)
         self._stepper: Stepper | DirectStepper | PlainStepper = PlainStepper(seeds)
         if draws.direct:
-            self._stepper = DirectStepper(seeds, mirrored=draws.mirrored)
+            self._stepper = direct or DirectStepper(seeds)
         elif accelerates(model):
             self._stepper = Stepper(seeds, threads, timeline.largest)
         self._bound = BoundModel(model, land, given=timeline.given)

@@ -202,7 +202,7 @@ def test_importance_is_what_a_study_loses_without_the_patch():
 
 def test_a_large_map_simulates_its_candidates_and_says_so(monkeypatch):
     whole = case(LAND, TRUTH, STATES[-1], workers=1)
-    monkeypatch.setattr(simulated_ranking, "_UPDATES", 1)
+    monkeypatch.setattr(simulated_ranking, "_CANDIDATES", 20)
     part = case(LAND, TRUTH, STATES[-1], workers=1)
     assert "only 20 candidates" in ranking(part)[0] and "candidates" not in ranking(whole)[0]
     assert part.patches["occupied"]["simulated"][part.top].all()

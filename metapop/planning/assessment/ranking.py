@@ -1,13 +1,12 @@
 """The patches in the order of what their loss would cost."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from metapop.engine.direct_stepper import DirectStepper
 from metapop.events.noise import checked_noise, drawn_noise
-from metapop.model import ABSENT
 from metapop.persistence.mean_field import MeanField
 from metapop.scenarios.batches import direct_cost
 from metapop.scenarios.design import BASELINE, Design
@@ -19,8 +18,10 @@ from metapop.tasks.running import checked_workers
 # Every candidate gets `_FEW` pairs of runs. The best `_FINALISTS` then get fresh ones, as many as
 # the forecast has futures, within these limits.
 _FEW, _FINALISTS, _FINAL_RUNS = 40, 20, (100, 1000)
-# The patch updates that the first round may take, which is some seconds. A rough one gets less.
-_UPDATES, _ROUGH_UPDATES = 8e9, 1e9
+# The most candidates. A rough ranking of a larger map takes few, and gives them one round.
+_CANDIDATES, _ROUGH_CANDIDATES = 400, 40
+# The memory for the paired runs of one batch, which take a byte for each patch.
+_BATCH_BYTES = 2**25
 
 
 def ranked(
@@ -43,17 +44,20 @@ def ranked(
     others = (loss * reached - occupancy).clip(0)
 
     simulated, rough = np.zeros(size, bool), earlier is not None
-    if np.isfinite(cost := direct_cost(design)):
-        affordable = int((_ROUGH_UPDATES if rough else _UPDATES) / (_FEW * cost))
+    if np.isfinite(direct_cost(design)):
         promise = np.maximum(occupancy[0] + others[0], 0 if earlier is None else earlier)
-        candidates = np.argsort(-promise, kind="stable")[: max(affordable, _FINALISTS)]
+        brief = rough and size > _CANDIDATES
+        candidates = np.argsort(-promise, kind="stable")[
+            : _ROUGH_CANDIDATES if brief else _CANDIDATES
+        ]
         simulated[candidates], guessed = True, others[:, candidates].sum(axis=1, keepdims=True)
-        runs = int(np.clip(forecast.replicates, *_FINAL_RUNS)) // (2 if rough else 1)
         if len(candidates) > _FINALISTS:
             others[:, candidates] = counted @ _lost_with(design, candidates, range(_FEW), workers)
             candidates = candidates[np.argsort(-(occupancy + others)[0, candidates])[:_FINALISTS]]
-        fresh = range(_FEW, _FEW + runs)
-        others[:, candidates] = counted @ _lost_with(design, candidates, fresh, workers)
+        if not brief:
+            runs = int(np.clip(forecast.replicates, *_FINAL_RUNS)) // (2 if rough else 1)
+            fresh = range(_FEW, _FEW + runs)
+            others[:, candidates] = counted @ _lost_with(design, candidates, fresh, workers)
         if len(species) == 1:  # it cannot gain by losing a patch, whatever a few runs say
             others = others.clip(0)
         # Where the mean field promised the candidates too much, it does so for the rest too.
@@ -78,30 +82,24 @@ def _lost_with(
 ) -> np.ndarray:
     """(species, patches): the other patches that are lost with each, in the mean year and run."""
     model, land, steps = design.model, design.landscape, design.options["steps"]
-    options = design.drawn(BASELINE, [run % design.draws for run in replicates], direct=True)
-    draws = replace(options["draws"], mirrored=True)
-    noise = [*drawn_noise(draws.noise, model, land), *checked_noise(options["noise"], model, land)]
-    seeds = replicate_seeds(design.options["seed"], replicates)
-    codes = [model.code(name) for name in model.species]
 
-    def held(driver: Driver, lost: int | None) -> np.ndarray:
-        """By species, the patch-years without a patch. With all, what each patch's others hold."""
-        states, step, total = draws.states.copy(), 0, 0
-        if lost is not None:
-            states[:, lost] = ABSENT
+    def lost_in(runs: range) -> np.ndarray:
+        options = design.drawn(BASELINE, [run % design.draws for run in runs], direct=True)
+        draws, seeds = options["draws"], replicate_seeds(design.options["seed"], runs)
+        noise = drawn_noise(draws.noise, model, land)
+        noise = [*noise, *checked_noise(options["noise"], model, land)]
+        stepper, states, step = DirectStepper(seeds, patches), draws.states, 0
+        driver = Driver(model, land, [], noise, seeds, 1, draws, options["outlook"], stepper)
         while step < steps:
-            states, counts, frames = driver.advance(states, step, steps, keep_frames=lost is None)
-            step, total = step + counts.shape[1], total + counts.sum(axis=(0, 1))[codes, None]
-            if lost is None:
-                total = total - np.array([(frames == code).sum(axis=(0, 1)) for code in codes])
-        return np.asarray(total)
-
-    def each(part: np.ndarray) -> list[np.ndarray]:
-        driver = Driver(model, land, [], noise, seeds, 1, draws, options["outlook"])
-        return [held(driver, lost) for lost in part]
+            states, counts, _ = driver.advance(states, step, steps, keep_frames=False)
+            step += counts.shape[1]
+        return stepper.removals.lost
 
     cores = checked_workers(workers, None)
-    parts = np.array_split(np.array([None, *patches]), min(cores, len(patches)))
+    size = np.clip(_BATCH_BYTES // (len(patches) * len(land)), 1, -(-len(replicates) // cores))
+    batches = [replicates[first : first + size] for first in range(0, len(replicates), size)]
     with ThreadPoolExecutor(cores) as threads:
-        whole, *without = (total for part in threads.map(each, parts) for total in part)
-    return (whole[:, patches] - np.hstack(without)) / (len(seeds) * steps)
+        lost = sum(threads.map(lost_in, batches))
+    return np.transpose(lost)[[model.code(name) for name in model.species]] / (
+        len(replicates) * steps
+    )
