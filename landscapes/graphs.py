@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,10 +19,13 @@ from landscapes.checks import (
 )
 from landscapes.distances import Links
 from landscapes.errors import LandscapeError, listing, options_checked
+from landscapes.io.notes import Notes, counted
 from landscapes.landscape import Landscape
 
 if TYPE_CHECKING:
     import networkx
+
+_NO_SELF_LINKS = "a patch that is empty has no colonists to send to itself"
 
 
 @options_checked
@@ -38,6 +42,7 @@ def from_networkx(
     that takes the kernel's place. With neither, the attribute called "distance" or "weight" is
     used, and edges that carry nothing weigh 1. An edge u → v carries dispersal from u to v.
     Nodes may carry `area` (1 otherwise), and "x" and "y" or "pos".
+    An edge from a node to itself does not act. Its weight is kept as the column `retention`.
     """
     if not hasattr(graph, "is_multigraph"):
         raise LandscapeError(
@@ -59,19 +64,48 @@ def from_networkx(
     elif "pos" in nodes:
         xy = checked_coordinates(list(nodes.pop("pos")))
     period, crs = graph.graph.get("period"), graph.graph.get("crs")
+    links, key = _links(graph, distance, weight)
+    loops, notes = [graph.get_edge_data(node, node) for node in graph], Notes()
+    if links.weighted:
+        given = [0 if loop is None else loop.get(key or "weight", 1) for loop in loops]
+        retention = pd.to_numeric(np.array(given, object), errors="coerce").astype(float)
+        nodes = nodes.assign(**retention_column(retention, nodes, notes))
+    elif any(loop is not None for loop in loops):
+        notes.warn(f"Self-links were left out: {_NO_SELF_LINKS}.")
     return Landscape(
         ids=ids,
         xy=xy,
         areas=checked_areas(areas, ids),
-        distances=_links(graph, distance, weight),
+        distances=links,
         period=None if period is None or xy is None else checked_period(period, xy),
         attributes=nodes,
         crs=None if crs is None else str(crs),
         name=str(graph.name or "graph"),
+        notes=notes,
     )
 
 
-def _links(graph: networkx.Graph, distance: str | None, weight: str | None) -> Links:
+def retention_column(
+    retention: np.ndarray, taken: Container[str], notes: Notes
+) -> dict[str, np.ndarray]:
+    """The weights of the self-links as a column, if there are any, with a name that is free."""
+    if not retention.any():
+        return {}
+    name = "retention"
+    while name in taken:
+        name += "_of_links"
+    notes.warn(
+        f"Self-links do not act, in {counted(np.count_nonzero(retention), 'patch')}: "
+        f"{_NO_SELF_LINKS}. Their weights are kept as the column {name!r}, which can be a "
+        "covariate of extinction."
+    )
+    return {name: retention}
+
+
+def _links(
+    graph: networkx.Graph, distance: str | None, weight: str | None
+) -> tuple[Links, str | None]:
+    """The links, and the attribute that gave their values."""
     edges = [edge for edge in graph.edges(data=True) if edge[0] != edge[1]]
     if distance is None and weight is None:
         carried = {key for *_, data in edges for key in data}
@@ -99,4 +133,4 @@ def _links(graph: networkx.Graph, distance: str | None, weight: str | None) -> L
     if not graph.is_directed():
         ends, values = np.vstack([ends, ends[:, ::-1]]), np.tile(values, 2)
     matrix = sparse.csr_array((values, (ends[:, 1], ends[:, 0])), shape=(len(graph), len(graph)))
-    return Links(matrix, weighted=distance is None, directed=graph.is_directed())
+    return Links(matrix, weighted=distance is None, directed=graph.is_directed()), key

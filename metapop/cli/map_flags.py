@@ -28,6 +28,8 @@ def map_flags(
     distance: Annotated[str, option("Between centres or edges.", "centre|edge")] = "centre",
     distance_file: Annotated[Path | None, option("A matrix, or a list of pairs.", "FILE")] = None,
     distance_unit: Annotated[str | None, option("Of the distance file.", "UNIT")] = None,
+    weight_file: Annotated[Path | None, option("Flows: a matrix, or a list.", "FILE")] = None,
+    sources: Annotated[str | None, option("Where flows start in it.", "rows|columns")] = None,
     raster: Annotated[str | None, option("What a raster's cells hold.", "mask|ids")] = None,
     neighbours: Annotated[int | None, option("Which cells of a mask join.", "4|8")] = None,
     encoding: Annotated[str | None, option("The code page, such as cp1250.", "NAME")] = None,

@@ -10,6 +10,7 @@ import pandas as pd
 from landscapes.checks import checked_areas, checked_ids
 from landscapes.distances import Centres, Distances, Geodesics
 from landscapes.errors import LandscapeError, listing
+from landscapes.graphs import retention_column
 from landscapes.io.maps import angles, columns, long_tables, plausibility
 from landscapes.io.maps.areas import square_metres
 from landscapes.io.maps.options import Options
@@ -83,25 +84,30 @@ def assemble(source: Source, options: Options) -> Landscape:
 
     plane, shapes, xy = _place(patches, crs, axes, options)
     areas, unit_known = square_metres(patches.table, area, patches.areas, plane, shapes, options)
+    others = [name for name in patches.table.columns if name not in (label, area, *axes)]
+    attributes = {name: patches.table.values(name).array for name in others}
     distances: Distances
-    if options.distance_file is not None:
-        from landscapes.io.maps.pairs import read_distances
+    if options.has_links:
+        from landscapes.io.maps.given_distances import read_distances
+        from landscapes.io.maps.given_weights import read_weights
         from landscapes.io.maps.records import Records
 
         every = numbering.astype(str) if label is None else table.text(label).to_numpy()
         records = Records(ids, every, table.cells.index.get_indexer(patches.table.cells.index))
-        distances = read_distances(options, records, xy, plane.file_unit, notes)
+        if options.weight_file is None:
+            distances = read_distances(options, records, xy, plane.file_unit, notes)
+        else:
+            distances, _, retention = read_weights(options, records, notes)
+            attributes |= retention_column(retention, attributes, notes)
     else:
         assert shapes is not None and xy is not None
         distances = _measure(shapes, xy, plane, options, notes)
-    others = [name for name in patches.table.columns if name not in (label, area, *axes)]
-    attributes = pd.DataFrame({name: patches.table.values(name).array for name in others})
     land = Landscape(
         ids=ids,
         xy=xy,
         areas=checked_areas(areas, ids),
         distances=distances,
-        attributes=attributes if others else None,
+        attributes=pd.DataFrame(attributes) if attributes else None,
         crs=plane.crs,
         shapes=shapes,
         name=Path(table.name).stem,
@@ -129,7 +135,7 @@ def _locate(patches: _Patches, crs: Any, options: Options) -> tuple[str, ...]:
         if any(map(columns.is_angle, axes)):
             patches.points = angles.completed(table, axes, patches.points)
         table.notes.append(f"x is the column {axes[0]!r} and y is {axes[1]!r}.")
-    elif options.distance_file is None:
+    elif not options.has_links:
         raise columns.no_coordinates(table)
     if patches.outlines is None:
         options.refuse("patches without outlines", "split_parts")

@@ -166,7 +166,8 @@ def no_coordinates(table: Table) -> LandscapeError:
             )
     return LandscapeError(
         f"No pair of coordinates was recognised in {table.name}. {found} Name them with x=... and "
-        "y=.... A file of distances goes in distance_file=..., beside a file of patches."
+        "y=.... A file of distances goes in distance_file=..., beside a file of patches. One of "
+        "flows goes in weight_file=..., and can be the map as well."
     )
 
 

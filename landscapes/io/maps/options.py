@@ -8,8 +8,11 @@ from landscapes.errors import LandscapeError, number, unknown
 from landscapes.io.units import AREAS, LENGTHS, checked_unit
 
 RESISTANCE_OPTIONS = ("resistance", "costs", "cost_column", "cell_size", "resistance_layer")
+LINK_OPTIONS = ("distance_file", "distance_unit", "weight_file", "sources")
+_OF_LINKS = ("resistance", "distance_file", "weight_file")
 _CHOICES = {
     "distance": ("centre", "edge"),
+    "sources": (None, "rows", "columns"),
     "raster": (None, "mask", "ids"),
     "neighbours": (None, 4, 8),
     "decimal": (None, ".", ","),
@@ -37,6 +40,8 @@ class Options:
     distance: str = "centre"
     distance_file: str | Path | None = None
     distance_unit: str | None = None
+    weight_file: str | Path | None = None
+    sources: str | None = None
     raster: str | None = None
     neighbours: int | None = None
     encoding: str | None = None
@@ -69,12 +74,22 @@ class Options:
         self.area_unit = checked_unit("area_unit", self.area_unit, AREAS)
         if self.resistance is None:
             self.refuse("a map without a resistance", *RESISTANCE_OPTIONS[1:])
-        elif self.distance_file is not None:
-            raise LandscapeError("resistance and distance_file exclude each other. Pass one.")
         if self.distance_file is None:
             self.refuse("a map without a distance_file", "distance_unit")
-        elif self.distance == "edge":
-            raise LandscapeError("distance='edge' and distance_file exclude each other. Pass one.")
+        if self.weight_file is None and self.sources is not None:
+            raise LandscapeError(
+                "sources=... goes with weight_file=.... Without a file of sites, give the file of "
+                "weights as both the map and weight_file=...."
+            )
+        files = [name for name in _OF_LINKS if getattr(self, name) is not None]
+        ways = ["distance='edge'"] * (self.distance == "edge" and self.has_links) + files
+        if len(ways) > 1:
+            raise LandscapeError(f"{ways[0]} and {ways[1]} exclude each other. Pass one.")
+
+    @property
+    def has_links(self) -> bool:
+        """Whether a file gives the links, so that the patches need no places."""
+        return self.distance_file is not None or self.weight_file is not None
 
     def refuse(self, what: str, *names: str) -> None:
         """An option that would be ignored shows that the file is not what the user thinks."""

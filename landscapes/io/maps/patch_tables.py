@@ -35,7 +35,7 @@ def read_patch_table(path: Path, options: Options) -> tuple[Source, Options]:
     if not filled.all():
         table.notes.append(f"There is nothing but NA or dashes in {table.rows(~filled)}.")
         table = table.take(filled)
-    if not table.headed and options.distance_file is not None and not any(named):
+    if not table.headed and options.has_links and not any(named):
         if len(table.columns) != 2:
             raise columns.no_coordinates(table)
         table.notes.append("It was taken for a Conefor node file: an id and an area a row.")
@@ -95,4 +95,4 @@ def _grid_column(table: Table, options: Options) -> str | None:
 
 
 def _has_other_places(table: Table, options: Options) -> bool:
-    return options.distance_file is not None or all(columns.usual_for(table, a) for a in "xy")
+    return options.has_links or all(columns.usual_for(table, a) for a in "xy")

@@ -59,7 +59,8 @@ def check(
             )
             return
     origin = ~land.shapes.centres.any(axis=1)
-    if land.shapes.crs == LONLAT and origin.any() and land.nearest_distances()[origin].max() > 5e5:
+    apart = Centres(land.xy) if land.weighted else land.distances
+    if land.shapes.crs == LONLAT and origin.any() and apart.nearest()[origin].max() > 5e5:
         notes.warn(
             f"The id {listing(land.ids[origin])} lies at longitude 0, latitude 0, far from the "
             "others. If that means unknown, leave the cells empty."

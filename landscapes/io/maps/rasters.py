@@ -16,7 +16,7 @@ from landscapes.io import limits
 from landscapes.io.maps.areas import large_enough
 from landscapes.io.maps.assembly import Source, assemble
 from landscapes.io.maps.bands import read_band, true_lengths
-from landscapes.io.maps.options import Options
+from landscapes.io.maps.options import LINK_OPTIONS, Options
 from landscapes.io.maps.projection import parsed_crs
 from landscapes.io.notes import Notes, counted
 from landscapes.io.tables.table import Table
@@ -71,8 +71,9 @@ def read_raster(path: Path, driver: str, options: Options) -> Landscape:
         )
 
     if options.min_area is not None and options.raster != "ids":
-        # Those that are left are numbered from 1, also for a file of distances.
-        plain = replace(options, distance_file=None, distance_unit=None, split_parts=False)
+        # Those that are left are numbered from 1, also for a file of distances or weights.
+        unlinked: dict[str, Any] = dict.fromkeys(LINK_OPTIONS)
+        plain = replace(options, **unlinked, split_parts=False)
         with warnings.catch_warnings(action="ignore", category=LandscapeWarning):
             keep = large_enough(assemble(source(Notes()), plain).areas, options.min_area)
         ids, cells, outlines = np.arange(1, keep.sum() + 1), cells[keep], outlines[keep]
@@ -83,7 +84,7 @@ def read_raster(path: Path, driver: str, options: Options) -> Landscape:
     assert land.shapes is not None
     shares = shapely.area(land.shapes.outlines)
     counts = np.rint(shares / shares.sum() * cells.sum()).astype(np.int64)
-    return land.replace(attributes={"cells": counts})
+    return land.replace(attributes=land.attributes.assign(cells=counts))
 
 
 def _cell_area(transform: Any, shape: tuple[int, ...], crs: Any, options: Options) -> float:

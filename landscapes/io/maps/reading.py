@@ -7,12 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from landscapes.checks import checked_areas
 from landscapes.errors import LandscapeError, options_checked
+from landscapes.graphs import retention_column
 from landscapes.io.maps import vector_kinds
 from landscapes.io.maps.areas import large_enough
 from landscapes.io.maps.assembly import Source, assemble
 from landscapes.io.maps.files import opened, raster_driver
-from landscapes.io.maps.options import Options
+from landscapes.io.maps.options import LINK_OPTIONS, Options
 from landscapes.io.maps.patch_tables import read_patch_table
 from landscapes.io.notes import Notes, counted
 from landscapes.landscape import Landscape
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 
 @options_checked
 def read(
-    path: str | Path,
+    path: str | Path | None = None,
     *,
     layer: str | None = None,
     sheet: str | None = None,
@@ -40,6 +42,8 @@ def read(
     distance: Literal["centre", "edge"] = "centre",
     distance_file: str | Path | None = None,
     distance_unit: str | None = None,
+    weight_file: str | Path | None = None,
+    sources: Literal["rows", "columns"] | None = None,
     raster: Literal["mask", "ids"] | None = None,
     neighbours: Literal[4, 8] | None = None,
     encoding: str | None = None,
@@ -72,6 +76,11 @@ def read(
         distance: measure between the centres of patches, or between their edges.
         distance_file: your own distances, as a square matrix or as rows of id, id, distance.
         distance_unit: their unit; by default that of the coordinates, or metres.
+        weight_file: flows that take the place of distances and kernels, as a square matrix or as
+            rows of source, sink, weight. Self-links do not act, and become the column `retention`.
+            Without a file of sites, leave out `path`, or give this file for both.
+        sources: whether the "rows" or the "columns" of that matrix are the sources. In a list
+            whose header does not say, "rows" means the first id and "columns" the second.
         raster: whether cells mark habitat ("mask") or hold the ids of patches ("ids").
         neighbours: whether the cells of a mask join by sides (4) or also by corners (8).
         encoding: the code page of a text file or shapefile that does not state it.
@@ -85,12 +94,15 @@ def read(
         resistance_layer: as `layer`, for the file of `resistance`.
     """
     given = dict(locals())
-    if not isinstance(given.pop("path"), str | os.PathLike):
+    del given["path"]
+    if not isinstance(path := weight_file if path is None else path, str | os.PathLike):
         raise LandscapeError(
             f"read takes the path of a file, not a {type(path).__name__}. "
             "For data in memory use from_geodataframe or from_points."
         )
     options = Options(**given)
+    if weight_file is not None and _resolved(path) == _resolved(weight_file):
+        return _without_sites(Path(path), options)
     with opened(Path(path), options.layer) as (file, inner):
         land = _read_file(file, replace(options, layer=inner))
     return _finished(land, options)
@@ -111,6 +123,8 @@ def from_geodataframe(
     distance: Literal["centre", "edge"] = "centre",
     distance_file: str | Path | None = None,
     distance_unit: str | None = None,
+    weight_file: str | Path | None = None,
+    sources: Literal["rows", "columns"] | None = None,
     min_area: float | None = None,
     resistance: str | Path | None = None,
     costs: dict[Any, float | str] | str | Path | None = None,
@@ -124,6 +138,25 @@ def from_geodataframe(
 
     source, options = frame_source(given.pop("frame"), "map"), Options(**given)
     return _finished(assemble(source, options), options)
+
+
+def _resolved(path: str | Path) -> Path:
+    return Path(path).expanduser().resolve()
+
+
+def _without_sites(path: Path, options: Options) -> Landscape:
+    """The patches that a file of weights names, all alike and without places."""
+    from landscapes.io.maps.given_weights import read_weights
+
+    usable = (*LINK_OPTIONS, "distance", "encoding", "decimal")
+    options.refuse(
+        "weights without a file of sites", *(n for n in vars(options) if n not in usable)
+    )
+    notes = Notes([f"The patches are those of {path.name}. All areas are equal, 1 m²."])
+    links, ids, retention = read_weights(options, None, notes)
+    columns = retention_column(retention, (), notes)
+    land = Landscape(ids=ids, xy=None, areas=checked_areas(None, ids), distances=links, notes=notes)
+    return land.replace(attributes=columns or None, name=path.stem)
 
 
 def _read_file(path: Path, options: Options) -> Landscape:

@@ -42,11 +42,17 @@ class Cells:
     exact: frozenset[str] = frozenset()
 
 
-def read_cells(path: Path, *, sheet: str | None = None, encoding: str | None = None) -> Cells:
-    """The cells of a delimited text file or of a sheet, whatever the file is called."""
+def read_cells(
+    path: Path,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    several_sheets: str = "Choose one with sheet=....",
+) -> Cells:
+    """The cells of a text file or a sheet. `several_sheets` is the cure to name for those."""
     data = _bytes(path)
     if data.startswith(_WORKBOOK_STARTS):
-        cells = _sheet(path, data, sheet)
+        cells = _sheet(path, data, sheet, several_sheets)
     elif sheet is not None:
         raise LandscapeError(f"{path.name} is plain text and has no sheets. Leave out sheet.")
     else:
@@ -200,12 +206,12 @@ def _filled_sheets(path: Path, data: bytes, wanted: str | None) -> list[Any]:
         ) from None
 
 
-def _sheet(path: Path, data: bytes, wanted: str | None) -> Cells:
+def _sheet(path: Path, data: bytes, wanted: str | None, cure: str) -> Cells:
     sheets = _filled_sheets(path, data, wanted)
     tables = [sheet for sheet in sheets if sheet.width > 1 and sheet.height > 1] or sheets
     if len(tables) > 1:
         choices = listing((repr(sheet.name) for sheet in tables), most=30)
-        raise LandscapeError(f"{path.name} has the sheets {choices}. Choose one with sheet=....")
+        raise LandscapeError(f"{path.name} has the sheets {choices}. {cure}")
     if not tables:
         return Cells([], [], "", [])
     sheet = tables[0]

@@ -10,7 +10,7 @@ TIMES = (
     *("year", "yr", "jahr", "vuosi", "annee", "ano", "jaar", "date", "datum", "fecha", "eventdate"),
     *("season", "time", "period", "visit", "survey", "occasion", "session"),
 )
-_SUMMARIES = (
+SUMMARIES = (
     *("total", "totals", "grandtotal", "sum", "mean", "average", "median"),
     *("summe", "gesamt", "summa", "yhteensa", "totaal", "totale"),
 )
@@ -22,5 +22,5 @@ def summary_rows(table: Table, label: str | None) -> np.ndarray:
     for place in range(max(1, len(table) - 5), len(table)):
         row = table.cells.iloc[place]
         first = next((cell for cell in row if cell), "")
-        mask[place] = any(key(cell) in _SUMMARIES for cell in (first, row.get(label, "")))
+        mask[place] = any(key(cell) in SUMMARIES for cell in (first, row.get(label, "")))
     return mask

@@ -83,7 +83,8 @@ def command(
     options |= {"variation": variation, "conditions": conditions}
     options |= {"method": method, "steps": steps, "replicates": replicates, "seed": seed}
     report, patches, scenario = outputs = out / REPORT, out / patches_file(land), out / SCENARIO
-    inputs = path, surveys, conditions, mapping["distance_file"], mapping["resistance"]
+    files = "distance_file", "weight_file", "resistance"
+    inputs = path, surveys, conditions, *(mapping[key] for key in files)
     spare_inputs(outputs, filter(None, inputs))
     usual = map_flags()
     stated = {name: value for name, value in mapping.items() if value != usual[name]}
@@ -103,8 +104,8 @@ def command(
     lines = [textwrap.fill(sentence, 100) + "\n" for sentence in result.findings]
     lines.append(f"Open {report}. Every patch's rank is in {patches}.")
     lines.append(f"For the next question, edit {scenario}: {command_line('run', scenario)}")
-    files = {"report": report, "patches_file": patches, "scenario": scenario}
-    show(result.summary() | files, lines, as_json=as_json)
+    written = {"report": report, "patches_file": patches, "scenario": scenario}
+    show(result.summary() | written, lines, as_json=as_json)
 
 
 def _share(flag: str, text: str, land: Any = None) -> float:

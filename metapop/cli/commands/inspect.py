@@ -92,7 +92,7 @@ def command(
     return show(result, lines, as_json=as_json)
 
 
-def _draw(land: Any, max_distance: float, path: Path, overwrite: bool) -> Path:
+def _draw(land: Any, max_distance: float | None, path: Path, overwrite: bool) -> Path:
     """Save the picture. A different one of that name stays, and this one gets a number."""
     from io import BytesIO
 
@@ -118,6 +118,7 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
     yield from (f"  {note}" for note in result["notes"])
     yield ""
     ids = ", ".join(map(str, result["first_ids"])) + (", ..." if result["patches"] > 5 else "")
+    weighted = "links" in result
     rows = {
         "Patches": f"{result['patches']:,} (ids {ids})",
         "Total area": _area(result["total_area"]),
@@ -126,8 +127,14 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         and f"{_length(result['extent_x'])} × {_length(result['extent_y'])}",
         "Nearest neighbour": result["nearest_distance_min"] is not None
         and spread("nearest_distance", _length),
-        "Components": f"{result['components']:,} at a dispersal distance of "
-        f"{_length(result['max_distance'])} (set it with --max-distance)",
+        "Links": weighted and f"{result['links']:,}, of which {result['one_way_links']:,} one-way",
+        "Components": f"{result['components']:,}"
+        + (
+            ", joined by links in either direction"
+            if weighted
+            else f" at a dispersal distance of {_length(result['max_distance'])} (set it with "
+            "--max-distance)"
+        ),
         "Largest component": f"{result['largest_component']:,} of the patches",
         "Isolated patches": f"{result['isolated_patches']:,}",
         "Other columns": ", ".join(result["attributes"]),
