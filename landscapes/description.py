@@ -12,15 +12,20 @@ def describe(land: Landscape, max_distance: float | None = None) -> dict[str, An
 
     `extent_x` and `extent_y` span the centres. Components are joined by hops of at most
     `max_distance`, which is by default ten median nearest-neighbour distances, to one digit.
+    A map of weights has no distances, but counts its `links` and its `one_way_links`.
     """
-    nearest = land.nearest_distances()
+    nearest = np.zeros(0) if land.weighted else land.nearest_distances()
     nearest = nearest[np.isfinite(nearest)]
-    if max_distance is None:
+    if max_distance is None and not land.weighted:
         apart = nearest[nearest > 0]
         max_distance = float(f"{10 * np.median(apart):.0e}") if len(apart) else 0.0
-    labels = land.components(max_distance)
+    labels = land.components(np.inf if max_distance is None else max_distance)
     sizes = np.bincount(labels)
     width, height = (None, None) if land.xy is None else np.ptp(land.xy, axis=0)
+    links = {}
+    if land.weighted:
+        linked = land.distances.within(np.inf) > 0
+        links = {"links": linked.nnz, "one_way_links": (linked > linked.T).nnz}
     return {
         "patches": len(land),
         "total_area": land.areas.sum(),
@@ -32,6 +37,7 @@ def describe(land: Landscape, max_distance: float | None = None) -> dict[str, An
         "components": len(sizes),
         "largest_component": sizes.max(),
         "isolated_patches": (sizes == 1).sum(),
+        **links,
     }
 
 

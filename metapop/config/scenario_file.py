@@ -26,7 +26,7 @@ _GENERATORS: dict[str, Callable[..., Landscape]] = {
 _STUDY_KEYS = ("title", "replicates", "sweep", "alternatives", "quasi_extinction")
 
 # `costs` may also be a table.
-PATHS = ("path", "distance_file", "resistance", "costs")
+PATHS = ("path", "distance_file", "weight_file", "resistance", "costs")
 _MAPS = (
     *(".csv", ".tsv", ".xlsx", ".xls", ".ods", ".zip", ".asc", ".tif", ".tiff", ".gpkg", ".shp"),
     *(".geojson", ".kml", ".kmz", ".gpx", ".gdb", ".fgb", ".parquet"),
@@ -236,7 +236,7 @@ def _landscape_call(
     table: Mapping[str, Any], folder: Path
 ) -> tuple[Callable[..., Landscape], Table]:
     options = dict(table)
-    if ("kind" in options) == ("path" in options):
+    if ("kind" in options) == ("path" in options or "weight_file" in options):
         check_keys("key in [landscape]", options, _all_landscape_keys())
         raise MetapopError(
             '[landscape] needs one of kind = "lattice", kind = "archipelago" and path = "your map".'

@@ -115,8 +115,9 @@ def _patch_table(name: str, model: Model, land: Landscape) -> tuple[dict[str, An
     """The [landscape] table for a file of the patches, and that file's content."""
     if land.xy is None or land.period is not None or not isinstance(land.distances, Centres):
         raise MetapopError(
-            "A table of coordinates cannot hold this landscape's distances. Give the options that "
-            "read it, as in landscape={'path': 'patches.gpkg', 'distance': 'edge'}."
+            "A table of coordinates cannot hold this landscape's links. Give the options that "
+            "read it, as in landscape={'path': 'patches.gpkg', 'distance': 'edge'}, or with its "
+            "'weight_file'."
         )
     columns = {"patch": land.ids, "x": land.xy[:, 0], "y": land.xy[:, 1], "area": land.areas}
     table = {"path": name, "id": "patch", "x": "x", "y": "y", "area": "area"}
