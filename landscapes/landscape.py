@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     import geopandas
     import networkx
 
-_CACHED_PAIRS = 20_000_000
+# The last three kernels' weights are cached, or the last alone if they have more pairs than the
+# first number together. None is cached that has more than the second.
+_SHARED_PAIRS, _CACHED_PAIRS = 20_000_000, 60_000_000
 _BYTES_AN_EDGE = 400
 
 
@@ -226,7 +228,9 @@ class Landscape:
                 matrix.data[part] = kernel(matrix.data[part])
         if matrix.nnz <= _CACHED_PAIRS:
             matrix.data.flags.writeable = False
-            self._cache["weights"] = dict([*list(recent.items())[-2:], (kernel, matrix)])
+            kept = dict([*list(recent.items())[-2:], (kernel, matrix)])
+            fit = sum(cached.nnz for cached in kept.values()) <= _SHARED_PAIRS
+            self._cache["weights"] = kept if fit else {kernel: matrix}
         return matrix
 
     def kernel_sum(self, kernel: KernelLike, values: ArrayLike) -> np.ndarray:

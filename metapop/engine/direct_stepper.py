@@ -4,7 +4,7 @@ import dataclasses
 import math
 import threading
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ _MOST_LOG = 69
 _MOST_WIDTHS = 1e15
 # On a map this small nearly all blocks are needed anyway, so its patches keep their order.
 _MOST_UNORDERED = 256
+_ROWS_AT_ONCE = 2048
 
 
 def goes_directly(model: Model) -> bool:
@@ -223,28 +224,34 @@ def _new_blocks(land: Landscape, reach: float, *, uneven: bool) -> Blocks:
     """If the land is `uneven`, a link's weight depends on more than its distance."""
     order = tile_order(land) if len(land) > _MOST_UNORDERED else np.zeros(0, np.int32)
     places = np.argsort(order).astype(np.int32) if len(order) else np.arange(len(land))
-    links = land.distances.within(reach).tocoo()
+
+    def pieces(matrix: Any) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The links' receiving places, source places and values, a few rows at a time."""
+        for first in range(0, len(land), _ROWS_AT_ONCE):
+            piece = matrix[first : first + _ROWS_AT_ONCE].tocoo()
+            yield places[first + piece.row], places[piece.col], piece.data
+
+    links = land.distances.within(reach)
     used = np.zeros((_whole_blocks(len(land)) // WIDTH, whole_vectors(len(land)) // LANES), bool)
-    used[places[links.row] // WIDTH, places[links.col] // LANES] = True
+    for target, source, _ in pieces(links):
+        used[target // WIDTH, source // LANES] = True
     numbers, shape = used.cumsum().reshape(used.shape) - 1, (int(used.sum()), LANES * WIDTH)
     purpose = f"Simulating with {links.nnz:,} pairs of patches in reach of each other"
     require_memory(16 * math.prod(shape), purpose, "Use narrower kernels.", error=MetapopError)
 
-    def entries(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+    def entries(target: np.ndarray, source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each link, its block and its entry in that."""
-        target, source = places[matrix.row], places[matrix.col]
         return numbers[target // WIDTH, source // LANES], source % LANES * WIDTH + target % WIDTH
 
     distances, gains = aligned(shape, np.float32), aligned(shape, np.float32)
     distances[:] = 3e38
-    linked = entries(links)
-    distances[linked] = 0 if land.weighted else links.data
+    for target, source, lengths in pieces(links):
+        linked = entries(target, source)
+        distances[linked], gains[linked] = 0 if land.weighted else lengths, not uneven
     if uneven:
         flat = Disc(min(reach, 1e99))  # under which the weights show only what else acts on them
-        kept = land.weights(flat).tocoo()
-        gains[entries(kept)] = kept.data / (1 if land.weighted else flat(0))
-    else:
-        gains[linked] = 1
+        for target, source, weights in pieces(land.weights(flat)):
+            gains[entries(target, source)] = weights / (1 if land.weighted else flat(0))
     starts, sources = np.append(0, used.sum(axis=1).cumsum()), used.nonzero()[1] * LANES
     nearest = distances.min(axis=1)
     return Blocks(

@@ -20,7 +20,7 @@ from metapop.model import BoundModel
 
 # Rows this short leave most of a vector empty, so a lattice of fewer sites goes as a map.
 FEWEST_SITES = 800
-_CACHED_PLANS, _CACHED_ENTRIES = 8, 20_000_000
+_CACHED_PLANS, _CACHED_ENTRIES = 8, 8_000_000
 _PLANS: weakref.WeakKeyDictionary[Landscape, dict[Any, Prepared]] = weakref.WeakKeyDictionary()
 _LOCK = threading.Lock()
 
@@ -38,7 +38,13 @@ def prepare(
     as_lattice = isinstance(land, Tiling) and len(land) >= FEWEST_SITES
     key = needs, bound.model.quality, as_lattice, None if largest is None else largest.tobytes()
     with _LOCK:
-        prepared = _PLANS.get(land, {}).get(key)
+        kept = _PLANS.setdefault(land, {})
+        prepared = kept.get(key)
+        # Room is made first, and the newest plan stays however large, as the next run needs it.
+        while prepared is None and (
+            len(kept) >= _CACHED_PLANS or sum(map(_entries, kept.values())) > _CACHED_ENTRIES
+        ):
+            del kept[next(iter(kept))]
     if prepared is None:
         areas = bound.intact_areas if largest is None else bound.intact_areas * largest
         if as_lattice:
@@ -47,10 +53,7 @@ def prepare(
         else:
             prepared = for_map(needs, land, areas)
         with _LOCK:
-            kept = _PLANS.setdefault(land, {})
             kept[key] = prepared
-            while len(kept) > _CACHED_PLANS or sum(map(_entries, kept.values())) > _CACHED_ENTRIES:
-                del kept[next(iter(kept))]
     return prepared
 
 

@@ -24,7 +24,7 @@ _BRIEF, _A_TASK, _STEPS_A_PLAN = 1.5e9, 1e6, 5000
 # In the same unit: a plan, and each link in it; and without a plan, a step's cost for each patch
 # and each link.
 _A_PLAN, _PLANNED_LINK, _DIRECT_UPDATE, _DIRECT_LINK = 1e6, 80, 2, 0.08
-_MOST_DIRECT_LINKS = 25_000_000
+_MOST_DIRECT_LINKS = 30_000_000
 
 
 def tasks_of(design: Design) -> list[Task]:
