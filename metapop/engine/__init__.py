@@ -8,6 +8,7 @@ the *far field*, which is all the remaining neighbours.
   terms.
 - Before a run: `plan` splits near from far, through `lattice_plan`, `stencils` and `wave_plan`, or
   `map_plan` and `tables`. `habitat` makes the rules, and `cells` lays out the state.
+  `sheets` makes a cubic lattice look flat to all of these.
 - A step: `step` loops over spans, and `span` over rules. The near field comes from `near`
   (lattices), `waves` and `fourier` (wide kernels) or `tiles` (maps). `decide`, or its shortcut
   `coarse`, applies the bounds, and `far` settles the rest.

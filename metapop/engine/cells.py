@@ -21,7 +21,8 @@ class Cells:
         if (stencils := prepared.stencils) is not None:
             # Vector loops and views run past the last row.
             used = self._grid.position(self._grid.rows + self._grid.margin_rows + 2, 2 * BLOCK)
-            self.decided = self._grid.rows * self._grid.columns
+            planes = self._grid.rows // self._grid.slab_rows
+            self.decided = planes * self._grid.plane_rows * self._grid.columns
             self._sites = stencils.sites.astype(np.intp) if len(stencils.sites) else None
         elif prepared.tiles and (np.diff(order := prepared.tiles.patches[:patches]) != 1).any():
             self._patches, self._places = order, np.argsort(order)
@@ -37,7 +38,17 @@ class Cells:
         if not self._is_lattice:
             cells[..., : self._count] = self.in_order(values)
             return
-        field = self.in_order(values).reshape(*leading, grid.rows, grid.columns)
+        field = self.in_order(values).reshape(*leading, -1, grid.plane_rows, grid.columns)
+        if spare := grid.slab_rows - grid.plane_rows:
+            widths = [(0, 0)] * (field.ndim - 2) + [
+                (grid.slab_lead, spare - grid.slab_lead),
+                (0, 0),
+            ]
+            if wrap and grid.periodic:
+                field = np.pad(field, widths, "wrap")
+            else:  # nothing may count in a torus's margin, and an open one is no habitat
+                field = np.pad(field, widths, constant_values=0 if grid.periodic else ABSENT)
+        field = field.reshape(*leading, grid.rows, grid.columns)
         self._fill(cells, field, 0, 0)
         if wrap and grid.periodic:
             for down, across in itertools.product((-1, 0, 1), repeat=2):
@@ -51,10 +62,12 @@ class Cells:
     def read(self, cells: np.ndarray) -> np.ndarray:
         """The values in `cells`, by patch."""
         if self._is_lattice:
-            field = np.empty((*cells.shape[:-1], self._grid.rows, self._grid.columns), cells.dtype)
+            grid, leading = self._grid, cells.shape[:-1]
+            field = np.empty((*leading, grid.rows, grid.columns), cells.dtype)
             for rows, view in self._views(cells, field.shape, 0, 0):
                 field[..., rows, :] = view
-            sites = field.reshape(*cells.shape[:-1], -1)
+            slabs = field.reshape(*leading, -1, grid.slab_rows, grid.columns)
+            sites = slabs[..., grid.slab_lead :, :][..., : grid.plane_rows, :].reshape(*leading, -1)
             return sites if self._sites is None else sites.take(self._sites, axis=-1)
         if self._places is None:
             return cells[..., : self._count].copy()

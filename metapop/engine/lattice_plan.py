@@ -26,6 +26,7 @@ from metapop.engine.layout import (
     blank_plan,
     blank_rules,
 )
+from metapop.engine.sheets import Sheet
 from metapop.engine.stencils import Split
 from metapop.engine.tables import fill_rows
 
@@ -41,24 +42,27 @@ def for_lattice(needs: tuple[Need | None, ...], land: Tiling, areas: np.ndarray)
     rules, splits = blank_rules(len(needs)), {}
     # For each transformed field, the first rule that reads it. Rescue and colonisation share one.
     fields: dict[object, int] = {}
+    wide: dict[int, np.ndarray] = {}  # their stencils, by that rule
+    by_kernel = {need.kernel: land.stencil(need.kernel) for need in needs if need}
+    sheet = Sheet.of(land, by_kernel.values())
     for index, need in enumerate(needs):
         if need is not None:
-            stencil, size = land.stencil(need.kernel), area**need.area_exponent
+            stencil, size = sheet.flattened(by_kernel[need.kernel]), area**need.area_exponent
             uneven = bool(need.area_exponent and areas.min() < area)
-            split = stencils.split(stencil, land, need.rate * size, need.response, uneven)
+            split = stencils.split(stencil, sheet, need.rate * size, need.response, uneven)
             summed = need.kernel, need.area_exponent, need.driver
-            if summed in fields or split.cost > wave_plan.cost(land, stencil):
+            if summed in fields or split.cost > wave_plan.cost(land, by_kernel[need.kernel]):
                 split = stencils.whole(stencil)
-                fields.setdefault(summed, index)
+                if fields.setdefault(summed, index) == index:
+                    wide[index] = by_kernel[need.kernel] / split.quantum
                 rules[index]["field"] = list(fields).index(summed)
             splits[index], rules[index]["unit"] = split, split.quantum * size
-    wide = {index: splits[index].far for index in fields.values()}
 
     lead = max([0] + [split.quadrant.shape[1] >> land.hexagonal for split in splits.values()])
-    grid = _grid(land, [split.far for split in splits.values()], list(wide.values()), lead)
+    grid = _grid(sheet, [split.far for split in splits.values()], list(wide.values()), lead)
     sampled = {index: split for index, split in splits.items() if rules[index]["field"] < 0}
     entries = sum(int(np.count_nonzero(split.far)) for split in sampled.values())
-    plan = blank_plan(len(needs), _spans(land, grid), 2 * entries, 1)
+    plan = blank_plan(len(needs), _spans(land, sheet), 2 * entries, 1)
     near, first = _blank_stencils(len(needs), list(splits.values()), land, lead), 0
     for index, split in splits.items():
         weights, offsets = _by_site(split.far, grid)
@@ -70,13 +74,14 @@ def for_lattice(needs: tuple[Need | None, ...], land: Tiling, areas: np.ndarray)
             _set_near(near, rules[index], index, split, grid)
         else:
             plan.far[index] = 2 * wave_plan.SLACK * weights.sum()
-    waves = wave_plan.waves_of(land, grid, wide) if wide else None
+    waves = wave_plan.waves_of(sheet, grid, wide) if wide else None
     return Prepared(grid, plan, near, waves, None, rules)
 
 
-def _grid(land: Tiling, every: list[np.ndarray], wide: list[np.ndarray], lead: int) -> Grid:
+def _grid(sheet: Sheet, every: list[np.ndarray], wide: list[np.ndarray], lead: int) -> Grid:
     """The state array, with margins wide enough for every stencil."""
-    rows, columns = land.shape
+    land, (planes, plane_rows) = sheet.land, sheet.rows.shape
+    rows, columns = planes * sheet.slab_rows, land.shape[-1]
     reaches = [(0, lead), *([wave_plan.margins(land, wide)] if wide else [])]
     reaches += [(far.shape[0] // 2, (far.shape[1] // 2 >> land.hexagonal) + 1) for far in every]
     margin_rows, margin_columns = map(max, zip(*reaches, strict=True))
@@ -87,19 +92,22 @@ def _grid(land: Tiling, every: list[np.ndarray], wide: list[np.ndarray], lead: i
         # spreads the rows over the cache's sets.
         margin_columns += (lead - margin_columns) % LANES
         stride = (math.ceil((columns + 2 * margin_columns) / LANES) | 1) * LANES
+    slabs = plane_rows, sheet.slab_rows, sheet.slab_lead
     periodic, hexagonal = land.period is not None, int(land.hexagonal)
-    return Grid(periodic, hexagonal, rows, columns, margin_rows, margin_columns, stride)
+    return Grid(periodic, hexagonal, rows, columns, margin_rows, margin_columns, stride, *slabs)
 
 
-def _spans(land: Tiling, grid: Grid) -> np.ndarray:
-    edges = np.append(np.arange(0, grid.columns, SPAN), grid.columns)
-    row = np.arange(grid.rows).repeat(len(edges) - 1)
-    first, last = np.tile(edges[:-1], grid.rows), np.tile(edges[1:], grid.rows)
-    patches = [row * grid.columns + edge for edge in (first, last)]
+def _spans(land: Tiling, sheet: Sheet) -> np.ndarray:
+    rows, columns = sheet.rows.size, land.shape[-1]
+    edges = np.append(np.arange(0, columns, SPAN), columns)
+    row = np.arange(rows).repeat(len(edges) - 1)
+    first, last = np.tile(edges[:-1], rows), np.tile(edges[1:], rows)
+    sites = patches = [row * columns + edge for edge in (first, last)]
     if land.sites is not None:
-        patches = [np.searchsorted(land.sites, sites) for sites in patches]
+        patches = [np.searchsorted(land.sites, ends) for ends in sites]
+    spans = np.column_stack([sheet.rows.ravel()[row], first, last, *patches, sites[0]])
     # Tile by tile, so that the rows that a span reads are still in the cache from the last one.
-    spans = np.column_stack([row, first, last, *patches])[np.lexsort((first, row // _TILE_ROWS))]
+    spans = spans[np.lexsort((first, row // _TILE_ROWS))]
     return spans[spans[:, 3] < spans[:, 4]]
 
 
@@ -153,13 +161,13 @@ def _set_near(near: Stencils, rule: np.void, index: int, split: Split, grid: Gri
     step, folds = 1 + grid.hexagonal, 0
     for parity in range(step):
         rows, first = range(parity, height, step), folds
-        for place, down in enumerate(rows):
+        for place, row in enumerate(rows):
             fold, half = near.folds[index, first + place // 2], place % 2
-            scale = split.row_scales[down]
+            down, scale = split.downs[row], split.row_scales[row]
             fold["offsets"][half] = grid.offset(np.array([-down, down]), parity)
             fold["scales"][half] = scale, scale * (down > 0)
             taps = near.taps[index, :width, first + place // 2]
-            taps += (split.quadrant[down] // scale).astype(np.uint16) << 8 * half
+            taps += (split.quadrant[row] // scale).astype(np.uint16) << 8 * half
         folds += (len(rows) + 1) // 2
         for across in range(parity, width, step):
             last = np.flatnonzero(near.taps[index, across]).max(initial=-1) + 1

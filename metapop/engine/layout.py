@@ -98,7 +98,8 @@ class Grid(NamedTuple):
 
     A lattice has a margin, so that no neighbour needs a check of bounds. Rows start `stride` apart.
     Hexagonal rows start half a place more apart, on average. That takes up their shift, so that a
-    neighbour has the same offset from even and odd rows.
+    neighbour has the same offset from even and odd rows. The rows of a cubic lattice are those of
+    its `sheets.Sheet`, which has the last three numbers.
     """
 
     periodic: bool
@@ -108,6 +109,9 @@ class Grid(NamedTuple):
     margin_rows: int
     margin_columns: int
     stride: int
+    plane_rows: int = 1
+    slab_rows: int = 1
+    slab_lead: int = 0
 
     def offset(self, down: Any, across: Any) -> Any:
         """The offset of the site that lies so many rows down and nodes across."""
@@ -121,7 +125,8 @@ class Grid(NamedTuple):
 class Plan(NamedTuple):
     """The spans, and each rule's far neighbours."""
 
-    spans: np.ndarray  # row, start and stop column; on a lattice also the start and stop patch
+    # Row, start and stop column. On a lattice also the start and stop patch, and the start site.
+    spans: np.ndarray
     entries: np.ndarray  # of ENTRY
     rows: np.ndarray  # (rule, place) of ROW; a lattice has one ROW for all its sites
     far: np.ndarray  # (rule, place): the total weight of a patch's far neighbours
@@ -151,15 +156,19 @@ class Axis(NamedTuple):
 class Waves(NamedTuple):
     """The transforms of a lattice's wide kernels, which read a window of the state array."""
 
+    deep: Axis  # through the planes; of length 1 on a flat lattice
     down: Axis
     across: Axis
-    spectra: np.ndarray  # (field, block of 16 frequencies down, frequency across and lane)
+    spectra: np.ndarray  # (field, block of 16 pairs, frequency across and lane)
+    pairs: np.ndarray  # the points of a strip that hold a frequency and its opposite
+    row_points: np.ndarray  # by row of the grid, the point of a strip that holds its sums
+    plane_points: int  # the points of a strip from one plane to the next
     rules: np.ndarray  # by field, the first rule that reads it
     nodes: np.ndarray  # by lane, the node of a strip that it holds
     origin: int  # the window's start in the state array
-    lead_rows: int  # the lattice's start in the window
-    lead_columns: int
-    rows: int  # the window's size
+    lead_columns: int  # the lattice's start in the window
+    planes: int  # the window's size
+    rows: int
     columns: int  # in nodes
     strips: int  # of 32 nodes, which cover the columns
 

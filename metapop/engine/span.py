@@ -49,7 +49,9 @@ def step_span(
     scratch: Scratch,
 ) -> None:
     """Leave the next codes of the span at this `position` of the state array in `scratch.new`."""
-    length, patch = span[2] - span[1], span[0] * grid.columns + span[1]
+    length, patch = span[2] - span[1], span[1]
+    if stencils is not None:
+        patch = span[5]
     words = (length + LANES - 1) // LANES
     padded, marks, new, happens = words * LANES, scratch.marks[:words], scratch.new, scratch.happens
     bits, threshold, near = scratch.bits, scratch.threshold[:padded], scratch.near[:length]

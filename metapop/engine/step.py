@@ -42,14 +42,22 @@ def _copy(into: np.ndarray, values: np.ndarray, length: int) -> None:
 @inner
 def _mirror(state: np.ndarray, grid: Grid, home: int, row: int, first: int, last: int) -> None:
     """Copy a span to its images in the margin of a periodic lattice. Its row starts at `home`."""
-    for down in (-grid.rows, 0, grid.rows):
-        if -grid.margin_rows <= row + down < grid.rows + grid.margin_rows:
-            for across in (-grid.columns, 0, grid.columns):
-                start = max(first, -grid.margin_columns - across)
-                stop = min(last, grid.columns + grid.margin_columns - across)
-                if (down or across) and start < stop:
-                    image = home + start + down * grid.stride + grid.hexagonal * down // 2 + across
-                    _copy(state[image:], state[home + start :], stop - start)
+    lowest = highest = 0  # of the images within the row's slab, in rows from it
+    if grid.slab_lead:
+        within = row % grid.slab_rows
+        lowest, highest = within % grid.plane_rows - within, grid.slab_rows - within - 1
+    while lowest <= highest:
+        for down in (lowest - grid.rows, lowest, lowest + grid.rows):
+            if -grid.margin_rows <= row + down < grid.rows + grid.margin_rows:
+                shifted = home + down * grid.stride + grid.hexagonal * down // 2
+                for across in (-grid.columns, 0, grid.columns):
+                    start = max(first, -grid.margin_columns - across)
+                    stop = min(last, grid.columns + grid.margin_columns - across)
+                    if (down or across) and start < stop:
+                        _copy(
+                            state[shifted + across + start :], state[home + start :], stop - start
+                        )
+        lowest += grid.plane_rows
 
 
 @inner
@@ -147,7 +155,7 @@ def advance(
                     if grid.periodic:
                         _mirror(following, grid, home, row, first, first + length)
                     if len(frame) and len(stencils.sites):  # a snapshot leaves out the holes
-                        site = np.uint64(row * grid.columns + first)
+                        site = np.uint64(span[5])
                         for patch in range(np.uint64(span[3]), np.uint64(span[4])):
                             frame[patch] = new[stencils.sites[patch] - site]
                     elif len(frame):

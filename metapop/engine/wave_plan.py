@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from landscapes.regular import Tiling
+from landscapes.regular import Tiling, wrapped
 from metapop.engine.fourier import POINT, axis_of, factors_of
 from metapop.engine.layout import Grid, Waves, aligned
+from metapop.engine.sheets import Sheet
 
 # A bound on the transform's rounding error, as a share of the stencil's whole weight. A site whose
 # outcome an error of this size could change is summed directly, so no outcome depends on rounding.
@@ -26,44 +27,59 @@ class _Window(NamedTuple):
 
 def cost(land: Tiling, stencil: np.ndarray) -> float:
     """The transform's cost for each site, in the unit of `stencils.split`: about 1 at 512²."""
-    down, across = _windows(land, [stencil])
-    strips, blocks = math.ceil(across.used / POINT), down.length // POINT + 1
-    work = strips * _work(down.length) + blocks * _work(across.length)
+    deep, down, across = _windows(land, [stencil])
+    strips, blocks = math.ceil(across.used / POINT), deep.length * down.length // POINT + 1
+    work = strips * deep.used * _work(down.length) + blocks * _work(across.length)
+    work += strips * down.length * _work(deep.length) * (deep.length > 1)
     return work * POINT / math.prod(land.shape) / 18
 
 
 def margins(land: Tiling, stencils: Sequence[np.ndarray]) -> tuple[int, int]:
     """The rows and columns before the lattice that the transforms read."""
-    down, across = _windows(land, stencils)
+    _, down, across = _windows(land, stencils)
     return down.lead, (across.lead >> land.hexagonal) + _HALF
 
 
-def waves_of(land: Tiling, grid: Grid, stencils: dict[int, np.ndarray]) -> Waves:
+def waves_of(sheet: Sheet, grid: Grid, stencils: dict[int, np.ndarray]) -> Waves:
     """`stencils` has one for each field, by the first rule that reads it."""
     from scipy import fft
 
-    down, across = _windows(land, list(stencils.values()))
-    blocks = down.length // 2 // _HALF + 1
+    land = sheet.land
+    deep, down, across = _windows(land, list(stencils.values()))
+    # With an odd number of points to a plane, those of one row do not collide in the cache.
+    plane_points = down.length | 1
+    points = np.add.outer(np.arange(deep.length) * plane_points, np.arange(down.length))
+    opposites = np.roll(points[::-1, ::-1], 1, axis=(0, 1))
+    kept = np.flatnonzero(points <= opposites)
+    blocks = math.ceil(len(kept) / _HALF)
     spectra = aligned((len(stencils), blocks, across.length * _HALF), np.float32)
     for spectrum, stencil in zip(spectra, stencils.values(), strict=True):
-        rows, columns = (np.arange(length) - length // 2 for length in stencil.shape)
-        wrapped = np.zeros((down.length, across.length))
-        np.add.at(wrapped, (rows[:, None] % down.length, columns % across.length), stencil)
+        torus = wrapped(stencil, (deep.length, down.length, across.length)[-stencil.ndim :])
+        real = fft.rfftn(torus, axes=range(torus.ndim)[::-1]).real.reshape(-1, across.length)[kept]
         # Our transforms leave out the 1/N, and their split into cosines and sines adds a factor 2.
-        real = fft.rfft2(wrapped, axes=(1, 0)).real / (2 * wrapped.size)
+        real /= 2 * torus.size
         real[np.abs(real) < 1e-12 * real[0, 0]] = 0  # subnormal numbers are slow
         real = np.pad(real, [(0, blocks * _HALF - len(real)), (0, 0)])
         spectrum[:] = real.reshape(blocks, _HALF, -1).transpose(0, 2, 1).reshape(blocks, -1)
     lanes, lead_columns = np.arange(POINT), across.lead >> land.hexagonal
+    down_axis, (planes, rows) = axis_of(down.length), sheet.rows.shape
+    row_points = np.zeros(grid.rows + 1, np.int64)
+    row_points[sheet.rows] = points[deep.lead :][:planes, down_axis.places[down.lead :][:rows]]
     return Waves(
-        down=axis_of(down.length),
+        deep=axis_of(deep.length),
+        down=down_axis,
         across=axis_of(across.length),
         spectra=spectra,
+        pairs=np.column_stack([points.flat[kept], opposites.flat[kept]]),
+        row_points=row_points,
+        plane_points=plane_points,
         rules=np.array(list(stencils), np.int64),
         nodes=2 * (lanes % _HALF) + lanes // _HALF if land.hexagonal else lanes,
-        origin=grid.position(-down.lead, -lead_columns),
-        lead_rows=down.lead,
+        origin=grid.position(
+            grid.slab_lead - deep.lead * grid.slab_rows - down.lead, -lead_columns
+        ),
         lead_columns=lead_columns,
+        planes=deep.used,
         rows=down.used,
         columns=across.used,
         strips=math.ceil(across.used / POINT),
@@ -71,8 +87,10 @@ def waves_of(land: Tiling, grid: Grid, stencils: dict[int, np.ndarray]) -> Waves
 
 
 def _windows(land: Tiling, stencils: Sequence[np.ndarray]) -> list[_Window]:
-    windows = []
-    for axis, step in enumerate((2, POINT)):
+    """Through the planes, down and across. A flat lattice has one plane."""
+    flat = land.dimensions == 2
+    windows = [_Window(0, 1, 1)] if flat else []
+    for axis, step in enumerate((2, POINT) if flat else (1, 1, POINT)):
         nodes, half = land.node_shape[axis], max(stencil.shape[axis] // 2 for stencil in stencils)
         if land.period is None:
             choices = [_Window(0, nodes, _quick_length(nodes + half))]

@@ -8,6 +8,8 @@ threads share the parts of each:
 2. For 16 of those frequencies at a time, transform along the rows, multiply by the kernel's
    spectrum, and transform back.
 3. Transform each strip back.
+
+On a cubic lattice a strip runs through all planes, and is transformed through them too.
 """
 
 import numpy as np
@@ -16,7 +18,7 @@ from metapop.engine.claims import claim, finish
 from metapop.engine.compiled import inner
 from metapop.engine.fourier import POINT, get, put, transform, transpose, turned
 from metapop.engine.layout import Grid, Scratch, Waves, aligned
-from metapop.engine.vectors import load, repeat, store, where_equal
+from metapop.engine.vectors import load, prefetch, repeat, store, where_equal
 
 PASSES = 3
 _HALF = POINT // 2
@@ -29,7 +31,9 @@ _SITES = np.array([1, 1, 1, 0, 1], np.float32).repeat(_HALF)
 
 def blank_points(waves: Waves | None) -> np.ndarray:
     """One thread's work array."""
-    longest = 0 if waves is None else max(len(waves.down.roots), 2 * len(waves.across.roots))
+    longest = 0
+    if waves is not None:
+        longest = max(len(waves.deep.roots), len(waves.down.roots), 2 * len(waves.across.roots))
     return aligned(((_SQUARES + longest) * POINT,), np.float32)
 
 
@@ -37,7 +41,7 @@ def blank_images(waves: Waves | None) -> np.ndarray:
     if waves is None:
         return np.zeros((0, 0, 0), np.float32)
     # With an odd number of points to a strip, the points of one row do not collide in the cache.
-    points = len(waves.down.roots) | 1
+    points = len(waves.deep.roots) * waves.plane_points | 1
     return aligned((len(waves.rules), waves.strips, points * POINT), np.float32)
 
 
@@ -54,19 +58,35 @@ def _down_strip(
 ) -> None:
     """The first pass: from the sources in a strip to their frequencies."""
     points, down, hexagonal = work[_SQUARES * POINT :], waves.down, grid.hexagonal
-    for row in range(waves.rows):
-        odd = row & hexagonal
-        at = waves.origin + row * grid.stride + hexagonal * ((row + 1) >> 1)
-        at += number * (POINT >> hexagonal) - odd * _HALF
-        weights = load(_SITES, hexagonal * POINT + odd * _HALF, POINT)
-        if rule["sized"]:
-            weights = weights * load(sizes, at, POINT)
-        put(points, row, where_equal(state, at, rule["driver"], weights))
-    for row in range(waves.rows, len(down.roots)):
-        put(points, row, repeat(np.float32(0), POINT))
-    transform(points, work, down.factors, down.roots)
-    for wave in range(len(down.roots)):
-        put(strip, wave, get(points, down.places[wave]))
+    for plane in range(len(waves.deep.roots)):
+        rows = waves.rows if plane < waves.planes else 0
+        for row in range(rows):
+            odd = row & hexagonal
+            at = waves.origin + (plane * grid.slab_rows + row) * grid.stride
+            at += hexagonal * ((row + 1) >> 1) + number * (POINT >> hexagonal) - odd * _HALF
+            weights = load(_SITES, hexagonal * POINT + odd * _HALF, POINT)
+            if rule["sized"]:
+                weights = weights * load(sizes, at, POINT)
+            put(points, row, where_equal(state, at, rule["driver"], weights))
+        for row in range(rows, len(down.roots)):
+            put(points, row, repeat(np.float32(0), POINT))
+        if rows:
+            transform(points, work, down.factors, down.roots)
+        for wave in range(len(down.roots)):
+            put(strip, plane * waves.plane_points + wave, get(points, down.places[wave]))
+    _through_planes(strip, work, waves)
+
+
+@inner
+def _through_planes(strip: np.ndarray, work: np.ndarray, waves: Waves) -> None:
+    """Transform each line through a strip's planes, on a copy that stays in the cache."""
+    points, deep = work[_SQUARES * POINT :], waves.deep
+    for row in range(len(waves.down.roots) if len(deep.roots) > 1 else 0):
+        for plane in range(len(deep.roots)):
+            put(points, plane, get(strip, plane * waves.plane_points + row))
+        transform(points, work, deep.factors, deep.roots)
+        for plane in range(len(deep.roots)):
+            put(strip, plane * waves.plane_points + row, get(points, deep.places[plane]))
 
 
 @inner
@@ -79,7 +99,7 @@ def _along_rows(
     frequencies. Transforming twice gives the input in reverse. So reversing the frequencies in
     between lets the forward transform serve as the inverse too.
     """
-    across, nodes, height = waves.across, waves.nodes, len(waves.down.roots)
+    across, nodes, pairs = waves.across, waves.nodes, waves.pairs[block * _HALF :]
     width = len(across.roots)
     points, weighed = work[_SQUARES * POINT :], work[(_SQUARES + width) * POINT :]
     for node in range(waves.columns, width):
@@ -87,8 +107,8 @@ def _along_rows(
     for number in range(waves.strips):
         strip = image[number]
         for lane in range(_HALF):
-            wave = min(block * _HALF + lane, height // 2)
-            forward, back = get(strip, wave), get(strip, height - wave if wave else 0)
+            pair = min(lane, len(pairs) - 1)
+            forward, back = get(strip, pairs[pair, 0]), get(strip, pairs[pair, 1])
             put(work, lane, forward + back)
             put(work, _HALF + lane, turned(forward - back))
         transpose(work, 0, POINT)
@@ -111,11 +131,10 @@ def _along_rows(
             put(work, lane, get(weighed, across.places[node]))
         transpose(work, 0, POINT)
         strip = image[number]
-        for lane in range(min(_HALF, height // 2 + 1 - block * _HALF)):
-            wave = block * _HALF + lane
+        for lane in range(min(_HALF, len(pairs))):
             cosines, sines = get(work, POINT + lane), turned(get(work, POINT + _HALF + lane))
-            put(strip, wave, cosines + sines)
-            put(strip, height - wave if wave else 0, cosines - sines)
+            put(strip, pairs[lane, 0], cosines + sines)
+            put(strip, pairs[lane, 1], cosines - sines)
 
 
 @inner
@@ -148,7 +167,10 @@ def transform_fields(
             elif turn == 1:
                 _along_rows(image, work, part, waves.spectra[field, part], waves)
             else:
-                transform(image[part], work, waves.down.factors, waves.down.roots)
+                _through_planes(image[part], work, waves)
+                for plane in range(waves.planes):
+                    points = image[part][plane * waves.plane_points * POINT :]
+                    transform(points, work, waves.down.factors, waves.down.roots)
             number, finished = number + 1, finished + 1
             if number == last and len(ledgers):
                 share, number, last = claim(ledgers[turn], parts, worker, share)
@@ -167,10 +189,10 @@ def read_field(
     waves: Waves,
 ) -> None:
     """Fill in a span's `near` field from the finished image, less the `slack` for its rounding."""
-    start = waves.down.places[waves.lead_rows + row] * POINT + (row & grid.hexagonal) * _HALF
+    start = waves.row_points[row] * POINT + (row & grid.hexagonal) * _HALF
+    following = waves.row_points[row + 1] * POINT
     for x in range(0, len(near), _HALF):
         node = np.uint64((waves.lead_columns + first + x) << grid.hexagonal)
-        sums = load(
-            image[node // np.uint64(POINT)], start + np.int64(node % np.uint64(POINT)), _HALF
-        )
-        store(near, x, sums - repeat(slack, _HALF))
+        strip, lane = image[node // np.uint64(POINT)], np.int64(node % np.uint64(POINT))
+        prefetch(strip, following + lane)
+        store(near, x, load(strip, start + lane, _HALF) - repeat(slack, _HALF))

@@ -23,23 +23,25 @@ def _update(state, chance, colonise, parasitise, death):
     return new * ~((state == 2) & (chance < death))
 
 
-def fft_loop(size, *, host_rate, parasitoid_rate, host_width, parasitoid_width, death):
+def fft_loop(size, *, host_rate, parasitoid_rate, host_width, parasitoid_width, death, cubic=False):
     """A function of (state, steps): two single-threaded float32 convolutions a step."""
     offsets = np.minimum(np.arange(size), size - np.arange(size))
     distances = np.hypot(offsets[:, None], offsets)
+    distances = np.hypot(offsets[:, None, None], distances) if cubic else distances
     spectra = []
     for rate, width in ((host_rate, host_width), (parasitoid_rate, parasitoid_width)):
-        kernel = rate * np.exp(-distances / width) / (2 * np.pi * width**2)
-        kernel[(distances == 0) | (distances > 11.756 * width)] = 0
-        spectra.append(scipy.fft.rfft2(kernel.astype(np.float32)))
+        mass, reach = (8 * np.pi * width**3, 13.928) if cubic else (2 * np.pi * width**2, 11.756)
+        kernel = rate * np.exp(-distances / width) / mass
+        kernel[(distances == 0) | (distances > reach * width)] = 0
+        spectra.append(scipy.fft.rfftn(kernel.astype(np.float32)))
     random = np.random.default_rng(0)
 
     def advance(state, steps):
-        state = state.reshape(size, size)
+        state = state.reshape(distances.shape)
         for _ in range(steps):
             colonise, parasitise = (
-                scipy.fft.irfft2(
-                    scipy.fft.rfft2((state == code).astype(np.float32)) * spectrum, state.shape
+                scipy.fft.irfftn(
+                    scipy.fft.rfftn((state == code).astype(np.float32)) * spectrum, state.shape
                 )
                 for code, spectrum in enumerate(spectra, start=1)
             )

@@ -147,7 +147,7 @@ def rounding(land, kernel, state):
     stepper.configure(BoundModel(sigmoid(kernel, 3.0), land), {})
     stepper.advance(state.astype(np.uint8), 0, {"up": np.array([3.0])}, {}, keep_frames=False)
     waves, image = stepper._prepared.waves, stepper._scratch[0].images[0]
-    rows = waves.down.places[waves.lead_rows :][: land.shape[0]]
+    rows = waves.row_points[:-1]
     field = np.hstack([strip.reshape(-1, 32)[rows] for strip in image])
     sums = field[:, waves.lead_columns :][:, : land.shape[1]].ravel()
     sums = sums * stepper._prepared.rules["unit"][0]
