@@ -17,6 +17,7 @@ from tests.engine.test_exactness import (
     draws,
     mixed_state,
     several_ways_out,
+    with_strength,
 )
 from tests.engine.test_lattice_routes import HOLES, disagreements, route, sigmoid, uneven
 
@@ -48,8 +49,8 @@ CASES = {
     ),
     "rescue": lambda: (incidence_function(**ONE_SPECIES, rescue=True), lattice((10, 9, 8))),
     "several ways out": lambda: (
-        several_ways_out(),
-        uneven(lattice((11, 12, 13), spacing=2.2)),
+        with_strength(several_ways_out(), 3, 0.1),
+        uneven(lattice((9, 10, 11), **HOLES)),
     ),
 }
 
