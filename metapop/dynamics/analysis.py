@@ -1,21 +1,27 @@
 """`analyze_dynamics`: from a run or a table to its estimates, with a word for all that is amiss."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
+from math import comb
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from landscapes.io.notes import percent
-from metapop.dynamics import corrections, stationarity, synchrony
+from metapop.dynamics import memory, stationarity, synchrony
+from metapop.dynamics.corrections import PAPERS, Solver, correction_names, from_map
 from metapop.dynamics.densities import free_states, table_extinctions, table_series
 from metapop.dynamics.eigenvalues import MEASURES
+from metapop.dynamics.inversion import Inversion, papers_rates
 from metapop.dynamics.measurement import UNSETTLED
+from metapop.dynamics.mixing import STATES, rate_names
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.regions import box_labels, snapshot_counts
 from metapop.dynamics.result import Dynamics, mean_key
 from metapop.dynamics.spectra import envelope_of
-from metapop.dynamics.well_mixed import STATES, paper_transitions
+from metapop.dynamics.well_mixed import paper_transitions
+from metapop.model import BoundModel
 from metapop.runs.result import Run, model_at
 from metapop.support.errors import MetapopError, listing, number, spell_checked, warn, whole_number
 from metapop.support.estimates import MISSING, Estimate, drifting
@@ -24,6 +30,7 @@ FEWEST_STEPS = 30
 STEPS_A_STATE = 10
 FEWEST_DECAY_TIMES = 5
 CURVED_ABOVE = 0.1
+HIGHEST_ORDER, MOST_CORRECTIONS = 10, 2000
 
 
 @spell_checked
@@ -42,15 +49,18 @@ def analyze_dynamics(
     Args:
         run: a run, or a table with a row a step and a column a state.
         burn_in: the steps left out at the start: by default the run's own, and none of a table.
-        order: 2 adds the second derivatives of κ and μ.
+        order: the highest order of the effective rates' derivatives, up to 10.
         boxes: for synchrony; by default those that the run recorded. A side length or a label a
             patch counts others from the kept snapshots, and "auto" does so if none were recorded.
         min_patches: boxes with fewer patches are left out.
         death: for a table, the parasitoid's δ, without which κ and μ cannot be found.
         columns: those of a table that hold densities.
     """
-    if whole_number("order", order, least=1) > 2:
-        raise MetapopError(f"order must be 1 or 2, not {order}.")
+    if whole_number("order", order, least=1) > HIGHEST_ORDER:
+        raise MetapopError(
+            f"order must be {HIGHEST_ORDER} or less, not {order}: beyond that, rounding swamps "
+            "the derivatives."
+        )
     min_patches = whole_number("min_patches", min_patches, least=1)
     simulated = None
     if not isinstance(run, pd.DataFrame | pd.Series | Mapping) and hasattr(run, "series"):
@@ -84,8 +94,7 @@ def analyze_dynamics(
     )
     _fit(result)
     _check_settled(result)
-    if _has_both_species(series):
-        _correct(result)
+    _correct(result, _name_corrections(result))
     _synchronise(result, boxes, min_patches)
     for word in UNSETTLED:
         if word in result.notes:
@@ -119,11 +128,13 @@ def _fit(result: Dynamics) -> None:
             )
     poincare = result.poincare
     means = {s: Estimate(float(mean), np.nan, np.nan) for s, mean in window.mean().items()}
-    measures = dict.fromkeys([*MEASURES, "nonlinearity"], MISSING)
+    measures = dict.fromkeys([*memory.MEASURES, *MEASURES, "nonlinearity"], MISSING)
     noise = dict.fromkeys(window.columns, MISSING)
     if poincare is not None:
         means = poincare.means()
-        measures = poincare.oscillation() | {"nonlinearity": poincare.nonlinearity()}
+        measures |= memory.main_mode(poincare.values)
+        result._sharpness = measures["timescale_ratio"]
+        measures |= poincare.oscillation() | {"nonlinearity": poincare.nonlinearity()}
         noise = poincare.noise()
         _describe_fit(measures, len(window), notes)
     result.measured |= {mean_key(state): mean for state, mean in means.items()} | measures
@@ -134,12 +145,12 @@ def _describe_fit(measures: dict[str, Estimate], steps: int, notes: dict[str, st
     decay_time, bend = measures["decay_time"].estimate, measures["nonlinearity"]
     if measures["frequency"].estimate == 0:
         notes["real_eigenvalues"] = (
-            "The slowest eigenvalue is real: the frequency and the time-scale ratio are 0, and "
-            "the period is infinite."
+            "In the fit of one step the slowest eigenvalue is real, so its frequency and "
+            "time-scale ratio are 0, and its period is infinite."
         )
     if np.isinf(decay_time):
-        notes["not_decaying"] = "The modulus is 1 or more, so the decay time is infinite."
-    elif steps < FEWEST_DECAY_TIMES * decay_time:
+        notes["not_decaying"] = "The modulus is 1 or more, so the one-step decay time is infinite."
+    elif steps < FEWEST_DECAY_TIMES * max(decay_time, measures["coherence_time"].estimate):
         notes["few_decay_times"] = (
             f"The series lasts fewer than {FEWEST_DECAY_TIMES} decay times, so the intervals "
             "may be too narrow. Give a longer one."
@@ -178,29 +189,60 @@ def _check_settled(result: Dynamics) -> None:
         )
 
 
-def _correct(result: Dynamics) -> None:
-    result.measured |= dict.fromkeys(corrections.correction_names(result.order), MISSING)
-    poincare = result.poincare
-    if result.death is None and result.run is None:
-        result.notes["death_unknown"] = (
-            "κ and μ need the parasitoid's death probability: give death."
+def _name_corrections(result: Dynamics) -> list[str]:
+    """Enter the keys of the effective rates, and give those that this model has."""
+    run, notes, states = result.run, result.notes, list(result.series.columns)
+    rates = [] if run is None else list(rate_names(model_at(run, result.burn_in)))
+    variables = [state for state in states if state != "empty"] if "empty" in states else states[1:]
+    if _has_both_species(result.series):
+        result.measured |= dict.fromkeys(correction_names(*PAPERS, result.order), MISSING)
+        variables = [state[0] for state in states if state != "empty"]
+        rates = list(PAPERS[0]) if result.death else rates
+        if run is None and not rates:
+            notes["death_unknown"] = "κ and μ need the parasitoid's death probability: give death."
+        elif not {*PAPERS[0]} <= {*rates}:
+            notes["other_model"] = "κ and μ need a model with colonisation and parasitism."
+    if len(rates) * comb(len(variables) + result.order, result.order) > MOST_CORRECTIONS:
+        notes["too_many_rates"] = (
+            f"The effective rates need over {MOST_CORRECTIONS:,} numbers to this order, and are "
+            "left out. Give a lower order, or a model with fewer transitions."
         )
-    elif result.death is None:
-        result.notes["other_model"] = (
-            "κ and μ are defined only for the plain cycle of colonisation, parasitism and a "
-            "constant death above 0, with the states in the order empty, host, parasitoid."
-        )
-    elif poincare is None:
+        return []
+    names = correction_names(rates, variables, result.order) if rates else []
+    result.measured |= dict.fromkeys(names, MISSING)
+    return names
+
+
+def _correct(result: Dynamics, names: list[str]) -> None:
+    run, poincare, notes = result.run, result.poincare, result.notes
+    if poincare is None or not names:
         return
-    elif set(poincare.states) != set(STATES[1:]):
-        result.notes["one_dimensional"] = "κ and μ need all three states to vary."
-    elif poincare.values.sum(axis=1).max() > 1.02 or poincare.centre.sum() >= 1:
-        result.notes["not_shares"] = (
+    if len(poincare.states) != (len(STATES if run is None else run.model.states) - 1):
+        notes["one_dimensional"] = "The effective rates need all states to vary."
+        return
+    if poincare.values.sum(axis=1).max() > 1.02 or poincare.centre.sum() >= 1:
+        notes["not_shares"] = (
             "κ and μ need shares of all patches, and host and parasitoid add up to more than 1. "
             "Divide by the number of patches, or add a column called empty."
         )
-    else:
-        result.measured |= corrections.from_map(poincare, result.death, result.order)
+        return
+    solve: Solver = partial(papers_rates, death=result.death or 0.0)
+    if run is not None and result.death is None:
+        model = model_at(run, result.burn_in)
+        solve = Inversion(BoundModel(model, run.landscape, conditions=run.conditions), poincare)
+        if not solve.is_unique:
+            notes["rates_not_unique"] = (
+                "The densities do not fix every effective rate. Of those that fit, these are the "
+                "nearest to constant, and their intervals leave that choice out."
+            )
+    found = from_map(poincare, solve, result.order)
+    result.measured |= zip(names, found, strict=False)
+    result._solved = names, solve
+    if len(found) < len(names) or np.isnan(found).any():
+        notes["unsolved"] = (
+            "Some effective rates or derivatives are missing: the series is too short for their "
+            "order, or no rates give these densities."
+        )
 
 
 def _synchronise(result: Dynamics, boxes: float | str | ArrayLike | None, least: int) -> None:

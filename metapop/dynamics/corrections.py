@@ -1,99 +1,89 @@
-"""The effective κ and μ of the mean field and their derivatives, measured by two routes.
+"""The effective rates of the mean field and their derivatives of any order, by two routes.
 
-Both solve  h′ = h + κ h e − μ h p  and  p′ = (1 − δ) p + μ h p,  with e = 1 − h − p, for
-
-    κ = (h′ + p′ − h − (1 − δ) p) / (h e)        μ = (p′ − (1 − δ) p) / (h p).
-
-The first puts the fitted Poincaré map in for (h′, p′) and differentiates. The second puts in
-the densities that followed at each step, and fits a polynomial to the κ and μ that come out.
+Both solve the mean field's equations for its rates, given the present and the next densities.
+The first takes the next ones from the fitted Poincaré map, and differentiates. The second takes
+those that followed at each step, and fits a polynomial to the rates that come out.
 """
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import product
+from math import factorial, prod
 
 import numpy as np
 
 from metapop.dynamics.poincare import PoincareMap
-from metapop.dynamics.regression import fit_polynomial
+from metapop.dynamics.regression import fit_polynomial, monomials, terms
 from metapop.support.estimates import Estimate, interval
 
-RATES = ("kappa", "mu")
-# A polynomial's second derivatives are its coefficients of h², hp and p² times these.
-SECOND = np.array([2.0, 1.0, 2.0])[:, None]
+# From the present and the next densities to the rates, all as (draw, point, ...).
+Solver = Callable[[np.ndarray, np.ndarray], np.ndarray]
+PAPERS = ("kappa", "mu"), ("h", "p")
 
 
-def correction_names(order: int) -> list[str]:
-    """The names of the corrections up to an order."""
-    first = [f"d{rate}_d{by}" for rate in RATES for by in ("h", "p")]
-    second = [f"d2{rate}_d{by}" for rate in RATES for by in ("h2", "hdp", "p2")]
-    return [*RATES, *first, *(second if order == 2 else [])]
+def correction_names(rates: Sequence[str], variables: Sequence[str], order: int) -> list[str]:
+    """The names of the corrections up to an order, such as mu, dmu_dh and d3mu_dh2dp."""
+    names = list(rates)
+    for degree in range(1, order + 1):
+        for rate, term in product(rates, monomials(len(variables), degree)):
+            by = "".join(_power(f"d{variables[axis]}", n) for axis, n in Counter(term).items())
+            names.append(f"{_power('d', degree)}{rate}_{by}")
+    return names
 
 
-def rates_of(centre: np.ndarray, following: np.ndarray, death: float) -> np.ndarray:
-    """(κ, μ) for each row (h, p) of `centre` that is followed by that row of `following`."""
-    h, p = centre.T
-    parasitised = following[:, 1] - (1 - death) * p
-    colonised = following[:, 0] - h + parasitised
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.column_stack([colonised / (h * (1 - h - p)), parasitised / (h * p)])
+def from_map(poincare: PoincareMap, solve: Solver, order: int) -> list[Estimate]:
+    """The corrections that the fitted maps imply, as far as those can be fitted."""
+    count = len(poincare.states)
+    blocks = [solve(*poincare.around(np.zeros((1, count))))]
+    for degree in range(1, order + 1):
+        # This step balances the error of a central difference against that of rounding.
+        offsets, weights = _differences(poincare.room * 1e-16 ** (1 / (degree + 2)), degree)
+        if degree == 1:
+            present, following = poincare.around(offsets)
+        elif (fit := poincare.polynomial(degree)) is not None:
+            present = (poincare.centre + offsets)[None]
+            following = terms(offsets, degree) @ fit.draws(poincare.memory)
+        else:
+            break
+        blocks.append(weights @ solve(present, following))
+    return _estimates(blocks)
 
 
-def gradients_of(
-    centre: np.ndarray, rates: np.ndarray, slopes: np.ndarray, death: float
-) -> np.ndarray:
-    """∂(κ, μ)/∂(h, p) as (draw, by, rate), from ∂(h′, p′)/∂(h, p) as (draw, by, next state)."""
-    flows = _flows(slopes) - np.array([[1, 0], [1 - death, 1 - death]])
-    contacts, contact_slopes = _contacts(centre)
-    return (flows - rates[:, None] * contact_slopes) / contacts[:, None]
-
-
-def from_map(poincare: PoincareMap, death: float, order: int) -> dict[str, Estimate]:
-    """The corrections that the fitted map implies, with the mean densities as its fixed point."""
-    centre = np.maximum(poincare.centre_draws, 1e-12)
-    rates = rates_of(centre, centre, death)
-    first = gradients_of(centre, rates, poincare.matrix_draws.transpose(0, 2, 1), death)
-    second = None
-    if order == 2 and poincare.quadratic is not None:
-        second = _curvatures(poincare.centre, poincare.quadratic.draws(poincare.memory), death)
-    return _named(rates, first, second)
-
-
-def step_by_step(poincare: PoincareMap, death: float, order: int) -> dict[str, Estimate]:
-    """The corrections from κ and μ at every step at which all three states are present."""
+def step_by_step(poincare: PoincareMap, solve: Solver, order: int) -> list[Estimate]:
+    """The corrections from the rates at every step at which all states are present."""
     present, following = poincare.values[:-1], poincare.values[1:]
     usable = (present > 0).all(axis=1) & (present.sum(axis=1) < 1 - 1e-12)
-    rates = rates_of(present[usable], following[usable], death)
-    deviations = present[usable] - poincare.centre
-    linear = fit_polynomial(deviations, rates, 1)
-    if linear is None:
-        return {}
-    quadratic = fit_polynomial(deviations, rates, 2) if order == 2 else None
-    draws = linear.draws(poincare.memory)
-    second = None if quadratic is None else quadratic.draws(poincare.memory)[:, 3:] * SECOND
-    return _named(draws[:, 0], draws[:, 1:], second)
+    if not usable.any():
+        return []
+    rates = solve(present[None, usable], following[None, usable])[0]
+    solved = np.isfinite(rates).all(axis=1)
+    if solved.mean() < 0.95:  # the steps that are left would be a biased sample
+        return []
+    deviations, blocks = present[usable][solved] - poincare.centre, []
+    for degree in range(1, order + 1):
+        if (fit := fit_polynomial(deviations, rates[solved], degree)) is None:
+            break
+        draws, highest = fit.draws(poincare.memory), monomials(len(poincare.states), degree)
+        factors = np.array([[prod(map(factorial, Counter(term).values()))] for term in highest])
+        blocks += [draws[:, :1]] * (degree == 1) + [draws[:, -len(highest) :] * factors]
+    return _estimates(blocks)
 
 
-def _flows(following: np.ndarray) -> np.ndarray:
-    return np.stack([following.sum(axis=-1), following[..., 1]], axis=-1)
+def _differences(steps: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets, and for each derivative of a degree the weights of its central difference."""
+    signs = np.array(list(product((-1, 1), repeat=degree)))
+    axes = np.array(monomials(len(steps), degree))
+    corners = (signs @ np.eye(len(steps))[axes]).reshape(-1, len(steps))
+    offsets, places = np.unique(corners, axis=0, return_inverse=True)
+    rows = places.reshape(len(axes), -1)
+    weights = [np.bincount(row, signs.prod(axis=1), len(offsets)) for row in rows]
+    return offsets * steps / 2, np.array(weights) / steps[axes].prod(axis=1, keepdims=True)
 
 
-def _contacts(centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The products (h e, h p) that κ and μ multiply, and their slopes as (draw, by, rate)."""
-    h, p = centre.T
-    slopes = np.array([[1 - 2 * h - p, p], [-h, h]]).transpose(2, 0, 1)
-    return np.column_stack([h * (1 - h - p), h * p]), slopes
+def _power(text: str, power: int) -> str:
+    return f"{text}{power}" if power > 1 else text
 
 
-def _curvatures(point: np.ndarray, coefficients: np.ndarray, death: float) -> np.ndarray:
-    """Second derivatives, (draw, pair, rate), by Leibniz's rule for flow = rate × contacts."""
-    centre = np.broadcast_to(point, (len(coefficients), 2))
-    rates = rates_of(centre, coefficients[:, 0], death)
-    first = gradients_of(centre, rates, coefficients[:, 1:3], death)
-    contacts, slopes = _contacts(centre)
-    one, other = [0, 0, 1], [0, 1, 1]
-    cross = first[:, one] * slopes[:, other] + first[:, other] * slopes[:, one]
-    bends = rates[:, None] * np.array([[-2, 0], [-1, 1], [0, 0]])
-    return (_flows(coefficients[:, 3:] * SECOND) - cross - bends) / contacts[:, None]
-
-
-def _named(rates: np.ndarray, first: np.ndarray, second: np.ndarray | None) -> dict[str, Estimate]:
-    blocks = [first] if second is None else [first, second]
-    rows = [*rates.T, *(row for block in blocks for by in block.T for row in by)]
-    return dict(zip(correction_names(len(blocks)), map(interval, rows), strict=True))
+def _estimates(blocks: list[np.ndarray]) -> list[Estimate]:
+    """From a block of (draw, derivative, rate) for each order, in the order of the names."""
+    return [interval(draws) for block in blocks for by_rate in block.T for draws in by_rate]

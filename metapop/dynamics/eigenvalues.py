@@ -43,6 +43,15 @@ def measures_of(values: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(MEASURES, found, strict=True))
 
 
+def signed_measures(value: np.ndarray) -> dict[str, float]:
+    """Those of a mean field's eigenvalue, whose decay time and ν are negative if it grows."""
+    found = {name: float(measure) for name, measure in measures_of(value).items()}
+    if found["modulus"] > 1 + 1e-9:
+        found["decay_time"] = -1 / float(np.log(found["modulus"]))
+        found["timescale_ratio"] = found["frequency"] * found["decay_time"] + 0.0
+    return found
+
+
 def leading(values: np.ndarray) -> np.ndarray:
     """The eigenvalue that describes each row: the slowest with ν ≥ 1, or else the slowest.
 

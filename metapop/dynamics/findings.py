@@ -1,16 +1,19 @@
 """A result in words."""
 
 import math
+import re
 
 from metapop.dynamics.eigenvalues import phase_of
 from metapop.dynamics.measurement import Measurement
 from metapop.support.estimates import Estimate
 
 LABELS = {
+    "spectral_period": "spectral period (steps)",
+    "coherence_time": "coherence time (steps)",
     "modulus": "modulus ρ",
     "frequency": "frequency φ (radians a step)",
-    "period": "period (steps)",
-    "decay_time": "decay time (steps)",
+    "period": "one-step period (steps)",
+    "decay_time": "one-step decay time (steps)",
     "timescale_ratio": "time-scale ratio ν",
     "kappa": "effective κ",
     "mu": "effective μ",
@@ -47,17 +50,19 @@ def sentence(result: Measurement) -> str:
             for state, step in sorted(result.extinctions.items(), key=lambda item: item[1])
         ]
         fate = " and ".join(fates).replace("occupied ", "species ")
-        return f"The phase is extinct: the {fate}, so there is no period or decay time."
+        return f"The phase is extinct: the {fate}, so there is no period or coherence time."
     if result.poincare is None:
         reason = result.notes[result.status]
         return f"The phase is undetermined. {reason}"
-    decay = result.measured["decay_time"]
-    if math.isfinite(decay.high):
-        fading = f"a disturbance fades with a decay time of {_steps(decay)}"
+    decay = result.measured["coherence_time"]
+    if decay.estimate == 0:
+        fading = "no step measurably depends on those before it"
+    elif math.isfinite(decay.high):
+        fading = f"a disturbance fades with a coherence time of {_steps(decay)}"
     elif math.isfinite(decay.estimate):
-        fading = f"a disturbance may last, or may fade with a decay time of {_steps(decay)}"
+        fading = f"a disturbance may last, or may fade with a coherence time of {_steps(decay)}"
     elif math.isfinite(decay.low):
-        fading = f"a disturbance does not measurably fade (decay time above {decay.low:,.0f} steps)"
+        fading = f"a disturbance does not measurably fade (not within {decay.low:,.0f} steps)"
     else:
         fading = "a disturbance does not fade"
     caveats = [text for word, text in CAVEATS.items() if word in result.notes]
@@ -66,19 +71,16 @@ def sentence(result: Measurement) -> str:
 
 
 def _cycle(result: Measurement) -> str:
-    ratio, period, real = (
-        result.measured[name] for name in ("timescale_ratio", "period", "eigenvalue_real")
-    )
-    phases = dict.fromkeys(map(phase_of, ratio))
-    others = [OSCILLATIONS[phase] for phase in phases if phase != result.phase]
-    doubt = f" (though {' or '.join(others)} cannot be ruled out)" if others else ""
-    if math.isinf(period.estimate):
-        return ("overshoot at every step" if real.high < 0 else "do not cycle") + doubt
-    if result.phase == "homogeneous":
-        return f"hardly cycle{doubt}, with a nominal period of {_steps(period)}"
-    if "homogeneous" in phases:
+    period = result.measured["spectral_period"]
+    strength, *others = dict.fromkeys(map(phase_of, result._sharpness))
+    if strength == "homogeneous":
+        return "show no clear cycle" if others else "do not cycle"
+    if "homogeneous" in others:
         return f"may oscillate, or may only fluctuate, with a nominal period of {_steps(period)}"
-    return f"show {OSCILLATIONS[result.phase]}{doubt}, with a period of {_steps(period)}"
+    if period.estimate == 2:
+        return "overshoot at every step"
+    doubt = "".join(f" (though {OSCILLATIONS[other]} cannot be ruled out)" for other in others)
+    return f"show {OSCILLATIONS[strength]}{doubt}, with a period of {_steps(period)}"
 
 
 def lines(result: Measurement) -> list[str]:
@@ -104,10 +106,10 @@ def _label(name: str, result: Measurement) -> str:
         return LABELS[name]
     if name in result.series:
         return f"mean {name}"
-    if name.startswith(("dkappa_", "dmu_", "d2kappa_", "d2mu_")):
-        for old, new in (("kappa", "κ"), ("mu", "μ"), ("d", "∂"), ("2", "²"), ("_", "/")):
-            name = name.replace(old, new)
-    return name.replace("_", " ")
+    if re.fullmatch(r"d\d*(kappa|mu)_(d[hp]\d*)+", name):
+        symbols = str.maketrans("d_0123456789", "∂/⁰¹²³⁴⁵⁶⁷⁸⁹")
+        return name.replace("kappa", "κ").replace("mu", "μ").translate(symbols)
+    return name if "kappa_" in name else name.replace("_", " ")
 
 
 def _steps(estimate: Estimate) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from metapop.dynamics.eigenvalues import phase_of
 from metapop.dynamics.poincare import PoincareMap
 from metapop.dynamics.synchrony import Synchrony
-from metapop.support.estimates import Estimate
+from metapop.support.estimates import MISSING, Estimate
 
 UNFITTED = ("extinct", "too_short", "constant", "degenerate")
 UNSETTLED = ("changing", "burn_in_too_short", "drifting")
@@ -28,6 +28,8 @@ class Measurement:
     poincare: PoincareMap | None = None
     synchrony: Synchrony | None = None
     measured: dict[str, Estimate] = field(default_factory=dict)
+    # ν by the spectral period and the coherence time, which tells the findings how strong to be.
+    _sharpness: Estimate = MISSING
     notes: dict[str, str] = field(default_factory=dict)
 
     @cached_property

@@ -34,8 +34,8 @@ def main_mode(values: np.ndarray) -> dict[str, Estimate]:
         # Memory that is too faint for its lags to be chosen can still shift a slow mode.
         reach = max(lags * stride, min(coherence[0] / 3, steps / 20))
         # Means over a stride of steps have the same modes, and reach farther for the same cost.
-        quarter_turn = np.pi / 2 / max(frequency[0], 1 / steps)
-        longest = min(quarter_turn, steps / (MOST_TERMS * STEPS_A_TERM))
+        third_of_turn = 2 * np.pi / 3 / max(frequency[0], 1 / steps)
+        longest = min(third_of_turn, steps / (MOST_TERMS * STEPS_A_TERM))
         wider = max(stride, int(min(np.ceil(2 * reach / _most_lags(white)), longest)))
         if wider == stride and min(reach / stride, _most_lags(means)) < 1.25 * fitted:
             break

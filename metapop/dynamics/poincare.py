@@ -94,6 +94,21 @@ class PoincareMap:
     def quadratic(self) -> Polynomial | None:
         return fit_polynomial(self.values[:-1] - self.centre, self.values[1:], 2)
 
+    def polynomial(self, degree: int) -> Polynomial | None:
+        """The fit of a higher degree, about the centre."""
+        deviations, following = self.values[:-1] - self.centre, self.values[1:]
+        return self.quadratic if degree == 2 else fit_polynomial(deviations, following, degree)
+
+    @property
+    def room(self) -> np.ndarray:
+        """How far each share can move from the centre before it, or what is left, reaches 0."""
+        return np.minimum(self.centre, 1 - self.centre.sum())
+
+    def around(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Densities at offsets from the centre, and the next ones, as (draw, offset, state)."""
+        centre = np.maximum(self.centre_draws, 1e-12)[:, None]
+        return centre + offsets, centre + offsets @ self.matrix_draws.transpose(0, 2, 1)
+
     @cached_property
     def _mean_draws(self) -> np.ndarray:
         # Each kick moves the mean by (1 − A)⁻¹ times itself. Working from the kicks keeps a

@@ -10,7 +10,7 @@ from metapop.support.estimates import errors
 
 @dataclass(frozen=True)
 class Polynomial:
-    """A fitted polynomial. Its terms are 1, then each x_i, then each x_i x_j with i ≤ j."""
+    """A fitted polynomial. Its terms are 1, then each x_i, each x_i x_j with i ≤ j, and so on."""
 
     coefficients: np.ndarray  # (term, target)
     residuals: np.ndarray  # (step, target)
@@ -23,10 +23,16 @@ class Polynomial:
         return self.coefficients + errors(influence, memory=memory)
 
 
+def monomials(count: int, degree: int) -> list[tuple[int, ...]]:
+    """The terms of one degree in `count` variables, each as the variables that it multiplies."""
+    return list(combinations_with_replacement(range(count), degree))
+
+
 def terms(deviations: np.ndarray, order: int) -> np.ndarray:
     """The polynomial's terms at each row of `deviations`."""
-    pairs = combinations_with_replacement(deviations.T, 2) if order == 2 else ()
-    return np.column_stack([np.ones(len(deviations)), deviations, *(a * b for a, b in pairs)])
+    columns = np.ascontiguousarray(deviations.T)
+    every = (term for degree in range(order + 1) for term in monomials(len(columns), degree))
+    return np.column_stack([columns[list(term)].prod(axis=0) for term in every])
 
 
 def fit_polynomial(deviations: np.ndarray, targets: np.ndarray, order: int) -> Polynomial | None:

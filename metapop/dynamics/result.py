@@ -6,19 +6,23 @@ from typing import Any
 
 import pandas as pd
 
-from metapop.dynamics import attractor, corrections, spectra, stationarity, synchrony
+from metapop.dynamics import attractor, corrections, memory, spectra, stationarity, synchrony
+from metapop.dynamics.any_field import ModelField
+from metapop.dynamics.corrections import PAPERS, Solver, correction_names
 from metapop.dynamics.eigenvalues import MEASURES
 from metapop.dynamics.findings import lines, sentence
 from metapop.dynamics.measurement import Measurement
 from metapop.dynamics.poincare import PoincareMap
-from metapop.dynamics.well_mixed import MeanField, has_mean_field, mean_field
+from metapop.dynamics.well_mixed import MeanField, field_of
+from metapop.model import BoundModel
 from metapop.runs.result import Run, model_at
-from metapop.support.errors import MetapopError
-from metapop.support.estimates import MISSING, flatten, tabulate
+from metapop.support.errors import MetapopError, warn
+from metapop.support.estimates import flatten, tabulate
 from metapop.support.results import Result
 
 _WORDS = ("status", "notes", "phase", "extinct", "burn_in", "analyzed_steps")
-_TAKEN = {*_WORDS, *MEASURES, "nonlinearity", *synchrony.MEASURES, *corrections.correction_names(2)}
+_TAKEN = {*_WORDS, *MEASURES, "nonlinearity", *synchrony.MEASURES, *memory.MEASURES}
+_TAKEN |= {*correction_names(*PAPERS, 2)}
 
 
 def mean_key(state: str) -> str:
@@ -35,17 +39,24 @@ class Dynamics(Measurement, Result):
     """
 
     run: Run | None
+    # The names of the effective rates and their derivatives, and what finds the rates.
+    _solved: tuple[list[str], Solver] | None = None
 
     @property
     def findings(self) -> list[str]:
-        """The oscillation, its period and the decay time with their uncertainty, in plain words."""
+        """The oscillation, its spectral period and coherence time, in plain words."""
         return [sentence(self)]
 
     def summary(self) -> dict[str, Any]:
         """Every estimate with its `_low` and `_high`. All runs of a model have the same keys.
 
         - `host`, `parasitoid`, …: each state's mean density (`mean_<state>` if its name is taken).
-        - `eigenvalue_real`, `eigenvalue_imaginary`: the fitted map's leading eigenvalue ρ exp(±iφ).
+        - `spectral_period`: the period of the spectrum's main peak, in steps; infinite if there
+          is no such peak.
+        - `coherence_time`: the steps in which the main mode's autocorrelation falls by a factor
+          of e; 0 if the series shows no memory. Both allow for memory and errors of observation.
+        - `eigenvalue_real`, `eigenvalue_imaginary`: the leading eigenvalue ρ exp(±iφ) of the
+          paper's fit of one step, from which the next four lines come.
         - `modulus`, `frequency`: ρ, and φ in radians a step; φ is 0 for a real eigenvalue.
         - `period`, `decay_time`: 2π/φ and −1/ln ρ, in steps; infinite if φ = 0 or ρ ≥ 1.
         - `timescale_ratio`: ν = φ/(−ln ρ); 0 for a real eigenvalue, and infinite for a complex one
@@ -57,6 +68,7 @@ class Dynamics(Measurement, Result):
         - `noise_<state>`: the standard deviation of the residual, in the unit of the densities.
         - `kappa`, `mu`: the effective rates a step, δ p / (h (1 − h − p)) and δ/h at the mean
           shares h and p of hosts and parasitoids. `dkappa_dh` and so on are their derivatives.
+          Other models have `kappa_<transition>`, `dkappa_<transition>_d<state>` and so on.
         - `synchrony`: the mean of r = |Σ exp(iφ)| / N over N boxes, from 0 to 1.
           `synchrony_amplitude_correlation` is its correlation with the amplitude.
         - `extinct`: the species that died out, or "none".
@@ -81,27 +93,36 @@ class Dynamics(Measurement, Result):
 
     @cached_property
     def corrections(self) -> pd.DataFrame:
-        """κ, μ and their derivatives by both routes, the second in the `stepwise` columns."""
+        """The effective rates and derivatives by both routes, the second as `stepwise`."""
         poincare = self.fitted()
-        if self.death is None or pd.isna(self.measured["kappa"].estimate):
-            reasons = [text for text in self.notes.values() if text.startswith("κ and μ")]
-            raise MetapopError(reasons[0] if reasons else "κ and μ need a host and a parasitoid.")
-        names = corrections.correction_names(self.order)
-        stepwise = corrections.step_by_step(poincare, self.death, self.order)
-        second = tabulate({name: stepwise.get(name, MISSING) for name in names})
+        if self._solved is None:
+            reasons = (t for t in self.notes.values() if t.startswith(("κ and μ", "The effective")))
+            raise MetapopError(
+                next(reasons, "The effective rates need a run whose model has a spread or a pair.")
+            )
+        names, solve = self._solved
+        stepwise = corrections.step_by_step(poincare, solve, self.order)
+        second = tabulate(dict(zip(names, stepwise, strict=False))).astype(float)
         second.columns = ["stepwise", "stepwise_low", "stepwise_high"]
         return self.estimates.loc[names].join(second)
 
     @cached_property
-    def mean_field(self) -> MeanField | None:
+    def mean_field(self) -> MeanField | ModelField | None:
         """The plain mean field of the run's model at the end of the burn-in.
 
-        It is None for a table, for another model, and where events alter the habitat.
+        It is None for a table, and where events alter the habitat.
         """
-        if self.run is None or not stationarity.keeps_habitat(self.run):
-            return None
-        model = model_at(self.run, self.burn_in)
-        return mean_field(model, self.run.landscape) if has_mean_field(model) else None
+        field, caution = self._plain
+        if caution:
+            warn(caution)
+        return field
+
+    @cached_property
+    def _plain(self) -> tuple[MeanField | ModelField | None, str]:
+        if (run := self.run) is None or not stationarity.keeps_habitat(run):
+            return None, ""
+        model = model_at(run, self.burn_in)
+        return field_of(BoundModel(model, run.landscape, conditions=run.conditions))
 
     @cached_property
     def spectra(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The plain mean field: the host–parasitoid model with every patch mixed with every other."""
+"""The plain mean field: that of any model on a landscape, and the paper's in closed form."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -8,12 +8,13 @@ import pandas as pd
 
 from landscapes import Landscape
 from landscapes.regular import Tiling
-from metapop.dynamics.eigenvalues import eigenvalues_of, measures_of
+from metapop.dynamics.any_field import CYCLE_STEPS, ModelField
+from metapop.dynamics.eigenvalues import eigenvalues_of, signed_measures
+from metapop.dynamics.mixing import STATES, plain_rates
 from metapop.model import BoundModel, Decay, Model, Spread, require_model_and_landscape
-from metapop.support.errors import MetapopError, number, whole_number
+from metapop.support.errors import MetapopError, number, warn, whole_number
 
-STATES = ("empty", "host", "parasitoid")
-CYCLE_STEPS = 5000
+NOTABLE = 0.1
 
 
 @dataclass(frozen=True)
@@ -100,11 +101,7 @@ class MeanField:
         `clipped` says that κh or μp exceeds 1 there, so that `iterate` does not rest on it.
         """
         h, p = self._resting_point()
-        slowest = eigenvalues_of(self.jacobian())[:1]
-        found = {name: float(values[0]) for name, values in measures_of(slowest).items()}
-        if found["modulus"] > 1:
-            found["decay_time"] = -1 / math.log(found["modulus"])
-            found["timescale_ratio"] = found["frequency"] * found["decay_time"] + 0.0
+        found = signed_measures(eigenvalues_of(self.jacobian())[0])
         clipped = (self.kappa * h > 1 and h + p < 1) or self.mu * p > 1
         point = {"host": h, "parasitoid": p, "regime": self.regime, "clipped": clipped}
         return {**vars(self), **point, **found}
@@ -122,6 +119,8 @@ class MeanField:
 
 def paper_transitions(model: Model) -> tuple[Spread, Spread, Decay] | None:
     """Colonisation, parasitism and death, if the model is the paper's cycle and nothing more."""
+    if model.update == "continuous":
+        return None
     by_source = {transition.source: transition for transition in model.transitions}
     if tuple(model.states) != STATES or not len(model.transitions) == len(by_source) == 3:
         return None
@@ -136,41 +135,64 @@ def paper_transitions(model: Model) -> tuple[Spread, Spread, Decay] | None:
     return host, parasitoid, death
 
 
-def has_mean_field(model: Model) -> bool:
-    """Whether `mean_field` applies to the model."""
-    return paper_transitions(model) is not None and all(
-        spread.response == "linear" for spread in model.spreads
+def mean_field(model: Model, landscape: Landscape) -> MeanField | ModelField:
+    """The plain mean field of any model on a landscape. In continuous time it is a flow.
+
+    Each rate is multiplied by the mean connectivity S, which is the kernel's sum over the
+    neighbours. The paper's own model gives a `MeanField`, and on a periodic lattice keeps the
+    paper's S: the kernel's integral times the density of habitat, unless there are holes, a disc
+    or a `relative` spread. A warning says where that moves the answer by over a tenth.
+
+    Any other model gives an object with the same methods, which take its states by name.
+    """
+    require_model_and_landscape("mean_field", model, landscape)
+    field, caution = field_of(BoundModel(model, landscape))
+    if caution:
+        warn(caution)
+    return field
+
+
+def field_of(bound: BoundModel) -> tuple[MeanField | ModelField, str]:
+    """The mean field, and a sentence if the paper's convention moves it notably."""
+    model, rates = bound.model, plain_rates(bound)
+    transitions = paper_transitions(model)
+    if transitions is None or any(spread.response != "linear" for spread in model.spreads):
+        return ModelField(model, rates), ""
+    kappa, mu, death = (float(rates[model.transitions.index(way)]) for way in transitions)
+    death = death if model.covariates else transitions[2].probability  # a mean may round it
+    summed = MeanField(kappa=kappa, mu=mu, death=death)
+    integrals = _integral(bound, transitions[0], kappa), _integral(bound, transitions[1], mu)
+    field = MeanField(kappa=integrals[0], mu=integrals[1], death=death)
+    papers, true = field.summary(), summed.summary()
+    keys = ("kappa", "mu", *STATES[1:])
+    if field.regime == summed.regime and all(
+        abs(float(papers[key]) - float(true[key])) <= NOTABLE * float(papers[key]) for key in keys
+    ):
+        return field, ""
+    return field, (
+        "As in the paper, the mean field takes each kernel's integral for its sum over the "
+        f"neighbours, which gives {in_words(field)}. On this lattice the sums give "
+        f"{in_words(summed)}. For that, use MeanField(kappa={kappa:.4g}, mu={mu:.4g}, "
+        f"death={death:.4g})."
     )
 
 
-def mean_field(model: Model, landscape: Landscape) -> MeanField:
-    """The plain mean field of the host–parasitoid model on a landscape.
+def in_words(field: MeanField | ModelField) -> str:
+    """The rates, the regime and the fixed point."""
+    summary, point = field.summary(), field.fixed_points.iloc[-1].iloc[:-2]
+    rates = [key for key in summary if key == "mu" or key.startswith("kappa")]
+    said = ", ".join(f"{key} = {summary[key]:.3g}" for key in rates)
+    said = said.replace("kappa =", "κ =").replace("mu =", "μ =") or "no rates"
+    shares = ", ".join(f"{state} {share:.3g}" for state, share in point.items())
+    return f"{said} ({field.regime.replace('_', ' ')}; fixed point at {shares})"
 
-    κ and μ are the rates times the mean connectivity S. On a periodic lattice S is, as in the
-    paper, the kernel's integral times the density of habitat: 1 for unit spacing and area
-    and square cells. With holes or a disc it is the sum over the neighbours, as on a map.
-    """
-    require_model_and_landscape("mean_field", model, landscape)
-    transitions = paper_transitions(model)
-    if transitions is None or not has_mean_field(model):
-        raise MetapopError(
-            "The mean field is that of the plain host–parasitoid model: linear responses, a "
-            "constant death above 0, and no other transition. Use host_parasitoid() without "
-            "those options, or give MeanField(kappa=, mu=, death=) its numbers."
-        )
 
-    bound = BoundModel(model, landscape)
-
-    def total(spread: Spread) -> float:
-        if (
-            isinstance(landscape, Tiling)
-            and landscape.period is not None
-            and landscape.sites is None
-            and spread.kernel.kind not in ("custom", "disc")
-        ):
-            sizes = bound.areas**spread.area_exponent * np.mean(bound.area_factor(spread))
-            return spread.rate * float(sizes.mean()) / (landscape.spacing * landscape.pitch[0])
-        return spread.rate * bound.full_pressure(spread)
-
-    host, parasitoid, death = transitions
-    return MeanField(kappa=total(host), mu=total(parasitoid), death=death.probability)
+def _integral(bound: BoundModel, spread: Spread, summed: float) -> float:
+    """The rate by the paper's convention where that applies, and otherwise `summed`."""
+    land = bound.land
+    if not isinstance(land, Tiling) or land.period is None or land.sites is not None:
+        return summed
+    if spread.relative or spread.kernel.kind in ("custom", "disc"):
+        return summed
+    sizes = bound.areas**spread.area_exponent * np.mean(bound.patch_factor(spread))
+    return spread.rate * float(sizes.mean()) / (land.spacing * math.prod(land.pitch[:-1]))

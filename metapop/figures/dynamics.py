@@ -1,5 +1,6 @@
 """Pictures of the result of `analyze_dynamics`."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from metapop.dynamics import Dynamics
+from metapop.dynamics.well_mixed import in_words
 from metapop.figures import style
 from metapop.figures.checks import draws
 from metapop.support.errors import MetapopError, whole_number
@@ -36,7 +38,7 @@ def plot_oscillations(result: Dynamics, /, *, steps: int = 1000) -> Figure:
     for state in states:
         colour = _colour(result, state)
         top.plot(series[state], color=colour, linewidth=0.9, label=style.literal(state))
-        if fitted and state in result.envelope and result.phase != "homogeneous":
+        if result.measured["spectral_period"].estimate < np.inf and state in result.envelope:
             mean, amplitude = result.series[state].mean(), result.envelope[state].tail(steps)
             band = (np.maximum(mean - amplitude, 0), mean + amplitude)
             top.fill_between(series.index, *band, color=colour, alpha=0.2, linewidth=0)
@@ -125,26 +127,30 @@ def plot_eigenvalues(result: Dynamics, /) -> Figure:
         theory = np.linalg.eigvals(result.mean_field.jacobian())
         axes.plot(theory.real, theory.imag, "x", color=THEORY, label="plain mean field")
     axes.set(aspect="equal", xlabel="real part", ylabel="imaginary part")
-    axes.set_title("Eigenvalues, with 95% intervals")
+    axes.set_title("Eigenvalues of one step, with 95% intervals")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
 @draws(Dynamics, "analyze_dynamics")
 def plot_spectra(result: Dynamics, /) -> Figure:
-    """The power spectra with their 95% bands, and the fitted frequency."""
+    """The power spectra with their 95% bands, the main peak's frequency, and the paper's φ."""
     figure = style.new_figure(8, 4.2)
     axes = figure.subplots()
     for name, rows in result.spectra.groupby("series", sort=False):
         colour = _colour(result, name) if name in result.series else style.INK
         axes.plot(rows.frequency, rows.power, color=colour, linewidth=1, label=style.literal(name))
         axes.fill_between(rows.frequency, rows.low, rows.high, color=colour, alpha=0.2, linewidth=0)
-    frequency = result.measured["frequency"].estimate
-    if frequency > 0:
-        axes.axvline(frequency, color=GREY, linestyle="--", linewidth=0.9, label="fitted φ")
-        if result.synchrony is not None and 2 * frequency < np.pi:
-            axes.axvline(2 * frequency, color=GREY, linestyle=":", linewidth=0.9, label="2φ")
-    axes.set(yscale="log", xlim=(0, np.pi), xlabel="frequency (radians a step)", ylabel="power")
+    period, fitted = (result.measured[name].estimate for name in ("spectral_period", "frequency"))
+    peak = 2 * np.pi / period
+    marks = [(peak, "--", f"period {period:.4g}"), (fitted, "-.", "φ of one step")]
+    marks += [(2 * peak, ":", "twice its frequency")] * (result.synchrony is not None)
+    for frequency, line, label in marks:
+        if 0 < frequency <= np.pi:
+            axes.axvline(frequency, color=GREY, linestyle=line, linewidth=0.9, label=label)
+    # A slow cycle would be squeezed against the axis.
+    highest = min(np.pi, 10 * peak or np.pi)
+    axes.set(yscale="log", xlim=(0, highest), xlabel="frequency (radians a step)", ylabel="power")
     axes.set_title("Power spectra, with 95% intervals")
     _legend(axes, outside=True)
     return figure
@@ -174,36 +180,37 @@ def plot_attractor(result: Dynamics, /) -> Figure:
 
 @draws(Dynamics, "analyze_dynamics")
 def plot_mean_field(result: Dynamics, /, *, steps: int = 200) -> Figure:
-    """The simulation beside the plain mean field, started from the same densities."""
-    theory = result.mean_field
+    """The simulation beside the plain mean field, started from the same densities.
+
+    It shows up to four states after the first, and the plane of two of them.
+    """
+    theory, caution = result._plain
     if theory is None:
-        raise MetapopError(
-            "The mean field needs a run of the plain host–parasitoid model on unchanging habitat."
-        )
+        raise MetapopError("The mean field needs a run on habitat that does not change.")
     series = result.whole_series if result.poincare is None else result.series
     shown = series.head(whole_number("steps", steps, least=1) + 1)
-    start = shown.iloc[0]
-    orbit = theory.iterate(len(shown) - 1, host=start["host"], parasitoid=start["parasitoid"])
-    figure = style.new_figure(10, 4.6)
-    axes = figure.subplot_mosaic([["host", "plane"], ["parasitoid", "plane"]], width_ratios=[3, 2])
-    axes["host"].sharex(axes["parasitoid"])
-    for state in ("host", "parasitoid"):
-        axes[state].plot(shown.index, orbit[state], color=THEORY, linewidth=1)
-        axes[state].plot(shown[state], color=style.INK, linewidth=1)
-        axes[state].set_ylabel(state)
-    axes["parasitoid"].set_xlabel("step")
-    plane, cloud = axes["plane"], series.tail(MOST_POINTS)
-    plane.plot(cloud.host, cloud.parasitoid, ".", color=style.INK, markersize=2, label="simulation")
-    path = theory.limit_cycle().head(100) if theory.regime == "limit_cycle" else orbit
-    plane.plot(path.host, path.parasitoid, color=THEORY, linewidth=0.8, label="mean field")
-    rest = theory.fixed_points.iloc[-1]
-    plane.plot(rest.host, rest.parasitoid, "x", color=THEORY, label="its fixed point")
-    plane.set(xlabel="host", ylabel="parasitoid")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, markerscale=2)
-    figure.suptitle(
-        f"Simulation and plain mean field (κ = {theory.kappa:.3g}, μ = {theory.mu:.3g}: "
-        f"{theory.regime.replace('_', ' ')})"
-    )
+    orbit = theory.iterate(len(shown) - 1, **shown.iloc[0, 1:].to_dict())
+    states = list(series.columns[1 : MOST_PANELS + 1])
+    figure = style.new_figure(10, 2.6 + 1.2 * len(states))
+    grid = figure.add_gridspec(len(states), 2, width_ratios=[3, 2])
+    for row, state in enumerate(states):
+        axes = figure.add_subplot(grid[row, 0] if states[1:] else grid[:])
+        axes.plot(shown[state], color=style.INK, linewidth=1, label="simulation")
+        axes.plot(shown.index, orbit[state], color=THEORY, linewidth=1, label="mean field")
+        axes.set_ylabel(style.literal(state))
+    axes.set_xlabel("step")
+    handles = list(axes.lines)
+    if states[1:]:
+        plane, pair = figure.add_subplot(grid[:, 1]), states[:2]
+        plane.plot(*series[pair].tail(MOST_POINTS).to_numpy().T, ".", color=style.INK, markersize=2)
+        path = theory.limit_cycle().head(100) if theory.regime == "limit_cycle" else orbit
+        plane.plot(*path[pair].to_numpy().T, color=THEORY, linewidth=0.8)
+        rest = theory.fixed_points[pair].iloc[-1]
+        handles += plane.plot(*rest, "x", color=THEORY, label="its fixed point")
+        plane.set(xlabel=style.literal(pair[0]), ylabel=style.literal(pair[1]))
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    title = caution.partition(" For that")[0] or f"Plain mean field: {in_words(theory)}"
+    figure.suptitle(style.literal(fill(title, 115, max_lines=4)), size="medium")
     return figure
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from metapop import MetapopError, analyze_dynamics
-from metapop.dynamics.corrections import gradients_of
+from metapop.dynamics.corrections import correction_names, from_map
 from tests.dynamics.processes import covers, kicked, rotation
 
 H, P, DEATH = 0.6, 0.12, 0.9
@@ -34,6 +34,7 @@ def series(derivatives, steps, seed, noise):
     return kicked(*rates, DEATH, (H, P), steps, seed, noise)
 
 
+@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 def test_all_four_elements_against_numerical_differentiation():
     rates = rate("kappa", KAPPA, FIRST), rate("mu", MU, FIRST)
     centre = np.array([H, P])
@@ -42,8 +43,9 @@ def test_all_four_elements_against_numerical_differentiation():
         return kicked(*rates, DEATH, point, 1, 0, 0).to_numpy()[0]
 
     slopes = np.array([step(centre + d) - step(centre - d) for d in 1e-6 * np.eye(2)]) / 2e-6
-    found = gradients_of(centre[None], np.array([[KAPPA, MU]]), slopes[None], DEATH)[0]
-    assert found.T.ravel() == pytest.approx(list(FIRST.values()), abs=1e-7)
+    spiral = kicked(*rates, DEATH, (H + 1e-7, P), 40, 0, 0)
+    found = analyze_dynamics(spiral, death=DEATH).estimates.loc[list(FIRST), "estimate"]
+    assert found.tolist() == pytest.approx(list(FIRST.values()), abs=1e-4)
     common = -(KAPPA + MU) * H - FIRST["dmu_dp"] * H * P
     term = FIRST["dkappa_dp"] * H * (1 - H - P)
     assert slopes[1, 0] == pytest.approx(common + term)
@@ -101,3 +103,29 @@ def test_second_order_is_exact_on_a_small_orbit_without_noise():
     table = analyze_dynamics(spiral, death=DEATH, order=2).corrections.loc[list(SECOND)]
     for route in ("estimate", "stepwise"):
         assert table[route].tolist() == pytest.approx(list(SECOND.values()), abs=0.02)
+
+
+def test_the_third_order_by_both_routes():
+    def mu(h, p):
+        x, y = h - H, p - P
+        return MU - 1.2 * y + 2000 * x * x * y - 3000 * y**3
+
+    table = kicked(lambda h, p: KAPPA, mu, DEATH, (H, P), 60_000, 1, 2e-3)
+    table = analyze_dynamics(table, death=DEATH, order=3).corrections.filter(like="d3mu", axis=0)
+    true = {"d3mu_dh3": 0, "d3mu_dh2dp": 4000, "d3mu_dhdp2": 0, "d3mu_dp3": -18_000}
+    assert list(table.index) == list(true)
+    for column, route in (("estimate", ""), ("stepwise", "stepwise_")):
+        half = (table[f"{route}high"] - table[f"{route}low"]) / 2
+        assert (np.abs(table[column] - list(true.values())) < 1.5 * half).all()
+        assert half["d3mu_dh2dp"] < 2000  # sharp enough to show a factor of 2
+
+
+def test_high_derivatives_of_a_known_rate():
+    def solve(present, following):
+        return np.exp(present @ [[3.0], [-10.0]]) + 0 * following[..., :1]
+
+    poincare = analyze_dynamics(rotation(0.9, 0.4, 400, 1)).poincare
+    found = dict(zip(correction_names(["f"], "hp", 6), from_map(poincare, solve, 6), strict=True))
+    value = found["f"].estimate
+    assert found["d4f_dh3dp"].estimate == pytest.approx(3**3 * -10 * value, rel=1e-4)
+    assert found["d6f_dh2dp4"].estimate == pytest.approx(3**2 * 10**4 * value, rel=1e-2)

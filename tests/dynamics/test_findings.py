@@ -35,7 +35,7 @@ def test_a_complete_graph_oscillates_and_has_no_pattern():
 def test_the_strength_of_an_oscillation_follows_its_damping():
     assert "show a strong oscillation," in finding(rotation(0.98, 0.5, 4000, 1))
     assert "show a weak oscillation," in finding(rotation(0.8, 0.5, 4000, 1))
-    assert "hardly cycle," in finding(rotation(0.5, 0.35, 40_000, 1))
+    assert "do not cycle," in finding(rotation(0.5, 0.35, 40_000, 1))
     assert "do not cycle," in finding({"occupied": relaxation(0.8, 2000, 1)})
     assert "overshoot" in finding({"occupied": relaxation(-0.8, 2000, 1)})
 

@@ -1,3 +1,6 @@
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -64,7 +67,8 @@ def test_rates_on_a_lattice_and_on_a_map():
     model = metapop.host_parasitoid()
     assert mean_field(model, landscapes.lattice(64)) == field(2.5)
     sparse = landscapes.lattice(64, spacing=2, area=3)
-    assert mean_field(model, sparse).mu == pytest.approx(2.5 * 3 / 4)
+    with pytest.warns(metapop.MetapopWarning, match="kernel's integral"):
+        assert mean_field(model, sparse).mu == pytest.approx(2.5 * 3 / 4)
 
     random = np.random.default_rng(1)
     xy, areas = random.uniform(0, 10, (40, 2)), random.uniform(1, 3, 40)
@@ -75,14 +79,30 @@ def test_rates_on_a_lattice_and_on_a_map():
         assert value == pytest.approx(rate * sums.mean(), rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        metapop.incidence_function(),
-        metapop.host_parasitoid(host_death=0.1),
-        metapop.host_parasitoid(response="saturating"),
-    ],
-)
-def test_other_models_are_refused(model):
-    with pytest.raises(metapop.MetapopError, match="plain host–parasitoid"):
-        mean_field(model, landscapes.lattice(8))
+def test_a_narrow_kernel_on_a_lattice_is_warned_of():
+    land, narrow = landscapes.lattice(64), metapop.host_parasitoid(parasitoid_width=0.5)
+    offsets = np.hypot(*np.mgrid[-20:21, -20:21]).ravel()
+    total = np.exp(-offsets[offsets > 0] / 0.5).sum() / (2 * np.pi * 0.25)
+    with pytest.warns(metapop.MetapopWarning, match=f"sums give κ = .*, μ = {2.5 * total:.3g} "):
+        assert mean_field(narrow, land) == field(2.5)
+    with pytest.warns(metapop.MetapopWarning, match=r"limit cycle.*sums give.*stable"):
+        mean_field(metapop.host_parasitoid(parasitoid_rate=1.95), land)
+    with warnings.catch_warnings(action="error"):
+        mean_field(metapop.host_parasitoid(), land)
+        assert mean_field(narrow, landscapes.lattice(64, periodic=False)).mu < 2.5 * total
+
+
+def test_a_relative_spread_and_a_cubic_lattice():
+    model = metapop.host_parasitoid(parasitoid_width=3, host_width=4)
+    cube = landscapes.lattice((24, 24, 24), spacing=2, area=4)
+    assert mean_field(model, cube).mu == pytest.approx(2.5 * 4 / 8)
+    host, parasitoid, death = model.transitions
+    relative = metapop.Model(model.states, [host, replace(parasitoid, relative=True), death])
+    assert mean_field(relative, cube).mu == pytest.approx(2.5)
+
+
+def test_covariates_count_by_their_mean_factor():
+    land = landscapes.from_points([[0, 0], [1, 0]], attributes={"wet": [0.0, 1.0]})
+    effect = {"parameter": "host_rate", "column": "wet", "coefficient": 1, "centre": 0, "scale": 1}
+    plain, wet = (mean_field(metapop.host_parasitoid(covariates=c), land) for c in ([], [effect]))
+    assert (wet.kappa / plain.kappa, wet.mu) == pytest.approx(((1 + np.e) / 2, plain.mu))

@@ -123,8 +123,7 @@ def test_every_run_of_a_model_has_the_same_keys(run):
     cases = {
         "extinct": small(MODEL.replace(parasitoid_rate=0.5), boxes=16),
         "too_short": small(steps=10),
-        "other_model": small(MODEL.replace(host_death=0.01)),
-        "no_boxes": small(),
+        "no_boxes": small(MODEL.replace(host_death=0.01)),
     }
     for word, one in cases.items():
         summary = analyze_dynamics(one).summary()
@@ -189,8 +188,11 @@ def test_other_models_and_their_figures(model, dimensions, phase):
     legend = figures.plot_oscillations(result).axes[0].get_legend()
     assert len(legend.get_texts()) == len(set(model.states) - {"empty"})
     assert len(figures.plot_poincare(result).axes) == 2 * dimensions
-    with pytest.raises(MetapopError, match="host–parasitoid"):
-        figures.plot_mean_field(result)
+    drawn = figures.plot_mean_field(result).axes
+    assert len(drawn) == dimensions + (dimensions > 1)
+    simulated, predicted = (line.get_ydata() for line in drawn[0].lines)
+    assert predicted[0] == pytest.approx(simulated[0])
+    assert predicted[1] != simulated[1]
 
 
 def test_figures_show_the_results_numbers(run):

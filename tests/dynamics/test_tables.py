@@ -71,7 +71,7 @@ def test_columns_picks_the_densities():
         (TABLE.set_axis(["a", "a"], axis=1), {}, "two columns"),
         (TABLE, {"death": 2}, "death must be"),
         (TABLE, {"burn_in": -1}, "burn_in must be"),
-        (TABLE, {"order": 3}, "1 or 2"),
+        (TABLE, {"order": 11}, "10 or less"),
         (TABLE, {"boxes": 8}, "no patches"),
         (pd.DataFrame(), {}, "no densities"),
         ("run.nc", {}, "metapop.load"),
