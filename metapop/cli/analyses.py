@@ -14,6 +14,7 @@ from metapop.correlations import analyze_correlations
 from metapop.correlations.classes import checked_edges
 from metapop.dynamics import Dynamics, findings
 from metapop.dynamics.densities import CLOCKS, SPELLINGS
+from metapop.dynamics.well_mixed import in_words
 from metapop.patterns import Patterns, analyze_patterns
 from metapop.runs.result import Run
 from metapop.support.errors import MetapopError, listing
@@ -69,9 +70,7 @@ def dynamics_results(result: Dynamics, out: Path | None) -> tuple[dict[str, Any]
         plain = theory.summary()
         summary |= {f"mean_field_{key}": value for key, value in plain.items()}
         lines.append(
-            f"  Plain mean field: κ = {theory.kappa:.3g}, μ = {theory.mu:.3g}, "
-            f"{theory.regime.replace('_', ' ')}; at its fixed point host {plain['host']:.3g}, "
-            f"parasitoid {plain['parasitoid']:.3g}, ρ = {plain['modulus']:.3f}, "
+            f"  Plain mean field: {in_words(theory)}, ρ = {plain['modulus']:.3f}, "
             f"φ = {plain['frequency']:.3f}"
         )
     if result.poincare is not None:
@@ -105,7 +104,7 @@ def _write_dynamics(result: Dynamics, tables: dict[str, pd.DataFrame], out: Path
         plots["poincare"] = figures.plot_poincare
         plots["eigenvalues"] = figures.plot_eigenvalues
         plots["spectra"] = figures.plot_spectra
-    if result.death is not None and pd.notna(result.measured["kappa"].estimate):
+    if result._solved is not None:
         tables["corrections"] = result.corrections.reset_index()
     if "attractor" in tables:
         plots["attractor"] = figures.plot_attractor

@@ -29,7 +29,8 @@ OSCILLATIONS = {
     "patterned": "a strong oscillation",
 }
 PHASE_IS_NO_PATTERN = (
-    "The phase describes the oscillation of the densities, not a pattern in space."
+    "The phase describes the oscillation of the densities, not a pattern in space. "
+    "It comes from the paper's fit of one step."
 )
 CAVEATS = {
     "changing": "events or trends change the system after the burn-in",

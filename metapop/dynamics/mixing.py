@@ -70,16 +70,16 @@ def orbit(model: Model, shares: np.ndarray, rates: np.ndarray, steps: int) -> np
     if model.update != "continuous":
         path = [shares]
         for _ in range(steps):
-            path.append(path[-1] + change(model, path[-1], rates))
+            path.append(np.maximum(0, path[-1] + change(model, path[-1], rates)))
         return np.array(path)
     from scipy.integrate import odeint
 
     def flow(flat: np.ndarray, _: float) -> np.ndarray:
-        return change(model, flat.reshape(shares.shape), rates).ravel()
+        return change(model, np.maximum(0, flat.reshape(shares.shape)), rates).ravel()
 
     # All cases take the same time steps, so their differences are smooth. None acts on another.
     band = len(model.states) - 1
-    accuracy = {"rtol": 1e-10, "atol": 1e-14, "mxstep": 100_000, "ml": band, "mu": band}
+    accuracy = {"rtol": 1e-10, "atol": 1e-20, "mxstep": 100_000, "ml": band, "mu": band}
     return odeint(flow, shares.ravel(), np.arange(steps + 1), **accuracy).reshape(-1, *shares.shape)
 
 

@@ -19,6 +19,8 @@ _LABELS = {
     "mu": r"$\mu_\mathrm{eff}$",
     "timescale_ratio": "time-scale ratio ν",
     "frequency": "frequency φ (radians a step)",
+    "spectral_period": "spectral period (steps)",
+    "coherence_time": "coherence time (steps)",
     "modulus": "modulus ρ",
     "synchrony": "synchrony r",
     "wall_length_ratio": "wall length ÷ random",

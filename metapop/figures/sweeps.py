@@ -34,7 +34,7 @@ _PHASES = {
     "patterned": ("patterned, ν > 4", "#D55E00"),
     "undetermined": ("undetermined", "#F0E442"),
 }
-_USUAL = ("timescale_ratio", "frequency", "synchrony")
+_USUAL = ("timescale_ratio", "spectral_period", "coherence_time", "synchrony")
 
 
 @draws(Sweep, "sweep")
@@ -55,7 +55,9 @@ def plot_means(
     if measures is None:
         usual = [*result.settings["states"][1:4], *_USUAL, wall_measure(result)]
         usual += [f"{state}_correlation_length" for state in result.settings["states"][1:3]]
-        measures = [name for name in usual if name in means and means[name].any()]
+        usual += ["frequency"] * ("spectral_period" not in means)  # a sweep from before 0.3.0
+        finite = means.replace(np.inf, np.nan)
+        measures = [name for name in usual if name in means and finite[name].any()]
         measures += ["extinct_share"] * bool(means["extinct_share"].any() or not measures)
     names = _measures(means, measures)
     others = [name for name in free if name != x]

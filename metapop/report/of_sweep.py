@@ -29,7 +29,8 @@ _FRAMES, _MOST_UPDATES = 60, 2 * 10**9
 _MEASURES = {
     "extinct_share": "share of runs with an extinction",
     "timescale_ratio": "time-scale ratio ν",
-    "period": "period (steps)",
+    "spectral_period": "spectral period (steps)",
+    "coherence_time": "coherence time (steps)",
 }
 _CAPTIONS = {
     "means": "The means of the replicates, with 95% intervals.",
@@ -132,6 +133,8 @@ def _map(result: Sweep) -> list[Block]:
 
 def _table(result: Sweep, means: pd.DataFrame) -> list[Block]:
     headings = {state: state for state in result.settings["states"][1:4]} | _MEASURES
+    if "spectral_period" not in means:  # a sweep from before 0.3.0
+        headings["period"] = "one-step period (steps)"
     headings[wall_measure(result)] = "wall length ÷ random"
     headings = {name: words for name, words in headings.items() if name in means}
     labels = [*result.axes, *["phase"] * ("phase" in means)]

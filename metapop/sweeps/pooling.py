@@ -10,7 +10,7 @@ from metapop.dynamics.eigenvalues import phase_of
 
 ENDS = ("", "_low", "_high")
 # One replicate can make these infinite, so they are averaged as x / (1 + x).
-_UNBOUNDED = ("timescale_ratio", "decay_time", "period")
+_UNBOUNDED = ("timescale_ratio", "decay_time", "coherence_time", "period")
 _NEVER_NEGATIVE = ("modulus", "frequency", "imaginary", "_step", "_length", "_ratio", "_density")
 _SETTINGS = ("replicate", "seed", "burn_in", "analyzed_steps", "frames", "snapshots")
 

@@ -55,7 +55,7 @@ def remembering(modulus, frequency, memory, steps, seed):
     """A rotation whose kicks are correlated, which adds a faster mode of the modulus `memory`."""
     path = rotation(modulus, frequency, steps + 500, seed).to_numpy() - [0.4, 0.1]
     smooth = lfilter([1 - memory], [1, -memory], path, axis=0)[500:]
-    return pd.DataFrame(smooth + [0.4, 0.1], columns=["host", "parasitoid"])
+    return pd.DataFrame(smooth + np.array([0.4, 0.1]), columns=["host", "parasitoid"])
 
 
 def _relaxing(moduli, steps, seed):

@@ -195,6 +195,18 @@ def test_other_models_and_their_figures(model, dimensions, phase):
     assert predicted[1] != simulated[1]
 
 
+def test_a_sweep_pools_and_shows_the_new_measures(tmp_path):
+    options = {"steps": 400, "replicates": 2, "seed": 1, "workers": 1}
+    over = {"parasitoid_rate": [1.6, 2.0]}
+    result = metapop.sweep(MODEL, landscapes.lattice(64), over, **options)
+    assert result.means["spectral_period"].between(12, 17).all()
+    assert (result.means["coherence_time_low"] >= 0).all()
+    labels = {axes.get_ylabel() for axes in metapop.figures.plot_means(result).axes}
+    assert {"spectral period (steps)", "coherence time (steps)"} <= labels
+    metapop.write_report(result, tmp_path / "sweep.html")
+    assert "coherence time (steps)" in (tmp_path / "sweep.html").read_text(encoding="utf-8")
+
+
 def test_figures_show_the_results_numbers(run):
     result = analyze_dynamics(run)
     lines = {line.get_label(): line for line in figures.plot_eigenvalues(result).axes[0].lines}

@@ -57,7 +57,7 @@ def command(
     animation: Annotated[
         bool, option("Patterns: also write an animation.", None, "--animation")
     ] = False,
-    order: Annotated[int, option("Dynamics: 2 adds the second derivatives of the rates.")] = 1,
+    order: Annotated[int, option("Dynamics: the highest derivative of the effective rates.")] = 1,
     boxes: Annotated[
         float | None, option("Dynamics: the side of the boxes for synchrony.", "SIDE")
     ] = None,

@@ -20,7 +20,7 @@ from metapop.sweeps.tables import FRAME_RATIO
 from metapop.tasks.statistics import proportion
 
 _MEASURES = (
-    *("modulus", "frequency", "timescale_ratio", "synchrony"),
+    *("spectral_period", "coherence_time", "modulus", "frequency", "timescale_ratio", "synchrony"),
     *("fixed_variance", "moving_variance"),
     *("vortex_density", "wall_length_ratio", "moving_wall_length_ratio"),
 )
