@@ -30,6 +30,7 @@ def with_patches(
     """
     from landscapes.edges import Edges
 
+    land.require_planar("Adding patches at xy", "Add sites of the lattice by their ids.")
     if not isinstance(land.distances, Centres | Geodesics | Edges | LeastCost) or land.xy is None:
         raise LandscapeError(
             "This map's distances were given, so a new patch has none. "

@@ -1,6 +1,7 @@
 """Lattices, on which one stencil stands for every row of the kernel matrix."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property, reduce
 from typing import Any
 
@@ -296,6 +297,15 @@ def lattice(
     heights = whole.at_patches(holes.heights(whole.node_shape, whole.pitch, bool(periodic)))
     sites = np.sort(np.argsort(-heights, kind="stable")[:kept])
     return tiling(whole.shape, spacing, area, bool(periodic), cells, holes, sites)
+
+
+def changed_options(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A landscape's options with some changed. One number for a cubic `size` gives a cube."""
+    changed = {**options, **changes}
+    cubic = isinstance(size := options.get("size"), list | tuple) and len(size) == 3
+    if cubic and np.isscalar(changed["size"]):
+        changed["size"] = [changed["size"]] * 3
+    return changed
 
 
 def tiling(

@@ -77,7 +77,7 @@ def _reach(land: Landscape, sample: np.ndarray) -> float:
     return float(min(np.median(farthest), np.max(land.period or np.ptp(land.xy, axis=0)) / 6))
 
 
-def tree_of(points: np.ndarray, period: tuple[float, float] | None) -> KDTree:
+def tree_of(points: np.ndarray, period: tuple[float, ...] | None) -> KDTree:
     # The second remainder catches tiny negative values, which round up to the period.
     return KDTree(points if period is None else points % period % period, boxsize=period)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 from scipy import fft, sparse
@@ -16,9 +17,9 @@ _EXACT_NODES = 2**17
 
 
 class LatticePairs:
-    """A class is a ring, which both mirrors leave as it is.
+    """A class is a ring or a shell, which the mirror along each axis leaves as it is.
 
-    So only a quarter of the offsets and of the frequencies are held, each for its mirror images.
+    So only the offsets and frequencies from 0 upwards are held, each for its mirror images.
     """
 
     def __init__(self, land: Tiling, edges: np.ndarray) -> None:
@@ -35,9 +36,9 @@ class LatticePairs:
             nodes if periodic else fft.next_fast_len(nodes + half, real=True)
             for nodes, half in zip(land.node_shape, halves, strict=True)
         ]
-        down, across = np.ix_(*(np.arange(half + 1) for half in halves))
-        lengths = np.hypot(down * land.pitch[0], across * land.pitch[1])
-        between_sites = land.hexagonal & ((down + across) % 2 == 1)
+        offsets = np.ix_(*(np.arange(half + 1) for half in halves))
+        lengths = reduce(np.hypot, map(np.multiply, offsets, land.pitch))
+        between_sites = land.hexagonal & (sum(offsets) % 2 == 1)
         self._classes = np.where(between_sites | (lengths == 0), -1, class_of(lengths, edges))
         self._rings = self._binning(self._classes, len(edges) - 1)
 
@@ -50,8 +51,8 @@ class LatticePairs:
         some = np.maximum(self.totals, 1)
         self.distances = self._rings @ (counts * lengths).ravel() / some
 
-        self.blocks, (height, width) = _blocks(land)
-        within = (1 - down / height).clip(0) * (1 - across * land.pitch[1] / width).clip(0)
+        self.blocks, sides = _blocks(land)
+        within = math.prod((1 - gap / side).clip(0) for gap, side in zip(offsets, sides, strict=True))
         self.crossing = 1 - self._rings @ (counts * within).ravel() / some
         self._make_shells()
 
@@ -61,7 +62,7 @@ class LatticePairs:
             2 * math.pi * fft.rfftfreq(nodes, pitch)
             for nodes, pitch in zip(self._shape, land.pitch, strict=True)
         )
-        wavenumbers = np.hypot(*np.ix_(*axes))
+        wavenumbers = reduce(np.hypot, np.ix_(*axes))
         shells = np.rint(wavenumbers / step).astype(int) - 1
         shells[wavenumbers > math.pi / land.spacing * SLACK] = -1
         binning = self._binning(shells, max(shells.max() + 1, 0))
@@ -70,34 +71,37 @@ class LatticePairs:
         self.wavenumbers = self._shells @ wavenumbers.ravel()
 
     def _binning(self, labels: np.ndarray, count: int) -> sparse.csr_array:
-        """Sums a quarter plane by label, as if its mirror images were there too."""
-        down, across = (
+        """Sums what is held by label, as if its mirror images were there too."""
+        images = (
             np.where(2 * np.arange(size) % nodes == 0, 1.0, 2.0)
             for size, nodes in zip(labels.shape, self._shape, strict=True)
         )
         places = np.flatnonzero(labels >= 0)
-        weights = np.outer(down, across).ravel()[places]
+        weights = reduce(np.multiply.outer, images).ravel()[places]
         return sparse.csr_array((weights, (labels.ravel()[places], places)), (count, labels.size))
 
     def _spectra(self, fields: np.ndarray) -> list[np.ndarray]:
         # Axis by axis, the rows that only pad an open lattice need no transform.
-        rows = (fft.rfft(self._land.on_nodes(field), self._shape[1]) for field in fields)
-        return [fft.fft(one, self._shape[0], axis=0, overwrite_x=True) for one in rows]
+        spectra = [fft.rfft(self._land.on_nodes(field), self._shape[-1]) for field in fields]
+        for axis, length in enumerate(self._shape[:-1]):
+            spectra = [fft.fft(spectrum, length, axis, overwrite_x=True) for spectrum in spectra]
+        return spectra
 
     def _folded(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The part of the cross spectrum that both mirrors leave as it is."""
+        """The part of the cross spectrum that all mirrors leave as it is."""
         # Real and imaginary parts lie side by side, and no complex product is needed.
-        first, second = (one.view(one.real.dtype) for one in (first, second))
-        rows = self._shape[0] // 2 + 1
-        power = first[:rows] * second[:rows]
-        power[0] *= 2
-        power[1:] += first[:-rows:-1] * second[:-rows:-1]
-        return (power[:, ::2] + power[:, 1::2]) * 0.5
+        power = first.view(first.real.dtype) * second.view(second.real.dtype)
+        for axis, length in enumerate(self._shape[:-1]):
+            whole, held = power.swapaxes(0, axis), length // 2 + 1
+            whole[0] *= 2
+            whole[1:held] += whole[:-held:-1]
+            power = whole[:held].swapaxes(0, axis)
+        return (power[..., ::2] + power[..., 1::2]) * 0.5 ** (power.ndim - 1)
 
     def _offsets(self, power: np.ndarray) -> np.ndarray:
-        rows, columns = self._classes.shape
-        image = fft.irfft(power, self._shape[0], axis=0)[:rows]
-        return fft.irfft(image, self._shape[1], axis=1)[:, :columns]
+        for axis, held in enumerate(self._classes.shape):
+            power = _first(fft.irfft(power, self._shape[axis], axis), held, axis)
+        return power
 
     def products(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         times, count, _ = fields.shape
@@ -114,14 +118,20 @@ class LatticePairs:
         return sums, powers
 
     def neighbours(self, fields: np.ndarray) -> Iterator[list[np.ndarray]]:
-        spectra, (rows, columns) = self._spectra(fields), self._land.node_shape
+        spectra = self._spectra(fields)
         for index in range(len(self.totals)):
             ring = (self._classes == index).astype(fields.dtype)
-            ring = fft.irfft(ring, self._shape[1], axis=1, norm="forward")
-            ring = fft.irfft(ring[:, : spectra[0].shape[1]], self._shape[0], axis=0, norm="forward")
-            halves = (fft.ifft(one * ring, axis=0, overwrite_x=True)[:rows] for one in spectra)
-            images = (fft.irfft(one, self._shape[1])[:, :columns] for one in halves)
-            yield [self._land.at_patches(image) for image in images]
+            for axis in reversed(range(ring.ndim)):
+                ring = fft.irfft(ring, self._shape[axis], axis, norm="forward")
+                ring = _first(ring, spectra[0].shape[axis], axis)
+            yield [self._at_patches(spectrum * ring) for spectrum in spectra]
+
+    def _at_patches(self, spectrum: np.ndarray) -> np.ndarray:
+        """The inverse of `_spectra`, for one field."""
+        *leading, columns = self._land.node_shape
+        for axis, nodes in enumerate(leading):
+            spectrum = _first(fft.ifft(spectrum, axis=axis, overwrite_x=True), nodes, axis)
+        return self._land.at_patches(fft.irfft(spectrum, self._shape[-1])[..., :columns])
 
     def degrees(self, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self._uniform and present.all():
@@ -133,14 +143,19 @@ class LatticePairs:
         return degrees, degrees
 
 
-def _blocks(land: Tiling) -> tuple[np.ndarray, tuple[float, float]]:
-    """Nearly square blocks: each patch's, their height in rows and their width as a length."""
-    rows, columns = land.shape
-    down = min(2 ** round(math.log2(BLOCKS * rows / columns) / 2), BLOCKS, rows)
-    down = max(1, int(down))
-    across = min(BLOCKS // down, columns)
-    labels = np.add.outer(
-        np.arange(rows) * down // rows * across, np.arange(columns) * across // columns
-    ).ravel()
-    sides = rows / down, land.extent[0] / across
-    return labels if land.sites is None else labels[land.sites], sides
+def _first(values: np.ndarray, count: int, axis: int) -> np.ndarray:
+    return values[(slice(None),) * axis + (slice(count),)]
+
+
+def _blocks(land: Tiling) -> tuple[np.ndarray, list[float]]:
+    """Blocks that are nearly square or cubic: each patch's, and their sides in nodes."""
+    labels, sides, left = np.zeros((), int), [], BLOCKS
+    for axis, length in enumerate(land.shape):
+        rest = land.shape[axis:]
+        even = length * (left / math.prod(rest)) ** (1 / len(rest))
+        parts = max(1, int(min(2 ** round(math.log2(even)), left, length)))
+        parts = parts if len(rest) > 1 else min(left, length)
+        labels = np.add.outer(labels * parts, np.arange(length) * parts // length)
+        sides.append(land.node_shape[axis] / parts)
+        left //= parts
+    return labels.ravel() if land.sites is None else labels.ravel()[land.sites], sides

@@ -22,13 +22,14 @@ def region_densities(
     run: Run,
     *,
     patches: Iterable[object] | None = None,
-    bounds: tuple[float, float, float, float] | None = None,
+    bounds: tuple[float, ...] | None = None,
 ) -> pd.DataFrame:
     """The shares of the states within a region, in the form of `run.series`.
 
     Give `patches` (their ids, or True or False for every patch) or `bounds` (least x, least y,
-    greatest x, greatest y, edges included). A region made of whole recorded boxes has every step
-    of the run; any other has the steps of the kept snapshots.
+    greatest x, greatest y, edges included). On a cubic lattice `bounds` has a z after each y. A
+    region made of whole recorded boxes has every step of the run; any other has the steps of the
+    kept snapshots.
     """
     require_run("region_densities", run)
     inside = _members(run, patches, bounds)
@@ -100,6 +101,9 @@ def _members(run: Run, patches: Iterable[object] | None, bounds: ArrayLike | Non
     if land.xy is None:
         raise MetapopError("This graph has no coordinates. Give the region as patches=.")
     corners = np.asarray(bounds)
-    if corners.shape != (4,) or corners.dtype.kind not in "iuf":
-        raise MetapopError("bounds must be four numbers: least x, least y, greatest x, greatest y.")
-    return np.asarray(((land.xy >= corners[:2]) & (land.xy <= corners[2:])).all(axis=1))
+    if corners.shape != (2 * land.dimensions,) or corners.dtype.kind not in "iuf":
+        names = [f"{end} {axis}" for end in ("least", "greatest") for axis in "xyz"[: land.dimensions]]
+        count = "four" if land.dimensions == 2 else "six"
+        raise MetapopError(f"bounds must be {count} numbers: {', '.join(names)}.")
+    least, greatest = corners.reshape(2, -1)
+    return np.asarray(((land.xy >= least) & (land.xy <= greatest)).all(axis=1))
