@@ -13,6 +13,7 @@ import pydantic
 import landscapes
 from landscapes import Landscape
 from landscapes.io.tables.decoding import decode
+from landscapes.regular import changed_options
 from metapop.events.selection import is_well_known_text
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys
@@ -181,7 +182,7 @@ def landscape_builder(table: Mapping[str, Any], folder: Path) -> Callable[..., L
     """`build_landscape` as a function whose signature holds the keys that a sweep may change."""
 
     def build(**changes: Any) -> Landscape:
-        return build_landscape({**table, **changes}, folder)
+        return build_landscape(changed_options(table, changes), folder)
 
     keys = inspect.signature(_landscape_call(table, folder)[0]).parameters
     optional = [

@@ -52,7 +52,9 @@ class LatticePairs:
         self.distances = self._rings @ (counts * lengths).ravel() / some
 
         self.blocks, sides = _blocks(land)
-        within = math.prod((1 - gap / side).clip(0) for gap, side in zip(offsets, sides, strict=True))
+        within = math.prod(
+            (1 - gap / side).clip(0) for gap, side in zip(offsets, sides, strict=True)
+        )
         self.crossing = 1 - self._rings @ (counts * within).ravel() / some
         self._make_shells()
 

@@ -102,7 +102,9 @@ def _members(run: Run, patches: Iterable[object] | None, bounds: ArrayLike | Non
         raise MetapopError("This graph has no coordinates. Give the region as patches=.")
     corners = np.asarray(bounds)
     if corners.shape != (2 * land.dimensions,) or corners.dtype.kind not in "iuf":
-        names = [f"{end} {axis}" for end in ("least", "greatest") for axis in "xyz"[: land.dimensions]]
+        names = [
+            f"{end} {axis}" for end in ("least", "greatest") for axis in "xyz"[: land.dimensions]
+        ]
         count = "four" if land.dimensions == 2 else "six"
         raise MetapopError(f"bounds must be {count} numbers: {', '.join(names)}.")
     least, greatest = corners.reshape(2, -1)

@@ -204,6 +204,7 @@ def _checked_line(event: Event, land: Landscape) -> str:
     from landscapes.barriers import require_between_patches
     from landscapes.io.maps.regions import line_on
 
+    land.require_planar("A barrier", "Destroy a wall of patches by their ids instead.")
     given, layer = _required(event, "line"), event.pop("layer", None)
     if layer is not None and (is_well_known_text(given) or not isinstance(given, str | PathLike)):
         raise MetapopError("layer chooses within a line's file. Name the file, or leave it out.")

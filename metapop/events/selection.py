@@ -19,7 +19,8 @@ LIMITS = ("count", "share", "choose", "seed")
 def checked_selection(event: Mapping[str, Any], land: Landscape) -> dict[str, Any]:
     """The event's filters and limits as plain data that needs no other file."""
     result = {key: event[key] for key in (*FILTERS, *LIMITS, "overlap") if key in event}
-    polygon = result.get("polygon")
+    if (polygon := result.get("polygon")) is not None:
+        land.require_planar("A polygon", "Choose the patches by their ids, or by a share.")
     if "layer" in result and (
         is_well_known_text(polygon) or not isinstance(polygon, str | PathLike)
     ):

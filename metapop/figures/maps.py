@@ -58,6 +58,7 @@ def draw_patches(
         artist = axes.imshow(
             image, palette, scale, origin="lower", extent=land.bounds, interpolation="nearest"
         )
+        axes.set_xlabel(land.pictured)
     else:
         outlined = land.shapes is not None and land.shapes.outlines is not None
         xy = in_rows(len(land)) if land.xy is None else land.xy
@@ -95,7 +96,7 @@ def plot_map(
 
     A resistance is shown under them and, with `max_distance`, the paths between neighbours.
     """
-    width, height = np.ptp(landscape.xy, axis=0) + 1e-9 if landscape.xy is not None else (1, 1)
+    width, height = np.ptp(landscape.xy, axis=0)[:2] + 1e-9 if landscape.xy is not None else (1, 1)
     figure = style.new_figure(8, float(np.clip(7 * height / width, 3, 8)) + 1)
     axes = figure.add_subplot()
     axes.set_title(style.literal(f"{landscape.name}: {len(landscape):,} patches"))

@@ -180,7 +180,7 @@ def patch_maps(
 
 def _height(land: Landscape, columns: int) -> float:
     """Of a row of maps with their colour bars, in inches."""
-    across, up = (1, 1) if land.xy is None else np.ptp(land.xy, axis=0) + 1e-9
+    across, up = (1, 1) if land.xy is None else np.ptp(land.xy, axis=0)[:2] + 1e-9
     return (min(10.5 / columns, 7) - 1.1) * float(np.clip(up / across, 0.6, 1.1)) + 0.5
 
 

@@ -44,11 +44,14 @@ class Likelihood:
         self.areas = self._bound.areas[observed.patch]
         self._connectivity = lru_cache(maxsize=4 * len(model.transitions))(self._summed)
 
-    def connectivity(self, spread: Spread, reach: float | None = None) -> np.ndarray:
-        """I at the start of each step, with the kernel cut at `reach` if that is given."""
+    def connectivity(self, spread: Spread, cut_as: Kernel | None = None) -> np.ndarray:
+        """I at the start of each step, with the kernel cut where `cut_as` is, if that is given."""
         kernel, *rest = reach_of(spread)
-        if reach is not None and reach != kernel.reach:
-            kernel = _CutAt(kernel, reach)
+        dimensions = self.land.dimensions
+        if cut_as is not None and cut_as.reach != kernel.reach:
+            kernel = _CutAt(
+                kernel.in_dimensions(dimensions), cut_as.in_dimensions(dimensions).reach
+            )
         return self._connectivity(spread.driver, kernel, *rest)
 
     def strength(self, model: Model, transition: Transition) -> np.ndarray:
@@ -61,10 +64,10 @@ class Likelihood:
         return (lasting * bound.yearly_factor(name, self._years))[self._rows, patch]
 
     def chance(
-        self, model: Model, transition: Transition, reach: float | None = None, factor: Any = 1.0
+        self, model: Model, transition: Transition, cut_as: Kernel | None = None, factor: Any = 1.0
     ) -> np.ndarray:
         """The probability of a transition at each step, if it gets its turn."""
-        near = self.connectivity(transition, reach) if isinstance(transition, Spread) else None
+        near = self.connectivity(transition, cut_as) if isinstance(transition, Spread) else None
         return law.chance(transition, factor * self.strength(model, transition), near)
 
     def predicted(self, model: Model, *, cut_as: Model | None = None) -> np.ndarray:
@@ -73,8 +76,8 @@ class Likelihood:
         `cut_as` keeps that model's pairs of patches in reach, so that a derivative with respect
         to a width does not see the jump when a pair crosses the cut.
         """
-        reaches = {spread.name: spread.kernel.reach for spread in cut_as.spreads} if cut_as else {}
-        chances = [self.chance(model, way, reaches.get(way.name)) for way in model.transitions]
+        kernels = {spread.name: spread.kernel for spread in cut_as.spreads} if cut_as else {}
+        chances = [self.chance(model, way, kernels.get(way.name)) for way in model.transitions]
         return law.next_shares(
             model.states, model.transitions, chances, self.observed.before, model.update
         )

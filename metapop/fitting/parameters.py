@@ -241,7 +241,7 @@ def lengths(land: Landscape) -> tuple[float, float]:
         )
     nearest = land.nearest_distances()
     nearest = nearest[np.isfinite(nearest) & (nearest > 0)]
-    extent = 0.0 if land.xy is None else float(np.hypot(*np.ptp(land.xy, axis=0)))
+    extent = 0.0 if land.xy is None else float(np.hypot.reduce(np.ptp(land.xy, axis=0)))
     spacing = float(np.median(nearest)) if len(nearest) else extent / len(land) or 1.0
     if land.xy is not None and land.period is None and isinstance(land.distances, LeastCost):
         straight = float(np.median(Centres(land.xy).nearest())) or spacing

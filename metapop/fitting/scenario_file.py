@@ -113,6 +113,7 @@ def _never_arriving(model: Model, codes: np.ndarray) -> list[str]:
 
 def _patch_table(name: str, model: Model, land: Landscape) -> tuple[dict[str, Any], bytes]:
     """The [landscape] table for a file of the patches, and that file's content."""
+    land.require_planar("A table of x and y", "Give it one area for all sites, and no covariates.")
     if land.xy is None or land.period is not None or not isinstance(land.distances, Centres):
         raise MetapopError(
             "A table of coordinates cannot hold this landscape's links. Give the options that "

@@ -52,6 +52,7 @@ class Neighbours:
 
     def weights(self, kernel: Kernel) -> tuple[np.ndarray, float]:
         """The kernel's value for each class in reach, and a patch's mean total over its pairs."""
+        kernel = kernel.in_dimensions(self._land.dimensions)
         reach = np.inf if self._land.weighted else kernel.reach * SLACK
         with self._lock:
             if reach * (1 + ROUNDING) > self._listed.radius:

@@ -50,6 +50,8 @@ def player(
     land = lands[0]
     if (drawn := np.count_nonzero(np.unique(_shown(land)) >= 0)) < len(land):
         caption += f" Only {drawn:,} of the {len(land):,} patches are drawn; all are counted."
+    if isinstance(land, Tiling) and land.pictured:
+        caption += f" The picture shows {land.pictured}."
     if not isinstance(land, Tiling):
         caption += " Larger patches have larger discs, not to scale."
         if land.xy is None:

@@ -126,7 +126,9 @@ def patch_results(run: Run, burn_in: int | None = None) -> pd.DataFrame:
 def _write_csv(results: pd.DataFrame, land: Landscape, path: Path) -> None:
     columns = dict(results.items())
     outlines = None
-    if land.xy is not None:
+    if land.dimensions == 3:
+        columns |= dict(zip("xyz", np.asarray(land.xy).T, strict=True))
+    elif land.xy is not None:
         shapes = land.source_shapes()
         outlines = shapes.outlines
         columns |= {"x": shapes.centres[:, 0], "y": shapes.centres[:, 1]}
@@ -145,6 +147,7 @@ def _patch_layer(results: pd.DataFrame, land: Landscape) -> Any:
 
     if land.xy is None:
         raise MetapopError("This landscape has no coordinates. Export it to a .csv file instead.")
+    land.require_planar("A GeoPackage", "Export it to a .csv file instead.")
     shapes = land.source_shapes()
     # A GeoPackage keeps the names fid and geom for itself.
     columns: dict[str, Any] = {"fid": 0, "geom": 0}

@@ -59,6 +59,7 @@ def batched(
     size, each = batch_size(len(land), steps), len(replicates) / len(draws) if choices else 1
     direct = (
         len(draws) > 1
+        and land.dimensions == 2
         and goes_directly(model)
         and not _plans_pay(design, max(1, each), choices or 1)
     )

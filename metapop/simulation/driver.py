@@ -123,12 +123,15 @@ class Driver:
 
 
 def _share_beyond_torus(spread: Spread, land: Landscape) -> float:
-    """The share of a kernel's weight that no nearest image gets, were the torus square."""
-    if land.period is None or land.weighted or spread.kernel.reach <= max(land.period) / 2:
+    """The share of a kernel's weight that no nearest image gets, were all sides the longest."""
+    kernel = spread.kernel.in_dimensions(land.dimensions)
+    if land.period is None or land.weighted or kernel.reach <= max(land.period) / 2:
         return 0.0
-    radii = np.geomspace(1e-4 * spread.kernel.width, spread.kernel.reach, 2000)
-    rings = spread.kernel(radii) * radii**2
-    outside = 4 / np.pi * np.arccos(np.minimum(1, max(land.period) / 2 / radii))
+    radii = np.geomspace(1e-4 * kernel.width, kernel.reach, 2000)
+    rings = kernel(radii) * radii**land.dimensions
+    # A circle leaves a square in four arcs, and a sphere leaves a cube in six caps.
+    cosines = np.minimum(1, max(land.period) / 2 / radii)
+    outside = 4 / np.pi * np.arccos(cosines) if land.dimensions == 2 else 3 * (1 - cosines)
     return float(np.average(np.minimum(1, outside), weights=rings))
 
 

@@ -26,7 +26,7 @@ class Field:
         # A lattice's blurs give a value at each of its nodes, of which not all need be patches.
         gaps = math.prod(blur.shape[0] for blur in self._blurs) > len(land)
         self._patches = land.nodes if isinstance(land, Tiling) and gaps else slice(None)
-        if len(land) <= _MOST_DENSE:
+        if len(land) <= _MOST_DENSE and not gaps:
             covariance = reduce(np.kron, [(blur @ blur.T).toarray() for blur in self._blurs])
             lower = np.linalg.cholesky(covariance + 1e-8 * np.eye(len(land)))
             self._upper = aligned((len(land), whole_vectors(len(land))), np.float32)
@@ -48,9 +48,10 @@ class Field:
 
 
 def _blurs(land: Landscape, distance: float) -> list[sparse.csr_array]:
-    periods = land.period or (None, None)
-    if isinstance(land, Tiling) and (len(land) > _MOST_DENSE or isinstance(land, Lattice)):
-        # The blur is separable, so rows and columns suffice.
+    periods = land.period or (None,) * land.dimensions
+    by_axes = len(land) > _MOST_DENSE or isinstance(land, Lattice) or land.dimensions == 3
+    if isinstance(land, Tiling) and by_axes:
+        # The blur is separable, so one for each axis suffices.
         return [
             _blur(*_nodes(np.arange(size) * pitch, distance, period))
             for size, pitch, period in zip(land.node_shape, land.pitch, periods[::-1], strict=True)

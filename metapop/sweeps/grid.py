@@ -15,7 +15,7 @@ import pandas as pd
 import landscapes
 from landscapes import Landscape, LandscapeError
 from landscapes.memory import require_memory
-from landscapes.regular import Tiling
+from landscapes.regular import Tiling, changed_options
 from metapop.model import Model
 from metapop.support.errors import MetapopError, check_keys, number, whole_number
 from metapop.tasks.running import named
@@ -129,6 +129,7 @@ def _landscape(source: Source, options: dict[str, Value], values: dict[str, Valu
         return source
     build = _builder(source)
     assert build is not None
+    options = changed_options(source.options, options) if isinstance(source, Tiling) else options
     try:
         inspect.signature(build).bind(**options)
     except TypeError as problem:

@@ -37,6 +37,7 @@ def checked_options(landscape: Landscape, options: Mapping[str, Any]) -> dict[st
             f"assess takes a landscape first, not a {type(landscape).__name__}. landscapes.read "
             "opens a map."
         )
+    landscape.require_planar("An assessment", "Use calibrate and compare_alternatives.")
     options = dict(options)
     if options["replicates"] is None:
         options["replicates"] = _REPLICATES if len(landscape) <= _LARGE else _FEWER

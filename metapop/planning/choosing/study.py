@@ -89,6 +89,7 @@ def choose_patches(
     """
     plain = model.model if isinstance(model, Fitted) else model
     require_model_and_landscape("choose_patches", plain, landscape, "budget=...")
+    landscape.require_planar("choose_patches", "Compare choices with compare_alternatives.")
     usual = int(np.clip(_FRESH / len(landscape) / whole_number("steps", steps, least=1), 1, _MOST))
     count = whole_number(
         "replicates", max(usual, _FEWEST) if replicates is None else replicates, least=2

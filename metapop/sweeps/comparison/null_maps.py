@@ -30,6 +30,7 @@ class NullMaps:
     """
 
     def __init__(self, land: Landscape, model: Model, region_area: float | None = None) -> None:
+        land.require_planar("A comparison with null maps", "Compare lattices with a sweep.")
         if land.xy is None or land.weighted:
             raise MetapopError(
                 "A comparison moves patches about, so it needs a map with coordinates and "
