@@ -11,7 +11,9 @@ from metapop.model.connectivity import Connectivity
 from metapop.support.errors import MetapopError
 
 _DENSE_PATCHES = 64
-_TOLERANCE = 1e-10
+_TOLERANCE, _MOST_RESTARTS = 1e-10, 300
+# Rounding moves an eigenvalue the more, the less its left and right unit vectors overlap.
+_LEAST_OVERLAP = 1e-3
 
 Product = Callable[[np.ndarray], np.ndarray]
 
@@ -24,25 +26,68 @@ def leading(connectivity: Connectivity, gains: np.ndarray) -> tuple[float, np.nd
     """
     # diag(scale) k diag(scale) has the same eigenvalues, and is symmetric if the links are.
     scale, symmetric = np.sqrt(gains * connectivity.sizes), connectivity.symmetric
+    links = None
     if not symmetric and not connectivity.everywhere:
         # Dispersers that never return add nothing, and would defeat the eigensolver.
-        links = sparse.csr_array(connectivity.weights * scale[:, None] * scale) > 0
-        count, labels = csgraph.connected_components(links, connection="strong")
+        links = sparse.csr_array(connectivity.weights * scale[:, None] * scale) * connectivity.local
+        count, labels = csgraph.connected_components(links > 0, connection="strong")
         if count > 1:
             return _best_part(connectivity, labels, gains)
     scaled = replace(connectivity, sizes=scale)
-    value, right = _eigenpair(
-        lambda values: scale * scaled(values, itself=False), len(scale), symmetric=symmetric
-    )
-    left = right
-    if not symmetric:
-        _, left = _eigenpair(
-            lambda values: scaled.transposed(scale * values, itself=False),
-            len(scale),
-            symmetric=False,
+    try:
+        value, right = _eigenpair(
+            lambda values: scale * scaled(values, itself=False), len(scale), symmetric=symmetric
         )
-    shares = np.abs(left * right)
+        left = right
+        if not symmetric:
+            _, left = _eigenpair(
+                lambda values: scaled.transposed(scale * values, itself=False),
+                len(scale),
+                symmetric=False,
+            )
+        shares = left * right
+    except linalg.ArpackError:
+        if links is None:
+            raise MetapopError(
+                "The leading eigenvalue of this landscape could not be found. "
+                "Analyse a part of it: land.subset(...)."
+            ) from None
+        return _bracketed(links)
+    if links is not None and shares.sum() < _LEAST_OVERLAP:
+        return _bracketed(links)
     return (value, shares / shares.sum()) if value > 0 else (0.0, np.zeros(len(scale)))
+
+
+def _bracketed(links: sparse.csr_array) -> tuple[float, np.ndarray]:
+    """`leading` where a current defeats the usual solvers. Every patch must reach every other.
+
+    The eigenvalue lies between the least and the greatest row sum, however the patches are scaled,
+    and is below s just if (s − links) y = 1 has a positive solution. That y is the next scaling.
+    """
+    ones, links = np.ones(links.shape[0]), links.tocoo()
+
+    def solved(shift: float, matrix: sparse.coo_array) -> np.ndarray:
+        # Without pivoting only like signs are added, so that tiny entries stay exact.
+        system = sparse.csc_array(sparse.diags_array(shift * ones) - matrix)
+        try:
+            return shift * linalg.splu(system, diag_pivot_thresh=0).solve(ones)
+        except RuntimeError:  # the shift is an eigenvalue
+            return -ones
+
+    low, high, stride = 0.0, links.sum(axis=1).max(), 0.5
+    while high - low > _TOLERANCE * high:
+        shift = high - stride * (high - low)
+        scaling = solved(shift, links)
+        if not np.isfinite(scaling).all():
+            stride /= 2
+        elif scaling.min() <= 0:
+            low, stride = shift, 0.5
+        else:
+            links.data *= scaling[links.col] / scaling[links.row]
+            high = min(shift, links.sum(axis=1).max())
+    # The right eigenvector is now even, so the left one holds the shares.
+    shares = solved(high * (1 + _TOLERANCE), links.T)
+    return float(high), shares / shares.sum()
 
 
 def _best_part(
@@ -76,12 +121,7 @@ def _eigenpair(product: Product, size: int, *, symmetric: bool) -> tuple[float, 
     else:
         solve, which = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
         operator = linalg.LinearOperator((size, size), lambda v: scaled(v.ravel()), dtype=float)
-        try:
-            values, vectors = solve(operator, k=1, which=which, v0=ones, tol=_TOLERANCE)
-        except linalg.ArpackError:
-            raise MetapopError(
-                "The leading eigenvalue of this landscape could not be found. "
-                "Analyse a part of it: land.subset(...)."
-            ) from None
+        restarts = None if symmetric else _MOST_RESTARTS
+        values, vectors = solve(operator, 1, which=which, v0=ones, tol=_TOLERANCE, maxiter=restarts)
     best = np.argmax(values.real)
     return float(values[best].real * largest), np.abs(vectors[:, best])

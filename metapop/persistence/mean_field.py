@@ -12,7 +12,7 @@ from metapop.model.connectivity import Connectivity, reach_of
 from metapop.support.errors import MetapopError, warn
 
 _NEWTON_STEPS, _MOST_STEPS, _KRYLOV_VECTORS = 80, 2000, 60
-_SETTLED, _NOTHING = 1e-10, 1e-8
+_SETTLED, _NOTHING, _WASHED = 1e-10, 1e-8, 1e-4
 # A patch that nothing ever changes holds the first species: it gets it at this negligible rate.
 _TRICKLE = 1e-30
 # A chance plus i × this × its slope carries the derivative through any further arithmetic, with
@@ -117,7 +117,9 @@ class MeanField:
 
     def resting(self, near: np.ndarray) -> np.ndarray:
         """Each patch's long-run occupancies under a constant connectivity: C / (C + E), for one."""
-        return self._resting(self.chances(near))
+        held = self._resting(self.chances(near))
+        # Along one-way links the trickle would grow from patch to patch, until it filled them.
+        return np.where(held < _TRICKLE / _NOTHING, 0, held)
 
     def slopes(self, near: np.ndarray) -> np.ndarray:
         """The derivatives of `resting`, as (channels, species, patches)."""
@@ -143,13 +145,17 @@ class MeanField:
         return has_allee_effect(self.transitions)
 
     def _settle(self, held: np.ndarray, remaining: np.ndarray) -> np.ndarray:
-        for step in range(_MOST_STEPS):
+        # A current must first wash out what it can, or Newton's method takes that for settled.
+        washing, tries = not all(channel.symmetric for _, channel in self.channels), 0
+        for _ in range(_MOST_STEPS):
             near = self.connectivity(remaining * held)
             gap = self.resting(near) - held
             if np.abs(gap).max() < _SETTLED:
                 break
+            washing = washing and np.abs(gap).max() > _WASHED
             # Newton's method could leap over the upper of two stable states.
-            if step < _NEWTON_STEPS and not self._bistable:
+            if tries < _NEWTON_STEPS and not (self._bistable or washing):
+                tries += 1
                 held = self._newton(held, remaining, near, gap)
             else:
                 held = held + gap / len(self.species)
@@ -209,7 +215,7 @@ class Equilibrium:
             return np.zeros(len(self.field))
         slopes = remaining * part.slopes(part.connectivity(remaining * self._held))
         gone = self._held.sum(axis=1) == 0  # such a species stays so, and acts on no other
-        slopes[:, gone] = slopes[gone[[driver for driver, _ in part.channels]]] = 0
+        slopes[:, self._held == 0] = slopes[gone[[driver for driver, _ in part.channels]]] = 0
         counted = np.zeros(self._held.shape)
         counted[row(species)] = 1
         worth, solved = _solve(
