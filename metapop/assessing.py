@@ -55,7 +55,8 @@ def assess(
 
     Args:
         surveys: a file or a table, as for `infer`. One year's survey stands for `occupancy`.
-        dispersal: the mean distance moved, in metres, which is twice the kernel's width.
+        dispersal: the mean distance moved, in metres, which is twice the kernel's width. A map
+            of weights takes none.
         occupancy: the share of the patches that is occupied, or a column that says which are.
         loss: the share of the populations that is lost in a year.
         variation: how much years differ: the deviation of the logarithm of the colonisation rate.

@@ -3,6 +3,7 @@
 from landscapes.errors import warn
 
 NUMBERED = "The ids are the numbers of the"
+WEIGHTS = "Weights are the"
 MERGED = "Rows with one id and one place are one patch"
 
 

@@ -46,7 +46,7 @@ def impossible_steps(model: Model, likelihood: Likelihood) -> pd.DataFrame:
     )
 
 
-def explanation(model: Model, impossible: pd.DataFrame, steps: int) -> str:
+def explanation(model: Model, impossible: pd.DataFrame, steps: int, weighted: bool) -> str:
     """The count, the cause and the cure of each kind of impossible step."""
     lines = [
         f"The model cannot make {len(impossible):,} of the {counted(steps, 'observed step')}. "
@@ -58,7 +58,7 @@ def explanation(model: Model, impossible: pd.DataFrame, steps: int) -> str:
         first = rows.iloc[0]
         lines.append(
             f"  {before} to {after}, {counted(len(rows), 'time')} (first the patch "
-            f"{first['patch']} in {first['year']}): {_cure(model, before, after, reason)}"
+            f"{first['patch']} in {first['year']}): {_cure(model, before, after, reason, weighted)}"
         )
     return "\n".join(lines)
 
@@ -77,7 +77,7 @@ def cure_for(model: Model, before: str, after: str) -> str:
     )
 
 
-def _cure(model: Model, before: str, after: str, reason: str) -> str:
+def _cure(model: Model, before: str, after: str, reason: str, weighted: bool = False) -> str:
     if reason == "no_source":
         return (
             "no patch was a source the year before. If the sources went unseen, try "
@@ -88,6 +88,8 @@ def _cure(model: Model, before: str, after: str, reason: str) -> str:
         far = "long_range above 0, "
         if model.kind == "host_parasitoid" and after != "host":
             far = "long_range on this Spread in a Model of your own, "
+        if weighted:
+            return f"no link led there from a source. Allow it with {far}or add the link."
         return f"no source was within the kernel's reach. Allow it with {far}or a smaller tail."
     if reason == "too_rare":
         return "the model has this change, but gives it next to no chance there. Raise its rate."

@@ -17,6 +17,7 @@ from metapop.fitting.scenario_file import Start, refuse_to_replace, scenario_fil
 from metapop.fitting.scoring import Score, warn_of
 from metapop.model import BoundModel, law
 from metapop.model.conditions import Conditions, yearly_covariates
+from metapop.model.connectivity import acting
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked, whole_number
 from metapop.support.files import replacing, users_path
@@ -246,8 +247,8 @@ def describe(fitted: Fit, words: Iterable[str]) -> str:
     if len(fitted.parameters):
         table = fitted.parameters.rename_axis(None)
         lines += [table.to_string(float_format="{:.4g}".format, na_rep="-"), ""]
-    if fitted.fixed:
-        held = ", ".join(f"{name}={value:g}" for name, value in fitted.fixed.items())
+    if fixed := acting(fitted.fixed, fitted.model, fitted.landscape):
+        held = ", ".join(f"{name}={value:g}" for name, value in fixed.items())
         lines += textwrap.wrap(f"Held fixed: {held}", 100)
     lines.append(f"Log-likelihood {fitted.log_likelihood:,.2f}, AIC {fitted.aic:,.2f}")
     lines.append(loss_line(score))

@@ -19,6 +19,7 @@ from landscapes.regular import Tiling
 from metapop.config.scenario_file import PATHS, build_landscape
 from metapop.model import Model
 from metapop.model.conditions import Conditions
+from metapop.model.connectivity import acting
 from metapop.support.errors import MetapopError, listing, warn, whole_number
 from metapop.support.files import IN_THE_WAY
 
@@ -66,7 +67,8 @@ def scenario_files(
         fitted["conditions"], files[beside] = beside.name, _conditions_table(past, land)
     elif past is not None:  # a trend needs only the years
         fitted["conditions"] = {"year": past.years.tolist()}
-    tables = tomli_w.dumps({"fitted": fitted, "landscape": table, "model": model.to_dict()})
+    stated = acting(model.to_dict(), model, land)
+    tables = tomli_w.dumps({"fitted": fitted, "landscape": table, "model": stated})
     files[path] = f"{tomli_w.dumps(run)}\n{tables}\n{_initial(start)}".encode()
     return files
 

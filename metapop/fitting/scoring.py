@@ -37,7 +37,9 @@ class Score:
         else:
             each = losses(_averaged(model, likelihood, futures.first(_DRAWS)))
         if len(impossible):
-            notes["impossible"] = explanation(model, impossible, len(each))
+            notes["impossible"] = explanation(
+                model, impossible, len(each), likelihood.land.weighted
+            )
         return cls(model, likelihood, float(each.mean()), impossible, notes)
 
 

@@ -15,6 +15,7 @@ from metapop.inference import findings, storage
 from metapop.inference.effects import correlation_name, patch_logarithms
 from metapop.inference.tables import Tables
 from metapop.model import BoundModel
+from metapop.model.connectivity import acting
 from metapop.model.covariates import checked_covariates
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked
@@ -103,7 +104,8 @@ class Posterior(Tables, Effects, Result):
         table = self.estimates.drop(columns="prior").rename_axis(None)
         formats: Any = {"r_hat": "{:.3f}".format, "effective_draws": "{:.0f}".format}
         text = table.to_string(float_format="{:.4g}".format, formatters=formats)
-        held = ", ".join(f"{name}={value:g}" for name, value in self.fixed.items())
+        fixed = acting(self.fixed, self.model, self.landscape)
+        held = ", ".join(f"{name}={value:g}" for name, value in fixed.items())
         lines = textwrap.wrap(f"Held fixed: {held}", 100) if held else []
         return "\n".join([*warning, heading(self), "", text, "", *lines, *sentences])
 

@@ -1,6 +1,6 @@
 """Connectivity: how much the sources on a landscape press on each patch."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -12,7 +12,8 @@ from landscapes import Landscape
 from landscapes.distances import Links
 from landscapes.kernels import Kernel
 from landscapes.regular import Tiling
-from metapop.model.definition import Spread
+from metapop.model.definition import Model, Spread
+from metapop.model.parameters import OF_KERNEL
 
 # The product of the kernel's weights with values of shape (patches,) or (patches, cases).
 Product = Callable[[np.ndarray], np.ndarray]
@@ -114,6 +115,12 @@ class Connectivity:
 def reach_of(spread: Spread) -> tuple[Kernel, float, float]:
     """What a spread's `Connectivity` depends on. Spreads that agree in it share one."""
     return spread.kernel, spread.area_exponent, spread.long_range
+
+
+def acting(values: Mapping[str, Any], model: Model, land: Landscape) -> dict[str, Any]:
+    """These of a model's settings, less those of its kernels if the map's weights replace them."""
+    idle = ["kernel", "tail", *(name for name, row in model.table.items() if row.role in OF_KERNEL)]
+    return {name: value for name, value in values.items() if not (land.weighted and name in idle)}
 
 
 def _restricted(product: Product, members: np.ndarray, size: int, values: np.ndarray) -> np.ndarray:

@@ -45,6 +45,8 @@ def _unaided(model: Model, invasion: Invasion, threshold: float) -> str:
     if not invasion.room.any() and spread.source != model.states[0]:
         host = subject(spread.source)
         return f"No {model.strength_of(spread)} lets {who} persist, since {host} cannot."
+    if threshold == np.inf and (sentence := without_loop(invasion)):
+        return sentence
     if threshold == np.inf:
         return f"No rate lets {who} persist: it has no patches in reach of one another."
     # Rounding must not carry the threshold to the other side of the rate.
@@ -55,6 +57,17 @@ def _unaided(model: Model, invasion: Invasion, threshold: float) -> str:
     return (
         f"At {rate} {who} is above its threshold of {needed}, so it can invade at least the "
         "best part of the landscape."
+    )
+
+
+def without_loop(invasion: Invasion) -> str | None:
+    """A sentence if patches that are open to a species are linked, and yet have no capacity."""
+    links, is_open = invasion.connectivity, (invasion.room > 0).astype(float)
+    if links.symmetric or not is_open @ links(is_open) or invasion.capacity()[0]:
+        return None
+    return (
+        f"No rate lets {subject(invasion.spread.target)} persist: the links form no loop, so the "
+        "capacity is 0. Nothing recolonises the patches upstream, and those below are lost in turn."
     )
 
 

@@ -13,10 +13,10 @@ from landscapes.io.notes import percent, rounded
 from landscapes.kernels import Kernel
 from landscapes.sampled_sums import sampled_sums
 from metapop.model import RESPONSES, BoundModel, Decay, Model, Spread, law
-from metapop.model.connectivity import Connectivity
+from metapop.model.connectivity import Connectivity, acting
 from metapop.model.draws import changed_model
 from metapop.persistence import trials
-from metapop.persistence.findings import doubt, named_rate
+from metapop.persistence.findings import doubt, named_rate, without_loop
 from metapop.persistence.invasion import Invasion, arrivals, decays
 from metapop.persistence.mean_field import Equilibrium, MeanField, has_allee_effect
 from metapop.support.errors import MetapopError, warn
@@ -43,6 +43,8 @@ def study_problems(bound: BoundModel, alternatives: Mapping[str, Any]) -> list[s
     shared, added = _problems(bound), []
     for name, changes in alternatives.items():
         if changes.get("model") and isinstance(changes["model"], Mapping):
+            if idle := changes["model"].keys() - acting(changes["model"], bound.model, bound.land):
+                added.append(f"Alternative {name!r}: {min(idle)} does not act on a map of weights.")
             with suppress(MetapopError, LandscapeError):  # the study explains what it refuses
                 own = _problems(bound.under(changed_model(bound.model, changes["model"])))
                 added += [f"Alternative {name!r}: {one}" for one in own if one not in shared]
@@ -77,6 +79,8 @@ def _spread_problem(
     full = _full_connectivity(bound, spread, sample)
     if np.mean(full == 0) >= _NEARLY_ALL and not (land.weighted and full.any()):
         return _out_of_reach(spread, land, np.mean(full == 0))
+    if problem := loop_problem(bound, spread.target):
+        return problem
     full, staying = full * bound.patch_factor(spread)[sample], np.ones(len(sample))
     for decay in decays(model, spread.target):
         staying *= 1 - law.chance(decay, bound.strength(decay)[sample])
@@ -121,6 +125,18 @@ def _spread_problem(
         f"{named} is {'far ' * bool(far)}below what {who} needs to persist on the map as given, so "
         f"at that rate expect it to die out. {cure}"
     ).strip()
+
+
+def loop_problem(bound: BoundModel, species: str) -> str | None:
+    """A sentence if the species is bound to be washed out of a map of one-way links."""
+    if (
+        not bound.land.weighted
+        or bound.model.imports(species)
+        or not arrivals(bound.model, species)
+    ):
+        return None
+    invasion = Invasion.of(bound, species)
+    return None if invasion.lasting else without_loop(invasion)
 
 
 def _out_of_reach(spread: Spread, land: Landscape, share: float) -> str:

@@ -75,7 +75,7 @@ def _answer(study: Alternatives) -> Picture:
 
 
 def _changes(study: Alternatives) -> list[Block]:
-    blocks: list[Block] = [model_in_words(study.model)]
+    blocks: list[Block] = [model_in_words(study.model, study.landscape)]
     if (futures := study.design.futures) is not None and futures.year is None:
         doubt = "Each replicate draws its own rate around that, as one survey leaves it in doubt."
         blocks += [doubt] * bool(futures.parameters)

@@ -127,4 +127,4 @@ def _model(result: Assessment) -> list[Block]:
     ]
     caption = "What was set from the data or the guesses, with 95% intervals where there are any."
     table = Table(caption, ["parameter", "estimate", "low", "high"], rows)
-    return [*blocks, table, model_in_words(basis.model)]
+    return [*blocks, table, model_in_words(basis.model, result.landscape)]

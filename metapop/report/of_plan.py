@@ -95,7 +95,7 @@ def _method(plan: Plan) -> list[Block]:
         f"The aim was {aim.format(subject(problem.species))}. The plan is the best that a search "
         "found, and a better one may exist. Its value comes from replicates that took no part in "
         "choosing it.",
-        model_in_words(problem.model),
+        model_in_words(problem.model, problem.land),
     ]
     if design.futures is not None and design.first_year is not None:
         blocks.append(

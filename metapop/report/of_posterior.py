@@ -110,7 +110,7 @@ def estimate_blocks(posterior: Posterior) -> list[Block]:
     priors = [[row["parameter"], row["prior"]] for row in table]
     return [
         Table("Medians, with 95% intervals.", header, rows),
-        f"At the medians: {model_in_words(posterior.model)}",
+        f"At the medians: {model_in_words(posterior.model, posterior.landscape)}",
         Table("The priors.", ["parameter", "prior"], priors, 2),
     ]
 

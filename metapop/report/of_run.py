@@ -58,7 +58,7 @@ def run_page(run: Run, title: str | None, source: str | None) -> Page:
             Points("", [*run.findings, *rhythm, *pattern]),
             "This is one run. Another seed gives other details, and may give another fate.",
         ],
-        "What was simulated": [model_in_words(model), *[Points("", changes)] * bool(changes)],
+        "What was simulated": [model_in_words(model, land), *[Points("", changes)] * bool(changes)],
         "Map": [run_player(run)],
         "Over time": [_means(run), *dynamics],
         "Patterns": patterns,

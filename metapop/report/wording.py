@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from landscapes import Landscape
 from landscapes.io.notes import counted, percent
 from metapop.events.checks import is_local, parameter_changes
 from metapop.events.selection import as_list
 from metapop.model import Model
+from metapop.model.connectivity import acting
 from metapop.model.states import names_patches
 from metapop.support.errors import listing
 from metapop.support.wording import figure, subject
@@ -24,15 +26,16 @@ _OPTIONS = {
 }
 
 
-def model_in_words(model: Model) -> str:
+def model_in_words(model: Model, land: Landscape) -> str:
     cycle = _MODELS.get(model.kind, f"Each patch is {' or '.join(model.states)}.")
     usual = Model.from_dict({"kind": model.kind}).to_dict() if model.kind in _MODELS else {}
-    numbers = model.parameters
+    numbers = acting(model.parameters, model, land)
     values = [
         f"{key} {one:,.6g}" for key, one in numbers.items() if one or not usual or usual.get(key)
     ]
     if usual:
-        choices = {key: one for key, one in model.to_dict().items() if key not in numbers}
+        stated = acting(model.to_dict(), model, land)
+        choices = {key: one for key, one in stated.items() if key not in numbers}
         choices.pop("covariates", None)  # their coefficients are among the numbers
         values += [f"{key} {one}" for key, one in choices.items() if one != usual.get(key)]
     extras = "".join(f" {text}" for key, text in _OPTIONS.items() if usual and numbers.get(key))

@@ -53,9 +53,9 @@ def command(
 ) -> None:
     """Forecast a species on a map, and rank the patches.
 
-    Give --surveys, or --dispersal, --occupancy and --loss. A report, a GeoPackage and a scenario
-    to edit go to the folder MAP-assessment, unless --out names another. If an inference is
-    interrupted, the same command goes on.
+    Give --surveys, or --dispersal (or --weight-file), --occupancy and --loss. A report, a
+    GeoPackage and a scenario to edit go to the folder MAP-assessment, unless --out names another.
+    If an inference is interrupted, the same command goes on.
     """
     import textwrap
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
+from landscapes.io.notes import WEIGHTS
 from metapop.fitting.estimation import fit
 from metapop.inference.analysis import infer
 from metapop.inference.problem import FEWEST_FOR_EFFECTS
@@ -108,6 +109,12 @@ def prepared(
 ) -> tuple[Landscape, Knowledge, str]:
     """Choose the method. A survey that is to be calibrated becomes a column of the map."""
     check_keys("method", [method] if method else [], METHODS)
+    if known.dispersal is not None and land.weighted:
+        problem = "This map's weights say where colonists go, so dispersal=... has no effect."
+        if any(note.startswith(WEIGHTS) for note in land.notes):
+            raise MetapopError(f"{problem} Leave it out.")
+        warn(problem)  # release 0.2.0 asked for it on a networkx graph, and such calls must work
+        known = replace(known, dispersal=None)
     if known.dispersal is not None:
         number("dispersal", known.dispersal, positive=True)
     if known.loss is not None:
@@ -147,7 +154,8 @@ def prepared(
         )
     if known.variation is None:
         known = replace(known, variation=VARIATION)
-    needed = [name for name in _MEANINGS if name != "occupancy" or not years]
+    settled = {"occupancy": years, "dispersal": land.weighted}
+    needed = [name for name in _MEANINGS if not settled.get(name)]
     if lacking := [name for name in needed if getattr(known, name) is None]:
         what = "; ".join(f"{name}=..., {_MEANINGS[name]}" for name in lacking)
         raise MetapopError(f"Without surveys=... of two years or more, give {what}.")
@@ -295,9 +303,11 @@ def _calibrated(
     progress: Progress,
     rough: bool,
 ) -> Basis:
-    assert known.dispersal is not None and known.occupancy is not None
-    # In the plane, an exponential kernel's mean distance is twice its width.
-    form = incidence_function(width=known.dispersal / 2, outside=known.outside or 0)
+    assert known.occupancy is not None
+    form = incidence_function(outside=known.outside or 0)
+    if known.dispersal is not None:
+        # In the plane, an exponential kernel's mean distance is twice its width.
+        form = form.replace(width=known.dispersal / 2)
     noise = _noise(form, known.variation)
     how: dict[str, Any] = {"rough": rough, "workers": workers, "noise": noise, "forecast": True}
     with reporter(progress, "rounds") as show:

@@ -167,13 +167,21 @@ def ranking(case: Case, edges: Case | None = None) -> list[str]:
 def assumptions(basis: Basis, known: Knowledge, case: Case) -> str:
     """What the data did not show, and the forecast takes for granted."""
     inferred = basis.result.options if basis.method == "infer" else {}
+    land = case.study.landscape
     detection = basis.method == "infer" and not inferred["detection"]
     taken = {
         "the map is closed (if colonists come from beyond it, give --outside)": not known.outside,
         "no population was missed": not detection,
-        "patches differ only in area and place": not inferred.get("patch_effects"),
+        "patches differ only in area and "
+        + ("links" if land.weighted else "place"): not inferred.get("patch_effects"),
         "all years are alike": not (basis.noise or inferred.get("year_effects")),
-        "long jumps are rare, as in an exponential kernel": not case.study.landscape.weighted,
+        "long jumps are rare, as in an exponential kernel": not land.weighted,
+        "colonists follow the map's weights every year, more of them from larger patches": (
+            land.weighted and np.ptp(land.areas) > 0
+        ),
+        "a patch's own young do not help it to last (self-links do not act)": (
+            land.weighted and "retention" in land.attributes
+        ),
         "no lasting change "
         + ("is under way or " * (basis.decline is None))
         + "lies ahead"

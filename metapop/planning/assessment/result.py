@@ -9,6 +9,7 @@ import pandas as pd
 
 from landscapes import Landscape
 from landscapes.landscape import beside
+from metapop.model.connectivity import acting
 from metapop.planning.assessment import findings
 from metapop.planning.assessment.basis import Basis, Knowledge
 from metapop.planning.assessment.cases import Case
@@ -105,7 +106,8 @@ class Assessment(Result):
         if self.basis.decline is not None:
             numbers["decline_probability"] = self.basis.decline
         options = {key: study.options[key] for key in ("steps", "replicates", "seed")}
-        return {"method": self.basis.method, **options, **model.parameters, **numbers} | {
+        options |= acting(model.parameters, model, self.landscape)
+        return {"method": self.basis.method, **options, **numbers} | {
             "top_ids": self.landscape.ids[self.main.top].tolist(),
             "guesses": self.known.guesses,
             "sensitivity": self.sensitivity.to_dict("records"),

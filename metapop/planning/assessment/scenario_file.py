@@ -12,6 +12,7 @@ from landscapes import Landscape
 from metapop.config.scenario_file import PATHS
 from metapop.fitting.scenario_file import seen_from
 from metapop.inference.storage import NAME as POSTERIOR
+from metapop.model.connectivity import acting
 from metapop.planning.assessment.result import Assessment
 
 _MEANINGS = {
@@ -95,7 +96,7 @@ def _lines(result: Assessment, folder: Path, landscape: Mapping[str, Any]) -> It
         if result.known.guesses:
             yield "# The rates rest on the guesses. To change one, run metapop assess again."
         yield "[model]"
-        stated = model.to_dict()
+        stated = acting(model.to_dict(), model, land)
         covariates = stated.pop("covariates", None) or []
         yield from (_line(key, value, _MEANINGS.get(key, "")) for key, value in stated.items())
         for covariate in covariates:

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from landscapes import Landscape
-from metapop.model import Model, require_model_and_landscape
+from metapop.model import BoundModel, Model, require_model_and_landscape
+from metapop.persistence.rate_checks import loop_problem
 from metapop.planning.calibration import findings
 from metapop.planning.calibration.balance import Balance
 from metapop.planning.calibration.long_run import LongRun, Trials
 from metapop.planning.calibration.near_future import NearFuture
 from metapop.planning.calibration.result import QUIET, Calibration
-from metapop.planning.calibration.search import search
+from metapop.planning.calibration.search import easier, search
 from metapop.planning.calibration.survey import Survey, exponent_name, with_exponent
 from metapop.planning.calibration.targets import (
     BySpecies,
@@ -76,8 +77,8 @@ def calibrate(
         )
     if "dies_soon" in calibration.notes and not isinstance(occupancy, str):
         raise MetapopError(
-            f"{calibration.notes['dies_soon']} Give a higher occupancy, a lower loss or a wider "
-            "dispersal, or settle for a shorter run with steps=...."
+            f"{calibration.notes['dies_soon']} Give a higher occupancy, {easier(landscape)}, or "
+            "settle for a shorter run with steps=...."
         )
     for word, sentence in calibration.notes.items():
         if word not in QUIET:
@@ -117,7 +118,9 @@ def calibrated(
     cores = checked_workers(workers, None)
     model, losses = checked_losses(model, loss)
     survey = Survey(model, land, occupancy) if isinstance(occupancy, str) else None
-    exponents = {}
+    exponents, washed_out = {}, loop_problem(BoundModel(model, land), model.species[0])
+    if washed_out and survey is None and steps is None:
+        raise MetapopError(f"{washed_out} If colonists come from beyond the map, give outside=....")
     if survey is None:
         targets = Targets(checked_shares(model, land, occupancy), losses)  # type: ignore[arg-type]
     else:
@@ -152,6 +155,7 @@ def calibrated(
         about = findings.about_survey(model, survey, estimates, found, loss_given=loss is not None)
         notes = about | survey.notes | notes
         state = np.where(survey.known, survey.codes, state if len(state) else 0)
+    notes |= {"no_loop": washed_out} if washed_out else {}
     died = float(np.mean(found.lifetimes < np.inf))
     return model, Calibration(estimates, targets, targets.at(found.vector), died, state, notes)
 

@@ -44,7 +44,7 @@ def about_runs(model: Model, trials: Trials, found: LongRun) -> dict[str, str]:
         if spread.rate * BoundModel(model, trials.land).full_pressure(spread) > _FLOODED:
             notes["flooded"] = (
                 f"That occupancy needs so high a rate that {subject(species)} takes every patch "
-                "nearby at once, and others far beyond its usual dispersal. It probably moves "
+                "nearby at once, and others that it should hardly reach. It probably moves "
                 "farther, or is lost less often, than was given."
             )
     return notes
@@ -70,7 +70,7 @@ def about_survey(
         f"method{numbers and ', with 95% intervals: '}{numbers}. This assumes a steady state, and "
         "that no population was missed. One survey cannot determine how fast populations come and "
         f"go, which is from {speed}, nor whether the species is declining or spreading. Nor is "
-        "the dispersal distance estimated, and the intervals take it and the loss as exact."
+        "its dispersal estimated, and the intervals take that and the loss as exact."
     }
     for name, row in estimates[estimates.index.str.endswith("exponent")].iterrows():
         if row.high >= EXPONENTS[1]:

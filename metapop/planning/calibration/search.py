@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from landscapes import Landscape
 from landscapes.io.notes import percent
 from metapop.planning.calibration.balance import Balance
 from metapop.planning.calibration.long_run import LongRun, Trials
@@ -72,21 +73,29 @@ def _learnt(
     return slopes + np.outer(move - expected, move @ slopes) / (move @ expected)
 
 
+def easier(land: Landscape) -> str:
+    """The end of a list of what would let a map hold a species."""
+    return (
+        f"a lower loss or {'colonists from outside=...' if land.weighted else 'a wider dispersal'}"
+    )
+
+
 def _out_of_reach(
     dials: Dials, trials: Trials, nearest: Targets, found: LongRun | None = None
 ) -> MetapopError:
     targets, land = trials.targets, trials.land
-    reach = max(spread.kernel.reach for spread in dials.model.spreads)
-    alone = float(np.mean(np.bincount(labels := land.components(reach))[labels] == 1))
+    widest = max((spread.kernel for spread in dials.model.spreads), key=lambda kernel: kernel.reach)
+    alone = float(np.mean(land.kernel_sum(widest, np.ones(len(land))) == 0))
     if found is not None and (dying := float(np.mean(found.lifetimes < np.inf))) > 0.5:
         cause = (
             f"A species died out in {percent(dying, 3)} of the last runs. Give a higher occupancy, "
-            "a lower loss or a wider dispersal."
+            f"{easier(land)}."
         )
     elif sum(nearest.shares.values()) < sum(targets.shares.values()):
         cause = "A patch that loses its population stays empty for a year"
-        cause += f", and {percent(alone, 3)} of the patches have no other in reach" * (alone > 0)
-        cause += ". Give a lower occupancy, a lower loss or a wider dispersal."
+        cut_off = "no link that leads to them" if land.weighted else "no other in reach"
+        cause += f", and {percent(alone, 3)} of the patches have {cut_off}" * (alone > 0)
+        cause += f". Give a lower occupancy, {easier(land)}."
     elif dials.model.parameters.get("outside"):
         cause = "Colonists from outside alone give more. Lower outside=..., or raise the loss."
     else:
