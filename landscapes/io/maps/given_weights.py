@@ -36,6 +36,7 @@ def read_weights(
 ) -> tuple[Links, np.ndarray, np.ndarray]:
     """The links, and each patch's id and self-link. Without `records` the file has the patches."""
     file, sources = PairFile(options.weight_file or "", "weight", options, notes), options.sources
+    _drop_empty_columns(file)
     _drop_row_numbers(file, records)
     named = _keep_named_columns(file, sources)
     listed, top = named or _is_list(file, records), file.cells.rows[0]
@@ -99,6 +100,14 @@ def _doubt_direction(file: PairFile, links: sparse.csr_array, named: bool, matri
         )
     elif one_way:
         file.notes.warn(one_way.strip())
+
+
+def _drop_empty_columns(file: PairFile) -> None:
+    """Only under a header, since in a bare matrix such a column can be a patch's."""
+    rows = file.cells.rows
+    for place in reversed(range(len(rows[0]) if is_word(rows[0][-1]) else 0)):
+        if not any("".join(row[place : place + 1]) for row in rows):
+            rows[:] = [row[:place] + row[place + 1 :] for row in rows]
 
 
 def _drop_row_numbers(file: PairFile, records: Records | None) -> None:
@@ -200,7 +209,9 @@ def _matrix(file: PairFile, records: Records | None) -> tuple[Pairs, Records]:
     cells, headed = file.cells, _has_header(file, records)
     (corner, *top), *body = cells.rows
     firsts = [row[0] for row in body]
-    crossed = headed and records and not records.has([corner]) and records.has(top + firsts)
+    crossed = (
+        headed and body and records and not records.has([corner]) and records.has(top + firsts)
+    )
     if crossed and records and max(map(len, body)) <= len(top) + 1 and len(top) != len(body):
         # A cross table leaves out the patches that send nothing, or that receive nothing.
         cells.rows = [[row[0], *cell] for row in body for cell in zip(top, row[1:], strict=False)]

@@ -10,7 +10,7 @@ from landscapes.errors import LandscapeError, listing
 from landscapes.io.maps.options import Options
 from landscapes.io.maps.records import Records
 from landscapes.io.notes import Notes, counted, percent
-from landscapes.io.tables.cells import read_cells
+from landscapes.io.tables.cells import read_cells, usual_width
 from landscapes.io.tables.numbers import MISSING, is_number
 from landscapes.io.tables.table import TEXT, Table
 from landscapes.io.units import key
@@ -51,7 +51,8 @@ class PairFile:
         )
         if cells.rows[0][0].startswith("%%MatrixMarket"):  # its size would pass for a link
             raise LandscapeError(f"{self.name} is in Matrix Market's format. Save it as CSV.")
-        while len(cells.rows) > 2 and _is_title(*cells.rows[:2]):
+        width = usual_width(cells.rows[:100])
+        while len(cells.rows) > 2 and len(cells.rows[0]) != width and _is_title(*cells.rows[:2]):
             del cells.rows[0], cells.lines[0], cells.untrimmed_widths[0]
 
     def keep_columns(self, places: list[int]) -> None:
@@ -65,7 +66,7 @@ class PairFile:
 
     def as_list(self, records: Records, *, headed: bool) -> Pairs:
         rows, lines = self.cells.rows[headed:], np.array(self.cells.lines[headed:])
-        if short := [line for row, line in zip(rows, lines, strict=True) if len(row) < 2]:
+        if short := [line for row, line in zip(rows, lines, strict=True) if "" in [*row, ""][:2]]:
             raise LandscapeError(
                 f"Row {listing(short)} of {self.name} needs two ids and a {self.noun}."
             )
