@@ -39,4 +39,4 @@ model = metapop.host_parasitoid(
 run = metapop.simulate(model, land, steps=600, keep_last=500, seed=1)
 path = metapop.export(run, "results.gpkg")
 
-print(geopandas.read_file(path).drop(columns="geometry").head())
+print(geopandas.read_file(path, layer="patches").drop(columns="geometry").head())

@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.regular import Tiling
+from landscapes.shapes import moved
 from metapop.figures import style
+from metapop.figures.bearings import add_coordinates, add_north_arrow
 from metapop.figures.checks import draws
 from metapop.figures.ground import add_cost_bar, draw_lines, draw_resistance
 from metapop.support.errors import MetapopError
@@ -74,6 +76,9 @@ def draw_patches(
         style.scale_bar(axes, land)
     else:
         axes.set_xlabel("no coordinates: patches in the graph's order")
+    if land.in_metres and land.xy is not None:
+        add_coordinates(axes, land)
+        add_north_arrow(axes, land)
     return artist
 
 
@@ -110,8 +115,9 @@ def plot_map(
     if (ground := draw_resistance(axes, landscape)) is not None:
         add_cost_bar(figure, axes, ground)
         if max_distance is not None:
-            paths = landscape.least_cost_paths(max_distance).geometry
-            draw_lines(axes, landscape, paths, linewidths=0.7, zorder=0.5)
+            paths, source = landscape.least_cost_paths(max_distance), landscape.source_shapes()
+            lines = moved(paths.geometry.to_numpy(), source.crs, landscape.crs, source.scale)
+            draw_lines(axes, lines, linewidths=0.7, zorder=0.5)
     return figure
 
 

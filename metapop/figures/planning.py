@@ -12,20 +12,27 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from metapop.figures import style
 from metapop.figures.checks import draws
+from metapop.figures.ground import draw_barriers
+from metapop.figures.labels import label_patches
 from metapop.figures.maps import draw_patches
 from metapop.planning.choosing.decision import CHOSEN, NOTHING
 from metapop.planning.choosing.result import Plan
+from metapop.support.shading import Shading
 
 _CHOSEN, _LEFT, _OTHER = style.PALETTE[0], "#C8C8C8", style.PALETTE[4]
 _RANGE: dict[str, Any] = {"color": _CHOSEN, "alpha": 0.15, "lw": 0, "zorder": 0}
 _RANGE["label"] = "chosen: 95% of the draws"
 _LEFT_AS = {"protect": "lost", "restore": "not restored", "release": "no release"}
 _LEFT_AS["improve"] = "not improved"
+MOST_LABELLED = 25
 
 
 @draws(Plan, "choose_patches")
 def plot_plan(plan: Plan, /, *, frequency: bool = False) -> Figure:
-    """The chosen patches on the map or, with `frequency`, each one's share of near-best plans."""
+    """The chosen patches on the map or, with `frequency`, each one's share of near-best plans.
+
+    The first 25 chosen patches carry their ids: the most frequent in those plans, then the largest.
+    """
     land, table = plan.landscape, plan.patches
     across, up = (1.5, 1) if land.xy is None else np.ptp(land.xy, axis=0) + 1e-9
     figure = style.new_figure(7, float(np.clip(6.5 * up / across, 3, 7)) + 0.5)
@@ -37,17 +44,29 @@ def plot_plan(plan: Plan, /, *, frequency: bool = False) -> Figure:
         artist = draw_patches(axes, land, shares, colours=shades, limits=(0, 1))
         label = "share of the near-best plans"
         figure.colorbar(artist, ax=axes, label=label, shrink=0.7, format=PercentFormatter(1))
-        return figure
-    kinds = {"chosen": _CHOSEN, _LEFT_AS[plan.problem.action]: _LEFT, "not a candidate": _OTHER}
-    codes = np.select([table["chosen"], table["candidate"]], [0, 1], 2)
-    draw_patches(axes, land, codes, colours=list(kinds.values()))
-    handles = [
-        Patch(color=colour, label=f"{name} ({count:,})")
-        for (name, colour), count in zip(kinds.items(), np.bincount(codes), strict=False)
-        if count
-    ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    else:
+        codes, (_, names, colours) = verdicts(plan)
+        draw_patches(axes, land, codes, colours=colours)
+        handles = [
+            Patch(color=colour, label=f"{name} ({count:,})")
+            for name, colour, count in zip(names, colours, np.bincount(codes), strict=False)
+            if count
+        ]
+        figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    draw_barriers(axes, land, plan.design.options["events"])
+    label_patches(figure, axes, land, chosen_in_order(plan).index[:MOST_LABELLED].to_numpy())
     return figure
+
+
+def verdicts(plan: Plan) -> tuple[np.ndarray, Shading]:
+    """What the plan does with each patch, as an index into the labels."""
+    names = ["chosen", _LEFT_AS[plan.problem.action], "not a candidate"]
+    codes = np.select([plan.patches["chosen"], plan.patches["candidate"]], [0, 1], 2)
+    return codes, Shading([], names, [_CHOSEN, _LEFT, _OTHER])
+
+
+def chosen_in_order(plan: Plan) -> pd.DataFrame:
+    return plan.patches.query("chosen").sort_values(["frequency", "area"], ascending=False)
 
 
 @draws(Plan, "choose_patches")

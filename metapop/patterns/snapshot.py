@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from landscapes.io.plain_paths import for_writing
 from landscapes.shapes import moved
 from metapop.patterns.domains import DomainFinder
 from metapop.patterns.record import Record
 from metapop.patterns.tracing import BETWEEN, WALL_KINDS, wall_types
 from metapop.patterns.tracking import Frame
+from metapop.runs.exporting import export_layers
 from metapop.support.errors import MetapopError, spell_checked
-from metapop.support.files import IN_THE_WAY, replacing, users_path
+from metapop.support.files import IN_THE_WAY, users_path
 
 if TYPE_CHECKING:
     import geopandas
@@ -132,16 +131,7 @@ class Snapshot:
             raise MetapopError(f"A GeoPackage's name ends in .gpkg, and {path.name} does not.")
         if path.exists() and not overwrite:
             raise MetapopError(f"{path} exists. {IN_THE_WAY}")
-        shapes = {"vortices": "Point", "walls": "LineString"}
-        with (
-            replacing(path) as temporary,
-            for_writing(temporary) as plain,
-            warnings.catch_warnings(),
-        ):
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            for layer, table in self.to_geodataframes().items():
-                table.to_file(plain, layer=layer, geometry_type=shapes[layer])
-        return path
+        return export_layers(self.to_geodataframes(), path, overwrite=True)
 
     def __repr__(self) -> str:
         geometry = self._frame.geometry

@@ -7,15 +7,17 @@ import numpy as np
 
 from landscapes.io.notes import counted
 from metapop.figures import scenarios
+from metapop.model.states import share_edges, starting_state
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
-from metapop.report.player import Layer, player, room_for_frames
+from metapop.report.player import Layer, Measure, player, room_for_frames
 from metapop.report.wording import changes_in_words, model_in_words
 from metapop.scenarios import findings
 from metapop.scenarios.design import BASELINE
 from metapop.scenarios.outcomes import BOUNDS, DIFFERENCES, QUASI
 from metapop.scenarios.result import Alternatives
 from metapop.support.background import meanwhile
+from metapop.support.shading import graded
 from metapop.support.wording import apart, figure, interval, subject
 
 _HEADINGS = {
@@ -108,12 +110,51 @@ def _player(study: Alternatives) -> Player:
     steps, lands = study.arrays["snapshot"], study.design.landscapes
     room = min(len(steps), room_for_frames(study.landscape, len(lands)))
     chosen = np.linspace(0, len(steps) - 1, room).round().astype(int)
-    layers = [
-        Layer(name, land, study.arrays["states"][row, chosen, : len(land)])
-        for row, (name, land) in enumerate(lands.items())
-    ]
-    caption = "The first replicate of each alternative: one possible course, not the average."
-    return player(layers, steps[chosen], study.model.states, caption, study.first_year)
+    layers = []
+    for row, (name, land) in enumerate(lands.items()):
+        frames, events = study.arrays["states"][row, chosen, : len(land)], _events(study, name)
+        layers.append(Layer(f"{name}: first replicate", land, frames, events))
+    kept = study.design.kept
+    caption = (
+        f"Occupancy is the share of {study.design.span(kept.start)}{apart(kept.step)} in which a "
+        "patch is held, over all replicates. A change is from the baseline, in percentage points, "
+        "with its 95% interval. A first replicate is one possible course, not the average."
+    )
+    states, measures = study.model.states, _measures(study)
+    return player(layers, steps[chosen], states, caption, study.first_year, measures)
+
+
+def _events(study: Alternatives, name: str) -> list[dict[str, Any]]:
+    return study.design.arguments_of(name)["events"]
+
+
+def _measures(study: Alternatives) -> list[Measure]:
+    """The changes and then the occupancies, each on one scale for all the alternatives."""
+    measures, design = [], study.design
+    for species in study.model.species[:_MOST_MAPPED_SPECIES]:
+        table = study.patches[study.patches["species"] == species]
+        whose = f"{species} " * (len(study.model.species) > 1)
+        for what, columns, unit in (("change", DIFFERENCES, ""), ("occupancy", BOUNDS[:1], "%")):
+            shading = graded(100 * table[columns[0]], unit)
+            for name in design.names[what == "change" :]:
+                values, *ends = (
+                    100 * table.loc[table["alternative"] == name, list(columns)].T.values
+                )
+                measure = Measure(f"{name}: {whose}{what}", values, unit, ends, shading)
+                known = ("occupied at the start of every replicate", _held(study, name, species))
+                scene: Any = {"events": _events(study, name), "landscape": design.landscapes[name]}
+                measures.append(measure._replace(known=known, **scene))
+    return measures
+
+
+def _held(study: Alternatives, name: str, species: str) -> np.ndarray:
+    """Before any event."""
+    model, initial = study.model, study.design.arguments_of(name)["initial"]
+    if initial is None and study.design.futures is not None:
+        return (study.design.futures.states == model.code(species)).all(axis=0)
+    if share_edges(model, initial) is not None:  # each replicate draws its own start
+        return np.zeros(0, bool)
+    return starting_state(model, study.landscape, initial, 0) == model.code(species)
 
 
 def _curves(study: Alternatives) -> list[Block]:

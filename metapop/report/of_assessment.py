@@ -4,14 +4,19 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from landscapes.io.notes import percent
 from metapop.figures.assessment import plot_assessment
 from metapop.figures.scenarios import patch_maps
 from metapop.planning.assessment.findings import count, guess_in_words
 from metapop.planning.assessment.result import Assessment
+from metapop.planning.calibration.survey import Survey
 from metapop.report import of_posterior, parts
-from metapop.report.page import Block, Code, Page, Picture, Points, Table
+from metapop.report.page import Block, Code, Page, Picture, Player, Points, Table
+from metapop.report.player import Measure, explorer
 from metapop.report.wording import model_in_words
+from metapop.support.shading import ranked
 from metapop.support.wording import figure, subject
 
 
@@ -23,6 +28,7 @@ def assessment_page(result: Assessment, title: str | None, command: str | None) 
     made = ", ".join(f"{name} {version}" for name, version in study.versions.items())
     sections: dict[str, list[Block]] = {
         "Findings": [Picture.of(plot_assessment(result), caption), Points("", result.findings)],
+        "Map": [_map(result)],
         "If the guesses are off": _guesses(result),
         "Patches": _patches(result),
         "The model": _model(result),
@@ -49,6 +55,44 @@ def _repeat(result: Assessment, command: str | None) -> list[Block]:
     options += ["conditions=conditions"] * (result.known.conditions is not None)
     arguments = ", ".join(["land", *["surveys=surveys"] * bool(result.notes), *options])
     return [Code("In Python", f"assessment = metapop.assess({arguments})")]
+
+
+def _map(result: Assessment) -> Player:
+    table, species, measures = result.by_patch(), result.basis.model.species, []
+    for name, known in zip(species, _seen(result), strict=True):
+        whose, prefix = (f"{name}: ", f"{name}_") if len(species) > 1 else ("", "")
+        columns = {key.removeprefix(prefix): values for key, values in table.items()}
+        ranks = [columns[end] for end in ("best_rank", "worst_rank") if end in columns]
+        found = [
+            Measure("importance", columns["importance"]),
+            Measure("rank", columns["rank"], interval=ranks, shading=ranked(columns["rank"])),
+            Measure("years occupied in the forecast", 100 * columns["forecast_occupancy"], "%"),
+        ]
+        if "occupied_now" in columns:
+            found.append(Measure("occupied at the start", 100 * columns["occupied_now"], "%"))
+        seen = (f"{whose}seen in the last survey", known)
+        measures += [measure._replace(name=whose + measure.name, known=seen) for measure in found]
+    caption = "A patch's importance is the number of occupied patches that are lost with it."
+    caption += " Brackets hold its ranks with a guess off by half." * bool(ranks)
+    return explorer(result.landscape, measures, caption)
+
+
+def _seen(result: Assessment) -> np.ndarray:
+    """By species and patch. The forecast's start also has populations that were filled in."""
+    basis, land = result.basis, result.landscape
+    if basis.found is None:
+        return np.zeros((len(basis.model.species), len(land)), bool)
+    if basis.method == "infer":
+        seen = basis.result.patches["seen"].to_numpy().reshape(len(land), -1).T == 1
+    elif basis.method == "fit":
+        possible = basis.result._everything.possible[-1]
+        # A species was seen where every state before its own is ruled out.
+        seen = possible.cumsum(axis=1)[:, :-1].T == 0
+    else:
+        survey = Survey(basis.model, result.main.study.landscape, str(result.known.occupancy))
+        seen = survey.codes[None] > 0
+    seen[0] = seen.any(axis=0)  # a parasitoid needs its host
+    return seen
 
 
 def _guesses(result: Assessment) -> list[Block]:

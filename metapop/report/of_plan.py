@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from landscapes.io.notes import percent
-from metapop.figures.planning import plot_gains, plot_plan
+from metapop.figures.planning import MOST_LABELLED, chosen_in_order, plot_gains, plot_plan, verdicts
 from metapop.planning.choosing.decision import CHOSEN
 from metapop.planning.choosing.findings import between, money
 from metapop.planning.choosing.problem import AIMS
 from metapop.planning.choosing.result import Plan
 from metapop.report import parts
-from metapop.report.page import Block, Code, Page, Picture, Points, Table
+from metapop.report.page import Block, Code, Page, Picture, Player, Points, Table
+from metapop.report.player import Measure, explorer
 from metapop.report.wording import changes_in_words, model_in_words
 from metapop.scenarios.outcomes import BOUNDS
 from metapop.support.wording import figure, interval, subject
@@ -27,6 +28,8 @@ def plan_origin(plan: Plan) -> str:
 def plan_page(plan: Plan, title: str | None) -> Page:
     problem, design = plan.problem, plan.design
     chosen = f"The plan for a budget of {money(plan.budget)}{problem.unit}."
+    if len(plan.ids) > MOST_LABELLED:
+        chosen += f" Only the first {MOST_LABELLED} patches of the table below are labelled."
     gains = "The plan beside three simple rules, and beside choosing nothing, with 95% intervals."
     if plan.decisions[-1].ranges:
         gains += (
@@ -35,6 +38,7 @@ def plan_page(plan: Plan, title: str | None) -> Page:
         )
     sections: dict[str, list[Block]] = {
         "Findings": [Picture.of(plot_plan(plan), chosen), Points("", plan.findings)],
+        "Map": [_map(plan)],
         "Against simple rules": [Picture.of(plot_gains(plan), gains), *_comparisons(plan)],
         "Patches": _patches(plan),
         "What was simulated": _method(plan),
@@ -45,6 +49,24 @@ def plan_page(plan: Plan, title: str | None) -> Page:
         title or f"Patches to {problem.action.replace('release', 'stock')}: {design.landscape.name}"
     )
     return Page(title, plan.heading, sections, cautions)
+
+
+def _map(plan: Plan) -> Player:
+    table, design, (codes, shading) = plan.patches, plan.design, verdicts(plan)
+    is_guess = design.draws == 1 or design.options["initial"] is not None
+    known = "taken as occupied at the start" if is_guess else "known population"
+    shared: Any = {"known": (known, plan.problem.known), "events": design.options["events"]}
+    measures = [Measure("the plan", codes, shading=shading, **shared)]
+    for decision in plan.decisions[:-1]:
+        name = f"the plan for a budget of {money(decision.budget)}{plan.problem.unit}"
+        codes = verdicts(plan.at(decision.budget))[0]
+        measures.append(Measure(name, codes, shading=shading, **shared))
+    if len(plan.decisions[-1].near_best) > 1:
+        shares = 100 * table["frequency"].where(table["candidate"])
+        measures.append(Measure("in near-best plans", shares, "%", **shared))
+    costs = table["cost"].where(table["candidate"])
+    measures.append(Measure("cost", costs, plan.problem.unit, **shared))
+    return explorer(plan.landscape, measures, "What the plan does with each patch.")
 
 
 def _comparisons(plan: Plan) -> list[Block]:
@@ -71,7 +93,7 @@ def _comparisons(plan: Plan) -> list[Block]:
 
 
 def _patches(plan: Plan) -> list[Block]:
-    chosen = plan.patches.query("chosen").sort_values(["frequency", "area"], ascending=False)
+    chosen = chosen_in_order(plan)
     rows = [
         [str(row["id"]), figure(row["area"]), money(row["cost"]), percent(row["frequency"])]
         for row in chosen[:_MOST_LISTED].to_dict("records")

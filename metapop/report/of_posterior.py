@@ -2,14 +2,16 @@
 
 import pandas as pd
 
-from metapop.figures import fitting, inference
+from metapop.figures import fitting, inference, style
 from metapop.fitting import checks
 from metapop.fitting.effects import covariates_of
 from metapop.inference.result import Posterior, heading
 from metapop.report import parts
-from metapop.report.page import Block, Page, Picture, Points, Table
+from metapop.report.page import Block, Page, Picture, Player, Points, Table
+from metapop.report.player import Measure, explorer
 from metapop.report.wording import model_in_words
 from metapop.support.formats import checksum
+from metapop.support.shading import Shading
 from metapop.support.wording import figure, interval
 
 _BOUNDS = ("estimate", "low", "high")
@@ -37,6 +39,7 @@ def posterior_page(posterior: Posterior, title: str | None, source: str | None) 
     answer, *maps = occupancy_blocks(posterior)
     sections: dict[str, list[Block]] = {
         "Findings": [answer, Points("", posterior.findings), "Brackets hold 95% intervals."],
+        "Map": [_map(posterior)],
         "Occupancy": maps,
         "Hindcast": hindcast_blocks(posterior),
         "Estimates": estimate_blocks(posterior),
@@ -48,6 +51,25 @@ def posterior_page(posterior: Posterior, title: str | None, source: str | None) 
     }
     cautions = parts.cautions(posterior.model, land, {})
     return Page(title or f"Inference: {land.name}", heading(posterior), sections, cautions)
+
+
+def _map(posterior: Posterior) -> Player:
+    year, measures = posterior.last_year, []
+    visits = Shading([], ["not seen", "seen"], [style.EMPTY, style.PALETTE[0]])
+    for species, rows in posterior.patches.groupby("species", sort=False):
+        whose = f"{species}: " * (len(posterior.species) > 1)
+        known = (f"{whose}seen in {year}", rows["seen"].to_numpy() == 1)
+        shares = {f"chance of being occupied in {year}": "estimate", "years occupied": "mean"}
+        for name, column in shares.items():
+            measures.append(Measure(whose + name, 100 * rows[column], "%", known=known))
+        measures.append(Measure(f"{whose}survey of {year}", rows["seen"], shading=visits))
+    if "effect" in (table := posterior.by_patch()):
+        ends = [table["effect_low"], table["effect_high"]]
+        measures.append(Measure("lasting effect", table["effect"], interval=ends))
+    caption = (
+        "What the surveys say of each patch. A patch without a visit has no value for the survey."
+    )
+    return explorer(posterior.landscape, measures, caption)
 
 
 def occupancy_blocks(posterior: Posterior) -> list[Block]:

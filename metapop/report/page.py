@@ -3,6 +3,9 @@
 import base64
 import hashlib
 import io
+import json
+import re
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -60,11 +63,16 @@ class Points:
 
 @dataclass(frozen=True)
 class Player:
-    """The map with its time slider; `data` is what templates/player.js reads."""
+    """The map to explore, of which a page has one; `data` is what templates/player.js reads."""
 
     data: Mapping[str, Any]
     caption: str
     kind = "player"
+
+    @property
+    def packed(self) -> str:
+        text = json.dumps(self.data, separators=(",", ":"), allow_nan=False)
+        return base64.b64encode(zlib.compress(text.encode(), 4)).decode()
 
 
 Block = str | Picture | Table | Code | Points | Player
@@ -105,6 +113,10 @@ class Page:
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
         sections = {heading: list(blocks) for heading, blocks in self.sections.items()}
+        if any(isinstance(block, Player) for blocks in sections.values() for block in blocks):
+            style, script = _leaflet("leaflet.css") + style, _leaflet("leaflet.js") + script
+        else:
+            script = ""
         return environment.from_string(page).render(
             page=self,
             sections={heading: blocks for heading, blocks in sections.items() if blocks},
@@ -113,3 +125,9 @@ class Page:
             script=script,
             script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
+
+
+def _leaflet(name: str) -> str:
+    """One of Leaflet's files with its copyright notice, but naming no image and no source map."""
+    text = (files("xstatic.pkg.leaflet") / "data" / name).read_text(encoding="utf-8")
+    return re.sub(r"(?m)^\s*[\w-]+: url\(.*$|^//# sourceMappingURL=.*$", "", text) + "\n"

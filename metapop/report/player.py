@@ -1,22 +1,36 @@
-"""The data behind the map with its time slider, cut to a size that can be sent by mail."""
+"""The data behind a report's map, cut to a size that can be sent by mail.
+
+The map switches between measures, and between runs whose steps it plays.
+"""
 
 import base64
+import io
 import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.image import imsave
+from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.regular import Tiling
+from metapop.figures.ground import event_shapes, resistance_picture
 from metapop.figures.maps import in_rows
 from metapop.figures.style import state_colours
 from metapop.model import ABSENT
 from metapop.report.page import Player
+from metapop.support.shading import Shading, graded
 
 _MOST_FRAMES, _MOST_CELLS = 201, 10_000_000
-_MOST_PATCHES, _MOST_SIDE = 40_000, 512
+_MOST_PATCHES, _MOST_SIDE, _MOST_CORNERS = 40_000, 512, 400_000
+# A lattice's numbers take far more room than its states.
+_MOST_MEASURED_SIDE = 256
+
+Events = Sequence[Mapping[str, Any]]
+# What the legend calls them, and a mask of the patches.
+Populations = tuple[str, np.ndarray]
 
 
 class Layer(NamedTuple):
@@ -25,10 +39,35 @@ class Layer(NamedTuple):
     name: str
     landscape: Landscape
     frames: Iterable[np.ndarray]
+    events: Events = ()
+
+
+class Measure(NamedTuple):
+    """One choice of the map: a number a patch, which a click shows with `unit` and `interval`.
+
+    With a `shading` that has no edges, the values are indices into its labels. A measure that is
+    not `mapped` is only shown on a click. `landscape` is the map's own with any added patches.
+    """
+
+    name: str
+    values: ArrayLike
+    unit: str = ""
+    interval: Sequence[ArrayLike] = ()
+    shading: Shading | None = None
+    mapped: bool = True
+    known: Populations | None = None
+    events: Events = ()
+    landscape: Landscape | None = None
 
 
 def room_for_frames(land: Landscape, layers: int = 1) -> int:
-    return int(np.clip(_MOST_CELLS // (_shown(land).size * layers), 2, _MOST_FRAMES))
+    return int(np.clip(_MOST_CELLS // (_shown(land, land).size * layers), 2, _MOST_FRAMES))
+
+
+def explorer(land: Landscape, measures: Sequence[Measure], caption: str) -> Player:
+    """A map without a time slider. It opens on the first measure."""
+    placed = [measure._replace(landscape=land) for measure in measures]
+    return player([], [], [], caption, measures=placed)
 
 
 def player(
@@ -37,64 +76,139 @@ def player(
     states: Sequence[str],
     caption: str,
     first_year: int | None = None,
+    measures: Sequence[Measure] = (),
 ) -> Player:
-    lands = list({id(layer.landscape): layer.landscape for layer in layers}.values())
-    packed = []
-    for name, land, frames in layers:
-        shown, cells, counts = _shown(land), [], []
-        for frame in frames:
-            cells.append(np.append(frame, np.uint8(ABSENT))[shown].tobytes())
-            counts.append([int(np.count_nonzero(frame == code)) for code in range(len(states))])
-        text = base64.b64encode(zlib.compress(b"".join(cells), 4)).decode()
-        packed.append({"name": name, "place": lands.index(land), "frames": text, "counts": counts})
-    land = lands[0]
-    if (drawn := np.count_nonzero(np.unique(_shown(land)) >= 0)) < len(land):
-        caption += f" Only {drawn:,} of the {len(land):,} patches are drawn; all are counted."
-    if isinstance(land, Tiling) and land.pictured:
-        caption += f" The picture shows {land.pictured}."
-    if not isinstance(land, Tiling):
-        caption += " Larger patches have larger discs, not to scale."
-        if land.xy is None:
-            caption += " This graph has no coordinates, so its patches are laid out in rows."
+    """The measures come first, and have their `landscape` set."""
+    given: list[Any] = [choice.landscape for choice in (*layers, *measures)]
+    lands = list({id(land): land for land in given}.values())
+    first, leading = lands[0], measures[0] if measures else None
+    shown = [_shown(land, first, leading) for land in lands]
+    choices = []
+    for choice in (*measures, *layers):
+        place = lands.index(choice.landscape)
+        land, patches = lands[place], shown[place]
+        if isinstance(choice, Measure):
+            content = _measured(choice, patches)
+        else:
+            content = _coloured(choice.frames, list(states), state_colours(states), patches)
+        content |= _events(choice.events, land, patches)
+        choices.append({"name": choice.name, "place": place, **content})
+    if (drawn := np.count_nonzero(np.unique(shown[0]) >= 0)) < len(first):
+        caption += f" Only {drawn:,} of the {len(first):,} patches are drawn"
+        if leading and not isinstance(first, Tiling):
+            caption += ", those that stand out in the first measure"
+        caption += "; all are counted."
+    if isinstance(first, Tiling):
+        caption += f" The picture shows {first.pictured}." * bool(first.pictured)
+    elif first.xy is None:
+        caption += " This graph has no coordinates, so its patches are laid out in rows."
+    else:
+        caption += " A patch that is too small to see is drawn as a larger disc until you zoom in."
     data = {
-        "states": list(states),
-        "colours": state_colours(states),
         "steps": [int(step) for step in steps],
         "firstYear": first_year,
-        "places": [_place(land) for land in lands],
-        "layers": packed,
+        "outlines": _outlines(first, shown[0]),
+        "places": [_place(*pair, bool(measures)) for pair in zip(lands, shown, strict=True)],
+        "layers": choices,
     }
     return Player(data, caption)
 
 
-def _shown(land: Landscape) -> np.ndarray:
-    """The patch of each disc, or the picture of a lattice's patches, with −1 where it has none."""
+def _shown(land: Landscape, first: Landscape, leading: Measure | None = None) -> np.ndarray:
+    """The patch of each disc, or the picture of a lattice's patches, with −1 where it has none.
+
+    The same patches of the `first` landscape are shown in all, and then those that were added.
+    """
     if isinstance(land, Tiling):
-        return land.picture(np.arange(len(land)), -1, most=_MOST_SIDE)
-    if len(land) <= _MOST_PATCHES:
-        return np.arange(len(land))
-    return np.sort(np.random.default_rng(0).choice(len(land), _MOST_PATCHES, replace=False))
+        most = _MOST_MEASURED_SIDE if leading else _MOST_SIDE
+        return land.picture(np.arange(len(land)), -1, most=most)
+    order = np.random.default_rng(0).permutation(len(first))
+    if leading:
+        order = order[np.argsort(-np.abs(np.asarray(leading.values, float)[order]), kind="stable")]
+    return np.concatenate([np.sort(order[:_MOST_PATCHES]), np.arange(len(first), len(land))])
 
 
-def _place(land: Landscape) -> dict[str, Any]:
-    if isinstance(land, Tiling):
-        left, right, bottom, top = land.bounds
-        extent, shape = [right - left, top - bottom], list(_shown(land).shape)
-        return {"patches": len(land), "shape": shape, "extent": extent, "unit": ""}
-    shown = _shown(land)
-    xy = in_rows(len(shown)) if land.xy is None else land.xy[shown]
-    xy = xy - xy.min(axis=0)
-    longest = float(xy.max()) or 1.0
-    x, y = xy.round(4 - math.floor(math.log10(longest))).T.tolist()
-    areas = land.areas[shown]
-    return {
-        "patches": len(land),
-        "extent": np.maximum(xy.max(axis=0), longest / 1000).tolist(),
-        "unit": None if land.xy is None else "m" if land.in_metres else "",
-        "x": x,
-        "y": y,
+def _coloured(
+    frames: Iterable[np.ndarray], labels: list[str], colours: list[str], shown: np.ndarray
+) -> dict[str, Any]:
+    """Each frame holds an index into the legend for every patch."""
+    cells, counts = [], []
+    for frame in frames:
+        cells.append(np.append(frame, np.uint8(ABSENT))[shown].tobytes())
+        counts.append([int(np.count_nonzero(frame == code)) for code in range(len(labels))])
+    text = base64.b64encode(zlib.compress(b"".join(cells), 4)).decode()
+    return {"frames": text, "counts": counts, "labels": labels, "colours": colours}
+
+
+def _measured(measure: Measure, shown: np.ndarray) -> dict[str, Any]:
+    values = np.asarray(measure.values, float)
+    edges, labels, colours = measure.shading or graded(values, measure.unit)
+    codes = np.where(np.isnan(values), ABSENT, np.searchsorted(edges, values) if edges else values)
+    numbers = [_rounded(column, shown) for column in (values, *measure.interval) if edges]
+    content = _coloured([codes.astype(np.uint8)], labels, colours, shown)
+    if measure.known is not None and measure.known[1].any():
+        content["known"] = [measure.known[0], _among(np.flatnonzero(measure.known[1]), shown)]
+    return content | {"numbers": numbers, "unit": measure.unit, "mapped": measure.mapped}
+
+
+def _rounded(values: ArrayLike, shown: np.ndarray) -> list[float | None]:
+    """To three significant digits, or to the unit. JSON has no NaN."""
+    values = np.asarray(values, float)[shown.ravel()]
+    with np.errstate(all="ignore"):
+        scale = 10 ** np.clip(2 - np.floor(np.log10(np.abs(values))), 0, 300)
+        rounded: Any = (values * scale).round() / scale + 0.0  # the sum turns −0 into 0
+    return np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist()
+
+
+def _among(patches: np.ndarray, shown: np.ndarray) -> list[int]:
+    return np.flatnonzero(np.isin(shown, patches)).tolist()
+
+
+def _events(events: Events, land: Landscape, shown: np.ndarray) -> dict[str, Any]:
+    named = land.positions([patch for event in events for patch in event.get("ids", ())])
+    return {"named": _among(named, shown), "shapes": _geojson(event_shapes(land, events), land)}
+
+
+def _outlines(land: Landscape, shown: np.ndarray) -> list[str]:
+    if land.shapes is None or land.shapes.outlines is None:
+        return []
+    return _geojson(land.shapes.subset(shown).on_plane(land.crs), land)
+
+
+def _geojson(shapes: np.ndarray, land: Landscape) -> list[str]:
+    """Simplified if there are too many corners."""
+    if not len(shapes):
+        return []
+    import shapely
+
+    decimals = _decimals(land)
+    for tolerance in 10.0**-decimals * 3 ** np.arange(8):
+        if shapely.get_num_coordinates(shapes).sum() > _MOST_CORNERS:
+            shapes = shapely.simplify(shapes, tolerance)
+    return shapely.to_geojson(shapely.transform(shapes, lambda xy: xy.round(decimals))).tolist()
+
+
+def _decimals(land: Landscape) -> int:
+    """Of coordinates, so that the smaller patches keep their shapes."""
+    return 2 - math.floor(math.log10(np.quantile(land.areas, 0.25)) / 2 + 0.5)
+
+
+def _place(land: Landscape, shown: np.ndarray, measured: bool) -> dict[str, Any]:
+    place: dict[str, Any] = {"patches": len(land), "inMetres": land.in_metres}
+    if measured or not isinstance(land, Tiling):
         # As text, since JavaScript would round a long number.
-        "ids": [str(one) for one in land.ids[shown]],
-        "areas": [float(f"{area:.4g}") for area in areas],
-        "sizes": ((areas / np.median(areas)).clip(0.1, 100) ** 0.2).round(2).tolist(),
-    }
+        ids = np.append(land.ids.astype(str), "")[shown.ravel()]
+        place |= {"ids": ids.tolist(), "areas": _rounded(land.areas, shown)}
+    if isinstance(land, Tiling):
+        return place | {"shape": list(shown.shape), "bounds": list(map(float, land.bounds))}
+    xy = in_rows(len(shown)) if land.xy is None else land.xy[shown].round(_decimals(land))
+    reach = 1 if land.xy is None else np.sqrt(land.areas[shown, None])
+    low, high = (xy - reach).min(axis=0), (xy + reach).max(axis=0)
+    margin = (high - low).max() / 25
+    bounds = (low[0] - margin, high[0] + margin, low[1] - margin, high[1] + margin)
+    if (ground := resistance_picture(land, bounds)) is not None:
+        imsave(buffer := io.BytesIO(), ground[0][::-1], format="png", metadata={"Software": None})
+        place["ground"] = base64.b64encode(buffer.getvalue()).decode()
+    sizes = (land.areas[shown] / np.median(land.areas)).clip(0.1, 100) ** 0.2
+    place |= {"x": xy[:, 0].tolist(), "y": xy[:, 1].tolist(), "sizes": sizes.round(2).tolist()}
+    return place | {"bounds": list(map(float, bounds)), "placed": land.xy is not None}

@@ -16,11 +16,16 @@ from landscapes.io.plain_paths import for_reading, for_writing
 from landscapes.io.tables.writing import write_csv
 from landscapes.landscape import beside
 from landscapes.resistance.least_cost import LeastCost
+from metapop.runs.layer_styles import STYLES, answer_among, styles_of
 from metapop.runs.result import Run, require_run
 from metapop.support.errors import MetapopError, spell_checked, whole_number
 from metapop.support.files import IN_THE_WAY, check_place, replacing, users_path
 
 _MOST_COLUMNS = 1998
+# The column that colours each kind of layer, but for the patches, where it depends on the result.
+_ANSWERS = {"paths": "distance", "vortices": "charge", "walls": "type"}
+# These layers may be empty, and then cannot tell.
+_GEOMETRIES = {"vortices": "Point", "walls": "LineString"}
 
 
 @runtime_checkable
@@ -48,7 +53,7 @@ def export(
     In a GeoPackage, times with a zone are in UTC, and of two results' names that differ only in
     case the second ends in " (2)".
     With a resistance, a GeoPackage also has the layer `paths`: the map's `least_cost_paths` within
-    the reach of the widest kernel.
+    the reach of the widest kernel. Its table `layer_styles` makes QGIS colour it by the answer.
     """
     if isinstance(result, Study) and burn_in is not None:
         raise MetapopError(
@@ -69,12 +74,18 @@ def export(
     spreads = getattr(getattr(result, "model", None), "spreads", ())
     if spreads and isinstance(land.distances, LeastCost):
         layers["paths"] = land.least_cost_paths(max(one.kernel.reach for one in spreads))
-    return export_layers(layers, path, overwrite=overwrite)
+    columns = layers["patches"].columns[: table.shape[1]]
+    # A run's first share is that of the empty state.
+    answer = answer_among(columns) if isinstance(result, Study) else columns[3]
+    return export_layers(layers, path, overwrite=overwrite, answer=answer)
 
 
-def export_layers(layers: Mapping[str, Any], path: Path, *, overwrite: bool) -> Path:
-    """Write GeoDataFrames, by name, as a GeoPackage."""
-    return _written(path, partial(_write_layers, layers), _same_layers, overwrite)
+def export_layers(
+    layers: Mapping[str, Any], path: Path, *, overwrite: bool, answer: str = ""
+) -> Path:
+    """Write GeoDataFrames, by name, as a GeoPackage. The column `answer` colours the patches."""
+    styles = styles_of(layers, _ANSWERS | {"patches": answer})
+    return _written(path, partial(_write_layers, layers, styles), _same_layers, overwrite)
 
 
 def export_table(table: pd.DataFrame, path: Path, *, overwrite: bool) -> Path:
@@ -167,7 +178,8 @@ def _patch_layer(results: pd.DataFrame, land: Landscape) -> Any:
     return geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
 
 
-def _write_layers(layers: Mapping[str, Any], path: Path) -> None:
+def _write_layers(layers: Mapping[str, Any], styles: pd.DataFrame, path: Path) -> None:
+    from pyogrio import write_dataframe
     from pyogrio.errors import DataLayerError, DataSourceError
 
     try:
@@ -175,9 +187,10 @@ def _write_layers(layers: Mapping[str, Any], path: Path) -> None:
             warnings.filterwarnings("ignore", "'crs' was not provided")
             # The older version opens in older programs without a warning.
             for name, frame in layers.items():
-                _with_utc(frame).to_file(
-                    plain, layer=name, driver="GPKG", index=False, VERSION="1.2"
-                )
+                options = {"geometry_type": _GEOMETRIES.get(name), "VERSION": "1.2"}
+                _with_utc(frame).to_file(plain, layer=name, driver="GPKG", index=False, **options)
+            if len(styles):
+                write_dataframe(styles, plain, layer=STYLES, driver="GPKG")
     except (DataLayerError, DataSourceError) as problem:
         raise MetapopError(
             f"The GeoPackage cannot be written: {problem}. Check the space in TMPDIR."
@@ -211,6 +224,9 @@ def _same_layers(old: Path, new: Path) -> bool:
     try:
         before, after = contents(old), contents(new)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+        return False
+    styles = after.pop(STYLES, pd.DataFrame())
+    if not before.pop(STYLES, styles).equals(styles):  # a file of 0.2.0 has none to lose
         return False
     return before.keys() == after.keys() and all(
         getattr(one, "crs", "") == after[name].crs and one.to_wkb().equals(after[name].to_wkb())

@@ -1,6 +1,6 @@
 import base64
 import html
-import os
+import io
 import re
 import shutil
 import tomllib
@@ -9,6 +9,7 @@ import zlib
 import networkx as nx
 import numpy as np
 import pytest
+from PIL import Image
 
 import landscapes
 import metapop
@@ -22,48 +23,6 @@ ID = "<b onmouseover='window.ran=1'>&amp;</b><!--"
 MODEL = metapop.host_parasitoid(
     host_rate=100, parasitoid_rate=400, host_width=1000, parasitoid_width=500
 )
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium")
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        chromium = driver.chromium.launch(executable_path=program, args=QUIET)
-        yield chromium
-        chromium.close()
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a report from its file. It must ask for nothing else, and raise or log no error."""
-    page, requests, errors, opened = browser.new_page(), [], [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("console", lambda message: errors.append(message.text))
-
-    def open_report(path):
-        opened.append(path.as_uri())
-        page.goto(path.as_uri())
-        if page.locator("#player").count():
-            page.locator("#legend span").first.wait_for()
-        assert page.locator(".findings > h2 + figure > img").count() == 1  # it opens with a picture
-        assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
-        return page
-
-    yield open_report
-    page.close()
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == opened
-    assert errors == []
 
 
 @pytest.fixture(scope="module")
@@ -90,10 +49,6 @@ def study_report(tmp_path_factory):
     return study, write_report(folder, folder / "report.html")
 
 
-def picture(page):
-    return page.evaluate("document.getElementById('map').toDataURL()")
-
-
 def code_blocks(path):
     text = path.read_text(encoding="utf-8")
     return [html.unescape(block) for block in re.findall("<pre>(.*?)</pre>", text, re.DOTALL)]
@@ -104,21 +59,15 @@ def test_the_slider_shows_each_steps_true_state(run_report, visit):
     page = visit(path)
     assert page.locator("h2").first.inner_text() == "Findings"
     assert "from 768 patches to 744" in page.locator(".findings").inner_text()
-    colours = {(217, 217, 217): 0, (86, 180, 233): 1, (213, 94, 0): 2, (0, 0, 0): 255}
-    read_cells = """() => {
-        const context = document.getElementById("map").getContext("2d", {willReadFrequently: true});
-        const copy = context.getImageData(0, 0, 1600, 1100).data, side = 1000 / 24;
-        return [...Array(768).keys()].map((cell) => {
-            const x = Math.floor(800 + (cell % 32 - 15.5) * side);
-            const y = Math.floor(1050 - (Math.floor(cell / 32) + 0.5) * side);
-            return [...copy.subarray(4 * (1600 * y + x), 4 * (1600 * y + x) + 3)];
-        });
-    }"""
+    colours = {(217, 217, 217): 0, (86, 180, 233): 1, (213, 94, 0): 2, (255,) * 3: 255}
     for step in (7, 120):
         page.locator("#slider").fill(str(step))
         assert page.locator("#step").inner_text() == f"step {step}"
-        assert f"host: {run.counts['host'][step]}" in page.locator("#legend").inner_text()
-    drawn = [colours[tuple(pixel)] for pixel in page.evaluate(read_cells)]
+        assert f"host ({run.counts['host'][step]})" in page.locator("#legend").inner_text()
+    cells = Image.open(io.BytesIO(base64.b64decode(page.get_attribute("#map img", "src")[22:])))
+    drawn = [
+        colours[tuple(pixel)] for pixel in np.array(cells)[::-1, :, :3].reshape(-1, 3).tolist()
+    ]
     assert drawn == run.states[120].tolist() != run.states[7].tolist()
     page.locator("#play").click()
     page.locator("#step").filter(has_not_text="step 120").wait_for()
@@ -127,21 +76,29 @@ def test_the_slider_shows_each_steps_true_state(run_report, visit):
 def test_names_and_ids_stay_text_and_the_controls_work(study_report, visit):
     page = visit(study_report[1])
     assert page.title() == page.locator("h1").inner_text() == NAME
-    assert page.locator("#layer option").all_text_contents() == ["baseline", NAME]
+    names = page.locator("#layer option").all_text_contents()
+    assert names[:3] == [
+        f"{NAME}: host change",
+        "baseline: host occupancy",
+        f"{NAME}: host occupancy",
+    ]
+    assert names[-2:] == ["baseline: first replicate", f"{NAME}: first replicate"]
     assert ID in page.locator("td").all_text_contents()
-    pictures = [picture(page)]
-    page.locator("#layer").select_option(index=1)
-    pictures.append(picture(page))
-    size = page.locator("#map").bounding_box()
-    centre = {"x": size["width"] / 2, "y": size["width"] * 550 / 1600}
-    page.locator("#map").hover(position=centre)
-    assert page.locator("#patch").inner_text() == f"Patch {ID}, area 5,000 m²: no habitat"
+    assert page.locator("#slider").is_hidden()
+    page.locator("#layer").select_option(index=len(names) - 1)
+    assert "picked by an event" in page.inner_text("#legend")
+    page.locator("#map").click()  # the middle patch
+    assert page.inner_text("#map strong") == f"Patch {ID}, area 5,000 m²"
+    assert page.locator("#map .shown td").all_text_contents() == [names[-1], "no habitat"]
     page.locator("#slider").fill("0")
-    pictures.append(picture(page))
-    page.locator("#map").dblclick(position=centre)
-    assert len({*pictures, picture(page)}) == 4
-    page.locator("#whole").click()
-    assert picture(page) == pictures[-1]
+    assert "no habitat" not in page.inner_text("#map .shown")
+    page.locator("#search").fill("007")
+    page.locator("#search").press("Enter")
+    assert page.inner_text("#map strong").startswith("Patch 007,")
+    page.locator("#search").fill(ID[:20])
+    page.locator("#search").press("Enter")
+    assert page.inner_text("#patch") == f"No patch on this map has the id {ID[:20]}."
+    assert page.locator("#matches option").all_text_contents() == [ID]
     assert page.evaluate("window.ran") is None
     assert page.locator("b, img[src=x]").count() == 0
     assert page.locator("script").count() == 2
@@ -183,7 +140,7 @@ def test_a_sweeps_page(tmp_path, visit):
     assert "died out in 2 of 4 runs" in findings
     assert "2 of the 6 runs failed" in findings
     assert f"ValueError: {NAME}" in page.locator("td").all_text_contents()
-    assert page.locator("img").count() == 1
+    assert page.locator("figure > img").count() == 1
     assert (
         "One of the runs, at parasitoid_rate = 1.5" in page.locator("main, body").first.inner_text()
     )
