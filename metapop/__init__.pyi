@@ -16,6 +16,7 @@ from .inference.result import Posterior as Posterior
 from .loading import load as load
 from .model import Decay as Decay
 from .model import Model as Model
+from .model import Pair as Pair
 from .model import Spread as Spread
 from .model import host_parasitoid as host_parasitoid
 from .model import incidence_function as incidence_function

@@ -19,7 +19,14 @@ from metapop.model import law
 from metapop.model.conditions import TREND, Conditions
 from metapop.model.connectivity import Connectivity, reach_of
 from metapop.model.covariates import Covariate
-from metapop.model.definition import Decay, Model, Spread, Transition, require_model_and_landscape
+from metapop.model.definition import (
+    Decay,
+    Model,
+    Pair,
+    Spread,
+    Transition,
+    require_model_and_landscape,
+)
 from metapop.model.states import state_codes
 from metapop.support.errors import MetapopError, listing
 
@@ -136,7 +143,7 @@ class BoundModel:
         else:
             exponent = transition.immigration_exponent
         factor = powers(self.areas, exponent) if exponent else 1.0
-        if isinstance(transition, Spread) and transition.relative:
+        if not isinstance(transition, Decay) and transition.relative:
             return factor * powers(self.neighbourhood(transition), -1)
         return factor
 
@@ -154,7 +161,7 @@ class BoundModel:
         """The `strength` of each transition."""
         return [self.strength(transition) for transition in self.model.transitions]
 
-    def connectivity(self, spread: Spread) -> Connectivity:
+    def connectivity(self, spread: Spread | Pair) -> Connectivity:
         """I = (1 − ε) Σ_j A_j^b k(d_ij) s_j + ε S Σ_j A_j^b s_j / Σ_j A_j^b."""
         if (reach := reach_of(spread)) not in self._connectivities:
             links = self.land if self.links is None else self.links
@@ -165,7 +172,7 @@ class BoundModel:
             self._connectivities[reach] = local
         return self._connectivities[reach]
 
-    def neighbourhood(self, spread: Spread) -> np.ndarray:
+    def neighbourhood(self, spread: Spread | Pair) -> np.ndarray:
         """I when every patch is a source: on the landscape as given, or now if that is more.
 
         So a share of it never passes 1, and losing habitat never strengthens what is left.
@@ -180,7 +187,7 @@ class BoundModel:
             self._neighbourhoods[reach] = full
         return self._neighbourhoods[reach]
 
-    def mean_connectivity(self, spread: Spread) -> float:
+    def mean_connectivity(self, spread: Spread | Pair) -> float:
         """S: the mean of I on the landscape as it was given, when every patch is a source."""
         sizes = self._given_sizes(spread)
         if not sizes.any():
@@ -188,13 +195,13 @@ class BoundModel:
         full = self.local_sums(spread.kernel, self.land, sizes)(np.ones(len(sizes)))
         return float((full if self.given is None else full[self.given > 0]).mean())
 
-    def full_pressure(self, spread: Spread) -> float:
+    def full_pressure(self, spread: Spread | Pair) -> float:
         """About the mean patch's pressure for a rate of 1, when every patch is a source."""
         if spread.relative:
             return float(np.mean(self.neighbourhood(spread) * self.area_factor(spread)))
         return self.mean_connectivity(spread) * float(np.mean(self.area_factor(spread)))
 
-    def long_range_scale(self, spread: Spread) -> float:
+    def long_range_scale(self, spread: Spread | Pair) -> float:
         """S / Σ A^b, on the landscape as it was given.
 
         Over the patches that are left, it would land the colonists of a lost patch on the others.
@@ -254,7 +261,7 @@ class BoundModel:
     def _neighbourhoods(self) -> dict[Any, np.ndarray]:
         return {}
 
-    def _given_sizes(self, spread: Spread) -> np.ndarray:
+    def _given_sizes(self, spread: Spread | Pair) -> np.ndarray:
         areas = self.intact_areas if self.given is None else self.intact_areas * self.given
         return powers(areas, spread.area_exponent)
 

@@ -12,7 +12,7 @@ from landscapes import Landscape
 from landscapes.distances import Links
 from landscapes.kernels import Kernel
 from landscapes.regular import Tiling
-from metapop.model.definition import Model, Spread
+from metapop.model.definition import Model, Pair, Spread
 from metapop.model.parameters import OF_KERNEL
 
 # The product of the kernel's weights with values of shape (patches,) or (patches, cases).
@@ -112,7 +112,7 @@ class Connectivity:
         return self.local * near + self.everywhere * (total if itself else total - sent)
 
 
-def reach_of(spread: Spread) -> tuple[Kernel, float, float]:
+def reach_of(spread: Spread | Pair) -> tuple[Kernel, float, float]:
     """What a spread's `Connectivity` depends on. Spreads that agree in it share one."""
     return spread.kernel, spread.area_exponent, spread.long_range
 

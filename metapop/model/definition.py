@@ -18,6 +18,8 @@ from metapop.support.errors import MetapopError, check_keys, number, options_che
 ABSENT = 255
 MOST_STATES = 100
 UPDATES = ("ordered", "competing", "continuous")
+# The states of the patches that take part in a transition, before it and after it.
+Ends = tuple[tuple[str, ...], tuple[str, ...]]
 # By kind, the functions that build the built-in models. `standard.py` enters them.
 STANDARD_MODELS: dict[str, Callable[..., "Model"]] = {}
 
@@ -72,6 +74,10 @@ class Spread:
     def strength(self) -> float:
         return self.rate
 
+    @property
+    def ends(self) -> Ends:
+        return (self.source, self.driver), (self.target, self.driver)
+
 
 @options_checked
 @dataclass(frozen=True)
@@ -98,8 +104,60 @@ class Decay:
     def strength(self) -> float:
         return self.probability
 
+    @property
+    def ends(self) -> Ends:
+        return (self.source,), (self.target,)
 
-Transition = Spread | Decay
+
+@options_checked
+@dataclass(frozen=True)
+class Pair:
+    """Two patches in the states `source` go together to the states `target`, in continuous time.
+
+    Each ordered pair of patches i, j does so at `rate` × k(d_ij), whatever their areas. `relative`
+    divides that by Σ_j k(d_ij), so that i picks one of its neighbours at `rate`. Covariates, noise
+    and local changes act through i. Exchange is `Pair(("a", "b"), ("b", "a"), …)`.
+    """
+
+    # Two names each. They are typed loosely, since most code sees only transitions with one.
+    source: Any
+    target: Any
+    _: KW_ONLY
+    rate: float
+    kernel: Kernel
+    relative: bool = False
+    name: str = ""
+    # Its connectivity is that of a spread with these options.
+    area_exponent: ClassVar[float] = 0.0
+    immigration_exponent: ClassVar[float] = 0.0
+    long_range: ClassVar[float] = 0.0
+    response: ClassVar[str] = "linear"
+
+    def __post_init__(self) -> None:
+        for end in (self.source, self.target):
+            if not isinstance(end, list | tuple) or [isinstance(s, str) for s in end] != [True] * 2:
+                raise MetapopError(
+                    f'A pair goes from two states to two, such as ["a", "b"]. {end!r} is not that.'
+                )
+        _set(self, source=tuple(self.source), target=tuple(self.target))
+        name = self.name or "_".join([*self.source, "to", *self.target])
+        if self.source == self.target:
+            raise MetapopError(f"The pair {name} changes nothing. Give it another target.")
+        if not isinstance(self.relative, bool):
+            raise MetapopError(f"relative must be true or false, not {self.relative!r}.")
+        _set(self, name=name, kernel=as_kernel(self.kernel), rate=number(f"{name}_rate", self.rate))
+
+    @property
+    def strength(self) -> float:
+        return self.rate
+
+    @property
+    def ends(self) -> Ends:
+        return self.source, self.target
+
+
+Transition = Spread | Decay | Pair
+_TRANSITIONS: dict[str, Any] = {"spread": Spread, "decay": Decay, "pair": Pair}
 
 
 def decay_probability(name: str, value: object, area_exponent: float, update: str) -> float:
@@ -143,8 +201,8 @@ class Model:
             raise MetapopError(
                 f"states must be 2 to {MOST_STATES} different names, not {self.states!r}."
             )
-        if not transitions or not all(isinstance(one, Spread | Decay) for one in transitions):
-            raise MetapopError("transitions must be a list of at least one Spread or Decay.")
+        if not transitions or not all(isinstance(one, Transition) for one in transitions):
+            raise MetapopError("transitions must be a list of at least one Spread, Decay or Pair.")
         if not isinstance(self.quality, str | None):
             raise MetapopError(f"quality must name a column of the map, not {self.quality!r}.")
         check_keys("update", [self.update], UPDATES)
@@ -155,8 +213,13 @@ class Model:
                 raise MetapopError(
                     f"Two transitions are called {transition.name!r}. Give one another `name`."
                 )
-            for role in ("source", "target", "driver"):
-                self.code(getattr(transition, role, states[0]))
+            for state in sum(transition.ends, ()):
+                self.code(state)
+            if isinstance(transition, Pair) and self.update != "continuous":
+                raise MetapopError(
+                    f"The pair {transition.name} moves two patches at once, which needs "
+                    'update="continuous". Give the model that.'
+                )
             if isinstance(transition, Decay):
                 name, exponent = f"{transition.name}_probability", transition.area_exponent
                 decay_probability(name, transition.probability, exponent, self.update)
@@ -175,14 +238,25 @@ class Model:
         return [spread for spread in self.transitions if isinstance(spread, Spread)]
 
     @property
+    def interactions(self) -> list[Spread | Pair]:
+        """The transitions that have a kernel."""
+        return [way for way in self.transitions if not isinstance(way, Decay)]
+
+    @property
     def species(self) -> list[str]:
-        """The states that spread, and so can die out."""
-        drivers = {spread.driver for spread in self.spreads}
-        return [state for state in self.states if state in drivers]
+        """The states that can die out: those that spread, and those that pairs act on or make.
+
+        For pairs the first state stands for an empty patch, unless one of them copies it.
+        """
+        found, first = {spread.driver for spread in self.spreads}, self.states[0]
+        for pair in (way for way in self.transitions if isinstance(way, Pair)):
+            is_copied = first in pair.source and pair.target == (first, first)
+            found |= {state for state in pair.source + pair.target if state != first or is_copied}
+        return [state for state in self.states if state in found]
 
     @property
     def widest_kernel(self) -> float:
-        return max((spread.kernel.width for spread in self.spreads), default=0.0)
+        return max((way.kernel.width for way in self.interactions), default=0.0)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -271,7 +345,7 @@ class Model:
                 if name in changes and transition.name in row.transitions
             }
             of_kernel = {role: fields.pop(role) for role in OF_KERNEL if role in fields}
-            if of_kernel and isinstance(transition, Spread):
+            if of_kernel and not isinstance(transition, Decay):
                 fields["kernel"] = kernel_from_dict(transition.kernel.to_dict() | of_kernel)
             transitions.append(dataclasses.replace(transition, **fields))
         return dataclasses.replace(
@@ -310,8 +384,10 @@ class Model:
         transitions = []
         for transition in self.transitions:
             data = {"kind": type(transition).__name__.lower(), **vars(transition)}
-            if isinstance(transition, Spread):
+            if not isinstance(transition, Decay):
                 data["kernel"] = transition.kernel.to_dict()
+            if isinstance(transition, Pair):
+                data |= {"source": list(transition.source), "target": list(transition.target)}
             data = without_idle(data)
             transitions.append(data)
         result = {"kind": "custom", "states": list(self.states), "transitions": transitions}
@@ -360,7 +436,7 @@ def require_model_and_landscape(function: str, model: object, land: object, rest
 
 def _numbers(transition: Transition) -> Iterator[tuple[str, float]]:
     yield from ((key, value) for key, value in vars(transition).items() if type(value) is float)
-    if isinstance(transition, Spread) and transition.kernel.kind in STANDARD_KERNELS:
+    if not isinstance(transition, Decay) and transition.kernel.kind in STANDARD_KERNELS:
         kernel = transition.kernel.to_dict()
         yield from ((key, kernel[key]) for key in OF_KERNEL if key in kernel)
 
@@ -369,9 +445,10 @@ def _transition_from_dict(data: object) -> Transition:
     if not isinstance(data, Mapping):
         raise MetapopError(f"A transition must be a table of its options, not {data!r}.")
     options = dict(data)
-    kind = options.pop("kind", "decay" if "probability" in options else "spread")
-    check_keys("kind of transition", [kind], ["spread", "decay"])
-    build = Spread if kind == "spread" else Decay
+    usual = "pair" if isinstance(options.get("source"), list | tuple) else "spread"
+    kind = options.pop("kind", "decay" if "probability" in options else usual)
+    check_keys("kind of transition", [kind], _TRANSITIONS)
+    build = _TRANSITIONS[kind]
     _check_fields(f"a {kind}", build, options)
     if isinstance(options.get("kernel"), Mapping):
         options["kernel"] = kernel_from_dict(options["kernel"])

@@ -62,7 +62,7 @@ class Checkpoints:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def save(self, record: Record[FrameLog]) -> None:
-        step, state = record.position
+        step, state, order = record.position
         record.log.file.flush()
         os.fsync(record.log.file.fileno())
         with replacing(self._checkpoint) as temporary:
@@ -70,6 +70,7 @@ class Checkpoints:
                 temporary,
                 identity=json.dumps(self._identity),
                 state=state,
+                order=order,
                 counts=record.counts[: step + 1],
                 box_counts=record.box_counts[: step + 1],
                 ends=record.log.ends[: record.snapshots_by(step) + 1],
@@ -87,7 +88,7 @@ class Checkpoints:
             steps = len(stored["counts"])
             record.counts[:steps] = stored["counts"]
             record.box_counts[:steps] = stored["box_counts"]
-            record.position = Position(steps - 1, stored["state"])
+            record.position = Position(steps - 1, stored["state"], stored["order"])
         record.log.file.truncate(record.log.ends[-1])
         for leftover in self.folder.glob(".*.unfinished.*"):
             leftover.unlink()

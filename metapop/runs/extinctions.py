@@ -1,8 +1,10 @@
 """When a species is gone for good."""
 
+from collections import Counter
+
 import numpy as np
 
-from metapop.model import Model, Spread
+from metapop.model import Model, Pair
 
 
 def extinction_steps(last_model: Model, counts: np.ndarray) -> np.ndarray:
@@ -12,12 +14,20 @@ def extinction_steps(last_model: Model, counts: np.ndarray) -> np.ndarray:
     """
     code = last_model.code
     # A state that is empty now lives on if others can still turn into it, as in SEIR.
-    alive = counts[:, -1] > 0
+    # No transition takes more than two patches, so 2 stands for any number that may come.
+    possible = np.minimum(counts[:, -1], 2)
+    ways = [
+        (Counter(map(code, way.ends[0])), Counter(map(code, way.ends[1])), isinstance(way, Pair))
+        for way in last_model.transitions
+        if way.strength > 0
+    ]
     for _ in last_model.states:
-        for one in last_model.transitions:
-            if one.strength > 0:
-                driver = one.driver if isinstance(one, Spread) else one.source
-                alive[:, code(one.target)] |= alive[:, code(one.source)] & alive[:, code(driver)]
+        for before, after, is_pair in ways:
+            # By long range, a patch can be its own driver.
+            enough = [possible[:, state] >= (n if is_pair else 1) for state, n in before.items()]
+            for state in after - before:
+                possible[np.all(enough, axis=0), state] = 2
+    alive = possible > 0
     steps = np.full((len(counts), len(last_model.species)), -1)
     for column, species in enumerate(map(code, last_model.species)):
         gone = ~alive[:, species]

@@ -11,10 +11,14 @@ Log = TypeVar("Log", bound=FrameArray | FrameLog)
 
 
 class Position(NamedTuple):
-    """The last step that is wholly recorded, and its state; −1 before the start."""
+    """The last step that is wholly recorded, and its state; −1 before the start.
+
+    In continuous time, what follows also depends on the `order` in which the patches are listed.
+    """
 
     step: int
     state: np.ndarray
+    order: np.ndarray
 
 
 class Record(Generic[Log]):
@@ -27,14 +31,19 @@ class Record(Generic[Log]):
         self.box_counts = np.zeros((steps, boxes, states), np.int32)
         self.log = log
         self.kept = recipe.snapshot_steps
-        self.position = Position(-1, recipe.initial_state)
+        self.position = Position(-1, recipe.initial_state, np.zeros(0, np.uint32))
 
     def snapshots_by(self, step: int) -> int:
         """How many have been kept up to and including this step."""
         return int(self.kept.searchsorted(step, "right"))
 
     def add(
-        self, state: np.ndarray, counts: np.ndarray, frames: np.ndarray, boxes: np.ndarray | None
+        self,
+        state: np.ndarray,
+        order: np.ndarray,
+        counts: np.ndarray,
+        frames: np.ndarray,
+        boxes: np.ndarray | None,
     ) -> None:
         """Record the next len(counts) steps, of which the last has this state.
 
@@ -48,4 +57,4 @@ class Record(Generic[Log]):
         if len(due) < len(frames):
             frames = frames[due]
         self.log.extend(frames if frames.shape[1] else state[None][: len(due)])
-        self.position = Position(last, state)
+        self.position = Position(last, state, order)

@@ -205,7 +205,9 @@ def checked_design(
     if not isinstance(alternatives, Mapping):
         raise MetapopError('alternatives must be a table such as {"road": {"events": [...]}}.')
     if not model.species:
-        raise MetapopError("This model has no Spread, and so no species to follow. Add one.")
+        raise MetapopError(
+            "This model has no Spread or Pair, and so no species to follow. Add one."
+        )
     steps = whole_number("steps", options["steps"], least=1)
     burn_in = steps // 2 if options["burn_in"] is None else options["burn_in"]
     kept = steps + 1 if options["keep_last"] is None else options["keep_last"]
@@ -288,6 +290,8 @@ def _portable(design: Design, name: str) -> Table:
     if outlook := design.outlooks[name]:
         given["conditions"] = outlook.given if outlook.given.columns else None
         given["past"] = (design.futures and design.futures.conditions) or outlook.given
+    if design.futures is not None:
+        model.require_steps("A forecast from a fit")
     recipe = checked_recipe(model, land, **given, seed=0, boxes=None)
     warn_of_idle_factors(
         design.model.parameters, design.alternatives.get(name, {}).get("model", {})

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from landscapes import Landscape
 from landscapes.io.notes import percent
+from metapop.continuous.stepper import ContinuousStepper
 from metapop.engine.direct_stepper import DirectStepper
 from metapop.engine.stepper import Stepper, accelerates, count_states
 from metapop.events.checks import Event
 from metapop.events.timeline import Timeline
-from metapop.model import BoundModel, Model, Spread
+from metapop.model import BoundModel, Model, Pair, Spread
 from metapop.model.draws import NO_DRAWS, Draws
 from metapop.model.outlook import Outlook
 from metapop.model.rates import Rates
@@ -31,6 +32,8 @@ from metapop.support.errors import warn
 _UPDATES, _KEPT_UPDATES, _NOISY_UPDATES = 2**26, 2**23, 2**19
 # Laying the state out for a stretch costs as much as a step.
 _FEWEST_STEPS, _MOST_STEPS = 32, 1000
+# In continuous time the cost follows the events, and the stepper ends a stretch when it has enough.
+_MOST_CONTINUOUS_STEPS = 2**16
 _MOST_LOST = 0.1
 
 
@@ -40,6 +43,7 @@ class Stretch(NamedTuple):
     states: np.ndarray  # of the last step
     counts: np.ndarray  # (replicate, step, state)
     frames: np.ndarray  # (replicate, step, patch); no patches unless they were asked for
+    order: np.ndarray  # `ContinuousStepper.order`; no patches for any other stepper
 
 
 class Driver:
@@ -59,14 +63,18 @@ class Driver:
         outlook: Outlook | None = None,
         direct: DirectStepper | None = None,
     ) -> None:
-        model.require_steps("A run")
         self.timeline = timeline = Timeline(events, model, land, seeds, draws)
         self._weather = Weather(noise, land, seeds)
-        self._stepper: Stepper | DirectStepper | PlainStepper = PlainStepper(seeds)
-        if draws.direct:
+        self._stepper: Stepper | DirectStepper | PlainStepper | ContinuousStepper
+        if model.update == "continuous":
+            self._stepper = ContinuousStepper(seeds)
+        elif draws.direct:
             self._stepper = direct or DirectStepper(seeds)
         elif accelerates(model):
             self._stepper = Stepper(seeds, threads, timeline.largest)
+        else:
+            self._stepper = PlainStepper(seeds)
+        self._no_order = np.zeros((np.size(seeds), 0), np.uint32)
         self._bound = BoundModel(model, land, given=timeline.given)
         self._effects = Effects(self._bound, timeline.changes, draws, seeds, outlook)
         self._headroom = self._effects.usual_factors(model.coefficients)
@@ -76,21 +84,28 @@ class Driver:
         states = initial.copy()
         self.timeline.begin(states)
         counts = count_states(states, len(self._bound.model.states))
-        return Stretch(states, counts[:, None], states[:, None])
+        return Stretch(states, counts[:, None], states[:, None], self._no_order)
+
+    def resume(self, step: int, order: np.ndarray) -> None:
+        """In the place of `begin`, to go on from a checkpoint of one replicate."""
+        self.timeline.replay(step)
+        if isinstance(self._stepper, ContinuousStepper):
+            self._stepper.order = order[None]
 
     def advance(self, states: np.ndarray, start: int, last: int, *, keep_frames: bool) -> Stretch:
         """Go from `start` towards `last`, as far as the next event and the memory allow."""
         timeline, weather = self.timeline, self._weather
-        length = max(_FEWEST_STEPS, _UPDATES // states.size)
-        direct = isinstance(
-            self._stepper, DirectStepper
-        )  # it works its weights out for each stretch
+        # It works its weights out for each stretch.
+        direct = isinstance(self._stepper, DirectStepper)
         in_space = weather.varies_in_space or self._effects.vary_in_space_and_time(start)
+        length = int(np.clip(_UPDATES // states.size, _FEWEST_STEPS, _MOST_STEPS))
+        if isinstance(self._stepper, ContinuousStepper):
+            length, self._stepper.steady = _MOST_CONTINUOUS_STEPS, not in_space
         if keep_frames or in_space:
             budget = _NOISY_UPDATES if in_space and not direct else _KEPT_UPDATES
-            length = max(1, budget // states.size)
+            length = min(max(1, budget // states.size), _MOST_STEPS)
         following = timeline.stops[bisect.bisect(timeline.stops, start) :][:1]
-        stop = min(last, start + min(length, _MOST_STEPS), *following)
+        stop = min(last, start + length, *following)
         stop, model, values, trends = timeline.changes.stretch(start, stop)
         self._bind(model)
 
@@ -105,12 +120,12 @@ class Driver:
         states, counts, frames = self._stepper.advance(
             states, start, rates.regional, rates.local, keep_frames=keep_frames
         )
-        if stop in following:
+        if start + counts.shape[1] in following:
             timeline.apply(stop, states)
             self._effects.forget()
             counts[:, -1] = count_states(states, len(model.states))
             frames[:, -1] = states[:, : frames.shape[2]]
-        return Stretch(states, counts, frames)
+        return Stretch(states, counts, frames, getattr(self._stepper, "order", self._no_order))
 
     def _bind(self, model: Model) -> None:
         """Follow the events that have changed the model or the habitat."""
@@ -122,7 +137,7 @@ class Driver:
             self._effects.forget()
 
 
-def _share_beyond_torus(spread: Spread, land: Landscape) -> float:
+def _share_beyond_torus(spread: Spread | Pair, land: Landscape) -> float:
     """The share of a kernel's weight that no nearest image gets, were all sides the longest."""
     kernel = spread.kernel.in_dimensions(land.dimensions)
     if land.period is None or land.weighted or kernel.reach <= max(land.period) / 2:
@@ -136,7 +151,7 @@ def _share_beyond_torus(spread: Spread, land: Landscape) -> float:
 
 
 def warn_of_small_torus(model: Model, land: Landscape) -> None:
-    lost = {spread.name: _share_beyond_torus(spread, land) for spread in model.spreads}
+    lost = {way.name: _share_beyond_torus(way, land) for way in model.interactions}
     if cut := [
         f"{percent(share)} for {name}" for name, share in lost.items() if share > _MOST_LOST
     ]:

@@ -70,6 +70,7 @@ def simulate(
         keep_last: how many of the last snapshots to keep; None keeps all.
         keep_every: the steps between snapshots, counted back from the last. Counts miss no step.
         threads: by default, all the cores that the landscape is large enough to use.
+            Continuous time uses one.
         events: timed changes to the habitat, the parameters or the populations.
         noise: good and bad years.
         conditions: the covariates that change from year to year, as a table, a dict of columns or
@@ -158,13 +159,13 @@ def _stretches(
     boxes = None if recipe.boxes is None else BoxCounter(recipe.boxes, len(model.states))
 
     def keep(stretch: Stretch) -> None:
-        for each, state, counts, frames in zip(records, *stretch, strict=True):
-            each.add(state, counts, frames, None if boxes is None else boxes(frames))
+        for each, state, counts, frames, order in zip(records, *stretch, strict=True):
+            each.add(state, order, counts, frames, None if boxes is None else boxes(frames))
 
     if record.position.step < 0:
         keep(driver.begin(np.array([each.initial_state for each in recipes])))
     else:
-        driver.timeline.replay(record.position.step)
+        driver.resume(record.position.step, record.position.order)
     while True:
         start, states = record.position.step, np.array([each.position.state for each in records])
         progress(start, recipe.steps)

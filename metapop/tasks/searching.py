@@ -26,7 +26,7 @@ def search_ahead(tasks: Iterable[Task]) -> None:
             distances = land.distances
             assert isinstance(distances, LeastCost)
             for step in (0, *changes.stops):
-                for spread in changes.model_at(step).spreads:
-                    reaches[distances] = max(reaches.get(distances, 0), spread.kernel.reach)
+                for way in changes.model_at(step).interactions:
+                    reaches[distances] = max(reaches.get(distances, 0), way.kernel.reach)
     for distances, reach in reaches.items():
         distances.search(reach)

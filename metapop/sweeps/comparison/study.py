@@ -123,9 +123,9 @@ def load_comparison(path: str | os.PathLike[str]) -> Comparison:
 
 
 def _pressures(run: Run) -> dict[str, float]:
-    """Rate × S for each spread: what the mean patch would feel if all the others were sources."""
+    """Rate × S of spreads and pairs: what the mean patch would feel if all others were sources."""
     bound = BoundModel(run.model, run.landscape)
     return {
-        f"{spread.name}_pressure": spread.rate * bound.full_pressure(spread)
-        for spread in run.model.spreads
+        f"{way.name}_pressure": way.rate * bound.full_pressure(way)
+        for way in run.model.interactions
     }
