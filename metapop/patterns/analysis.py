@@ -2,7 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,13 @@ from landscapes.distances import Centres
 from landscapes.regular import Tiling
 from metapop.patterns.domains import CENTRES, SECTORS, DomainFinder
 from metapop.patterns.findings import inflation
+from metapop.patterns.in_space import PatternsInSpace, StringMeasures
 from metapop.patterns.measures import Measures
 from metapop.patterns.raster import make_raster
 from metapop.patterns.record import Record, make_record
 from metapop.patterns.result import Patterns
 from metapop.patterns.swings import lasting_share, sampled_ratio, shuffled_states
-from metapop.patterns.tracking import Frame, follow
+from metapop.patterns.tracking import follow
 from metapop.support.errors import (
     MetapopError,
     at_most,
@@ -28,12 +31,15 @@ from metapop.support.errors import (
     warn,
     whole_number,
 )
+from metapop.support.estimates import Estimate
 from metapop.support.progress import Progress, reporter
 
 _NEIGHBOURS_A_WIDTH = 8
 _RADIUS_IN_WIDTHS = 5 / 8
 _BACKGROUND_VORTICES = 5_000
 _BACKGROUND_FRAMES = (5, 200)
+# As multiples of the default width, and with so many shuffled snapshots each.
+_OTHER_WIDTHS, _OTHER_FRAMES = (1 / 4, 1 / 2, 2), 30
 
 
 @spell_checked
@@ -41,6 +47,7 @@ def analyze_patterns(
     run: Any,
     *,
     landscape: Any = None,
+    cycle: Sequence[str] | Sequence[int] | None = None,
     width: float | None = None,
     centre: str = "landscape",
     sectors: str | None = None,
@@ -52,17 +59,25 @@ def analyze_patterns(
 ) -> Patterns:
     """Find the domains, vortices and walls of each snapshot, follow them, and measure them.
 
+    On a cubic lattice the vortices are strings, which are traced and measured but not followed.
+
     Args:
-        run: a run, or an array (snapshots, patches) of the codes 0, 1 and 2 from any model.
+        run: a run, or an array (snapshots, patches) of codes from any model: 0, 1 and 2, unless
+            `cycle` says otherwise.
         landscape: for an array, its landscape or the patches' (x, y).
+        cycle: three or more states that get domains, in the order in which they succeed each
+            other; the others count for nothing. A model of three states needs none. For an array,
+            list the codes, or give a name for each code from 0 up.
         width: the standard deviation of the Gaussian smoothing along one axis, in map units. By
-            default the larger of the widest kernel and 8 median nearest-neighbour distances.
+            default the larger of the widest kernel and 8 median nearest-neighbour distances, and
+            `findings` then try a quarter, a half and twice that before they deny a pattern.
         centre: the densities about which the domains are divided. The "landscape"'s means over
             time are the paper's, and let a swing of the whole landscape pass for pattern. Each
             "frame"'s own means do not. Each "patch"'s own time average takes out what the
             landscape alone explains.
         sectors: the "paper"'s rule, which sets the first state apart as the empty one, or the
-            "symmetric" one, by the largest excess. That is the default if all three states spread.
+            "symmetric" one, which treats the states alike. That is the default if all three
+            states spread, and with a `cycle` other than a model's three states in their order.
         radius: how far from a vortex the walls' tangents are taken; 5/8 of `width` by default.
         burn_in: snapshots before this step are left out; the run's own by default.
         background_frames: how many random states make the background, up to 100,000. By default
@@ -78,24 +93,32 @@ def analyze_patterns(
     if background_frames is not None:
         background_frames = whole_number("background_frames", background_frames, least=1)
         at_most("background_frames", background_frames, 100_000)
-    record = make_record(run, landscape, burn_in)
+    record = make_record(run, landscape, burn_in, cycle)
+    land, searching = record.landscape, width is None
     seed = whole_number("seed", record.seed if seed is None else seed)
-    width = checked_width(record.landscape, record.widest_kernel, width)
+    width = checked_width(land, record.widest_kernel, width)
+    if radius is not None:
+        land.require_planar("radius", "Leave it out: it is for the angles at a point vortex.")
     radius = number(
         "radius", _RADIUS_IN_WIDTHS * width if radius is None else radius, positive=True
     )
 
-    symmetric = record.all_spread if sectors is None else sectors == "symmetric"
+    symmetric = not record.cycle.first_is_empty if sectors is None else sectors == "symmetric"
     averages = record.averages()
+    if not symmetric and (len(record.names) > 3 or averages[0][-1].any()):
+        raise MetapopError(
+            'sectors="paper" is for three states with no others among them. Leave sectors out.'
+        )
     finder = _domain_finder(record, width, centre, symmetric, *averages)
     area = finder.raster.area
     if background_frames is None:
-        # Smoothed white noise has 1 / (4π width²) vortices in unit area.
-        enough = _BACKGROUND_VORTICES * 4 * math.pi * width**2 / area
+        # Smoothed white noise has 1 / (4π width²) vortices in unit area. In space, count them
+        # in slices that are a width apart.
+        enough = _BACKGROUND_VORTICES * 4 * math.pi * width**land.dimensions / area
         background_frames = int(np.clip(math.ceil(enough), *_BACKGROUND_FRAMES))
     done, total = itertools.count(1), background_frames + len(record.steps)
 
-    def watch(frames: Iterable[Frame]) -> Iterator[Frame]:
+    def watch(frames: Iterable[Any]) -> Iterator[Any]:
         for frame in frames:
             yield frame
             report(next(done), total)
@@ -111,11 +134,37 @@ def analyze_patterns(
                 record, moving, radius, background_frames, seed, lasting
             )
         random = watch(follow(states, finder, radius))
-        background = Measures(random, range(background_frames), record.names, width, area, seed)
-        result = Patterns(record, finder, background, radius, watch, ratio, lasting)
+        planar = land.dimensions == 2
+        measures, patterns = (Measures, Patterns) if planar else (StringMeasures, PatternsInSpace)
+        background = measures(random, range(background_frames), record.names, width, area, seed)
+        others = partial(_other_ratios, record, width, symmetric, averages, seed)
+        result = patterns(
+            record, finder, background, radius, watch, ratio, lasting, others if searching else None
+        )
     if swinging and (problem := inflation(result.summary(), centre)):
         warn(problem)
     return result
+
+
+def _other_ratios(
+    record: Record,
+    usual: float,
+    symmetric: bool,
+    averages: tuple[np.ndarray, np.ndarray],
+    seed: int,
+) -> dict[float, Estimate]:
+    """The ratio about each snapshot's own densities, at those other widths that can be used."""
+    finders, lasting = {}, lasting_share(*averages)
+    for width in (usual * factor for factor in _OTHER_WIDTHS):
+        with suppress(MetapopError):  # too wide for the landscape, or too fine for the memory
+            checked_width(record.landscape, 0, width)
+            finders[width] = _domain_finder(record, width, "frame", symmetric, *averages)
+    return {
+        width: sampled_ratio(record, finder, width, _OTHER_FRAMES, seed, lasting, len(finders) + 1)[
+            0
+        ]
+        for width, finder in finders.items()
+    }
 
 
 def checked_width(land: Landscape, widest_kernel: float, width: float | None) -> float:
@@ -178,8 +227,8 @@ def _domain_finder(
 
 def _random_states(finder: DomainFinder, frames: int, seed: int) -> Iterator[np.ndarray]:
     random = np.random.default_rng([seed, 2])
-    host, parasitoid = finder.means.astype(np.float32)
-    occupied = host + parasitoid
+    # For each code from 1 up, the chance of it or a higher one.
+    tails = np.cumsum(finder.means[:0:-1].astype(np.float32), axis=0)
     for _ in range(frames):
         chance = random.random(len(finder.present), np.float32)
-        yield (chance < occupied).view(np.uint8) + (chance < parasitoid)
+        yield (chance < tails).sum(axis=0, dtype=np.uint8)

@@ -1,6 +1,11 @@
-"""From the patches' states to the three prevalence domains."""
+"""From the patches' states to a prevalence domain for each state of the cycle.
 
-import math
+The field is a vector in a plane, in which each of the n domains is a sector of 1/n of a turn.
+Domain k starts at (k − 2)/n of a turn, so that the paper's parasitoid domain, 2, starts at 0.
+"""
+
+import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,18 +17,16 @@ STATES = ("empty", "host", "parasitoid")
 OUTSIDE = 255
 CENTRES = ("landscape", "frame", "patch")
 SECTORS = ("paper", "symmetric")
-# Puts an excess of each state in the middle of its sector, all three at the same distance.
-_EVENLY = np.array([[1, 1], [-1 / math.sqrt(3), 1 / math.sqrt(3)]])
 
 
 class DomainFinder:
     """Smooths the deviation of the states from their means, and divides it into sectors.
 
     Args:
-        means: the host and parasitoid densities at the centre: (2, 1) for the landscape's, or
-            (2, patches) in the raster's order for each patch's own.
+        means: the densities at the centre, a row for each state of the cycle and a last one for
+            all others. One column for the landscape's, or one a patch in the raster's order.
         present: whether each patch, in the raster's order, is habitat.
-        symmetric: treat the three states alike, in place of the paper's rule.
+        symmetric: treat the states alike, in place of the paper's rule.
         moving: put each snapshot's own mean densities in the place of the landscape's.
     """
 
@@ -39,77 +42,98 @@ class DomainFinder:
     ) -> None:
         self.raster, self.means, self.present = raster, means, present
         self._symmetric, self.moving = symmetric, moving
+        self.sectors = len(means) - 1
         self._local = means.shape[1] > 1
         self._everywhere = bool(present.all())
+        self._plane: slice | int = slice(None)
+        # The vector of each state: to the middle of its sector, or along the axes of ρ_h and ρ_p.
+        angles = 2 * np.pi * (np.arange(self.sectors) - 1.5) / self.sectors
+        vectors = np.stack([np.cos(angles), np.sin(angles)]) if symmetric else np.eye(3)[1:]
+        self._vectors = np.pad(vectors, [(0, 0), (0, OUTSIDE + 1 - self.sectors)])
+        self._centre = vectors @ means[:-1]
         # Where the parasitoid never comes, a patch's own centre puts the field right on the
         # host–parasitoid wall, and only the Gaussian's far tails tell the sides apart.
         self._smooth = Smoother(raster, width, np.float64 if self._local else np.float32)
         if self._local:
-            centre = self._smooth(means * present)
-            self._direction = centre / np.maximum(np.hypot(*centre), 1e-300)
-            self._rounding = 1e-12 * centre.max()
-        else:
-            self._table = self._deviations(means)
+            self._direction = self._smooth(means[1:3] * present)
+            # Where only two states occur, the field lies on a line through 0. It is moved off that
+            # line, since rounding errors would otherwise wind round 0.
+            self._rounding = self._direction.max() * np.array(
+                [3e-7, 1e-6] if symmetric else [0, 1e-12]
+            )
 
     def field(self, states: np.ndarray) -> np.ndarray:
-        """(ρ_h − h̄, ρ_p − p̄) in the plane that `classify` divides: (2, rows, columns)."""
-        if not self._local:
-            table = self._deviations(self.frame_means(states)) if self.moving else self._table
-            values = _look_up(table, states)
-            return self._smooth(values if self._everywhere else values * self.present)
-        deviations = self._smooth((_indicators(states) - self.means) * self.present)
-        field = self._turned(deviations, self._direction)
-        field[1] -= self._rounding
-        return field.astype(np.float32)
+        """The smoothed deviation, in the plane that `classify` divides: (2, *raster.shape)."""
+        if self._local:
+            deviations = self._smooth((self._vectors[:, states] - self._centre) * self.present)
+            field = (self._turned(deviations, self._direction).T - self._rounding).T
+            return np.ascontiguousarray(field[:, self._plane], np.float32)
+        centre = (
+            self._vectors[:, : self.sectors] @ self.frame_means(states)
+            if self.moving
+            else self._centre
+        )
+        table = self._turned(self._vectors - centre, centre).astype(np.float32)
+        values = _look_up(table, states)
+        field = self._smooth(values if self._everywhere else values * self.present)
+        return np.ascontiguousarray(field[:, self._plane])
 
     def densities(self, states: np.ndarray) -> np.ndarray:
-        """The smoothed shares of host and parasitoid patches; NaN outside the mask."""
-        sums = self._smooth(np.vstack([_indicators(states), self.present]) * self.present)
-        shares = sums[:2] / np.where(self.raster.inside, sums[2], np.nan)
-        return shares.clip(0, 1)
+        """The smoothed share of the patches in each state of the cycle; NaN outside the mask."""
+        indicators = states == np.arange(self.sectors)[:, None]
+        sums = self._smooth(np.vstack([indicators, self.present]) * self.present)[:, self._plane]
+        return (sums[:-1] / np.where(self.raster.inside, sums[-1], np.nan)).clip(0, 1)
 
     def frame_means(self, states: np.ndarray) -> np.ndarray:
-        """One snapshot's host and parasitoid densities, as (2, 1)."""
+        """One snapshot's density of each state of the cycle, as a column."""
         habitat = states if self._everywhere else states[self.present]
-        return np.array([[np.count_nonzero(habitat == code)] for code in (1, 2)]) / len(habitat)
+        counts = [[np.count_nonzero(habitat == code)] for code in range(self.sectors)]
+        return np.array(counts) / len(habitat)
 
-    def _deviations(self, means: np.ndarray) -> np.ndarray:
-        """What a patch in each state adds to the field: (2, states)."""
-        deviations = np.array([[0, 1, 0], [0, 0, 1]]) - means
-        direction = means / np.maximum(np.hypot(*means), 1e-300)
-        return self._turned(deviations, direction).astype(np.float32)
+    def middle_plane(self) -> "DomainFinder":
+        """In three dimensions, a finder that smooths in space and gives only that plane."""
+        finder, raster = copy.copy(self), self.raster
+        finder._plane = raster.shape[0] // 2
+        inside = raster.inside[finder._plane]
+        finder.raster = replace(
+            raster, origin=raster.origin[:2], cell=raster.cell[:2], inside=inside
+        )
+        return finder
 
-    def _turned(self, vectors: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """By the paper's rule, along and across the direction (h̄, p̄)."""
+    def _turned(self, vectors: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """By the paper's rule, along and across the direction of the centre (h̄, p̄)."""
         if self._symmetric:
-            return np.tensordot(_EVENLY, vectors, axes=1)
-        (host, parasitoid), (cosine, sine) = vectors, direction
+            return vectors
+        (host, parasitoid), (cosine, sine) = vectors, centre / np.maximum(np.hypot(*centre), 1e-300)
         return np.stack([host * cosine + parasitoid * sine, parasitoid * cosine - host * sine])
-
-
-def _indicators(states: np.ndarray) -> np.ndarray:
-    return np.stack([states == 1, states == 2])
 
 
 @cached(nogil=True)
 def _look_up(table: np.ndarray, states: np.ndarray) -> np.ndarray:
     values = np.empty((2, len(states)), np.float32)
-    for part in range(2):
-        empty, host, parasitoid = table[part]
-        for patch in range(len(states)):
-            state = states[patch]
-            values[part, patch] = host if state == 1 else parasitoid if state == 2 else empty
+    for patch in range(len(states)):
+        values[0, patch], values[1, patch] = table[0, states[patch]], table[1, states[patch]]
     return values
 
 
+def classify(field: np.ndarray, inside: np.ndarray, sectors: int = 3) -> np.ndarray:
+    """The domain of each cell. Of three, 2 lies at 0–120°, 0 at 120–240° and 1 at 240–360°."""
+    cotangents = 1 / np.tan(2 * np.pi * np.arange(1, (sectors + 1) // 2) / sectors)
+    along, across = field.reshape(2, -1)
+    domains = _sectors(along, across, inside.ravel(), cotangents.astype(np.float32), sectors)
+    return domains.reshape(inside.shape)
+
+
 @cached(nogil=True)
-def classify(field: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """The domain of each cell: parasitoid at 0–120°, empty at 120–240°, host at 240–360°."""
-    domains = np.empty(inside.shape, np.uint8)
-    slope = np.float32(-math.sqrt(3))
-    for row in range(inside.shape[0]):
-        for column in range(inside.shape[1]):
-            along, across = field[0, row, column], field[1, row, column]
-            domain = 0 if along * slope > abs(across) else 2 if across >= 0 else 1
-            domains[row, column] = domain if inside[row, column] else OUTSIDE
+def _sectors(
+    along: np.ndarray, across: np.ndarray, inside: np.ndarray, cotangents: np.ndarray, sectors: int
+) -> np.ndarray:
+    """The boundaries below the first axis mirror those above it, whose cotangents are given."""
+    domains = np.zeros(len(inside), np.uint8)
+    for cotangent in cotangents:  # count the boundaries passed, which is faster than an arctangent
+        for cell in range(len(inside)):
+            domains[cell] += abs(across[cell]) * cotangent > along[cell]
+    for cell in range(len(inside)):
+        domain = 2 + (domains[cell] if across[cell] >= 0 else sectors - 1 - domains[cell])
+        domains[cell] = domain - sectors * (domain >= sectors) if inside[cell] else OUTSIDE
     return domains

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from landscapes.io.notes import rounded
+from metapop.support.errors import listing
 from metapop.support.estimates import Estimate
 
 SWINGS = "Swings of the whole landscape inflate the wall length ratio"
@@ -13,20 +14,43 @@ _NONE_BELOW = 1.25
 _INFLATED_ABOVE = 1.25
 
 
-def sentence(ratio: Estimate, steps: range, width: float) -> str:
+def shows_pattern(ratio: Estimate) -> bool:
+    return ratio.low > PATTERN_ABOVE
+
+
+def verdict(ratio: Estimate, steps: range, width: float, others: Mapping[float, Estimate]) -> str:
+    """`others` has the ratios at further widths, whose intervals allow for all that were tried."""
     span = f"steps {steps[0]:,} to {steps[-1]:,}" if len(steps) > 1 else f"step {steps[0]:,}"
+    measured = {other: found for other, found in others.items() if not math.isnan(found.low)}
+    best, level, remark = (
+        max(measured, key=lambda other: measured[other].low, default=None),
+        "95%",
+        "",
+    )
+    if best is not None:
+        tried = listing(rounded(other) for other in sorted(measured))
+        remark = f" Other smoothings ({tried}) show no clear pattern."
+        found = measured[best]
+        if shows_pattern(found) or (found.low > 1 and found.high >= _NONE_BELOW):
+            remark = (
+                f" The interval allows for having tried {len(others) + 1} smoothings. The other "
+                f"measures are for the default of {rounded(width)}, which shows no clear pattern."
+            )
+            ratio, width, level = found, best, f"{100 - 5 / (len(others) + 1):.4g}%"
     smoothing = f"a smoothing of {rounded(width)}"
     if math.isnan(ratio.low):
-        return f"At {smoothing} there are too few vortices to measure the pattern of {span}."
-    verdict = "It is unclear whether there is a spatial pattern"
-    if ratio.low > PATTERN_ABOVE:
-        verdict = "The states are patterned in space"
+        return (
+            f"At {smoothing} there are too few vortices to measure the pattern of {span}.{remark}"
+        )
+    answer = "It is unclear whether there is a spatial pattern"
+    if shows_pattern(ratio):
+        answer = "The states are patterned in space"
     elif ratio.high < _NONE_BELOW:
-        verdict = "No spatial pattern shows"
+        answer = "No spatial pattern shows"
     return (
-        f"{verdict} at {smoothing}: the wall length ratio of {span}, about each snapshot's own "
-        f"densities, measures {ratio.estimate:.2f} (95% interval {ratio.low:.2f} to "
-        f"{ratio.high:.2f}), where randomly scattered states give 1."
+        f"{answer} at {smoothing}: the wall length ratio of {span}, about each snapshot's own "
+        f"densities, measures {ratio.estimate:.2f} ({level} interval {ratio.low:.2f} to "
+        f"{ratio.high:.2f}), where randomly scattered states give 1.{remark}"
     )
 
 

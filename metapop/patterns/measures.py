@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,7 @@ from metapop.patterns.tracing import BETWEEN, WALL_KINDS, wall_types
 from metapop.patterns.tracking import Frame
 
 _EVENTS = ("created", "annihilated", "entered", "left")
-_FRAME_COLUMNS = ("vortices", "charge", *_EVENTS, "walls", "total_wall_length")
 _ANGLE_BIN = 5
-# There are as many types of wall.
-_STATES = 3
 
 
 class Measures:
@@ -24,9 +22,13 @@ class Measures:
     middle, its `count` and the probability `density`.
     """
 
+    _COLUMNS: tuple[str, ...] = ("vortices", "charge", *_EVENTS, "walls", "total_wall_length")
+    # The columns whose quotient, against that of random states, tells whether there is a pattern.
+    _COMPARED = ("total_wall_length", "vortices")
+
     def __init__(
         self,
-        frames: Iterable[Frame],
+        frames: Iterable[Any],
         steps: range,
         names: Sequence[str],
         width: float,
@@ -36,20 +38,20 @@ class Measures:
         self.steps, self.width, self.area, self.seed = steps, width, area, seed
         self.names = tuple(names)
         self._jumps = Histogram(width / 16)
-        self._lengths = Histogram(width / 2, len(WALL_KINDS) * _STATES)
-        self._angles = Histogram(_ANGLE_BIN, _STATES)
+        self._lengths = Histogram(width / 2, len(WALL_KINDS) * len(names))
+        self._angles = Histogram(_ANGLE_BIN, len(names))
         self._lifetimes, self._wall_lifetimes = Lifetimes(), Lifetimes()
-        self._rows = np.full((len(steps), len(_FRAME_COLUMNS)), np.nan)
+        self._rows = np.full((len(steps), len(self._COLUMNS)), np.nan)
         for index, frame in enumerate(frames):
             self._add(index, frame)
-        if steps.step == 1:
-            self._lifetimes.add_living(frame.vortices, len(steps))
-            self._wall_lifetimes.add_living(frame.walls, len(steps))
 
     def _add(self, index: int, frame: Frame) -> None:
-        geometry, changes = frame.geometry, frame.changes
-        self._lengths.add(geometry.lengths, geometry.kinds * _STATES + geometry.types)
-        self._angles.add(geometry.angles[~np.isnan(geometry.angles[:, 0])], np.arange(_STATES))
+        geometry, changes, types = frame.geometry, frame.changes, len(self.names)
+        self._lengths.add(geometry.lengths, geometry.kinds * types + geometry.types)
+        self._angles.add(geometry.angles[~np.isnan(geometry.angles[:, 0])], np.arange(types))
+        if index == len(self.steps) - 1 and self.steps.step == 1:
+            self._lifetimes.add_living(frame.vortices, len(self.steps))
+            self._wall_lifetimes.add_living(frame.walls, len(self.steps))
         events = [np.nan] * len(_EVENTS)
         if changes is not None:
             self._jumps.add(changes.jumps[changes.previous >= 0])
@@ -66,7 +68,7 @@ class Measures:
         `created` and `annihilated` count pairs since the step before, and `entered` and `left`
         single vortices that crossed an edge.
         """
-        table = pd.DataFrame(self._rows, columns=list(_FRAME_COLUMNS))
+        table = pd.DataFrame(self._rows, columns=list(self._COLUMNS))
         table.insert(0, "step", np.array(self.steps))
         counts = dict.fromkeys(("vortices", "charge", "walls"), "int64")
         return table.astype(counts | dict.fromkeys(_EVENTS, "Int64"))
@@ -94,13 +96,13 @@ class Measures:
         """The histogram of length for each `kind` and `type` of wall."""
         names = [(kind, wall_type) for kind in WALL_KINDS for wall_type in wall_types(self.names)]
         tables = {name: self._lengths.table("length", group) for group, name in enumerate(names)}
-        return _stacked(tables, ["kind", "type"])
+        return stacked(tables, ["kind", "type"])
 
     @property
     def angles(self) -> pd.DataFrame:
         """The histogram of each `domain`'s angle at a vortex, in degrees from 0 to 360."""
         tables = {name: self._angles.table("angle", code) for code, name in enumerate(self.names)}
-        return _stacked(tables, ["domain"])
+        return stacked(tables, ["domain"])
 
     @property
     def random_walks(self) -> pd.DataFrame:
@@ -117,7 +119,7 @@ class Measures:
     def summary(self) -> dict[str, float]:
         """The means. One that the record cannot give is NaN."""
         vortices, total_length = (float(mean) for mean in self._rows[:, [0, -1]].mean(axis=0))
-        between = slice(BETWEEN * _STATES, (BETWEEN + 1) * _STATES)
+        between = slice(BETWEEN * len(self.names), (BETWEEN + 1) * len(self.names))
         return {
             "frames": len(self.steps),
             "width": self.width,
@@ -141,5 +143,5 @@ class Measures:
         return "\n".join([f"Patterns of steps {self.steps[0]} to {self.steps[-1]}", *rows])
 
 
-def _stacked(tables: dict, names: list[str]) -> pd.DataFrame:
+def stacked(tables: dict, names: list[str]) -> pd.DataFrame:
     return pd.concat(tables, names=names).reset_index(names).reset_index(drop=True)

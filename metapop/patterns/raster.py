@@ -20,7 +20,7 @@ _LEAST_SIDE = 3
 # In squared cells, wherever a patch lies among them.
 _SPLINE_VARIANCE = 1 / 3
 
-Period = tuple[float, float] | None
+Period = tuple[float, ...] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Raster:
     """Cell (row, column) has its centre at `origin + (column, row) * cell`.
 
     A block is the square between the centres of 2 × 2 cells, named after its lowest cell.
+    On a cubic lattice a cell is (plane, row, column), a block is a cube, and areas are volumes.
 
     Attributes:
         inside: (rows, columns), whether a cell is near enough to a patch to have a domain.
@@ -57,9 +58,11 @@ class Raster:
 
     @cached_property
     def blocks(self) -> np.ndarray:
-        """Whether all four cells of each block are inside."""
+        """Whether all the cells at the corners of each block are inside."""
         inside = self.closed(self.inside, False)
-        return inside[:-1, :-1] & inside[:-1, 1:] & inside[1:, :-1] & inside[1:, 1:]
+        for axis in range(inside.ndim):
+            inside = np.delete(inside, 0, axis) & np.delete(inside, -1, axis)
+        return inside
 
     @cached_property
     def area(self) -> float:
@@ -78,13 +81,10 @@ class Raster:
         return distances[down:-down, across:-across] - self.cell.min() / 2
 
     def closed(self, cells: np.ndarray, outside: int) -> np.ndarray:
-        """`cells` with one more row and column: the first ones again on a torus."""
-        result = np.full((cells.shape[0] + 1, cells.shape[1] + 1), outside, cells.dtype)
-        result[:-1, :-1] = cells
+        """`cells` with one more along each axis: the first ones again on a torus."""
         if self.periodic:
-            result[-1, :-1] = cells[0]
-            result[:, -1] = result[:, 0]
-        return result
+            return np.pad(cells, (0, 1), "wrap")
+        return np.pad(cells, (0, 1), constant_values=outside)
 
 
 def make_raster(land: Landscape, width: float, used: np.ndarray) -> Raster:
@@ -96,6 +96,8 @@ def make_raster(land: Landscape, width: float, used: np.ndarray) -> Raster:
     if isinstance(land, Tiling) and min(land.shape) >= _LEAST_SIDE:  # spares making its xy
         raster = _from_lattice(land)
     else:
+        cure = f"Give it at least {_LEAST_SIDE} sites along each side, or only two sides."
+        land.require_planar("A pattern on so thin a lattice", cure)
         xy = np.asarray(land.xy)
         raster = _from_grid(xy, period) or _from_map(xy, period, width)
     if raster.deposit is None and used.all():
@@ -103,7 +105,7 @@ def make_raster(land: Landscape, width: float, used: np.ndarray) -> Raster:
     points = np.asarray(land.xy)[used] - raster.origin
     if period is not None:
         points = points % period % period
-    cells = np.indices(raster.shape).reshape(2, -1)[::-1].T * raster.cell
+    cells = np.indices(raster.shape).reshape(land.dimensions, -1)[::-1].T * raster.cell
     # The slack keeps a cell at exactly two widths inside, however the map is shifted.
     reach = MASK_WIDTHS * width * (1 + 1e-7)
     nearest = KDTree(points, boxsize=period).query(cells, distance_upper_bound=reach)[0]
@@ -111,13 +113,13 @@ def make_raster(land: Landscape, width: float, used: np.ndarray) -> Raster:
 
 
 def _from_lattice(land: Tiling) -> Raster:
-    cell, inside = np.array([land.spacing, land.pitch[0]]), np.ones(land.shape, bool)
+    cell, inside = np.array([land.spacing, *land.pitch[:-1]]), np.ones(land.shape, bool)
     deposit = None
     if land.sites is not None:
         parts = np.ones(len(land), np.float32), land.sites, np.arange(len(land) + 1)
         deposit = sparse.csc_array(parts, (inside.size, len(land)))
     periodic = land.period is not None
-    return Raster(np.zeros(2), cell, periodic, inside, slice(None), deposit, 0.0, land.hexagonal)
+    return Raster(0 * cell, cell, periodic, inside, slice(None), deposit, 0.0, land.hexagonal)
 
 
 def _from_grid(xy: np.ndarray, period: Period) -> Raster | None:

@@ -2,19 +2,21 @@
 
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from metapop.patterns import vortex_number
 from metapop.patterns.domains import DomainFinder
-from metapop.patterns.findings import sentence
+from metapop.patterns.findings import shows_pattern, verdict
 from metapop.patterns.measures import Measures
 from metapop.patterns.record import Record
 from metapop.patterns.snapshot import Snapshot
 from metapop.patterns.swings import frame_ratio
 from metapop.patterns.tallies import quotient
-from metapop.patterns.tracking import Frame, follow
+from metapop.patterns.tracking import follow
 from metapop.support.errors import MetapopError, whole_number
 from metapop.support.estimates import Estimate, flatten, tabulate
 from metapop.support.results import Result
@@ -26,10 +28,14 @@ class Patterns(Measures, Result):
 
     A histogram has a row a bin, with the bin's middle, its `count` and the probability `density`.
 
+    In three dimensions the vortices are strings, and the tables are `frames` and `string_lengths`.
+
     Attributes:
         background: the same measures of independent random states with the same mean densities,
             or with `centre="frame"` of the snapshots with their patches shuffled.
     """
+
+    _SNAPSHOT = Snapshot
 
     def __init__(
         self,
@@ -37,25 +43,35 @@ class Patterns(Measures, Result):
         finder: DomainFinder,
         background: Measures,
         radius: float,
-        watch: Callable[[Iterable[Frame]], Iterator[Frame]],
+        watch: Callable[[Iterable[Any]], Iterator[Any]],
         sampled: Estimate | None = None,
         lasting: float = 0.0,
+        other_widths: Callable[[], dict[float, Estimate]] | None = None,
     ) -> None:
         self.landscape, self.background, self.radius = record.landscape, background, radius
-        self._record, self._finder = record, finder
+        self._record, self._finder, self._other_widths = record, finder, other_widths
         frames = watch(self._follow(record.steps))
         super().__init__(
             frames, record.steps, record.names, background.width, background.area, background.seed
         )
-        walls = ["total_wall_length", "vortices"]
+        walls = list(self._COMPARED)
         self._frame_ratio = sampled or frame_ratio(
             self.frames[walls].to_numpy(), background.frames[walls].to_numpy(), lasting
         )
 
     @property
     def findings(self) -> list[str]:
-        """Whether there is a pattern, judged by `frame_wall_length_ratio` whatever the centre."""
-        return [sentence(self._frame_ratio, self.steps, self.width)]
+        """Whether there is a pattern, judged by `frame_wall_length_ratio` whatever the centre.
+
+        If no `width` was given and the default shows none, other widths are tried, which takes time.
+        """
+        return [verdict(self._frame_ratio, self.steps, self.width, self._other_ratios)]
+
+    @cached_property
+    def _other_ratios(self) -> dict[float, Estimate]:
+        if self._other_widths is None or shows_pattern(self._frame_ratio):
+            return {}
+        return self._other_widths()
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -115,7 +131,7 @@ class Patterns(Measures, Result):
         - `censored_share`: the share of the vortices that are in the first or the last frame.
         - `wall_length`: the mean length of a wall between vortices.
         - `wall_length_per_vortex`: the length of all walls of every kind ÷ vortices.
-        - `angle_<state>`: each domain's mean angle between the tangents, at vortices whose three
+        - `angle_<state>`: each domain's mean angle between the tangents, at vortices whose
           walls all reach `radius`. They sum to 360.
         - `random_walk_displacement`: the mean distance from the start of 20,000 walkers, each
           taking a measured lifetime's worth of measured jumps in uniform directions.
@@ -132,6 +148,14 @@ class Patterns(Measures, Result):
         - `memory_gain`, `memory_p_value`: the share of the squared error in predicting n(t + 1)
           from a cubic in n(t) that the four earlier steps remove, and the F test of no gain. A
           small p-value means an oscillation or a slow drift. They need 50 snapshots.
+
+        In three dimensions the keys are `frames`, `width`, `wall_length_ratio`, the same about each
+        frame, and these means of a snapshot. Each also has its `background_<key>` and `<key>_ratio`.
+
+        - `strings`: their number, which is that of the closed `loops`, the `winding_strings` that
+          close round the torus, and the `open_strings` that end on an edge.
+        - `string_length`, `wall_area`: that of all strings, and of all walls.
+        - `string_density`, `mean_string_length`: `string_length` ÷ unmasked volume, and ÷ `strings`.
         """
         own, random, frames = super().summary(), self.background.summary(), self.frames
         lengths, compared = ("wall_length", "wall_length_per_vortex"), self.compared_length
@@ -168,15 +192,13 @@ class Patterns(Measures, Result):
             )
         steps = range(first, last + 1, self.steps.step)
         return (
-            Snapshot(step, frame, self._finder, self._record)
+            self._SNAPSHOT(step, frame, self._finder, self._record)
             for step, frame in zip(steps, self._follow(steps), strict=True)
         )
 
-    def _follow(self, steps: range) -> Iterator[Frame]:
+    def _follow(self, steps: range) -> Iterator[Any]:
         order = self._finder.raster.order
         frames = (
             np.require(states[order], requirements="W") for states in self._record.frames(steps)
         )
-        if steps.step > 1:  # each stands alone, since nothing can be followed across the gaps
-            return (next(follow([states], self._finder, self.radius)) for states in frames)
-        return follow(frames, self._finder, self.radius)
+        return follow(frames, self._finder, self.radius, consecutive=steps.step == 1)

@@ -1,6 +1,7 @@
 """Gaussian smoothing of a value a patch onto the raster."""
 
 import math
+from functools import reduce
 
 import numpy as np
 from scipy import fft
@@ -29,7 +30,7 @@ class Smoother:
             kernel = np.bincount(offsets % padded, np.exp(-(offsets**2) / (2 * variance)), padded)
             self._lengths.append(padded)
             spectra.append(fft.fft(kernel / kernel.sum()).real)
-        down, across = spectra[0], spectra[1][: self._lengths[1] // 2 + 1]
+        across = spectra.pop()[: padded // 2 + 1]
         # The Gaussian wipes out most frequencies, so their columns need no transform.
         across = across[: np.flatnonzero(across > negligible)[-1] + 1]
         if raster.staggered:  # the last axis' Gaussian once more, from half a cell to the right
@@ -37,22 +38,22 @@ class Smoother:
             shifted = np.exp(-(squares - 0.25) / (2 * variance))
             waves = fft.rfft(np.bincount(offsets % padded, shifted / shifted.sum(), padded))
             self._odd_rows = waves[: len(across)] / np.maximum(across, negligible)
-        self._spectrum = np.outer(down, across).astype(self.precision)
+        self._spectrum = reduce(np.multiply.outer, [*spectra, across]).astype(self.precision)
         self._spectrum[np.abs(self._spectrum) < negligible**2] = 0  # subnormal numbers are slow
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        """(fields, patches), in the raster's order, to (fields, rows, columns)."""
-        rows, columns = self.raster.shape
-        down, across = self._lengths
-        result = np.empty((len(values), rows, columns), self.precision)
+        """(fields, patches), in the raster's order, to (fields, *raster.shape)."""
+        shape, (*others, across) = self.raster.shape, self._lengths
+        result = np.empty((len(values), *shape), self.precision)
+        axes, unpadded = range(len(others)), tuple(map(slice, shape[:-1]))
         for field, cells in zip(result, np.asarray(values, self.precision), strict=True):
             if self.raster.deposit is not None:
                 cells = self.raster.deposit @ cells
-            waves = fft.rfft(cells.reshape(rows, columns), across)[:, : self._spectrum.shape[1]]
+            waves = fft.rfft(cells.reshape(shape), across)[..., : self._spectrum.shape[-1]]
             if self.raster.staggered:
                 waves[1::2] *= self._odd_rows
-            waves = fft.fft(waves, down, axis=0)
+            waves = fft.fftn(waves, others, axes)
             waves *= self._spectrum
-            waves = fft.ifft(waves, axis=0, overwrite_x=True)[:rows]
-            field[:] = fft.irfft(waves, across)[:, :columns]
+            waves = fft.ifftn(waves, axes=axes, overwrite_x=True)[unpadded]
+            field[:] = fft.irfft(waves, across)[..., : shape[-1]]
         return result

@@ -29,34 +29,38 @@ class Snapshot:
         domains: (rows, columns), the code of each cell's domain, or 255 outside the mask.
             Row 0 has the lowest y.
         extent: the (left, right, bottom, top) of those cells.
-        names: the names of the three states.
+        names: the states of the cycle.
     """
 
     def __init__(self, step: int, frame: Frame, finder: DomainFinder, record: Record) -> None:
         self.step, self.landscape, self.names = step, record.landscape, record.names
         self.domains = frame.domains
-        self._frame, self._finder, self._raster = frame, finder, finder.raster
-        left, bottom = self._raster.origin - self._raster.cell / 2
-        width, height = self._raster.size
+        self._frame, self._finder, self._raster, self._record = frame, finder, finder.raster, record
+        left, bottom = (self._raster.origin - self._raster.cell / 2)[:2]
+        width, height = self._raster.size[:2]
         self.extent = (float(left), float(left + width), float(bottom), float(bottom + height))
 
     @property
     def states(self) -> np.ndarray:
-        """The code of each patch's state, as an index into `names`, in the landscape's order."""
+        """Each patch's state in the landscape's order: an index into `names`, or their number."""
         states = np.empty_like(self._frame.states)
         states[self._raster.order] = self._frame.states
         return states
 
     @cached_property
     def densities(self) -> np.ndarray:
-        """(2, rows, columns): Σ g(x − x_j) [j is host, parasitoid] / Σ g(x − x_j), from 0 to 1."""
-        return self._finder.densities(self._frame.states)
+        """(states, rows, columns): Σ g(x − x_j) [j is in the state] / Σ g(x − x_j), from 0 to 1.
+
+        The states are those of a `cycle` that was given, and otherwise all but the first.
+        """
+        return self._finder.densities(self._frame.states)[0 if self._record.cycle.given else 1 :]
 
     @cached_property
     def vortices(self) -> pd.DataFrame:
-        """A row a vortex: its `x`, `y`, `charge`, `jump_length` and three angles.
+        """A row a vortex: its `x`, `y`, `charge`, `jump_length` and an angle a domain.
 
-        Its number `vortex` lasts while it does, and `age` counts its frames.
+        Its number `vortex` lasts while it does, and `age` counts its frames. Where the
+        snapshots skip steps, every vortex has a new number and no age.
         """
         frame, angles = self._frame, self._frame.geometry.angles.T
         x, y = (frame.geometry.xy + self._raster.origin).T
@@ -67,7 +71,7 @@ class Snapshot:
                 "x": x,
                 "y": y,
                 "charge": frame.geometry.charges,
-                "age": frame.vortices.ages,
+                "age": frame.vortices.ages if self._record.steps.step == 1 else np.nan,
                 "jump_length": np.nan if frame.changes is None else frame.changes.jumps,
                 **{f"angle_{name}": angles[code] for code, name in enumerate(self.names)},
             }
@@ -91,7 +95,7 @@ class Snapshot:
                 "positive": _chosen(frame.vortices.ids, geometry.ends[:, 0]),
                 "negative": _chosen(frame.vortices.ids, geometry.ends[:, 1]),
                 "length": geometry.lengths,
-                "age": _chosen(frame.walls.ages, rank),
+                "age": _chosen(frame.walls.ages, rank) if self._record.steps.step == 1 else np.nan,
             }
         )
 

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from metapop.patterns.domains import DomainFinder, classify
 from metapop.patterns.record import Record
+from metapop.patterns.strings import trace_strings
 from metapop.patterns.tracing import trace
 from metapop.support.estimates import MISSING, Estimate
 
@@ -17,11 +18,13 @@ _BLOCKS = 10
 _SWINGING_ABOVE = 4
 
 
-def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float) -> Estimate:
+def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float, tries: int = 1) -> Estimate:
     """Wall length per vortex ÷ that of the same snapshots shuffled.
 
     Both have a row (wall length, vortices) a snapshot, with `own` in the order of time. `lasting`
-    is the snapshots' `lasting_share`.
+    is the snapshots' `lasting_share`. The 5% chance that the interval misses is shared among
+    `tries` of them. In space a row is (wall area, string length), which gives the same ratio as
+    slices in all directions would.
     """
     if not (own.any(axis=0).all() and shuffled.any(axis=0).all()):
         return MISSING
@@ -31,11 +34,12 @@ def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float) -> Estima
         return Estimate(ratio, math.nan, math.nan)
     # What each snapshot adds to the ratio's logarithm.
     series, chance = ((rows / rows.mean(axis=0)) @ [1, -1] for rows in (own, shuffled))
-    margin = stdtrit(len(chance) - 1, 0.975) * chance.std(ddof=1)
+    level = 1 - 0.025 / tries
+    margin = stdtrit(len(chance) - 1, level) * chance.std(ddof=1)
     error = margin / math.sqrt(len(series))
     if len(series) >= _BLOCKS:  # successive snapshots are alike, and long blocks of them less so
         blocks = [block.mean() for block in np.array_split(series, _BLOCKS)]
-        error = max(error, stdtrit(_BLOCKS - 1, 0.975) * np.std(blocks, ddof=1) / _BLOCKS**0.5)
+        error = max(error, stdtrit(_BLOCKS - 1, level) * np.std(blocks, ddof=1) / _BLOCKS**0.5)
     # The luck of an arrangement that lasts is the same in every snapshot, so no block shows it.
     error = math.hypot(error, margin * lasting) if len(series) > 1 else error
     factor = math.exp(math.hypot(error, margin / math.sqrt(len(chance))))
@@ -44,7 +48,7 @@ def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float) -> Estima
 
 def lasting_share(averages: np.ndarray, present: np.ndarray) -> float:
     """The mean correlation of two snapshots: 1 if no patch changes, and near 0 if all forget."""
-    shares = averages[:, present]
+    shares = averages[1:, present]
     whole = shares.mean(axis=1)
     return float(shares.var(axis=1).sum() / max((whole * (1 - whole)).sum(), 1e-300))
 
@@ -67,6 +71,7 @@ def sampled_ratio(
     background_frames: int,
     seed: int,
     lasting: float,
+    tries: int = 1,
 ) -> tuple[Estimate, bool]:
     """The ratio from a sample of the snapshots, and whether the whole landscape swings.
 
@@ -77,10 +82,10 @@ def sampled_ratio(
     own, means = [], []
     for states in _states(record, steps, finder):
         own.append(_walls(states, finder, radius))
-        means.append(finder.frame_means(states))
+        means.append(finder.frame_means(states)[1:])
     shuffled = shuffled_states(record, steps.tolist(), finder, min(background_frames, sample), seed)
     chance = [_walls(one, finder, radius) for one in shuffled]
-    ratio = frame_ratio(np.array(own), np.array(chance), lasting)
+    ratio = frame_ratio(np.array(own), np.array(chance), lasting, tries)
     shares = np.mean(means, axis=0)
     independent = shares * (1 - shares) / np.count_nonzero(finder.present)
     return ratio, bool((np.var(means, axis=0) > _SWINGING_ABOVE * independent).any())
@@ -91,7 +96,11 @@ def _states(record: Record, steps: Iterable[int], finder: DomainFinder) -> Itera
         yield next(record.frames(range(step, step + 1)))[finder.raster.order].copy()
 
 
-def _walls(states: np.ndarray, finder: DomainFinder, radius: float) -> tuple[float, int]:
+def _walls(states: np.ndarray, finder: DomainFinder, radius: float) -> tuple[float, float]:
     field = finder.field(states)
-    geometry = trace(field, classify(field, finder.raster.inside), finder.raster, radius)
+    domains = classify(field, finder.raster.inside, finder.sectors)
+    if domains.ndim == 3:
+        strings = trace_strings(field, domains, finder.raster, finder.sectors)
+        return strings.wall_area, strings.lengths.sum()
+    geometry = trace(field, domains, finder.raster, radius, finder.sectors)
     return geometry.lengths.sum(), len(geometry.charges)

@@ -1,10 +1,12 @@
 """Vortices and walls: the corners and the boundary lines of the domains.
 
 The corners of a block are numbered counter-clockwise from its lowest cell, and side s joins
-corners s and s + 1. A wall crosses each side whose corners lie in different domains. A block with
-three crossings holds a vortex. A wall's type is the code of the domain that it does not touch.
+corners s and s + 1. Along a side the domains change by the shorter way round their cycle, and a
+wall crosses it for each change. A block round which they make a whole turn holds a vortex. The wall
+of type t divides the domains t + 1 and t + 2, so that of three domains it does not touch t.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,10 +25,15 @@ _NEWTON_STEPS = 8
 _FARTHEST_ZERO = 3  # in cells
 _CORNER_ROW, _CORNER_COLUMN = np.array([0, 0, 1, 1]), np.array([0, 1, 1, 0])
 _NEXT_ROW, _NEXT_COLUMN = np.array([-1, 0, 1, 0]), np.array([0, 1, 0, -1])
-_CROSSINGS = np.array([sides.bit_count() for sides in range(16)] + [0])
-_SIDE = np.array([0, 0, 1, 0, 2, 0, 0, 0, 3])  # of a single bit
-# For each type of wall, the normal of its line in the plane of the field.
-_NORMALS = np.array([[0, 1], [math.sqrt(0.75), 0.5], [-math.sqrt(0.75), 0.5]])
+# By the sides of a block that walls of one type cross, a bit each, and by the side of entry: the
+# side of exit, or -1 if the wall ends at the block's vortex. Of three sides, the first ends there.
+_EXITS = np.full((16, 4), -1)
+for _first, _second in itertools.permutations(range(4), 2):
+    _bits = 1 << _first | 1 << _second
+    if _second == (_first + 1) % 4:
+        _EXITS[_bits | 1 << (_first - 1) % 4, [_first, _second]] = _second, _first
+    _EXITS[_bits, _first] = _second
+_SADDLE = 15
 
 
 class Geometry(NamedTuple):
@@ -34,8 +41,8 @@ class Geometry(NamedTuple):
 
     xy: np.ndarray
     blocks: np.ndarray  # the flat index of each vortex's block
-    charges: np.ndarray  # +1 where empty, host, parasitoid follow counter-clockwise
-    angles: np.ndarray  # (vortices, 3): each domain's sector in degrees
+    charges: np.ndarray  # +1 where the domains follow each other counter-clockwise
+    angles: np.ndarray  # (vortices, domains): each domain's sector in degrees
     types: np.ndarray
     kinds: np.ndarray
     ends: np.ndarray  # (walls, 2): the positive and the negative vortex, or -1
@@ -46,24 +53,29 @@ class Geometry(NamedTuple):
 
 def wall_types(names: Sequence[str]) -> list[str]:
     """By type, the two states that a wall divides."""
-    return ["-".join(name for name in names if name != other) for other in names]
+    pairs = (sorted((t + step) % len(names) for step in (1, 2)) for t in range(len(names)))
+    return [f"{names[first]}-{names[second]}" for first, second in pairs]
 
 
-def trace(field: np.ndarray, domains: np.ndarray, raster: Raster, radius: float) -> Geometry:
+def trace(
+    field: np.ndarray, domains: np.ndarray, raster: Raster, radius: float, sectors: int = 3
+) -> Geometry:
     """Find the vortices and walls, and the walls' tangents at `radius` from each vortex."""
     corners = raster.closed(domains, 0)
     sides = _crossed_sides(corners, raster.blocks)
     crossed = np.flatnonzero((sides & 15) != 0)
-    blocks = crossed[_CROSSINGS[sides.ravel()[crossed]] == 3]
-    xy, charges = _vortices(field, corners, sides, blocks)
+    by_type = np.zeros((*sides.shape, sectors), np.uint8)
+    windings = _sort_by_type(field, corners, crossed, by_type)
+    blocks, charges = crossed[windings != 0], windings[windings != 0]
+    xy = _vortices(field, sides, blocks, charges)
     walls, points, starts = _walls(
-        field, corners, sides, sides.copy(), crossed, xy, blocks, charges
+        field, sides, by_type, by_type.copy(), crossed, xy, blocks, charges
     )
     types, kinds, first, last = walls.T
-    lengths, tangents = np.zeros(len(walls)), np.full((len(xy), 3), np.nan)
+    lengths, tangents = np.zeros(len(walls)), np.full((len(xy), sectors), np.nan)
     _measure(walls, points, starts, raster.cell, radius, lengths, tangents)
-    # Round a positive vortex, domain d runs from the wall of type d + 1 to that of type d + 2.
-    turns = (tangents[:, [2, 0, 1]] - tangents[:, [1, 2, 0]]) * charges[:, None]
+    # Round a positive vortex, domain d runs from the wall of type d − 2 to that of type d − 1.
+    turns = (np.roll(tangents, 1, axis=1) - np.roll(tangents, 2, axis=1)) * charges[:, None]
     angles = np.degrees(turns) % 360
     # A wall may be too short, or a radius of about a cell may meet the walls out of turn.
     angles[~(angles.sum(axis=1) < 361)] = np.nan
@@ -95,31 +107,43 @@ def _at(field: np.ndarray, row: int, column: int, corner: int) -> complex:
 
 
 @inner
-def _height(field: np.ndarray, row: int, column: int, corner: int, wall_type: int) -> float:
-    """A value that changes sign across a wall of this type."""
-    value = _at(field, row, column, corner)
-    return value.real * _NORMALS[wall_type, 0] + value.imag * _NORMALS[wall_type, 1]
-
-
-@inner
 def _domain(corners: np.ndarray, row: int, column: int, corner: int) -> int:
     return np.int64(corners[row + _CORNER_ROW[corner], column + _CORNER_COLUMN[corner]])  # type: ignore[return-value]
 
 
 @cached(nogil=True)
+def _sort_by_type(
+    field: np.ndarray, corners: np.ndarray, crossed: np.ndarray, by_type: np.ndarray
+) -> np.ndarray:
+    """Set a bit for each side that each type of wall crosses, and return the blocks' windings."""
+    windings, sectors = np.empty(len(crossed), np.int64), by_type.shape[2]
+    for index in range(len(crossed)):
+        (row, column), total = divmod(crossed[index], by_type.shape[1]), 0
+        for side in range(4):
+            other = (side + 1) & 3
+            here, there = _domain(corners, row, column, side), _domain(corners, row, column, other)
+            changes = there - here + sectors * (there < here)
+            backwards = 2 * changes > sectors
+            if 2 * changes == sectors:  # between opposite domains, go the way that the field turns
+                turn = _cross(_at(field, row, column, side), _at(field, row, column, other))
+                backwards = turn < 0 or (turn == 0 and there < here)
+            changes -= sectors * backwards
+            total += changes
+            for domain in range(here + min(changes, 0), here + max(changes, 0)):
+                by_type[row, column, (domain - 1) % sectors] |= 1 << side
+        windings[index] = total // sectors
+    return windings
+
+
+@cached(nogil=True)
 def _vortices(
-    field: np.ndarray, corners: np.ndarray, sides: np.ndarray, blocks: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    xy, charges = np.empty((len(blocks), 2)), np.empty(len(blocks), np.int64)
+    field: np.ndarray, sides: np.ndarray, blocks: np.ndarray, charges: np.ndarray
+) -> np.ndarray:
+    xy = np.empty((len(blocks), 2))
     for vortex in range(len(blocks)):
         row, column = divmod(blocks[vortex], sides.shape[1])
-        winding = 0
-        for corner in range(4):
-            following = _domain(corners, row, column, (corner + 1) & 3)
-            winding += (following - _domain(corners, row, column, corner) + 4) % 3 - 1
-        charges[vortex] = winding // 3
         xy[vortex, 0], xy[vortex, 1] = _zero(field, sides, row, column, charges[vortex])
-    return xy, charges
+    return xy
 
 
 @outer
@@ -163,71 +187,66 @@ def _cross(first: complex, second: complex) -> float:
 
 
 @outer
-def _exit_of_saddle(
-    field: np.ndarray, corners: np.ndarray, row: int, column: int, entry: int, wall_type: int
-) -> int:
-    """Two walls pass through this block; they leave one of its diagonals whole."""
-    first_whole = corners[row, column] == corners[row + 1, column + 1]
-    if first_whole and corners[row, column + 1] == corners[row + 1, column]:
-        middle = lowest = 0.0
-        for corner in range(4):
-            height = _height(field, row, column, corner, wall_type)
-            middle, lowest = middle + height, lowest if corner else height
-        first_whole = middle * lowest > 0
+def _exit_of_saddle(field: np.ndarray, row: int, column: int, entry: int, ray: complex) -> int:
+    """Two walls of one type pass through this block; they leave one of its diagonals whole."""
+    middle = 0j
+    for corner in range(4):
+        middle += _at(field, row, column, corner)
+    first_whole = _cross(ray, middle) * _cross(ray, _at(field, row, column, 0)) > 0
     return entry ^ 1 if first_whole else 3 - entry
 
 
 @outer
 def _follow(
     field: np.ndarray,
-    corners: np.ndarray,
     sides: np.ndarray,
+    by_type: np.ndarray,
     untraced: np.ndarray,
     points: np.ndarray,
     count: int,
     start: tuple[int, int, int],
-) -> tuple[int, int, int, int, int, int]:
+    wall_type: int,
+) -> tuple[int, int, int, int, int]:
     """Leave a block by a side and add the wall's points, until a vortex, the edge or the start.
 
-    Returns the new count of points, the wall's type, how it ended, its last block, and that
-    block's x and y without wrapping.
+    Returns the new count of points, how the wall ended, its last block, and that block's
+    x and y without wrapping.
     """
     row, column, side = start
     rows, columns = sides.shape
     x, y, first = column, row, count
-    wall_type = 3 - _domain(corners, row, column, side)
-    wall_type -= _domain(corners, row, column, (side + 1) & 3)
+    angle = 2 * math.pi * wall_type / by_type.shape[2]
+    ray = complex(math.cos(angle), math.sin(angle))  # the field's direction on this wall
     while True:
         other = (side + 1) & 3
-        here = _height(field, row, column, side, wall_type)
-        there = _height(field, row, column, other, wall_type)
+        here = _cross(ray, _at(field, row, column, side))
+        there = _cross(ray, _at(field, row, column, other))
         share = abs(here) / (abs(here) + abs(there) + 1e-300)
         points[count, 0] = x + _CORNER_COLUMN[side] * (1 - share) + _CORNER_COLUMN[other] * share
         points[count, 1] = y + _CORNER_ROW[side] * (1 - share) + _CORNER_ROW[other] * share
         count += 1
-        if count > first + 1 and not untraced[row, column] >> side & 1:
-            return count, wall_type, LOOP, -1, x, y
-        untraced[row, column] &= ~(1 << side)
+        if count > first + 1 and not untraced[row, column, wall_type] >> side & 1:
+            return count, LOOP, -1, x, y
+        untraced[row, column, wall_type] &= ~(1 << side)
         x, y = x + _NEXT_COLUMN[side], y + _NEXT_ROW[side]
         row, column = row + _NEXT_ROW[side], column + _NEXT_COLUMN[side]
         row = rows - 1 if row < 0 else 0 if row == rows else row
         column = columns - 1 if column < 0 else 0 if column == columns else column
-        entry, bits = side ^ 2, sides[row, column]
-        untraced[row, column] &= ~(1 << entry)
-        if _CROSSINGS[bits] == 2:
-            side = _SIDE[bits ^ (1 << entry)]
-        elif bits == 15:
-            side = _exit_of_saddle(field, corners, row, column, entry, wall_type)
-        else:
-            ending = EDGE if bits == _MASKED else BETWEEN
-            return count, wall_type, ending, row * columns + column, x, y
+        entry, bits = side ^ 2, by_type[row, column, wall_type]
+        untraced[row, column, wall_type] &= ~(1 << entry)
+        side = _EXITS[bits, entry]
+        if bits == _SADDLE:
+            side = _exit_of_saddle(field, row, column, entry, ray)
+        elif side < 0:
+            ending = EDGE if sides[row, column] == _MASKED else BETWEEN
+            return count, ending, row * columns + column, x, y
 
 
 @cached(nogil=True)
 def _walls(
     field: np.ndarray,
-    corners: np.ndarray,
     sides: np.ndarray,
+    by_type: np.ndarray,
     untraced: np.ndarray,
     crossed: np.ndarray,
     xy: np.ndarray,
@@ -235,27 +254,32 @@ def _walls(
     charges: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each wall's (type, kind, first vortex, last vortex), and its points in cells."""
-    rows, columns = sides.shape
+    rows, columns, types = by_type.shape
     vortex_in = np.empty(sides.size, np.int64)
     for vortex in range(len(blocks)):
         vortex_in[blocks[vortex]] = vortex
-    # A block holds at most three pieces of wall, and a piece adds at most two points.
-    points, count = np.empty((6 * len(crossed), 2)), np.int64(0)
-    walls, found = np.empty((3 * len(crossed), 4), np.int64), 0
+    # A block holds at most two pieces of wall of a type, and a piece adds at most two points.
+    points, count = np.empty((4 * types * len(crossed), 2)), np.int64(0)
+    walls, found = np.empty((2 * types * len(crossed), 4), np.int64), 0
     starts = np.empty(len(walls) + 1, np.int64)
     starts[0] = 0
     # From positive vortices, then negative ones, then in from the edge. What is left is loops.
     for stage in range(4):
         for block in blocks if stage < 2 else crossed:
-            home = divmod(block, columns)
-            if untraced[home] == 0 or (stage < 2 and charges[vortex_in[block]] != 1 - 2 * stage):
+            home_row, home_column = divmod(block, columns)
+            if stage < 2 and charges[vortex_in[block]] != 1 - 2 * stage:
                 continue
-            for side in range(4):
-                if not untraced[home] >> side & 1:
+            left = 0
+            for wall_type in range(types):
+                left |= untraced[home_row, home_column, wall_type]
+            for place in range(4 * types if left else 0):
+                row, column, (side, wall_type) = home_row, home_column, divmod(place, types)
+                if not untraced[row, column, wall_type] >> side & 1:
                     continue
-                row, column = home
                 start, first, last = (row, column, side), -1, -1
                 if stage < 2:
+                    if _EXITS[by_type[row, column, wall_type], side] >= 0:
+                        continue  # this wall only passes the vortex
                     first = int(vortex_in[block])
                     points[count, 0], points[count, 1] = xy[first, 0], xy[first, 1]
                     count += 1
@@ -267,8 +291,8 @@ def _walls(
                     if sides[row, column] != _MASKED:
                         continue
                     start = (row, column, side ^ 2)
-                count, wall_type, kind, end, x, y = _follow(
-                    field, corners, sides, untraced, points, count, start
+                count, kind, end, x, y = _follow(
+                    field, sides, by_type, untraced, points, count, start, wall_type
                 )
                 if kind == BETWEEN:
                     last = int(vortex_in[end])

@@ -1,13 +1,14 @@
 """Following vortices and walls from one frame to the next."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from metapop.patterns.domains import DomainFinder, classify
 from metapop.patterns.pairing import pair
 from metapop.patterns.raster import Raster
+from metapop.patterns.strings import StringFrame, trace_strings
 from metapop.patterns.tracing import BETWEEN, Geometry, trace
 
 
@@ -54,14 +55,25 @@ class Frame(NamedTuple):
     walls: Identities
 
 
-def follow(frames: Iterable[np.ndarray], finder: DomainFinder, radius: float) -> Iterator[Frame]:
-    """Analyse consecutive frames, given in the raster's order, holding two at a time."""
+def follow(
+    frames: Iterable[np.ndarray], finder: DomainFinder, radius: float, *, consecutive: bool = True
+) -> Iterator[Any]:
+    """Analyse frames, given in the raster's order, holding two at a time.
+
+    If they are not consecutive, nothing is followed: each frame's vortices and walls are new ones.
+    In three dimensions nothing is either, and each is a `StringFrame`.
+    """
     raster, before = finder.raster, None
     vortices, walls = Identities(), Identities()
     for states in frames:
         field = finder.field(states)
-        domains = classify(field, raster.inside)
-        now = trace(field, domains, raster, radius)
+        domains = classify(field, raster.inside, finder.sectors)
+        if domains.ndim == 3:
+            yield StringFrame(
+                states, domains, trace_strings(field, domains, raster, finder.sectors)
+            )
+            continue
+        now = trace(field, domains, raster, radius, finder.sectors)
         if before is None:
             changes = None
             vortices = vortices.following(np.full(len(now.xy), -1))
@@ -71,7 +83,7 @@ def follow(frames: Iterable[np.ndarray], finder: DomainFinder, radius: float) ->
             vortices = vortices.following(changes.previous)
             walls = walls.following(match_walls(before, now, changes.previous))
         yield Frame(states, domains, now, changes, vortices, walls)
-        before = now
+        before = now if consecutive else None
 
 
 def match_vortices(before: Geometry, now: Geometry, raster: Raster) -> Changes:
@@ -110,7 +122,7 @@ def match_walls(before: Geometry, now: Geometry, previous: np.ndarray) -> np.nda
     old, new = before.kinds == BETWEEN, now.kinds == BETWEEN
     old_ends, new_ends = before.ends[old], previous[now.ends[new]]
     # A vortex has one wall of each type. The spare last row answers for new vortices.
-    wall_at = np.full((len(before.xy) + 1, 3), -1)
+    wall_at = np.full((len(before.xy) + 1, before.angles.shape[1]), -1)
     wall_at[old_ends[:, 0], before.types[old]] = np.arange(len(old_ends))
     candidates = wall_at[new_ends[:, 0], now.types[new]]
     return np.where(np.append(old_ends[:, 1], -1)[candidates] == new_ends[:, 1], candidates, -1)

@@ -14,7 +14,7 @@ from metapop.correlations.classes import checked_edges
 from metapop.dynamics import analyze_dynamics
 from metapop.model import Model
 from metapop.patterns import analyze_patterns
-from metapop.patterns.record import pattern_names
+from metapop.patterns.cycle import model_cycle
 from metapop.runs.result import Run
 from metapop.support.errors import MetapopError, check_keys
 from metapop.tasks.identity import canonical, digest
@@ -37,12 +37,10 @@ class Analyses:
     @classmethod
     def checked(cls, given: Any, model: Model) -> "Analyses":
         chosen = {name: _checked(name, one) for name, one in _by_name(given).items()}
-        kinds = [one["kind"] for one in chosen.values() if not callable(one)]
-        if "patterns" in kinds and len(model.states) != 3:
-            raise MetapopError(
-                f"Patterns are defined for three states, and this model has {len(model.states)}. "
-                "Leave patterns out of the analyses."
-            )
+        for analysis in chosen.values():
+            if not callable(analysis) and analysis["kind"] == "patterns":
+                cycle = model_cycle(model, analysis.get("cycle"))
+                analysis |= {"cycle": list(cycle.names)} if cycle.given else {}
         return cls(chosen)
 
     @property
@@ -71,17 +69,19 @@ def _built_in(name: str, analysis: dict[str, Any], run: Run) -> dict[str, Any]:
     options = dict(analysis)
     kind = options.pop("kind")
     prefix = "" if name == kind else f"{name}_"
-    if kind == "patterns" and run.extinctions:  # a result, and no failure
-        return {prefix + key: None for key in _pattern_keys(pattern_names(run.model.states))}
+    if kind == "patterns":
+        names = model_cycle(run.model, options.get("cycle")).names
+        if run.extinctions.keys() & names:  # a result, and no failure
+            return {prefix + key: None for key in _pattern_keys(names, run.landscape.dimensions)}
     return {prefix + key: one for key, one in _BUILT_IN[kind](run, **options).summary().items()}
 
 
 @cache
-def _pattern_keys(names: tuple[str, ...]) -> list[str]:
+def _pattern_keys(names: tuple[str, ...], dimensions: int) -> list[str]:
     """Those of any summary, so that a sweep has its columns even if every run dies out."""
-    states = np.random.default_rng(0).integers(3, size=(2, 256))
-    found = analyze_patterns(states, landscape=lattice(16), width=2, background_frames=1)
-    found.names = names
+    land = lattice((16,) * dimensions)
+    states = np.arange(len(land)) % len(names)
+    found = analyze_patterns(states, landscape=land, cycle=names, width=2, background_frames=1)
     return list(found.summary())
 
 
