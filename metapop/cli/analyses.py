@@ -16,8 +16,10 @@ from metapop.dynamics import Dynamics, findings
 from metapop.dynamics.densities import CLOCKS, SPELLINGS
 from metapop.dynamics.well_mixed import in_words
 from metapop.patterns import Patterns, analyze_patterns
+from metapop.patterns.in_space import StringSnapshot
 from metapop.runs.result import Run
 from metapop.support.errors import MetapopError, listing
+from metapop.support.wording import apart
 
 
 def read_edges(text: str) -> list[float]:
@@ -129,16 +131,14 @@ def _write_patterns(patterns: Patterns, out: Path, animation: bool) -> None:
     from metapop import figures
 
     snapshot = patterns.snapshot()
-    tables = patterns.tables() | {"last_vortices": snapshot.vortices, "last_walls": snapshot.walls}
-    plots = {
-        "domains": lambda _: figures.plot_domains(snapshot),
-        "jump_lengths": figures.plot_jump_lengths,
-        "lifetimes": figures.plot_lifetimes,
-        "wall_lengths": figures.plot_wall_lengths,
-        "angles": figures.plot_angles,
-        "random_walks": figures.plot_random_walks,
-        "vortex_number": figures.plot_vortex_number,
-    }
+    tables, plots = patterns.tables(), {"domains": lambda _: figures.plot_domains(snapshot)}
+    if isinstance(snapshot, StringSnapshot):
+        tables["last_strings"] = snapshot.strings
+    else:
+        tables |= {"last_vortices": snapshot.vortices, "last_walls": snapshot.walls}
+        names = ["wall_lengths", "angles", "vortex_number"]
+        names += ["jump_lengths", "lifetimes", "random_walks"] * (patterns.steps.step == 1)
+        plots |= {name: getattr(figures, f"plot_{name}") for name in names}
     _write(patterns, tables, plots, out, "patterns")
     if patterns.landscape.in_metres:
         snapshot.to_geopackage(out / "patterns.gpkg", overwrite=True)
@@ -153,21 +153,31 @@ def _pattern_lines(patterns: Patterns, summary: dict[str, float]) -> list[str]:
             return "unknown"
         return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") + unit
 
-    compared = patterns.compared_length
-    random = shown(f"background_{compared}")
-    angles = [(name, f"angle_{name}") for name in patterns.names]
-    rows = {
-        "vortices": f"{shown('vortices')} a snapshot (random: {shown('background_vortices')})",
-        "jump length": shown("jump_length"),
-        "lifetime": shown("lifetime", " steps"),
-        compared.replace("_", " "): f"{shown(compared)} (random: {random})",
+    def beside_random(name: str, unit: str = "") -> dict[str, str]:
+        return {
+            name.replace("_", " "): f"{shown(name, unit)} (random: {shown(f'background_{name}')})"
+        }
+
+    ratios = {
         "wall length ratio": f"{shown('wall_length_ratio')} (1 for random states)",
         "the same without swings": shown("frame_wall_length_ratio"),
-        "angles at a vortex": ", ".join(f"{name} {shown(key, '°')}" for name, key in angles),
-        "random walk": shown("random_walk_displacement"),
-        "memory, p-value": shown("memory_p_value"),
     }
-    steps = f"steps {patterns.steps[0]:,} to {patterns.steps[-1]:,}"
+    if patterns.landscape.dimensions == 3:
+        rows = beside_random("strings", " a snapshot") | beside_random("loops")
+        rows |= beside_random("string_length") | beside_random("wall_area") | ratios
+    else:
+        angles = (f"{name} {shown(f'angle_{name}', '°')}" for name in patterns.names)
+        rows = {
+            **beside_random("vortices", " a snapshot"),
+            "jump length": shown("jump_length"),
+            "lifetime": shown("lifetime", " steps"),
+            **beside_random(patterns.compared_length),
+            **ratios,
+            "angles at a vortex": ", ".join(angles),
+            "random walk": shown("random_walk_displacement"),
+            "memory, p-value": shown("memory_p_value"),
+        }
+    steps = f"steps {patterns.steps[0]:,} to {patterns.steps[-1]:,}{apart(patterns.steps.step)}"
     title = f"Patterns of {steps}, smoothed at width {shown('width')}"
     return [title, *(f"  {label:<25}{text}" for label, text in rows.items())]
 

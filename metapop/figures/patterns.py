@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 
 from metapop.figures import style
 from metapop.figures.checks import draws
+from metapop.figures.domains import cycle_colours
 from metapop.patterns import Patterns
+from metapop.support.errors import MetapopError
 
 Results = Patterns | Mapping[str, Patterns]
 
@@ -26,6 +28,7 @@ _MARKERS = "os^Dv"
 @draws(Patterns, "analyze_patterns", several=True)
 def plot_jump_lengths(results: Results, /) -> Figure:
     """The distribution of the distance that a vortex moves in one step."""
+    _require_every_step(results)
     figure, axes = _panel()
     for measures, look in _curves(results):
         _histogram(axes, measures.jump_lengths, "jump_length", look)
@@ -36,6 +39,7 @@ def plot_jump_lengths(results: Results, /) -> Figure:
 @draws(Patterns, "analyze_patterns", several=True)
 def plot_lifetimes(results: Results, /) -> Figure:
     """The share of vortices, and of walls, that last at least a given number of steps."""
+    _require_every_step(results)
     figure = style.new_figure(9, 3.8)
     tables = {"vortex": "lifetimes", "wall": "wall_lifetimes"}
     for axes, (thing, name) in zip(figure.subplots(1, 2), tables.items(), strict=True):
@@ -65,6 +69,7 @@ def plot_wall_lengths(results: Results, /) -> Figure:
 @draws(Patterns, "analyze_patterns", several=True)
 def plot_random_walks(results: Results, /) -> Figure:
     """How far walkers with the measured lifetimes and jumps get, against the mean wall length."""
+    _require_every_step(results)
     figure, axes = _panel()
     for measures, look in _curves(results, background=False):
         table = measures.random_walks
@@ -81,7 +86,7 @@ def plot_random_walks(results: Results, /) -> Figure:
 def plot_angles(patterns: Patterns, /) -> Figure:
     """The distribution of each domain's angle between the wall tangents at a vortex."""
     figure, axes = _panel()
-    angles, colours = patterns.angles, style.state_colours(patterns.names)
+    angles, colours = patterns.angles, cycle_colours(patterns)[:-1]
     for name, colour in zip(patterns.names, colours, strict=True):
         table = angles[angles["domain"] == name]
         label = style.literal(name)
@@ -115,6 +120,15 @@ def plot_vortex_number(patterns: Patterns, /) -> Figure:
     axes.plot(spectrum["frequency"], spectrum["memoryless"], "--", color=_GREY, label="no memory")
     _finish(axes, "frequency (radians a step)", "power of n", yscale="log")
     return figure
+
+
+def _require_every_step(results: Results) -> None:
+    for patterns in results.values() if isinstance(results, Mapping) else [results]:
+        if patterns.steps.step > 1:
+            raise MetapopError(
+                f"With keep_every={patterns.steps.step}, vortices were not followed from step to "
+                "step, so they have no jumps or lifetimes to draw. Keep every step."
+            )
 
 
 def _panel() -> tuple[Figure, Axes]:

@@ -103,9 +103,12 @@ def analyze_patterns(
         "radius", _RADIUS_IN_WIDTHS * width if radius is None else radius, positive=True
     )
 
-    symmetric = not record.cycle.first_is_empty if sectors is None else sectors == "symmetric"
     averages = record.averages()
-    if not symmetric and (len(record.names) > 3 or averages[0][-1].any()):
+    only_three = len(record.names) == 3 and not averages[0][-1].any()
+    symmetric = (
+        sectors == "symmetric" if sectors else not (record.cycle.first_is_empty and only_three)
+    )
+    if not (symmetric or only_three):
         raise MetapopError(
             'sectors="paper" is for three states with no others among them. Leave sectors out.'
         )

@@ -27,14 +27,16 @@ class Cycle(NamedTuple):
 
 
 def model_cycle(model: Model, cycle: Any) -> Cycle:
-    """By default a model's three states: as empty, host and parasitoid if so named, else in order."""
+    """By default a model's three states: empty, host and parasitoid, or else in their order."""
     states = tuple(model.states)
     usual = STATES if set(states) == set(STATES) else states
-    if len(states) < 3 or (cycle is None and len(states) > 3):
-        cure = ' Name three or more, in their order, as the cycle: cycle=["a", "b", "c"] (--cycle a,b,c).'
+    has = f"this model has {len(states)}: {listing(states)}."
+    if len(states) < 3:
+        raise MetapopError(f"Patterns need at least three states, and {has}")
+    if cycle is None and len(states) > 3:
         raise MetapopError(
-            f"Patterns are {'by default those of' if len(states) > 3 else 'defined for at least'} three states, and this model has {len(states)}: "
-            f"{listing(states)}.{cure * (len(states) > 3)}"
+            f"Without a cycle, patterns are those of three states, and {has} List three or more "
+            'in the order in which they succeed each other: cycle=["a", "b", "c"] (--cycle a,b,c).'
         )
     names = usual if cycle is None else _listed(cycle)
     check_keys("state in cycle", names, states)
@@ -51,7 +53,9 @@ def array_cycle(cycle: Any) -> Cycle:
         return Cycle(names, codes, len(codes), cycle is not None, names == STATES)
     codes = tuple(whole_number("A code in cycle", code) for code in listed)
     at_most("A code in cycle", max(codes), ABSENT - 1)
-    return Cycle(tuple(map(str, codes)), codes, ABSENT, given=True, first_is_empty=False)
+    return Cycle(
+        tuple(map(str, codes)), codes, ABSENT, given=True, first_is_empty=codes == (0, 1, 2)
+    )
 
 
 def _listed(cycle: Any) -> tuple[Any, ...]:

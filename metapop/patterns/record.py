@@ -35,7 +35,7 @@ class Record:
         return self.cycle.names
 
     def frames(self, steps: range) -> Iterator[np.ndarray]:
-        """A few are read at a time. A state's code is its place in the cycle, or else its length."""
+        """Each is a flat array of places in the cycle. Other states get the next number."""
         listed, known = self.cycle.codes, self.cycle.known
         recoding = np.full(ABSENT + 1, len(listed), np.uint8)
         recoding[[*listed, ABSENT]] = [*range(len(listed)), ABSENT]

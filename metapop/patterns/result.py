@@ -63,7 +63,7 @@ class Patterns(Measures, Result):
     def findings(self) -> list[str]:
         """Whether there is a pattern, judged by `frame_wall_length_ratio` whatever the centre.
 
-        If no `width` was given and the default shows none, other widths are tried, which takes time.
+        If no `width` was given and the default shows none, other widths are tried now.
         """
         return [verdict(self._frame_ratio, self.steps, self.width, self._other_ratios)]
 
@@ -149,13 +149,13 @@ class Patterns(Measures, Result):
           from a cubic in n(t) that the four earlier steps remove, and the F test of no gain. A
           small p-value means an oscillation or a slow drift. They need 50 snapshots.
 
-        In three dimensions the keys are `frames`, `width`, `wall_length_ratio`, the same about each
-        frame, and these means of a snapshot. Each also has its `background_<key>` and `<key>_ratio`.
+        In three dimensions the keys are `frames`, `width`, `wall_length_ratio` and its `frame_`
+        form, and the means below. Each of those has its `background_<key>` and `<key>_ratio`.
 
         - `strings`: their number, which is that of the closed `loops`, the `winding_strings` that
           close round the torus, and the `open_strings` that end on an edge.
         - `string_length`, `wall_area`: that of all strings, and of all walls.
-        - `string_density`, `mean_string_length`: `string_length` ÷ unmasked volume, and ÷ `strings`.
+        - `string_density`, `mean_string_length`: `string_length` ÷ volume, and ÷ `strings`.
         """
         own, random, frames = super().summary(), self.background.summary(), self.frames
         lengths, compared = ("wall_length", "wall_length_per_vortex"), self.compared_length

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from landscapes.compiling import cached
 from metapop.patterns.raster import Raster
@@ -62,7 +63,7 @@ def trace_strings(field: np.ndarray, domains: np.ndarray, raster: Raster, sector
     following, moves = piece_from[exits], gaps(entries, exits)[:, ::-1] * raster.cell
     joined = np.flatnonzero(following >= 0)
     links = sparse.coo_array((joined >= 0, (joined, following[joined])), (len(entries),) * 2)
-    count, labels = sparse.csgraph.connected_components(links, directed=False)
+    count, labels = connected_components(links, directed=False)
     lengths = np.bincount(labels, np.linalg.norm(moves, axis=1), count)
     shifts = np.array([np.bincount(labels, move, count) for move in moves.T])
     kinds = (np.abs(shifts).max(axis=0) > raster.cell[0]).astype(int)

@@ -1,5 +1,7 @@
 """The report of one run."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from landscapes import LandscapeError
@@ -15,6 +17,7 @@ from metapop.figures.run import plot_run
 from metapop.model import BoundModel
 from metapop.model.states import starting_state
 from metapop.patterns import analyze_patterns
+from metapop.patterns.cycle import model_cycle
 from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Layer, player, room_for_frames
@@ -39,14 +42,18 @@ again = metapop.simulate(
 """
 
 
-def run_page(run: Run, title: str | None, source: str | None) -> Page:
+def run_page(
+    run: Run, title: str | None, source: str | None, cycle: Sequence[str] | None = None
+) -> Page:
+    if cycle is not None:
+        model_cycle(run.model, cycle)
     land, model = run.landscape, run.model
     bound, settings = BoundModel(model, land, conditions=run.conditions), run.recipe.settings()
     persistence = None if _grows(run) else meanwhile(parts.persistence_blocks, bound)
     correlations = meanwhile(_correlations, run)
     with quietly():  # the analyses' doubts are printed in the page
         rhythm, dynamics = _dynamics(run)
-        pattern, patterns = _patterns(run)
+        pattern, patterns = _patterns(run, cycle)
     changes = changes_in_words({key: settings[key] for key in settings.keys() - {"model"}})
     script = _SCRIPT.format(source=source or "run.nc", run=run)
     if not np.array_equal(run.initial_state, starting_state(model, land, None, run.seed)):
@@ -128,29 +135,44 @@ def _dynamics(run: Run) -> tuple[list[str], list[Block]]:
     return result.findings, blocks
 
 
-def _patterns(run: Run) -> tuple[list[str], list[Block]]:
-    if len(run.model.states) != 3 or run.extinctions:
+def _patterns(run: Run, cycle: Sequence[str] | None) -> tuple[list[str], list[Block]]:
+    states, species = run.model.states, run.model.species
+    if cycle is None and (len(states) < 3 or run.extinctions):
         return [], []
+    if cycle is None and len(states) > 3 and len(species) >= 3:
+        cycle = species
     if len(run.landscape) > _PATTERN_PATCHES:
         return [], ["Left out for so large a landscape. “metapop analyze” measures them."]
     try:
         frames = max(_FEWEST_FRAMES, min(1000, _PATTERN_CELLS // len(run.landscape)))
         first = max(run.burn_in, run.steps + 1 - frames * run.keep_every)
-        result = analyze_patterns(run, burn_in=first, centre="frame")
+        result = analyze_patterns(run, cycle=cycle, burn_in=first, centre="frame")
     except (MetapopError, LandscapeError) as problem:
         return [], [f"The patterns were not analysed. {problem}"]
     summary = result.summary()
     labels = {
         "width": "smoothing width",
         "vortices": "vortices in a snapshot",
-        "background_vortices": "the same among random states",
+        "strings": "strings in a snapshot",
+        "loops": "closed loops among them",
+        "string_length": "length of all strings",
+        "wall_area": "area of all walls",
         "wall_length_ratio": "wall length ÷ that among random states",
     }
-    rows = [[label, figure(summary[key])] for key, label in labels.items()]
+    rows = []
+    for key in (key for key in labels if key in summary):
+        rows.append([labels[key], figure(summary[key])])
+        if f"background_{key}" in summary:
+            rows.append(["the same among random states", figure(summary[f"background_{key}"])])
     caption = (
         "The last state, and the domains in which each state is commoner than in the whole. "
-        "A vortex is a point where all three domains meet."
+        "A vortex is a point where all the domains meet."
     )
+    caption += " In space these points form strings." * ("strings" in summary)
+    if cycle is not None:
+        caption += (
+            f" The states are taken as the cycle {' → '.join(cycle)}, which --cycle can change."
+        )
     span = f"Steps {result.steps[0]:,} to {result.steps[-1]:,}. “metapop analyze” measures more."
     blocks: list[Block] = [
         Picture.of(plot_domains(result), caption),

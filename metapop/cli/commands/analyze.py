@@ -17,7 +17,8 @@ _SUBJECTS = {
     "poincare mean_field",
     "patterns": "frames jump_lengths lifetimes wall_lengths wall_lifetimes angles random_walks "
     "rates spectrum background_jump_lengths background_lifetimes background_wall_lengths "
-    "background_wall_lifetimes background_angles last_vortices last_walls domains vortex_number",
+    "background_wall_lifetimes background_angles last_vortices last_walls domains vortex_number "
+    "string_lengths background_string_lengths last_strings",
     "correlations": "pairs counts structure_factor",
 }
 
@@ -47,6 +48,9 @@ def command(
         str | None,
         option("Correlations: the limits of up to 1,000 classes of distance.", "0,500,1000"),
     ] = None,
+    cycle: Annotated[
+        str | None, option("Patterns: three or more states that get domains, in order.", "A,B,C")
+    ] = None,
     width: Annotated[float | None, option("Patterns: the smoothing width, in map units.")] = None,
     centre: Annotated[
         str | None, option("Patterns: the centre of the domains, landscape, frame or patch.")
@@ -55,7 +59,10 @@ def command(
         str | None, option("Patterns: the rule for domains, paper or symmetric.")
     ] = None,
     animation: Annotated[
-        bool, option("Patterns: also write an animation.", None, "--animation")
+        bool,
+        option(
+            "Also write an animation of the patterns, or else of the states.", None, "--animation"
+        ),
     ] = False,
     order: Annotated[int, option("Dynamics: the highest derivative of the effective rates.")] = 1,
     boxes: Annotated[
@@ -80,6 +87,7 @@ def command(
     """Measure a run's patterns, correlations, oscillations and synchrony."""
     from landscapes import LandscapeError
     from metapop.cli import analyses
+    from metapop.patterns.cycle import model_cycle
     from metapop.patterns.domains import CENTRES, SECTORS
     from metapop.support.errors import number, unknown, whole_number
     from metapop.support.locating import saved_run
@@ -112,6 +120,13 @@ def command(
     of_dynamics: dict[str, Any] = {"order": order, "min_patches": min_patches, "death": death}
     of_dynamics |= {"boxes": "auto" if boxes is None else boxes, "columns": columns or None}
     of_patterns: dict[str, Any] = {"width": width, "centre": centre, "sectors": sectors}
+    if (animation or cycle is not None) and not is_run:
+        raise metapop.MetapopError("--animation and --cycle need patches. Give a saved run.")
+    if cycle is not None:
+        if not patterns:
+            raise metapop.MetapopError("--cycle is for the patterns. Leave --no-patterns out.")
+        of_patterns["cycle"] = [name.strip() for name in cycle.split(",")]
+        model_cycle(data.model, of_patterns["cycle"])
     origin = {"version": metapop.__version__, "input_sha256": digest, "burn_in": burn_in}
     wanted = {
         "dynamics": (dynamics, of_dynamics | reading),
@@ -150,7 +165,11 @@ def command(
     how: dict[str, Any] = {"burn_in": burn_in, "progress": True}
     if patterns:
         analyse = partial(analyses.pattern_results, data, animation=animation, **how | of_patterns)
-        in_space("patterns", analyse, needed=not dynamics)
+        in_space("patterns", analyse, needed=not dynamics or cycle is not None)
+    if animation and result["patterns"] is None:
+        folder = ResultFolder(out, "animation", origin, ["states.gif"], overwrite=overwrite)
+        with folder.writing() as place:
+            metapop.figures.save_animation(data, Path(place or "", "states.gif"))
     needed = edges is not None or not (patterns or dynamics)
     if correlations and (is_run or needed):
         analyse = partial(analyses.correlation_results, data, edges=limits, **how)
