@@ -22,6 +22,12 @@ Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace different results that are in the way.")
 ]
 MapFile = Annotated[Path | None, typer.Option(help="A map file to use for the scenario's `path`.")]
+Cycle = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B,C", help="Patterns: three or more states that get domains, in order."
+    ),
+]
 _OF_SURVEYS = " in read_surveys"
 _FINDINGS = dict.fromkeys(["state", "count", "host", "parasitoid", "missing", "meanings"])
 
@@ -29,6 +35,10 @@ _FINDINGS = dict.fromkeys(["state", "count", "host", "parasitoid", "missing", "m
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
     """An option whose help need not show its default."""
     return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+def cycle_states(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
 
 
 def with_flags(message: str, options: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ from metapop.config.scenario_file import (
     landscape_builder,
     with_swept_keys,
 )
-from metapop.support.errors import MetapopError, listing, warn
+from metapop.support.errors import MetapopError, check_keys, listing, warn
 
 # These change how one run is carried out, and not its result.
 _FOR_ONE_RUN = ("threads", "checkpoint_seconds")
@@ -58,7 +58,12 @@ def sweep_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[st
 
 def comparison_arguments(scenario: Scenario, map_path: Path | None = None) -> dict[str, Any]:
     """The arguments of `compare_landscapes`."""
-    if unused := [key for key in scenario.study.get("sweep", {}) if key != "replicates"]:
+    table, patterns = dict(scenario.study.get("sweep", {})), {}
+    if isinstance(chosen := table.get("analyses"), Mapping) and chosen.keys() == {"patterns"}:
+        patterns = table.pop("analyses")["patterns"]
+        known = patterns if isinstance(patterns, Mapping) else [patterns]
+        check_keys("option of a comparison's patterns", known, ["cycle", "width"])
+    if unused := [key for key in table if key != "replicates"]:
         raise MetapopError(
             f"A comparison is of one model on one map. Take {listing(unused)} out of [sweep]."
         )
@@ -70,6 +75,7 @@ def comparison_arguments(scenario: Scenario, map_path: Path | None = None) -> di
     return {
         "landscape": build_landscape(scenario.landscape_at(map_path), scenario.folder),
         **arguments,
+        **patterns,
     }
 
 

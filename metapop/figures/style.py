@@ -2,10 +2,12 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Sized
 from pathlib import Path
 
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from landscapes import Landscape
@@ -19,10 +21,12 @@ ABSENT = "#FFFFFF"
 INK = "#222222"
 
 
-def state_colours(states: Sequence[str]) -> list[str]:
+def state_colours(states: Sized) -> list[str]:
     """A colour a state, by its position: the first is the empty one."""
     others = (HOST, PARASITOID, "#009E73", "#CC79A7", "#E69F00", "#0072B2", "#F0E442", "#000000")
-    return [EMPTY, *(others[index % len(others)] for index in range(len(states) - 1))]
+    if (count := len(states) - 1) > len(others):
+        return [EMPTY, *(to_hex(colormaps["turbo"](index / (count - 1))) for index in range(count))]
+    return [EMPTY, *others[:count]]
 
 
 class _NotebookFigure(Figure):

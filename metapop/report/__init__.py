@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from metapop.fitting import Fit
@@ -41,6 +42,7 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
+    cycle: Sequence[str] | None = None,
     overwrite: bool = False,
 ) -> Path:
     """Write the findings, the map, the curves and tables, and how to repeat them; return `path`.
@@ -49,7 +51,7 @@ def write_report(
     or folder of a saved one; or a plan, an assessment or a comparison of models.
     An unchanged report of the same result
     is replaced. Without `overwrite`, an edited one is kept with a warning, and any other file is
-    refused.
+    refused. `cycle` chooses the states of a run's patterns, as in `analyze_patterns`.
     """
     source = None
     if isinstance(result, str | os.PathLike):
@@ -57,7 +59,7 @@ def write_report(
     if isinstance(result, Fit):
         result = of_fit.saved_form(result)
     path = users_path(path)
-    write_page(result, path, title=title, source=source, overwrite=overwrite)
+    write_page(result, path, title=title, source=source, overwrite=overwrite, cycle=cycle)
     return path
 
 
@@ -68,6 +70,7 @@ def write_page(
     title: str | None,
     source: str | None,
     overwrite: bool,
+    cycle: Sequence[str] | None = None,
 ) -> Page:
     """`write_report`, for a result that is saved under the name `source`.
 
@@ -80,12 +83,14 @@ def write_page(
             "A report is of a run, a scenario study, a sweep, a fit, a posterior, a plan or an "
             f"assessment, not of a {type(result).__name__}."
         )
+    if cycle is not None and not isinstance(result, Run):
+        raise MetapopError("cycle is for the report of one run. Leave it out.")
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise MetapopError(f"A report is one HTML file. Name it such as report.html, not {path}.")
     if path.exists() and not overwrite and not is_report_of(result, path):
         raise MetapopError(f"{path} exists, and is not the report of this result. {IN_THE_WAY}")
     check_place(path.parent)
-    page = _page(result, title, source)
+    page = _page(result, title, source, cycle)
     if not overwrite and is_changed_report(path):
         warn_of_kept(path.parent, [path.name])
     else:
@@ -144,7 +149,9 @@ def _origin(result: Result) -> str:
     return hashlib.sha256(result.table.to_csv().encode(errors="replace")).hexdigest()
 
 
-def _page(result: Result, title: str | None, source: str | None) -> Page:
+def _page(
+    result: Result, title: str | None, source: str | None, cycle: Sequence[str] | None
+) -> Page:
     if isinstance(result, Assessment):
         return assessment_page(result, title, source)
     if isinstance(result, Plan):
@@ -158,7 +165,7 @@ def _page(result: Result, title: str | None, source: str | None) -> Page:
     if isinstance(result, Run):
         from metapop.report.of_run import run_page
 
-        return run_page(result, title, source)
+        return run_page(result, title, source, cycle)
     if isinstance(result, Alternatives):
         from metapop.report.of_alternatives import alternatives_page
 

@@ -105,6 +105,8 @@ def on_patterns(result: Tables) -> Iterator[str]:
             f"{counted(len(lows), 'point')} where it was measured, by the wall length ratio about "
             "each snapshot's own densities."
         )
+        if not (lows > PATTERN_ABOVE).all():
+            yield "Each point was measured at one smoothing, and another width may show more."
     elif lacks_frame_ratio(result):
         yield (
             "These wall length ratios are from metapop 0.1.0, in which a swing of the whole "

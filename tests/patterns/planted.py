@@ -3,6 +3,7 @@
 import numpy as np
 
 import landscapes
+import metapop
 from metapop.patterns.domains import classify
 from metapop.patterns.raster import make_raster
 from metapop.patterns.tracing import trace
@@ -33,3 +34,13 @@ def traced(function, size=40, periodic=False, radius=5.0):
     values = function(places(land)).reshape(land.shape)
     field = np.stack([values.real, values.imag]).astype(np.float32)
     return trace(field, classify(field, raster.inside), raster, radius), raster
+
+
+def cyclic_model(names, *, empty=False, rate=0.8):
+    """Each species invades the one before it. With `empty` they also die, and fill empty sites."""
+    names, kernel = list(names), landscapes.Gaussian(1)
+    pairs = list(zip(names, [*names[1:], names[0]], strict=True))
+    pairs += [("empty", name) for name in names] * empty
+    spreads = [metapop.Spread(a, b, rate=rate, kernel=kernel, name=f"{a}_{b}") for a, b in pairs]
+    deaths = [metapop.Decay(name, "empty", probability=0.05, name=f"{name}_dies") for name in names]
+    return metapop.Model(["empty"] * empty + names, spreads + deaths * empty)

@@ -8,6 +8,7 @@ import pytest
 import landscapes
 import metapop
 from metapop import MetapopWarning, analyze_patterns
+from metapop.patterns.swings import frame_ratio
 from tests.patterns.planted import places, random_states, scattered, sectors
 
 PATTERNED, NONE = "are patterned in space", "No spatial pattern shows"
@@ -115,3 +116,47 @@ def test_the_papers_patterned_case_keeps_its_pattern_until_it_is_shuffled():
     )
     assert PATTERNED in kept.findings[0] and kept.summary()["wall_length_ratio"] > 1.7
     assert lost.summary()["wall_length_ratio"] == pytest.approx(1, abs=0.1)
+
+
+@pytest.fixture(scope="module")
+def small_clusters():
+    """Rock–paper–scissors between nearest neighbours, whose clusters are a few sites wide."""
+    names, kernel = ["rock", "paper", "scissors"], landscapes.Disc(1)
+    pairs = zip(names, [*names[1:], names[0]], strict=True)
+    model = metapop.Model(names, [metapop.Spread(*pair, rate=0.4, kernel=kernel) for pair in pairs])
+    return metapop.simulate(model, landscapes.lattice(128), steps=200, keep_last=40, seed=1)
+
+
+def test_a_fine_pattern_is_found_at_another_width_unless_one_was_given(small_clusters):
+    searched = analyze_patterns(small_clusters, centre="frame", background_frames=40)
+    given = analyze_patterns(small_clusters, centre="frame", background_frames=40, width=8)
+    assert searched.summary() == pytest.approx(given.summary(), nan_ok=True)
+    assert PATTERNED not in given.findings[0] and "smoothings" not in given.findings[0]
+    assert f"{PATTERNED} at a smoothing of 2" in searched.findings[0]
+    assert "98.75% interval" in searched.findings[0] and "tried 4" in searched.findings[0]
+
+
+def test_the_interval_widens_with_the_number_of_widths_tried():
+    own, shuffled = np.random.default_rng(1).normal(100, 5, (2, 2000, 2))
+    single, shared = (frame_ratio(own[:5], shuffled, 0, tries) for tries in (1, 4))
+    assert np.log(shared.high / shared.low) / np.log(single.high / single.low) == pytest.approx(
+        2.498 / 1.960, rel=0.01
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("frames", [1, 12])
+def test_trying_other_widths_raises_few_false_alarms(frames):
+    land, said = landscapes.lattice(40, periodic=frames > 1), []
+    for seed in range(60):
+        states = random_states(frames, len(land), seed)
+        options = {"centre": "frame", "background_frames": 20, "seed": seed}
+        said += analyze_patterns(states, landscape=land, **options).findings
+    assert sum(PATTERNED in finding for finding in said) <= 3
+    assert sum("moothings" in finding for finding in said) >= 57
+
+
+def test_random_states_are_denied_a_pattern_with_the_widths_that_were_tried():
+    land = landscapes.lattice(128)
+    found = analyze_patterns(random_states(30, len(land)), landscape=land, background_frames=30)
+    assert NONE in found.findings[0] and "smoothings (2, 4, 16)" in found.findings[0]

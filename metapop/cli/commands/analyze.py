@@ -9,7 +9,17 @@ from typing import Annotated, Any
 import typer
 
 import metapop
-from metapop.cli.output import BurnIn, Json, Out, Overwrite, option, show, speaking_of_flags
+from metapop.cli.output import (
+    BurnIn,
+    Cycle,
+    Json,
+    Out,
+    Overwrite,
+    cycle_states,
+    option,
+    show,
+    speaking_of_flags,
+)
 
 # What follows the name of an analysis in the names of its tables and pictures.
 _SUBJECTS = {
@@ -48,9 +58,7 @@ def command(
         str | None,
         option("Correlations: the limits of up to 1,000 classes of distance.", "0,500,1000"),
     ] = None,
-    cycle: Annotated[
-        str | None, option("Patterns: three or more states that get domains, in order.", "A,B,C")
-    ] = None,
+    cycle: Cycle = None,
     width: Annotated[float | None, option("Patterns: the smoothing width, in map units.")] = None,
     centre: Annotated[
         str | None, option("Patterns: the centre of the domains, landscape, frame or patch.")
@@ -125,7 +133,7 @@ def command(
     if cycle is not None:
         if not patterns:
             raise metapop.MetapopError("--cycle is for the patterns. Leave --no-patterns out.")
-        of_patterns["cycle"] = [name.strip() for name in cycle.split(",")]
+        of_patterns["cycle"] = cycle_states(cycle)
         model_cycle(data.model, of_patterns["cycle"])
     origin = {"version": metapop.__version__, "input_sha256": digest, "burn_in": burn_in}
     wanted = {

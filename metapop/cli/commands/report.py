@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from metapop.cli.output import Json, Out, Overwrite, show
+from metapop.cli.output import Cycle, Json, Out, Overwrite, cycle_states, show
 
 
 def command(
@@ -14,6 +14,7 @@ def command(
     ],
     out: Out = None,
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
+    cycle: Cycle = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -27,7 +28,9 @@ def command(
     path = (out or (source if source.is_dir() else source.parent)) / "report.html"
     if out is not None and out.suffix.lower() in (".html", ".htm") and not out.is_dir():
         path = out
-    page = write_page(result, path, title=title, source=name, overwrite=overwrite)
+    page = write_page(
+        result, path, title=title, source=name, overwrite=overwrite, cycle=cycle_states(cycle)
+    )
     about = {"report": path, "bytes": path.stat().st_size, "findings": page.findings}
     done = "Kept" if is_changed_report(path) else "Wrote"
     show(about, [*page.findings, f"{done} {path}"], as_json=as_json)

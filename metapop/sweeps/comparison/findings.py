@@ -50,7 +50,7 @@ def _on_variance(runs: Sweep, share: Estimate) -> Iterator[str]:
         }
         yield f"The pattern on the map has {parts[stays, moves]}."
     else:
-        yield "These runs show no clear pattern on the map, whether in place or moving."
+        yield "These runs show no clear pattern on the map at this smoothing, in place or moving."
     if stays:
         yield f"What stays in place {_cause_of_fixed(runs, fixed)}."
     if moves:

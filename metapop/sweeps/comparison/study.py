@@ -41,6 +41,7 @@ def compare_landscapes(
     burn_in: int | None = None,
     keep_last: int = 300,
     keep_every: int = 1,
+    cycle: Sequence[str] | None = None,
     width: float | None = None,
     region_area: float | None = None,
     initial: Mapping[str, float] | None = None,
@@ -59,6 +60,8 @@ def compare_landscapes(
 
     Args:
         keep_last, keep_every: the snapshots in which patterns are measured, and the steps between.
+        cycle: the states that get domains, as in `analyze_patterns`. Without one, only a model of
+            three states has its walls and vortices compared.
         width: the smoothing width on all four. By default the map's own default, or the
             lattice's spacing if that is larger.
         region_area: the area over which the null maps spread their patches, in square metres.
@@ -87,9 +90,9 @@ def compare_landscapes(
     width = max(usual, nulls.spacing) if width is None else usual
     analyses: dict[str, Any] = {"dynamics": {}, "pressures": _pressures}
     analyses["variances"] = partial(pattern_variances, width=width)
-    if len(model.states) == 3:
-        analyses["patterns"] = {"width": width, "centre": "frame"}
-        analyses["moving"] = {"kind": "patterns", "width": width, "centre": "patch"}
+    if cycle is not None or len(model.states) == 3:
+        analyses["patterns"] = {"width": width, "centre": "frame", "cycle": cycle}
+        analyses["moving"] = analyses["patterns"] | {"kind": "patterns", "centre": "patch"}
 
     def at(values: dict[str, Value], own_seed: int) -> tuple[Model, Landscape]:
         kind = str(values["landscape"])
