@@ -10,6 +10,8 @@ from .dynamics.result import Dynamics as Dynamics
 from .fitting import fit as fit
 from .fitting import log_loss as log_loss
 from .fitting.result import Fit as Fit
+from .indices.analysis import analyze_connectivity as analyze_connectivity
+from .indices.result import Connectivity as Connectivity
 from .inference.analysis import infer as infer
 from .inference.analysis import load_posterior as load_posterior
 from .inference.result import Posterior as Posterior

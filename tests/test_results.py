@@ -39,6 +39,7 @@ def examples():
         metapop.analyze_patterns(run, width=2),
         metapop.analyze_dynamics(run),
         metapop.analyze_correlations(run),
+        metapop.analyze_connectivity(land, distance=1000),
         metapop.analyze_persistence(model, land),
         metapop.sweep(model, land, {"rate": [100, 5000]}, **short),
         metapop.compare_landscapes(model, land, **short),
@@ -65,7 +66,7 @@ def test_every_result_has_findings_a_summary_a_repr_and_estimates():
         assert all(isinstance(sentence, str) and sentence for sentence in result.findings)
         assert result.summary() and all(isinstance(key, str) for key in result.summary())
         assert "object at 0x" not in repr(result)
-        if not isinstance(result, metapop.Run | metapop.Persistence):
+        if not isinstance(result, metapop.Run | metapop.Persistence | metapop.Connectivity):
             table = result.estimates[["estimate", "low", "high"]].astype(float)
             assert len(table) and not (table["low"] > table["high"]).any(), type(result)
 
