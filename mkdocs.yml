@@ -70,6 +70,7 @@ nav:
       - Events and noise: guides/events.md
       - Scenarios and persistence: guides/scenarios.md
       - Choosing patches: guides/planning.md
+      - Connectivity indices: guides/indices.md
       - Patterns: guides/patterns.md
       - Correlations: guides/correlations.md
       - Dynamics: guides/dynamics.md
@@ -84,6 +85,7 @@ nav:
       - Choosing patches: methods/planning.md
       - Calibration and assessment: methods/assess.md
       - Scenarios and persistence: methods/scenarios.md
+      - Connectivity indices: methods/indices.md
       - Patterns: methods/patterns.md
       - Correlations: methods/correlations.md
       - Dynamics: methods/dynamics.md

@@ -21,7 +21,8 @@ def blocks(page, language):
 
 def case(page):
     name = page.relative_to(ROOT).as_posix()
-    slow = "tutorials" in name or page.stem in ("sweeps", "planning", "lattices", "inference")
+    long_pages = ("sweeps", "planning", "lattices", "inference", "indices")
+    slow = "tutorials" in name or page.stem in long_pages
     return pytest.param(page, id=name, marks=[pytest.mark.slow] * slow)
 
 

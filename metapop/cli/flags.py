@@ -20,7 +20,8 @@ def with_flags_of(
     """Put a group's flags in the place of the command's parameter of that name.
 
     A group is a function from its flags to options, which that parameter then gets. A flag that
-    two groups have serves both, unless there is a `prefix` to put before the later one.
+    two groups have serves both, unless there is a `prefix` to put before the later one. One that
+    the command itself has is left to it.
     """
 
     def decorate(command: Command) -> Command:
@@ -32,6 +33,8 @@ def with_flags_of(
                 flags[name] = parameter
                 continue
             for option, one in inspect.signature(groups[name]).parameters.items():
+                if option in own:
+                    continue
                 flag = places[name][option] = prefix + option if option in flags else option
                 flags.setdefault(flag, one.replace(name=flag))
 

@@ -13,6 +13,7 @@ from .fitting import plot_calibration as plot_calibration
 from .fitting import plot_colonisation as plot_colonisation
 from .fitting import plot_effects as plot_effects
 from .fitting import plot_surveys as plot_surveys
+from .indices import plot_connectivity as plot_connectivity
 from .inference import plot_chances as plot_chances
 from .inference import plot_hindcast as plot_hindcast
 from .inference import plot_true_occupancy as plot_true_occupancy

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from metapop.fitting import Fit
+from metapop.indices.result import Connectivity
 from metapop.inference import storage as posterior_storage
 from metapop.inference.result import Posterior
 from metapop.loading import load
@@ -14,6 +15,7 @@ from metapop.planning.assessment.result import Assessment
 from metapop.planning.choosing.result import Plan
 from metapop.report import of_fit
 from metapop.report.of_assessment import assessment_page
+from metapop.report.of_connectivity import connectivity_page
 from metapop.report.of_models import models_page
 from metapop.report.of_plan import plan_origin, plan_page
 from metapop.report.of_posterior import posterior_page
@@ -32,7 +34,8 @@ from metapop.sweeps.result import Sweep
 
 __all__ = ["write_report"]
 
-Result = Run | Alternatives | Sweep | Posterior | Plan | Assessment | ModelComparison | of_fit.Saved
+Stored = Run | Alternatives | Sweep | Posterior | of_fit.Saved
+Result = Stored | Plan | Assessment | ModelComparison | Connectivity
 _SEAL = b"\n<!-- sha256 "
 
 
@@ -48,8 +51,8 @@ def write_report(
     """Write the findings, the map, the curves and tables, and how to repeat them; return `path`.
 
     `result` is a run, a scenario study, a sweep, a comparison, a fit or a posterior, or the file
-    or folder of a saved one; or a plan, an assessment or a comparison of models.
-    An unchanged report of the same result
+    or folder of a saved one; or a plan, an assessment, a comparison of models or connectivity
+    indices. An unchanged report of the same result
     is replaced. Without `overwrite`, an edited one is kept with a warning, and any other file is
     refused. `cycle` chooses the states of a run's patterns, as in `analyze_patterns`.
     """
@@ -80,8 +83,8 @@ def write_page(
         result = result.sweep
     if not isinstance(result, Result):
         raise MetapopError(
-            "A report is of a run, a scenario study, a sweep, a fit, a posterior, a plan or an "
-            f"assessment, not of a {type(result).__name__}."
+            "A report is of a run, a scenario study, a sweep, a fit, a posterior, a plan, an "
+            f"assessment or connectivity indices, not of a {type(result).__name__}."
         )
     if cycle is not None and not isinstance(result, Run):
         raise MetapopError("cycle is for the report of one run. Leave it out.")
@@ -136,6 +139,8 @@ def _origin(result: Result) -> str:
         return plan_origin(result)
     if isinstance(result, ModelComparison):
         return checksum("models", result.estimates.to_csv(float_format="%.6g"))
+    if isinstance(result, Connectivity):
+        return checksum(repr(result.options), result.patches.round(8).to_csv())
     if isinstance(result, of_fit.Saved):
         return result.origin
     if isinstance(result, Posterior):
@@ -154,6 +159,8 @@ def _page(
 ) -> Page:
     if isinstance(result, Assessment):
         return assessment_page(result, title, source)
+    if isinstance(result, Connectivity):
+        return connectivity_page(result, title, source)
     if isinstance(result, Plan):
         return plan_page(result, title)
     if isinstance(result, ModelComparison):

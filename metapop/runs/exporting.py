@@ -25,7 +25,7 @@ _MOST_COLUMNS = 1998
 # The column that colours each kind of layer, but for the patches, where it depends on the result.
 _ANSWERS = {"paths": "distance", "vortices": "charge", "walls": "type"}
 # These layers may be empty, and then cannot tell.
-_GEOMETRIES = {"vortices": "Point", "walls": "LineString"}
+_GEOMETRIES = {"vortices": "Point", "walls": "LineString", "links": "LineString"}
 
 
 @runtime_checkable
@@ -49,7 +49,8 @@ def export(
     is the run's own by default. A file with other contents is replaced only with `overwrite`.
 
     A study of alternatives gives each patch's occupancy in each, and its change from the baseline.
-    A posterior, a plan, an assessment and an analysis of persistence give their `by_patch()`.
+    A posterior, a plan, an assessment and an analysis of persistence or connectivity give their
+    `by_patch()`. The last also gives any `links` as a layer of straight lines.
     In a GeoPackage, times with a zone are in UTC, and of two results' names that differ only in
     case the second ends in " (2)".
     With a resistance, a GeoPackage also has the layer `paths`: the map's `least_cost_paths` within
@@ -74,6 +75,8 @@ def export(
     spreads = getattr(getattr(result, "model", None), "spreads", ())
     if spreads and isinstance(land.distances, LeastCost):
         layers["paths"] = land.least_cost_paths(max(one.kernel.reach for one in spreads))
+    if getattr(result, "options", {}).get("links"):
+        layers["links"] = _link_layer(result.links, land)  # type: ignore[union-attr]
     columns = layers["patches"].columns[: table.shape[1]]
     # A run's first share is that of the empty state.
     answer = answer_among(columns) if isinstance(result, Study) else columns[3]
@@ -84,7 +87,7 @@ def export_layers(
     layers: Mapping[str, Any], path: Path, *, overwrite: bool, answer: str = ""
 ) -> Path:
     """Write GeoDataFrames, by name, as a GeoPackage. The column `answer` colours the patches."""
-    styles = styles_of(layers, _ANSWERS | {"patches": answer})
+    styles = styles_of(layers, _ANSWERS | {"patches": answer, "links": answer})
     return _written(path, partial(_write_layers, layers, styles), _same_layers, overwrite)
 
 
@@ -176,6 +179,15 @@ def _patch_layer(results: pd.DataFrame, land: Landscape) -> Any:
     table = table.astype(dict.fromkeys(table.select_dtypes("timedelta"), "string"))
     table = table.astype(dict.fromkeys(table.select_dtypes("float16"), float))
     return geopandas.GeoDataFrame(table, geometry=shapes.geometry(), crs=shapes.crs)
+
+
+def _link_layer(links: pd.DataFrame, land: Landscape) -> Any:
+    import geopandas
+    import shapely
+
+    shapes = land.source_shapes()
+    ends = np.stack([shapes.centres[land.positions(links[end])] for end in ("first", "second")], 1)
+    return geopandas.GeoDataFrame(links, geometry=shapely.linestrings(ends), crs=shapes.crs)
 
 
 def _write_layers(layers: Mapping[str, Any], styles: pd.DataFrame, path: Path) -> None:

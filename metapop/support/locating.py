@@ -10,6 +10,7 @@ from metapop.support.netcdf import attribute_text, opened_file
 
 _MAPS = (".gpkg", ".shp", ".geojson", ".kml", ".kmz", ".tif", ".tiff", ".asc")
 _WHOLE_RESULTS = {"assess.json": "an assessment", "plan.json": "a plan"}
+_WHOLE_RESULTS["connectivity.json"] = "an analysis of connectivity indices"
 
 
 def located(path: Path, *, preferred: Sequence[Format] = ()) -> tuple[Format, Path]:
