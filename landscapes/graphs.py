@@ -95,7 +95,7 @@ def retention_column(
     while name in taken:
         name += "_of_links"
     notes.warn(
-        f"Self-links do not act, in {counted(np.count_nonzero(retention), 'patch')}: "
+        f"Self-links do not act, in {counted(int(np.count_nonzero(retention)), 'patch')}: "
         f"{_NO_SELF_LINKS}. Their weights are kept as the column {name!r}, which can be a "
         "covariate of extinction."
     )

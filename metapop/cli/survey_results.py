@@ -40,6 +40,11 @@ def seem_to_be_in(path: Path, reading: dict[str, Any]) -> bool:
             table = open_surveys(path, Options(**shared))[0]
     except (LandscapeError, MetapopError):
         return path.suffix.lower() in _HISTORIES
+    if (
+        len(table) == len(table.columns)
+        and table.text(table.columns[0]).str.match(r"0\.0*[1-9]").any()
+    ):
+        return False  # a square of fractions holds flows
     timed = table.matching([*names.YEARS, *names.DATES, *names.STEPS, *names.HISTORIES])
     return bool(timed or (table.headed and series_among(table.columns))) or seem_to_be_among(
         table.columns

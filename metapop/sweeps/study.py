@@ -13,6 +13,7 @@ from landscapes import Landscape, LandscapeError
 from landscapes.storage import fingerprint
 from metapop import __version__
 from metapop.model import Model
+from metapop.model.connectivity import acting
 from metapop.model.states import Initial
 from metapop.runs.recipe import checked_burn_in, checked_recipe, fresh_seed, thinning
 from metapop.runs.result import Run
@@ -125,6 +126,8 @@ class Study:
             seed = storage.stored_seed(folder)
         seed = fresh_seed() if seed is None else whole_number("seed", seed)
         tasks = self._tasks(seed)
+        for name in self.axes.keys() - acting(self.axes, self.model, tasks[0].landscape):
+            warn(f"{name} does not act on a map of weights, so its values change nothing there.")
         record = self._record(seed, tasks)
         with nullcontext() if folder is None else locked(folder):
             if folder is not None and (maker := storage.begin(folder, record, overwrite=overwrite)):

@@ -11,7 +11,8 @@ import pytest
 
 import landscapes
 import metapop
-from metapop.persistence.rate_checks import rate_problems
+from metapop.model import BoundModel
+from metapop.persistence.rate_checks import rate_problems, study_problems
 from tests.fitting.made_up import long_table
 from tests.planning.choosing.exact import _joint
 
@@ -242,6 +243,20 @@ def test_a_graph_may_still_be_given_a_dispersal():
     with pytest.warns(metapop.MetapopWarning, match=r"dispersal=\S+ has no effect"):
         result = metapop.assess(land, dispersal=800, occupancy=0.7, loss=0.1, steps=5, workers=1)
     assert "dispersal" not in result.summary()["guesses"]
+
+
+def test_another_width_changes_nothing(tmp_path):
+    land = read(tmp_path)
+    with pytest.warns(metapop.MetapopWarning, match="width does not act on a map of weights"):
+        metapop.sweep(MODEL, land, {"width": [100, 900]}, steps=5, seed=1, workers=1)
+    changes = {"far": {"model": {"width": 5}}, "more": {"model": {"rate": 0.01}}}
+    problems = [text for text in study_problems(BoundModel(MODEL, land), changes) if "act" in text]
+    assert problems == ["Alternative 'far': width does not act on a map of weights."]
+
+
+def test_inspect_does_not_take_flows_for_surveys(tmp_path, command):
+    pd.DataFrame(FLOWS / 10, range(1, 8), [f"V{n}" for n in range(1, 8)]).to_csv(tmp_path / "f.csv")
+    assert "--weight-file" in command("inspect", "f.csv", status=2).stderr
 
 
 def words_of(page):

@@ -52,7 +52,8 @@ def read_weights(
     matrix = _checked(file, pairs, records)
     retention = matrix.diagonal()
     matrix = matrix - sparse.diags_array(retention)
-    file.tell_of_links(*matrix.nonzero(), records)
+    end, start = matrix.nonzero()
+    file.tell_of_links(start, end, records)
     directed = bool((abs(matrix - matrix.T) > 1e-9 * matrix).sum())
     if directed and sources is None:
         _doubt_direction(file, matrix, named, not listed or key(top[0]) in _OF_MATRIX)

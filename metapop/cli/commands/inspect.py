@@ -68,6 +68,8 @@ def command(
         result = survey_results.instead_of_a_map(path, reading, problem)
         return show(result, survey_results.lines(result), as_json=as_json)
 
+    if land.weighted and max_distance is not None:
+        raise metapop.MetapopError("A map of weights has no distances. Leave out --max-distance.")
     picture = None if land.xy is None else (out or Path()) / f"{path.stem}-map.png"
     figures = describe(land, max_distance)
     result = figures | {
