@@ -29,7 +29,7 @@ def test_options_are_keyword_only():
         for name, parameter in inspect.signature(function).parameters.items()
         if parameter.default is not parameter.empty and parameter.kind != parameter.KEYWORD_ONLY
     }
-    assert positional == {"over", "values", "measures"}
+    assert positional == {"over", "values", "measures", "path"}
 
 
 def test_a_word_does_not_pass_for_leave_to_overwrite(tmp_path):
