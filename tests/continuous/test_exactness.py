@@ -115,7 +115,7 @@ def test_events_trends_and_covariates_change_the_chain(response, on_lattice):
     soil = np.array([0, 1, -1, 0.5, 2, 0])
     land = lattice((2, 3), periodic=False) if on_lattice else points()
     soil = soil[: len(land)]
-    land = land.with_attributes({"soil": soil})
+    land = land.replace(attributes={"soil": soil})
     covariate = {"parameter": "e_to_a_rate", "column": "soil", "coefficient": 0.6}
     model = species(3, 0.5, 0.5, response=response).replace(covariates=[covariate])
     events = [
