@@ -99,7 +99,7 @@ class Inversion:
     def _crowding(self, centre: np.ndarray) -> np.ndarray:
         """What to divide the plain rates by, so that no chance starts out clipped at 1."""
         model, shares = self._model, self._shares(centre)
-        meetings = [mixing.ends(model.transitions[place])[0] for place in self._places]
+        meetings = [model.transitions[place].ends[0] for place in self._places]
         sources, drivers = np.array([list(map(model.code, pair)) for pair in meetings]).T
         pressures = np.bincount(sources, self._plain[self._places] * shares[drivers])[sources]
         return np.maximum(1, pressures / 0.9 * (model.update != "continuous"))

@@ -15,18 +15,11 @@ _PAPERS_RATES = {
 }
 
 
-def ends(transition: Transition) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The states of the patches that take part, before and after."""
-    if isinstance(transition, Decay):
-        return (transition.source,), (transition.target,)
-    return (transition.source, transition.driver), (transition.target, transition.driver)
-
-
 def rate_names(model: Model) -> dict[str, int]:
     """By name, the places of the transitions that need a meeting and change the shares."""
     names: dict[str, int] = {}
     for place, transition in enumerate(model.transitions):
-        before, after = ends(transition)
+        before, after = transition.ends
         if len(before) > 1 and sorted(before) != sorted(after):
             name = _PAPERS_RATES.get((before, after)) if set(model.states) == {*STATES} else None
             names[name if name and name not in names else f"kappa_{transition.name}"] = place
@@ -48,7 +41,7 @@ def plain_rates(bound: BoundModel) -> np.ndarray:
 def change(model: Model, shares: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """What the shares gain in a step, or in continuous time how fast they do."""
     held = dict(zip(model.states, np.moveaxis(shares, -1, 0), strict=True))
-    moves = list(map(ends, model.transitions))
+    moves = [transition.ends for transition in model.transitions]
     made = [
         _chance(model, transition, rates[..., place], held[moves[place][0][-1]])
         for place, transition in enumerate(model.transitions)

@@ -7,7 +7,7 @@ from landscapes import Landscape
 from landscapes.io.notes import counted, percent
 from metapop.events.checks import is_local, parameter_changes
 from metapop.events.selection import as_list
-from metapop.model import Model
+from metapop.model import Model, Pair
 from metapop.model.connectivity import acting
 from metapop.model.states import names_patches
 from metapop.support.errors import listing
@@ -39,6 +39,12 @@ def model_in_words(model: Model, land: Landscape) -> str:
         choices.pop("covariates", None)  # their coefficients are among the numbers
         values += [f"{key} {one}" for key, one in choices.items() if one != usual.get(key)]
     extras = "".join(f" {text}" for key, text in _OPTIONS.items() if usual and numbers.get(key))
+    for pair in (way for way in model.transitions if isinstance(way, Pair)):
+        extras += " Neighbours in the states {} and {} become {} and {}.".format(
+            *sum(pair.ends, ())
+        )
+    if model.update == "continuous":
+        extras += " Time is continuous: a step is one unit of it, and every probability is a rate."
     return f"{cycle}{extras} The parameters are {'; '.join(values)}."
 
 

@@ -72,9 +72,9 @@ def export(
     if kind == ".csv":
         return _written(path, partial(_write_csv, table, land), _same_bytes, overwrite)
     layers = {"patches": _patch_layer(table, land)}
-    spreads = getattr(getattr(result, "model", None), "spreads", ())
-    if spreads and isinstance(land.distances, LeastCost):
-        layers["paths"] = land.least_cost_paths(max(one.kernel.reach for one in spreads))
+    ways = getattr(getattr(result, "model", None), "interactions", ())
+    if ways and isinstance(land.distances, LeastCost):
+        layers["paths"] = land.least_cost_paths(max(way.kernel.reach for way in ways))
     if getattr(result, "options", {}).get("links"):
         layers["links"] = _link_layer(result.links, land)  # type: ignore[union-attr]
     columns = layers["patches"].columns[: table.shape[1]]

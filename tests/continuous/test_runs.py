@@ -99,7 +99,9 @@ def test_a_lone_seed_takes_one_stretch_and_no_matrix(monkeypatch):
     monkeypatch.delattr(landscapes.Landscape, "weights")
     done, options = [], {"steps": 50_000, "initial": {"a": [0]}, "keep_last": 0, "seed": 1}
     land = landscapes.lattice(300)
-    run = metapop.simulate(contact(1.5), land, progress=lambda step, _: done.append(step), **options)
+    run = metapop.simulate(
+        contact(1.5), land, progress=lambda step, _: done.append(step), **options
+    )
     assert done == [0, 50_000]
     assert "a" in run.extinctions
 
@@ -191,7 +193,9 @@ def test_a_sweep_and_a_study_vary_a_pair():
 @pytest.mark.slow
 def test_a_threshold_of_lone_seeds():
     options = {"steps": 30, "runs": 200, "seed": 1, "workers": 1, "initial": {"a": [0]}}
-    found = metapop.find_threshold(contact(2), LATTICE, "empty_to_a_rate", between=(1, 5), **options)
+    found = metapop.find_threshold(
+        contact(2), LATTICE, "empty_to_a_rate", between=(1, 5), **options
+    )
     # On the infinite lattice the chance to survive equals the density, which is ½ near 2.4.
     assert 2.1 < found.estimate < 2.9
 
