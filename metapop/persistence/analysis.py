@@ -73,6 +73,7 @@ def analyze_persistence(
 
 def persistence_of(bound: BoundModel, labels: pd.Series | None = None) -> Persistence:
     model = bound.model
+    model.require_steps("The analysis of persistence")
     invasions = {
         species: Invasion.of(bound, species)
         for species in model.species

@@ -58,6 +58,8 @@ def rate_problems(model: Model, land: Landscape) -> list[str]:
 
 def _problems(bound: BoundModel) -> list[str]:
     model, land = bound.model, bound.land
+    if model.update == "continuous":  # nothing clips a rate, and the thresholds are of whole steps
+        return []
     sample = np.arange(min(len(land), _WHOLE))
     if len(land) > _WHOLE:
         sample = np.random.default_rng(0).integers(len(land), size=_SAMPLE)

@@ -192,7 +192,7 @@ def test_a_sweep_and_a_study_vary_a_pair():
 
 @pytest.mark.slow
 def test_a_threshold_of_lone_seeds():
-    options = {"steps": 30, "runs": 200, "seed": 1, "workers": 1, "initial": {"a": [0]}}
+    options = {"steps": 30, "runs": 800, "seed": 1, "workers": 1, "initial": {"a": [0]}}
     found = metapop.find_threshold(
         contact(2), LATTICE, "empty_to_a_rate", between=(1, 5), **options
     )
