@@ -77,9 +77,8 @@ def analyze_connectivity(
         losses["pc"] = _index("PC", landscape, options, tolerance, is_straight, how)
     if threshold is not None:
         losses["iic"] = _index("IIC", landscape, options, 0, False, how)
-    return Connectivity(
-        landscape, options, losses, tolerance * (tolerance > _ROUNDING), is_straight
-    )
+    stated = tolerance if tolerance > _ROUNDING and "pc" in losses else 0
+    return Connectivity(landscape, options, losses, stated, is_straight)
 
 
 def checked_options(
@@ -105,13 +104,12 @@ def checked_options(
             raise MetapopError(f"probability must lie between 0 and 1, as 0.5 does: {probability}.")
     elif threshold is None or probability is not None:
         raise MetapopError(
-            "For PC, give distance=..., the length in metres at which a link has the probability "
-            "0.5, or probability=.... For IIC, give threshold=..., the longest link."
+            "For PC, give distance=..., the length in metres at which a link has the stated "
+            "probability, by default 0.5. For IIC, give threshold=..., the longest link."
         )
     if threshold is not None:
-        name = "With weights, threshold is the least weight of a link, and"
-        limits = (name, 1) if land.weighted else ("threshold", math.inf)
-        options["threshold"] = number(limits[0], threshold, most=limits[1])
+        name = "threshold" + ", which here is a link's least weight," * land.weighted
+        options["threshold"] = number(name, threshold, most=1 if land.weighted else math.inf)
     if study_area is not None:
         options["study_area"] = number("study_area", study_area, positive=True)
         if study_area * SLACK < (habitat := land.areas.sum()):
@@ -136,11 +134,11 @@ def _index(
         longest = -math.log(tolerance * (areas**2).sum() / areas.sum() ** 2)
         decay = -math.log(options.get("probability", 0.5)) / options.get("distance", 1)
         kernel = _Falling(decay, longest / decay)
-        cures = ["Check that distance=... is in metres"] * (not land.weighted)
+        cures = ["check that distance=... is in metres"] * (not land.weighted)
     else:
-        kernel, cures = _Falling(0, options["threshold"]), ["Leave out threshold=..."]
-    cures += ["Leave out links=True"] * how["links"] + ["Analyse fewer patches"]
-    cure = ", or ".join(cures).capitalize().replace("true", "True") + "."
+        kernel, cures = _Falling(0, options["threshold"]), ["leave out threshold=..."]
+    cures += ["leave out links=True"] * how["links"]
+    cure = ", or ".join(["Analyse fewer patches", *cures]) + "."
     try:
         if is_straight and not how["links"]:  # no path beats the straight line
             with reporter(how["progress"], "patches summed for PC") as show:

@@ -20,17 +20,15 @@ def of_index(
     table: pd.DataFrame,
 ) -> list[str]:
     index, metres, habitat = name.upper(), " m" * land.in_metres, land.areas.sum()
-    if name == "iic":
-        limit = f"{options['threshold']:,.10g}"
-        basis = (
-            f"links of weight {limit} or more" if land.weighted else f"links up to {limit}{metres}"
-        )
+    given = {key: f"{value:,.10g}" for key, value in options.items()}
+    if name == "iic" and land.weighted:
+        basis = f"links of weight {given['threshold']} or more"
+    elif name == "iic":
+        basis = f"links up to {given['threshold']}{metres}"
     elif land.weighted:
         basis = "the weights as probabilities"
     else:
-        basis = (
-            f"a probability of {options['probability']:g} at {options['distance']:,.10g}{metres}"
-        )
+        basis = f"a probability of {given['probability']} at {given['distance']}{metres}"
     value = f"{index}'s numerator is {summary[f'{name}_numerator']:.4g}{' m⁴' * land.in_metres}"
     if name in summary:
         value = f"{index} is {summary[name]:.4g}"
@@ -45,13 +43,11 @@ def of_index(
     top, tied = _top(table, f"d{name}")
     if tied == len(land):
         return [*sentences, f"All patches matter alike to {index}."]
-    intra, flux, connector = (
-        _share(top[f"d{name}_{part}"]) for part in ("intra", "flux", "connector")
-    )
+    whole, intra, flux, connector = (_share(top[key]) for key in top if key.startswith(f"d{name}"))
     return [
         *sentences,
-        f"Patch {top['id']} matters most{_level(tied)}: {index} falls by {_share(top[f'd{name}'])} "
-        f"without it, which is {intra} for its own area, {flux} for the paths to and from it, and "
+        f"Patch {top['id']} matters most{_level(tied)}: {index} falls by {whole} without it, "
+        f"which is {intra} for its own area, {flux} for the paths to and from it, and "
         f"{connector} for those through it.",
     ]
 
@@ -75,11 +71,9 @@ def of_links(name: str, links: pd.DataFrame, is_directed: bool) -> str:
     if not (links[f"d{name}"] >= _NOTHING).any():
         return f"No single link's loss lowers {name.upper()}."
     top, tied = _top(links, f"d{name}")
-    ends = ("from {} to {}" if is_directed else "between {} and {}").format(
-        top["first"], top["second"]
-    )
+    ends = "from {first} to {second}" if is_directed else "between {first} and {second}"
     return (
-        f"The link {ends} matters most{_level(tied)}: {name.upper()} falls by "
+        f"The link {ends.format(**top)} matters most{_level(tied)}: {name.upper()} falls by "
         f"{_share(top[f'd{name}'])} without it."
     )
 

@@ -84,10 +84,8 @@ def searched_losses(
             show(size, size)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    lost = (link_losses, matrix.indices, matrix.indptr)
-    return Losses(
-        areas**2, flux, connector, sparse.csr_array(lost, matrix.shape) if links else None
-    )
+    matrix.data = link_losses
+    return Losses(areas**2, flux, connector, matrix if links else None)
 
 
 def _without_bypassed(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -87,7 +87,7 @@ class Connectivity(Result):
             sentences.append(findings.of_connectors(name, table, self._is_straight))
             if self.options.get("links"):
                 sentences.append(findings.of_links(name, self._links, self._is_directed))
-        if self._tolerance and "pc" in self._losses:
+        if self._tolerance:
             sentences.append(
                 "On so large a map the least probable paths are left out. That changes no dPC by "
                 f"more than {100 * self._tolerance:f} percentage points."

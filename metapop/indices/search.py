@@ -5,6 +5,7 @@ paths are measured in links. docs/methods/indices.md explains the method.
 """
 
 from heapq import heappop, heappush
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,10 @@ Graphs = tuple[Graph, Graph, np.ndarray]
 # Each patch's shortest path so far, and the `bound` beyond which a path to it is of no interest.
 Ways = tuple[np.ndarray, np.ndarray]
 # Work is counted in links looked at. Taking a patch from the heap costs about this many.
-_WORK_A_PATCH = 100
+_WORK_A_PATCH = 100.0
 # In `bound`, for a patch that no further path can improve.
 _CLOSED = -1.0
+# So many of a patch's nearest neighbours are tried as stepping stones past its links.
 _MOST_STONES = 128
 
 
@@ -53,7 +55,7 @@ def losses_from(
     The last item says whether they were all searched within the `most` work allowed.
     """
     outgoing, _, linked = graphs
-    size, in_links, work = len(areas), len(outgoing[2]) == 0, 0
+    size, in_links, work = len(areas), len(outgoing[2]) == 0, 0.0
     flux, connector, worth, before = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     link_losses = np.zeros(len(outgoing[1]) * links)
     length, bound = ways = np.full(size, np.inf), np.full(size, longest)
@@ -64,8 +66,8 @@ def losses_from(
         reached = _search(source, outgoing, linked, ways, tree)
         # In `family`, each patch is followed by all those that it is a gate to: its `span`.
         for patch in order[:reached]:
-            before[patch], worth[patch], span[patch] = length[patch], 0, 1
-            work += _WORK_A_PATCH + np.int64(outgoing[0][patch + 1] - outgoing[0][patch])
+            before[patch], span[patch] = length[patch], 1
+            work += _WORK_A_PATCH + outgoing[0][patch + 1] - outgoing[0][patch]
         for rank in range(reached - 1, 0, -1):
             span[gate[order[rank]]] += span[order[rank]]
         filled[source] = 1
@@ -110,9 +112,9 @@ def _search(source: int, graph: Graph, linked: np.ndarray, ways: Ways, tree: np.
     that they all end with, or −1.
     """
     (starts, ends, lengths), (length, bound) = graph, ways
-    order, gate, entry, rank = tree[0], tree[1], tree[2], tree[3]
-    in_links, reached, heap = len(lengths) == 0, 0, [(0.0, source)]
-    length[source] = 0.0
+    order, gate, entry, rank = tree[0], tree[1], tree[2], tree[3]  # the last is scratch space
+    heap: list[Any] = [(0.0, source)]
+    in_links, reached, length[source] = len(lengths) == 0, 0, 0.0
     while heap:
         way, patch = heappop(heap)
         if way > length[patch]:
@@ -148,14 +150,14 @@ def _search(source: int, graph: Graph, linked: np.ndarray, ways: Ways, tree: np.
 @cached()
 def _detour(
     behind: np.ndarray, shunned: int, of_link: int, graphs: Graphs, ways: Ways, longest: float
-) -> int:
+) -> float:
     """Find `length` anew for the patches `behind` the one `shunned`, and return the work.
 
     With `of_link`, only its link to the first of them is shunned.
     """
     (starts, ends, lengths), (length, bound) = graphs[1], ways
-    in_links, work, kept = len(lengths) == 0, 0, length[shunned]
-    heap = [(0.0, shunned) for _ in range(0)]  # empty, with a type that Numba can tell
+    in_links, work, kept = len(lengths) == 0, 0.0, length[shunned]
+    heap: list[Any] = [(0.0, shunned) for _ in range(0)]  # empty, of a type that Numba can tell
     for patch in behind:
         length[patch] = np.inf
     length[shunned] = np.inf
@@ -164,7 +166,7 @@ def _detour(
         for link in range(starts[patch], starts[patch + 1]):
             best = min(best, length[ends[link]] + (1.0 if in_links else lengths[link]))
         bound[patch] = min(best, longest)
-        work += _WORK_A_PATCH + 2 * np.int64(starts[patch + 1] - starts[patch])
+        work += _WORK_A_PATCH + 2 * (starts[patch + 1] - starts[patch])
         if best < longest:
             heappush(heap, (best, patch))
         if of_link:

@@ -188,3 +188,11 @@ def test_conefors_own_files_give_its_own_results(real_data):
     assert result.summary()["eca"] == pytest.approx(5.383532107e10, rel=1e-9)
     links = result.links.set_index(["first", "second"])
     assert links.loc[(27, 34), "dpc"] == pytest.approx(16.789469, abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("threshold", [60, 150, 400])
+def test_a_larger_map_with_bottlenecks_from_sparse_to_dense(threshold):
+    random = np.random.default_rng(threshold)
+    land = landscapes.from_points(random.uniform(0, 1, (90, 2)) * [1500, 150])
+    check(land.replace(areas=random.lognormal(size=90)), 200, threshold, links=False)
