@@ -91,7 +91,7 @@ def _lost_with(
         stepper, states, step = DirectStepper(seeds, patches), draws.states, 0
         driver = Driver(model, land, [], noise, seeds, 1, draws, options["outlook"], stepper)
         while step < steps:
-            states, counts, _ = driver.advance(states, step, steps, keep_frames=False)
+            states, counts, *_ = driver.advance(states, step, steps, keep_frames=False)
             step += counts.shape[1]
         return stepper.removals.lost
 
