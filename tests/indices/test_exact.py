@@ -196,3 +196,13 @@ def test_a_larger_map_with_bottlenecks_from_sparse_to_dense(threshold):
     random = np.random.default_rng(threshold)
     land = landscapes.from_points(random.uniform(0, 1, (90, 2)) * [1500, 150])
     check(land.replace(areas=random.lognormal(size=90)), 200, threshold, links=False)
+
+
+@pytest.mark.real_data
+def test_measured_edges_give_what_a_conefor_file_of_them_gives(real_data):
+    folder = real_data / "cores"
+    ways = {"distance": "edge"}, {"distance_file": folder / "distances_lm_cores.txt"}
+    measured, listed = (
+        check(landscapes.read(folder / "lm_cores.shp", **way), 20_000, 20_000) for way in ways
+    )
+    np.testing.assert_allclose(measured.patches, listed.patches, atol=1e-3)
