@@ -24,6 +24,8 @@ _LABEL["arrowprops"] = {"arrowstyle": "-", "color": style.PARASITOID, "shrinkA":
 
 def label_patches(figure: Figure, axes: Axes, land: Landscape, patches: np.ndarray) -> None:
     """Write each id at the nearest free spot, or nowhere. The figure must be otherwise finished."""
+    if land.dimensions != 2:  # the picture shows one layer, and the patches may lie in any
+        return
     figure.draw_without_rendering()
     xy = (in_rows(len(land)) if land.xy is None else land.xy)[patches]
     if land.shapes is not None and len(patches):  # a bent patch's centre may lie in another

@@ -105,10 +105,11 @@ def test_the_comparison_rejects_links_that_run_the_other_way():
         (landscapes.from_points(np.random.default_rng(1).uniform(0, 400, (12, 2))), 100),
         (landscapes.from_points([[0, 0], [0, 0], [100, 0], [200, 0], [300, 0]]), 100),
         (landscapes.lattice(4), 1),
+        (landscapes.lattice((2, 3, 2)), 1),
         (landscapes.lattice((3, 4), periodic=False), 1),
         (landscapes.lattice(4, cells="hexagonal", habitat=0.7), 1),
     ],
-    ids=["points", "in a line", "torus", "open", "hexagons with holes"],
+    ids=["points", "in a line", "torus", "cubic", "open", "hexagons with holes"],
 )
 def test_centres(land, unit, links):
     result = check(land, 2 * unit, 1.2 * unit, links=links)

@@ -165,3 +165,9 @@ def test_a_report_replaces_only_its_own(tmp_path):
     assert "analyze_connectivity(land, threshold=1.0)" in page.read_text()
     with pytest.raises(metapop.MetapopError, match="not the report of this result"):
         metapop.write_report(second, page)
+
+
+@pytest.mark.slow
+def test_a_cubic_lattice_has_a_report(tmp_path):
+    result = metapop.analyze_connectivity(landscapes.lattice((4, 4, 4), habitat=0.6), distance=1)
+    assert "ECA" in metapop.write_report(result, tmp_path / "report.html").read_text()
