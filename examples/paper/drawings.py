@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 import metapop
-from metapop.dynamics import mean_field, region_densities
+from metapop.dynamics import MeanField, region_densities
 from metapop.figures import (
     plot_angles,
     plot_attractor,
@@ -65,10 +65,14 @@ def figures(done):
     yield "vortex-number", plot_vortex_number(done.patterns[PATTERNED])
 
 
-def theory(done, name, values, **fixed):
-    """The plain mean field's summary at each value of one parameter."""
+def theory(name, values, **fixed):
+    """The plain mean field's summary at each value of one parameter, with κ and μ as the rates."""
     models = (LATTICE_MODEL.replace(**fixed, **{name: value}) for value in values)
-    return pd.DataFrame([mean_field(model, done.lattice).summary() for model in models], values)
+    fields = (
+        MeanField(kappa=given["host_rate"], mu=given["parasitoid_rate"], death=given["death"])
+        for given in (model.parameters for model in models)
+    )
+    return pd.DataFrame([field.summary() for field in fields], values)
 
 
 def snapshots(done):
@@ -108,7 +112,7 @@ def against_mean_field(done, x, measures, only=None):
     figure = Figure(figsize=(1.6 + 4.6 * len(measures), 4), layout="constrained")
     panels = figure.subplots(1, len(measures), squeeze=False)[0]
     for (value, rows), colour in zip(curves, colours, strict=True):
-        predicted = theory(done, x, places, **{other: value})
+        predicted = theory(x, places, **{other: value})
         for axes, name in zip(panels, measures, strict=True):
             label = f"{LABELS[other]} = {value:g}" if name == measures[0] else None
             axes.plot(rows[x], rows[name], "o", color=colour, markersize=4, label=label)
@@ -123,7 +127,7 @@ def time_scales(done):
     means = done.line.means.set_index("parasitoid_rate")
     figure = Figure(figsize=(7.5, 4.4), layout="constrained")
     axes = figure.subplots()
-    predicted = theory(done, "parasitoid_rate", np.linspace(1, means.index.max(), 1000))
+    predicted = theory("parasitoid_rate", np.linspace(1, means.index.max(), 1000))
     for stable, rows in predicted.groupby(predicted["modulus"] < 1):
         label = "ν, plain mean field" if stable else None
         axes.plot(rows["timescale_ratio"], color=GREY, linewidth=1, label=label)

@@ -1,7 +1,7 @@
 """The runs and sweeps behind the figures. Each is made on first use, and kept in the folder."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ import metapop
 
 SEED = 1
 HOST_RATE, HOMOGENEOUS, PATTERNED = 0.63, 1.3, 2.5
-SMOOTHING = 8
+SMOOTHING, WIDER_SMOOTHING = 8, 10
 ALAND_WIDTHS = (500, 1000, 1500, 2000, 3000)
 LATTICE_MODEL = metapop.host_parasitoid(
     host_rate=HOST_RATE, parasitoid_rate=PATTERNED, host_width=3, parasitoid_width=1.5, death=0.9
@@ -28,9 +28,13 @@ ALAND_MODEL = metapop.host_parasitoid(
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """Patterns are measured in `frames` snapshots, and on the grids in `grid_frames`."""
+    """Patterns are measured in `frames` snapshots, and on the grids in `grid_frames`.
+
+    `plane_size` is the lattice's side in the sweeps over both rates, which cost most.
+    """
 
     size: int
+    plane_size: int
     sizes: tuple[int, ...]
     box: int
     steps: int
@@ -47,6 +51,7 @@ class Setting:
 
 FULL = Setting(
     size=512,
+    plane_size=512,
     sizes=(64, 96, 128, 192, 256, 384, 512),
     box=64,
     steps=3000,
@@ -60,8 +65,10 @@ FULL = Setting(
     crossover_rates=(1.3, 1.5, 1.7, 1.9, 2.1, 2.3, 2.5),
     smoothings=(4, 6, 8, 12, 16, 24),
 )
+MEDIUM = replace(FULL, plane_size=256, frames=500, grid_frames=50)
 QUICK = Setting(
     size=128,
+    plane_size=128,
     sizes=(64, 96, 128, 192),
     box=32,
     steps=1500,
@@ -118,6 +125,7 @@ class Experiments:
     def __init__(self, setting, aland, folder, **how):
         self.setting, self.aland, self._folder, self._how = setting, aland, folder, how
         self.lattice = landscapes.lattice(setting.size)
+        self._plane_lattice = landscapes.lattice(setting.plane_size)
         self._length = {"steps": setting.steps, "burn_in": setting.burn_in}
 
     @cached_property
@@ -162,6 +170,19 @@ class Experiments:
         return self._sweep("cases", over, replicates=self.setting.replicates, **options)
 
     @cached_property
+    def normalised_cases(self):
+        """The two cases' means with kernels that sum to 1, and the wider smoothing."""
+        options = {"analyses": {"patterns": {"width": WIDER_SMOOTHING}}}
+        options |= {"keep_last": self.setting.frames}
+        return self._normalised("normalised-cases", [HOMOGENEOUS, PATTERNED], options)
+
+    @cached_property
+    def normalised_line(self):
+        """The means with those kernels, along λ_p where ν peaks."""
+        rates = [rate for rate in self.setting.parasitoid_rates if 1.9 <= rate <= 2.5]
+        return self._normalised("normalised-line", rates, {})
+
+    @cached_property
     def line(self):
         """Along λ_p at the paper's λ_h."""
         over = {"parasitoid_rate": self.setting.parasitoid_rates}
@@ -170,12 +191,13 @@ class Experiments:
 
     @cached_property
     def plane(self):
-        return self._sweep("plane", self._rates, **self._with_patterns(self.setting.grid_frames))
+        options = self._with_patterns(self.setting.grid_frames)
+        return self._sweep("plane", self._rates, land=self._plane_lattice, **options)
 
     @cached_property
     def switched_plane(self):
         model = LATTICE_MODEL.replace(host_width=1.5, parasitoid_width=3)
-        return self._sweep("switched-plane", self._rates, model=model)
+        return self._sweep("switched-plane", self._rates, model=model, land=self._plane_lattice)
 
     @cached_property
     def sizes(self):
@@ -235,6 +257,17 @@ class Experiments:
 
     def _with_patterns(self, frames):
         return {"analyses": {"dynamics": {}, "patterns": {"width": SMOOTHING}}, "keep_last": frames}
+
+    def _normalised(self, name, rates, options):
+        """Dividing a rate by its kernel's sum over the neighbours makes that sum 1."""
+        host, parasitoid = (
+            self.lattice.kernel_sum(spread.kernel, np.ones(len(self.lattice))).mean()
+            for spread in LATTICE_MODEL.spreads
+        )
+        model = LATTICE_MODEL.replace(host_rate=round(HOST_RATE / host, 5))
+        over = {"parasitoid_rate": [round(rate / parasitoid, 5) for rate in rates]}
+        sweep = self._sweep(name, over, model=model, replicates=self.setting.replicates, **options)
+        return sweep.means.set_axis(rates)
 
     def _run(self, name, model, land, options):
         out = self._folder / f"{name}.nc"

@@ -10,7 +10,7 @@ from pathlib import Path
 import crossovers
 import drawings
 import stated
-from experiments import FULL, QUICK, Experiments, read_aland
+from experiments import FULL, MEDIUM, QUICK, Experiments, read_aland
 
 import landscapes
 import metapop
@@ -24,18 +24,22 @@ PARTS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="the paper's size, L = 512")
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--full", action="store_true", help="the paper's size, L = 512")
+    size.add_argument("--medium", action="store_true", help="the same, with the planes at 256")
     parser.add_argument("--map", type=Path, help="Åland's patch_data.csv: see examples/aland.toml")
     parser.add_argument("--only", choices=PARTS, help="by default both parts are made")
-    parser.add_argument("--out", type=Path, help="by default paper-quick or paper-full")
+    parser.add_argument("--out", type=Path, help="by default paper-quick, -medium or -full")
     parser.add_argument("--workers", type=int, help="by default one a core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run the sweeps on Dask")
     given = parser.parse_args()
-    out = given.out or Path("paper-full" if given.full else "paper-quick")
+    name = "full" if given.full else "medium" if given.medium else "quick"
+    setting = {"full": FULL, "medium": MEDIUM, "quick": QUICK}[name]
+    out = given.out or Path(f"paper-{name}")
     try:
         land = None if given.only == "crossovers" else read_aland(given.map)
         how = {"workers": given.workers, "scheduler": given.scheduler}
-        experiments = Experiments(FULL if given.full else QUICK, land, out / "runs", **how)
+        experiments = Experiments(setting, land, out / "runs", **how)
         for part in [given.only] if given.only else PARTS:
             reproduce(experiments, out, *PARTS[part])
     except (metapop.MetapopError, landscapes.LandscapeError, OSError) as problem:

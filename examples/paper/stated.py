@@ -2,8 +2,9 @@
 
 import numpy as np
 from drawings import theory
-from experiments import ALAND_WIDTHS, HOMOGENEOUS, PATTERNED
+from experiments import ALAND_WIDTHS, HOMOGENEOUS, PATTERNED, SMOOTHING, WIDER_SMOOTHING
 
+DIFFERING = ("jump_length", "lifetime", "wall_length_ratio", "wall_length")
 PHASE_ORDER = ["extinct", "homogeneous", "grey", "patterned"]
 # A measure's name in words, its column, and the paper's value at λ_p = 1.3 and at 2.5.
 OF_BOTH_CASES = [
@@ -20,6 +21,8 @@ OF_BOTH_CASES = [
     ("Modulus ρ", "modulus", "below 1", "below 1"),
     ("Frequency φ", "frequency", "–", "roughly the mean field's"),
     ("Time-scale ratio ν", "timescale_ratio", "small", "large"),
+    ("Spectral period", "spectral_period", "–", "–"),
+    ("Coherence time", "coherence_time", "–", "–"),
     ("Effective κ", "kappa", "–", "–"),
     ("Effective μ", "mu", "–", "–"),
     ("∂μ/∂h", "dmu_dh", "about 0", "–"),
@@ -28,11 +31,30 @@ OF_BOTH_CASES = [
 
 
 def table(done):
-    """The comparison, as Markdown."""
+    """The comparison, and that with other conventions, as Markdown."""
     rows = [("Quantity", "Paper", "Here (95% interval)"), ("---",) * 3]
     for part in (two_cases, patterned_case, along_the_line, by_size, phase_order, aland):
         rows += part(done)
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return "\n".join(
+        "".join(f"| {' | '.join(row)} |\n" for row in part) for part in (rows, normalised(done))
+    )
+
+
+def normalised(done):
+    """The numbers that differ most, again with kernels that sum to 1 and a wider smoothing."""
+    other = f"Kernels that sum to 1, smoothing {WIDER_SMOOTHING}"
+    yield "Quantity", "Paper", f"As above, smoothing {SMOOTHING}", other
+    yield ("---",) * 4
+    plain, summed = done.cases.means.set_index("parasitoid_rate"), done.normalised_cases
+    for words, name, *values in OF_BOTH_CASES:
+        if name in DIFFERING:
+            for rate, value in zip((HOMOGENEOUS, PATTERNED), values, strict=True):
+                found = shown(summed.loc[rate], name)
+                yield f"{words}, λ_p = {rate}", value, shown(plain.loc[rate], name), found
+    plain = done.line.means.set_index("parasitoid_rate")
+    for rate, row in done.normalised_line.iterrows():
+        found = (shown(means, "timescale_ratio") for means in (plain.loc[rate], row))
+        yield f"Time-scale ratio ν, λ_p = {rate}", "its peak" if rate == 1.9 else "–", *found
 
 
 def shown(row, name, digits=3):
@@ -76,7 +98,7 @@ def patterned_case(done):
 
 
 def along_the_line(done):
-    predicted = theory(done, "parasitoid_rate", np.arange(1005, 3000, 10) / 1000)
+    predicted = theory("parasitoid_rate", np.arange(1005, 3000, 10) / 1000)
     stable = predicted.index[predicted["modulus"] < 1]
     yield "λ_p at which the mean field's ν diverges", "about 1.9", f"{stable.max() + 0.005:.2f}"
     means = done.line.means.set_index("parasitoid_rate")

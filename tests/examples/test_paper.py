@@ -26,6 +26,7 @@ def test_every_figure_and_number_is_made_at_a_tiny_setting(paper, tmp_path):
     tiny = dataclasses.replace(
         paper.QUICK,
         size=96,
+        plane_size=96,
         sizes=(64, 96),
         steps=340,
         burn_in=40,
@@ -43,6 +44,9 @@ def test_every_figure_and_number_is_made_at_a_tiny_setting(paper, tmp_path):
     rows = [line.split(" | ") for line in paper.stated.table(done).splitlines()]
     jumps = [float(row[2].split()[0]) for row in rows if "Mean jump" in row[0]]
     assert jumps[0] == pytest.approx(done.cases.table["jump_length"][0], rel=0.01)
+    compared = next(row for row in rows if "Mean jump" in row[0] and len(row) == 4)
+    wider = done.normalised_cases.at[1.3, "jump_length"]
+    assert float(compared[3].split()[0]) == pytest.approx(wider, rel=0.01)
     assert any("synthetic archipelago: eigenvalue" in row[0] for row in rows)
 
 
