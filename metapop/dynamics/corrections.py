@@ -59,13 +59,18 @@ def step_by_step(poincare: PoincareMap, solve: Solver, order: int) -> list[Estim
     solved = np.isfinite(rates).all(axis=1)
     if solved.mean() < 0.95:  # the steps that are left would be a biased sample
         return []
+    # Rates that one step does not fix have errors of their own, even at unchanged densities.
+    centre = np.broadcast_to(poincare.centre, poincare.centre_draws.shape)[:, None]
+    doubt = solve(centre, centre)
     deviations, blocks = present[usable][solved] - poincare.centre, []
     for degree in range(1, order + 1):
         if (fit := fit_polynomial(deviations, rates[solved], degree)) is None:
             break
         draws, highest = fit.draws(poincare.memory), monomials(len(poincare.states), degree)
         factors = np.array([[prod(map(factorial, Counter(term).values()))] for term in highest])
-        blocks += [draws[:, :1]] * (degree == 1) + [draws[:, -len(highest) :] * factors]
+        if degree == 1:
+            blocks.append(draws[:, :1] + (doubt - doubt[0]))
+        blocks.append(draws[:, -len(highest) :] * factors)
     return _estimates(blocks)
 
 

@@ -41,15 +41,15 @@ def plain_rates(bound: BoundModel) -> np.ndarray:
 def change(model: Model, shares: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """What the shares gain in a step, or in continuous time how fast they do."""
     held = dict(zip(model.states, np.moveaxis(shares, -1, 0), strict=True))
-    moves = [transition.ends for transition in model.transitions]
     made = [
-        _chance(model, transition, rates[..., place], held[moves[place][0][-1]])
+        _chance(model, transition, rates[..., place], held[transition.ends[0][-1]])
         for place, transition in enumerate(model.transitions)
     ]
     if model.update != "continuous":
         made = [turn.made for turn in law.turns(model.transitions, made, model.update)]
     gains = np.zeros(shares.shape)
-    for (before, after), chance in zip(moves, made, strict=True):
+    for transition, chance in zip(model.transitions, made, strict=True):
+        before, after = transition.ends
         flow = held[before[0]] * chance
         for old, new in zip(before, after, strict=True):
             if old != new:

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import landscapes
 import metapop
-from metapop import Decay, MetapopError, Model, Spread, analyze_dynamics
+from metapop import Decay, MetapopError, Model, Pair, Spread, analyze_dynamics
 from metapop.dynamics import MeanField, mean_field
 from metapop.dynamics.corrections import from_map, step_by_step
 from metapop.dynamics.inversion import Inversion
@@ -19,11 +19,12 @@ from tests.dynamics.processes import covers, kicked
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 LAND = landscapes.lattice(16)
+NEAREST = landscapes.Disc(1)
 CYCLE = ["rock", "paper", "scissors"]
 
 
 def spread(source, target, rate, **options):
-    return Spread(source, target, rate=rate, kernel=landscapes.Disc(1), relative=True, **options)
+    return Spread(source, target, rate=rate, kernel=NEAREST, relative=True, **options)
 
 
 def contact(rate, decay, update="ordered", **options):
@@ -93,6 +94,22 @@ def test_the_general_field_agrees_with_the_papers(mu):
     if mu > 1.9:
         found, known = (field.limit_cycle().max().to_numpy() for field in (general, papers))
         assert found == pytest.approx(known, abs=1e-3)
+
+
+def pair(source, target, rate, kernel=NEAREST):
+    return Pair(tuple(source), tuple(target), rate=rate, kernel=kernel, relative=True)
+
+
+def test_the_catalysts_pairs_move_two_patches():
+    ways = [Decay("e", "c", probability=0.45), pair("ee", "oo", 0.55), pair("co", "ee", 50)]
+    field = mean_field(Model(list("eco"), [*ways, pair("ce", "ec", 3)], update="continuous"), LAND)
+    empty = 0.45 / (2 * 0.55)  # from 0.45 e = 2 × 0.55 e² = 50 c o
+    rare, common = np.sort(np.roots([1, empty - 1, 0.45 * empty / 50]))
+    summary = field.summary()
+    assert (summary["regime"], summary["c"]) == ("stable", pytest.approx(rare))
+    assert field.fixed_points.loc["coexistence", "o"].tolist() == pytest.approx([rare, common])
+    assert field.iterate(200, e=1)["o"].iloc[-1] == pytest.approx(common)
+    assert [key for key in summary if "kappa" in key] == ["kappa_e_e_to_o_o", "kappa_c_o_to_e_e"]
 
 
 def corrections_of(model, table, order=1):
@@ -167,6 +184,23 @@ def test_a_well_mixed_run_needs_no_correction(update, other):
     assert not misread[1, 1] - 0.1 < 2.5 < misread[1, 2] + 0.1
 
 
+def test_a_well_mixed_run_in_continuous_time_needs_no_correction():
+    ways = [
+        spread("a", "b", 3, response="saturating", long_range=1),
+        pair("bb", "cc", 1.5, landscapes.Disc(15)),
+        Decay("c", "a", probability=1.4),
+    ]
+    model, land = Model(list("abc"), ways, update="continuous"), landscapes.lattice(64)
+    result = analyze_dynamics(metapop.simulate(model, land, steps=600, seed=1, keep_last=0))
+    table = result.corrections
+    for estimate, route in (("estimate", ""), ("stepwise", "stepwise_")):
+        width = table[f"{route}high"] - table[f"{route}low"]
+        assert (np.abs(table[estimate] - [3, 1.5, 0, 0, 0, 0]) < width + 0.02).all()
+        assert (width.iloc[:2] < 0.15).all()
+    assert result.mean_field.summary()["c"] == pytest.approx(result.summary()["c"], rel=0.01)
+    assert covers(result.summary(), "modulus", result.mean_field.summary()["modulus"])
+
+
 def test_space_lowers_an_effective_rate():
     run = metapop.simulate(contact(0.5, 0.25), landscapes.lattice(64), steps=600, seed=1)
     summary = analyze_dynamics(run).summary()
@@ -180,7 +214,10 @@ def test_a_reason_is_given_for_what_is_missing():
         run = metapop.simulate(model, landscapes.lattice(64), steps=steps, seed=1)
         return analyze_dynamics(run, **options)
 
-    assert "rates_not_unique" in analysed(cyclic([0.2] * 3, "ordered")).notes
+    result = analysed(cyclic([0.2] * 3, "ordered"))
+    assert "rates_not_unique" in result.notes
+    rate = result.corrections.iloc[0]
+    assert rate["stepwise_high"] - rate["stepwise_low"] > (rate["high"] - rate["low"]) / 2
     short = analysed(cyclic([0.2] * 3, "ordered"), order=9)
     assert "unsolved" in short.notes
     assert short.corrections.iloc[[0, -1]].notna().sum(axis=1).tolist() == [6, 0]
