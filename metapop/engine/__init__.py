@@ -11,7 +11,7 @@ the *far field*, which is all the remaining neighbours.
   `sheets` makes a cubic lattice look flat to all of these.
 - A step: `step` loops over spans, and `span` over rules. The near field comes from `near`
   (lattices), `waves` and `fourier` (wide kernels) or `tiles` (maps). `decide`, or its shortcut
-  `coarse`, applies the bounds, and `far` settles the rest.
+  `coarse`, applies the bounds, and `far` settles the rest. `rivals` chooses among competing rules.
 - Replicates that each have their own kernel, as a posterior's draws do, need no plan:
   `direct_stepper` and `direct` sum all their sources.
 - Tools: `draws` and `normals` (random numbers), `threads` and `claims` (sharing out work),

@@ -11,11 +11,14 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.draws import fraction
-from metapop.engine.elementary import log_of
+from metapop.engine.elementary import exp_of, log_of
 from metapop.engine.instructions import append_places
 from metapop.engine.layout import LANES, SATURATING, SIGMOID, Pressure
 from metapop.engine.vectors import count_bits, equal_bits, less_bits, load, repeat, store, where_set
 
+_F = np.float32
+# A pressure is cut here, so that its square is finite.
+_CERTAIN = _F(1e15)
 # By response code, the highest upper bound at which the far field is sampled. Above it a linear
 # response is clipped, and a saturating one has too many arrivals to draw. A sigmoid is summed.
 _SAMPLED_UP_TO = np.array([1, 40, 0], np.float32)
@@ -46,6 +49,22 @@ def thresholds(
     for x in range(len(factors)):
         ceiling[x] = np.float32(1) / factors[x]
         threshold[x] *= ceiling[x]
+
+
+@inner
+def to_chances(values: np.ndarray, factors: np.ndarray, response: int) -> None:
+    """Replace each value by the response to it times its factor. A linear one is not yet cut."""
+    for x in range(len(values)):
+        values[x] = min(values[x] * factors[x], _CERTAIN)
+    if response == SATURATING:
+        for x in range(len(values)):
+            pressure = values[x]
+            # 1 − exp(−x) would lose the digits of a small x, so that takes the series.
+            series = pressure * (_F(1) - pressure * (_F(1 / 2) - pressure * _F(1 / 6)))
+            values[x] = series if pressure < _F(0.03) else _F(1) - exp_of(-pressure)
+    elif response == SIGMOID:
+        for x in range(len(values)):
+            values[x] = values[x] * values[x] / (_F(1) + values[x] * values[x])
 
 
 @inner

@@ -39,7 +39,7 @@ FIELD = np.dtype(
 # A transition. A decay has the `field` −1. Its local factors for a replicate and a step begin at
 # factors[first + replicate × by_replicate + step × by_step].
 WAY = np.dtype(
-    [("source", np.uint8), ("target", np.uint8)]
+    [("source", np.uint8), ("target", np.uint8), ("competing", np.bool_)]
     + [(name, np.int64) for name in ("field", "response", "first", "by_replicate", "by_step")],
     align=True,
 )

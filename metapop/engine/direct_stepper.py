@@ -21,6 +21,7 @@ from metapop.engine.map_plan import tile_order
 from metapop.engine.removals import Removals, removals_of
 from metapop.engine.stepper import accelerates
 from metapop.model import ABSENT, BoundModel, Model, Spread
+from metapop.model.bound import powers
 from metapop.model.definition import Transition
 from metapop.model.draws import Values
 from metapop.support.errors import MetapopError
@@ -61,6 +62,7 @@ class DirectStepper:
         model, count, patches = bound.model, len(self._keys), len(bound.land)
         self._bound, self._values, self._largest = bound, values, bound.intact_areas.max()
         self._ways = ways = np.zeros(len(model.transitions), WAY)
+        ways["competing"] = model.competes
         self._areas = np.zeros((count, len(ways), _whole_blocks(patches)), np.float32)
         self._units = np.ones((count, 1, len(ways)))
         spreads: dict[Any, Spread] = {}  # the first of those that share a field
@@ -79,7 +81,9 @@ class DirectStepper:
                     list(spreads).index(key),
                     RESPONSE_CODES[transition.response],
                 )
-                self._units[:, 0, index] = self._kernel(transition)[0] * self._largest**-exponent
+                if not transition.relative:  # a share has no unit
+                    peak = self._kernel(transition)[0]
+                    self._units[:, 0, index] = peak * self._largest**-exponent
                 exponent = self._value(transition, "immigration_exponent")
             self._units[:, 0, index] *= self._largest**exponent
             self._areas[:, index, :patches] = self._powers(bound.areas, exponent)
@@ -103,6 +107,10 @@ class DirectStepper:
             if share.any():
                 assert not len(self._removed)
                 field["everywhere"] = share * self._long_range_scale(field, exponent, reach)
+            for way, transition in enumerate(model.transitions):
+                if ways[way]["field"] == index and getattr(transition, "relative", False):
+                    full = self._neighbourhood(field, exponent, reach)
+                    self._areas[:, way, :patches] *= powers(full, -1).clip(max=1e30)
 
     def advance(
         self,
@@ -144,7 +152,7 @@ class DirectStepper:
             self.removals,
             aligned((fields, *self._blocks.gains.shape), np.float32),
             aligned((rows, size), np.float32),
-            aligned((2, size), np.float32),
+            aligned((3, size), np.float32),
             np.full(padded.shape[1], ABSENT, np.uint8),
         )
         direct.advance(self._keys, first_step, padded, counts, frames, self._blocks, tables, *work)
@@ -189,17 +197,31 @@ class DirectStepper:
         self, fields: np.ndarray, exponents: np.ndarray, reach: float
     ) -> np.ndarray:
         """As `BoundModel.long_range_scale`: on the landscape as it was given."""
-        bound, blocks = self._bound, _blocks(self._bound.land, reach)
-        given = np.ones(len(bound.land), bool) if bound.given is None else bound.given
-        areas = self._by_place(bound.intact_areas * given)
-        sizes = self._powers(areas, np.broadcast_to(exponents, len(fields)))
-        codes = np.full(whole_vectors(len(areas)), ABSENT, np.uint8)
-        codes[: len(areas)] = fields["driver"][0]
-        sums = np.empty((len(fields), _whole_blocks(len(areas))), np.float32)
+        areas = self._bound.given_areas
+        near, total = self._all_sources(fields, exponents, areas, _blocks(self._bound.land, reach))
+        return near[:, areas > 0].mean(axis=1, dtype=float) / total
+
+    def _neighbourhood(self, fields: np.ndarray, exponents: np.ndarray, reach: float) -> np.ndarray:
+        """As `BoundModel.neighbourhood`, for each replicate."""
+        bound, found = self._bound, []
+        lands = [(bound.given_areas, _blocks(bound.land, reach)), (bound.areas, self._blocks)]
+        for areas, blocks in lands[: 1 + bound.may_have_gained]:
+            near, total = self._all_sources(fields, exponents, areas, blocks)
+            found.append(fields["local"][:, None] * near + (fields["everywhere"] * total)[:, None])
+        return np.max(found, axis=0)
+
+    def _all_sources(
+        self, fields: np.ndarray, exponents: np.ndarray, areas: np.ndarray, blocks: Blocks
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each replicate, the local sums by patch if all are sources, and their total size."""
+        patches = areas.shape[-1]
+        sizes = self._powers(self._by_place(areas), np.broadcast_to(exponents, len(fields)))
+        codes = np.full(whole_vectors(patches), ABSENT, np.uint8)
+        codes[:patches] = fields["driver"][0]
+        sums = np.empty((len(fields), _whole_blocks(patches)), np.float32)
         weights = aligned(blocks.gains.shape, np.float32)
-        direct.sum_all(sums, blocks, fields.copy(), sizes.astype(np.float32), weights, codes)
-        full = sums[:, : len(areas)] * (areas > 0)
-        return full.sum(axis=1, dtype=float) / given.sum() / sizes.sum(axis=1)
+        direct.sum_all(sums, blocks, fields.copy(), sizes.astype(np.float32, "C"), weights, codes)
+        return sums[:, np.argsort(self._by_place(np.arange(patches)))], sizes.sum(axis=1)
 
 
 def links_held(land: Landscape, links: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from metapop.engine.compiled import inner
 from metapop.engine.draws import derive, picking_bits, uniform
-from metapop.engine.layout import STRIP_LANES, STRIPS_AT_ONCE, Pressure, Sources
+from metapop.engine.layout import STRIP_LANES, STRIPS_AT_ONCE, Pressure, Sources, Stencils
 from metapop.engine.vectors import load, repeat, total, where_equal
 
 
@@ -160,3 +160,24 @@ def sum_strips(
             if needed < 0 or needed >= strips[start + STRIPS_AT_ONCE - 1]["beyond"]:
                 break
         happens[x] = needed < 0
+
+
+@inner
+def whole_row(sources: Sources, x: int, rule: np.void) -> float:
+    """On a map: the weight of all the sources in a patch's far field."""
+    state, sizes, position, entries, rows = sources
+    found, driver, sized = 0.0, rule["driver"], rule["sized"]
+    for k in range(np.uint64(rows[x]["start"]), np.uint64(rows[x]["stop"])):
+        at = np.uint64(position + x + entries[k]["offsets"][0])
+        found += entries[k]["weight"] * (state[at] == driver) * (sizes[at] if sized else 1.0)
+    return found
+
+
+@inner
+def whole_strips(sources: Sources, x: int, rule: np.void, stencils: Stencils) -> float:
+    """The same on a lattice. The lightest strips come first, or rounding would lose them."""
+    found, at = repeat(np.float32(0), STRIP_LANES), sources.position + x
+    strips, weights = stencils.strips, stencils.strip_weights
+    for k in range(rule["last_strip"] - 1, rule["first_strip"] - 1, -1):
+        found += _strip(sources, at, strips, weights, np.uint64(k), rule["driver"], rule["sized"])
+    return total(found)

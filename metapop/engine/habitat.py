@@ -19,7 +19,10 @@ def ranked(model: Model) -> list[tuple[int, Transition]]:
     """Each transition with its place among those out of its state, sorted by that.
 
     A patch has one state, so the transitions of one rank can share their random numbers.
+    Competing ones all share them, and are sorted by their state.
     """
+    if model.competes:
+        return [(0, way) for state in model.states for way in model.ways_out(state)]
     sources = [transition.source for transition in model.transitions]
     ranks = [sources[:index].count(source) for index, source in enumerate(sources)]
     return sorted(zip(ranks, model.transitions, strict=True), key=lambda pair: pair[0])
@@ -52,6 +55,9 @@ def habitat_of(
             model.code(transition.target),
         )
         rule["rank"] = rank
+        if model.competes and len(ways := model.ways_out(transition.source)) > 1:
+            rule["first_rival"] = first = index - ways.index(transition)
+            rule["last_rival"] = first + len(ways)
         if not isinstance(transition, Spread):
             rule["driver"], rule["sized"] = rule["source"], uneven & (exponent != 0)
             rule["unit"] = np.where(rule["sized"], 1, largest**-exponent)

@@ -42,6 +42,8 @@ RULE = np.dtype(
         ("factors", np.int64),  # its row in `Course.factors`; −1 where it has none
         ("response", np.int64),  # one of RESPONSE_CODES
         ("rank", np.int64),  # its turn among the transitions out of the same state
+        ("first_rival", np.int64),  # the rules that compete with it, itself among them, without
+        ("last_rival", np.int64),  # the last; both are 0 if it has no rivals
         ("folds", np.int64),  # how many FOLDs its near field has, on a lattice
         ("columns", np.int64),  # how many COLUMNs; 0 if it has no near field
         ("field", np.int64),  # its field in `Waves`; −1 where it is not transformed
@@ -89,7 +91,7 @@ class Need(NamedTuple):
     kernel: Kernel
     area_exponent: float
     rate: float
-    response: str
+    response: str  # or "competing", for a spread whose far field can only be summed whole
     driver: str
 
 

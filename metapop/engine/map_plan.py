@@ -32,6 +32,7 @@ _MOST_SUMMED_GROUPS = 24
 # multiples of the cost of one near column. By response, the first number holds where a patch's
 # pressure cannot pass 1, and the second where it can. They were tuned on the benchmarks.
 _COSTS = {"linear": (6.0, 40.0), "saturating": (60.0, 60.0), "sigmoid": (60.0, 60.0)}
+_COSTS["competing"] = 1000.0, 1000.0
 
 
 class _Near(NamedTuple):

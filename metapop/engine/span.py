@@ -1,7 +1,8 @@
 """Take a span of patches through each transition of one step.
 
 Numba drops a branch that an argument of None rules out, so a lattice compiles nothing of a map's
-route, and a map nothing of a lattice's. Nor do narrow kernels compile the transforms.
+route, and a map nothing of a lattice's. Nor do narrow kernels compile the transforms, or
+ordered models the choice among rivals.
 """
 
 import numpy as np
@@ -24,6 +25,7 @@ from metapop.engine.layout import (
     Waves,
 )
 from metapop.engine.near import convolve, convolve_sizes
+from metapop.engine.rivals import NEAR, Place, compete
 from metapop.engine.tiles import add_tiles
 from metapop.engine.vectors import high_halves, load, prefetch, store
 from metapop.engine.waves import read_field
@@ -46,6 +48,7 @@ def step_span(
     stencils: Stencils | None,
     waves: Waves | None,
     tiles: Tiles | None,
+    rivals: np.ndarray | None,
     scratch: Scratch,
 ) -> None:
     """Leave the next codes of the span at this `position` of the state array in `scratch.new`."""
@@ -86,13 +89,16 @@ def step_span(
         rows, far, picks = plan.rows[index], plan.far[index], derive(key, 2 * rank + 1)
         if tiles is not None:
             rows, far = rows[patch:], far[patch:]
+        competes = False  # if so, this loop only finds its near field
+        if rivals is not None:
+            competes, near = rule["last_rival"] > 0, rivals[index, NEAR][:length]
         pressure = Pressure(threshold, near, far, local, scale, background)
         sources = Sources(state, sizes, position, plan.entries, rows)
 
         # Decide by the shortcut if it applies. Otherwise find the near field, and then the bounds.
         plain, to_sum = False, 0
         if stencils is not None:
-            plain = is_plain(rule, scale, background)
+            plain = is_plain(rule, scale, background) and not competes
             if rule["columns"] and not rule["sized"]:
                 whole = scratch.whole_near[:length]
                 convolve(whole, scratch.whole_sums, state, position, stencils, index, rule)
@@ -102,9 +108,9 @@ def step_span(
                 to_sum = decide_plainly(marks, bits, pressure, sources, slots, rule, picks, patch,
                                         scratch)
                 # fmt: on
-        if not plain:
+        if not (plain or competes):
             thresholds(threshold, ceiling, bits, local, rule)
-        if not (plain or rule["spreads"]):
+        if not (plain or competes or rule["spreads"]):
             decay(marks, new, threshold, sizes[position:], rule, scale)
         elif not plain:
             if tiles is not None:
@@ -121,6 +127,8 @@ def step_span(
                     any_near = int(rule["columns"] > 0)
                     for x in range(0, length, LANES):
                         store(near, x, load(scratch.whole_near, x, LANES) * any_near)
+            if competes:
+                continue
             sampled, summed = scratch.sampled, scratch.summed
             to_sample, to_sum = bracket(marks, sampled, summed, new, pressure, ceiling, rule)
             if rule["response"] == LINEAR:
@@ -138,3 +146,6 @@ def step_span(
             strips, weights = stencils.strips, stencils.strip_weights
             sum_strips(happens, summed, pressure, sources, rule, strips, weights)
         move(marks, new, happens, scratch.tally, rule)
+    if rivals is not None:
+        place = Place(state, position, patch, all_sizes, factors)
+        compete(rivals, marks, bits, rules, place, plan, stencils, tiles, scratch)

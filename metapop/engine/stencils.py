@@ -14,6 +14,8 @@ _NEAR_COST, _LINE_COST, _TAP_COST = 0.06, 0.011, 0.0085
 _UNEVEN_COST = 3  # the factor on that where sources differ in size
 # By response, (a, b): a far field of pressure p costs a p for sampling, and b p² for summing.
 _FAR_COSTS = {"linear": (0.5, 1.0), "saturating": (2.5, 0.0), "sigmoid": (8.0, 20.0)}
+# Rivals are summed whole. A unit of far pressure has a fixed cost, and one for each site.
+_RIVAL_COST, _RIVAL_SITE_COST = 40, 0.07
 # A stencil of the first size doubles a, by cache misses. b is for a sum over the second size.
 _CACHED_SITES, _SUMMED_SITES = 200_000, 600
 _CUBIC_MISSES = 4  # the factor on those misses where neighbours lie in other planes
@@ -64,12 +66,15 @@ def split(stencil: np.ndarray, sheet: Sheet, rate: float, response: str, uneven:
     # A sum is taken to be decided when an eighth of the far weight is left.
     weights, sites = within(stencil), within(stencil > 0)
     summed = sites[np.searchsorted(weights, weights[-1] - (weights[-1] - weights) / 8)]
-    sampling, summing = _FAR_COSTS[response]
-    summing *= response != "linear" or pressure > 1  # a linear one is summed only if clipped
-    misses = sites[-1] / _CACHED_SITES
-    misses = min(1.5, misses) if sheet.land.dimensions == 2 else _CUBIC_MISSES * misses
-    costs = sampling * far_pressure * (1 + misses)
-    costs += summing * far_pressure**2 * (0.2 + summed[: len(far_pressure)] / _SUMMED_SITES)
+    if response == "competing":
+        costs = far_pressure * (_RIVAL_COST + _RIVAL_SITE_COST * sites[-1])
+    else:
+        sampling, summing = _FAR_COSTS[response]
+        summing *= response != "linear" or pressure > 1  # a linear one is summed only if clipped
+        misses = sites[-1] / _CACHED_SITES
+        misses = min(1.5, misses) if sheet.land.dimensions == 2 else _CUBIC_MISSES * misses
+        costs = sampling * far_pressure * (1 + misses)
+        costs += summing * far_pressure**2 * (0.2 + summed[: len(far_pressure)] / _SUMMED_SITES)
 
     radii = np.arange(len(far_pressure) - 1)
     downs = np.argsort(y[down[0] :, 0], kind="stable")

@@ -98,6 +98,7 @@ def advance(
     stencils: Stencils | None,
     waves: Waves | None,
     tiles: Tiles | None,
+    rivals: np.ndarray | None,
     scratch: Scratch,
     ledgers: np.ndarray,
     worker: int,
@@ -143,7 +144,7 @@ def advance(
                 position = home + first
                 # fmt: off
                 step_span(span, state, position, key, rules, sizes, factors, grid, plan, stencils,
-                          waves, tiles, scratch)
+                          waves, tiles, rivals, scratch)
                 # fmt: on
                 new = scratch.new[:length]
                 _copy(following[position:], new, length)

@@ -1,6 +1,7 @@
 """The engine's entry point: advance the states of some replicates under a model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,7 @@ from metapop.engine.layout import (
 )
 from metapop.engine.near import sums_length
 from metapop.engine.plan import planning_rate, prepare
+from metapop.engine.rivals import NEAR
 from metapop.engine.step import advance
 from metapop.engine.threads import Crew, available_threads
 from metapop.engine.waves import PASSES, blank_images, blank_points
@@ -38,8 +40,8 @@ _APART = 1024
 
 def accelerates(model: Model) -> bool:
     """Whether the engine can run a model. Any other goes to the plain simulator."""
-    return model.update == "ordered" and all(
-        spread.response in RESPONSE_CODES and not spread.relative for spread in model.spreads
+    return model.update != "continuous" and all(
+        spread.response in RESPONSE_CODES for spread in model.spreads
     )
 
 
@@ -59,6 +61,7 @@ class Stepper:
         self._threads = threads if len(self._keys) == 1 else 1
         self._needs: Any = None
         self._details: Any = None
+        self._bound: BoundModel | None = None
 
     @property
     def _seed(self) -> np.uint64:
@@ -73,15 +76,19 @@ class Stepper:
         model = bound.model
         self._land, self._states = bound.land, len(model.states)
         self._transitions = [transition for _, transition in ranked(model)]
-        self._immigration = _immigration(bound)
-        for name, (usual, _) in self._immigration.items():
+        if bound is not self._bound:
+            may_grow = self._largest is not None or bound.given is not None
+            self._bound, self._area_factors = bound, _area_factors(bound, may_grow=may_grow)
+        for name, (usual, _) in self._area_factors.items():
             headroom = {**headroom, name: headroom.get(name, 1) * usual}
         needs = tuple(
             Need(
                 transition.kernel,
                 transition.area_exponent,
                 planning_rate(transition.rate * headroom.get(transition.name, 1)),
-                transition.response,
+                "competing"
+                if model.competes and len(model.ways_out(transition.source)) > 1
+                else transition.response,
                 transition.driver,
             )
             if isinstance(transition, Spread)
@@ -100,6 +107,10 @@ class Stepper:
         self._needs, self._details = (needs, model.quality, bound.links), details
         self._remaining: np.ndarray | None = bound.remaining
         self._habitat = habitat_of(bound, self._prepared, self._cells, self._largest)
+        shape = len(needs) + 1, NEAR + 1, SPAN + 3 * LANES
+        self._rivals = [
+            aligned(shape, np.float32) if model.competes else None for _ in self._scratch
+        ]
 
     def advance(
         self,
@@ -116,9 +127,10 @@ class Stepper:
         `factors` may hold a multiplier as (replicate, step, patch). Leading axes may be left out.
         """
         states = np.atleast_2d(state)
-        for name, (usual, relative) in self._immigration.items():
+        for name, (usual, local) in self._area_factors.items():
             strengths = {**strengths, name: strengths[name] * usual}
-            factors = {**factors, name: np.clip(factors.get(name, 1) * relative, 1e-35, 1e35)}
+            if local is not None:
+                factors = {**factors, name: np.clip(factors.get(name, 1) * local, 1e-35, 1e35)}
         rates = (np.atleast_2d(strengths[transition.name]) for transition in self._transitions)
         table = np.stack(np.broadcast_arrays(*rates), axis=-1, dtype=float)
         steps = table.shape[1]
@@ -144,7 +156,7 @@ class Stepper:
         self, course: Course, start: int, stop: int, ledgers: np.ndarray, worker: int
     ) -> None:
         grid, plan, stencils, waves, tiles, _ = self._prepared
-        fixed = self._habitat, grid, plan, stencils, waves, tiles
+        fixed = self._habitat, grid, plan, stencils, waves, tiles, self._rivals[worker]
         advance(course, start, stop, *fixed, self._scratch[worker], ledgers, worker)
 
     def _use(self, prepared: Prepared) -> None:
@@ -176,16 +188,24 @@ class Stepper:
         return table
 
 
-def _immigration(bound: BoundModel) -> dict[str, tuple[float, np.ndarray]]:
-    """For each spread that has one, A^ζ as a high value times a factor that fits single precision.
+def _area_factors(bound: BoundModel, *, may_grow: bool) -> dict[str, tuple[float, Any]]:
+    """Each spread's `area_factor`, as a high value times a factor that fits single precision.
 
-    The factor is (replicate, 1, patch).
+    The factor is (replicate, 1, patch), or None if it is 1 everywhere, as for a relative spread on
+    a torus. Neither that nor the high value may depend on the replicates, only on the landscape.
     """
-    found = {}
+    found, intact = {}, bound
+    if bound.remaining is not None or bound.links is not None:
+        intact = replace(bound, remaining=None, links=None)
     for spread in bound.model.spreads:
-        if spread.immigration_exponent:
-            usual = float(np.quantile(bound.intact_areas, 0.9)) ** spread.immigration_exponent
-            found[spread.name] = usual, np.atleast_2d(bound.area_factor(spread) / usual)[:, None]
+        if spread.relative or spread.immigration_exponent:
+            given = np.asarray(intact.area_factor(spread))
+            usual = float(np.quantile(given, 0.9)) or float(given.max()) or 1.0
+            fixed = not (may_grow or spread.immigration_exponent) and bound.links is None
+            found[spread.name] = usual, None
+            if not fixed or np.ptp(given) > 1e-9 * usual:
+                factor = np.atleast_2d(bound.area_factor(spread) / usual)[:, None]
+                found[spread.name] = usual, factor
     return found
 
 

@@ -76,6 +76,16 @@ class BoundModel:
         """What events have left of `intact_areas`."""
         return self.intact_areas if self.remaining is None else self.intact_areas * self.remaining
 
+    @property
+    def given_areas(self) -> np.ndarray:
+        """`intact_areas`, with 0 for the patches that events add."""
+        return self.intact_areas if self.given is None else self.intact_areas * self.given
+
+    @property
+    def may_have_gained(self) -> bool:
+        """Whether events may have raised a connectivity above that of the landscape as given."""
+        return self.links is not None or bool((self.areas > self.given_areas).any())
+
     def is_yearly(self, column: str) -> bool:
         """Whether a covariate's column belongs to the conditions, and not to the map."""
         if self.conditions is None:
@@ -182,7 +192,7 @@ class BoundModel:
             full = self.local_sums(spread.kernel, self.land, sizes)(np.ones(len(sizes)))
             if share:
                 full = (1 - share) * full + share * self.mean_connectivity(spread)
-            if self.links is not None or (powers(self.areas, spread.area_exponent) > sizes).any():
+            if self.may_have_gained:
                 full = np.maximum(full, self.connectivity(spread)(np.ones(len(sizes))))
             self._neighbourhoods[reach] = full
         return self._neighbourhoods[reach]
@@ -262,8 +272,7 @@ class BoundModel:
         return {}
 
     def _given_sizes(self, spread: Spread | Pair) -> np.ndarray:
-        areas = self.intact_areas if self.given is None else self.intact_areas * self.given
-        return powers(areas, spread.area_exponent)
+        return powers(self.given_areas, spread.area_exponent)
 
 
 def transition_probabilities(model: Model, landscape: Landscape, state: ArrayLike) -> np.ndarray:

@@ -254,6 +254,15 @@ class Model:
             found |= {state for state in pair.source + pair.target if state != first or is_copied}
         return [state for state in self.states if state in found]
 
+    @cached_property
+    def competes(self) -> bool:
+        """Whether any transitions compete. With one way out of each state, none do."""
+        sources = {transition.source for transition in self.transitions}
+        return self.update == "competing" and len(sources) < len(self.transitions)
+
+    def ways_out(self, state: str) -> list[Transition]:
+        return [transition for transition in self.transitions if transition.source == state]
+
     @property
     def widest_kernel(self) -> float:
         return max((way.kernel.width for way in self.interactions), default=0.0)

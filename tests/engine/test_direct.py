@@ -11,6 +11,7 @@ from metapop.model.outlook import Outlook
 from metapop.simulation import driver
 from metapop.simulation.replicates import simulate_replicates
 from tests.engine.test_exactness import ONE_SPECIES, directed, scattered
+from tests.model.test_updates import voters
 
 COUNT, STEPS = 5, 8
 WET = {"parameter": "rate", "column": "wet", "coefficient": 0.3}
@@ -41,6 +42,14 @@ CASES = {
         metapop.host_parasitoid(
             host_rate=2, death=0.5, long_range=0.1, host_death=0.1, joint_rate=1
         ),
+        scattered(),
+    ),
+    "competing": lambda: (
+        metapop.host_parasitoid(host_rate=2, host_death=0.4, joint_rate=3, update="competing"),
+        scattered(),
+    ),
+    "relative": lambda: (
+        voters(rate=0.9, kernel=landscapes.Exponential(2), long_range=0.1, area_exponent=0.5),
         scattered(),
     ),
     "everything": lambda: (

@@ -168,7 +168,7 @@ def with_strength(model, index, factor):
     one = transitions[index]
     key = "rate" if isinstance(one, Spread) else "probability"
     transitions[index] = dataclasses.replace(one, **{key: one.strength * factor})
-    return Model(model.states, transitions)
+    return Model(model.states, transitions, update=model.update)
 
 
 def assert_exact(outcomes, model, land, state):
