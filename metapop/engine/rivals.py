@@ -16,8 +16,8 @@ from metapop.engine.decide import move, to_chances, waiting_in
 from metapop.engine.draws import fraction
 from metapop.engine.far import whole_row, whole_strips
 from metapop.engine.instructions import append_places
-from metapop.engine.layout import LANES, Plan, Scratch, Sources, Stencils, Tiles
-from metapop.engine.vectors import less_bits, load
+from metapop.engine.layout import LANES, LINEAR, Plan, Scratch, Sources, Stencils, Tiles
+from metapop.engine.vectors import less_bits, load, repeat, store, where_set
 
 # The rows of a rule: the lower and upper bound of its end, and its near field.
 LOW, HIGH, NEAR = range(3)
@@ -31,34 +31,37 @@ class Place(NamedTuple):
     patch: int
     sizes: np.ndarray  # (rule, place in the state array)
     factors: np.ndarray
+    unsummed: np.ndarray  # by patch of the span, 1 until its far fields have joined its near ones
 
 
-@inner
+@outer
 def _set_ends(
-    rivals: np.ndarray,
-    index: int,
-    rule: np.void,
-    start: int,
-    stop: int,
-    far: np.ndarray,
-    place: Place,
-    scratch: Scratch,
+    rivals: np.ndarray, index: int, rule: np.void, far: np.ndarray, place: Place, scratch: Scratch
 ) -> None:
-    """Bound a rule's end for the patches from `start` to `stop`, which have this `far` weight."""
-    scale, background = scratch.scales[index], scratch.backgrounds[index]
-    near, factors = rivals[index, NEAR][start:], scratch.ones
+    """Bound a rule's end, from that of the rival before it."""
+    scale = repeat(scratch.scales[index], LANES)
+    background = repeat(scratch.backgrounds[index], LANES)
+    zero, one = repeat(np.float32(0), LANES), repeat(np.float32(1), LANES)
+    near, factors, length = rivals[index, NEAR], scratch.ones, len(place.unsummed)
     if not rule["spreads"]:
-        near = place.sizes[index][place.position + start :] if rule["sized"] else scratch.ones
+        near = place.sizes[index][place.position :] if rule["sized"] else scratch.ones
     if rule["factors"] >= 0:
-        factors = place.factors[rule["factors"]][place.patch + start :]
+        factors = place.factors[rule["factors"]][place.patch :]
+    before = index - 1 if index > rule["first_rival"] else len(rivals) - 1
     for row in range(LOW, HIGH + 1):
-        ends, far_share = rivals[index, row][start:stop], np.float32(row == HIGH)
-        before = rivals[index - 1 if index > rule["first_rival"] else len(rivals) - 1, row][start:]
-        for x in range(len(ends)):  # a transform's near field can be just below 0
-            ends[x] = max(np.float32(0), background + scale * (near[x] + far_share * far[x]))
-        to_chances(ends, factors, rule["response"])
-        for x in range(len(ends)):
-            ends[x] = before[x] + min(ends[x], np.float32(1))
+        ends, earlier = rivals[index, row][:length], rivals[before, row]
+        for x in range(0, length, LANES):
+            weight = load(near, x, LANES)
+            if row == HIGH:
+                weight += load(far, x, LANES) * load(place.unsummed, x, LANES)
+            pressure = (background + scale * weight) * load(factors, x, LANES)
+            # A transform's near field can be just below 0.
+            store(ends, x, where_set(less_bits(zero, pressure), pressure, zero))
+        if rule["response"] != LINEAR:
+            to_chances(ends, scratch.ones, rule["response"])
+        for x in range(0, length, LANES):
+            chance = load(ends, x, LANES)
+            store(ends, x, load(earlier, x, LANES) + where_set(less_bits(chance, one), chance, one))
 
 
 @inner
@@ -93,16 +96,14 @@ def compete(
     scratch: Scratch,
 ) -> None:
     """Move a span's patches by all the rules that have rivals, whose near fields are ready."""
-    padded, nothing = len(marks) * LANES, rivals[len(rivals) - 1, LOW]
     first = 0  # of the span, in the plan's tables: a lattice has one entry for all its sites
     if tiles is not None:
         first = place.patch
-    for x in range(padded):
-        scratch.threshold[x] = fraction(bits[x])
+    for x in range(len(place.unsummed)):
+        scratch.threshold[x], place.unsummed[x] = fraction(bits[x]), 1
     for index in range(len(rules)):
         if rules[index]["last_rival"]:
-            far = plan.far[index][first:]
-            _set_ends(rivals, index, rules[index], np.int64(0), padded, far, place, scratch)
+            _set_ends(rivals, index, rules[index], plan.far[index][first:], place, scratch)
     for index in range(len(rules)):
         rule = rules[index]
         if not rule["last_rival"]:
@@ -122,5 +123,6 @@ def compete(
                     if stencils is not None:  # where a transform gave bounds, the strips hold all
                         found = whole_strips(sources, x, rival, stencils)
                         near[x] = found + near[x] * (rival["field"] < 0)
-                    _set_ends(rivals, other, rival, x, x + 1, nothing, place, scratch)
+                    place.unsummed[x] = 0
+                _set_ends(rivals, other, rival, plan.far[other][first:], place, scratch)
         move(marks, scratch.new, scratch.happens, scratch.tally, rule)

@@ -147,5 +147,5 @@ def step_span(
             sum_strips(happens, summed, pressure, sources, rule, strips, weights)
         move(marks, new, happens, scratch.tally, rule)
     if rivals is not None:
-        place = Place(state, position, patch, all_sizes, factors)
+        place = Place(state, position, patch, all_sizes, factors, scratch.ceiling[:padded])
         compete(rivals, marks, bits, rules, place, plan, stencils, tiles, scratch)

@@ -15,7 +15,7 @@ _UNEVEN_COST = 3  # the factor on that where sources differ in size
 # By response, (a, b): a far field of pressure p costs a p for sampling, and b p² for summing.
 _FAR_COSTS = {"linear": (0.5, 1.0), "saturating": (2.5, 0.0), "sigmoid": (8.0, 20.0)}
 # Rivals are summed whole. A unit of far pressure has a fixed cost, and one for each site.
-_RIVAL_COST, _RIVAL_SITE_COST = 40, 0.07
+_RIVAL_COST, _RIVAL_SITE_COST = 20, 0.03
 # A stencil of the first size doubles a, by cache misses. b is for a sum over the second size.
 _CACHED_SITES, _SUMMED_SITES = 200_000, 600
 _CUBIC_MISSES = 4  # the factor on those misses where neighbours lie in other planes

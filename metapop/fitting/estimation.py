@@ -159,4 +159,5 @@ def log_loss(
 
 def _visits(function: str, model: Model, land: Landscape, surveys: Surveys) -> pd.DataFrame:
     require_model_and_landscape(function, model, land, "surveys")
+    model.require_steps(function)
     return on_map(read_surveys(surveys), land)

@@ -96,6 +96,8 @@ def _cure(model: Model, before: str, after: str, reason: str, weighted: bool = F
     if reason == "clipped":
         ways_out = [one for one in model.transitions if one.source in before.split(" or ")]
         cures = dict.fromkeys(_softer(one) for one in ways_out if one.target != after)
+        if model.competes and before == after:
+            return "the chances of its ways out add up to 1 or more there. Lower their rates."
         return f"another change has probability 1 there. Allow it with {' or '.join(cures)}."
     options = [
         option

@@ -14,6 +14,7 @@ from landscapes.kernels import Kernel
 from landscapes.regular import Tiling
 from metapop.fitting.observations import Observations
 from metapop.model import BoundModel, Model, Spread, Transition, law
+from metapop.model.bound import powers
 from metapop.model.conditions import Conditions
 from metapop.model.connectivity import Connectivity, reach_of
 
@@ -45,17 +46,22 @@ class Likelihood:
         self._connectivity = lru_cache(maxsize=4 * len(model.transitions))(self._summed)
 
     def connectivity(self, spread: Spread, cut_as: Kernel | None = None) -> np.ndarray:
-        """I at the start of each step, with the kernel cut where `cut_as` is, if that is given."""
+        """I at the start of each step, with the kernel cut where `cut_as` is, if that is given.
+
+        That of a relative spread is its share, since the divisor changes with the kernel too.
+        """
         kernel, *rest = reach_of(spread)
         dimensions = self.land.dimensions
         if cut_as is not None and cut_as.reach != kernel.reach:
             kernel = _CutAt(
                 kernel.in_dimensions(dimensions), cut_as.in_dimensions(dimensions).reach
             )
-        return self._connectivity(spread.driver, kernel, *rest)
+        return self._connectivity(spread.driver, spread.relative, kernel, *rest)
 
     def strength(self, model: Model, transition: Transition) -> np.ndarray:
-        """A transition's rate or probability at each step."""
+        """A transition's rate or probability at each step, to go with `connectivity`."""
+        if isinstance(transition, Spread) and transition.relative:
+            transition = dataclasses.replace(transition, relative=False)
         bound, patch = self._bound.under(model), self.observed.patch
         if self.conditions is None:
             return bound.strength(transition)[patch]
@@ -86,14 +92,19 @@ class Likelihood:
         """The probability of what was seen at the end of each step."""
         return (self.predicted(model, cut_as=cut_as) * self.observed.after).sum(axis=1)
 
-    def _summed(self, driver: str, kernel: Kernel, exponent: float, far: float) -> np.ndarray:
+    def _summed(
+        self, driver: str, relative: bool, kernel: Kernel, exponent: float, far: float
+    ) -> np.ndarray:
         observed = self.observed
         spread = Spread(
             driver, driver, rate=1, kernel=kernel, area_exponent=exponent, long_range=far
         )
         sources = observed.shares[:-1, :, observed.states.index(driver)]
         # On a copy, since a bound model keeps every connectivity that it is asked for.
-        sums = dataclasses.replace(self._bound).connectivity(spread)(sources)
+        bound = dataclasses.replace(self._bound)
+        sums = bound.connectivity(spread)(sources)
+        if relative:
+            sums = sums * powers(bound.neighbourhood(spread), -1)
         return sums[observed.time, observed.patch]
 
 

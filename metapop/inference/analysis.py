@@ -100,6 +100,7 @@ def infer(
         progress: True for a bar, or a function of (done, total).
     """
     require_model_and_landscape("infer", model, landscape, "surveys")
+    model.require_steps("infer")
     file = None if out is None else users_path(out)
     if file and file.is_dir():
         raise MetapopError(f"{file} is a folder. Name a file, such as {file / storage.NAME}.")

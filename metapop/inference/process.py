@@ -100,7 +100,8 @@ class Process:
         self._scaled = [
             (place, field_of[transition.name])
             for place, transition in enumerate(self._transitions)
-            if transition.name in field_of and self._on_map_scale(transition) != NONE
+            if isinstance(transition, Spread) and not transition.relative
+            if self._on_map_scale(transition) != NONE
         ]
         self.law = self._law(field_of)
         self.shaping = [[i for role, i in f.unknown if role != "long_range"] for f in self._fields]
@@ -132,6 +133,8 @@ class Process:
             if (lacking := len(weights) - fields.weights.shape[1]) > 0:
                 fields = fields._replace(weights=np.pad(fields.weights, [(0, 0), (0, lacking)]))
             fields.weights[place, : len(weights)] = weights
+            if (self.law.relative & (self.law.field == place)).any():
+                fields.full[place] = kernel_sum(self.neighbours.pairs, weights, sizes[None])[0]
             if field.long_range:
                 fields.far_scale[place] = self.neighbours.long_range_scale(weights, exponent)
             connect(self.neighbours.pairs, fields, states, place, field.driver, len(weights))
@@ -149,6 +152,7 @@ class Process:
             reached=np.zeros((count, patches), np.int64),
             sizes=np.zeros((count, patches)),
             far_scale=np.zeros(count),
+            full=np.zeros((count, patches)),
             shift=np.zeros(len(self._transitions)),
             near=np.zeros((count, steps, patches)),
             far=np.zeros((count, steps)),
@@ -283,6 +287,7 @@ class Process:
                 [RESPONSE_CODES[getattr(way, "response", "linear")] for way in transitions]
             ),
             field=indices([field_of.get(transition.name, NONE) for transition in transitions]),
+            relative=np.array([getattr(way, "relative", False) for way in transitions], bool),
             effect=indices([columns.get(name, NONE) for name in strengths]),
             patch_deviation=indices([deviations.get(name, NONE) for name in strengths]),
             patch_sign=indices([patch_sign(model, name) for name in strengths]),
@@ -291,6 +296,7 @@ class Process:
             local_values=_stacked(local, (rows, len(self.land))),
             regional_values=_stacked(regional, (len(self.step_years), 1))[..., 0].copy(),
             has_patch_effects=bool(self.lasting),
+            competing=model.competes,
             driver=indices([field.driver for field in self._fields]),
             far_index=indices([dict(f.unknown).get("long_range", NONE) for f in self._fields]),
             far_share=np.array([field.long_range for field in self._fields], dtype=float),
@@ -315,7 +321,9 @@ class Process:
             tried = ways_out[: max(ways, default=-1) + 1]
             spreads = {k: way for k, way in enumerate(tried) if isinstance(way, Spread)}
             straight = all(way.response == "saturating" for way in spreads.values())
-            if not spreads:
+            if self.model.competes and len(ways_out) > 1:  # each way acts on all the others
+                counts.append(NONE if any(isinstance(way, Spread) for way in ways_out) else 0)
+            elif not spreads:
                 counts.append(0)
             else:
                 counts.append(

@@ -31,7 +31,8 @@ def analyze_persistence(
     The capacity (Hanski & Ovaskainen 2000) is the leading eigenvalue of
     M[i, j] = h_i A_i^x A_j^b k(d_ij), j ≠ i, where x and b are the model's extinction and
     emigration exponents. h is 1, or for a parasitoid the occupancy of its host when alone. The
-    capacity is 0 or more, in area^(x + b − 1).
+    capacity is 0 or more, in area^(x + b − 1). For a relative spread, each row of M is divided by
+    the patch's connectivity when all are sources, and the unit is area^x.
 
     The threshold is the rate at which a rare species just holds its own: its extinction
     parameter ÷ its capacity, unless that probability is clipped at 1. It ignores chance and

@@ -83,9 +83,10 @@ def _spread_problem(
         return _out_of_reach(spread, land, np.mean(full == 0))
     if problem := loop_problem(bound, spread.target):
         return problem
-    full, staying = full * bound.patch_factor(spread)[sample], np.ones(len(sample))
-    for decay in decays(model, spread.target):
-        staying *= 1 - law.chance(decay, bound.strength(decay)[sample])
+    full, losses = full * bound.patch_factor(spread)[sample], decays(model, spread.target)
+    chances = [law.chance(decay, bound.strength(decay)[sample]) for decay in losses]
+    turns = law.turns(losses, chances, model.update)
+    staying = np.ones(len(sample)) - sum(turn.made for turn in turns)
     lasting = bool((staying == 1).any())
     # The patches that one occupied patch gives rise to, for each unit of rate.
     offspring = (response.initial_slope or 1) * full / (_SLOWLY if lasting else 1 - staying)

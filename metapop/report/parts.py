@@ -10,6 +10,7 @@ from landscapes.io.notes import percent
 from landscapes.regular import Tiling
 from metapop.figures.scenarios import plot_contributions
 from metapop.model import BoundModel, Model
+from metapop.model.symmetry import order_cautions
 from metapop.persistence.analysis import persistence_of
 from metapop.persistence.rate_checks import study_problems
 from metapop.persistence.result import Persistence, ranking_measure, tables_of
@@ -25,7 +26,7 @@ def cautions(
     model: Model, land: Landscape, alternatives: Mapping[str, Any], bound: BoundModel | None = None
 ) -> list[str]:
     """`bound` is the model with its conditions and patch effects, if it has any."""
-    found = []
+    found = order_cautions(model)
     if land.name.startswith("synthetic archipelago"):
         found.append("This map is synthetic: it shows no real place.")
     try:

@@ -43,6 +43,10 @@ def model_in_words(model: Model, land: Landscape) -> str:
         extras += " Neighbours in the states {} and {} become {} and {}.".format(
             *sum(pair.ends, ())
         )
+    if shares := [way.name for way in model.interactions if way.relative]:
+        extras += f" Connectivity is a share of the neighbourhood for {listing(shares)}."
+    if model.competes:
+        extras += " The ways out of a state compete: they exclude each other, in no order."
     if model.update == "continuous":
         extras += " Time is continuous: a step is one unit of it, and every probability is a rate."
     return f"{cycle}{extras} The parameters are {'; '.join(values)}."

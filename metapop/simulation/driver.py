@@ -22,6 +22,7 @@ from metapop.model import BoundModel, Model, Pair, Spread
 from metapop.model.draws import NO_DRAWS, Draws
 from metapop.model.outlook import Outlook
 from metapop.model.rates import Rates
+from metapop.model.symmetry import order_cautions
 from metapop.simulation.effects import Effects
 from metapop.simulation.plain import PlainStepper
 from metapop.simulation.weather import Weather
@@ -150,7 +151,10 @@ def _share_beyond_torus(spread: Spread | Pair, land: Landscape) -> float:
     return float(np.average(np.minimum(1, outside), weights=rings))
 
 
-def warn_of_small_torus(model: Model, land: Landscape) -> None:
+def warn_of_model(model: Model, land: Landscape) -> None:
+    """Of what makes a run differ from what the model seems to say."""
+    for caution in order_cautions(model):
+        warn(caution)
     lost = {way.name: _share_beyond_torus(way, land) for way in model.interactions}
     if cut := [
         f"{percent(share)} for {name}" for name, share in lost.items() if share > _MOST_LOST

@@ -14,7 +14,7 @@ from metapop.model.outlook import Outlook
 from metapop.model.states import Initial, starting_states
 from metapop.runs.extinctions import extinction_steps
 from metapop.runs.snapshots import kept_steps
-from metapop.simulation.driver import Driver, warn_of_small_torus
+from metapop.simulation.driver import Driver, warn_of_model
 from metapop.support.hashing import Stream, derive, keys_of
 
 # The patch updates of a batch: enough to hide the cost of a task, few enough to share and redo.
@@ -64,7 +64,7 @@ def simulate_replicates(
     """Run the replicates range(*replicates) of a study with this seed, on the caller's thread."""
     seeds = replicate_seeds(seed, range(*replicates))
     timed, whole = checked_events(events, model, land, steps)
-    warn_of_small_torus(model, land)
+    warn_of_model(model, land)
     sources = [*drawn_noise(draws.noise, model, whole), *checked_noise(noise, model, whole)]
     driver = Driver(
         model, whole, timed, sources, seeds, 1, draws, outlook and outlook.on(whole, len(land))

@@ -23,7 +23,7 @@ from metapop.runs.recipe import Recipe, as_first_released, checked_recipe, fresh
 from metapop.runs.record import Record
 from metapop.runs.result import Run, count_table, load
 from metapop.runs.snapshots import Snapshots
-from metapop.simulation.driver import Driver, Stretch, versions, warn_of_small_torus
+from metapop.simulation.driver import Driver, Stretch, versions, warn_of_model
 from metapop.support import code
 from metapop.support.errors import (
     MetapopError,
@@ -138,7 +138,7 @@ def finished_runs(
 
 
 def _warn_of(recipe: Recipe, given: Landscape) -> None:
-    warn_of_small_torus(recipe.model, given)
+    warn_of_model(recipe.model, given)
     for caution in noise_cautions(recipe.noise, recipe.model):
         warn(caution)
 

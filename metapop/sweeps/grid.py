@@ -98,8 +98,8 @@ def _check_landscapes(first: Landscape, count: int) -> None:
 
 
 def model_keys(model: Model) -> list[str]:
-    """What `model.replace` can change: for a built-in model, its choices in words too."""
-    return list(dict.fromkeys([*getattr(model, "arguments", ()), *model.parameters]))
+    """What `model.replace` can change: `update`, and a built-in model's other choices too."""
+    return list(dict.fromkeys([*getattr(model, "arguments", ()), *model.parameters, "update"]))
 
 
 def _sources(land: Any) -> dict[str, Source]:

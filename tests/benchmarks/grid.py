@@ -175,6 +175,26 @@ def lattice_cells():
         yield Cell(f"512² × 1, {name}, widths 30", wide, partial(large, **options), 100)
 
 
+def competing_cells():
+    def voters(kernel, rate=1):
+        pairs = itertools.permutations("abc", 2)
+        ways = [metapop.Spread(a, b, rate=rate, kernel=kernel, relative=True) for a, b in pairs]
+        return metapop.Model(["a", "b", "c"], ways, update="competing")
+
+    large, nearest = partial(lattice, 512), voters(landscapes.Disc(1))
+    yield Cell("competing, 512² × 1, voters", nearest, large, 300)
+    yield Cell("competing, 64² × 200, voters", nearest, partial(lattice, 64), 100, 200)
+    yield Cell("competing, 512² × 1, voters, holes", nearest, partial(large, habitat=0.7), 300)
+    for width in (1, 3, 30):
+        model = voters(landscapes.Exponential(width), rate=1.8)
+        yield Cell(f"competing, 512² × 1, voters, width {width}", model, large, 100)
+    model = host_parasitoid(host_death=0.05, joint_rate=0.1, update="competing")
+    yield Cell("competing, 512² × 1, host and parasitoid", model, large, 100)
+    for patches, replicates in [(150, 1000), (4000, 10)]:
+        name, model = f"{patches:,} patches × {replicates:,}", voters(landscapes.Exponential(1000))
+        yield Cell(f"competing, {name}, voters", model, partial(meadows, patches), 100, replicates)
+
+
 def our_job(cell):
     options = {"steps": cell.steps, "seed": 1, "events": cell.events, "noise": cell.noise}
     options["conditions"], source = cell.conditions, source_of(cell)
@@ -234,7 +254,7 @@ def main():
     warnings.simplefilter("ignore")
     np.ones(30_000_000, np.uint8)  # as in speed.py
     words = sys.argv[1:] or [""]
-    every = (*map_cells(), *posterior_cells(), *lattice_cells())
+    every = (*map_cells(), *posterior_cells(), *lattice_cells(), *competing_cells())
     cells = [cell for cell in every if any(word in cell.name for word in words)]
     ratios = {cell.name: measure(cell) for cell in cells}
     worst = min(ratios, key=ratios.get)

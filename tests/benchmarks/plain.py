@@ -64,12 +64,18 @@ def plain_loop(model, land, method, events=(), noise=(), conditions=None):
     """A function of (states, steps) that gives the counts of the first species.
 
     It knows trends, the loss of a random share or a factor there, regional conditions, and noise on
-    one parameter. Each state may have only one way out.
+    one parameter. A state may have several ways out only if they compete.
     """
     random, areas = np.random.default_rng(0), land.areas
     sums = {one.name: _connectivity(one, land, method) for one in model.spreads}
     fields = [_field(land, one["distance"]) if "distance" in one else None for one in noise]
     sizes, everywhere, local = {}, {}, {}
+    everyone = np.ones((1, len(land)), _F)
+    if method == "fft" and land.sites is not None:
+        everyone = np.isin(np.arange(np.prod(land.shape)), land.sites).astype(_F)[None]
+    shares = {
+        one.name: 1 / sums[one.name](everyone).clip(1e-30) for one in model.spreads if one.relative
+    }
     for one in model.transitions:
         if not isinstance(one, Spread):
             sizes[one.name] = (areas**-one.area_exponent).astype(_F) if one.area_exponent else 1
@@ -106,17 +112,33 @@ def plain_loop(model, land, method, events=(), noise=(), conditions=None):
         for step in range(steps):
             values = strengths(step, states.shape) if events or noise or conditions else parameters
             chance, new = random.random(states.shape, _F), states.copy()
+            ends, known = {}, {}
             for one, name, source, change, driver in rules:
                 if driver is None:
                     limit = values[name] * sizes[one.name]
                 else:
-                    sources = (states == driver).astype(_F)
-                    reach = sums[one.name](sources)
+                    if (key := (driver, one.kernel, one.area_exponent)) not in known:
+                        sources = (states == driver).astype(_F)
+                        known[key] = sources, sums[one.name](sources)
+                    sources, reach = known[key]
                     if one.long_range:
                         far = (sources @ everywhere[one.name])[:, None]
                         reach = (1 - one.long_range) * reach + far
+                    if one.relative:
+                        reach = reach * shares[one.name]
                     limit = _RESPONSES[one.response](values[name] * reach)
-                new += change * ((states == source) & (chance < limit))
+                if model.competes:
+                    ends.setdefault(source, []).append((change, np.minimum(1, limit)))
+                else:
+                    new += change * ((states == source) & (chance < limit))
+            for source, ways in ends.items():
+                left = chance * np.maximum(1, sum(limit for _, limit in ways))
+                waiting = states == source
+                for change, limit in ways:
+                    left -= limit
+                    moves = waiting & (left < 0)
+                    new += change * moves
+                    waiting ^= moves
             states = new
             for event in events:
                 if event["kind"] == "destroy" and event["step"] == step + 1:

@@ -142,7 +142,8 @@ def test_equal_voters_stay_equal():
         return np.bincount(np.concatenate([run.final_state for run in runs])) / (4 * 128**2)
 
     assert shares("competing") == pytest.approx([1 / 3] * 3, abs=0.03)
-    assert shares("ordered")[2] < 0.1
+    with pytest.warns(metapop.MetapopWarning, match="competing"):
+        assert shares("ordered")[2] < 0.1
 
 
 def test_threads_do_not_change_a_run():

@@ -129,10 +129,13 @@ def test_a_wrong_likelihood_is_rejected(posterior, fault):
     assert worst_error(posterior, *one_species(**fault)) > 6
 
 
-def test_two_species_where_a_parasitoid_may_pass_for_its_host():
+@pytest.mark.parametrize("update", ["ordered", pytest.param("competing", marks=pytest.mark.slow)])
+def test_two_species_where_a_parasitoid_may_pass_for_its_host(update):
     model = metapop.host_parasitoid(
         host_rate=9, parasitoid_rate=14, host_width=1, parasitoid_width=1, death=0.5
     ).replace(host_death=0.2, joint_rate=2, parasitoid_loss=0.4, response="saturating")
+    if update == "competing":  # so strong that the chances often add up to more than 1
+        model = model.replace(update=update, joint_rate=12, host_death=0.6, parasitoid_loss=0.8)
     either = "host or parasitoid"
     found = [["1", "21", "0"], ["00", "1", [either]], ["", "", "10"], ["2", "0", "11"]]
     priors = {f"{s}_{part}": (0.2, 0.9) for s in model.species for part in ("detection", "start")}
@@ -141,12 +144,12 @@ def test_two_species_where_a_parasitoid_may_pass_for_its_host():
 
     random, joint = np.random.default_rng(1), np.array(list(product(range(3), repeat=3)))
     draws = pd.DataFrame({n: from_prior(random, n, ends, 20_000) for n, ends in priors.items()})
-    laws = np.array([metapop.transition_probabilities(model, LAND, state) for state in joint])
-    step = np.broadcast_to(laws[:, np.arange(3), joint].prod(axis=2), (len(draws), 27, 27))
     any_, both = draws["host_start"], draws["parasitoid_start"]
     first = np.column_stack([1 - any_, any_ * (1 - both), any_ * both])[:, joint].prod(axis=2)
 
-    def exact(mistaken):
+    def exact(mistaken, model=model):
+        laws = np.array([metapop.transition_probabilities(model, LAND, state) for state in joint])
+        step = np.broadcast_to(laws[:, np.arange(3), joint].prod(axis=2), (len(draws), 27, 27))
         p, q = draws["host_detection"].to_numpy(), draws["parasitoid_detection"].to_numpy()
         seen = {"0": [p**0, 1 - p, 1 - p], "1": [0 * p, p, p * (1 - q) * mistaken]}
         seen |= {"2": [0 * p, 0 * p, p * q], either: [0 * p, p, p]}
@@ -159,6 +162,8 @@ def test_two_species_where_a_parasitoid_may_pass_for_its_host():
 
     assert worst_error(posterior, *exact(mistaken=1)) < 4.2
     assert worst_error(posterior, *exact(mistaken=0.3)) > 6
+    if update == "competing":
+        assert worst_error(posterior, *exact(1, model.replace(update="ordered"))) > 6
 
 
 # By step and patch.

@@ -27,6 +27,18 @@ EPIDEMIC = Model(
         Decay("immune", "well", probability=0.4),
     ],
 )
+SHARE = {"kernel": landscapes.Exponential(150), "relative": True, "area_exponent": 0.5}
+RIVALS = Model(
+    ["bare", "grass", "heath"],
+    [
+        Spread("bare", "grass", rate=1.6, long_range=0.2, **SHARE),
+        Spread("bare", "heath", rate=2, response="saturating", **SHARE),
+        Decay("grass", "bare", probability=0.5),
+        Decay("grass", "heath", probability=0.2),
+        Decay("heath", "bare", probability=0.4),
+    ],
+    update="competing",
+)
 SMALL = metapop.incidence_function(rate=1, width=1, extinction=0.4)
 CASES = {
     "plain": (ONE_SPECIES, MAP, {}),
@@ -42,6 +54,9 @@ CASES = {
     "own priors": (ONE_SPECIES, MAP, {"priors": {"rate": (100, 1e4), "extinction": (0.5, 2)}}),
     "two species": (EVERY_CHANGE, MAP, {}),
     "custom": (EPIDEMIC, MAP, {}),
+    "competing": (EVERY_CHANGE.replace(update="competing"), MAP, {}),
+    "competing and relative": (RIVALS, MAP, {}),
+    "relative": (RIVALS.replace(update="ordered"), MAP, {}),
     "torus": (SMALL, landscapes.lattice(8), {}),
     "hexagons with holes": (
         SMALL,

@@ -10,13 +10,18 @@ from landscapes import Disc, Exponential, lattice
 from metapop import (
     Decay,
     MetapopError,
+    MetapopWarning,
     Model,
     Spread,
     host_parasitoid,
     incidence_function,
+    simulate,
     transition_probabilities,
 )
 from metapop.model import ABSENT, BoundModel
+from metapop.model.symmetry import order_cautions
+from metapop.report.parts import cautions
+from metapop.report.wording import model_in_words
 
 
 def voters(update="competing", rate=1.0, **options):
@@ -98,3 +103,59 @@ def test_only_a_rate_of_decay_may_pass_one():
 def test_refusals(call, message):
     with pytest.raises(MetapopError, match=message):
         call()
+
+
+def two_ways(first, second, **options):
+    """Out of "a", to "b" and to "c" unless they say otherwise."""
+    usual = {"source": "a", "rate": 1, "kernel": {"kind": "disc", "width": 1}}
+    ways = [
+        (usual if "probability" not in way else {"source": "a"}) | {"target": target} | way
+        for target, way in zip("bc", (first, second), strict=True)
+    ]
+    return Model.from_dict({"states": list("abcd"), "transitions": ways, **options})
+
+
+WET = {"parameter": "a_to_b_rate", "column": "wet", "coefficient": 1}
+ALIKE = [
+    voters("ordered"),
+    voters("ordered", kernel=lambda distance: np.exp(-distance)),
+    two_ways({"probability": 0.3}, {"probability": 0.3}),
+    two_ways({"driver": "d"}, {"driver": "d"}),
+    two_ways({}, {"driver": "b"}),
+    two_ways({}, {}, covariates=[WET, WET | {"parameter": "a_to_c_rate"}]),
+]
+UNLIKE = [
+    voters("competing"),
+    voters("continuous"),
+    host_parasitoid(joint_rate=0.63, parasitoid_width=3, parasitoid_loss=0.9),
+    incidence_function(rescue=True, outside=0.1),
+    two_ways({}, {"rate": 1.1}),
+    two_ways({}, {"kernel": {"kind": "disc", "width": 2}}),
+    two_ways({}, {"driver": "d"}),
+    two_ways({}, {"probability": 1}),
+    two_ways({}, {"source": "b"}),
+    two_ways({}, {"target": "b", "name": "again"}),
+    two_ways({"target": "a", "driver": "c"}, {}),
+    two_ways({"rate": 0}, {"rate": 0}),
+    two_ways({}, {}, covariates=[WET]),
+]
+
+
+def test_only_ways_that_differ_by_their_order_alone_get_a_caution():
+    assert all(map(order_cautions, ALIKE))
+    assert not any(map(order_cautions, UNLIKE))
+
+
+def test_the_caution_reaches_a_run_and_its_report():
+    model, land = voters("ordered"), lattice(5)
+    with pytest.warns(MetapopWarning, match="favours 'b' over 'c'.*update=.competing.") as heard:
+        simulate(model, land, steps=0, seed=1)
+    assert heard[0].filename == __file__
+    assert cautions(model, land, {}) == [str(heard[0].message)]
+
+
+def test_a_report_names_both_options():
+    told = model_in_words(voters(), lattice(5))
+    assert "compete" in told and "share of the neighbourhood for a_to_b" in told
+    plain = model_in_words(voters("ordered", relative=False), lattice(5))
+    assert "compete" not in plain and "neighbourhood" not in plain

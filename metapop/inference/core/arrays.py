@@ -56,6 +56,7 @@ class Law(NamedTuple):
     target: np.ndarray  # the state that it leads to
     response: np.ndarray  # one of RESPONSE_CODES
     field: np.ndarray  # the field that it reads, or NONE for a decay
+    relative: np.ndarray  # whether that field is divided by its value when all are sources
     effect: np.ndarray  # its column of `effects`, or NONE
     # Where theta has the logarithm of its deviation between patches, or NONE, and 1 or −1 as a
     # patch's effect raises or lowers it.
@@ -77,6 +78,7 @@ class Law(NamedTuple):
     # For any other step this is NONE.
     failed: np.ndarray
     has_patch_effects: bool
+    competing: bool
     floor: float = FLOOR  # the least probability of a step, so that a chain can leave any state
 
 
@@ -90,6 +92,7 @@ class Fields(NamedTuple):
     reached: np.ndarray  # (fields, patches): how many of a source's pairs the kernel reaches
     sizes: np.ndarray  # (fields, patches): a source's emigration, which is area^exponent
     far_scale: np.ndarray  # (fields,): what a source of size 1 adds to `far`, or 0 if none is used
+    full: np.ndarray  # (fields, patches): `near` if all are sources, for relative spreads
     shift: np.ndarray  # (transitions,): added to a rate's coordinate, it gives its logarithm
     near: np.ndarray  # (fields, steps, patches): the sum of size × weight over the sources
     far: np.ndarray  # (fields, steps): long-range connectivity, which is the same at every patch

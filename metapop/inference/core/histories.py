@@ -16,7 +16,14 @@ import numpy as np
 
 from metapop.engine.compiled import inner, outer
 from metapop.inference.core.arrays import NONE, Evidence, Fields, Law, Pairs, Rates, entry
-from metapop.inference.core.steps import chance, probability, set_rates, strength
+from metapop.inference.core.steps import (
+    chance,
+    probability,
+    scale,
+    set_rates,
+    share_taken,
+    strength,
+)
 
 
 class _Others(NamedTuple):
@@ -110,18 +117,21 @@ def _filter(
         return False
     for year in range(years):
         for before in range(state_count if year else 0):
-            staying, now = forward[year - 1, before], states[year - 1, patch]
+            held, staying, now = forward[year - 1, before], 1.0, states[year - 1, patch]
             for after in range(state_count):
                 joint[year, after, before] = 0.0
-            for transition in range(law.first[before], law.first[before + 1] if staying else 0):
+            for transition in range(law.first[before], law.first[before + 1] if held else 0):
                 driver = (
                     NONE if law.field[transition] == NONE else law.driver[law.field[transition]]
                 )
                 recount = int(before == driver) - int(now == driver)
-                taken = staying * chance(law, fields, rates, transition, year - 1, patch, recount)
+                if_tried = chance(law, fields, rates, transition, year - 1, patch, recount)
+                taken = share_taken(law.competing, staying, if_tried)
                 joint[year, law.target[transition], before] += taken
                 staying -= taken
-            joint[year, before, before] += staying
+            for after in range(state_count):
+                joint[year, after, before] *= held * scale(staying)
+            joint[year, before, before] += held * max(0.0, staying)
         total = 0.0
         for after in range(state_count):
             arriving = evidence.first_year[patch, after] if year == 0 else 0.0

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from metapop.inference.core.arrays import Evidence, Fields, Law, Rates, entry
-from metapop.inference.core.steps import fill_chances, set_rates
+from metapop.inference.core.steps import fill_chances, scale, set_rates, share_taken
 
 
 @entry
@@ -31,7 +31,8 @@ def log_visits(
     (years, patches), state_count = states.shape, len(law.failed)
     logs, trial = np.zeros((len(patch_effects), patches)), theta.copy()
     shares, arrived = np.empty((state_count, patches)), np.empty((state_count, patches))
-    chances, total, product = rates.room[0], rates.room[1], rates.room[2]
+    staying, total, product = rates.room[0], rates.room[1], rates.room[2]
+    taken = np.empty((len(law.target), patches))
     for row in range(len(patch_effects)):
         for index in range(len(theta) - patches * law.has_patch_effects, len(theta)):
             trial[index] = patch_effects[row]
@@ -43,14 +44,21 @@ def log_visits(
                     if not year:
                         shares[state, patch] = evidence.first_year[patch, state]
             for state in range(state_count if year else 0):
-                staying = shares[state]
-                for transition in range(law.first[state], law.first[state + 1]):
-                    fill_chances(law, fields, rates, states, transition, state, year - 1, chances)
-                    target = arrived[law.target[transition]]
+                share, ways_out = shares[state], range(law.first[state], law.first[state + 1])
+                for patch in range(patches):
+                    staying[patch] = 1.0
+                for transition in ways_out:
+                    part = taken[transition]
+                    fill_chances(law, fields, rates, states, transition, state, year - 1, part)
                     for patch in range(patches):
-                        taken = staying[patch] * chances[patch]
-                        staying[patch] -= taken
-                        target[patch] += taken
+                        part[patch] = share_taken(law.competing, staying[patch], part[patch])
+                        staying[patch] -= part[patch]
+                for transition in ways_out:
+                    part, target = taken[transition], arrived[law.target[transition]]
+                    for patch in range(patches):
+                        target[patch] += share[patch] * part[patch] * scale(staying[patch])
+                for patch in range(patches):
+                    share[patch] *= max(0.0, staying[patch])
             for patch in range(patches):
                 total[patch] = 0.0
             for state in range(state_count):

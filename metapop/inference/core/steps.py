@@ -36,14 +36,18 @@ def _respond(response: int, pressure: float) -> float:
 
 
 @inner
-def _try_next(staying: float, arrived: float, chance: float, arrives: bool) -> tuple[float, float]:
-    """The rule of a step: a transition is tried only if all the earlier ones have failed.
+def share_taken(competing: bool, staying: float, chance: float) -> float:
+    """The rule of a step: what a transition takes from `staying`, which the earlier ones left of 1.
 
-    `staying` is the probability that they have, and `arrived` that one has led to the state in
-    question. Return both after one more transition, which `arrives` there or leads elsewhere.
+    An ordered one is tried only if they have failed. A competing one takes its whole chance, so
+    `staying` can end below 0. It then counts as 0, and all that was taken is multiplied by `scale`.
     """
-    taken = staying * chance
-    return staying - taken, arrived + taken * arrives
+    return chance if competing else staying * chance
+
+
+@inner
+def scale(staying: float) -> float:
+    return 1 / (1 - staying) if staying < 0 else 1.0
 
 
 @inner
@@ -81,8 +85,9 @@ def probability(
     staying, arrived = 1.0, 0.0
     for transition in range(law.first[before], law.first[before + 1]):
         if_tried = chance(law, fields, rates, transition, step, patch, np.int64(0))
-        staying, arrived = _try_next(staying, arrived, if_tried, law.target[transition] == after)
-    return max(arrived + staying * (before == after), law.floor)
+        taken = share_taken(law.competing, staying, if_tried)
+        staying, arrived = staying - taken, arrived + taken * (law.target[transition] == after)
+    return max(arrived * scale(staying) + max(0.0, staying) * (before == after), law.floor)
 
 
 @inner
@@ -115,12 +120,26 @@ def _add_times(total: np.ndarray, factor: float, values: np.ndarray) -> None:
         total[index] += factor * values[index]
 
 
+@inner
+def _divide_by_full(local: np.ndarray, fields: Fields, rates: Rates, field: int) -> None:
+    """Divide each patch's rate by its `BoundModel.neighbourhood`."""
+    share, far = rates.far_share[field], 0.0
+    for size in fields.sizes[field]:
+        far += share * size * fields.far_scale[field]
+    for patch in range(len(local)):
+        full = (1 - share) * fields.full[field, patch] + far
+        local[patch] = local[patch] / full if full > 0 else 0.0
+
+
 @outer
 def set_rates(
     law: Law, fields: Fields, rates: Rates, theta: np.ndarray, effects: np.ndarray
 ) -> None:
     """Fill in `rates` for these parameters and year effects."""
     local_terms, (_, rows, patches) = len(law.local_values), rates.local.shape
+    for field in range(len(law.driver)):
+        index = law.far_index[field]
+        rates.far_share[field] = law.far_share[field] if index == NONE else math.exp(theta[index])
     for transition in range(len(law.target)):
         regional, column = rates.regional[transition], law.effect[transition]
         for step in range(len(regional)):
@@ -142,11 +161,10 @@ def set_rates(
                 _add_times(local, size, theta[len(theta) - patches :])
             for patch in range(patches):
                 local[patch] = _exponential(local[patch])
+            if law.relative[transition]:
+                _divide_by_full(local, fields, rates, law.field[transition])
         for step in range(len(regional)):
             regional[step] = math.exp(min(regional[step], _MOST_LOG))
-    for field in range(len(law.driver)):
-        index = law.far_index[field]
-        rates.far_share[field] = law.far_share[field] if index == NONE else math.exp(theta[index])
 
 
 @outer
@@ -229,9 +247,12 @@ def log_likelihood(
                 target = law.target[transition]
                 for patch in patches:
                     if_tried = chances[patch] * (before[patch] == state)
-                    staying[patch], arrived[patch] = _try_next(
-                        staying[patch], arrived[patch], if_tried, after[patch] == target
-                    )
+                    taken = share_taken(law.competing, staying[patch], if_tried)
+                    staying[patch] -= taken
+                    arrived[patch] += taken * (after[patch] == target)
+        for patch in range(len(patches) * law.competing):
+            arrived[patch] *= scale(staying[patch])
+            staying[patch] = max(0.0, staying[patch])
         for patch in patches:
             stayed = staying[patch] * (before[patch] == after[patch])
             chances[patch] = arrived[patch] = max(arrived[patch] + stayed, law.floor)

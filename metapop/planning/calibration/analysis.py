@@ -26,7 +26,7 @@ from metapop.planning.calibration.targets import (
     checked_shares,
 )
 from metapop.runs.recipe import fresh_seed
-from metapop.simulation.driver import warn_of_small_torus
+from metapop.simulation.driver import warn_of_model
 from metapop.support.errors import MetapopError, at_most, listing, spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
 from metapop.tasks.running import checked_workers
@@ -67,10 +67,11 @@ def calibrate(
         progress: True for a bar, or a function of (done, total).
     """
     require_model_and_landscape("calibrate", model, landscape, "occupancy=..., loss=...")
+    model.require_steps("calibrate")
     seed = fresh_seed() if seed is None else whole_number("seed", seed)
     if steps is not None:
         steps = at_most("steps", whole_number("steps", steps, least=12), 1_000_000)
-    warn_of_small_torus(model, landscape)
+    warn_of_model(model, landscape)
     with reporter(progress, "rounds") as show:
         model, calibration = calibrated(
             model, landscape, occupancy, loss, seed, show, steps=steps, workers=workers

@@ -18,7 +18,7 @@ from metapop.planning.choosing.result import Plan
 from metapop.planning.choosing.surrogate import Surrogate
 from metapop.runs.recipe import fresh_seed
 from metapop.scenarios.design import checked_design
-from metapop.simulation.driver import versions, warn_of_small_torus
+from metapop.simulation.driver import versions, warn_of_model
 from metapop.support.errors import spell_checked, warn, whole_number
 from metapop.support.progress import Progress, reporter
 from metapop.tasks.running import checked_workers
@@ -90,6 +90,7 @@ def choose_patches(
     plain = model.model if isinstance(model, Fitted) else model
     require_model_and_landscape("choose_patches", plain, landscape, "budget=...")
     landscape.require_planar("choose_patches", "Compare choices with compare_alternatives.")
+    plain.require_steps("choose_patches")
     usual = int(np.clip(_FRESH / len(landscape) / whole_number("steps", steps, least=1), 1, _MOST))
     count = whole_number(
         "replicates", max(usual, _FEWEST) if replicates is None else replicates, least=2
@@ -109,7 +110,7 @@ def choose_patches(
     options |= {"candidates": candidates, "locked_in": locked_in, "locked_out": locked_out}
     problem = checked_problem(design, options | {"change": change, "events": events})
     budgets = checked_budgets(budget, problem)
-    warn_of_small_torus(plain, landscape)
+    warn_of_model(plain, landscape)
     for caution in design.cautions() + problem.cautions:
         warn(caution)
 
