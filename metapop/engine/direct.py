@@ -56,7 +56,8 @@ class Blocks(NamedTuple):
     sources: np.ndarray  # by block, the place of its first source
     nearest: np.ndarray  # by block, its least distance
     distances: np.ndarray  # (block, source and receiving patch)
-    gains: np.ndarray  # likewise: 0 without a link, and else its given weight or a barrier's share
+    # Likewise, each link's given weight or a barrier's share. One block of ones serves without any.
+    gains: np.ndarray
 
 
 class Tables(NamedTuple):
@@ -79,7 +80,7 @@ def _weigh(weights: np.ndarray, blocks: Blocks, field: np.ndarray, places: int) 
         if blocks.nearest[block] > reach:
             continue
         row = weights[block, : (places - np.int64(blocks.sources[block])) * WIDTH]
-        distances, gains = blocks.distances[block], blocks.gains[block]
+        distances, gains = blocks.distances[block], blocks.gains[block % len(blocks.gains)]
         if field["profile"] == EXPONENTIAL:
             for x in range(len(row)):
                 row[x] = -min(distances[x], reach) * inverse

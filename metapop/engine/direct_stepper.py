@@ -150,7 +150,7 @@ class DirectStepper:
         frames = np.empty((count, steps, size * keep_frames), np.uint8)
         work = (
             self.removals,
-            aligned((fields, *self._blocks.gains.shape), np.float32),
+            aligned((fields, *self._blocks.distances.shape), np.float32),
             aligned((rows, size), np.float32),
             aligned((3, size), np.float32),
             np.full(padded.shape[1], ABSENT, np.uint8),
@@ -219,7 +219,7 @@ class DirectStepper:
         codes = np.full(whole_vectors(patches), ABSENT, np.uint8)
         codes[:patches] = fields["driver"][0]
         sums = np.empty((len(fields), _whole_blocks(patches)), np.float32)
-        weights = aligned(blocks.gains.shape, np.float32)
+        weights = aligned(blocks.distances.shape, np.float32)
         direct.sum_all(sums, blocks, fields.copy(), sizes.astype(np.float32, "C"), weights, codes)
         return sums[:, np.argsort(self._by_place(np.arange(patches)))], sizes.sum(axis=1)
 
@@ -265,11 +265,11 @@ def _new_blocks(land: Landscape, reach: float, *, uneven: bool) -> Blocks:
         """For each link, its block and its entry in that."""
         return numbers[target // WIDTH, source // LANES], source % LANES * WIDTH + target % WIDTH
 
-    distances, gains = aligned(shape, np.float32), aligned(shape, np.float32)
-    distances[:] = 3e38
+    distances = aligned(shape, np.float32)
+    gains = aligned(shape if uneven else (1, shape[1]), np.float32)
+    distances[:], gains[:] = 3e38, not uneven
     for target, source, lengths in pieces(links):
-        linked = entries(target, source)
-        distances[linked], gains[linked] = 0 if land.weighted else lengths, not uneven
+        distances[entries(target, source)] = 0 if land.weighted else lengths
     if uneven:
         flat = Disc(min(reach, 1e99))  # under which the weights show only what else acts on them
         for target, source, weights in pieces(land.weights(flat)):

@@ -219,7 +219,9 @@ def _simulate_to_file(
         if not overwrite:
             storage.holds(out, recipe)  # another run may have been saved there meanwhile
         move(assembled, out)
-    return load(out)
+    run = load(out)
+    # The caller's landscape has its kernels' weights at hand, which a report would build anew.
+    return replace(run, recipe=replace(run.recipe, landscape=recipe.landscape))
 
 
 def _unstated_seed(out: Path | None, overwrite: bool) -> int:
