@@ -20,12 +20,14 @@ def commands():
         context = typer.Context(command, info_name=f"metapop {name}")
         usage = command.get_usage(context).removeprefix("Usage: ")
         lines += [f"## metapop {name}", "", "```sh", usage, "```", "", _text(command.help), ""]
-        lines += ["| Argument | Meaning |", "|---|---|"]
+        tables = {}
         for parameter in command.params:
             if record := parameter.get_help_record(context):
                 flag, meaning = record
-                lines.append(f"| `{flag}` | {_text(' '.join(meaning.split()))} |")
-        lines.append("")
+                rows = tables.setdefault(parameter.rich_help_panel or "Argument", [])
+                rows.append(f"| `{flag}` | {_text(' '.join(meaning.split()))} |")
+        for heading, rows in tables.items():
+            lines += [f"| {heading} | Meaning |", "|---|---|", *rows, ""]
     return "\n".join(lines)
 
 

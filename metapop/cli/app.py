@@ -6,12 +6,30 @@ import pkgutil
 import sys
 import warnings
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import metapop
 from metapop.cli import commands
+
+
+class _Command(TyperCommand):
+    """Typer's plain help lists all options in one block. This one keeps their headings."""
+
+    def format_options(self, context: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(context):
+            if record := parameter.get_help_record(context):
+                heading = getattr(parameter, "rich_help_panel", None)
+                sections.setdefault(heading or f"{parameter.param_type_name.title()}s", []).append(
+                    record
+                )
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
 
 app = typer.Typer(
     add_completion=False,
@@ -20,7 +38,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for module in pkgutil.iter_modules(commands.__path__):
-    app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+    app.command(module.name, cls=_Command)(
+        import_module(f"{commands.__name__}.{module.name}").command
+    )
 
 
 def _show_version(wanted: bool) -> None:

@@ -32,9 +32,11 @@ _OF_SURVEYS = " in read_surveys"
 _FINDINGS = dict.fromkeys(["state", "count", "host", "parasitoid", "missing", "meanings"])
 
 
-def option(text: str, metavar: str | None = None, *names: str) -> Any:
-    """An option whose help need not show its default."""
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+def option(text: str, metavar: str | None = None, *names: str, heading: str | None = None) -> Any:
+    """An option whose help need not show its default. The help lists it under the `heading`."""
+    return typer.Option(
+        *names, help=text, metavar=metavar, show_default=False, rich_help_panel=heading
+    )
 
 
 def cycle_states(text: str | None) -> list[str] | None:

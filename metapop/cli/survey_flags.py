@@ -14,7 +14,7 @@ _MEANING = "([^=]*)=([^=,]+)(?:,|$)"
 
 
 def _flag(text: str, metavar: str = "COLUMN") -> Any:
-    return option(f"Surveys: {text}.", metavar)
+    return option(f"{text[0].upper()}{text[1:]}.", metavar, heading="Reading the surveys")
 
 
 def survey_flags(

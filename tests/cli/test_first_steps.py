@@ -1,6 +1,7 @@
 """What a newcomer meets: figures in a notebook, and the right file given to the wrong command."""
 
 import io
+import re
 import tomllib
 from pathlib import Path
 
@@ -78,3 +79,13 @@ def test_the_wrong_kind_of_file_is_named_for_what_it_is(arguments, said, tmp_pat
         Path(name).touch()
     with pytest.raises((metapop.MetapopError, landscapes.LandscapeError), match=said):
         CliRunner().invoke(app, arguments.split(), catch_exceptions=False)
+
+
+def test_the_help_of_assess_begins_with_the_few_options_that_matter():
+    sections = CliRunner().invoke(app, ["assess", "--help"]).output.split("\n\n")
+    flags = [
+        re.findall(r"^  (--[\w-]+)", text, re.MULTILINE) for text in sections if "\n  --" in text
+    ]
+    flags = [section for section in flags if section]
+    assert flags[0][:4] == ["--surveys", "--dispersal", "--occupancy", "--loss"]
+    assert len(flags[0]) < 10 and max(map(len, flags)) < 20 and sum(map(len, flags)) > 50

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,8 @@ from metapop.cli.flags import with_flags_of
 from metapop.cli.map_flags import map_flags
 from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags, with_flags
 from metapop.cli.survey_flags import read_as_flagged, survey_flags
+
+_more = partial(option, heading="The model and the forecast")
 
 
 @with_flags_of("survey_", mapping=map_flags, reading=survey_flags)
@@ -28,23 +31,23 @@ def command(
     ] = None,
     loss: Annotated[str | None, option("The share of populations lost a year.", "SHARE")] = None,
     variation: Annotated[
-        float | None, option("How much years differ; 0.6 without years of surveys.", "DEVIATION")
+        float | None, _more("How much years differ; 0.6 without years of surveys.", "DEVIATION")
     ] = None,
     outside: Annotated[
-        str | None, option("An empty patch's yearly chance of colonists from beyond.", "SHARE")
+        str | None, _more("An empty patch's yearly chance of colonists from beyond.", "SHARE")
     ] = None,
     conditions: Annotated[
-        Path | None, option("A table of covariates by year, or by patch and year.", "FILE")
+        Path | None, _more("A table of covariates by year, or by patch and year.", "FILE")
     ] = None,
     method: Annotated[
-        str | None, option("By default the best that the data allow.", "infer|fit|calibrate")
+        str | None, _more("By default the best that the data allow.", "infer|fit|calibrate")
     ] = None,
-    steps: Annotated[int, typer.Option(metavar="N", help="The years to forecast.")] = 50,
+    steps: Annotated[int, _more("The years to forecast; 50 by default.", "N")] = 50,
     replicates: Annotated[
-        int | None, option("The futures: 400, or 100 above 2,000 patches.", "N")
+        int | None, _more("The futures: 400, or 100 above 2,000 patches.", "N")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Fixes the result.")] = 1,
-    workers: Annotated[int | None, option("The cores to use; by default all.", "N")] = None,
+    seed: Annotated[int, _more("Fixes the result; 1 by default.", "N")] = 1,
+    workers: Annotated[int | None, _more("The cores to use; by default all.", "N")] = None,
     mapping: dict[str, Any],
     reading: dict[str, Any],
     out: Out = None,
