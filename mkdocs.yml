@@ -76,6 +76,7 @@ nav:
       - Dynamics: guides/dynamics.md
       - Sweeps and comparisons: guides/sweeps.md
       - Reports: guides/reports.md
+      - From R: guides/r.md
   - Methods:
       - The model: methods/model.md
       - Least-cost distances: methods/resistance.md

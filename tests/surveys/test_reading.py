@@ -156,3 +156,9 @@ def test_a_map_without_ids_is_not_matched_in_silence(tmp_path):
     with warnings.catch_warnings(action="error"):
         by_id = metapop.log_loss(model, landscapes.read(tmp_path / "map.csv", id="meadow"), surveys)
     assert by_id != pytest.approx(by_row)
+
+
+def test_a_whole_number_that_is_missing_in_r_is_a_visit_that_was_not_made():
+    found = np.array([1, -(2**31), 0], np.int32)
+    surveys = read_surveys(pd.DataFrame({"id": ["A", "B", "C"], "year": 2001, "occupied": found}))
+    assert surveys[["patch", "state"]].to_numpy().tolist() == [["A", "occupied"], ["C", "empty"]]

@@ -80,7 +80,8 @@ def choose_plane(points: np.ndarray, given: Any, unit: str | None, notes: Notes)
     """The plane for a map that spans these points, in the system `given` and the `unit`."""
     crs = None if given is None else parsed_crs(given)
     if crs is not None and not (crs.is_geographic or crs.is_projected):
-        if unit is None and crs.axis_info and crs.axis_info[0].unit_conversion_factor != 1:
+        # R's sf saves a map without a system as a local grid whose unit has the length 0.
+        if unit is None and crs.axis_info and crs.axis_info[0].unit_conversion_factor not in (0, 1):
             factor, name = crs.axis_info[0].unit_conversion_factor, crs.axis_info[0].unit_name
             notes.append(f"The coordinates are on a local grid, whose unit is the {name}.")
             return Plane(scale=factor, file_unit=factor)

@@ -46,6 +46,9 @@ class Table:
         if cells.columns.has_duplicates:
             twice = listing(cells.columns[cells.columns.duplicated()])
             raise LandscapeError(f"{name} has several columns called {twice}. Rename them.")
+        for column in cells.columns[cells.dtypes == np.int32]:
+            if (missing := cells[column] == np.iinfo(np.int32).min).any():  # how R's NA arrives
+                cells[column] = cells[column].mask(missing)
         return cls(cells, name, typed=True, **options)  # type: ignore[arg-type]
 
     def __len__(self) -> int:

@@ -198,3 +198,12 @@ def test_columns_of_types_that_a_geopackage_lacks_are_exported(tmp_path):
     run = metapop.simulate(model, landscapes.from_geodataframe(frame), steps=2, seed=1)
     back = geopandas.read_file(metapop.export(run, tmp_path / "results.gpkg"))
     assert back["score"].tolist() == [0.5] * 3 and back["effort"][1] == "0 days 02:00:00"
+
+
+def test_sf_saves_a_map_without_a_system_in_a_unit_of_no_length(tmp_path):
+    system = 'LOCAL_CS["Undefined Cartesian SRS with unknown unit",UNIT["unknown",0]]'
+    points = geopandas.points_from_xy([0, 3000], [0, 4000])
+    geopandas.GeoDataFrame({"area": [900, 800]}, geometry=points, crs=system).to_file(
+        tmp_path / "m.gpkg"
+    )
+    assert landscapes.read(tmp_path / "m.gpkg").nearest_distances().tolist() == [5000, 5000]
