@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import landscapes
 import metapop
 
-RATES = [1.62, 1.635, 1.65, 1.665, 1.68]
+RATES = [1.632, 1.642, 1.652, 1.662]
 
 
 def contact_process(rate):
@@ -36,11 +36,12 @@ def threshold_and_exponent(rates, curves, first=20):
     times = np.unique(np.geomspace(first, curves.shape[1] - 1, 40).astype(int))
     centred = np.log(times) - np.log(times).mean()
     bends, slopes, _ = np.polyfit(centred, np.log(curves[:, times].T), 2)
-    (threshold,) = np.roots(np.polyfit(rates, bends, 1))
-    return threshold, -np.polyval(np.polyfit(rates, slopes, 1), threshold)
+    if not bends[0] < 0 < bends[-1]:
+        raise ValueError("The threshold is not between these rates. Try others.")
+    return np.interp(0, bends, rates), -np.interp(0, bends, slopes)
 
 
-def main(size=512, steps=300):
+def main(size=512, steps=800):
     curves = densities(landscapes.lattice(size), RATES, steps)
     threshold, exponent = threshold_and_exponent(RATES, curves)
     print(f"threshold {threshold:.3f}, exponent of decay {exponent:.3f}")
