@@ -1,7 +1,7 @@
 """Lattices, on which one stencil stands for every row of the kernel matrix."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
 from typing import Any
 
@@ -110,6 +110,13 @@ class Tiling(Landscape):
         remade = ("ids", "xy", "nodes", "distances")
         return {key: one for key, one in super().__getstate__().items() if key not in remade}
 
+    def positions(self, ids: Iterable[object]) -> np.ndarray:
+        """Sites' numbers need no table of all names, which takes seconds on a large lattice."""
+        is_plain = self.sites is None and isinstance(ids, list | tuple)
+        if is_plain and all(type(site) is int and 0 <= site < len(self) for site in ids):
+            return np.array(ids, np.intp)
+        return super().positions(ids)
+
     def nearest_distances(self) -> np.ndarray:
         if self.sites is not None:
             return super().nearest_distances()
@@ -182,6 +189,8 @@ class Tiling(Landscape):
         from scipy import fft
 
         given, axes = np.asarray(values, dtype=float), range(self.dimensions)
+        if self.period and self.sites is None and given.size and given.min() == given.max():
+            return given * self.stencil(as_kernel(kernel)).sum()  # all sites of a torus are alike
         shape, spectrum = self._spectrum(as_kernel(kernel))
         field = self.on_nodes(given.reshape(len(self), -1))
         sums = fft.irfftn(fft.rfftn(field, shape, axes) * spectrum[..., None], shape, axes)

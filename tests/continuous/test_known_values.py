@@ -56,9 +56,9 @@ def test_the_examples_draw_their_pictures(tmp_path, monkeypatch):
     low, high = example("catalyst").main(size=32, steps=400, points=7)
     assert 0.33 < low <= 0.41
     assert 0.48 <= high < 0.53
-    assert example("contact_process").main(size=256, steps=300)[0] == pytest.approx(1.649, rel=0.01)
+    assert example("contact_process").main(size=256, steps=800)[0] == pytest.approx(1.649, rel=0.01)
     run = example("spirals").main(size=64, steps=60)
-    # Exchange alone would mix the species, and each would then meet itself as often as chance has it.
+    # Without births and kills, neighbours would be alike only as often as chance has it.
     picture = run.final_state.reshape(64, 64)
     assert (picture == np.roll(picture, 1, 0)).mean() > 1.3 * (run.series.iloc[-1] ** 2).sum()
     assert len(list(tmp_path.glob("*.png"))) == 3

@@ -137,3 +137,14 @@ def test_the_options_are_swept_and_the_others_kept():
 def test_mistakes_are_named(options, message):
     with pytest.raises(LandscapeError, match=message):
         landscapes.lattice(**{"size": 10} | options)
+
+
+def test_a_lattices_shortcuts_agree_with_the_general_way():
+    land, kernel = landscapes.lattice((4, 6), cells="hexagonal"), landscapes.Exponential(1)
+    assert np.allclose(
+        land.kernel_sum(kernel, np.full(24, 2)), 2 * land.weights(kernel).sum(axis=1)
+    )
+    assert land.positions([23, 0]).tolist() == land.positions(["23", "0"]).tolist() == [23, 0]
+    for wrong in (24, -1, True):
+        with pytest.raises(landscapes.LandscapeError, match="No patch has the id"):
+            land.positions([wrong])
