@@ -89,4 +89,5 @@ def event_shapes(land: Landscape, events: Iterable[Mapping[str, Any]]) -> np.nda
     shapes, source = shapely.from_wkt(texts), land.source_shapes()
     if source.scale is None:  # straight stretches bend in another projection
         shapes = shapely.segmentize(shapes, shapely.length(shapes) / 100)
-    return moved(shapes, source.crs, land.crs, source.scale)
+    shapes = moved(shapes, source.crs, land.crs, source.scale)
+    return shapes[np.isfinite(shapely.length(shapes))]  # one round the world has no place on it

@@ -36,7 +36,7 @@ def label_patches(figure: Figure, axes: Axes, land: Landscape, patches: np.ndarr
     boxes, lines = [artist.get_window_extent() for artist in axes.artists], list[Path]()
     for name, place, pixel in zip(land.ids[patches], xy, pixels, strict=True):
         label = axes.annotate(style.literal(name), place, (0, 0), **_LABEL)
-        size, spots = Text.get_window_extent(label).size + 6 * point, []
+        size, spots = np.add(Text.get_window_extent(label).size, 6 * point), []
         for offset in _OFFSETS:
             box = Bbox.from_bounds(*(pixel + offset * point - size / 2), *size)
             if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(

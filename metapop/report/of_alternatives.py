@@ -135,7 +135,9 @@ def _measures(study: Alternatives) -> list[Measure]:
         table = study.patches[study.patches["species"] == species]
         whose = f"{species} " * (len(study.model.species) > 1)
         for what, columns, unit in (("change", DIFFERENCES, ""), ("occupancy", BOUNDS[:1], "%")):
-            shading = graded(100 * table[columns[0]], unit)
+            # The scale spans at least 5 points either way, so that a trifling change stays pale.
+            least = [-5, 5] * (what == "change")
+            shading = graded(np.append(100 * table[columns[0]], least), unit)
             for name in design.names[what == "change" :]:
                 values, *ends = (
                     100 * table.loc[table["alternative"] == name, list(columns)].T.values

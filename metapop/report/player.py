@@ -21,7 +21,7 @@ from metapop.figures.maps import in_rows
 from metapop.figures.style import state_colours
 from metapop.model import ABSENT
 from metapop.report.page import Player
-from metapop.support.shading import Shading, graded
+from metapop.support.shading import DECIMALS, Shading, graded
 
 _MOST_FRAMES, _MOST_CELLS = 201, 10_000_000
 _MOST_PATCHES, _MOST_SIDE, _MOST_CORNERS = 40_000, 512, 400_000
@@ -45,8 +45,8 @@ class Layer(NamedTuple):
 class Measure(NamedTuple):
     """One choice of the map: a number a patch, which a click shows with `unit` and `interval`.
 
-    With a `shading` that has no edges, the values are indices into its labels. A measure that is
-    not `mapped` is only shown on a click. `landscape` is the map's own with any added patches.
+    With a `shading` that has no edges, the values are indices into its labels.
+    `landscape` is the map's own with any patches that the `events` add.
     """
 
     name: str
@@ -54,7 +54,6 @@ class Measure(NamedTuple):
     unit: str = ""
     interval: Sequence[ArrayLike] = ()
     shading: Shading | None = None
-    mapped: bool = True
     known: Populations | None = None
     events: Events = ()
     landscape: Landscape | None = None
@@ -79,19 +78,26 @@ def player(
     measures: Sequence[Measure] = (),
 ) -> Player:
     """The measures come first, and have their `landscape` set."""
-    given: list[Any] = [choice.landscape for choice in (*layers, *measures)]
-    lands = list({id(land): land for land in given}.values())
+    given: list[Any] = [*measures, *layers]
+    # The first layer's landscape has no added patches, so it leads.
+    by_identity = {
+        id(choice.landscape): choice.landscape for choice in given[len(measures) :] + given
+    }
+    lands: list[Any] = list(by_identity.values())
     first, leading = lands[0], measures[0] if measures else None
     shown = [_shown(land, first, leading) for land in lands]
-    choices = []
-    for choice in (*measures, *layers):
+    choices, shapes = [], dict[str, int]()
+    for choice in given:
         place = lands.index(choice.landscape)
         land, patches = lands[place], shown[place]
         if isinstance(choice, Measure):
             content = _measured(choice, patches)
         else:
             content = _coloured(choice.frames, list(states), state_colours(states), patches)
-        content |= _events(choice.events, land, patches)
+        named = land.positions([patch for event in choice.events for patch in event.get("ids", ())])
+        texts = _geojson(event_shapes(land, choice.events), land)
+        content["shapes"] = [shapes.setdefault(text, len(shapes)) for text in texts]
+        content["named"] = _among(named, patches)
         choices.append({"name": choice.name, "place": place, **content})
     if (drawn := np.count_nonzero(np.unique(shown[0]) >= 0)) < len(first):
         caption += f" Only {drawn:,} of the {len(first):,} patches are drawn"
@@ -104,10 +110,14 @@ def player(
         caption += " This graph has no coordinates, so its patches are laid out in rows."
     else:
         caption += " A patch that is too small to see is drawn as a larger disc until you zoom in."
+    outlines = np.zeros(0)
+    if first.shapes is not None and first.shapes.outlines is not None:
+        outlines = first.shapes.subset(shown[0]).on_plane(first.crs)
     data = {
         "steps": [int(step) for step in steps],
         "firstYear": first_year,
-        "outlines": _outlines(first, shown[0]),
+        "outlines": _geojson(outlines, first),
+        "shapes": list(shapes),
         "places": [_place(*pair, bool(measures)) for pair in zip(lands, shown, strict=True)],
         "layers": choices,
     }
@@ -141,38 +151,27 @@ def _coloured(
 
 
 def _measured(measure: Measure, shown: np.ndarray) -> dict[str, Any]:
-    values = np.asarray(measure.values, float)
+    values = np.asarray(measure.values, float).round(DECIMALS)
     edges, labels, colours = measure.shading or graded(values, measure.unit)
     codes = np.where(np.isnan(values), ABSENT, np.searchsorted(edges, values) if edges else values)
     numbers = [_rounded(column, shown) for column in (values, *measure.interval) if edges]
     content = _coloured([codes.astype(np.uint8)], labels, colours, shown)
     if measure.known is not None and measure.known[1].any():
         content["known"] = [measure.known[0], _among(np.flatnonzero(measure.known[1]), shown)]
-    return content | {"numbers": numbers, "unit": measure.unit, "mapped": measure.mapped}
+    return content | {"numbers": numbers, "unit": measure.unit}
 
 
 def _rounded(values: ArrayLike, shown: np.ndarray) -> list[float | None]:
     """To three significant digits, or to the unit. JSON has no NaN."""
     values = np.asarray(values, float)[shown.ravel()]
     with np.errstate(all="ignore"):
-        scale = 10 ** np.clip(2 - np.floor(np.log10(np.abs(values))), 0, 300)
+        scale = 10 ** np.clip(2 - np.floor(np.log10(np.abs(values))), 0, DECIMALS)
         rounded: Any = (values * scale).round() / scale + 0.0  # the sum turns −0 into 0
     return np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist()
 
 
 def _among(patches: np.ndarray, shown: np.ndarray) -> list[int]:
     return np.flatnonzero(np.isin(shown, patches)).tolist()
-
-
-def _events(events: Events, land: Landscape, shown: np.ndarray) -> dict[str, Any]:
-    named = land.positions([patch for event in events for patch in event.get("ids", ())])
-    return {"named": _among(named, shown), "shapes": _geojson(event_shapes(land, events), land)}
-
-
-def _outlines(land: Landscape, shown: np.ndarray) -> list[str]:
-    if land.shapes is None or land.shapes.outlines is None:
-        return []
-    return _geojson(land.shapes.subset(shown).on_plane(land.crs), land)
 
 
 def _geojson(shapes: np.ndarray, land: Landscape) -> list[str]:
@@ -189,26 +188,31 @@ def _geojson(shapes: np.ndarray, land: Landscape) -> list[str]:
 
 
 def _decimals(land: Landscape) -> int:
-    """Of coordinates, so that the smaller patches keep their shapes."""
-    return 2 - math.floor(math.log10(np.quantile(land.areas, 0.25)) / 2 + 0.5)
+    """Of coordinates, so that the smaller patches keep their shapes and all keep their places."""
+    assert land.xy is not None
+    length = min(np.quantile(land.areas, 0.25) ** 0.5, np.ptp(land.xy, axis=0).max() / 100 or 1)
+    return 2 - round(math.log10(length))
 
 
 def _place(land: Landscape, shown: np.ndarray, measured: bool) -> dict[str, Any]:
     place: dict[str, Any] = {"patches": len(land), "inMetres": land.in_metres}
     if measured or not isinstance(land, Tiling):
         # As text, since JavaScript would round a long number.
-        ids = np.append(land.ids.astype(str), "")[shown.ravel()]
-        place |= {"ids": ids.tolist(), "areas": _rounded(land.areas, shown)}
+        ids = np.where(shown < 0, "", land.ids[shown].astype(str))
+        place |= {"ids": ids.ravel().tolist(), "areas": _rounded(land.areas, shown)}
     if isinstance(land, Tiling):
         return place | {"shape": list(shown.shape), "bounds": list(map(float, land.bounds))}
     xy = in_rows(len(shown)) if land.xy is None else land.xy[shown].round(_decimals(land))
-    reach = 1 if land.xy is None else np.sqrt(land.areas[shown, None])
-    low, high = (xy - reach).min(axis=0), (xy + reach).max(axis=0)
-    margin = (high - low).max() / 25
-    bounds = (low[0] - margin, high[0] + margin, low[1] - margin, high[1] + margin)
-    if (ground := resistance_picture(land, bounds)) is not None:
-        imsave(buffer := io.BytesIO(), ground[0][::-1], format="png", metadata={"Software": None})
+    span, areas = np.ptp(xy, axis=0).max(), land.areas[shown]
+    outlined = land.shapes is not None and land.shapes.outlines is not None
+    # Discs of the true areas would be one blot if the coordinates are those of a mere sketch.
+    to_scale = land.xy is not None and bool(areas.sum() < 4 * span**2 or outlined)
+    reach = to_scale * np.sqrt(areas[:, None]) + (span / 25 or 1)
+    (left, bottom), (right, top) = (xy - reach).min(axis=0), (xy + reach).max(axis=0)
+    if (ground := resistance_picture(land, (left, right, bottom, top))) is not None:
+        imsave(buffer := io.BytesIO(), ground[0][::-1], format="png", metadata={"Software": ""})
         place["ground"] = base64.b64encode(buffer.getvalue()).decode()
-    sizes = (land.areas[shown] / np.median(land.areas)).clip(0.1, 100) ** 0.2
+    sizes = (areas / np.median(areas)).clip(0.1, 100) ** 0.2
     place |= {"x": xy[:, 0].tolist(), "y": xy[:, 1].tolist(), "sizes": sizes.round(2).tolist()}
-    return place | {"bounds": list(map(float, bounds)), "placed": land.xy is not None}
+    place |= {"placed": land.xy is not None, "toScale": to_scale}
+    return place | {"bounds": [left, right, bottom, top]}

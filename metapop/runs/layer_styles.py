@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pandas as pd
 
-from metapop.support.shading import graded, ranked
+from metapop.support.shading import GREY, graded, ranked
 
 STYLES = "layer_styles"
-_CATEGORIES = ("#0072B2", "#C8C8C8", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
+_CATEGORIES = ("#0072B2", GREY, "#D55E00", "#009E73", "#CC79A7", "#E69F00")
 # By a geometry's dimension: QGIS's kind of symbol, and the class that draws it.
 _SYMBOLS = (("marker", "SimpleMarker"), ("line", "SimpleLine"), ("fill", "SimpleFill"))
 
@@ -52,7 +52,9 @@ def _style(frame: Any, column: str) -> str:
     for index, (condition, label, colour) in enumerate(classes):
         SubElement(rules, "rule", filter=condition, label=label, symbol=str(index))
         symbol = SubElement(symbols, "symbol", name=str(index), type=kind)
-        options = SubElement(SubElement(symbol, "layer", {"class": drawer}), "Option", type="Map")
+        # Grey is drawn first, or thousands of weak links would hide the strong ones.
+        drawing = {"class": drawer, "pass": str(0 if colour == GREY else index + 1)}
+        options = SubElement(SubElement(symbol, "layer", drawing), "Option", type="Map")
         # The outline keeps a patch that is smaller than a pixel in sight.
         look = dict.fromkeys(("color", "outline_color", "line_color"), colour)
         for key, value in (look | {"outline_width": "0.4", "line_width": "0.5"}).items():

@@ -15,6 +15,7 @@ from PIL import Image
 
 import landscapes
 import metapop
+from metapop.figures.assessment import plot_assessment
 from metapop.figures.maps import plot_map
 from metapop.planning.assessment.basis import Knowledge, basis_of
 from metapop.report import of_assessment, player
@@ -117,6 +118,13 @@ def test_a_graph_without_coordinates_has_no_scale(explore):
     assert page.locator(".leaflet-control-scale").count() == 0
 
 
+def test_a_sketch_keeps_its_places_however_large_the_areas():
+    xy = np.random.default_rng(1).random((5, 2))
+    land = landscapes.from_points(xy, areas=1e6)
+    (place,) = explorer(land, [Measure("worth", range(5))], "").data["places"]
+    assert np.allclose(place["x"], xy[:, 0], atol=1e-3) and not place["toScale"]
+
+
 def test_a_map_that_is_too_large_keeps_the_patches_that_stand_out(monkeypatch):
     monkeypatch.setattr(player, "_MOST_PATCHES", 3)
     land = landscapes.from_points(np.arange(12).reshape(6, 2), areas=1, ids=list("abcdef"))
@@ -196,3 +204,24 @@ def test_only_what_a_survey_found_is_a_known_population(method, visit, tmp_path)
     main = SimpleNamespace(study=SimpleNamespace(landscape=land))
     result = SimpleNamespace(basis=basis, landscape=land, known=known, main=main)
     assert of_assessment._seen(result).tolist() == found.tolist()
+
+
+@pytest.mark.slow
+def test_an_assessment_of_two_species_names_its_top_patches(visit, tmp_path):
+    random = np.random.default_rng(2)
+    ids = [f"site {place}" for place in range(30)]
+    land = landscapes.from_points(random.uniform(0, 3000, (30, 2)), areas=5000, ids=ids)
+    states = random.choice(["empty", "host", "parasitoid"], (4, 30))
+    surveys = pd.DataFrame(
+        {"patch": ids * 4, "year": np.repeat(range(2001, 2005), 30), "state": states.ravel()}
+    )
+    options = {"method": "fit", "steps": 5, "replicates": 10, "workers": 1}
+    assessment = metapop.assess(land, surveys=surveys, **options)
+    labels = [text.get_text() for text in plot_assessment(assessment).axes[0].texts]
+    assert labels == assessment.summary()["top_ids"]
+    page = visit(metapop.write_report(assessment, tmp_path / "report.html"))
+    for row in assessment.patches[:6].itertuples():
+        shown = find(page, row.id)
+        assert shown["parasitoid: rank"].split()[0] == str(row.parasitoid_rank)
+        assert float(shown["host: importance"]) == pytest.approx(row.host_importance, rel=0.005)
+        assert ("host: seen in the last survey" in shown) == (states[-1, row.Index] != "empty")

@@ -73,7 +73,7 @@ def test_a_style_that_the_user_has_saved_is_kept_and_a_file_without_any_is_renew
     ("values", "edges"),
     [
         ([0, 0.4, 1], [0.2, 0.4, 0.6, 0.8]),
-        ([0, np.nan], [0.2, 0.4, 0.6, 0.8]),
+        ([0, 3e-17, np.nan], [0.2, 0.4, 0.6, 0.8]),
         ([1, 1, 1, 28], [1, 2, 5, 10, 20]),
         ([1e-9, 1e-9, 3e-5, np.inf], [5e-8, 2e-7, 1e-6, 5e-6, 2e-5]),
         ([-30, 4], [-20, -5, -1, 1, 5, 20]),

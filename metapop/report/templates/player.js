@@ -3,6 +3,7 @@
 
 const ABSENT = 255;
 const KNOWN = "#e6007e";
+const SELECTED = "#00e0ff";
 const byId = (id) => document.getElementById(id);
 const grouped = (number) => number.toLocaleString("en", { maximumSignificantDigits: 15 }).replace("-", "−");
 const readShape = (text, options) => L.GeoJSON.geometryToLayer(JSON.parse(text), options);
@@ -40,7 +41,7 @@ class Patches {
     for (const patch of this.order) {
       const disc = this.discs[patch];
       const least = usual * place.sizes[patch];
-      const real = place.placed ? Math.sqrt(place.areas[patch] / Math.PI) * scale : 0;
+      const real = place.toScale ? Math.sqrt(place.areas[patch] / Math.PI) * scale : 0;
       const outlined = real > Math.min(least, 2.5) && this.outlines[patch]?.includes("Polygon");
       const shape = outlined ? this.polygon(patch) : disc;
       const inSight = outlined ? view.intersects(shape.getBounds()) : real > least || view.contains(disc.getLatLng());
@@ -63,7 +64,8 @@ class Patches {
 
   extent(patch) {
     if (this.outlines[patch]?.includes("Polygon")) return this.polygon(patch).getBounds();
-    const half = this.place.placed ? Math.sqrt(this.place.areas[patch]) / 2 : 0.5;
+    const [left, right] = this.place.bounds;
+    const half = this.place.toScale ? Math.sqrt(this.place.areas[patch]) / 2 : (right - left) / 30;
     const { lat, lng } = this.centre(patch);
     return L.latLngBounds([lat - half, lng - half], [lat + half, lng + half]);
   }
@@ -136,7 +138,7 @@ function legendOf(layer, place, frame, showKnown) {
   if (layer.known && !place.shape) entries.push(element("label", showKnown, entry(`border: 2px solid ${KNOWN}`, layer.known[0])));
   if (layer.named.size && !place.shape) entries.push(entry("border: 2px dotted #000", "picked by an event"));
   if (layer.shapes.length) entries.push(entry("height: 0.3em; border-radius: 0; background: #000", "an event's barrier or polygon"));
-  if (place.ground) entries.push(entry("border-radius: 0; background: #a89f8c", "costly ground (darkest: impassable)"));
+  if (place.ground) entries.push(entry("border-radius: 0; background: #a89f8c", "costly ground (dark grey: impassable)"));
   return entries;
 }
 
@@ -157,7 +159,6 @@ async function start() {
     layer.populations = new Set(layer.known?.[1]);
   }
   const [slider, chooser, play, search, status] = ["slider", "layer", "play", "search", "patch"].map(byId);
-  const choices = data.layers.filter((layer) => layer.mapped !== false);
   const showKnown = Object.assign(element("input"), { type: "checkbox", checked: true, onchange: show });
   const options = { crs: L.CRS.Simple, preferCanvas: true, minZoom: -40, zoomSnap: 0.125, scrollWheelZoom: false };
   const map = L.map("map", options);
@@ -174,6 +175,7 @@ async function start() {
     view.paint((patch, radius) => {
       const fill = fills[codes[patch]] ?? { fillColor: "#ffffff" };
       if (radius === undefined) return fill;
+      if (patch === selected) return { ...fill, fillOpacity: 1, stroke: true, color: SELECTED, weight: 3, dashArray: null };
       const [known, named] = [showKnown.checked && layer.populations.has(patch), layer.named.has(patch)];
       const color = known ? KNOWN : named ? "#000" : "#777";
       const weight = known || named ? Math.min(2.5, radius / 2) : 0.6;
@@ -184,20 +186,23 @@ async function start() {
 
   function show() {
     const before = layer;
-    layer = choices[chooser.selectedIndex];
+    layer = data.layers[chooser.selectedIndex];
     const place = data.places[layer.place];
     if (view?.place !== place) {
       view?.group.remove();
       view = place.shape ? new Cells(place) : new Patches(map, place, data.outlines, select);
       // Patches that events add have other indices in another alternative.
-      if (place.ids?.[selected] !== data.places[before?.place]?.ids?.[selected]) popup.close();
+      if (place.ids?.[selected] !== data.places[before?.place]?.ids?.[selected]) {
+        selected = undefined;
+        popup.close();
+      }
     }
     paint();
     view.group.addTo(map);
     if (layer !== before) {
       const look = { color: "#000", weight: 2, fillOpacity: 0.12, interactive: false, renderer: onTop };
       roads.clearLayers();
-      for (const text of layer.shapes) roads.addLayer(readShape(text, look));
+      for (const index of layer.shapes) roads.addLayer(readShape(data.shapes[index], look));
     }
     byId("legend").replaceChildren(...legendOf(layer, place, frameOf(layer), showKnown));
     byId("time").hidden = Boolean(layer.numbers);
@@ -218,13 +223,14 @@ async function start() {
       .filter((other) => data.places[other.place].ids[patch] === ids[patch])
       .map((other) => row(other.name, valueOf(other, patch, codeOf(other, patch)), other === layer ? "shown" : ""));
     if (layer.populations.has(patch)) rows.splice(1, 0, row(layer.known[0], "yes"));
-    const heading = `Patch ${ids[patch]}, area ${grouped(areas[patch])}${inMetres && view.place.placed ? " m²" : ""}`;
+    const heading = `Patch ${ids[patch]}, area ${grouped(areas[patch])}${inMetres && view.place.toScale ? " m²" : ""}`;
     return element("div", element("strong", heading), element("table", ...rows));
   }
 
   function select(patch, point) {
     if (patch < 0) return;
     selected = patch;
+    paint();
     popup.setLatLng(point ?? view.centre(patch)).setContent(describe(patch)).openOn(map);
   }
 
@@ -263,8 +269,8 @@ async function start() {
     map.setView(centre, zoom + shrunk, { reset: true });
   };
 
-  chooser.append(...choices.map((choice) => new Option(choice.name)));
-  chooser.hidden = choices.length === 1;
+  chooser.append(...data.layers.map((choice) => new Option(choice.name)));
+  chooser.hidden = data.layers.length === 1;
   search.hidden = !first.ids;
   slider.max = Math.max(0, data.steps.length - 1);
   slider.value = slider.max;
