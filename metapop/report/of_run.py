@@ -96,7 +96,7 @@ def _means(run: Run) -> Table:
 def run_player(run: Run) -> Player:
     land, kept = run.landscape, run.states.steps
     if len(kept) == 0:
-        layer = Layer("run", land, [run.final_state])
+        layer = Layer("state", land, [run.final_state], run.events)
         return player([layer], [run.steps], run.model.states, "The run kept only its last state.")
     room = min(room_for_frames(land), len(kept))
     # Consecutive steps show waves moving; steps far apart are needed only to span what happened.
@@ -106,7 +106,7 @@ def run_player(run: Run) -> Player:
     else:
         chosen = np.arange(len(kept) - room, len(kept))
     steps = kept[chosen]
-    layer = Layer("run", land, run.states.source.frames(chosen.tolist()))
+    layer = Layer("state", land, run.states.source.frames(chosen.tolist()), run.events)
     caption = f"{len(steps):,} snapshots, from step {steps[0]:,} to {steps[-1]:,}."
     return player([layer], steps, run.model.states, caption)
 
