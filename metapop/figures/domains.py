@@ -95,6 +95,8 @@ def _state_figures(run: Run, last: slice) -> Iterator[Figure]:
     figure, colours = style.new_figure(7, 6.8 + len(names) // 6 / 4), style.state_colours(names)
     axes = figure.subplots()
     figure.legend(handles=_keys(names, colours), loc="outside lower center", ncols=6, frameon=False)
+    draw_patches(axes, land)
+    figure.draw_without_rendering()  # or the first picture's discs would be sized for other axes
     for index in range(len(run.states))[last]:
         axes.clear()
         draw_patches(axes, land, run.states[index], colours=colours)

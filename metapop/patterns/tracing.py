@@ -122,6 +122,8 @@ def _sort_by_type(
         for side in range(4):
             other = (side + 1) & 3
             here, there = _domain(corners, row, column, side), _domain(corners, row, column, other)
+            if here == there:
+                continue
             changes = there - here + sectors * (there < here)
             backwards = 2 * changes > sectors
             if 2 * changes == sectors:  # between opposite domains, go the way that the field turns
@@ -129,9 +131,10 @@ def _sort_by_type(
                 backwards = turn < 0 or (turn == 0 and there < here)
             changes -= sectors * backwards
             total += changes
-            for domain in range(here + min(changes, 0), here + max(changes, 0)):
-                by_type[row, column, (domain - 1) % sectors] |= 1 << side
-        windings[index] = total // sectors
+            first = (there if backwards else here) - 1
+            for wall_type in range(first, first + abs(changes)):  # -1 is the last type
+                by_type[row, column, wall_type - sectors * (wall_type >= sectors)] |= 1 << side
+        windings[index] = np.sign(total)
     return windings
 
 
@@ -255,7 +258,7 @@ def _walls(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each wall's (type, kind, first vortex, last vortex), and its points in cells."""
     rows, columns, types = by_type.shape
-    vortex_in = np.empty(sides.size, np.int64)
+    vortex_in, untraced_flat = np.empty(sides.size, np.int64), untraced.ravel()
     for vortex in range(len(blocks)):
         vortex_in[blocks[vortex]] = vortex
     # A block holds at most two pieces of wall of a type, and a piece adds at most two points.
@@ -266,14 +269,13 @@ def _walls(
     # From positive vortices, then negative ones, then in from the edge. What is left is loops.
     for stage in range(4):
         for block in blocks if stage < 2 else crossed:
-            home_row, home_column = divmod(block, columns)
-            if stage < 2 and charges[vortex_in[block]] != 1 - 2 * stage:
-                continue
             left = 0
             for wall_type in range(types):
-                left |= untraced[home_row, home_column, wall_type]
-            for place in range(4 * types if left else 0):
-                row, column, (side, wall_type) = home_row, home_column, divmod(place, types)
+                left |= untraced_flat[block * types + wall_type]
+            if not left or (stage < 2 and charges[vortex_in[block]] != 1 - 2 * stage):
+                continue
+            for place in range(4 * types):
+                (row, column), (side, wall_type) = divmod(block, columns), divmod(place, types)
                 if not untraced[row, column, wall_type] >> side & 1:
                     continue
                 start, first, last = (row, column, side), -1, -1

@@ -10,7 +10,7 @@ from metapop import MetapopError, analyze_patterns
 from metapop.cli.analyses import pattern_results
 from metapop.figures import domains
 from metapop.figures import patterns as figures
-from tests.patterns.planted import places, random_states, scattered, sectors
+from tests.patterns.planted import cyclic_model, places, random_states, scattered, sectors
 
 PLOTS = [getattr(figures, name) for name in dir(figures) if name.startswith("plot_")]
 
@@ -108,3 +108,17 @@ def test_the_command_lines_results(tmp_path):
         "patterns_angles.png",
     }
     assert written >= {f"patterns_{name}.csv" for name in expected.tables()}
+
+
+@pytest.mark.filterwarnings("ignore:With keep_every")
+def test_snapshots_that_skip_steps_have_no_tracks_to_list_or_draw(tmp_path):
+    model, cycle = cyclic_model("abcd"), list("abcd")
+    run = metapop.simulate(model, landscapes.lattice(32), steps=6, seed=1, keep_every=2)
+    found = analyze_patterns(run, cycle=cycle, width=2, centre="frame", background_frames=1)
+    vortices = pd.concat(snapshot.vortices for snapshot in found.snapshots())
+    assert vortices["vortex"].is_unique and vortices[["age", "jump_length"]].isna().all(axis=None)
+    for plot in (figures.plot_jump_lengths, figures.plot_lifetimes, figures.plot_random_walks):
+        with pytest.raises(MetapopError, match="keep_every=2"):
+            plot(found)
+    path = found.snapshot().to_geopackage(tmp_path / "four.gpkg")
+    assert "angle_d" in geopandas.read_file(path, layer="vortices")
