@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 class Snapshot:
     """The domains, vortices and walls at one step.
 
+    In three dimensions it has `strings`, a row a string with its `kind` and `length`, and their
+    `lines`, in the place of vortices and walls. Its images then have planes, rows and columns.
+
     Attributes:
         domains: (rows, columns), the code of each cell's domain, or 255 outside the mask.
             Row 0 has the lowest y.
@@ -42,7 +45,7 @@ class Snapshot:
 
     @property
     def states(self) -> np.ndarray:
-        """Each patch's state in the landscape's order: an index into `names`, or their number."""
+        """Each patch's index into `names`, in the landscape's order; `len(names)` if unlisted."""
         states = np.empty_like(self._frame.states)
         states[self._raster.order] = self._frame.states
         return states

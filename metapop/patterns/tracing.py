@@ -34,6 +34,8 @@ for _first, _second in itertools.permutations(range(4), 2):
         _EXITS[_bits | 1 << (_first - 1) % 4, [_first, _second]] = _second, _first
     _EXITS[_bits, _first] = _second
 _SADDLE = 15
+# Shifted by a side, the bit of `by_type` that stays set until the wall there has been traced.
+_UNTRACED = 16
 
 
 class Geometry(NamedTuple):
@@ -68,9 +70,7 @@ def trace(
     windings = _sort_by_type(field, corners, crossed, by_type)
     blocks, charges = crossed[windings != 0], windings[windings != 0]
     xy = _vortices(field, sides, blocks, charges)
-    walls, points, starts = _walls(
-        field, sides, by_type, by_type.copy(), crossed, xy, blocks, charges
-    )
+    walls, points, starts = _walls(field, sides, by_type, crossed, xy, blocks, charges)
     types, kinds, first, last = walls.T
     lengths, tangents = np.zeros(len(walls)), np.full((len(xy), sectors), np.nan)
     _measure(walls, points, starts, raster.cell, radius, lengths, tangents)
@@ -131,9 +131,9 @@ def _sort_by_type(
                 backwards = turn < 0 or (turn == 0 and there < here)
             changes -= sectors * backwards
             total += changes
-            first = (there if backwards else here) - 1
+            first, bits = (there if backwards else here) - 1, (1 | _UNTRACED) << side
             for wall_type in range(first, first + abs(changes)):  # -1 is the last type
-                by_type[row, column, wall_type - sectors * (wall_type >= sectors)] |= 1 << side
+                by_type[row, column, wall_type - sectors * (wall_type >= sectors)] |= bits
         windings[index] = np.sign(total)
     return windings
 
@@ -204,7 +204,6 @@ def _follow(
     field: np.ndarray,
     sides: np.ndarray,
     by_type: np.ndarray,
-    untraced: np.ndarray,
     points: np.ndarray,
     count: int,
     start: tuple[int, int, int],
@@ -228,15 +227,15 @@ def _follow(
         points[count, 0] = x + _CORNER_COLUMN[side] * (1 - share) + _CORNER_COLUMN[other] * share
         points[count, 1] = y + _CORNER_ROW[side] * (1 - share) + _CORNER_ROW[other] * share
         count += 1
-        if count > first + 1 and not untraced[row, column, wall_type] >> side & 1:
+        if count > first + 1 and not by_type[row, column, wall_type] & _UNTRACED << side:
             return count, LOOP, -1, x, y
-        untraced[row, column, wall_type] &= ~(1 << side)
+        by_type[row, column, wall_type] &= ~(_UNTRACED << side)
         x, y = x + _NEXT_COLUMN[side], y + _NEXT_ROW[side]
         row, column = row + _NEXT_ROW[side], column + _NEXT_COLUMN[side]
         row = rows - 1 if row < 0 else 0 if row == rows else row
         column = columns - 1 if column < 0 else 0 if column == columns else column
-        entry, bits = side ^ 2, by_type[row, column, wall_type]
-        untraced[row, column, wall_type] &= ~(1 << entry)
+        entry, bits = side ^ 2, by_type[row, column, wall_type] & 15
+        by_type[row, column, wall_type] &= ~(_UNTRACED << entry)
         side = _EXITS[bits, entry]
         if bits == _SADDLE:
             side = _exit_of_saddle(field, row, column, entry, ray)
@@ -250,7 +249,6 @@ def _walls(
     field: np.ndarray,
     sides: np.ndarray,
     by_type: np.ndarray,
-    untraced: np.ndarray,
     crossed: np.ndarray,
     xy: np.ndarray,
     blocks: np.ndarray,
@@ -258,7 +256,7 @@ def _walls(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each wall's (type, kind, first vortex, last vortex), and its points in cells."""
     rows, columns, types = by_type.shape
-    vortex_in, untraced_flat = np.empty(sides.size, np.int64), untraced.ravel()
+    vortex_in, flat = np.empty(sides.size, np.int64), by_type.ravel()
     for vortex in range(len(blocks)):
         vortex_in[blocks[vortex]] = vortex
     # A block holds at most two pieces of wall of a type, and a piece adds at most two points.
@@ -271,16 +269,16 @@ def _walls(
         for block in blocks if stage < 2 else crossed:
             left = 0
             for wall_type in range(types):
-                left |= untraced_flat[block * types + wall_type]
-            if not left or (stage < 2 and charges[vortex_in[block]] != 1 - 2 * stage):
+                left |= flat[block * types + wall_type]
+            if left < _UNTRACED or (stage < 2 and charges[vortex_in[block]] != 1 - 2 * stage):
                 continue
             for place in range(4 * types):
                 (row, column), (side, wall_type) = divmod(block, columns), divmod(place, types)
-                if not untraced[row, column, wall_type] >> side & 1:
+                if not by_type[row, column, wall_type] & _UNTRACED << side:
                     continue
                 start, first, last = (row, column, side), -1, -1
                 if stage < 2:
-                    if _EXITS[by_type[row, column, wall_type], side] >= 0:
+                    if _EXITS[by_type[row, column, wall_type] & 15, side] >= 0:
                         continue  # this wall only passes the vortex
                     first = int(vortex_in[block])
                     points[count, 0], points[count, 1] = xy[first, 0], xy[first, 1]
@@ -294,7 +292,7 @@ def _walls(
                         continue
                     start = (row, column, side ^ 2)
                 count, kind, end, x, y = _follow(
-                    field, sides, by_type, untraced, points, count, start, wall_type
+                    field, sides, by_type, points, count, start, wall_type
                 )
                 if kind == BETWEEN:
                     last = int(vortex_in[end])

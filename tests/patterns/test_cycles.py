@@ -246,3 +246,18 @@ def test_a_comparison_of_landscapes_takes_its_cycle_from_a_file(command, tmp_pat
     table = metapop.load(tmp_path / "out").table
     assert table[["angle_d", "moving_angle_d"]].notna().all(axis=None)
     assert (table["width"] == 2).all()
+
+
+@pytest.mark.slow
+def test_a_model_of_pairs_alone_has_like_domains():
+    kernel = landscapes.Disc(1)
+    pairs = [
+        metapop.Pair((a, b), (b, b), rate=1, kernel=kernel, relative=True, name=f"{b}_wins")
+        for a, b in ("ab", "bc", "ca")
+    ]
+    model = metapop.Model(list("abc"), pairs, update="continuous")
+    run = metapop.simulate(model, landscapes.lattice(96), steps=60, keep_last=30, seed=1)
+    assert "are patterned" in analyze_patterns(run, centre="frame").findings[0]
+    summary = analyze_patterns(run, width=2, centre="frame", background_frames=2).summary()
+    assert [summary[f"angle_{name}"] for name in "abc"] == pytest.approx([120] * 3, abs=6)
+    assert 0 < summary["jump_length"] < 2
