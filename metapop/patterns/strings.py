@@ -92,7 +92,8 @@ def _pierced_faces(values: np.ndarray) -> tuple[np.ndarray, ...]:
             for shift in (0, right, up, right + up, -out)
         )
         x, y = _zeros(*values.ravel()[corners].astype(complex))
-        blocks = np.where(windings.flat[faces] > 0, [below, faces], [faces, below])
+        blocks = np.array([below, faces])
+        blocks = np.where(windings.flat[faces] > 0, blocks, blocks[::-1])
         found.append(((cells + x * right + y * up).T, *blocks))
     return tuple(map(np.concatenate, zip(*found, strict=True)))
 

@@ -87,7 +87,7 @@ def as_landscape(landscape: Any) -> Landscape:
     return landscape if isinstance(landscape, Landscape) else from_points(landscape)
 
 
-def checked_snapshots(states: Any, patches: int, picture: tuple[int, int] | None) -> Any:
+def checked_snapshots(states: Any, patches: int, picture: tuple[int, ...] | None) -> Any:
     """A user's snapshots along the first axis, each flat or in the shape of a lattice's `picture`.
 
     An array that lies on disk is not loaded.

@@ -165,6 +165,7 @@ def test_an_array_needs_a_cycle_that_fits_its_codes(cycle):
         analyze_patterns(random_codes(5, 1, len(TORUS)), landscape=TORUS, cycle=cycle)
 
 
+@pytest.mark.slow
 def test_pictures_keep_the_runs_colours(run):
     found = analyze_patterns(run, cycle=["d", "b", "a"], width=3, background_frames=1)
     drawn, plain = metapop.figures.plot_domains(found), metapop.figures.plot_run(run)
@@ -186,6 +187,7 @@ def test_pictures_keep_the_runs_colours(run):
         (cyclic_model("abcd"), landscapes.lattice((4, 6, 8))),
     ],
 )
+@pytest.mark.slow
 def test_any_run_is_animated(model, land, tmp_path):
     run = metapop.simulate(model, land, steps=6, seed=1, keep_every=2)
     with Image.open(metapop.figures.save_animation(run, tmp_path / "a.gif", frames=2)) as image:
