@@ -169,6 +169,9 @@ def test_pictures_say_that_they_show_a_slice(run, tmp_path):
     assert picture.get_xlabel() == "the slice at z = 5"
     assert (picture.images[0].get_array() == run.final_state.reshape(LAND.shape)[5]).all()
     assert figures.plot_map(LAND).axes[0].get_xlabel() == "the slice at z = 5"
+    indices = metapop.analyze_connectivity(lattice((3, 4, 4)), distance=1, probability=0.5)
+    picture = figures.plot_connectivity(indices).axes[0]
+    assert {int(label.get_text()) // 16 for label in picture.texts} <= {1}
     table = pd.read_csv(metapop.export(run, tmp_path / "patches.csv"))
     assert (table[["x", "y", "z"]].to_numpy() == LAND.xy).all()
 

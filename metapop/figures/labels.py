@@ -10,6 +10,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from landscapes import Landscape
+from landscapes.regular import Tiling
 from metapop.figures import style
 from metapop.figures.maps import in_rows
 
@@ -27,7 +28,9 @@ def label_patches(figure: Figure, axes: Axes, land: Landscape, patches: np.ndarr
     if land.dimensions != 2:  # the picture shows one layer, and the patches may lie in any
         return
     figure.draw_without_rendering()
-    xy = (in_rows(len(land)) if land.xy is None else land.xy)[patches]
+    if isinstance(land, Tiling):  # a cubic one shows only a slice
+        patches = patches[np.isin(patches, land.picture(np.arange(len(land)), -1))]
+    xy = (in_rows(len(land)) if land.xy is None else land.xy)[patches, :2]
     if land.shapes is not None and len(patches):  # a bent patch's centre may lie in another
         shapes = land.shapes.subset(patches).on_plane(land.crs)
         xy = np.array([shape.point_on_surface().coords[0] for shape in shapes])

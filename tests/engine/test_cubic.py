@@ -20,6 +20,7 @@ from tests.engine.test_exactness import (
     with_strength,
 )
 from tests.engine.test_lattice_routes import HOLES, disagreements, route, sigmoid, uneven
+from tests.engine.test_rivals import relative
 
 __all__ = ["route"]
 NARROW = {"host_width": 1.2, "parasitoid_width": 0.8}
@@ -46,6 +47,12 @@ CASES = {
     "long range from uneven patches": lambda: (
         host_parasitoid(**NARROW, long_range=0.5),
         uneven(lattice((8, 9, 10))),
+    ),
+    "competing and relative": lambda: (
+        relative(
+            host_parasitoid(**NARROW, host_death=0.3, update="competing", parasitoid_rate=1.8)
+        ),
+        lattice((8, 9, 10), **HOLES),
     ),
     "rescue": lambda: (incidence_function(**ONE_SPECIES, rescue=True), lattice((10, 9, 8))),
     "several ways out": lambda: (
