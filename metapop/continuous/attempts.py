@@ -21,9 +21,9 @@ from metapop.continuous.layout import (
 from metapop.continuous.roster import Roster, fill, move, write_order
 
 # A *channel* is one side of a rule in one tier. Each patch of its list makes attempts at `rate`,
-# and `reached` is the total rate of the channels up to and including it.
+# and `reached` is the total rate of the channels up to and including it. `touched` is never read.
 CHANNEL = np.dtype(
-    [("rate", float), ("ceiling", float), ("reached", float), ("side", "u4"), ("listed", "u4")],
+    [("rate", float), ("ceiling", float), ("reached", float), ("side", "u4"), ("listed", "u4"), ("touched", "u4")],
     align=True,
 )
 
@@ -112,6 +112,10 @@ def _take_step(
         side, size = rules.sides[channel.side], roster.sizes[channel.listed]
         place = int(_uniform(key, attempt, 2) * size)
         patch = partner = roster.members[np.uintp(roster.begins[channel.listed] + place)]
+
+        # Reading where a later attempt will probably look hides a large list's slow memory.
+        coming = roster.begins[channel.listed] + int(_uniform(key, attempt + 3, 2) * size)
+        channel.touched = roster.members[np.uintp(coming)]
 
         chance = 1.0
         if not _looks_around(side, channel.side):
