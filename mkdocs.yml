@@ -63,6 +63,7 @@ nav:
       - Loading maps: guides/maps.md
       - Resistance and barriers: guides/resistance.md
       - Lattices and thresholds: guides/lattices.md
+      - Continuous time: guides/continuous.md
       - Reading surveys: guides/surveys.md
       - Fitting to surveys: guides/fitting.md
       - Inference and forecasts: guides/inference.md
@@ -79,6 +80,7 @@ nav:
       - From R: guides/r.md
   - Methods:
       - The model: methods/model.md
+      - Continuous time: methods/continuous.md
       - Least-cost distances: methods/resistance.md
       - Fitting: methods/fitting.md
       - Inference: methods/inference.md

@@ -23,7 +23,14 @@ from metapop.continuous.roster import Roster, fill, move, write_order
 # A *channel* is one side of a rule in one tier. Each patch of its list makes attempts at `rate`,
 # and `reached` is the total rate of the channels up to and including it. `touched` is never read.
 CHANNEL = np.dtype(
-    [("rate", float), ("ceiling", float), ("reached", float), ("side", "u4"), ("listed", "u4"), ("touched", "u4")],
+    [
+        ("rate", float),
+        ("ceiling", float),
+        ("reached", float),
+        ("side", "u4"),
+        ("listed", "u4"),
+        ("touched", "u4"),
+    ],
     align=True,
 )
 
