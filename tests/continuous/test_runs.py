@@ -160,7 +160,8 @@ def test_a_poisoned_catalyst_has_lost_one_species(share, gone, left):
     assert list(run.extinctions) == [gone]
     assert run.counts[left].iloc[-1] == len(LATTICE)
     # CO is seldom there when it is counted, but it keeps landing until the surface is full.
-    assert run.extinctions[gone] == np.argmax(run.counts[left] == len(LATTICE))
+    # O needs two empty sites.
+    assert run.extinctions[gone] == np.argmax(run.counts[left] >= len(LATTICE) - (gone == "O"))
     assert f"The {gone} died out at step" in " ".join(run.findings)
 
 
