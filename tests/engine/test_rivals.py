@@ -4,12 +4,16 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import metapop
 from landscapes import Disc, Exponential, Gaussian, lattice
 from metapop import Decay, Model, Spread, host_parasitoid
 from metapop.engine.stepper import Stepper
 from metapop.model import ABSENT, BoundModel, law
+from metapop.model.draws import Draws
+from metapop.simulation import driver
+from metapop.simulation.replicates import simulate_replicates
 from tests.engine.test_exactness import (
     agrees,
     assert_exact,
@@ -150,3 +154,26 @@ def test_threads_do_not_change_a_run():
     model, land = voters(kernel=Disc(2)), lattice(200, periodic=False)
     first, second = (metapop.simulate(model, land, steps=5, seed=1, threads=n) for n in (1, 2))
     assert (first.final_state == second.final_state).all()
+
+
+def test_relative_spreads_through_added_patches_and_a_barrier(monkeypatch):
+    model, land = voters(rate=0.9, kernel=Exponential(2)), scattered().subset(range(90))
+    events = [
+        {"kind": "add", "step": 1, "xy": [[3, 4], [20, 20]], "areas": 30},
+        {"kind": "enlarge", "step": 2, "share": 0.3, "factor": 3},
+        {"kind": "barrier", "step": 3, "line": [[15, -1], [14, 31]], "crossing": 0.2},
+        {"kind": "destroy", "step": 4, "share": 0.2},
+    ]
+
+    def counts(count, events=events, direct=False):
+        options = {"steps": 8, "events": events, "draws": Draws(direct=direct)}
+        options["initial"] = 1 + (land.xy[:, 0] > 13)
+        return simulate_replicates(model, land, seed=2, replicates=[0, count], **options).counts
+
+    fast, unplanned = counts(2000)[:, -1], counts(20, direct=True)
+    assert (counts(3) == counts(5)[:3]).all()
+    monkeypatch.setattr(driver, "accelerates", lambda model: False)
+    plain = counts(2000)
+    assert (unplanned == plain[:20]).all()
+    assert stats.ttest_ind(fast, plain[:, -1]).pvalue.min() > 1e-3
+    assert stats.ttest_ind(fast, counts(2000, events[1:])[:, -1]).pvalue.min() < 1e-6
