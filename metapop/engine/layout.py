@@ -44,6 +44,7 @@ RULE = np.dtype(
         ("rank", np.int64),  # its turn among the transitions out of the same state
         ("first_rival", np.int64),  # the rules that compete with it, itself among them, without
         ("last_rival", np.int64),  # the last; both are 0 if it has no rivals
+        ("twin", np.int64),  # the first rule that has the same near field, perhaps itself
         ("folds", np.int64),  # how many FOLDs its near field has, on a lattice
         ("columns", np.int64),  # how many COLUMNs; 0 if it has no near field
         ("field", np.int64),  # its field in `Waves`; −1 where it is not transformed

@@ -117,7 +117,7 @@ def compete(
                 sizes = place.sizes[other]
                 sources = Sources(place.state, sizes, place.position, plan.entries, rows)
                 for turn in range(queued):
-                    x = np.int64(scratch.summed[turn])
+                    x = scratch.summed[turn]
                     if tiles is not None:
                         near[x] += whole_row(sources, x, rival)
                     if stencils is not None:  # where a transform gave bounds, the strips hold all

@@ -92,6 +92,10 @@ def step_span(
         competes = False  # if so, this loop only finds its near field
         if rivals is not None:
             competes, near = rule["last_rival"] > 0, rivals[index, NEAR][:length]
+            if competes and rule["twin"] < index and scratch.scales[rule["twin"]] > 0:
+                for x in range(0, length, LANES):
+                    store(near, x, load(rivals[rule["twin"], NEAR], x, LANES))
+                continue
         pressure = Pressure(threshold, near, far, local, scale, background)
         sources = Sources(state, sizes, position, plan.entries, rows)
 

@@ -107,6 +107,9 @@ class Stepper:
         self._needs, self._details = (needs, model.quality, bound.links), details
         self._remaining: np.ndarray | None = bound.remaining
         self._habitat = habitat_of(bound, self._prepared, self._cells, self._largest)
+        self._habitat.rules["twin"] = [
+            needs.index(need) if need else index for index, need in enumerate(needs)
+        ]
         shape = len(needs) + 1, NEAR + 1, SPAN + 3 * LANES
         self._rivals = [
             aligned(shape, np.float32) if model.competes else None for _ in self._scratch
@@ -194,7 +197,7 @@ def _area_factors(bound: BoundModel, *, may_grow: bool) -> dict[str, tuple[float
     The factor is (replicate, 1, patch), or None if it is 1 everywhere, as for a relative spread on
     a torus. Neither that nor the high value may depend on the replicates, only on the landscape.
     """
-    found, intact = {}, bound
+    found, intact = dict[str, tuple[float, Any]](), bound
     if bound.remaining is not None or bound.links is not None:
         intact = replace(bound, remaining=None, links=None)
     for spread in bound.model.spreads:
