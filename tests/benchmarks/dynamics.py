@@ -43,26 +43,32 @@ def by_autocorrelation(values):
     return float(2 * np.pi * lag / np.unwrap(np.angle(correlation[: lag + 1]))[-1]), lag
 
 
-def lattice_coverage(name, model, size, pieces):
-    """One long run, and how often its pieces of 2,500 steps hold the values of the whole."""
-    land, steps = landscapes.lattice(size), 2500 * pieces + 999
-    run = metapop.simulate(model, land, steps=steps, burn_in=1000, seed=2, keep_last=0)
-    result = metapop.analyze_dynamics(run)
-    truths = by_autocorrelation(result.poincare.values)
+def describe(name, series):
+    """A long run, and how often its pieces of 2,500 steps hold the values of the whole."""
+    result = metapop.analyze_dynamics(series)
+    values = result.poincare.values
+    truths = by_autocorrelation(values)
     print(name, result.estimates.loc[["period", "decay_time", *memory.MEASURES]], sep="\n")
-    print("autocorrelation", truths, held(np.split(result.poincare.values, pieces), truths))
+    print("autocorrelation", truths, held(np.split(values, len(values) // 2500), truths))
 
 
-def known_modes(repeats=400):
+def lattice_coverage(name, model, size, steps):
+    for seed in (1, 2):
+        land = landscapes.lattice(size)
+        run = metapop.simulate(model, land, steps=steps + 1000, seed=seed, keep_last=0)
+        describe(name, run.series.tail(steps))
+
+
+def known_modes(repeats=300):
     for name, (make, *truths) in KNOWN_MODES.items():
         print(name, held(map(make, range(2000, 2000 + repeats)), truths), flush=True)
 
 
 def lattices():
-    lattice_coverage("The paper's patterned case", metapop.host_parasitoid(), 512, 30)
+    lattice_coverage("The paper's patterned case", metapop.host_parasitoid(), 512, 25_000)
     states, options = ["rock", "paper", "scissors"], {"kernel": landscapes.Disc(1)}
-    ways = [metapop.Spread(states[i - 1], states[i], rate=np.pi / 8, **options) for i in range(3)]
-    lattice_coverage("Rock–paper–scissors", metapop.Model(states, ways), 256, 60)
+    ways = [metapop.Spread(states[i], states[i - 2], rate=np.pi / 8, **options) for i in range(3)]
+    lattice_coverage("Rock–paper–scissors", metapop.Model(states, ways), 256, 40_000)
 
 
 def main():
