@@ -79,7 +79,7 @@ class NullMaps:
         outside[shapely.contains_xy(self.region, *nodes.T)] *= -1
         return nodes[np.sort(np.argsort(outside, kind="stable")[: len(self._land)])]
 
-    def _grid_on_torus(self, period: tuple[float, float]) -> np.ndarray:
+    def _grid_on_torus(self, period: tuple[float, ...]) -> np.ndarray:
         """Evenly filled rows, which differ by one patch where the count is no product."""
         rows = int(np.clip(round(period[1] / self.spacing), 1, len(self._land)))
         counts = np.diff(np.arange(rows + 1) * len(self._land) // rows)
