@@ -6,10 +6,11 @@
 import numpy as np
 
 from metapop.model import BoundModel, Decay, Model, Transition, law
+from metapop.model.definition import Ends
 from metapop.model.responses import RESPONSES
 
 STATES = ("empty", "host", "parasitoid")
-_PAPERS_RATES = {
+_PAPERS_RATES: dict[Ends, str] = {
     (("empty", "host"), ("host", "host")): "kappa",
     (("host", "parasitoid"), ("parasitoid", "parasitoid")): "mu",
 }
