@@ -202,7 +202,7 @@ def test_a_well_mixed_run_in_continuous_time_needs_no_correction():
 
 
 def test_space_lowers_an_effective_rate():
-    run = metapop.simulate(contact(0.5, 0.25), landscapes.lattice(64), steps=600, seed=1)
+    run = metapop.simulate(contact(0.5, 0.25), landscapes.lattice(48), steps=6000, seed=1)
     summary = analyze_dynamics(run).summary()
     assert summary["kappa_empty_to_full"] == pytest.approx(0.25 / summary["empty"])
     assert summary["kappa_empty_to_full_high"] < 0.45
