@@ -37,7 +37,9 @@ class Inversion:
         self._scale = np.diag(start)
         offsets = 0.01 * np.vstack([np.diag(poincare.room), -np.diag(poincare.room)])
         self._constant = self._solved(*poincare.around(offsets), start, self._scale, shared=True)
-        effects = self._expanded(poincare.centre[None], np.nan_to_num(self._constant[0]))[2][0]
+        if not (self._constant[0] >= 0).all():  # no possible rates match, so the plain ones serve
+            self._constant = np.broadcast_to(start, self._constant.shape)
+        effects = self._expanded(poincare.centre[None], self._constant[0])[2][0]
         _, sizes, directions = np.linalg.svd(effects @ self._scale, full_matrices=False)
         self._basis = self._scale @ directions[sizes > NO_EFFECT * sizes[0]].T
         self.is_unique = self._basis.shape[1] == np.count_nonzero(start)
@@ -58,7 +60,7 @@ class Inversion:
     ) -> np.ndarray:
         """`start` plus a combination of the `basis`: for each point, or one `shared` by all."""
         start = start.reshape(-1, 1, len(basis))
-        rates = np.nan_to_num(start[0])
+        rates = start[0]
         groups = 1 if shared else present.shape[1]
         for _ in range(MOST_ITERATIONS):
             reached, by_state, by_rate = self._expanded(present[0], rates)
@@ -71,7 +73,7 @@ class Inversion:
             if length.max() < 1e-7:
                 break
         is_flat = (np.linalg.matrix_rank(effects, tol=1e-12) < basis.shape[1]) & (not shared)
-        rates[(length > 1e-6) | is_flat] = np.nan
+        rates[(length > 1e-4) | is_flat] = np.nan
         # The other draws lie close to the first, so one linear step reaches their rates.
         misses = following - following[0] - _applied(by_state, present - present[0])
         misses = (misses - _applied(by_rate, start - start[0])).reshape(len(following), groups, -1)
