@@ -20,7 +20,7 @@ from metapop.model.conditions import Conditions, yearly_covariates
 from metapop.model.connectivity import acting
 from metapop.model.futures import Futures
 from metapop.support.errors import spell_checked, whole_number
-from metapop.support.files import replacing, users_path
+from metapop.support.files import users_path, write_file
 from metapop.support.results import Result
 
 _STATUSES = (
@@ -163,8 +163,7 @@ class Fit(Effects, Result):
         if not overwrite:
             refuse_to_replace(files)
         for file, content in files.items():
-            with replacing(file) as temporary:
-                temporary.write_bytes(content)
+            write_file(file, content)
         return path
 
     @property

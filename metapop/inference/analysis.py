@@ -32,7 +32,7 @@ from metapop.model import Model, require_model_and_landscape
 from metapop.runs.recipe import fresh_seed
 from metapop.support import code
 from metapop.support.errors import MetapopError, spell_checked, warn, whole_number
-from metapop.support.files import IN_THE_WAY, move, users_path
+from metapop.support.files import IN_THE_WAY, move, result_file, users_path
 from metapop.support.formats import checksum
 from metapop.support.progress import Progress, reporter
 from metapop.surveys.conditions import ConditionsSource
@@ -101,9 +101,7 @@ def infer(
     """
     require_model_and_landscape("infer", model, landscape, "surveys")
     model.require_steps("infer")
-    file = None if out is None else users_path(out)
-    if file and file.is_dir():
-        raise MetapopError(f"{file} is a folder. Name a file, such as {file / storage.NAME}.")
+    file = None if out is None else result_file(out, storage.NAME)
     sampling: dict[str, Any] = {
         "seed": _unstated_seed(file, overwrite) if seed is None else whole_number("seed", seed),
         "chains": _limited("chains", chains, 2, 1000),

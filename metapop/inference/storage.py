@@ -13,7 +13,7 @@ from metapop.inference.tables import Record
 from metapop.model import Model
 from metapop.model.conditions import Conditions
 from metapop.support.errors import MetapopError
-from metapop.support.files import IN_THE_WAY
+from metapop.support.files import IN_THE_WAY, result_file
 from metapop.support.formats import (
     POSTERIOR,
     checksum,
@@ -51,8 +51,7 @@ _DIMENSIONS = {
 def save(record: Record, path: Path, *, overwrite: bool) -> None:
     import xarray
 
-    if path.is_dir():
-        raise MetapopError(f"{path} is a folder. Name a file, such as {path / NAME}.")
+    path = result_file(path, NAME)
     if path.exists() and not overwrite and not _holds(path, record):
         raise MetapopError(f"{path} exists, and does not hold this posterior. {IN_THE_WAY}")
     arrays, names = record.arrays, list(record.about["priors"])

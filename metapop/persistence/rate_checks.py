@@ -39,7 +39,7 @@ def warn_about_rates(model: Model, land: Landscape, alternatives: Mapping[str, A
 
 
 def study_problems(bound: BoundModel, alternatives: Mapping[str, Any]) -> list[str]:
-    """The baseline's `rate_problems`, and the new ones that each alternative's model brings."""
+    """The baseline's `_problems`, and the new ones that each alternative's model brings."""
     shared, added = _problems(bound), []
     for name, changes in alternatives.items():
         if changes.get("model") and isinstance(changes["model"], Mapping):
@@ -51,12 +51,8 @@ def study_problems(bound: BoundModel, alternatives: Mapping[str, Any]) -> list[s
     return shared + added
 
 
-def rate_problems(model: Model, land: Landscape) -> list[str]:
-    """A sentence for each rate that is too low for its species, or clipped nearly everywhere."""
-    return _problems(BoundModel(model, land))
-
-
 def _problems(bound: BoundModel) -> list[str]:
+    """A sentence for each rate that is too low for its species, or clipped nearly everywhere."""
     model, land = bound.model, bound.land
     if model.update == "continuous":  # nothing clips a rate, and the thresholds are of whole steps
         return []

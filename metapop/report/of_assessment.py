@@ -16,6 +16,7 @@ from metapop.report import of_posterior, parts
 from metapop.report.page import Block, Code, Page, Picture, Player, Points, Table
 from metapop.report.player import Measure, explorer
 from metapop.report.wording import model_in_words
+from metapop.scenarios.outcomes import BOUNDS
 from metapop.support.shading import ranked
 from metapop.support.wording import figure, subject
 
@@ -161,14 +162,8 @@ def _model(result: Assessment) -> list[Block]:
         return blocks + tables + of_posterior.check_blocks(basis.result.checks)
     estimates = basis.result.parameters if basis.method == "fit" else basis.result.estimates
     rows = [
-        [
-            str(name),
-            figure(row["estimate"]),
-            figure(row["low"]),
-            figure(row["high"]),
-        ]
-        for name, row in estimates.iterrows()
+        [str(name), *(figure(row[end]) for end in BOUNDS)] for name, row in estimates.iterrows()
     ]
     caption = "What was set from the data or the guesses, with 95% intervals where there are any."
-    table = Table(caption, ["parameter", "estimate", "low", "high"], rows)
+    table = Table(caption, ["parameter", *BOUNDS], rows)
     return [*blocks, table, model_in_words(basis.model, result.landscape)]

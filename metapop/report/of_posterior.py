@@ -10,11 +10,11 @@ from metapop.report import parts
 from metapop.report.page import Block, Page, Picture, Player, Points, Table
 from metapop.report.player import Measure, explorer
 from metapop.report.wording import model_in_words
+from metapop.scenarios.outcomes import BOUNDS
 from metapop.support.formats import checksum
 from metapop.support.shading import Shading
 from metapop.support.wording import figure, interval
 
-_BOUNDS = ("estimate", "low", "high")
 _STATUSES = {
     "ok": "",
     "not_converged": "not converged",
@@ -104,7 +104,7 @@ def hindcast_blocks(posterior: Posterior) -> list[Block]:
             row["species"],
             "inside" if row["inside"] else "outside",
             f"{row['seen']:,}",
-            "{:,} ({:,} to {:,})".format(*(row[bound] for bound in _BOUNDS)),
+            "{:,} ({:,} to {:,})".format(*(row[bound] for bound in BOUNDS)),
             f"{row['visited']:,}",
         ]
         for row in posterior.hindcast.to_dict("records")
@@ -121,7 +121,7 @@ def estimate_blocks(posterior: Posterior) -> list[Block]:
     rows = [
         [
             row["parameter"],
-            interval(*(row[bound] for bound in _BOUNDS)),
+            interval(*(row[bound] for bound in BOUNDS)),
             f"{row['r_hat']:.3f}",
             f"{row['effective_draws']:,.0f}",
             _STATUSES[row["status"]],
@@ -152,7 +152,7 @@ def check_blocks(table: pd.DataFrame) -> list[Block]:
             row["check"],
             str(row["species"]),
             figure(row["observed"]),
-            interval(*(row[bound] for bound in _BOUNDS)),
+            interval(*(row[bound] for bound in BOUNDS)),
             _verdict(row),
         ]
         for row in table.to_dict("records")

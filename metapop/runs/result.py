@@ -18,7 +18,7 @@ from metapop.runs.findings import findings
 from metapop.runs.recipe import Recipe
 from metapop.runs.snapshots import Snapshots
 from metapop.support.errors import MetapopError, spell_checked
-from metapop.support.files import run_file, users_path
+from metapop.support.files import result_file, users_path
 from metapop.support.locating import saved_run
 from metapop.support.results import Result
 
@@ -127,7 +127,7 @@ class Run(Result):
         """Write one NetCDF file. Another run's file is replaced only with `overwrite`."""
         from metapop.runs import storage
 
-        file, counts = run_file(path), self.counts.to_numpy()
+        file, counts = result_file(path, "run.nc"), self.counts.to_numpy()
         if overwrite or not storage.holds(file, self.recipe, counts):
             rest = self.states, self.final_state, self.box_counts, self.versions
             storage.write(storage.Contents(self.recipe, counts, *rest), self.extinctions, file)

@@ -19,7 +19,7 @@ from metapop.scenarios.design import Design
 from metapop.scenarios.outcomes import Outcomes
 from metapop.support import code
 from metapop.support.errors import MetapopError, listing
-from metapop.support.files import IN_THE_WAY, check_place, replacing
+from metapop.support.files import IN_THE_WAY, check_place, result_file, write_file
 from metapop.support.formats import STUDY, checksum, landscape_arrays, landscape_variables, verify
 from metapop.support.netcdf import opened_dataset, write_dataset
 from metapop.support.written import renewing
@@ -48,8 +48,7 @@ _DESCRIPTIONS = ("settings", "landscape", "versions", "title")
 def save(study: Outcomes, path: Path, *, overwrite: bool) -> None:
     import xarray
 
-    if path.is_dir():
-        raise MetapopError(f"{path} is a folder. Name a file, such as {path / NAME}.")
+    path = result_file(path, NAME)
     if path.exists() and not overwrite and origin(_in_the_way(path)) != origin(study):
         raise MetapopError(f"{path} holds a different study. {IN_THE_WAY}")
     description, arrays = pack(study.landscape)
@@ -127,8 +126,7 @@ def begin(folder: Path, design: Design, *, overwrite: bool) -> str | None:
             return maker
     elif not overwrite and (found := [one for one in TABLES if (folder / f"{one}.csv").exists()]):
         raise MetapopError(f"{folder} already holds {found[0]}.csv. {IN_THE_WAY}")
-    with replacing(folder / _SEED) as temporary:
-        temporary.write_text(f"{design.options['seed']}\n")
+    write_file(folder / _SEED, f"{design.options['seed']}\n".encode())
     return None
 
 

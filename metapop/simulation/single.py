@@ -32,7 +32,7 @@ from metapop.support.errors import (
     warn,
     whole_number,
 )
-from metapop.support.files import move, run_file
+from metapop.support.files import move, result_file
 from metapop.support.progress import Progress, reporter
 
 # Snapshots so many patch updates apart are worth a stretch each, which copies no frame in between.
@@ -84,7 +84,7 @@ def simulate(
     """
     if threads is not None:
         threads = whole_number("threads", threads, least=1)
-    file = None if out is None else run_file(out)
+    file = None if out is None else result_file(out, "run.nc")
     interval = number("checkpoint_seconds", checkpoint_seconds)
     recipe = checked_recipe(
         model,

@@ -1,6 +1,7 @@
 """Writing files so that an interruption never leaves half of one."""
 
 import errno
+import hashlib
 import os
 import platform
 import re
@@ -38,11 +39,11 @@ def users_path(given: str | os.PathLike[str]) -> Path:
     return Path(given).expanduser()
 
 
-def run_file(given: str | os.PathLike[str]) -> Path:
-    """Where a run is to be written."""
+def result_file(given: str | os.PathLike[str], example: str) -> Path:
+    """Where a result is to be written. `example` is a name to suggest in the place of a folder."""
     path = users_path(given)
     if path.is_dir():
-        raise MetapopError(f"{path} is a folder. Name a file, such as {path / 'run.nc'}.")
+        raise MetapopError(f"{path} is a folder. Name a file, such as {path / example}.")
     return path
 
 
@@ -101,6 +102,11 @@ def clear_leftovers(folder: Path) -> None:
 
 # A sweep writes many thousands of files to one folder, which must not be listed for each.
 _clear_once = cache(clear_leftovers)
+
+
+def file_checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def write_file(path: Path, content: bytes) -> None:

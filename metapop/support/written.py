@@ -1,6 +1,5 @@
 """Renewing the files of a folder of results, without losing what a user has changed in them."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -9,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from metapop.support.errors import listing, warn
-from metapop.support.files import move, unfinished_name, write_file
+from metapop.support.files import file_checksum, move, unfinished_name, write_file
 
 # For each file that metapop wrote in the folder, the checksums of its last two versions. Both
 # count as unchanged, so that a kill between noting a file and moving it in does no harm.
@@ -42,7 +41,7 @@ def is_as_written(path: Path) -> bool:
     log = path.with_name(f"{path.name}-wal")
     if not path.is_file() or (log.is_file() and log.stat().st_size):
         return False
-    return _checksum(path) in _ledger(path.parent).get(path.name, [])
+    return file_checksum(path) in _ledger(path.parent).get(path.name, [])
 
 
 def warn_of_kept(folder: Path, names: Iterable[str]) -> None:
@@ -57,8 +56,8 @@ def _move_in(staging: Path, folder: Path, overwrite: bool) -> None:
     ledger, moving, kept = _ledger(folder), [], []
     # The record of a result goes first, since it tells the next call whose the other files are.
     for name in sorted(os.listdir(staging), key=lambda name: (not name.endswith(".json"), name)):
-        path, new = folder / name, _checksum(staging / name)
-        same = name not in ledger and path.is_file() and _checksum(path) == new
+        path, new = folder / name, file_checksum(staging / name)
+        same = name not in ledger and path.is_file() and file_checksum(path) == new
         if overwrite or same or not path.exists() or is_as_written(path):
             with (staging / name).open("rb+") as file:
                 os.fsync(file.fileno())
@@ -78,8 +77,3 @@ def _ledger(folder: Path) -> dict[str, list[str]]:
         stored = json.loads((folder / _LEDGER).read_bytes())
         return {name: list(checksums) for name, checksums in stored.items()}
     return {}
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

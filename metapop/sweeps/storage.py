@@ -12,7 +12,7 @@ from landscapes.io.tables.writing import write_csv
 from metapop.runs.result import load
 from metapop.support import code
 from metapop.support.errors import MetapopError, listing
-from metapop.support.files import IN_THE_WAY, check_place, replacing
+from metapop.support.files import IN_THE_WAY, check_place, write_file
 from metapop.support.formats import FORMATS, SWEEP
 from metapop.support.netcdf import write_dataset
 from metapop.support.written import renewing
@@ -73,8 +73,7 @@ def begin(folder: Path, record: Record, *, overwrite: bool) -> str | None:
             raise MetapopError(f"{folder} holds {obstacle}. {IN_THE_WAY}")
         for path in results:
             path.unlink()
-    with replacing(folder / _RECORD) as temporary:
-        temporary.write_text(json.dumps(SWEEP.header() | record, indent=1) + "\n", encoding="utf-8")
+    write_file(folder / _RECORD, (json.dumps(SWEEP.header() | record, indent=1) + "\n").encode())
     return None
 
 

@@ -20,6 +20,7 @@ from landscapes import Landscape
 from landscapes.storage import fingerprint
 from metapop.model import Model
 from metapop.support import code
+from metapop.support.files import file_checksum
 from metapop.tasks.task import Task, pickled, self_contained
 
 
@@ -127,7 +128,7 @@ def _content(cell: CellType) -> Any:
 
 def _source(module: ModuleType) -> str:
     path = Path(getattr(module, "__file__", None) or "")
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
+    return file_checksum(path) if path.is_file() else ""
 
 
 def _names(body: CodeType) -> set[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from metapop.support.files import replacing
+from metapop.support.files import write_file
 from metapop.tasks.identity import canonical
 from metapop.tasks.task import Outcome, Task
 
@@ -23,8 +23,7 @@ def save(folder: Path, key: str, task: Task, outcome: Outcome) -> None:
         "warnings": list(outcome.warnings),
         "values": {name: _encoded(value) for name, value in outcome.values.items()},
     }
-    with replacing(folder / f"{key}.json") as temporary:
-        temporary.write_text(json.dumps(record) + "\n", encoding="utf-8")
+    write_file(folder / f"{key}.json", (json.dumps(record) + "\n").encode())
 
 
 def stored(folder: Path, key: str) -> Outcome | None:

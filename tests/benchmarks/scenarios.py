@@ -6,8 +6,8 @@ from pathlib import Path
 import landscapes
 import metapop
 from metapop.config.scenario_file import build_landscape, read_scenario
-from metapop.persistence.rate_checks import rate_problems
 from tests.conftest import REAL_DATA
+from tests.persistence.problems import rate_problems
 
 
 def thresholds(model, land, rates, steps):

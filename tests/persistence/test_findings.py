@@ -11,8 +11,8 @@ from metapop import Decay, Model, Spread, analyze_persistence
 from metapop.model import BoundModel
 from metapop.persistence import trials
 from metapop.persistence.mean_field import MeanField
-from metapop.persistence.rate_checks import rate_problems
 from metapop.report import parts
+from tests.persistence.problems import rate_problems
 
 SPECIES = metapop.incidence_function(width=400)
 PAIR = metapop.host_parasitoid(

@@ -9,7 +9,8 @@ import metapop
 from metapop.config.scenario_file import build_landscape, read_scenario
 from metapop.model import BoundModel
 from metapop.persistence import rate_checks
-from metapop.persistence.rate_checks import rate_problems, study_problems
+from metapop.persistence.rate_checks import study_problems
+from tests.persistence.problems import rate_problems
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 ON_MAPS = read_scenario(EXAMPLES / "aland.toml").model

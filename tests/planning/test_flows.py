@@ -12,8 +12,9 @@ import pytest
 import landscapes
 import metapop
 from metapop.model import BoundModel
-from metapop.persistence.rate_checks import rate_problems, study_problems
+from metapop.persistence.rate_checks import study_problems
 from tests.fitting.made_up import long_table
+from tests.persistence.problems import rate_problems
 from tests.planning.choosing.exact import _joint
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")

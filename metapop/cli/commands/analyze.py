@@ -1,6 +1,5 @@
 """`metapop analyze`: the three analyses of a run, or the dynamics of a table."""
 
-import hashlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -98,6 +97,7 @@ def command(
     from metapop.patterns.cycle import model_cycle
     from metapop.patterns.domains import CENTRES, SECTORS
     from metapop.support.errors import number, unknown, whole_number
+    from metapop.support.files import file_checksum
     from metapop.support.locating import saved_run
     from metapop.support.result_folder import ResultFolder
 
@@ -116,8 +116,7 @@ def command(
     source = saved_run(source)
     with source.open("rb") as file:
         is_run = file.read(4) == b"\x89HDF" or source.suffix.lower() == ".nc"
-        file.seek(0)
-        digest = None if out is None else hashlib.file_digest(file, "sha256").hexdigest()
+    digest = None if out is None else file_checksum(source)
     reading = {"sheet": sheet, "decimal": decimal}
     with speaking_of_flags(reading):
         if is_run:

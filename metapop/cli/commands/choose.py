@@ -1,6 +1,5 @@
 """`metapop choose`."""
 
-import hashlib
 import os
 import tomllib
 from pathlib import Path
@@ -97,6 +96,7 @@ def command(
 def _origin(model: Any, land: Any, options: dict[str, Any]) -> dict[str, Any]:
     """What decides the plan, so that a folder with another can be refused before the search."""
     from landscapes.storage import fingerprint
+    from metapop.support.files import file_checksum
     from metapop.support.formats import checksum
 
     origin = {"version": metapop.__version__, "landscape": fingerprint(land), **options}
@@ -105,7 +105,7 @@ def _origin(model: Any, land: Any, options: dict[str, Any]) -> dict[str, Any]:
         futures = model.futures()
         origin["futures"] = checksum(repr(futures.to_dict()), futures.states)
     for name, file in _files_named(options).items():
-        origin[f"{name}_sha256"] = hashlib.sha256(file.read_bytes()).hexdigest()
+        origin[f"{name}_sha256"] = file_checksum(file)
     return origin
 
 

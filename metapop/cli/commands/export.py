@@ -40,11 +40,8 @@ def command(
     names, unit, every = ["patches.gpkg"], "step", 1
     tables: dict[str, Any] = {}
     if stored == STUDY:
-        first, last, every = (
-            result.design.kept.start,
-            result.design.kept[-1],
-            result.design.kept.step,
-        )
+        kept = result.design.kept
+        first, last, every = kept.start, kept[-1], kept.step
     elif stored == POSTERIOR:
         refuse_whole_result(source)
         unit, first, last = "year", result.first_year, result.last_year
