@@ -97,7 +97,7 @@ def assemble(source: Source, options: Options) -> Landscape:
         if options.weight_file is None:
             distances = read_distances(options, records, xy, plane.file_unit, notes)
         else:
-            distances, _, retention = read_weights(options, records, notes)
+            distances, _, retention = read_weights(options, records, xy, notes)
             attributes |= retention_column(retention, attributes, notes)
     else:
         assert shapes is not None and xy is not None

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from landscapes.distances import Links
@@ -27,12 +28,17 @@ _SINK = (
     f"|arrival|end){_ENDING}"
 )
 _NOT_ID = "lon.*|lat.*|x|y|area|depth|date|time|day|month|year"
+# Words in the heading of a column that cannot hold weights, and of one that does only if named so.
+_NOT_WEIGHT = "dist.*|cost|length|released|marked|tagged"
+_UNLIKE_WEIGHT = f"{_NOT_ID}|days|hours|k?m|resistance|id"
 # The headings of a matrix that was turned into a list, which do not show the direction.
 _OF_MATRIX = ("var1", "row", "i", "level0")
+# Weights are taken for distances if so many links have this rank correlation with their lengths.
+_FEWEST_FOR_TREND, _RISING = 12, 0.8
 
 
 def read_weights(
-    options: Options, records: Records | None, notes: Notes
+    options: Options, records: Records | None, xy: np.ndarray | None, notes: Notes
 ) -> tuple[Links, np.ndarray, np.ndarray]:
     """The links, and each patch's id and self-link. Without `records` the file has the patches."""
     file, sources = PairFile(options.weight_file or "", "weight", options, notes), options.sources
@@ -49,11 +55,13 @@ def read_weights(
         pairs, records = _matrix(file, records)
     if sources == "columns" and not named:
         pairs.first, pairs.second = pairs.second, pairs.first
-    matrix = _checked(file, pairs, records)
+    matrix = _checked(file, pairs, records, both_ways=sources == "both")
     retention = matrix.diagonal()
     matrix = matrix - sparse.diags_array(retention)
     end, start = matrix.nonzero()
     file.tell_of_links(start, end, records)
+    if xy is not None and len(start) >= _FEWEST_FOR_TREND:
+        _doubt_weights(file, matrix[end, start], np.hypot(*(xy[start] - xy[end]).T))
     directed = bool((abs(matrix - matrix.T) > 1e-9 * matrix).sum())
     if directed and sources is None:
         _doubt_direction(file, matrix, named, not listed or key(top[0]) in _OF_MATRIX)
@@ -64,29 +72,49 @@ def read_weights(
     return links, records.ids, retention
 
 
-def _checked(file: PairFile, pairs: Pairs, records: Records) -> sparse.csr_array:
+def _checked(
+    file: PairFile, pairs: Pairs, records: Records, *, both_ways: bool
+) -> sparse.csr_array:
     """With a row for each patch that receives."""
-    pairs = pairs.take((pairs.first >= 0) & (pairs.second >= 0) & (pairs.values != 0))
+    pairs, size = pairs.take((pairs.first >= 0) & (pairs.second >= 0)), len(records)
+    gaps = np.isnan(pairs.values) & (pairs.first != pairs.second)
+    if both_ways and gaps.any():  # the other half of a triangle is not missing
+        stated = (pairs.first * size + pairs.second)[~gaps]
+        gaps &= ~np.isin(pairs.second * size + pairs.first, stated)
+    if gaps.any():
+        file.notes.warn(f"{file.name} lacks {counted(gaps.sum(), 'weight')}, taken as 0.")
+    pairs = pairs.take(pairs.values != 0)
     if (bad := (pairs.values < 0) | np.isinf(pairs.values)).any():
         raise LandscapeError(
             f"{file.name} has negative or infinite weights: {pairs.named(bad, records)}. "
             "Write 0 where nothing moves."
         )
     missing = np.isnan(pairs.values)
-    if (gaps := missing & (pairs.first != pairs.second)).any():
-        file.notes.warn(f"{file.name} lacks {counted(gaps.sum(), 'weight')}, taken as 0.")
     cure = "If they are of several releases or years, add them up or average them."
     given = file.distinct(pairs.take(~missing), records, cure)
     if repeats := (~missing).sum() - len(given):
         file.notes.warn(f"{file.name} repeats {counted(repeats, 'link')}, counted once. {cure}")
-    start, end = np.divmod(given.index.to_numpy(), len(records))
-    return sparse.csr_array((given.to_numpy(), (end, start)), shape=(len(records),) * 2)
+    start, end = np.divmod(given.index.to_numpy(), size)
+    if both_ways:
+        mirrored = Pairs(np.r_[start, end], np.r_[end, start], np.tile(given, 2))
+        given = file.distinct(mirrored, records, "sources='both' needs one weight for both ways.")
+        start, end = np.divmod(given.index.to_numpy(), size)
+    return sparse.csr_array((given.to_numpy(), (end, start)), shape=(size, size))
+
+
+def _doubt_weights(file: PairFile, weights: np.ndarray, lengths: np.ndarray) -> None:
+    ranks = pd.DataFrame({"weight": weights, "length": lengths}).corr(method="spearman")
+    if ranks["weight"]["length"] > _RISING:
+        file.notes.warn(
+            f"The weights in {file.name} grow with the distance between the patches, so the "
+            "farthest exchange the most. Distances and costs go in distance_file=...."
+        )
 
 
 def _doubt_direction(file: PairFile, links: sparse.csr_array, named: bool, matrix: bool) -> None:
     one_way = (
         f" No link in {file.name} has a way back. If they act both ways, as in Conefor's files, "
-        "give each in both directions."
+        "pass sources='both'."
     ) * (links.multiply(links.T).nnz == 0)
     if matrix:
         raise LandscapeError(
@@ -145,11 +173,13 @@ def _keep_named_columns(file: PairFile, sources: str | None) -> bool:
 
     places = [place for place, name in enumerate(top) if name]
     ids = [place for place in places if not having(f"{_NOT_ID}|{WEIGHT_NAMES}", [place])]
+    ids = having("id", ids) + ids  # from_id goes before from_region
     ends = having(_SOURCE, ids)[:1] + having(_SINK, ids)[:1]
     if len(set(ends)) < 2:
         return False
-    others = [p for p in places if p not in ends and not having("dist.*|cost|length", [p])]
-    weights = having("weight", others) or having(WEIGHT_NAMES, others) or others
+    others = [p for p in places if p not in ends and not having(_NOT_WEIGHT, [p])]
+    possible = [place for place in others if not having(_UNLIKE_WEIGHT, [place])]
+    weights = having("weight", others) or having(WEIGHT_NAMES, others) or possible
     if len(weights) != 1:
         raise LandscapeError(
             f"Which of {listing(map(repr, top), most=30)} in {file.name} holds the weights? Give "

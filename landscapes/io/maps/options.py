@@ -12,7 +12,7 @@ LINK_OPTIONS = ("distance_file", "distance_unit", "weight_file", "sources")
 _OF_LINKS = ("resistance", "distance_file", "weight_file")
 _CHOICES = {
     "distance": ("centre", "edge"),
-    "sources": (None, "rows", "columns"),
+    "sources": (None, "rows", "columns", "both"),
     "raster": (None, "mask", "ids"),
     "neighbours": (None, 4, 8),
     "decimal": (None, ".", ","),

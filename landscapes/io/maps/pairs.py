@@ -1,5 +1,6 @@
 """A file with a number for pairs of patches, as a square matrix or as a list."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,7 +37,7 @@ class Pairs:
 
     def named(self, mask: np.ndarray, records: Records) -> str:
         ends = zip(records.ids[self.first[mask]], records.ids[self.second[mask]], strict=True)
-        return listing(f"{start} to {end}" for start, end in ends)
+        return listing(dict.fromkeys(f"{start} to {end}" for start, end in ends))
 
 
 class PairFile:
@@ -155,8 +156,8 @@ class PairFile:
         origin = f"{self.noun.title()}s are the matrix in {file}"
         if labels := down or across:
             notes.append(f"{origin}, matched to the patches by id.")
-            if across and list(map(key, across)) == list(map(key, labels)):
-                across = labels  # R turns "A-1" into "A.1" in headings
+            if across and _without_respelling(across) == _without_respelling(labels):
+                across = labels
             if min(len(set(labels)), len(set(across or labels))) < size:
                 raise LandscapeError(
                     f"{file} has an id twice. Give each patch one row and one column."
@@ -164,6 +165,12 @@ class PairFile:
             rows, columns = (np.array(side, dtype=object) for side in (labels, across or labels))
             return records.positions(rows, file), records.positions(columns, file)
         notes.append(f"{origin}, in the order of the map's rows.")
+        numbers = sorted(records.every, key=lambda label: (len(label), label))
+        if only_count(numbers) and numbers != list(records.every):
+            notes.warn(
+                f"{file} has no ids, and was taken to follow the map's rows, whose ids begin "
+                f"{listing(records.every)}. If it follows the ids, put them in its first row."
+            )
         order = np.arange(size)
         if size != len(records):
             if size != len(records.every) or len(set(records.rows)) < len(records.rows):
@@ -185,6 +192,11 @@ def only_count(labels: list[str]) -> bool:
         labels == [f"{prefix}{number + start}" for number in range(len(labels))]
         for prefix, start in _COUNTING
     )
+
+
+def _without_respelling(labels: list[str]) -> list[str]:
+    """In headings, R turns "A-1" into "A.1" and "7a" into "X7a"."""
+    return [key(re.sub("^X(?=[0-9])", "", label)) for label in labels]
 
 
 def _is_title(row: list[str], following: list[str]) -> bool:

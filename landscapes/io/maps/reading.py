@@ -43,7 +43,7 @@ def read(
     distance_file: str | Path | None = None,
     distance_unit: str | None = None,
     weight_file: str | Path | None = None,
-    sources: Literal["rows", "columns"] | None = None,
+    sources: Literal["rows", "columns", "both"] | None = None,
     raster: Literal["mask", "ids"] | None = None,
     neighbours: Literal[4, 8] | None = None,
     encoding: str | None = None,
@@ -80,7 +80,8 @@ def read(
             rows of source, sink, weight. Self-links do not act, and become the column `retention`.
             Without a file of sites, leave out `path`, or give this file for both.
         sources: whether the "rows" or the "columns" of that matrix are the sources. In a list
-            whose header does not say, "rows" means the first id and "columns" the second.
+            whose header does not say, "rows" means the first id and "columns" the second. With
+            "both", a pair that is given once is linked both ways, as in Conefor's files.
         raster: whether cells mark habitat ("mask") or hold the ids of patches ("ids").
         neighbours: whether the cells of a mask join by sides (4) or also by corners (8).
         encoding: the code page of a text file or shapefile that does not state it.
@@ -124,7 +125,7 @@ def from_geodataframe(
     distance_file: str | Path | None = None,
     distance_unit: str | None = None,
     weight_file: str | Path | None = None,
-    sources: Literal["rows", "columns"] | None = None,
+    sources: Literal["rows", "columns", "both"] | None = None,
     min_area: float | None = None,
     resistance: str | Path | None = None,
     costs: dict[Any, float | str] | str | Path | None = None,
@@ -153,7 +154,7 @@ def _without_sites(path: Path, options: Options) -> Landscape:
         "weights without a file of sites", *(n for n in vars(options) if n not in usable)
     )
     notes = Notes([f"The patches are those of {path.name}. All areas are equal, 1 m²."])
-    links, ids, retention = read_weights(options, None, notes)
+    links, ids, retention = read_weights(options, None, None, notes)
     columns = retention_column(retention, (), notes)
     land = Landscape(ids=ids, xy=None, areas=checked_areas(None, ids), distances=links, notes=notes)
     return land.replace(attributes=columns or None, name=path.stem)

@@ -78,6 +78,10 @@ MATRICES = {
     "an empty column": (NAMES, frame(NAMES).to_csv().replace("\n", "\n,").join([",", ""])),
     "R's X": (CODES, frame(CODES).add_prefix("X", axis=1).to_csv()),
     "German Excel": (NAMES, frame(NAMES).to_csv(sep=";", decimal=",").encode("utf-16")),
+    "R's dots and X": (
+        ["A-1", "7a", "C", "D", "E"],
+        frame(["A-1", "7a", "C", "D", "E"]).rename(columns={"A-1": "A.1", "7a": "X7a"}).to_csv(),
+    ),
     "empty diagonal": (CODES, frame(CODES, FLOWS + np.diag([np.nan] * 5)).to_csv()),
     "NA diagonal": (NAMES, savetxt(FLOWS + np.diag([np.nan] * 5))),
 }
@@ -117,6 +121,17 @@ NAMED = {
         links(CODES).set_axis(range(3, 27, 3)).to_csv(**WRITE_TABLE),
     ),
     "particle tracking": (CODES, TRACKED.assign(release_lon=3.5, dist_km=8).iloc[:, ::-1].to_csv()),
+    "with the number released": (
+        NAMES,
+        links(NAMES, ["source", "sink", "settled"]).assign(larvae_released=1000).to_csv(),
+    ),
+    "regions before ids": (
+        NUMBERS,
+        links(NUMBERS, ["from_id", "to_id", "p"])
+        .assign(from_zone=1, to_zone=2)
+        .iloc[:, ::-1]
+        .to_csv(),
+    ),
     "with zeros": (NAMES, MELTED.set_axis(["reef_from", "reef_to", "flow"], axis=1).to_csv()),
 }
 UNNAMED = {
@@ -157,6 +172,40 @@ def test_a_melted_matrix_needs_sources(tmp_path):
 def test_a_symmetric_matrix_does_not(tmp_path):
     land = read(tmp_path, savetxt(FLOWS + FLOWS.T))
     assert not land.distances.directed and (by_source(land) == FLOWS + FLOWS.T).all()
+
+
+UPPER = np.triu(FLOWS + FLOWS.T)
+ONCE = "".join(f"{i + 1}\t{j + 1}\t{UPPER[i, j]}\n" for i, j in np.argwhere(UPPER))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ONCE,
+        "from\tto\tprobability\n" + ONCE,
+        savetxt(UPPER),
+        savetxt(np.where(np.tri(5), UPPER.T, np.nan)),
+        savetxt(UPPER + UPPER.T),
+    ],
+)
+def test_links_that_act_both_ways(tmp_path, content):
+    land = read(tmp_path, content, NUMBERS, sources="both")
+    assert not land.distances.directed and (by_source(land) == FLOWS + FLOWS.T).all()
+
+
+def test_distances_given_as_weights(tmp_path):
+    xy = landscapes.read(sites(tmp_path, NAMES)).xy
+    metres = np.hypot(*(xy[:, None] - xy).T)
+    with warned("grow with the distance.*distance_file"):
+        read(tmp_path, savetxt(metres))
+    read(tmp_path, savetxt(np.exp(-metres / 900) - np.eye(5)))
+    read(tmp_path, savetxt(1 - np.eye(5)))
+
+
+def test_a_matrix_without_ids_beside_numbers_out_of_order(tmp_path):
+    with warned("follow the map's rows, whose ids begin 3, 1, 2"):
+        land = read(tmp_path, savetxt(FLOWS), [3, 1, 2, 5, 4], sources="rows")
+    assert (by_source(land) == FLOWS).all()
 
 
 @pytest.mark.parametrize(("ids", "start"), [(NAMES, 0), (NAMES, 1), (NUMBERS, 0), (range(5), 1)])
@@ -233,6 +282,9 @@ LIST = "from,to,weight\nA,B,1\nB,A,2\nC,D,1\nD,E,1\n"
         (LIST, NAMES, {"distance_unit": "km"}, "distance_unit does not apply"),
         (LIST, None, {"area_unit": "ha"}, "area_unit does not apply"),
         (LIST.replace("weight", "distance"), NAMES, {}, "Distances go in distance_file"),
+        (LIST.replace("weight", "year"), NAMES, {}, "holds the weights"),
+        (LIST.replace("weight", "km"), NAMES, {}, "Distances go in distance_file"),
+        (LIST, NAMES, {"sources": "both"}, "same pair: .*A to B.*one weight for both ways"),
         ("from,to,jan,feb\nA,B,1,2\n", NAMES, {}, "holds the weights"),
         ("from,to,weight\nA,B,0\n", NAMES, {}, "links no two patches"),
         ("from,to,weight\n", NAMES, {}, "flows.csv"),
@@ -260,7 +312,7 @@ def test_sources_alone_names_the_cure(tmp_path):
         (LIST + "A,C,NA\n", "lacks 1 weight"),
         (LIST.replace("weight", "weight\nA,C,"), "lacks 1 weight"),
         (LIST + "A,B,1\n", "repeats 1 link, counted once"),
-        (LIST.replace("B,A,2\n", ""), "No link in flows.csv has a way back"),
+        (LIST.replace("B,A,2\n", ""), "No link in flows.csv has a way back.*sources='both'"),
     ],
 )
 def test_doubts(tmp_path, content, message):
