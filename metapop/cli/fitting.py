@@ -1,6 +1,8 @@
 """What `metapop fit` and `metapop infer` share."""
 
 import hashlib
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -9,15 +11,27 @@ import metapop
 from landscapes import Landscape
 from landscapes.storage import fingerprint
 from metapop.config.scenario_file import Scenario
+from metapop.model.conditions import Conditions
+from metapop.runs.conditions import conditions_from
 from metapop.support.errors import warn
 from metapop.surveys.patches import on_map
 
 
-def warn_of_unused(given: Scenario) -> None:
+def warn_of_unused(given: Scenario, flags: Mapping[str, Any]) -> None:
     _ = given.model  # refuses a scenario that has a posterior in its place
     stated = given.options | given.study
-    if unused := [key for key, value in stated.items() if value and key not in ("steps", "seed")]:
+    used = ["steps", "seed", *["conditions"] * ("conditions" not in flags)]
+    if unused := [key for key, value in stated.items() if value and key not in used]:
         warn(f"The fit and the fitted scenario leave out the file's {', '.join(unused)}.")
+
+
+def conditions_of(
+    given: Scenario, flags: Mapping[str, Any], land: Landscape
+) -> tuple[Conditions | None, list[Path]]:
+    """Those of --conditions, or else the scenario's, and the files that hold them."""
+    source = flags.get("conditions") or given.options.get("conditions") or []
+    files = [source] if isinstance(source, str) else source if isinstance(source, list) else []
+    return conditions_from(source, land) if source else None, list(map(Path, files))
 
 
 def origin_of(given: Scenario, land: Landscape, visits: pd.DataFrame) -> dict[str, Any]:

@@ -19,7 +19,7 @@ def model_flags(
         option("Columns that act on a part, as in rate=forest; repeatable.", "PART=COLUMN,..."),
     ] = None,
     conditions: Annotated[
-        Texts, option("A table of covariates by year, or by patch and year; repeatable.", "FILE")
+        Texts, option("Covariates by year, in place of the scenario's; repeatable.", "FILE")
     ] = None,
 ) -> dict[str, Any]:
     """The options that `fit` and `infer` share. `with_values` completes them."""

@@ -1,6 +1,7 @@
 """The conditions of a run's steps, from whatever a user gives."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from landscapes import Landscape
 from metapop.model import Model
 from metapop.model.conditions import TREND, Conditions
-from metapop.support.errors import MetapopError, listing
+from metapop.support.errors import MetapopError, listing, warn
 
 
 def is_stored_form(source: object) -> bool:
@@ -50,6 +51,14 @@ def checked_conditions(
         raise MetapopError(
             f"No column of the conditions ({listing(found.columns)}) is a covariate of the model, "
             f"so they would change nothing. {has}"
+        )
+    idle = [name for name in found.columns if name not in used]
+    absent = [name for name in dict.fromkeys(wanted) if name not in (*used, TREND)]
+    absent = [n for n in absent if n not in land.attributes or get_close_matches(n, idle)]
+    if idle and absent:
+        warn(
+            f"The conditions lack the model's {listing(map(repr, absent))}, and it has no use for "
+            f"their {listing(map(repr, idle))}. If that is a misspelling, rename the column."
         )
     first = found.years[0] if first_year is None else first_year
     return Conditions(found.years, used).whole(first + np.arange(max(steps, 1)), land.ids)

@@ -14,6 +14,7 @@ import metapop
 from metapop import MetapopError
 from metapop.model.conditions import Conditions
 from metapop.model.futures import Futures
+from metapop.runs.conditions import checked_conditions
 
 LAND = landscapes.archipelago(patches=40)
 # In a dry year a population is lost for certain, and otherwise never. Colonists always come.
@@ -166,6 +167,20 @@ def test_a_forecast_draws_whole_past_years_unless_it_is_given_others(tmp_path):
     assert (occupied(again) == occupied(study)).all()
     with pytest.raises(MetapopError, match=r"Alternative 'late': .* in 2014"):
         forecast(Fitted(), {"late": {"conditions": by_patch(range(2015, 2030))}})
+
+
+def test_a_misspelt_column_beside_a_right_one_gives_a_warning():
+    def warned(column, land=LAND, **columns):
+        second = {"parameter": "outside", "column": column, "coefficient": 0}
+        model = SWITCH.replace(covariates=[*SWITCH.covariates, second])
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            checked_conditions(YEARS | dict.fromkeys(columns, 1), model, land, 6)
+        return " ".join(str(warning.message) for warning in caught)
+
+    assert "lack the model's 'heat', and it has no use for their 'haet'" in warned("heat", haet=1)
+    assert not warned("heat") and not warned("heat", heat=1, sunspots=1)
+    grazed = LAND.replace(attributes={"grazed": np.ones(40)})
+    assert "'grazd'" in warned("grazed", grazed, grazd=1) and not warned("grazed", grazed, sun=1)
 
 
 def test_a_trend_is_held_or_carried_on():

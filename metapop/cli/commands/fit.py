@@ -39,7 +39,7 @@ def command(
     another.
     """
     from landscapes.io.tables.writing import write_csv
-    from metapop.cli.fitting import origin_of, warn_of_unused
+    from metapop.cli.fitting import conditions_of, origin_of, warn_of_unused
     from metapop.cli.safeguards import spare_inputs
     from metapop.config.scenario_file import build_landscape, read_scenario
     from metapop.fitting import fit
@@ -52,16 +52,14 @@ def command(
     from metapop.support.files import check_place, write_file
     from metapop.support.result_folder import ResultFolder
     from metapop.support.wording import command_line
-    from metapop.surveys.conditions import read_conditions
 
     given = read_scenario(scenario)
     out = out or Path(f"{scenario.stem}-fit")
     check_place(out)
-    warn_of_unused(given)
+    warn_of_unused(given, chosen)
     table = given.landscape_at(map)
     land = build_landscape(table, given.folder)
-    tables = [Path(name) for name in chosen.get("conditions", [])]
-    conditions = read_conditions(tables, land)
+    conditions, tables = conditions_of(given, chosen, land)
     known = {TREND, *land.attributes, *(conditions.columns if conditions else ())}
     # The surveys' other columns are kept only where one of them may be a covariate.
     wanted = covariate_names(given.model, chosen.get("covariates", {}))

@@ -46,7 +46,7 @@ def command(
     SCENARIO-posterior, unless --out names another. If it is interrupted, the same command goes on.
     """
     from landscapes.io.tables.writing import write_csv
-    from metapop.cli.fitting import origin_of, warn_of_unused
+    from metapop.cli.fitting import conditions_of, origin_of, warn_of_unused
     from metapop.cli.safeguards import spare_inputs
     from metapop.config.scenario_file import build_landscape, read_scenario
     from metapop.inference import storage
@@ -56,10 +56,9 @@ def command(
     from metapop.support.files import check_place, write_file
     from metapop.support.result_folder import ResultFolder
     from metapop.support.wording import command_line
-    from metapop.surveys.conditions import read_conditions
 
     given = read_scenario(scenario)
-    warn_of_unused(given)
+    warn_of_unused(given, chosen)
     whole_number("steps", given.options["steps"], least=1)
     out = out or Path(f"{scenario.stem}-posterior")
     check_place(out)
@@ -72,10 +71,10 @@ def command(
     options = {name: value for name, value in flags.items() if value is not None}
     names = [storage.NAME, "report.html", "scenario.toml", *(f"{name}.csv" for name in _TABLES)]
     saved, report, forecast, *_ = outputs = [out / name for name in names]
-    tables = [Path(name) for name in options.get("conditions", [])]
+    conditions, tables = conditions_of(given, chosen, land)
     spare_inputs(outputs, [scenario, surveys, *tables, *given.files_of(table).values()])
     recorded = origin | options
-    if conditions := read_conditions(options.get("conditions"), land):
+    if conditions:
         options["conditions"], recorded["conditions"] = conditions, conditions.digest
     folder = ResultFolder(out, "infer", recorded, overwrite=overwrite)
     folder.refuse_foreign(names)  # now, and not after minutes of work
