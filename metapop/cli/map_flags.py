@@ -33,7 +33,7 @@ def map_flags(
     distance_file: Annotated[Path | None, _link("A matrix, or a list of pairs.", "FILE")] = None,
     distance_unit: Annotated[str | None, _link("Of the distance file.", "UNIT")] = None,
     weight_file: Annotated[Path | None, _link("Flows: a matrix, or a list.", "FILE")] = None,
-    sources: Annotated[str | None, _link("Where flows start in it.", "rows|columns")] = None,
+    sources: Annotated[str | None, _link("Where its flows start.", "rows|columns|both")] = None,
     raster: Annotated[str | None, _map("What a raster's cells hold.", "mask|ids")] = None,
     neighbours: Annotated[int | None, _map("Which cells of a mask join.", "4|8")] = None,
     encoding: Annotated[str | None, _map("The code page, such as cp1250.", "NAME")] = None,
@@ -49,8 +49,8 @@ def map_flags(
     options = dict(locals())
     if distance not in ("centre", "center", "edge"):
         raise metapop.MetapopError(
-            "--distance is centre or edge. The dispersal distance is --max-distance in "
-            "`metapop inspect`."
+            "Here --distance is centre or edge. For a number of metres, `metapop assess` has "
+            "--dispersal, and `metapop inspect` --max-distance."
         )
     if costs is not None and not Path(costs).is_file() and re.search(r"=|:(?![\\/])", costs):
         options["costs"] = _costs(costs)

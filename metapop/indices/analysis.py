@@ -104,8 +104,8 @@ def checked_options(
             raise MetapopError(f"probability must lie between 0 and 1, as 0.5 does: {probability}.")
     elif threshold is None or probability is not None:
         raise MetapopError(
-            "For PC, give distance=..., the length in metres at which a link has the stated "
-            "probability, by default 0.5. For IIC, give threshold=..., the longest link."
+            "For PC, give distance=... with a number: the length in metres at which a link has a "
+            "probability of 0.5, or that stated. For IIC, give threshold=..., the longest link."
         )
     if threshold is not None:
         name = "threshold" + ", which here is a link's least weight," * land.weighted

@@ -10,6 +10,8 @@ from landscapes.io.notes import counted, percent, rounded
 
 # In per cent of the index, a loss that rounding alone can give.
 _NOTHING = 1e-10
+# The same for the paths between all patches, below which they make no difference.
+_UNLINKED = 1e-3
 
 
 def of_index(
@@ -34,6 +36,11 @@ def of_index(
         value = f"{index} is {summary[name]:.4g}"
     within = percent(table[f"d{name}_intra"].sum() / 100)
     sentences = [f"With {basis}, {value}. Of that, {within} lies within single patches."]
+    if len(land) > 1 and table[f"d{name}_flux"].sum() < _UNLINKED:
+        sentences[0] += " The links add next to nothing, so it only reflects the patches' areas."
+        sentences[0] += " Check that the length is in metres." * (
+            land.in_metres and not land.weighted
+        )
     if name == "pc":
         sentences.append(
             f"The equivalent connected area (ECA) is {_area(summary['eca'], land)}, or "

@@ -107,7 +107,8 @@ def impossible(count: int) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    digits = 4 if 1 < value < 1.1 else 3  # a factor of 1.004 a year is not 1
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.{digits}g}"
 
 
 def _interval(row: pd.Series | dict, unit: str = "") -> str:
@@ -168,7 +169,7 @@ def _detection_and_widths(posterior: Tables) -> list[str]:
             if (usual := posterior.record.arrays.get("usual_detection")) is not None:
                 ends = np.quantile(usual[..., place], [0.5, 0.025, 0.975])
                 visit, chance = (
-                    "A usual visit",
+                    "A typical visit",
                     dict(zip(("estimate", "low", "high"), ends, strict=True)),
                 )
         whom = "a population" if len(posterior.species) == 1 else f"the {posterior.species[place]}"

@@ -34,20 +34,21 @@ class ModelComparison(Result):
         cure = (
             "Survey more years."
             if self.kind == "fits"
-            else "Only year_effects on the same rate or probability can test that."
+            else "To test it, give both models year_effects on the same rate or probability."
         )
         sentences = []
         for name, row in self.estimates.iloc[1:].iterrows():
             ends = (amount(-row[key]) for key in ("difference", "high", "low"))
-            lead = "{} ({} to {})".format(*ends)
+            lead = "{} points ({} to {})".format(*ends)
             if name in self.worse:
                 sentences.append(f"{self.best!r} predicts better than {name!r}, by {lead}.")
                 continue
-            sentence = f"The surveys cannot tell {self.best!r} from {name!r}: it leads by {lead}."
+            sentence = f"The surveys cannot tell {self.best!r} from {name!r}. "
+            sentence += f"The first leads by {lead}."
             if columns := self._untested.get(str(name)):
                 sentence += (
-                    f" Any covariate by year could do what {listing(map(repr, columns))} does "
-                    f"here, merely because years differ. {cure}"
+                    f" That is no evidence for {listing(map(repr, columns))}: where years differ, "
+                    f"any covariate by year can gain as much by chance. {cure}"
                 )
             sentences.append(sentence)
         return [*sentences, *self._doubts]

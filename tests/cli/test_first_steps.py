@@ -89,3 +89,9 @@ def test_the_help_of_assess_begins_with_the_few_options_that_matter():
     flags = [section for section in flags if section]
     assert flags[0][:4] == ["--surveys", "--dispersal", "--occupancy", "--loss"]
     assert len(flags[0]) < 10 and max(map(len, flags)) < 20 and sum(map(len, flags)) > 50
+
+
+def test_a_map_with_two_columns_of_areas_is_not_taken_for_surveys(command, tmp_path):
+    rows = "patch,x,y,ha,area,shrubs2008,shrubs2009\nA,0,0,1,2,3,0\nB,900,0,2,3,0,1\n"
+    (tmp_path / "map.csv").write_text(rows)
+    assert "--area 'ha'" in command("inspect", "map.csv", status=2).stderr

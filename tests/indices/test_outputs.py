@@ -50,6 +50,15 @@ def test_findings_where_nothing_stands_out():
     assert "link from a to b matters most, level with 1 other" in str(tied)
 
 
+def test_an_index_without_links_says_so():
+    land = landscapes.from_points([[0, 0], [900, 0], [0, 1500]], areas=1e4)
+    for option in ("distance", "threshold"):
+        said = {n: str(metapop.analyze_connectivity(land, **{option: n})) for n in (2.5, 2500)}
+        assert "next to nothing" in said[2.5] and "in metres" in said[2.5]
+        assert "next to nothing" not in said[2500]
+    assert "in metres" not in str(metapop.analyze_connectivity(chain((0, 0))))
+
+
 def test_only_what_is_asked_for_is_given():
     result = metapop.analyze_connectivity(landscapes.lattice(3), threshold=1)
     assert list(result.summary()) == ["iic_numerator"] and "dpc" not in result.patches
@@ -146,8 +155,8 @@ def test_the_command_refuses_in_its_own_words(command, tmp_path):
     (tmp_path / "patches.csv").write_text("id,x,y,area_m2\n1,0,0,100\n2,500,0,100\n")
     for flags, message in [
         ([], "give --distance ..."),
-        (["--distance", "2km"], "one number of metres"),
-        (["--distance", 1, "--distance", 2], "one number of metres"),
+        (["--distance", "2km"], "plain number of metres"),
+        (["--distance", 1, "--distance", 2], "plain number of metres"),
         (["--distance", 1, "--out", ".", "--overwrite"], "is an input"),
     ]:
         assert message in command("connectivity", "patches.csv", *flags, status=2).stderr

@@ -116,7 +116,7 @@ def test_a_usual_visit_is_the_median_one_and_not_that_of_the_commonest_category(
     surveys["season"] = "y" + surveys["year"].astype(str)
     options = {"covariates": {"detection": "season"}, "iterations": 200, "chains": 2, "seed": 1}
     found = metapop.infer(ONE_SPECIES, LAND, surveys, fixed=list(ONE_SPECIES.parameters), **options)
-    (sentence,) = [text for text in found.findings if text.startswith("A usual visit")]
+    (sentence,) = [text for text in found.findings if text.startswith("A typical visit")]
     assert float(sentence.split("chance of ")[1].split()[0]) == pytest.approx(0.8, abs=0.08)
     assert found.summary()["detection"] < 0.5
 
@@ -146,6 +146,8 @@ def test_good_patches_are_found():
         ONE_SPECIES, land, surveyed(bound.model, land), patch_effects=True, **options
     )
     assert "Patches differ" not in " ".join(even.findings)
+    assert "between patches may be slight" not in " ".join(plain.findings)
+    assert "slight for rate" not in " ".join(found.findings)
 
 
 @pytest.mark.slow
@@ -161,6 +163,28 @@ def test_the_command_takes_them(command, tmp_path):
     assert "lasting effect" in page
     WEATHER.assign(drought=range(8)).to_csv(tmp_path / "weather.csv", index=False)
     assert "--overwrite" in command(*arguments, *flags.split(), status=2).stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("verb", ["fit", "infer --iterations 30"])
+def test_a_scenarios_conditions_count_unless_the_flag_replaces_them(command, tmp_path, verb):
+    start = tmp_path / "in" / "start.toml"
+    start.parent.mkdir()
+    metapop.fit(ONE_SPECIES, LAND, SURVEYS).write_scenario(start, steps=5)
+    start.write_text('conditions = "weather.csv"\n' + start.read_text())
+    SURVEYS.to_csv(tmp_path / "visits.csv", index=False)
+    WEATHER.to_csv(start.with_name("weather.csv"), index=False)
+    WEATHER.assign(drought=range(8)).to_csv(tmp_path / "other.csv", index=False)
+
+    def run(out, *flags):
+        arguments = [start, "visits.csv", "--covariates", "extinction=drought", "--json"]
+        done = command(*verb.split(), *arguments, "--out", out, *flags)
+        warned = any("conditions" in line for line in done.stderr.split("leave out the")[1:])
+        return json.loads(done.stdout)["extinction_by_drought"], warned
+
+    stated, same = run("a"), run("b", "--conditions", "in/weather.csv")
+    assert (stated, same[1]) == ((same[0], False), True)
+    assert run("c", "--conditions", "other.csv")[0] != stated[0]
 
 
 @pytest.mark.slow

@@ -2,8 +2,10 @@ import html
 import json
 import re
 import tomllib
+from types import SimpleNamespace
 
 import geopandas
+import networkx
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,11 +14,12 @@ import shapely
 import landscapes
 import metapop
 from metapop import assess
+from metapop.model.conditions import Conditions
 from metapop.model.futures import Stated, futures_from
 from metapop.planning.assessment import ranking as simulated_ranking
-from metapop.planning.assessment.basis import Basis
+from metapop.planning.assessment.basis import Basis, Knowledge, for_assessment
 from metapop.planning.assessment.cases import case_of
-from metapop.planning.assessment.findings import ranking
+from metapop.planning.assessment.findings import assumptions, ranking
 from metapop.support.result_folder import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
@@ -141,7 +144,10 @@ def test_one_survey_gives_one_answer_as_a_column_or_as_a_table(command, files):
     stored = metapop.load(files / "table-results")
     assert stored.series["estimate"][50] == pytest.approx(table["patches"])
     assert np.log(stored.design.futures.parameters["rate"]).std() > 0.3
-    assert "rests on guesses (dispersal 600 m, loss 20%, variation 0.6)" in stored.findings[0]
+    assert (
+        "rests on guesses (dispersal 600 m, loss 20%, variation between years 0.6)"
+        in stored.findings[0]
+    )
     flags = ["--budget", 30_000, "--steps", 5, "--replicates", 20, "--json"]
     plan = json.loads(command("choose", "table/scenario.toml", *flags).stdout)
     assert "rests on guesses" in plan["findings"][1] and "one survey leaves" in plan["findings"][1]
@@ -237,7 +243,7 @@ def test_conditions_and_colonists_from_outside_reach_the_scenario(command, files
     result = json.loads(command("assess", "map.csv", *flags, "--json").stdout)
     assert result["outside"] == 0.02 and result["extinction_by_rain"] and result["rate_by_rain"]
     said = " ".join(result["findings"])
-    assert "never gone for good" in said and "map is closed" not in said and "those given" in said
+    assert "never gone for good" in said and "beyond the map" not in said and "those given" in said
     study = json.loads(command("run", "map-assessment/scenario.toml", "--json").stdout)
     assert "rests on guesses (outside 2%)" in study["findings"]["baseline"][0]
     ends = metapop.load(files / "map-assessment-results").series.query("step == 10")["estimate"]
@@ -251,8 +257,9 @@ def test_a_few_years_of_surveys_still_have_bad_years(variation):
     result = assess(LAND, surveys=visits.reset_index(), variation=variation, replicates=30)
     deviation = result.basis.result.summary()["rate_deviation"]
     assert deviation == pytest.approx(variation or 0.5, rel=0.4)
-    assert ("default of --variation" in repr(result)) == (variation is None)
+    assert ("default of the option `variation`" in repr(result)) == (variation is None)
     assert "no trend, which was not estimated" in result.findings[0]
+    assert result.cautions and not re.search("=|--", " ".join(result.cautions + result.findings))
 
 
 @pytest.mark.slow
@@ -304,3 +311,58 @@ def test_a_ranking_of_like_patches_is_called_weak():
     grid = landscapes.from_points(100 * np.array(list(np.ndindex(6, 6))), areas=np.full(36, 3000))
     assert "ranking is weak" in said(grid, TRUTH.replace(width=1000, rate=20_000))
     assert "ranking is weak" not in said(LAND, TRUTH)
+
+
+def assumed(land=LAND, inferred=None, known=None, **basis):
+    result = SimpleNamespace(options=inferred)
+    method = "infer" if inferred else "fit"
+    made = Basis(method, TRUTH, None, result, None, None, None, [], [], **basis)
+    study = SimpleNamespace(landscape=land, design=SimpleNamespace(assumptions=lambda name: []))
+    return assumptions(made, Knowledge(**known or {}), SimpleNamespace(study=study))
+
+
+def rain(patches):
+    return {"conditions": Conditions(np.arange(2), {"rain": np.ones((2, patches))})}
+
+
+REEFS = landscapes.from_networkx(networkx.cycle_graph(3))
+
+
+@pytest.mark.parametrize(
+    ("words", "true", "false"),
+    [
+        ("no colonists come from beyond", {}, {"known": {"outside": 0.02}}),
+        (
+            "no population was missed",
+            {"inferred": {"detection": {"occupied": 1}}},
+            {"inferred": {"detection": {}}},
+        ),
+        ("differ only in area and place", {"known": rain(1)}, {"known": rain(80)}),
+        ("all years are alike;", {}, {"known": rain(1)}),
+        ("all years are alike;", {}, {"decline": 0.9}),
+        ("alike but for the given", {"known": rain(1)}, {"known": rain(1), "noise": [{}]}),
+        ("long jumps are rare", {}, {"land": REEFS}),
+        ("from larger patches", {"land": REEFS.replace(areas=[1, 2, 3])}, {"land": REEFS}),
+        ("own young", {"land": REEFS.replace(attributes={"retention": [1] * 3})}, {"land": REEFS}),
+        ("is under way", {}, {"decline": 0.5}),
+        ("ahead but the trend", {"decline": 0.99, "trends": ("rate_by_year",)}, {"decline": 0.5}),
+    ],
+)
+def test_an_assumption_is_named_only_where_it_is_made(words, true, false):
+    assert words in assumed(**true) and words not in assumed(**false)
+
+
+@pytest.mark.parametrize(
+    ("note", "kept"),
+    [
+        ("R-hat is 1.2. Allow more with iterations=..., or priors=....", "R-hat is 1.2. More y"),
+        ("All are alike. year_effects=True allows for it.", "All are alike. More years"),
+        ("Gains change: try the covariate year on colonisation.", "Gains change. More years"),
+        ("It depends. Use metapop.infer, or unvisited='average'.", "It depends. More years"),
+    ],
+)
+def test_advice_that_assess_cannot_take_is_replaced(note, kept):
+    for method in ("infer", "fit"):
+        assert for_assessment(note, method).startswith(kept)
+        assert "=" not in for_assessment(note, method)
+    assert for_assessment("No ids. Read the map with id=....", "fit").endswith("id=....")

@@ -26,7 +26,7 @@ def test_a_decline_gets_both_futures_and_a_steady_species_one():
     assert found["trend_extinction_probability"] > 0.5 > found["extinction_probability"]
     assert "If the trend goes on" in result.findings[0] and "for the worse" in result.findings[0]
     assert "extinction rises" in result.findings[0] and "colonisation" not in result.findings[0]
-    assert "where it went on" in result.forecast.findings[0]
+    assert "If it goes on, the assessment" in result.forecast.findings[0]
 
     land, options = inputs(made, "ten years")
     plain = metapop.fit(metapop.incidence_function(), land, options["surveys"])
@@ -35,6 +35,9 @@ def test_a_decline_gets_both_futures_and_a_steady_species_one():
 
     steady = assessment(world("model", 0), "ten years")
     assert "trend_patches" not in steady.summary() and "show none clearly" in steady.findings[0]
+    assert "if the trend stops now" in result.findings[0] and "but the trend" in repr(result)
+    for words in ("trend stops", "but the trend", "under way", "for the worse", "too few to show"):
+        assert words not in repr(steady)
     assert "trend" not in steady.forecast.design.futures.caveat
 
 

@@ -91,3 +91,23 @@ def test_the_command_tells_dying_from_never_being_there(share, words, command, t
     )
     lines = command("run", "a.toml").stdout.splitlines()
     assert [line.split(":")[0] for line in lines if ": occupied" in line] == [words]
+
+
+def test_only_a_species_that_was_lost_and_can_return_is_said_to_come_back():
+    few = landscapes.from_points([[0, 0], [1, 0]], areas=1)
+    flickering = FADING.replace(extinction=0.5, outside=0.2)
+    (finding,) = compare(flickering, land=few, initial=FULL).findings
+    assert "can come back" in finding and "at some time in 20 of 20" in finding
+    closed, full = flickering.replace(outside=0), STEADY.replace(outside=0.2)
+    assert "come back" not in compare(closed, land=few, initial=FULL).findings[0]
+    assert "come back" not in compare(full).findings[0]
+
+
+def test_falling_low_is_told_apart_from_starting_low_and_from_never_doing_so():
+    fading = {"fading": {"model": {"rate": 0}}, "same": {"model": {"width": 1.5}}}
+    usual, faded, same = compare(STEADY, fading, initial=FULL, quasi_extinction=10).findings
+    assert "never fell to 10 patches" in usual and "never fell" not in faded
+    assert "in 20 of 20" in faded and "from the start" not in faded
+    assert "risk of falling to 10 patches was 100" in faded and "risk of falling" not in same
+    (low,) = compare(STEADY, initial={"occupied": 0.02}, quasi_extinction=30).findings
+    assert "in 20 from the start" in low and "earlier release" not in low

@@ -126,6 +126,8 @@ def test_posteriors_judge_a_covariate_by_year_on_the_years(fits):
     alike = {"junk": inferred("junk", year_effects=False), "plain": inferred(year_effects=False)}
     result = compare_models(alike)
     assert result.best == "junk" and not result.worse
+    assert "no evidence for 'junk'" in result.findings[0]
+    assert "no evidence" not in str(compare_models({"plain": plain, "junk": junk}))
     with pytest.raises(MetapopError, match="cannot be compared with posteriors"):
         compare_models({"plain": plain, "fit": fits["plain"]})
     with pytest.raises(MetapopError, match="not of the same surveys"):

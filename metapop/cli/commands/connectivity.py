@@ -12,7 +12,10 @@ from metapop.cli.flags import with_flags_of
 from metapop.cli.map_flags import map_flags
 from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags
 
-_DISTANCE = "A length for PC, in metres. Give the flag again for centre or edge, as elsewhere."
+_DISTANCE = (
+    "For PC, the length at which a link has --probability. To measure between edges and not "
+    "centres, give the flag twice: --distance 2500 --distance edge."
+)
 
 
 @with_flags_of(mapping=map_flags)
@@ -20,11 +23,15 @@ def command(
     path: Annotated[Path, typer.Argument(metavar="MAP", help="A table, vector file or raster.")],
     *,
     distance: Annotated[list[str] | None, option(_DISTANCE, "METRES|centre|edge")] = None,
-    probability: Annotated[float | None, option("Of a link that long; 0.5.", "SHARE")] = None,
-    threshold: Annotated[
-        float | None, option("IIC's longest link, or its least weight.", "METRES")
+    probability: Annotated[
+        float | None, option("Of a link that long; 0.5 by default.", "SHARE")
     ] = None,
-    study_area: Annotated[float | None, option("Habitat and all other land.", "M2")] = None,
+    threshold: Annotated[
+        float | None, option("For IIC, the longest link; with flows, the least weight.", "METRES")
+    ] = None,
+    study_area: Annotated[
+        float | None, option("Habitat and all other land, to scale PC and IIC.", "M2")
+    ] = None,
     links: Annotated[bool, option("Also rank the links.", None, "--links")] = False,
     threads: Annotated[int | None, option("The cores to use; by default all.", "N")] = None,
     mapping: dict[str, Any],
@@ -92,6 +99,6 @@ def _length_and_measure(values: list[str]) -> tuple[float | None, str]:
         if len(words) <= 1 and len(lengths) <= 1:
             return float(lengths[0]) if lengths else None, words[0] if words else "centre"
     raise metapop.MetapopError(
-        f"--distance takes one number of metres, and once centre or edge, not {' '.join(values)}. "
-        "For example: --distance 2500 --distance edge."
+        f"--distance takes a plain number of metres, or the word centre or edge, not "
+        f"{' and '.join(values)}. Give each at most once, as in --distance 2500 --distance edge."
     )

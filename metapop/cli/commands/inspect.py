@@ -63,7 +63,8 @@ def command(
         with speaking_of_flags(mapping) as doubts:
             land = landscapes.read(path, **mapping)
     except landscapes.LandscapeError as problem:
-        if of_map or not survey_results.seem_to_be_in(path, reading):
+        has_areas = str(problem).startswith("The areas in")  # and so is a map, whatever else
+        if of_map or has_areas or not survey_results.seem_to_be_in(path, reading):
             raise
         result = survey_results.instead_of_a_map(path, reading, problem)
         return show(result, survey_results.lines(result), as_json=as_json)

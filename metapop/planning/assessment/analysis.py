@@ -12,7 +12,7 @@ from landscapes import Landscape, LandscapeError
 from landscapes.distances import Centres
 from landscapes.memory import require_memory
 from metapop.model.conditions import Conditions
-from metapop.planning.assessment.basis import Basis, Knowledge, basis_of, prepared
+from metapop.planning.assessment.basis import Basis, Knowledge, basis_of, for_assessment, prepared
 from metapop.planning.assessment.cases import Case, case_of
 from metapop.planning.assessment.result import Assessment
 from metapop.runs.conditions import conditions_from
@@ -85,6 +85,7 @@ def assessed(
         warnings.simplefilter("always", MetapopWarning)
         main = case_of(basis, land, None, **study)
     doubts = [str(one.message) for one in caught if one.category is MetapopWarning]
+    doubts = [for_assessment(doubt, method) for doubt in doubts]
     cautions = list(dict.fromkeys([*basis.cautions, *doubts]))
     for sentence in cautions:
         warn(sentence)

@@ -1,5 +1,6 @@
 """A model by the best method that the data allow."""
 
+import re
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -44,6 +45,14 @@ _LIKELY_RISE, _LIKELY_DECLINE, _LIKELY_IN_ONE_RATE = 0.975, 0.87, 0.95
 _LIKELY_TOO = 0.85
 # Patch effects that are smaller than this change no ranking, and would only slow the sampler.
 _PATCH_DEVIATIONS = (0.1, 2.0)
+_FITTERS_ADVICE = re.compile(
+    r"(priors|fixed|iterations|detection|_effects|try unvisited)="
+    r"|metapop\.infer|long_range|Decay|robust_low"
+)
+_CURES = {
+    "infer": "More years or visits may help. For more control over the model, use `infer` itself.",
+    "fit": "More years may help, or setting the option `method` to infer.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,10 +210,10 @@ def basis_of(
             options["chains"] = 2  # most of the time of further ones would go to warming up
             posterior = infer(model, land, known.visits, **options, out=out, overwrite=overwrite)
     cautions = [str(one.message) for one in caught if one.category is MetapopWarning]
-    told = [one + f" (See `metapop {method}`.)" * ("=..." in one) for one in cautions]
+    told = [for_assessment(caution, method) for caution in cautions]
     if method == "fit":
         state, year = fitted.last_state(), fitted.last_survey
-        said = [one for one in fitted.notes.values() if one not in cautions]
+        said = [for_assessment(n, method) for n in fitted.notes.values() if n not in cautions]
         found = _present(fitted.model, state)
         noise = _noise(model, known.variation)
         return Basis(method, fitted.model, fitted, fitted, state, found, year, said, told, noise)
@@ -212,7 +221,7 @@ def basis_of(
     found = np.array([chances["estimate"][chances["species"] == one] for one in model.species])
     if "parasitoid" in model.species:
         found[0] += found[1]
-    said = [one for one in posterior.findings if one not in cautions]
+    said = [for_assessment(text, method) for text in posterior.findings if text not in cautions]
     basis = Basis(method, model, posterior, posterior, None, found, posterior.last_year, said, told)
     if known.years < FEWEST_FOR_EFFECTS:
         return basis
@@ -225,6 +234,14 @@ def basis_of(
     # Over decades, mere doubt about one rate would swamp what the surveys show of the other.
     going_on = sure.index[sure >= _LIKELY_TOO] if sure.max() >= _LIKELY_IN_ONE_RATE else sure.index
     return replace(basis, decline=decline, trends=tuple(going_on))
+
+
+def for_assessment(note: str, method: str) -> str:
+    """A fitter's note, without the advice to use options that `assess` lacks."""
+    note = re.sub(r" \(unvisited='\w+'\)", "", note)
+    sentences = re.split(r"(?<=\.) (?=[A-Z]|\w+=)", re.sub(": try [^.]*", "", note))
+    kept = " ".join(sentence for sentence in sentences if not _FITTERS_ADVICE.search(sentence))
+    return note if kept == note or method not in _CURES else f"{kept} {_CURES[method]}"
 
 
 def gain_and_loss(model: Model) -> tuple[str, str]:

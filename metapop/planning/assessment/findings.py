@@ -19,6 +19,7 @@ _RISK_MOVED, _TOP_MOVED = 0.1, 1 / 3
 _STANDS_OUT = 1.25
 # From this chance on, the surveys show a trend, and do not just hint at one.
 _CLEAR = 0.975
+_CHANGED = "guess halved or raised by half"
 
 
 def count(value: float) -> str:
@@ -146,20 +147,21 @@ def ranking(case: Case, edges: Case | None = None) -> list[str]:
     if edges is not None:
         same, other = np.isin(case.top, edges.top).sum(), edges.numbers(species)
         text += (
-            " That is with distances between centres, and outlines are long beside the dispersal. "
-            f"Between edges (--distance edge), {same} of these {len(case.top)} stay at the top, "
+            " Distances were measured between centres, though some patches are long compared with "
+            f"the dispersal. Between edges (the map's option `distance`), {same} of these "
+            f"{len(case.top)} stay at the top, "
             f"and the risk is {percent(other['extinction_probability'])} with them and "
             f"{percent(other['without_top_extinction_probability'])} without."
         )
     if top < _STANDS_OUT * usual:
         text += (
-            f" But the ranking is weak: its top has an importance of {top:.2f}, and the median "
-            f"patch {usual:.2f}."
+            f" But the ranking is weak: losing a top patch costs {top:.2f} occupied patches, and "
+            f"losing the median one {usual:.2f}."
         )
     if not (simulated := case.patches[species]["simulated"]).all():
         text += (
             f" The map is large, so the loss of only {simulated.sum():,} candidates was simulated. "
-            "The mean field ranks the others, and can miss a stepping stone."
+            "The others are ranked by an approximation, which can miss a stepping stone."
         )
     return [text]
 
@@ -169,17 +171,27 @@ def assumptions(basis: Basis, known: Knowledge, case: Case) -> str:
     inferred = basis.result.options if basis.method == "infer" else {}
     land = case.study.landscape
     detection = basis.method == "infer" and not inferred["detection"]
+    tables = known.conditions.columns.values() if known.conditions else []
+    traits = ["area", "links" if land.weighted else "place"]
+    traits[:0] = ["the given conditions"] * any(table.shape[1] > 1 for table in tables)
+    years_vary = basis.noise or inferred.get("year_effects")
+    changing = ["the given conditions"] * bool(tables) + ["the trend"] * (basis.decline is not None)
     taken = {
-        "the map is closed (if colonists come from beyond it, give --outside)": not known.outside,
+        "no colonists come from beyond the map (if some do, use the option `outside`)": (
+            not known.outside
+        ),
         "no population was missed": not detection,
-        "patches differ only in area and "
-        + ("links" if land.weighted else "place"): not inferred.get("patch_effects"),
-        "all years are alike": not (basis.noise or inferred.get("year_effects")),
+        f"patches differ only in {', '.join(traits[:-1])} and {traits[-1]}": (
+            not inferred.get("patch_effects")
+        ),
+        "all years are alike" + f" but for {' and '.join(changing)}" * bool(changing): (
+            not years_vary
+        ),
         "long jumps are rare, as in an exponential kernel": not land.weighted,
         "colonists follow the map's weights every year, more of them from larger patches": (
             land.weighted and np.ptp(land.areas) > 0
         ),
-        "a patch's own young do not help it to last (self-links do not act)": (
+        "a patch's own young do not help it to last (`retention` is not used)": (
             land.weighted and "retention" in land.attributes
         ),
         "no lasting change "
@@ -198,8 +210,8 @@ def method(basis: Basis, known: Knowledge) -> str:
         few = known.years < FEWEST_FOR_EFFECTS and known.variation is None
         return (
             f"The model was inferred from {surveys}, and the forecast counts its uncertainty."
-            + " So few say little of good and bad years, which mostly follow the default of "
-            "--variation." * few
+            + " That is too few to show how much years differ, so this mostly follows the default "
+            "of the option `variation`." * few
         )
     if basis.method == "fit":
         return (
@@ -209,7 +221,7 @@ def method(basis: Basis, known: Knowledge) -> str:
     source, usual, luck = "guesses", "colonists and extinction", ""
     if isinstance(known.occupancy, str):
         source, usual = f"the one survey in {known.occupancy!r}", "colonists"
-        luck = " The ranges count that one survey is one year's luck."
+        luck = " The ranges allow for the part that chance plays in a single survey."
     return (
         f"The model was calibrated to {source}, with default values for the effect of area on "
         f"{usual}.{luck} A rise or fall in the forecast is no evidence of a trend: surveys of five "
@@ -223,11 +235,11 @@ def travelling(basis: Basis, known: Knowledge, main: Case, table: pd.DataFrame) 
     if known.guesses:
         sentences.append(
             f"But this rests on guesses ({_given(known)}), and its intervals leave out their "
-            f"doubt: in the assessment, with one off by half, {_spans(found, table)}."
+            f"doubt. In the assessment, with any one {_CHANGED}, {_spans(found, table)}."
         )
     if basis.has_trend:
         sentences.append(
-            f"The surveys suggest a trend: where it went on, the assessment ended with "
+            f"The surveys suggest a trend. If it goes on, the assessment ends with "
             f"{count(found['trend_patches'])} patches in place of {count(found['patches'])}, and "
             f"a risk of {percent(found['trend_extinction_probability'])}."
         )
@@ -236,7 +248,8 @@ def travelling(basis: Basis, known: Knowledge, main: Case, table: pd.DataFrame) 
 
 def _given(known: Knowledge) -> str:
     guessed = known.guesses.items()
-    return ", ".join(f"{name} {guess_in_words(name, value)}" for name, value in guessed)
+    listed = ", ".join(f"{name} {guess_in_words(name, value)}" for name, value in guessed)
+    return listed.replace("variation", "variation between years")
 
 
 def _spans(found: dict[str, float], table: pd.DataFrame) -> str:
@@ -261,7 +274,7 @@ def guesses(known: Knowledge, main: Case, table: pd.DataFrame) -> list[str]:
         stays = f"as few as {same} of the top {top} stay there"
         if same == top or top == 1:
             stays = f"the top of the ranking {'stays the same' if same == top else 'changes'}"
-        sentences[0] += f" With one off by half, {_spans(found, held)}, and {stays}."
+        sentences[0] += f" With any one {_CHANGED}, {_spans(found, held)}, and {stays}."
         moved = (held["extinction_probability"] - found["extinction_probability"]).abs()
         moved = pd.concat(
             [moved / _RISK_MOVED, (1 - held["same_top"] / len(main.top)) / _TOP_MOVED]

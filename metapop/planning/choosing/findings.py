@@ -72,9 +72,9 @@ def _fate(problem: Problem, decision: Decision, design: Design) -> str:
         text = (
             f"With this plan {who} can be expected to hold "
             f"{between(map(amount, ranges['patches']))} patches over {span}, with a chance of "
-            f"{between(map(_chance, ranges['survival']))} of lasting to {end}. These ranges "
-            f"are the doubt that {surveys}: they hold 95% of the draws of the parameters. "
-            f"Over all draws it held {amount(held)} patches on average, and lasted in {lasted}."
+            f"{between(map(_chance, ranges['survival']))} of lasting to {end}. These are 95% "
+            f"ranges, for the doubt that {surveys} about the species. "
+            f"On average it held {amount(held)} patches, and it lasted in {lasted}."
         )
     if decision.value(CHOSEN, "survival")[2] < 0.5:
         return f"{text} So expect it to die out even with this plan."
@@ -87,7 +87,7 @@ def _fate(problem: Problem, decision: Decision, design: Design) -> str:
 def _given_up(problem: Problem, decision: Decision, design: Design) -> list[str]:
     known = counted(int(problem.known.sum()), "known population")
     if design.draws == 1 or design.options["initial"] is not None:  # the start may be a guess
-        known = f"{counted(int(problem.known.sum()), 'population')} that the start takes as known"
+        known = f"{counted(int(problem.known.sum()), 'population')} assumed at the start"
     lost = problem.known & problem.candidates
     if problem.action == "protect" and problem.known.any():
         lost &= ~decision.choices[CHOSEN]

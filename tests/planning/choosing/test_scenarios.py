@@ -193,7 +193,7 @@ def test_the_findings_count_the_known_populations_that_are_given_up(brief):
         return " ".join(finding for finding in plan.findings if "gives up" in finding)
 
     west, known = {"locked_in": [0, 1, 2]}, {"occupied": [0, 1, 6, 7]}
-    assert "gives up 2 of the 4 populations that the start takes" in said(initial=known, **west)
+    assert "gives up 2 of the 4 populations assumed at the start" in said(initial=known, **west)
     assert "gives up none of the 4" in said(initial=known, candidates=[0, 1, 2, 3], **west)
     road = {"kind": "destroy", "step": 0, "ids": [6]}
     assert "gives up 1 of the 3" in said(initial=known, events=[road], **west)
