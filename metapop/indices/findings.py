@@ -37,10 +37,8 @@ def of_index(
     within = percent(table[f"d{name}_intra"].sum() / 100)
     sentences = [f"With {basis}, {value}. Of that, {within} lies within single patches."]
     if len(land) > 1 and table[f"d{name}_flux"].sum() < _UNLINKED:
-        sentences[0] += " The links add next to nothing, so it only reflects the patches' areas."
-        sentences[0] += " Check that the length is in metres." * (
-            land.in_metres and not land.weighted
-        )
+        hint = " Check that the length is in metres." * (land.in_metres and not land.weighted)
+        sentences[0] += f" The links add next to nothing, so it only reflects the areas.{hint}"
     if name == "pc":
         sentences.append(
             f"The equivalent connected area (ECA) is {_area(summary['eca'], land)}, or "

@@ -36,7 +36,7 @@ def test_a_decline_gets_both_futures_and_a_steady_species_one():
     steady = assessment(world("model", 0), "ten years")
     assert "trend_patches" not in steady.summary() and "show none clearly" in steady.findings[0]
     assert "if the trend stops now" in result.findings[0] and "but the trend" in repr(result)
-    for words in ("trend stops", "but the trend", "under way", "for the worse", "too few to show"):
+    for words in ("trend stops", "but the trend", "under way", "for the worse", "So few surveys"):
         assert words not in repr(steady)
     assert "trend" not in steady.forecast.design.futures.caveat
 

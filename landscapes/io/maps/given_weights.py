@@ -72,9 +72,7 @@ def read_weights(
     return links, records.ids, retention
 
 
-def _checked(
-    file: PairFile, pairs: Pairs, records: Records, *, both_ways: bool
-) -> sparse.csr_array:
+def _checked(file: PairFile, pairs: Pairs, records: Records, both_ways: bool) -> sparse.csr_array:
     """With a row for each patch that receives."""
     pairs, size = pairs.take((pairs.first >= 0) & (pairs.second >= 0)), len(records)
     gaps = np.isnan(pairs.values) & (pairs.first != pairs.second)

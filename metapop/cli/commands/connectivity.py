@@ -23,15 +23,11 @@ def command(
     path: Annotated[Path, typer.Argument(metavar="MAP", help="A table, vector file or raster.")],
     *,
     distance: Annotated[list[str] | None, option(_DISTANCE, "METRES|centre|edge")] = None,
-    probability: Annotated[
-        float | None, option("Of a link that long; 0.5 by default.", "SHARE")
-    ] = None,
+    probability: Annotated[float | None, option("At that length; 0.5 by default.", "SHARE")] = None,
     threshold: Annotated[
         float | None, option("For IIC, the longest link; with flows, the least weight.", "METRES")
     ] = None,
-    study_area: Annotated[
-        float | None, option("Habitat and all other land, to scale PC and IIC.", "M2")
-    ] = None,
+    study_area: Annotated[float | None, option("Habitat and all other land.", "M2")] = None,
     links: Annotated[bool, option("Also rank the links.", None, "--links")] = False,
     threads: Annotated[int | None, option("The cores to use; by default all.", "N")] = None,
     mapping: dict[str, Any],

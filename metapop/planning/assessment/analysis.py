@@ -84,9 +84,9 @@ def assessed(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MetapopWarning)
         main = case_of(basis, land, None, **study)
-    doubts = [str(one.message) for one in caught if one.category is MetapopWarning]
+    doubts = [str(warning.message) for warning in caught if warning.category is MetapopWarning]
     doubts = [for_assessment(doubt, method) for doubt in doubts]
-    cautions = list(dict.fromkeys([*basis.cautions, *doubts]))
+    cautions = list(dict.fromkeys(basis.cautions + doubts))
     for sentence in cautions:
         warn(sentence)
 

@@ -174,18 +174,14 @@ def assumptions(basis: Basis, known: Knowledge, case: Case) -> str:
     tables = known.conditions.columns.values() if known.conditions else []
     traits = ["area", "links" if land.weighted else "place"]
     traits[:0] = ["the given conditions"] * any(table.shape[1] > 1 for table in tables)
-    years_vary = basis.noise or inferred.get("year_effects")
+    years_vary, patches_vary = (inferred.get(f"{axis}_effects") for axis in ("year", "patch"))
     changing = ["the given conditions"] * bool(tables) + ["the trend"] * (basis.decline is not None)
     taken = {
-        "no colonists come from beyond the map (if some do, use the option `outside`)": (
-            not known.outside
-        ),
+        "no colonists come from beyond the map (or use the option `outside`)": not known.outside,
         "no population was missed": not detection,
-        f"patches differ only in {', '.join(traits[:-1])} and {traits[-1]}": (
-            not inferred.get("patch_effects")
-        ),
+        f"patches differ only in {', '.join(traits[:-1])} and {traits[-1]}": not patches_vary,
         "all years are alike" + f" but for {' and '.join(changing)}" * bool(changing): (
-            not years_vary
+            not (basis.noise or years_vary)
         ),
         "long jumps are rare, as in an exponential kernel": not land.weighted,
         "colonists follow the map's weights every year, more of them from larger patches": (
@@ -210,8 +206,8 @@ def method(basis: Basis, known: Knowledge) -> str:
         few = known.years < FEWEST_FOR_EFFECTS and known.variation is None
         return (
             f"The model was inferred from {surveys}, and the forecast counts its uncertainty."
-            + " That is too few to show how much years differ, so this mostly follows the default "
-            "of the option `variation`." * few
+            + " So few surveys cannot show how much years differ, and that mostly follows the "
+            "default of the option `variation`." * few
         )
     if basis.method == "fit":
         return (
