@@ -191,8 +191,9 @@ def cautions(fitted: Fit) -> list[str]:
     """What a forecast from this fit must repeat."""
     reasons = {
         "not_converged": "did not settle on a maximum",
-        "years_differ": "found that years differ, and its forecasts take them all as alike, so "
-        "their ranges are too narrow and their risks too low",
+        "years_differ": "found that years differ. Unless you add good and bad years, its "
+        "forecasts take them all as alike, so their ranges are too narrow and their risks "
+        "too low",
         "unvisited_matters": "depends on what the unvisited patches count as",
     }
     return [

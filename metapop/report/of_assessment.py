@@ -20,6 +20,8 @@ from metapop.scenarios.outcomes import BOUNDS
 from metapop.support.shading import ranked
 from metapop.support.wording import figure, subject
 
+_OTHER_RANKS = " Brackets hold its ranks with a guess halved or raised by half."
+
 
 def assessment_page(result: Assessment, title: str | None, command: str | None) -> Page:
     """`command` repeats it, if it was made on the command line."""
@@ -74,7 +76,7 @@ def _map(result: Assessment) -> Player:
         seen = (f"{whose}seen in the last survey", known)
         measures += [measure._replace(name=whose + measure.name, known=seen) for measure in found]
     caption = "A patch's importance is the number of occupied patches that are lost with it."
-    caption += " Brackets hold its ranks with a guess off by half." * bool(ranks)
+    caption += _OTHER_RANKS * bool(ranks)
     return explorer(result.landscape, measures, caption)
 
 
@@ -142,7 +144,7 @@ def _patches(result: Assessment) -> list[Block]:
     caption = (
         f"The patches that matter most to {subject(species[0])}. The importance is the number of "
         "occupied patches that are lost with one, itself included, in the forecast's mean year."
-        + " Brackets hold its ranks with a guess off by half."
+        + _OTHER_RANKS
         * ("best_rank" in table)
     )
     blocks: list[Block] = [Table(caption, list(columns), list(zip(*columns.values(), strict=True)))]
