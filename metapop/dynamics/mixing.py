@@ -6,8 +6,8 @@
 import numpy as np
 
 from metapop.model import BoundModel, Decay, Model, Transition, law
-from metapop.model.definition import Ends
 from metapop.model.responses import RESPONSES
+from metapop.model.transitions import Ends
 
 STATES = ("empty", "host", "parasitoid")
 _PAPERS_RATES: dict[Ends, str] = {

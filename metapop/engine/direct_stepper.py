@@ -22,8 +22,8 @@ from metapop.engine.removals import Removals, removals_of
 from metapop.engine.stepper import accelerates
 from metapop.model import ABSENT, BoundModel, Model, Spread
 from metapop.model.bound import powers
-from metapop.model.definition import Transition
 from metapop.model.draws import Values
+from metapop.model.transitions import Transition
 from metapop.support.errors import MetapopError
 from metapop.support.hashing import Stream, keys_of
 

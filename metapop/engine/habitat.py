@@ -10,7 +10,7 @@ from landscapes import Landscape
 from metapop.engine.cells import Cells
 from metapop.engine.layout import RESPONSE_CODES, Habitat, Prepared
 from metapop.model import BoundModel, Model, Spread
-from metapop.model.definition import Transition
+from metapop.model.transitions import Transition
 
 _SCALES: weakref.WeakKeyDictionary[Landscape, dict[str, Any]] = weakref.WeakKeyDictionary()
 

@@ -63,11 +63,6 @@ class Stepper:
         self._details: Any = None
         self._bound: BoundModel | None = None
 
-    @property
-    def _seed(self) -> np.uint64:
-        """The key of the first replicate, from which a test can work out its random numbers."""
-        return self._keys[0]
-
     def configure(self, bound: BoundModel, headroom: Mapping[str, float]) -> None:
         """Set the model and the habitat.
 

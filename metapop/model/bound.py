@@ -19,15 +19,9 @@ from metapop.model import law
 from metapop.model.conditions import TREND, Conditions
 from metapop.model.connectivity import Connectivity, reach_of
 from metapop.model.covariates import Covariate
-from metapop.model.definition import (
-    Decay,
-    Model,
-    Pair,
-    Spread,
-    Transition,
-    require_model_and_landscape,
-)
+from metapop.model.definition import Model, require_model_and_landscape
 from metapop.model.states import state_codes
+from metapop.model.transitions import Decay, Pair, Spread, Transition
 from metapop.support.errors import MetapopError, listing
 
 # A limit on Σ β x, which keeps a factor times a connectivity of 0 at 0.

@@ -12,8 +12,9 @@ from landscapes import Landscape
 from landscapes.distances import Links
 from landscapes.kernels import Kernel
 from landscapes.regular import Tiling
-from metapop.model.definition import Model, Pair, Spread
+from metapop.model.definition import Model
 from metapop.model.parameters import OF_KERNEL
+from metapop.model.transitions import Pair, Spread
 
 # The product of the kernel's weights with values of shape (patches,) or (patches, cases).
 Product = Callable[[np.ndarray], np.ndarray]

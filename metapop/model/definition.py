@@ -1,168 +1,34 @@
 """A model is data: named states, and the transitions between them."""
 
 import dataclasses
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 from landscapes import Landscape
-from landscapes.kernels import STANDARD_KERNELS, Kernel, as_kernel, kernel_from_dict
+from landscapes.kernels import kernel_from_dict
 from metapop.model.covariates import Covariate, checked_covariates
 from metapop.model.parameters import OF_KERNEL, STRENGTHS, Parameter
-from metapop.model.responses import RESPONSES
+from metapop.model.transitions import (
+    Decay,
+    Pair,
+    Spread,
+    Transition,
+    check_fields,
+    decay_probability,
+    numbers_of,
+    set_fields,
+    transition_from_dict,
+)
 from metapop.support.errors import MetapopError, check_keys, number, options_checked, unknown
 
 # The code of a patch that is not habitat at that step.
 ABSENT = 255
 MOST_STATES = 100
 UPDATES = ("ordered", "competing", "continuous")
-# The states of the patches that take part in a transition, before it and after it.
-Ends = tuple[tuple[str, ...], tuple[str, ...]]
 # By kind, the functions that build the built-in models. `standard.py` enters them.
 STANDARD_MODELS: dict[str, Callable[..., "Model"]] = {}
-
-
-@options_checked
-@dataclass(frozen=True)
-class Spread:
-    """`source` becomes `target` with probability response(rate × I).
-
-    I is the connectivity to the patches in the state `driver`, which is `target` by default.
-    The responses are "linear", min(1, x); "saturating", 1 − exp(−x); and "sigmoid", x²/(1 + x²).
-    With an `immigration_exponent` ζ, x is also multiplied by A^ζ of the patch that changes.
-    `relative` divides I by what it would be if all patches were sources, which makes it the
-    driver's share of the neighbourhood. Habitat that events take away still counts in the divisor.
-    With ordered updates, a spread from a state to itself shields the patch from the transitions
-    listed after it.
-    """
-
-    source: str
-    target: str
-    _: KW_ONLY
-    rate: float
-    kernel: Kernel
-    driver: str = ""
-    area_exponent: float = 1.0
-    long_range: float = 0.0
-    immigration_exponent: float = 0.0
-    relative: bool = False
-    response: str = "linear"
-    name: str = ""
-
-    def __post_init__(self) -> None:
-        name = self.name or f"{self.source}_to_{self.target}"
-        if not isinstance(self.response, str) or self.response not in RESPONSES:
-            raise MetapopError(unknown("response", self.response, RESPONSES))
-        if not isinstance(self.relative, bool):
-            raise MetapopError(f"relative must be true or false, not {self.relative!r}.")
-        _set(
-            self,
-            name=name,
-            driver=self.driver or self.target,
-            kernel=as_kernel(self.kernel),
-            rate=number(f"{name}_rate", self.rate),
-            area_exponent=number(f"{name}_area_exponent", self.area_exponent, most=10),
-            immigration_exponent=number(
-                f"{name}_immigration_exponent", self.immigration_exponent, most=10
-            ),
-            long_range=number(f"{name}_long_range", self.long_range, most=1),
-        )
-
-    @property
-    def strength(self) -> float:
-        return self.rate
-
-    @property
-    def ends(self) -> Ends:
-        return (self.source, self.driver), (self.target, self.driver)
-
-
-@options_checked
-@dataclass(frozen=True)
-class Decay:
-    """`source` becomes `target` with probability min(1, probability / A^area_exponent).
-
-    In continuous time that is a rate, which nothing clips, and `probability` may pass 1.
-    """
-
-    source: str
-    target: str
-    _: KW_ONLY
-    probability: float
-    area_exponent: float = 0.0
-    name: str = ""
-
-    def __post_init__(self) -> None:
-        name = self.name or f"{self.source}_to_{self.target}"
-        exponent = number(f"{name}_area_exponent", self.area_exponent, most=10)
-        probability = number(f"{name}_probability", self.probability)  # the model knows its limit
-        _set(self, name=name, area_exponent=exponent, probability=probability)
-
-    @property
-    def strength(self) -> float:
-        return self.probability
-
-    @property
-    def ends(self) -> Ends:
-        return (self.source,), (self.target,)
-
-
-@options_checked
-@dataclass(frozen=True)
-class Pair:
-    """Two patches in the states `source` go together to the states `target`, in continuous time.
-
-    Each ordered pair of patches i, j does so at `rate` × k(d_ij), whatever their areas. `relative`
-    divides that by Σ_j k(d_ij), so that i picks one of its neighbours at `rate`. Covariates, noise
-    and local changes act through i. Exchange is `Pair(("a", "b"), ("b", "a"), …)`.
-    """
-
-    # Two names each. They are typed loosely, since most code sees only transitions with one.
-    source: Any
-    target: Any
-    _: KW_ONLY
-    rate: float
-    kernel: Kernel
-    relative: bool = False
-    name: str = ""
-    # Its connectivity is that of a spread with these options.
-    area_exponent: ClassVar[float] = 0.0
-    immigration_exponent: ClassVar[float] = 0.0
-    long_range: ClassVar[float] = 0.0
-    response: ClassVar[str] = "linear"
-
-    def __post_init__(self) -> None:
-        for end in (self.source, self.target):
-            if not isinstance(end, list | tuple) or [isinstance(s, str) for s in end] != [True] * 2:
-                raise MetapopError(
-                    f'A pair goes from two states to two, such as ["a", "b"]. {end!r} is not that.'
-                )
-        _set(self, source=tuple(self.source), target=tuple(self.target))
-        name = self.name or "_".join([*self.source, "to", *self.target])
-        if self.source == self.target:
-            raise MetapopError(f"The pair {name} changes nothing. Give it another target.")
-        if not isinstance(self.relative, bool):
-            raise MetapopError(f"relative must be true or false, not {self.relative!r}.")
-        _set(self, name=name, kernel=as_kernel(self.kernel), rate=number(f"{name}_rate", self.rate))
-
-    @property
-    def strength(self) -> float:
-        return self.rate
-
-    @property
-    def ends(self) -> Ends:
-        return self.source, self.target
-
-
-Transition = Spread | Decay | Pair
-_TRANSITIONS: dict[str, Any] = {"spread": Spread, "decay": Decay, "pair": Pair}
-
-
-def decay_probability(name: str, value: object, area_exponent: float, update: str) -> float:
-    """A decay's probability. It may pass 1 if it is the value at area 1, or if it is a rate."""
-    return number(name, value, most=math.inf if area_exponent or update == "continuous" else 1)
 
 
 @options_checked
@@ -206,7 +72,7 @@ class Model:
         if not isinstance(self.quality, str | None):
             raise MetapopError(f"quality must name a column of the map, not {self.quality!r}.")
         check_keys("update", [self.update], UPDATES)
-        _set(self, states=states, transitions=transitions)
+        set_fields(self, states=states, transitions=transitions)
         names = [transition.name for transition in transitions]
         for transition in transitions:
             if names.count(transition.name) > 1:
@@ -224,8 +90,8 @@ class Model:
                 name, exponent = f"{transition.name}_probability", transition.area_exponent
                 decay_probability(name, transition.probability, exponent, self.update)
         if self.initial is not None:
-            _set(self, initial=dict(zip(states, self.shares(self.initial), strict=True)))
-        _set(self, covariates=checked_covariates(self.covariates))
+            set_fields(self, initial=dict(zip(states, self.shares(self.initial), strict=True)))
+        set_fields(self, covariates=checked_covariates(self.covariates))
         for covariate in self.covariates:
             check_keys("rate or probability for a covariate", [covariate.parameter], self.strengths)
 
@@ -273,7 +139,7 @@ class Model:
         return {
             f"{transition.name}_{key}": value
             for transition in self.transitions
-            for key, value in _numbers(transition)
+            for key, value in numbers_of(transition)
         } | self.coefficients
 
     @property
@@ -333,7 +199,7 @@ class Model:
                 f"{transition.name}_area_exponent" if role == "probability" else None,
             )
             for transition in self.transitions
-            for role, _ in _numbers(transition)
+            for role, _ in numbers_of(transition)
         }
 
     @property
@@ -413,10 +279,10 @@ class Model:
         check_keys("kind of model", [kind], [*STANDARD_MODELS, "custom"])
         if kind != "custom":
             return STANDARD_MODELS[kind](**options)
-        _check_fields("a custom model", Model, options)
+        check_fields("a custom model", Model, options)
         if not all(isinstance(options[key], list | tuple) for key in ("states", "transitions")):
             raise MetapopError("A custom model's states and transitions must be lists.")
-        options["transitions"] = [_transition_from_dict(one) for one in options["transitions"]]
+        options["transitions"] = [transition_from_dict(one) for one in options["transitions"]]
         return Model(**options)
 
     def __repr__(self) -> str:
@@ -441,37 +307,3 @@ def require_model_and_landscape(function: str, model: object, land: object, rest
             f"{function} takes a model and then a landscape, not {kinds}. "
             f"Call it as {function}({'result.' * fitted}model, land{rest and ', '}{rest})."
         )
-
-
-def _numbers(transition: Transition) -> Iterator[tuple[str, float]]:
-    yield from ((key, value) for key, value in vars(transition).items() if type(value) is float)
-    if not isinstance(transition, Decay) and transition.kernel.kind in STANDARD_KERNELS:
-        kernel = transition.kernel.to_dict()
-        yield from ((key, kernel[key]) for key in OF_KERNEL if key in kernel)
-
-
-def _transition_from_dict(data: object) -> Transition:
-    if not isinstance(data, Mapping):
-        raise MetapopError(f"A transition must be a table of its options, not {data!r}.")
-    options = dict(data)
-    usual = "pair" if isinstance(options.get("source"), list | tuple) else "spread"
-    kind = options.pop("kind", "decay" if "probability" in options else usual)
-    check_keys("kind of transition", [kind], _TRANSITIONS)
-    build = _TRANSITIONS[kind]
-    _check_fields(f"a {kind}", build, options)
-    if isinstance(options.get("kernel"), Mapping):
-        options["kernel"] = kernel_from_dict(options["kernel"])
-    return build(**options)
-
-
-def _check_fields(what: str, record: Any, options: Mapping[str, Any]) -> None:
-    fields = dataclasses.fields(record)
-    check_keys(f"option of {what}", options, [field.name for field in fields])
-    for field in fields:
-        if field.default is dataclasses.MISSING and field.name not in options:
-            raise MetapopError(f"{what.capitalize()} needs `{field.name}`. Add it.")
-
-
-def _set(record: object, **values: object) -> None:
-    for key, value in values.items():
-        object.__setattr__(record, key, value)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metapop.model.definition import Decay, Transition
 from metapop.model.responses import RESPONSES
+from metapop.model.transitions import Decay, Transition
 
 
 class Turn(NamedTuple):

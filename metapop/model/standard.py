@@ -7,17 +7,9 @@ from typing import Any
 
 from landscapes.kernels import Kernel, kernel_from_dict
 from metapop.model.covariates import Covariates, checked_covariates
-from metapop.model.definition import (
-    STANDARD_MODELS,
-    UPDATES,
-    Decay,
-    Model,
-    Spread,
-    Transition,
-    decay_probability,
-    without_idle,
-)
+from metapop.model.definition import STANDARD_MODELS, UPDATES, Model, without_idle
 from metapop.model.parameters import KINDS, OF_KERNEL, Parameter
+from metapop.model.transitions import Decay, Spread, Transition, decay_probability
 from metapop.support.errors import MetapopError, check_keys, number, spell_checked
 
 _SPREADS, _ARRIVALS = ("host", "parasitoid", "joint"), ("colonisation", "rescue")

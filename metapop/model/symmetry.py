@@ -3,7 +3,8 @@
 from itertools import combinations
 from typing import Any
 
-from metapop.model.definition import Model, Spread, Transition
+from metapop.model.definition import Model
+from metapop.model.transitions import Spread, Transition
 
 
 def order_cautions(model: Model) -> list[str]:

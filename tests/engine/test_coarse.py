@@ -20,7 +20,7 @@ def steps_from(state, model, land, count=1):
     assert isinstance(one, Decay) or stepper._prepared.rules["slotted"] > 0
     strengths = {one.name: np.array([one.strength])}
     for step in range(count):
-        yield stepper.advance(state, step, strengths, {}, keep_frames=False)[0], stepper._seed
+        yield stepper.advance(state, step, strengths, {}, keep_frames=False)[0], stepper._keys[0]
 
 
 def assert_the_numbers_decide(transition):

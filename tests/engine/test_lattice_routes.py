@@ -52,7 +52,7 @@ def disagreements(kernel, land, transformed, claimed_rate=3.0):
     assert (stepper._prepared.waves is not None) == transformed
     after = stepper.advance(state, 0, {"up": np.array([3.0])}, {}, keep_frames=False)[0]
     law = metapop.transition_probabilities(sigmoid(kernel, claimed_rate), land, state)[:, 1]
-    margin = law - first_chances(stepper._seed, math.prod(land.shape))[land.ids]
+    margin = law - first_chances(stepper._keys[0], math.prod(land.shape))[land.ids]
     return np.count_nonzero(((after == 1) != (margin > 0)) & (np.abs(margin) > 1e-6))
 
 

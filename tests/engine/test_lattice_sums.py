@@ -40,7 +40,7 @@ def disagreements(kernel, land, rate, claimed_rate):
     strengths = {model(rate).transitions[0].name: np.array([rate])}
     after = stepper.advance(state, 0, strengths, {}, keep_frames=False)[0]
     law = metapop.transition_probabilities(model(claimed_rate), land, state)[:, 1]
-    margin = law - first_chances(stepper._seed, len(land))
+    margin = law - first_chances(stepper._keys[0], len(land))
     return np.count_nonzero(((after == 1) != (margin > 0)) & (np.abs(margin) > 1e-6))
 
 

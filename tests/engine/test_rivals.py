@@ -130,7 +130,7 @@ def test_each_site_against_its_own_random_number(route):  # noqa: F811
     stepper.configure(BoundModel(model, land), {})
     strengths = {way.name: np.array([way.strength]) for way in ways}
     after = stepper.advance(state, 0, strengths, {}, keep_frames=False)[0]
-    numbers = first_chances(stepper._seed, len(land))
+    numbers = first_chances(stepper._keys[0], len(land))
 
     def wrong(rate):
         bound = BoundModel(model.replace(up_rate=rate), land)
