@@ -68,7 +68,8 @@ class Course(NamedTuple):
 _DIGEST = source_digest(Path(__file__).parent.glob("[!.]*.py"))
 # Nothing is allocated, so no references are counted.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-inlined: Any = numba.njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+inlined: Any = numba.njit(forceinline=True, **_INTERNAL)
 
 
 def compiled(function: Any) -> Any:
