@@ -57,6 +57,12 @@ def map_flags(
     return options | {name: False for name in ("id", "area") if options[name] in ("false", "False")}
 
 
+def files_named(mapping: dict[str, Any]) -> list[Path]:
+    """The files that these flags read, beside the map's own."""
+    given = (mapping[key] for key in ("distance_file", "weight_file", "resistance", "costs"))
+    return [Path(file) for file in given if isinstance(file, str | Path)]
+
+
 def _costs(text: str) -> dict[str, float | str]:
     costs: dict[str, float | str] = {}
     for pair in text.strip("{} ").split(","):

@@ -32,7 +32,7 @@ class ResultFolder:
         self._earlier: list[str] = []
         if out is not None and os.path.exists(out / self._name):
             self._refuse_other_result(out, overwrite)
-        self.refuse_foreign(files)
+        self._refuse_foreign(files)
 
     def _refuse_other_result(self, out: Path, overwrite: bool) -> None:
         try:
@@ -55,7 +55,7 @@ class ResultFolder:
                 f"version. {IN_THE_WAY}"
             )
 
-    def refuse_foreign(self, files: Sequence[str]) -> None:
+    def _refuse_foreign(self, files: Sequence[str]) -> None:
         """Refuse to replace those of these files that an earlier result did not write."""
         if (out := self._out) is None:
             return
@@ -77,7 +77,7 @@ class ResultFolder:
         with renewing(out, overwrite=self._overwrite) as staging:
             yield staging
             files = sorted(os.listdir(staging))
-            self.refuse_foreign(files)
+            self._refuse_foreign(files)
             others = [
                 file for file in self._earlier if file not in files and (out / file).is_file()
             ]

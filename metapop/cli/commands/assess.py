@@ -11,7 +11,7 @@ import typer
 import metapop
 from metapop.cli.compiling import compiled_meanwhile
 from metapop.cli.flags import with_flags_of
-from metapop.cli.map_flags import map_flags
+from metapop.cli.map_flags import files_named, map_flags
 from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags, with_flags
 from metapop.cli.survey_flags import read_as_flagged, survey_flags
 
@@ -86,8 +86,7 @@ def command(
     options |= {"variation": variation, "conditions": conditions}
     options |= {"method": method, "steps": steps, "replicates": replicates, "seed": seed}
     report, patches, scenario = outputs = out / REPORT, out / patches_file(land), out / SCENARIO
-    files = "distance_file", "weight_file", "resistance"
-    inputs = path, surveys, conditions, *(mapping[key] for key in files)
+    inputs = path, surveys, conditions, *files_named(mapping)
     spare_inputs(outputs, filter(None, inputs))
     usual = map_flags()
     stated = {name: value for name, value in mapping.items() if value != usual[name]}

@@ -9,7 +9,7 @@ import typer
 
 import metapop
 from metapop.cli.flags import with_flags_of
-from metapop.cli.map_flags import map_flags
+from metapop.cli.map_flags import files_named, map_flags
 from metapop.cli.output import Json, Out, Overwrite, option, show, speaking_of_flags
 
 _DISTANCE = (
@@ -60,11 +60,7 @@ def command(
         land = landscapes.read(path, **mapping)
     exports = ["patches.gpkg"] * (land.xy is not None) + ["patches.csv"]
     names = ["report.html", *exports, *["links.csv"] * links]
-    inputs = (
-        path,
-        *(mapping[key] for key in ("distance_file", "weight_file", "resistance", "costs")),
-    )
-    files = [Path(file) for file in inputs if isinstance(file, str | Path)]
+    files = [path, *files_named(mapping)]
     spare_inputs([out / name for name in (*names, "links.csv", "patches.gpkg")], files)
     given: dict[str, Any] = {"distance": length, "probability": probability, "links": links}
     given |= {"threshold": threshold, "study_area": study_area}

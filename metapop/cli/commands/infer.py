@@ -76,8 +76,7 @@ def command(
     recorded = origin | options
     if conditions:
         options["conditions"], recorded["conditions"] = conditions, conditions.digest
-    folder = ResultFolder(out, "infer", recorded, overwrite=overwrite)
-    folder.refuse_foreign(names)  # now, and not after minutes of work
+    folder = ResultFolder(out, "infer", recorded, names, overwrite=overwrite)
 
     # A new posterior waits under another name until it can move in together with its tables.
     sampled = saved if saved.exists() and not overwrite else out / f"new-{saved.name}"
