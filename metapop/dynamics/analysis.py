@@ -150,7 +150,8 @@ def _describe_fit(measures: dict[str, Estimate], steps: int, notes: dict[str, st
         )
     if np.isinf(decay_time):
         notes["not_decaying"] = "The modulus is 1 or more, so the one-step decay time is infinite."
-    elif steps < FEWEST_DECAY_TIMES * max(decay_time, measures["coherence_time"].estimate):
+    times = filter(np.isfinite, (decay_time, measures["coherence_time"].estimate))
+    if steps < FEWEST_DECAY_TIMES * max(times, default=0):
         notes["few_decay_times"] = (
             f"The series lasts fewer than {FEWEST_DECAY_TIMES} decay times, so the intervals "
             "may be too narrow. Give a longer one."
@@ -234,6 +235,12 @@ def _correct(result: Dynamics, names: list[str]) -> None:
             notes["rates_not_unique"] = (
                 "The densities do not fix every effective rate. Of those that fit, these are the "
                 "nearest to constant, and their intervals leave that choice out."
+            )
+        if solve.is_coarse:
+            notes["coarse_steps"] = (
+                "The effective rates are held constant through a step, in which the densities "
+                "change too fast for that, so their derivatives depend on the unit of time. "
+                "Divide all rates by 10, and run ten times as long."
             )
     found = from_map(poincare, solve, result.order)
     result.measured |= zip(names, found, strict=False)

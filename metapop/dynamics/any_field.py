@@ -66,7 +66,7 @@ class ModelField:
     @cached_property
     def regime(self) -> str:
         """One of "extinct", "stable", "neutral", "limit_cycle" and "unstable"."""
-        slowest, point = self._modes[0], self._point()
+        slowest, point = self._modes()[0], self._point()
         point[self._states[0]] = 1 - sum(point.values())
         if abs(slowest) > 1 + NEGLIGIBLE:
             return "limit_cycle" if slowest.imag and self._keeps_circling() else "unstable"
@@ -84,22 +84,35 @@ class ModelField:
         """The rates, the regime, and the last fixed point with its oscillation."""
         names = mixing.rate_names(self._model)
         found: dict[str, Any] = {name: float(self._rates[place]) for name, place in names.items()}
-        found |= {"regime": self.regime} | signed_measures(leading(self._modes))
+        found |= {"regime": self.regime} | self._oscillation()
         return found | {f"mean_{s}" if s in found else s: x for s, x in self._point().items()}
 
     def _point(self) -> dict[str, float]:
         return {state: float(self.fixed_points[state].iloc[-1]) for state in self._states[1:]}
 
-    @cached_property
-    def _modes(self) -> np.ndarray:
-        point = list(self._point().values())
-        return self._eigenvalues(np.array([[1 - sum(point), *point]]))[0]
+    def _oscillation(self) -> dict[str, float]:
+        if self._model.update != "continuous":
+            return signed_measures(leading(self._modes()))
+        # A flow may turn many times in a step, so it is measured over a time too short for a turn.
+        time = 1 / max(1.0, 4 * float(self._rates.sum()))
+        mode = leading(self._modes(time))
+        found = signed_measures(mode)
+        return signed_measures(mode ** (1 / time)) | {
+            "frequency": found["frequency"] / time,
+            "period": found["period"] * time,
+            "decay_time": found["decay_time"] * time,
+            "timescale_ratio": found["timescale_ratio"],
+        }
 
-    def _eigenvalues(self, points: np.ndarray) -> np.ndarray:
-        """Those of one step from each point, slowest first."""
+    def _modes(self, time: float = 1.0) -> np.ndarray:
+        point = list(self._point().values())
+        return self._eigenvalues(np.array([[1 - sum(point), *point]]), time)[0]
+
+    def _eigenvalues(self, points: np.ndarray, time: float = 1.0) -> np.ndarray:
+        """Those of one step from each point, or of a flow over this `time`, slowest first."""
         rates = eigenvalues_of(self._slopes(points))
         with np.errstate(over="ignore"):
-            values = np.exp(rates) if self._model.update == "continuous" else 1 + rates
+            values = np.exp(rates * time) if self._model.update == "continuous" else 1 + rates
         return np.take_along_axis(values, np.argsort(-np.abs(values)), axis=1)
 
     def _slopes(self, points: np.ndarray) -> np.ndarray:

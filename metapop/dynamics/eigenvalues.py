@@ -4,6 +4,7 @@ import numpy as np
 
 GREY_FROM = 1.0
 PATTERNED_ABOVE = 4.0
+_ROUNDING = 1e-9  # a mean field whose modulus is this near to 1 neither grows nor decays
 MEASURES = (
     "eigenvalue_real",
     "eigenvalue_imaginary",
@@ -46,9 +47,10 @@ def measures_of(values: np.ndarray) -> dict[str, np.ndarray]:
 def signed_measures(value: np.ndarray) -> dict[str, float]:
     """Those of a mean field's eigenvalue, whose decay time and ν are negative if it grows."""
     found = {name: float(measure) for name, measure in measures_of(value).items()}
-    if found["modulus"] > 1 + 1e-9:
-        found["decay_time"] = -1 / float(np.log(found["modulus"]))
-        found["timescale_ratio"] = found["frequency"] * found["decay_time"] + 0.0
+    if found["modulus"] > 1 - _ROUNDING:
+        growth = float(np.log(found["modulus"]))
+        found["decay_time"] = time = -1 / growth if growth > _ROUNDING else np.inf
+        found["timescale_ratio"] = found["frequency"] * time if found["frequency"] else 0.0
     return found
 
 

@@ -6,6 +6,7 @@ import re
 from metapop.dynamics.eigenvalues import phase_of
 from metapop.dynamics.measurement import Measurement
 from metapop.support.estimates import Estimate
+from metapop.support.wording import subject
 
 LABELS = {
     "spectral_period": "spectral period (steps)",
@@ -46,12 +47,12 @@ def sentence(result: Measurement) -> str:
     if result.extinctions:
         first = result.whole_series.index[0]
         fates = [
-            f"{state} "
+            f"{subject(state)} "
             + ("was absent from the start" if step == first else f"died out at step {step}")
             for state, step in sorted(result.extinctions.items(), key=lambda item: item[1])
         ]
-        fate = " and ".join(fates).replace("occupied ", "species ")
-        return f"The phase is extinct: the {fate}, so there is no period or coherence time."
+        fate = " and ".join(fates)
+        return f"The phase is extinct: {fate}, so there is no period or coherence time."
     if result.poincare is None:
         reason = result.notes[result.status]
         return f"The phase is undetermined. {reason}"
@@ -123,6 +124,8 @@ def _rounded(estimate: Estimate, digits: int = 2) -> list[str]:
     """The three numbers, to the decimal at which the nearer end of the interval shows."""
     value = estimate.estimate
     gaps = [abs(end - value) for end in estimate[1:] if 0 < abs(end - value) < math.inf]
+    if math.isinf(value) and 0 < estimate.low < math.inf:
+        gaps = [estimate.low]
     decimals = digits - 1 - math.floor(math.log10(min(gaps))) if gaps else 4
     if 0 < abs(value) < math.inf:
         magnitude = math.floor(math.log10(abs(value)))

@@ -9,6 +9,9 @@ from metapop.model import BoundModel
 MOST_ITERATIONS = 30
 # Combinations of rates whose effect is below this share of the greatest count as having none.
 NO_EFFECT = 1e-5
+# A flow's rates are held through a step. If a disturbance changes by over this share in that time,
+# their derivatives come out over a fifth too small.
+COARSE_ABOVE = 0.4
 
 
 def papers_rates(present: np.ndarray, following: np.ndarray, death: float) -> np.ndarray:
@@ -39,7 +42,9 @@ class Inversion:
         self._constant = self._solved(*poincare.around(offsets), start, self._scale, shared=True)
         if not (self._constant[0] >= 0).all():  # no possible rates match, so the plain ones serve
             self._constant = np.broadcast_to(start, self._constant.shape)
-        effects = self._expanded(poincare.centre[None], self._constant[0])[2][0]
+        _, (slopes,), (effects,) = self._expanded(poincare.centre[None], self._constant[0])
+        change = np.abs(1 - np.linalg.eigvals(slopes)).max()
+        self.is_coarse = model.update == "continuous" and change > COARSE_ABOVE
         _, sizes, directions = np.linalg.svd(effects @ self._scale, full_matrices=False)
         self._basis = self._scale @ directions[sizes > NO_EFFECT * sizes[0]].T
         self.is_unique = self._basis.shape[1] == np.count_nonzero(start)

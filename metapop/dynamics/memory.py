@@ -20,6 +20,7 @@ RIDGE = 1e-12
 
 def main_mode(values: np.ndarray) -> dict[str, Estimate]:
     """The MEASURES of a series, given as (step, state), and their `timescale_ratio`."""
+    # Uncorrelated mixtures of the states, of equal variance, have the same modes.
     white = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)[0]
     lags, remembers = _needed_lags(white)
     if not remembers:  # noise may hide any mode, however slow

@@ -230,3 +230,24 @@ def test_a_reason_is_given_for_what_is_missing():
         result.corrections  # noqa: B018
     with pytest.raises(MetapopError, match="10 or less"):
         analysed(contact(1, 0.2), order=11)
+
+
+@pytest.mark.parametrize("rate", [0.01, 10, 1000])
+def test_a_flows_times_scale_with_its_rates(rate):
+    circling = mean_field(cyclic([rate] * 3, "continuous"), LAND).summary()
+    assert circling["period"] == pytest.approx(2 * np.pi * np.sqrt(3) / rate, rel=1e-5)
+    assert circling["decay_time"] == circling["timescale_ratio"] == np.inf
+    relaxing = mean_field(contact(3 * rate, rate, "continuous"), LAND).summary()
+    assert relaxing["decay_time"] == pytest.approx(1 / (2 * rate), rel=1e-5)
+    assert (relaxing["frequency"], relaxing["timescale_ratio"]) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("decay", "update", "coarse"),
+    [(4, "continuous", True), (0.1, "continuous", False), (0.4, "ordered", False)],
+)
+def test_derivatives_that_depend_on_the_unit_of_time_have_a_note(decay, update, coarse):
+    model = contact(2.5 * decay, decay, update)
+    result = analyze_dynamics(metapop.simulate(model, LAND, steps=300, seed=1, keep_last=0))
+    assert np.isfinite(result.estimates.filter(like="dkappa", axis=0)).all(axis=None)
+    assert ("coarse_steps" in result.notes) == coarse
