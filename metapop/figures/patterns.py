@@ -160,7 +160,8 @@ def _finish(axes: Axes, x_label: str, y_label: str, **settings: Any) -> None:
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.spines[["top", "right"]].set_visible(False)
     if not any(pd.notna(line.get_ydata()).any() for line in axes.lines):
-        axes.text(0.5, 0.5, "too few snapshots or vortices", ha="center", transform=axes.transAxes)
+        why = "too few consecutive\nsnapshots, or vortices"
+        axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return
     axes.set(**settings)

@@ -38,8 +38,8 @@ _NEIGHBOURS_A_WIDTH = 8
 _RADIUS_IN_WIDTHS = 5 / 8
 _BACKGROUND_VORTICES = 5_000
 _BACKGROUND_FRAMES = (5, 200)
-# As multiples of the default width, and with so many shuffled snapshots each.
-_OTHER_WIDTHS, _OTHER_FRAMES = (1 / 4, 1 / 2, 2), 30
+_OTHER_WIDTHS = (1 / 4, 1 / 2, 2)  # that the findings try, as multiples of the default
+_OTHER_FRAMES = 30  # the shuffled snapshots at each of them
 
 
 @spell_checked
@@ -162,10 +162,9 @@ def _other_ratios(
         with suppress(MetapopError):  # too wide for the landscape, or too fine for the memory
             checked_width(record.landscape, 0, width)
             finders[width] = _domain_finder(record, width, "frame", symmetric, *averages)
+    tries = len(finders) + 1
     return {
-        width: sampled_ratio(record, finder, width, _OTHER_FRAMES, seed, lasting, len(finders) + 1)[
-            0
-        ]
+        width: sampled_ratio(record, finder, width, _OTHER_FRAMES, seed, lasting, tries)[0]
         for width, finder in finders.items()
     }
 

@@ -14,7 +14,7 @@ class Cycle(NamedTuple):
 
     Attributes:
         names, codes: each one's name, and its code in the snapshots.
-        known: how many codes the snapshots may hold.
+        known: the snapshots may hold the codes below this number.
         given: whether the user listed them.
         first_is_empty: whether the paper's rule is the default, and the first state may vanish.
     """

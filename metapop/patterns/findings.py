@@ -10,7 +10,7 @@ from metapop.support.estimates import Estimate
 SWINGS = "Swings of the whole landscape inflate the wall length ratio"
 # The paper's homogeneous case is a tenth below 1, so no smaller departure counts as pattern.
 PATTERN_ABOVE = 1.1
-_NONE_BELOW = 1.25
+_NONE_BELOW = 1.25  # an interval wholly below this denies a pattern
 _INFLATED_ABOVE = 1.25
 
 
@@ -22,12 +22,9 @@ def verdict(ratio: Estimate, steps: range, width: float, others: Mapping[float, 
     """`others` has the ratios at further widths, whose intervals allow for all that were tried."""
     span = f"steps {steps[0]:,} to {steps[-1]:,}" if len(steps) > 1 else f"step {steps[0]:,}"
     measured = {other: found for other, found in others.items() if not math.isnan(found.low)}
-    best, level, remark = (
-        max(measured, key=lambda other: measured[other].low, default=None),
-        "95%",
-        "",
-    )
-    if best is not None:
+    level, remark = "95%", ""
+    if measured:
+        best = max(measured, key=lambda other: measured[other].low)
         tried = listing(rounded(other) for other in sorted(measured))
         remark = f" Other smoothings ({tried}) show no clear pattern."
         found = measured[best]
@@ -56,11 +53,11 @@ def verdict(ratio: Estimate, steps: range, width: float, others: Mapping[float, 
 
 def inflation(summary: Mapping[str, float], centre: str) -> str | None:
     """For a landscape that swings, a warning if its ratio is well above the one free of swings."""
-    ratio, own = summary["wall_length_ratio"], summary["frame_wall_length_ratio"]
-    if math.isnan(own) or ratio <= _INFLATED_ABOVE * own:
+    ratio, steady = summary["wall_length_ratio"], summary["frame_wall_length_ratio"]
+    if math.isnan(steady) or ratio <= max(_INFLATED_ABOVE * steady, PATTERN_ABOVE):
         return None
     size = "beyond measure, for lack of vortices," if math.isnan(ratio) else f"{ratio:,.2f}"
     return (
-        f'{SWINGS}: it is {size} with centre="{centre}", and {own:.2f} with centre="frame". '
+        f'{SWINGS}: it is {size} with centre="{centre}", and {steady:.2f} with centre="frame". '
         "Judge the pattern by the second, which is frame_wall_length_ratio in the summary."
     )

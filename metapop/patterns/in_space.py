@@ -79,7 +79,7 @@ class StringSnapshot(Snapshot):
 class StringMeasures(Measures):
     """The strings and the area of the walls, frame by frame."""
 
-    _COLUMNS = ("strings", "loops", "winding_strings", "open_strings", "string_length", "wall_area")
+    _COLUMNS = ("strings", "loops", "winding_strings", "edge_strings", "string_length", "wall_area")
     _COMPARED = ("wall_area", "string_length")
 
     def _add(self, index: int, frame: Any) -> None:

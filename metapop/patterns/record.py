@@ -63,7 +63,7 @@ class Record:
             ever |= habitat
         for name, step in zip(self.names[needed], last_seen[needed], strict=True):
             if step < self.steps[-1]:
-                raise _extinct(name, int(max(step + self.steps.step, self.steps[0])))
+                raise _absent(name, int(max(step + self.steps.step, self.steps[0])))
         if not counts[needed, present].any(axis=1).all():
             raise MetapopError(
                 "The patches that are habitat in every snapshot do not hold every species. "
@@ -89,7 +89,7 @@ def make_record(source: Any, landscape: Any, burn_in: int | None, cycle: Any) ->
         raise MetapopError("A run has its own landscape. Give landscape only with an array.")
     landscape, chosen = _located(source.landscape), model_cycle(source.model, cycle)
     if gone := {name: step for name, step in source.extinctions.items() if name in chosen.names}:
-        raise _extinct(*min(gone.items(), key=lambda extinction: extinction[1]))
+        raise _absent(*min(gone.items(), key=lambda extinction: extinction[1]))
     if len(source.states) == 0:
         raise MetapopError(
             "This run kept no snapshots. Run it again with keep_last=1000, or at least 1."
@@ -135,8 +135,8 @@ def _codes(states: np.ndarray, known: int) -> np.ndarray:
     return np.ascontiguousarray(states, np.uint8)
 
 
-def _extinct(name: str, step: int) -> MetapopError:
+def _absent(name: str, step: int) -> MetapopError:
     return MetapopError(
-        f"The state {name!r} is extinct from step {step}, and domains need every species of the "
-        "cycle. Analyse a run in which they last, or one that ends before that step."
+        f"The state {name!r} is absent from step {step} on, and domains need every species of "
+        "the cycle. Analyse a run in which they last, or one that ends before that step."
     )

@@ -113,8 +113,8 @@ class Patterns(Measures, Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table by name, with those of the background."""
         shared = ("jump_lengths", "lifetimes", "wall_lengths", "wall_lifetimes", "angles")
-        own = ("frames", *shared, "random_walks", "rates", "spectrum")
-        return {name: getattr(self, name) for name in own} | {
+        names = ("frames", *shared, "random_walks", "rates", "spectrum")
+        return {name: getattr(self, name) for name in names} | {
             f"background_{name}": getattr(self.background, name) for name in shared
         }
 
@@ -153,18 +153,18 @@ class Patterns(Measures, Result):
         form, and the means below. Each of those has its `background_<key>` and `<key>_ratio`.
 
         - `strings`: their number, which is that of the closed `loops`, the `winding_strings` that
-          close round the torus, and the `open_strings` that end on an edge.
+          close round the torus, and the `edge_strings` that end on an edge.
         - `string_length`, `wall_area`: that of all strings, and of all walls.
         - `string_density`, `mean_string_length`: `string_length` ÷ volume, and ÷ `strings`.
         """
-        own, random, frames = super().summary(), self.background.summary(), self.frames
+        means, random, frames = super().summary(), self.background.summary(), self.frames
         lengths, compared = ("wall_length", "wall_length_per_vortex"), self.compared_length
-        ratios = {name: quotient(own[name], random[name]) for name in lengths}
+        ratios = {name: quotient(means[name], random[name]) for name in lengths}
         return {
-            **own,
+            **means,
             **{f"background_{name}": random[name] for name in ("vortices", *lengths)},
             "wall_length_ratio": ratios[compared],
-            "wall_length_excess": own[compared] - random[compared],
+            "wall_length_excess": means[compared] - random[compared],
             **flatten({"frame_wall_length_ratio": self._frame_ratio}),
             "ratio_between_vortices": ratios["wall_length"],
             "ratio_per_vortex": ratios["wall_length_per_vortex"],

@@ -41,6 +41,7 @@ def trace_strings(field: np.ndarray, domains: np.ndarray, raster: Raster, sector
     """Seen from ahead of a string, the domains follow each other counter-clockwise round it."""
     values, shape = field[0] + 1j * field[1], np.array(raster.shape)
     places, behind, ahead = _pierced_faces(values)
+    # Sorted by block, the faces through which strings enter pair up with those where they leave.
     entries, exits = (np.flatnonzero(raster.blocks.flat[blocks]) for blocks in (ahead, behind))
     entries = entries[np.argsort(ahead[entries], kind="stable")]
     exits = exits[np.argsort(behind[exits], kind="stable")]
@@ -66,6 +67,7 @@ def trace_strings(field: np.ndarray, domains: np.ndarray, raster: Raster, sector
     count, labels = connected_components(links, directed=False)
     lengths = np.bincount(labels, np.linalg.norm(moves, axis=1), count)
     shifts = np.array([np.bincount(labels, move, count) for move in moves.T])
+    # A closed string that does not add up to a shift of 0 has gone round the torus.
     kinds = (np.abs(shifts).max(axis=0) > raster.cell[0]).astype(int)
     kinds[labels[following < 0]] = STRING_KINDS.index("edge")
     area = _wall_area(values, raster.closed(domains, 0), raster.blocks, sectors)

@@ -18,22 +18,22 @@ _BLOCKS = 10
 _SWINGING_ABOVE = 4
 
 
-def frame_ratio(own: np.ndarray, shuffled: np.ndarray, lasting: float, tries: int = 1) -> Estimate:
+def frame_ratio(real: np.ndarray, shuffled: np.ndarray, lasting: float, tries: int = 1) -> Estimate:
     """Wall length per vortex ÷ that of the same snapshots shuffled.
 
-    Both have a row (wall length, vortices) a snapshot, with `own` in the order of time. `lasting`
+    Both have a row (wall length, vortices) a snapshot, with `real` in the order of time. `lasting`
     is the snapshots' `lasting_share`. The 5% chance that the interval misses is shared among
     `tries` of them. In space a row is (wall area, string length), which gives the same ratio as
     slices in all directions would.
     """
-    if not (own.any(axis=0).all() and shuffled.any(axis=0).all()):
+    if not (real.any(axis=0).all() and shuffled.any(axis=0).all()):
         return MISSING
-    length, vortices = own.mean(axis=0) / shuffled.mean(axis=0)
+    length, vortices = real.mean(axis=0) / shuffled.mean(axis=0)
     ratio = float(length / vortices)
     if len(shuffled) < 2:
         return Estimate(ratio, math.nan, math.nan)
     # What each snapshot adds to the ratio's logarithm.
-    series, chance = ((rows / rows.mean(axis=0)) @ [1, -1] for rows in (own, shuffled))
+    series, chance = ((rows / rows.mean(axis=0)) @ [1, -1] for rows in (real, shuffled))
     level = 1 - 0.025 / tries
     margin = stdtrit(len(chance) - 1, level) * chance.std(ddof=1)
     error = margin / math.sqrt(len(series))
@@ -79,13 +79,13 @@ def sampled_ratio(
     """
     sample = int(np.clip(background_frames, *_SAMPLED))
     steps = np.sort(np.random.default_rng([seed, 3]).permutation(record.steps)[:sample])
-    own, means = [], []
+    real, means = [], []
     for states in _states(record, steps, finder):
-        own.append(_walls(states, finder, radius))
+        real.append(_walls(states, finder, radius))
         means.append(finder.frame_means(states)[1:])
     shuffled = shuffled_states(record, steps.tolist(), finder, min(background_frames, sample), seed)
-    chance = [_walls(one, finder, radius) for one in shuffled]
-    ratio = frame_ratio(np.array(own), np.array(chance), lasting, tries)
+    chance = [_walls(states, finder, radius) for states in shuffled]
+    ratio = frame_ratio(np.array(real), np.array(chance), lasting, tries)
     shares = np.mean(means, axis=0)
     independent = shares * (1 - shares) / np.count_nonzero(finder.present)
     return ratio, bool((np.var(means, axis=0) > _SWINGING_ABOVE * independent).any())

@@ -175,7 +175,7 @@ def test_runs_that_cannot_be_analysed_say_why():
             landscapes.from_networkx(graph, distance="distance"),
             5,
         ),
-        "'parasitoid' is extinct from step": (paper_model(parasitoid_rate=0), TORUS, 5),
+        "'parasitoid' is absent from step": (paper_model(parasitoid_rate=0), TORUS, 5),
         "three states, and this model has 2": (one_species, TORUS, 5),
     }
     for message, (model, land, keep_last) in cases.items():
@@ -198,8 +198,8 @@ STATES = random_states(3, len(TORUS))
         (STATES - 256.0, {}, "States must be"),
         (np.where(STATES == 0, np.nan, STATES), {}, "not nan"),
         (STATES.astype(str), {}, "States must be"),
-        (STATES % 2, {}, "'parasitoid' is extinct from step 0"),
-        (STATES * [[1], [1], [0]], {}, "'host' is extinct from step 2"),
+        (STATES % 2, {}, "'parasitoid' is absent from step 0"),
+        (STATES * [[1], [1], [0]], {}, "'host' is absent from step 2"),
         (STATES, {"width": 0}, "width must be"),
         (STATES, {"width": 1000}, "Give a smaller width"),
         (STATES, {"widht": 4}, "Did you mean 'width'"),

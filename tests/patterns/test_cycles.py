@@ -136,9 +136,9 @@ def test_a_run_gives_what_its_array_does_and_an_unlisted_species_may_be_extinct(
     by_name = analyze_patterns(run, cycle=["c", "a", "b"], **options).summary()
     by_code = analyze_patterns(run.states[:], landscape=TORUS, cycle=[3, 1, 2], **options).summary()
     assert list(by_name.values()) == pytest.approx(list(by_code.values()), nan_ok=True)
-    with pytest.raises(MetapopError, match="'d' is extinct"):
+    with pytest.raises(MetapopError, match="'d' is absent"):
         analyze_patterns(run, cycle=["d", "a", "b"])
-    with pytest.raises(MetapopError, match="'4' is extinct"):
+    with pytest.raises(MetapopError, match="'4' is absent"):
         analyze_patterns(run.states[:], landscape=TORUS, cycle=[4, 1, 2])
 
 

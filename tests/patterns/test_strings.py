@@ -45,7 +45,7 @@ def test_random_states_have_the_exact_densities(count, options):
         assert low < summary["string_density"] * 2 * np.pi * width**2 < high
         # A wall is half of a nodal surface, of which there is √2 / (πσ) in unit volume.
         assert low < summary["wall_area"] / found.area * np.sqrt(2) * np.pi * width / count < high
-        assert (summary["open_strings"] == 0) == bool(land.period)
+        assert (summary["edge_strings"] == 0) == bool(land.period)
     for key in ("string_length_ratio", "wall_area_ratio", "wall_length_ratio"):
         assert found.summary()[key] == pytest.approx(1, abs=0.05)
 

@@ -8,7 +8,9 @@ import pytest
 import landscapes
 import metapop
 from metapop import MetapopWarning, analyze_patterns
+from metapop.patterns.findings import inflation, verdict
 from metapop.patterns.swings import frame_ratio
+from metapop.support.estimates import MISSING, Estimate
 from tests.patterns.planted import places, random_states, scattered, sectors
 
 PATTERNED, NONE = "are patterned in space", "No spatial pattern shows"
@@ -160,3 +162,16 @@ def test_random_states_are_denied_a_pattern_with_the_widths_that_were_tried():
     land = landscapes.lattice(128)
     found = analyze_patterns(random_states(30, len(land)), landscape=land, background_frames=30)
     assert NONE in found.findings[0] and "smoothings (2, 4, 16)" in found.findings[0]
+
+
+@pytest.mark.parametrize(("ratio", "warned"), [(0.86, False), (1.5, True)])
+def test_a_ratio_that_suggests_no_pattern_is_not_called_inflated(ratio, warned):
+    summary = {"wall_length_ratio": ratio, "frame_wall_length_ratio": 0.59}
+    assert bool(inflation(summary, "landscape")) == warned
+
+
+def test_another_width_that_may_show_a_pattern_prevents_a_denial():
+    none, doubtful = Estimate(1.0, 0.95, 1.05), Estimate(1.2, 1.05, 1.4)
+    assert verdict(none, range(5), 8, {2: doubtful, 4: none}).startswith("It is unclear")
+    denial = verdict(none, range(5), 8, {4: none, 16: MISSING})
+    assert denial.startswith(NONE) and "Other smoothings (4) show" in denial
