@@ -21,7 +21,8 @@ from metapop.continuous.layout import (
 from metapop.continuous.roster import Roster, fill, move, write_order
 
 # A *channel* is one side of a rule in one tier. Each patch of its list makes attempts at `rate`,
-# and `reached` is the total rate of the channels up to and including it. `touched` is never read.
+# and `reached` is the total rate of the channels up to and including it. `touched` only gives
+# a look-ahead somewhere to go, so that the compiler keeps it.
 CHANNEL = np.dtype(
     [
         ("rate", float),
@@ -98,7 +99,7 @@ def _attempt_rate(rules: Rules, strengths: np.ndarray, index: int, tier: int) ->
 
 @inlined
 def _looks_around(side: Any, index: int) -> bool:
-    """A curved response never passes 1, so the patch may try at that rate, with no partner."""
+    """Whether the patch tries at a rate of 1, which no curved response passes, with no partner."""
     return bool(side.response != LINEAR and index % 2 == 0)
 
 
@@ -120,7 +121,7 @@ def _take_step(
         place = int(_uniform(key, attempt, 2) * size)
         patch = partner = roster.members[np.uintp(roster.begins[channel.listed] + place)]
 
-        # Reading where a later attempt will probably look hides a large list's slow memory.
+        # Fetch what a later attempt will probably read, so that it is in the cache by then.
         coming = roster.begins[channel.listed] + int(_uniform(key, attempt + 3, 2) * size)
         channel.touched = roster.members[np.uintp(coming)]
 
@@ -134,7 +135,8 @@ def _take_step(
             if side.pace != NONE:
                 chance = rules.shares[side.pace, patch] / channel.ceiling
             chance *= _share(rules, side.appeal, partner)
-        receiver, factor = partner if channel.side % 2 else patch, 1.0
+        # On an odd side the driver makes the attempt, and the rates are those of its partner.
+        receiver, factor = (partner if channel.side % 2 else patch), 1.0
         row = course.factor_rows[np.uintp(side.transition)]
         if row != NONE:
             factor = course.factors[row, step, receiver]
@@ -167,7 +169,7 @@ def _total_rate(roster: Roster, channels: np.ndarray) -> float:
 
 @inlined
 def _draw_partner(rules: Rules, side: Any, patch: int, drawn: float) -> int:
-    """Bisect the row, by arithmetic in the place of branches that no processor could predict."""
+    """Bisect the row's weights. It multiplies instead of branching, which is much faster here."""
     row = np.uintp(side.row + (patch if side.reach == MATRIX else 0))
     entry = rules.starts[row]
     length = whole = rules.starts[row + np.uintp(1)] - entry

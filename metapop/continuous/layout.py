@@ -43,12 +43,14 @@ class Rules(NamedTuple):
     ceilings: np.ndarray  # (side, tier): the highest share of `scale` in the tier
     # Rows of partners, as in a sparse matrix. `cumulative` rises to 1 along each row.
     starts: np.ndarray
-    partners: np.ndarray  # patches; a stencil has a row of offsets in `grid`, then one in patches
+    partners: (
+        np.ndarray
+    )  # patches; a stencil has two rows of offsets: in `grid`, and in patch numbers
     cumulative: np.ndarray
     # The patch at each node of a lattice with margins, or NONE; and each patch's node.
     grid: np.ndarray
     nodes: np.ndarray
-    inland: np.ndarray  # whether offsets in patches hold, which spares two slow reads of memory
+    inland: np.ndarray  # far enough from every edge to find its partners without `grid`
     # The even sides whose long-range pressure is needed, and so is kept up to date.
     watched: np.ndarray
 

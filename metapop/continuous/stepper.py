@@ -16,7 +16,7 @@ from metapop.support.hashing import Stream, derive, keys_of
 
 # A stretch ends after so many attempts, or so many for each patch if that is more.
 _ENOUGH, _ENOUGH_A_PATCH = 2**25, 16
-# The same for a single step, which is then given up: it cannot be interrupted, and may never end.
+# A single step is given up after so many, since Ctrl-C cannot stop it and it may never end.
 _TOO_MANY, _TOO_MANY_A_PATCH = 2**30, 2**14
 
 

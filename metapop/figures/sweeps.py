@@ -53,8 +53,8 @@ def plot_means(
     x = x or max(free, key=lambda name: len(result.axes[name]))
     check_keys("swept name", [x], free)
     if measures is None:
-        usual = [*result.settings["states"][1:4], *_USUAL, wall_measure(result)]
-        usual += [f"{state}_correlation_length" for state in result.settings["states"][1:3]]
+        usual = [*result._main_states, *_USUAL, wall_measure(result)]
+        usual += [f"{state}_correlation_length" for state in result._main_states[:2]]
         usual += ["frequency"] * ("spectral_period" not in means)  # a sweep from before 0.3.0
         finite = means.replace(np.inf, np.nan)
         measures = [name for name in usual if name in means and finite[name].any()]
@@ -130,7 +130,7 @@ def plot_measures(
     plane = _Plane(result, x, y, where)
     if measures is None:
         rates = "kappa" in plane.means and plane.means["kappa"].notna().any()
-        measures = ["kappa", "mu"] if rates else result.settings["states"][1:4]
+        measures = ["kappa", "mu"] if rates else result._main_states
     names = _measures(plane.means, measures)
     figure, panels = panel_grid(len(names) * len(plane.parts), 5, 4, across=len(names))
     for place, axes in enumerate(panels):

@@ -107,7 +107,8 @@ class Pair:
 
     Each ordered pair of patches i, j does so at `rate` × k(d_ij), whatever their areas. `relative`
     divides that by Σ_j k(d_ij), so that i picks one of its neighbours at `rate`. Covariates, noise
-    and local changes act through i. Exchange is `Pair(("a", "b"), ("b", "a"), …)`.
+    and local changes act through i. Exchange is `Pair(("a", "b"), ("b", "a"), …)`. On directed
+    links the weight is that from j to i, so a walker that follows the arrows comes second.
     """
 
     # Two names each. They are typed loosely, since most code sees only transitions with one.

@@ -132,7 +132,7 @@ def _map(result: Sweep) -> list[Block]:
 
 
 def _table(result: Sweep, means: pd.DataFrame) -> list[Block]:
-    headings = {state: state for state in result.settings["states"][1:4]} | _MEASURES
+    headings = {state: state for state in result._main_states} | _MEASURES
     if "spectral_period" not in means:  # a sweep from before 0.3.0
         headings["period"] = "one-step period (steps)"
     headings[wall_measure(result)] = "wall length ÷ random"

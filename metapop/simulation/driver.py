@@ -156,12 +156,12 @@ def warn_of_model(model: Model, land: Landscape) -> None:
     for caution in order_cautions(model):
         warn(caution)
     lost = {way.name: _share_beyond_torus(way, land) for way in model.interactions}
-    if cut := [
-        f"{percent(share)} for {name}" for name, share in lost.items() if share > _MOST_LOST
-    ]:
+    if cut := [way for way in model.interactions if lost[way.name] > _MOST_LOST]:
+        shares = ", ".join(f"{percent(lost[way.name])} for {way.name}" for way in cut)
+        effect = "a shorter kernel" if all(way.relative for way in cut) else "a lower rate"
         warn(
             "The torus is small for the kernels, whose weight beyond half its length is lost: "
-            f"{', '.join(cut)}. That acts as a lower rate. Use a larger landscape."
+            f"{shares}. That acts as {effect}. Use a larger landscape."
         )
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 def subject(species: str) -> str:
     """A state's name as it reads in a sentence."""
+    if len(species) == 1:  # "the a" is hard to read
+        return f"the species {species}"
     return "the species" if species == "occupied" else f"the {species}"
 
 

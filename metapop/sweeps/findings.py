@@ -20,7 +20,7 @@ def findings(result: Tables) -> list[str]:
     if finished_runs(result).empty:
         return ["No run has finished."]
     sentences = [on_extinctions(result)]
-    for state in (one for one in result.settings["states"][1:4] if one in means):
+    for state in (state for state in result._main_states if state in means):
         low, high = (means.loc[index] for index in (means[state].idxmin(), means[state].idxmax()))
         held = f"The share of patches held by {subject(state)}"
         if low[state] == high[state]:

@@ -50,7 +50,7 @@ class Sweep(Tables, Result):
         states = [
             f"{counts[key]:,} {key}" for key in ("finished", "failed", "missing") if counts[key]
         ]
-        wanted = [*self.axes, *self.settings["states"][1:4], "timescale_ratio", wall_measure(self)]
+        wanted = [*self.axes, *self._main_states, "timescale_ratio", wall_measure(self)]
         shown = [name for name in [*wanted, "phase"] if name in self.means]
         rows = self.means[shown].to_string(index=False, max_rows=20, float_format="{:.4g}".format)
         heading = f"Sweep of {' × '.join(sides)}, seed {self.seed}: {', '.join(states)}"

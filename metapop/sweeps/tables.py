@@ -48,6 +48,12 @@ class Tables:
         return self.settings["seed"]
 
     @property
+    def _main_states(self) -> list[str]:
+        """Those that get a sentence and a panel: three, without a first that stands for empty."""
+        states = self.settings["states"]
+        return states[:3] if f"{states[0]}_extinction_step" in self.table else states[1:4]
+
+    @property
     def failures(self) -> pd.DataFrame:
         """The values, replicate, seed and `error` of each run that failed."""
         failed = ~self.table["error"].isin(["", NOT_RUN])

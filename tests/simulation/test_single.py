@@ -248,3 +248,10 @@ def test_a_torus_that_cuts_a_kernel_short_says_how_much():
         simulate(model, land, steps=0)
     with warnings.catch_warnings(action="error"):
         simulate(model, landscapes.lattice(256), steps=0)
+
+
+@pytest.mark.parametrize(("relative", "effect"), [(False, "lower rate"), (True, "shorter kernel")])
+def test_a_small_torus_lowers_no_relative_rate(relative, effect):
+    spread = metapop.Spread("a", "b", rate=0.5, kernel=landscapes.Exponential(8), relative=relative)
+    with pytest.warns(metapop.MetapopWarning, match=f"acts as a {effect}"):
+        metapop.simulate(metapop.Model(["a", "b"], [spread]), landscapes.lattice(8), steps=1)

@@ -144,3 +144,12 @@ def test_survivors_leave_no_mean_step_of_extinction():
     table = pd.DataFrame({"rate": [1, 1, 2, 2], "host_extinction_step": steps, "error": ""})
     means = pooled(table, ["rate"], ["host"])["host_extinction_step"]
     np.testing.assert_array_equal(means, [np.nan, 6])
+
+
+def test_a_first_state_that_is_a_species_is_shown_like_the_others():
+    near = {"rate": 1, "kernel": landscapes.Disc(1), "relative": True}
+    ways = [metapop.Spread("a", "b", **near), metapop.Spread("b", "a", **near)]
+    voters = metapop.Model(["a", "b"], ways, update="continuous")
+    said = " ".join(sweep({"a_to_b_rate": [0.9, 1.1]}, model=voters, steps=5).findings)
+    assert "held by the species a runs" in said and "held by the species b runs" in said
+    assert "empty" not in " ".join(sweep({"death": [0.8, 0.9]}, steps=5).findings)
