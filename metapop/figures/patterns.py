@@ -124,7 +124,7 @@ def plot_vortex_number(patterns: Patterns, /) -> Figure:
 
 def _require_every_step(results: Results) -> None:
     for patterns in results.values() if isinstance(results, Mapping) else [results]:
-        if patterns.steps.step > 1:
+        if patterns.steps.step > 1 and patterns.landscape.dimensions == 2:
             raise MetapopError(
                 f"With keep_every={patterns.steps.step}, vortices were not followed from step to "
                 "step, so they have no jumps or lifetimes to draw. Keep every step."

@@ -220,3 +220,12 @@ def test_a_report_gives_no_threshold_of_whole_steps(tmp_path):
     page = metapop.write_report(run, tmp_path / "report.html").read_text()
     assert "threshold rate" not in page
     assert "clipped" not in page
+
+
+@pytest.mark.parametrize(("left", "said"), [(2, "could still come back"), (1, "was absent")])
+def test_only_a_species_that_can_be_made_could_come_back(left, said):
+    meeting = metapop.Pair(("a", "a"), ("empty", "b"), rate=1e-9, kernel=landscapes.Disc(1))
+    model = metapop.Model(["empty", "a", "b"], [meeting], update="continuous")
+    start = {"a": list(range(left))}
+    run = metapop.simulate(model, landscapes.lattice(4), steps=3, initial=start, seed=1)
+    assert run.findings[1].startswith(f"The species b {said}")

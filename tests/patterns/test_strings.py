@@ -179,3 +179,10 @@ def test_commands_reports_and_sweeps_have_the_strings(command, tmp_path):
         for c in (0.3, 0)
     )
     assert lasting["string_length"][0] > 0 and list(lasting) == list(dead)
+
+
+def test_keeping_every_step_is_not_offered_as_a_cure_in_space():
+    run = metapop.simulate(cyclic_model("abc"), CUBE, steps=2, keep_every=2, seed=1)
+    thinned = analyze_patterns(run, width=3, centre="frame", background_frames=1)
+    with pytest.raises(MetapopError, match="three dimensions"):
+        metapop.figures.plot_lifetimes(thinned)
