@@ -9,7 +9,7 @@ from typing import Any
 
 def subject(species: str) -> str:
     """A state's name as it reads in a sentence."""
-    if len(species) == 1:  # "the a" is hard to read
+    if len(species) == 1 and species.islower():  # "the a" is hard to read
         return f"the species {species}"
     return "the species" if species == "occupied" else f"the {species}"
 
