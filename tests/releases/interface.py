@@ -7,8 +7,11 @@ import dataclasses
 import importlib
 import inspect
 import json
+import re
 import warnings
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import typer
 
@@ -20,6 +23,9 @@ PACKAGES = ["landscapes", "metapop", "metapop.patterns", "metapop.dynamics", "me
 # Members that the reference does not offer, so that nothing is promised of them.
 INTERNAL = {"posterior.convergence", "posterior.futures", "posterior.record"}
 INTERNAL |= {"plan.decisions", "plan.design", "plan.heading", "plan.problem"}
+REFERENCE = "".join(
+    page.read_text("utf-8") for page in Path(__file__).parents[2].glob("docs/reference/*.md")
+)
 SHORT_CHAINS = {"seed": 1, "chains": 2, "iterations": 200, "workers": 1}
 
 
@@ -32,10 +38,24 @@ def arguments(function):
     return described
 
 
-def members(name, thing):
+def is_offered(thing, member):
+    """Whether the reference shows a member: a docstring describes it, and no filter hides it."""
+    kinds = (thing if inspect.isclass(thing) else type(thing)).__mro__[:-1]
+    for kind in kinds:
+        options = re.search(rf"^::: \S+\.{kind.__name__}\n(    .*\n)*", REFERENCE, re.MULTILINE)
+        hidden = re.search(r'filters: \["!(.*)"\]', options[0]) if options else None
+        if hidden and re.search(hidden[1], member):
+            return False
+    found = inspect.getattr_static(thing, member, None)
+    is_described = (callable(found) or hasattr(found, "__get__")) and bool(found.__doc__)
+    listed = "\n".join(kind.__doc__ or "" for kind in kinds)
+    return is_described or bool(re.search(rf"^ +(\w+, )*{member}(, \w+)*:", listed, re.MULTILINE))
+
+
+def members(name, thing, only_offered):
     fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
     for member in sorted({*dir(thing), *(field.name for field in fields)}):
-        if not member.startswith("_"):
+        if not member.startswith("_") and (not only_offered or is_offered(thing, member)):
             found = inspect.getattr_static(thing, member, None)
             function = getattr(found, "__func__", found)
             yield f"{name}.{member}", arguments(function) if inspect.isfunction(function) else {}
@@ -52,6 +72,9 @@ def results():
         [(patch, year, state) for year, row in enumerate(years) for patch, state in enumerate(row)],
         columns=["patch", "year", "state"],
     )
+    fitted = metapop.fit(single, meadows, surveys, free=["rate"])
+    guesses = {"dispersal": 2000, "occupancy": 0.5, "loss": 0.1, "steps": 5, "replicates": 9}
+    narrow = metapop.fit(single, meadows, surveys, free=["rate"], fixed={"width": 100})
     return {
         "lattice": land,
         "run": run,
@@ -61,7 +84,7 @@ def results():
         "sweep": metapop.sweep(model, land, {"death": [0.9]}, **options),
         "comparison": metapop.compare_landscapes(single, meadows, **options),
         "study": metapop.compare_alternatives(model, land, {}, **options),
-        "fit": metapop.fit(single, meadows, surveys, free=["rate"]),
+        "fit": fitted,
         "posterior": metapop.infer(single, meadows, surveys, **SHORT_CHAINS),
         "plan": metapop.choose_patches(single, meadows, budget=1e4, steps=5, replicates=9, seed=1),
         "threshold": metapop.find_threshold(
@@ -69,21 +92,31 @@ def results():
         ),
         "correlations": metapop.analyze_correlations(run),
         "calibration": metapop.calibrate(single, meadows, occupancy=0.5, seed=1).calibration,
+        "assessment": metapop.assess(meadows, **guesses, workers=1),
+        "models": metapop.compare_models({"free": fitted, "narrow": narrow}),
+        "connectivity": metapop.analyze_connectivity(meadows, distance=500, threshold=500),
+        "strings": metapop.analyze_patterns(
+            np.random.default_rng(1).integers(3, size=(2, 12**3)),
+            landscape=landscapes.lattice((12, 12, 12)),
+            width=1.5,
+        ),
     }
 
 
-def interface():
-    """For each public name, its options."""
+def interface(only_offered=False):
+    """For each public name, its options. A release records only what its reference offers."""
     found = {}
     for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
             thing, full = getattr(package, name), f"{package.__name__}.{name}"
             is_class = inspect.isclass(thing) and not issubclass(thing, Exception)
             found[full] = arguments(thing) if inspect.isfunction(thing) or is_class else {}
-            found |= dict(members(full, thing)) if is_class else {}
+            if only_offered and is_class and (hasattr(thing, "findings") or name == "ModelField"):
+                found[full] = {}  # users do not build results
+            found |= dict(members(full, thing, only_offered)) if is_class else {}
     with warnings.catch_warnings(action="ignore"):
         for name, result in results().items():
-            found |= dict(members(name, result))
+            found |= dict(members(name, result, only_offered))
             if hasattr(result, "summary"):
                 found[f"{name}.summary()"] = dict.fromkeys(result.summary(), "key =")
     for name, command in typer.main.get_command(app).commands.items():
@@ -98,5 +131,5 @@ def interface():
 
 
 if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(one)}" for name, one in interface().items())
+    lines = (f"{json.dumps(name)}: {json.dumps(one)}" for name, one in interface(True).items())
     print("{\n" + ",\n".join(lines) + "\n}")

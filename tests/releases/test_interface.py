@@ -27,11 +27,12 @@ def breaks(released, now):
                 yield f"{name} needs {option}"
 
 
+@pytest.mark.slow
 def test_every_released_name_option_default_and_flag_is_still_there():
     now = interface()
     assert {
         path.parent.name: list(breaks(json.loads(path.read_text()), now)) for path in RELEASES
-    } == {"0.1.0": [], "0.2.0": []}
+    } == {"0.1.0": [], "0.2.0": [], "0.3.0": []}
 
 
 @pytest.mark.parametrize(
