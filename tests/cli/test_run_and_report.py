@@ -123,7 +123,7 @@ def test_reintroduction(without_pictures):
 
 
 @pytest.mark.slow
-def test_patch_protection(without_pictures):
+def test_patch_protection():
     summary = example("patch_protection", "plan")
     rules = [f"{rule}_patches_high" for rule in ("largest_first", "best_connected", "random")]
     assert summary["patches_low"] > max(summary[key] for key in rules)

@@ -122,7 +122,8 @@ def test_memory_does_not_grow_with_the_snapshots():
 
     peak(2)
     # A row of `frames` is 64 bytes; a snapshot is 16,384, and its vortices' places 1,300.
-    assert peak(500) - peak(200) < 300 * 500
+    # A peak varies by 100 kB from call to call, so the two differ by many frames.
+    assert peak(1200) - peak(200) < 1000 * 500
 
 
 def test_the_summary_has_the_same_keys_and_values_every_time():
