@@ -137,6 +137,8 @@ def test_one_survey_gives_one_answer_as_a_column_or_as_a_table(command, files):
     assert (column["rate"], column["top_ids"]) == (table["rate"], table["top_ids"])
     start = tomllib.loads((files / "table" / "scenario.toml").read_text())["initial"]["occupied"]
     assert start == LAND.ids[STATES[-1] == 1].tolist()
+    printed = command("assess", "map.csv", *GUESSES, *ways["column"], "--out", "column").stdout
+    assert "use --outside)" in " ".join(printed.split())
 
     # The doubt about the rate travels with the scenario, and so do the guesses.
     study = json.loads(command("run", "table/scenario.toml", "--json").stdout)
@@ -331,7 +333,7 @@ REEFS = landscapes.from_networkx(networkx.cycle_graph(3))
 @pytest.mark.parametrize(
     ("words", "true", "false"),
     [
-        ("no colonists come from beyond", {}, {"known": {"outside": 0.02}}),
+        ("the map is closed", {}, {"known": {"outside": 0.02}}),
         (
             "no population was missed",
             {"inferred": {"detection": {"occupied": 1}}},

@@ -112,7 +112,7 @@ def interface(only_offered=False):
             is_class = inspect.isclass(thing) and not issubclass(thing, Exception)
             found[full] = arguments(thing) if inspect.isfunction(thing) or is_class else {}
             if only_offered and is_class and (hasattr(thing, "findings") or name == "ModelField"):
-                found[full] = {}  # users do not build results
+                del found[full]  # users do not build results, and the members record the class
             found |= dict(members(full, thing, only_offered)) if is_class else {}
     with warnings.catch_warnings(action="ignore"):
         for name, result in results().items():

@@ -1,5 +1,6 @@
 """`metapop assess`: from a map to a forecast and a ranking of its patches."""
 
+import re
 import sys
 from contextlib import suppress
 from functools import partial
@@ -103,7 +104,8 @@ def command(
         if (out / CHECKPOINTS).is_dir():
             print("Stopped. The same command goes on from the last checkpoint.", file=sys.stderr)
         raise
-    lines = [textwrap.fill(sentence, 100) + "\n" for sentence in result.findings]
+    flagged = (re.sub(r"the option `(\w+)`", r"--\1", sentence) for sentence in result.findings)
+    lines = [textwrap.fill(sentence, 100) + "\n" for sentence in flagged]
     lines.append(f"Open {report}. Every patch's rank is in {patches}.")
     lines.append(f"For the next question, edit {scenario}: {command_line('run', scenario)}")
     written = {"report": report, "patches_file": patches, "scenario": scenario}

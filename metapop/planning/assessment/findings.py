@@ -177,7 +177,9 @@ def assumptions(basis: Basis, known: Knowledge, case: Case) -> str:
     years_vary, patches_vary = (inferred.get(f"{axis}_effects") for axis in ("year", "patch"))
     changing = ["the given conditions"] * bool(tables) + ["the trend"] * (basis.decline is not None)
     taken = {
-        "no colonists come from beyond the map (or use the option `outside`)": not known.outside,
+        "the map is closed (if colonists come from beyond it, use the option `outside`)": (
+            not known.outside
+        ),
         "no population was missed": not detection,
         f"patches differ only in {', '.join(traits[:-1])} and {traits[-1]}": not patches_vary,
         "all years are alike" + f" but for {' and '.join(changing)}" * bool(changing): (
