@@ -60,6 +60,7 @@ def test_the_contracts_catch_wrong_imports(tmp_path):
     assert "0 kept, 5 broken" in verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "heavy"),
     [

@@ -21,7 +21,7 @@ def blocks(page, language):
 
 def case(page):
     name = page.relative_to(ROOT).as_posix()
-    long_pages = ("sweeps", "planning", "lattices", "inference", "indices")
+    long_pages = ("assess", "patterns", "sweeps", "planning", "lattices", "inference", "indices")
     slow = "tutorials" in name or page.stem in long_pages
     return pytest.param(page, id=name, marks=[pytest.mark.slow] * slow)
 

@@ -149,6 +149,7 @@ def test_any_one_mistake_gives_a_run_or_a_plain_error(place, value):
         assert len(run.series) == data["steps"] + 1
 
 
+@pytest.mark.slow
 def test_a_mistake_ends_the_process_with_one_message_and_status_2(tmp_path):
     call = [sys.executable, "-m", "metapop", "run", "none.toml"]
     ended = subprocess.run(call, cwd=tmp_path, capture_output=True, text=True)

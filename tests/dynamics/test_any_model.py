@@ -168,6 +168,7 @@ FOUR_STATES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("update", "other"), [("ordered", "competing"), ("competing", "ordered")])
 def test_a_well_mixed_run_needs_no_correction(update, other):
     mixed = [replace(way, long_range=1) if isinstance(way, Spread) else way for way in FOUR_STATES]

@@ -59,6 +59,7 @@ def test_a_spread_is_decided_within_a_cell(rate, kernel, long_range):
     assert_the_numbers_decide(spread)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "width"), [(0.9, 3), (2.5, 1.5), (7, 1)])
 def test_a_lone_source_reaches_each_offset_as_often_as_the_law_says(rate, width):
     def model(width, **options):

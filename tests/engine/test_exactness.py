@@ -238,6 +238,7 @@ def with_long_range_of(given, model, changed):
     return Model(model.states, transitions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("land", [landscapes.lattice(22), scattered()], ids=["lattice", "map"])
 @pytest.mark.parametrize(
     "model",
@@ -259,6 +260,7 @@ def test_shrunk_enlarged_and_destroyed_patches(model, land, shares, draws):
     assert_exact(outcomes, with_long_range_of(land, model, shrunk), shrunk, state)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("land", [landscapes.lattice(22), scattered()], ids=["lattice", "map"])
 @pytest.mark.parametrize("response", ["linear", "saturating", "sigmoid"])
 @EACH_SIMULATOR

@@ -82,6 +82,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["square", "both"])
 @pytest.mark.parametrize("case", CASES)
 def test_steps_follow_the_law_and_a_rate_3_percent_off_is_rejected(route, case, kind):

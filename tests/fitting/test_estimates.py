@@ -88,6 +88,7 @@ def test_the_maximum_is_that_of_a_plain_search():
     np.testing.assert_allclose(fitted.parameters["estimate"][names], np.exp(plain.x), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_a_clipped_probability_does_not_trap_the_search(seed):
     truth = TWO_SPECIES.replace(host_rate=250, parasitoid_rate=400)

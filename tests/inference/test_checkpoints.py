@@ -79,6 +79,7 @@ def test_ctrl_c_saves_the_chains_as_they_stand(tmp_path, iterations, monkeypatch
         assert 0 < dict(stored)["iterations"] == iterations.done < 5000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"seed": 2}, {"detection": 0.9}, {"surveys": SURVEYS[1:]}])
 def test_another_call_is_never_mixed_in(interrupted, change):
     with pytest.raises(MetapopError, match="different, unfinished inference"):

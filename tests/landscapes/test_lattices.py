@@ -31,6 +31,7 @@ def plain_matrix(land, kernel):
     return kernel(gaps) * (gaps > 0) * (gaps <= kernel.reach + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("shape", [(12, 9), (2, 7), (6, 1), (8, 2), (20, 20)])
 @pytest.mark.parametrize("periodic", [True, False])

@@ -28,6 +28,7 @@ def test_a_jobs_own_limit_is_seen(tmp_path, monkeypatch, groups, file):
     assert memory.available_bytes() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
 @pytest.mark.parametrize(("limit", "used"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
 def test_a_shells_limit_is_seen(limit, used):

@@ -72,6 +72,7 @@ def test_the_equilibrium_is_where_the_law_rests(name, land):
     assert found.occupancy * there == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_occupancy_loss_foretells_removing_each_patch(name, land):
     model, whole = MODELS[name], np.ones(len(land))

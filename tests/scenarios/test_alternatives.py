@@ -145,6 +145,7 @@ def test_a_saved_study_repeats_itself_without_its_files(tmp_path):
     assert "\n'=new/patches," in (tmp_path / "outcomes.csv").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("brief", [True, False], ids=["threads", "processes"])
 def test_workers_and_batches_change_nothing(brief, monkeypatch):
     whole = compare({"loss": LOSS}, replicates=7)

@@ -50,6 +50,7 @@ def test_a_file_of_unknown_history_or_with_edits_in_its_log_is_kept(tmp_path):
         assert set(renew(tmp_path, layer="2", older="2", equal="1").values()) == {"1"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clear", [check_place, lambda folder: write_file(folder / "c", b"")])
 def test_leftovers_are_cleared_once_their_process_is_gone(clear, tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

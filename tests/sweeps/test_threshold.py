@@ -23,6 +23,7 @@ def searched(curve, target, runs, random):
     return search
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("curve", "target", "runs", "longest"),
     [

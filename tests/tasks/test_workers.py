@@ -56,6 +56,7 @@ def started(*arguments, **options):
             process.kill()
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_rows_on_one_thread_each(monkeypatch):
     def worker(run):
         import numba

@@ -247,6 +247,7 @@ def test_the_size_limit(tmp_path, monkeypatch):
         landscapes.read(write(tmp_path, CLEAN))
 
 
+@pytest.mark.slow
 def test_a_table_does_not_load_gdal(tmp_path):
     script = (
         "import sys, landscapes; landscapes.read(sys.argv[1], crs=3067, length_unit='m');"

@@ -76,6 +76,7 @@ def test_protection_under_events_is_near_the_exact_best(name, listed, monkeypatc
     assert all(event not in events for event in plan.events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listed", [False, pytest.param(True, marks=SLOW)])
 @pytest.mark.parametrize("form", ["factor", "value", "set", "road"])
 def test_improving_is_near_the_exact_best(form, listed, monkeypatch):
