@@ -22,6 +22,8 @@ from tests.engine.test_exactness import (
 )
 from tests.engine.test_lattice_sums import first_chances
 
+pytestmark = pytest.mark.slow
+
 HEXAGONAL, HOLES = {"cells": "hexagonal"}, {"habitat": 0.7, "clumping": 1.5}
 KINDS = {"square": {}, "hexagonal": HEXAGONAL, "holes": HOLES, "both": HEXAGONAL | HOLES}
 
@@ -82,7 +84,6 @@ CASES = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["square", "both"])
 @pytest.mark.parametrize("case", CASES)
 def test_steps_follow_the_law_and_a_rate_3_percent_off_is_rejected(route, case, kind):

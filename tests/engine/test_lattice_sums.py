@@ -17,6 +17,8 @@ from metapop.engine.draws import derive, fill, fraction
 from metapop.engine.stepper import Stepper
 from metapop.model import BoundModel
 
+pytestmark = pytest.mark.slow
+
 
 @numba.njit
 def first_chances(seed, sites):
@@ -87,7 +89,6 @@ print("pmaddubsw" in weigh.inspect_asm(weigh.signatures[0]))
 """
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the instructions are x86's")
 @pytest.mark.parametrize("feature", ["sse2", "avx2", "avx512bw"])
 def test_each_processor_weighs_pairs_alike(feature):

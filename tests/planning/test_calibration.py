@@ -8,6 +8,8 @@ import landscapes
 import metapop
 from metapop import Decay, MetapopError, MetapopWarning, Spread
 
+pytestmark = pytest.mark.slow
+
 LAND = landscapes.archipelago(patches=300)
 MODEL = metapop.incidence_function()
 KERNEL = landscapes.Exponential(2)
@@ -69,7 +71,6 @@ def test_new_runs_meet_the_targets(model, land, state, gone):
     assert changed == set(found.calibration.estimates.index) and len(changed) == 2
 
 
-@pytest.mark.slow
 def test_hosts_and_parasitoids_meet_theirs():
     land, shares = landscapes.lattice(64), {"host": 0.45, "parasitoid": 0.1}
     losses = {"host": 0.05, "parasitoid": 0.6}
@@ -144,7 +145,6 @@ def test_a_survey_that_the_model_cannot_explain_is_pointed_out():
     assert "does not favour the patches" in said and "no state for 20 patches" in said
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 def test_the_intervals_of_one_survey_hold_the_truth():
     truth = MODEL.replace(rate=3000, extinction=8, extinction_exponent=0.6)

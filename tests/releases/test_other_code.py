@@ -10,6 +10,8 @@ import metapop
 from metapop.support import code
 from tests.releases.calls import CALLS
 
+pytestmark = pytest.mark.slow
+
 FIRST = Path(__file__).with_name("fixtures") / "0.1.0"
 MANY_RUNS = ["sweep", "comparison", "study"]
 
@@ -69,7 +71,6 @@ def test_another_build_does_not_go_on_from_a_checkpoint(tmp_path, monkeypatch):
         CALLS["run.nc"](out=tmp_path / "run.nc")
 
 
-@pytest.mark.slow
 def test_a_worker_with_other_code_refuses_its_tasks(monkeypatch):
     monkeypatch.setattr(code, "CODE", "edited")
     with pytest.warns(metapop.MetapopWarning, match="2 of 2 runs failed(?s:.*)code edited"):

@@ -16,6 +16,8 @@ from metapop.planning.choosing import race, search
 from tests.planning.choosing.exact import MODEL, dozen, full_plans, values
 from tests.planning.choosing.test_ranges import Drawn
 
+pytestmark = pytest.mark.slow
+
 LAND = dozen(2)
 SLOW = pytest.mark.slow
 
@@ -28,7 +30,6 @@ def mask(plan):
     return plan.patches["chosen"].to_numpy()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_on_a_dozen_patches_it_is_within_two_percent_of_the_best(seed):
     land, aim = dozen(seed), ["patches", "survival"][seed // 2 % 2]
@@ -66,7 +67,6 @@ def test_restored_patches_begin_empty_and_the_others_stay():
     assert first.states[0].tolist() == np.select([mask(plan), new], [0, 255], 1).tolist()
 
 
-@pytest.mark.slow
 def test_a_release_goes_where_the_species_takes_hold():
     land, model, everywhere = dozen(5, 8), MODEL.replace(rate=5000), np.ones(8, bool)
     plan = choose(model, land, action="release", budget=2, cost=1, aim="survival")
