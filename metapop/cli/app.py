@@ -22,10 +22,9 @@ class _Command(TyperCommand):
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(context):
             if record := parameter.get_help_record(context):
-                heading = getattr(parameter, "rich_help_panel", None)
-                sections.setdefault(heading or f"{parameter.param_type_name.title()}s", []).append(
-                    record
-                )
+                usual = f"{parameter.param_type_name.title()}s"  # "Arguments" or "Options"
+                heading = getattr(parameter, "rich_help_panel", None) or usual
+                sections.setdefault(heading, []).append(record)
         for heading, records in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(records)

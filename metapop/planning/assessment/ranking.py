@@ -47,9 +47,8 @@ def ranked(
     if np.isfinite(direct_cost(design)):
         promise = np.maximum(occupancy[0] + others[0], 0 if earlier is None else earlier)
         brief = rough and size > _CANDIDATES
-        candidates = np.argsort(-promise, kind="stable")[
-            : _ROUGH_CANDIDATES if brief else _CANDIDATES
-        ]
+        most = _ROUGH_CANDIDATES if brief else _CANDIDATES
+        candidates = np.argsort(-promise, kind="stable")[:most]
         simulated[candidates], guessed = True, others[:, candidates].sum(axis=1, keepdims=True)
         if len(candidates) > _FINALISTS:
             others[:, candidates] = counted @ _lost_with(design, candidates, range(_FEW), workers)
@@ -100,6 +99,5 @@ def _lost_with(
     batches = [replicates[first : first + size] for first in range(0, len(replicates), size)]
     with ThreadPoolExecutor(cores) as threads:
         lost = sum(threads.map(lost_in, batches))
-    return np.transpose(lost)[[model.code(name) for name in model.species]] / (
-        len(replicates) * steps
-    )
+    codes = [model.code(name) for name in model.species]
+    return np.transpose(lost)[codes] / (len(replicates) * steps)
