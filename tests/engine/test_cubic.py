@@ -8,12 +8,12 @@ from landscapes import Disc, Exponential, FatTailed, Gaussian, lattice
 from metapop import host_parasitoid, incidence_function
 from metapop.engine import wave_plan
 from metapop.engine.stepper import Stepper
-from metapop.model import ABSENT, BoundModel
+from metapop.model import BoundModel
 from tests.engine.test_exactness import (
     ONE_SPECIES,
     STRONG,
-    agrees,
     assert_exact,
+    assert_exact_when_shrunk_and_scaled,
     draws,
     mixed_state,
     several_ways_out,
@@ -72,20 +72,7 @@ def test_steps_follow_the_law_and_a_rate_3_percent_off_is_rejected(route, case):
 
 def test_shrunk_patches_and_factors_among_holes(route):
     model = host_parasitoid(host_rate=2, death=0.3, **NARROW)
-    land, random = lattice((7, 8, 9), **HOLES), np.random.default_rng(4)
-    remaining, factor = (random.choice(values, len(land)) for values in ([0, 0.2, 1], [0.4, 3.0]))
-    state = np.where(remaining == 0, ABSENT, mixed_state(model, land)).astype(np.uint8)
-    factors = {transition.name: factor for transition in model.transitions}
-    outcomes = draws(model, land, state, remaining=remaining, factors=factors, count=1500)
-    shrunk = land.replace(areas=np.where(remaining == 0, 1, remaining))
-    laws = [
-        metapop.transition_probabilities(
-            model.replace(host_rate=2 * f, parasitoid_rate=2.5 * f, death=0.3 * f), shrunk, state
-        )
-        for f in (0.4, 3.0)
-    ]
-    assert agrees(outcomes, np.where(factor[:, None] < 1, *laws), state)
-    assert not agrees(outcomes, np.where(factor[:, None] > 1, *laws), state)
+    assert_exact_when_shrunk_and_scaled(model, lattice((7, 8, 9), **HOLES), count=1500)
 
 
 @pytest.mark.parametrize("kind", [{}, HOLES], ids=["whole", "holes"])

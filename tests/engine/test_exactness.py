@@ -304,3 +304,21 @@ def test_the_margins_of_a_torus_follow_the_state(shape):
     for before, after in zip(run.states[:-1], run.states[1:], strict=True):
         assert (after == metapop.transition_probabilities(model, land, before).argmax(axis=1)).all()
     assert (run.states[1] != run.states[2]).any()
+
+
+def assert_exact_when_shrunk_and_scaled(model, land, **options):
+    """For host and parasitoid with the rates 2 and 2.5, and a death of 0.3."""
+    random = np.random.default_rng(4)
+    remaining, factor = (random.choice(values, len(land)) for values in ([0, 0.2, 1], [0.4, 3.0]))
+    state = np.where(remaining == 0, ABSENT, mixed_state(model, land)).astype(np.uint8)
+    factors = {transition.name: factor for transition in model.transitions}
+    outcomes = draws(model, land, state, remaining=remaining, factors=factors, **options)
+    shrunk = land.replace(areas=np.where(remaining == 0, 1, remaining))
+    laws = [
+        metapop.transition_probabilities(
+            model.replace(host_rate=2 * f, parasitoid_rate=2.5 * f, death=0.3 * f), shrunk, state
+        )
+        for f in (0.4, 3.0)
+    ]
+    assert agrees(outcomes, np.where(factor[:, None] < 1, *laws), state)
+    assert not agrees(outcomes, np.where(factor[:, None] > 1, *laws), state)
